@@ -1,0 +1,1 @@
+"""A simulated plant, its faults and its devices."""

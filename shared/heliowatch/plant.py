@@ -1,0 +1,89 @@
+"""The plant file's content: sites and their devices."""
+
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, ConfigDict, Field, SecretStr
+
+from heliowatch.gateway import Gateway
+from heliowatch.ids import Id
+from heliowatch.thresholds import Thresholds
+
+DeviceKind = Literal["weather", "inverter", "string_box", "module", "soiling_station"]
+
+
+class _Entry(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class PceModel(_Entry):
+    """Power of the clean panel in W: a·G^b + c·(T_module + T_air)/RH."""
+
+    a: float = Field(gt=0)
+    b: float = Field(gt=0)
+    c: float
+
+
+class Device(_Entry):
+    id: Id
+    kind: DeviceKind
+    name: str | None = Field(None, description="What people call it.")
+    aliases: tuple[str, ...] = Field((), description="What exports call it.")
+    parent: Id | None = Field(None, description="The inverter or string box that it feeds.")
+    peak_w: float | None = Field(None, gt=0, description="Nameplate power of its modules [W].")
+    strings: int | None = Field(None, ge=1, description="How many strings feed it.")
+    modules_per_string: int | None = Field(None, ge=1, description="Modules in series in each string.")
+    tilt: float | None = Field(None, ge=0, le=90, description="Degrees from horizontal, if not the site's.")
+    azimuth: float | None = Field(None, ge=0, le=360, description="Degrees east of north, if not the site's.")
+    area_m2: float | None = Field(None, gt=0, description="Area of its modules [m²], for efficiencies.")
+    gamma_pmp: float | None = Field(
+        None, ge=-0.01, le=0, description="Change of power per °C, as a fraction, such as -0.004."
+    )
+    pce_model: PceModel | None = Field(None, description="Learned from its data when left out.")
+    isc_stc: float | None = Field(None, gt=0, description="A station module's short-circuit current [A].")
+    alpha_isc: float | None = Field(
+        None, ge=0, le=0.005, description="Change of that current per °C, as a fraction, such as 0.0004."
+    )
+    calibration: float | None = Field(
+        None, gt=0.5, lt=2, description="A station's test / reference while both modules are clean."
+    )
+    key: SecretStr | None = Field(None, description="Picks this device over HTTP. Write it as ${VARIABLE}.")
+    thingspeak: dict[str, str] = Field({}, description="What `field1` to `field8` hold.")
+    thingspeak_channel: int | None = Field(None, ge=0, description="The channel number that its sketch uses.")
+
+    @property
+    def label(self) -> str:
+        return self.name or self.id
+
+
+class Site(_Entry):
+    id: Id
+    name: str | None = Field(None, description="What people call it.")
+    latitude: float = Field(ge=-90, le=90, description="Degrees north.")
+    longitude: float = Field(ge=-180, le=180, description="Degrees east.")
+    timezone: str = Field(description="An IANA name, such as Europe/Madrid.")
+    tilt: float | None = Field(None, ge=0, le=90, description="Degrees from horizontal.")
+    azimuth: float | None = Field(None, ge=0, le=360, description="Degrees east of north.")
+    albedo: float = Field(0.2, ge=0, le=1, description="Share of the light that the ground reflects.")
+    devices: tuple[Device, ...] = ()
+    gateways: tuple[Gateway, ...] = ()
+    thresholds: Thresholds = Thresholds()
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def label(self) -> str:
+        return self.name or self.id
+
+    def device(self, device_id: str) -> Device | None:
+        return next((device for device in self.devices if device.id == device_id), None)
+
+
+class Plant(_Entry):
+    version: Literal[1] = Field(1, description="The version of this file's format.")
+    sites: tuple[Site, ...] = ()
+
+    def site(self, site_id: str) -> Site | None:
+        return next((site for site in self.sites if site.id == site_id), None)

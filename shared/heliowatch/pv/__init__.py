@@ -1,0 +1,1 @@
+"""The science: plain functions on arrays, with no I/O."""

@@ -1,0 +1,1 @@
+"""Where readings, indices and findings are kept."""

@@ -1,0 +1,109 @@
+"""What every store does.
+
+Calls block, and are safe from several threads. A write is durable when it returns, and harmless to
+repeat. Ranges include `start` and exclude `end`; a filter left at None means everything. A store that
+cannot work just now raises `UnavailableError`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Protocol
+
+from heliowatch.finding import Finding, Kind, Status
+from heliowatch.indices import Daily, Sample
+from heliowatch.reading import Reading, Reject
+
+
+@dataclass(frozen=True, slots=True)
+class Import:
+    """Readings from `start` to `end` inclusive were written without the bus, so analytics must look."""
+
+    id: str
+    site: str
+    start: datetime
+    end: datetime
+    at: datetime
+
+
+class Store(Protocol):
+    def check(self) -> None:
+        """Raise unless the store answers."""
+
+    def close(self) -> None: ...
+
+    def write_readings(self, readings: Sequence[Reading]) -> list[tuple[Reading, str]]:
+        """Merge readings in. Returns those that the store refuses for good, each with its reason."""
+
+    def readings(
+        self,
+        site: str,
+        device: str | None = None,
+        *,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        limit: int | None = None,
+        newest_first: bool = False,
+    ) -> list[Reading]:
+        """In order of time."""
+
+    def sites(self) -> list[str]:
+        """Every site that has a reading."""
+
+    def latest_readings(self, site: str) -> list[Reading]:
+        """The newest reading of each device."""
+
+    def write_rejects(self, rejects: Sequence[Reject]) -> None: ...
+
+    def rejects(
+        self,
+        site: str | None = None,
+        device: str | None = None,
+        *,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        limit: int | None = None,
+    ) -> list[Reject]:
+        """Newest first."""
+
+    def write_import(self, entry: Import) -> None: ...
+
+    def imports(self) -> list[Import]: ...
+
+    def replace_samples(self, site: str, start: datetime, end: datetime, samples: Sequence[Sample]) -> None:
+        """Make these the site's only samples in the range. A value that is now None does not linger."""
+
+    def samples(
+        self,
+        site: str,
+        device: str | None = None,
+        *,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        limit: int | None = None,
+    ) -> list[Sample]:
+        """In order of time."""
+
+    def replace_daily(self, site: str, start: date, end: date, rows: Sequence[Daily]) -> None:
+        """Make these the site's only rows in the range. A value that is now None does not linger."""
+
+    def daily(
+        self, site: str, device: str | None = None, *, start: date | None = None, end: date | None = None
+    ) -> list[Daily]:
+        """By date, device and string; the site's row comes first, and a device's before its strings."""
+
+    def write_findings(self, findings: Sequence[Finding]) -> None:
+        """Keep one row for each id, whichever of its fields have changed."""
+
+    def findings(
+        self,
+        site: str | None = None,
+        device: str | None = None,
+        *,
+        id: str | None = None,
+        kind: Kind | None = None,
+        statuses: Sequence[Status] = ("open", "closed"),
+        start: datetime | None = None,
+        end: datetime | None = None,
+    ) -> list[Finding]:
+        """Those that overlap the range, latest start first, then by id."""
