@@ -1,0 +1,94 @@
+"""The flags of every command that reads files, and the reading of those files."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from heliowatch.errors import UserError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from heliowatch.plant import Plant
+    from heliowatch_ingest.files import FileReading
+
+_PANEL = "Reading files"
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="FILE...", help="Readings files or exports: CSV, TSV, xlsx or JSON, zipped or not."
+    ),
+]
+SiteOption = Annotated[
+    str | None,
+    typer.Option(
+        "--site", metavar="ID", help="The site, if the plant file has several.", rich_help_panel=_PANEL
+    ),
+]
+TimezoneOption = Annotated[
+    str | None,
+    typer.Option(
+        "--timezone",
+        metavar="ZONE",
+        help="Of times without an offset, such as Europe/Madrid or UTC-4. By default the site's.",
+        rich_help_panel=_PANEL,
+    ),
+]
+DeviceOption = Annotated[
+    str | None,
+    typer.Option("--device", metavar="ID", help="The id of the file's only device.", rich_help_panel=_PANEL),
+]
+MapOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--map",
+        metavar="FILE",
+        help="Says what the columns hold. `convert --write-map` writes one to edit.",
+        rich_help_panel=_PANEL,
+    ),
+]
+DateOrderOption = Annotated[
+    Literal["dmy", "mdy", "ymd"] | None,
+    typer.Option("--date-order", help="Where the file's dates leave it open.", rich_help_panel=_PANEL),
+]
+DecimalOption = Annotated[
+    Literal["point", "comma"] | None,
+    typer.Option("--decimal", help="Where the file's numbers leave it open.", rich_help_panel=_PANEL),
+]
+
+
+def open_files(
+    paths: Sequence[Path],
+    plant: "Plant | None",
+    *,
+    site: str | None = None,
+    timezone: str | None = None,
+    device: str | None = None,
+    mapping: Path | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+) -> "list[FileReading]":
+    """Work out how to read every file, so that a doubt about the last stops the work before it begins."""
+    from heliowatch_ingest.files import ReadOptions, read_file
+
+    chosen = plant.site(site) if plant and site else None
+    if site and not chosen:
+        listed = ", ".join(each.id for each in plant.sites) if plant else ""
+        raise UserError(
+            f"--site {site} is not in the plant file, which lists: {listed}"
+            if listed
+            else f"--site {site} needs a plant file that lists it: give one with --plant"
+        )
+    options = ReadOptions(chosen, plant, timezone, device, mapping, date_order, decimal)
+    return [read_file(path, options) for path in paths]
+
+
+def read_frames(files: "Sequence[FileReading]") -> "Iterator[pd.DataFrame]":
+    """The frames of each file in turn, with progress and then the file's account on standard error."""
+    for file in files:
+        yield from file.frames()
+        print(file.account(), file=sys.stderr)
