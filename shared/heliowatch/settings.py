@@ -1,0 +1,76 @@
+"""Where the plant file, the data folder, the broker and the store are."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pydantic import Field, SecretStr
+
+from heliowatch.environment import EnvironmentSettings
+from heliowatch.errors import UserError
+from heliowatch.plant import Plant
+from heliowatch.plant_file import load_plant
+
+if TYPE_CHECKING:
+    from heliowatch.store.protocol import Store
+
+DEFAULT_PLANT = Path("plant.yaml")
+DEFAULT_DATA = Path("heliowatch-data")
+
+
+class Settings(EnvironmentSettings):
+    """Make one with `Settings.load(plant=plant, data=data)`, passing the command's flags."""
+
+    plant: Path | None = None
+    data: Path = DEFAULT_DATA
+    host: str = "127.0.0.1"
+    http_port: int | None = Field(None, ge=1, le=65535)
+    mqtt_port: int = Field(1883, ge=1, le=65535)
+    broker_url: SecretStr | None = None
+    store_url: str | None = Field(None, repr=False)
+    store_secret: SecretStr | None = None
+
+    @property
+    def plant_path(self) -> Path | None:
+        """The plant file that was named, else `plant.yaml` if the working folder has one."""
+        return self.plant or (DEFAULT_PLANT if DEFAULT_PLANT.exists() else None)
+
+    def load_plant(self) -> Plant:
+        """Without a plant file, a plant with no sites."""
+        path = self.plant_path
+        return load_plant(path) if path else Plant()
+
+    @property
+    def bus_url(self) -> str:
+        """The outside broker if one is named, else the one that `up` runs. It may hold a password."""
+        if self.broker_url:
+            return self.broker_url.get_secret_value()
+        return f"mqtt://{self.url_host}:{self.mqtt_port}"
+
+    @property
+    def url_host(self) -> str:
+        return f"[{self.host}]" if ":" in self.host else self.host
+
+    def data_folder(self) -> Path:
+        """The data folder, made if need be."""
+        try:
+            self.data.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+            raise UserError(
+                f"Cannot use {self.data} as the data folder: {reason}. Name another with --data."
+            ) from None
+        return self.data.resolve()
+
+    @property
+    def embedded_store(self) -> Path:
+        return self.data / "store.sqlite"
+
+    def open_store(self) -> "Store":
+        """The store that is named, else the SQLite file in the data folder."""
+        from heliowatch.store import open_store
+
+        if self.store_url is None:
+            self.data_folder()
+            return open_store(f"sqlite:///{self.embedded_store.resolve()}")
+        secret = self.store_secret.get_secret_value() if self.store_secret else None
+        return open_store(self.store_url, secret=secret)
