@@ -2,7 +2,7 @@
 
 Calls block, and are safe from several threads. A write is durable when it returns, and harmless to
 repeat. Ranges include `start` and exclude `end`; a filter left at None means everything. A store that
-cannot work just now raises `UnavailableError`.
+cannot work just now raises `UnavailableError`. Times are kept to the millisecond, and come back in UTC.
 """
 
 from collections.abc import Sequence
@@ -88,7 +88,13 @@ class Store(Protocol):
         """Make these the site's only rows in the range. A value that is now None does not linger."""
 
     def daily(
-        self, site: str, device: str | None = None, *, start: date | None = None, end: date | None = None
+        self,
+        site: str,
+        device: str | None = None,
+        *,
+        start: date | None = None,
+        end: date | None = None,
+        limit: int | None = None,
     ) -> list[Daily]:
         """By date, device and string; the site's row comes first, and a device's before its strings."""
 
@@ -105,5 +111,6 @@ class Store(Protocol):
         statuses: Sequence[Status] = ("open", "closed"),
         start: datetime | None = None,
         end: datetime | None = None,
+        limit: int | None = None,
     ) -> list[Finding]:
         """Those that overlap the range, latest start first, then by id."""

@@ -1,0 +1,56 @@
+"""What a database must do to hold the tables. It knows rows, and nothing of readings or findings."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+from heliowatch.store.tables import Table
+from heliowatch.store.times import EARLIEST, LATEST
+
+
+class Row(NamedTuple):
+    """tags: in the table's order, and empty where there is none. fields: only those that have a value."""
+
+    time: int
+    tags: tuple[str, ...]
+    fields: dict[str, Any]
+
+    @property
+    def key(self) -> tuple[int, tuple[str, ...]]:
+        return self.time, self.tags
+
+
+@dataclass(frozen=True, slots=True)
+class Selection:
+    """The rows from `start` up to `end` that have, for each tag named, one of its values."""
+
+    tags: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    start: int = EARLIEST
+    end: int = LATEST
+
+
+RowFilter = Callable[[Row], bool]
+
+
+class Backend(Protocol):
+    def check(self) -> None: ...
+
+    def close(self) -> None: ...
+
+    def merge(self, table: Table, rows: Sequence[Row]) -> dict[int, str]:
+        """Add rows, or their fields to the row that is there. Returns why, by position, any were refused."""
+
+    def replace(
+        self, table: Table, selection: Selection, rows: Sequence[Row], only: RowFilter | None = None
+    ) -> None:
+        """Put these in the place of the selected rows (or of those among them that pass `only`)."""
+
+    def select(
+        self, table: Table, selection: Selection, limit: int | None = None, *, newest_first: bool = False
+    ) -> list[Row]:
+        """The `limit` oldest or newest rows, in any order. Where the limit parts an instant, any of its."""
+
+    def sites(self, table: Table) -> list[str]: ...
+
+    def latest(self, table: Table, site: str) -> list[Row]:
+        """The newest row of each device."""

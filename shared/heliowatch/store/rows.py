@@ -1,0 +1,136 @@
+"""Readings, indices and findings as rows of their tables, and back."""
+
+import json
+import math
+import zlib
+from collections.abc import Iterable
+from datetime import date
+from typing import Any
+
+from heliowatch.finding import Finding
+from heliowatch.indices import Daily, Sample
+from heliowatch.reading import Reading, Reject
+from heliowatch.store.backend import Row
+from heliowatch.store.names import given_field, given_tag, stored_field, stored_tag
+from heliowatch.store.protocol import Import
+from heliowatch.store.tables import DAILY, FINDING, REJECT, SAMPLE, Table, Value
+from heliowatch.store.times import FOREVER, NS_PER_MS, from_ms, from_time, to_ms, to_time
+
+_FINDING_TIMES = ("start", "detected", "end", "last_seen")
+
+
+def _tags(*values: str | int | None) -> tuple[str, ...]:
+    return tuple("" if value is None else stored_tag(str(value)) for value in values)
+
+
+def _fields(table: Table, record: object, **given: Value | None) -> dict[str, Value]:
+    """Each field of the table from `given`, or else from the record's attribute of that name."""
+    fields: dict[str, Value] = {}
+    for name, kind in table.fields.items():
+        value = given[name] if name in given else getattr(record, name)
+        if value is None:
+            continue
+        if kind is str:
+            # Half of a surrogate pair can come out of JSON, but cannot go into UTF-8.
+            fields[name] = str(value).encode(errors="backslashreplace").decode()
+        elif math.isfinite(float(value)):
+            fields[name] = kind(value)
+    return fields
+
+
+def _named(table: Table, row: Row) -> dict[str, Any]:
+    return {name: row.fields.get(name) for name in table.fields}
+
+
+def reading_row(reading: Reading) -> Row:
+    fields: dict[str, Value] = {stored_field(name): float(value) for name, value in reading.fields.items()}
+    fields["time_source"] = reading.time_source
+    return Row(to_time(reading.ts), (stored_tag(reading.site), stored_tag(reading.device)), fields)
+
+
+def to_reading(row: Row) -> Reading:
+    time, (site, device), fields = row
+    time_source = fields.pop("time_source", "device")
+    if "%" in "".join(fields):
+        fields = {given_field(name): value for name, value in fields.items()}
+    return Reading(given_tag(site), given_tag(device), from_time(time), fields, time_source)
+
+
+def reject_rows(rejects: Iterable[Reject]) -> list[Row]:
+    """Rejects of one millisecond differ in their nanoseconds, which follow from their content.
+
+    So a repeat overwrites itself, without a tag that would make each reject a series of its own.
+    """
+    rows: dict[tuple[int, tuple[str, ...]], Row] = {}
+    for reject in dict.fromkeys(rejects):
+        time, tags = to_time(reject.received), _tags(reject.site, reject.device)
+        fields = _fields(REJECT, reject)
+        checksum = zlib.crc32(json.dumps(fields, sort_keys=True).encode())
+        while (key := (time + checksum % NS_PER_MS, tags)) in rows:
+            checksum += 1
+        rows[key] = Row(*key, fields)
+    return list(rows.values())
+
+
+def to_reject(row: Row) -> Reject:
+    site, device = map(given_tag, row.tags)
+    texts = {name: row.fields.get(name, "") for name in REJECT.fields}
+    return Reject(received=from_time(row.time), site=site, device=device, **texts)
+
+
+def import_row(entry: Import) -> Row:
+    fields = {"start_ms": to_ms(entry.start), "end_ms": to_ms(entry.end)}
+    return Row(to_time(entry.at), _tags(entry.site, entry.id), fields)
+
+
+def to_import(row: Row) -> Import:
+    site, id = map(given_tag, row.tags)
+    start, end = from_ms(row.fields["start_ms"]), from_ms(row.fields["end_ms"])
+    return Import(id, site, start, end, from_time(row.time))
+
+
+def sample_row(sample: Sample) -> Row:
+    # The state is always written, because InfluxDB has no point without a field.
+    fields = _fields(SAMPLE, sample, state=sample.state or "")
+    return Row(to_time(sample.ts), _tags(sample.site, sample.device), fields)
+
+
+def to_sample(row: Row) -> Sample:
+    site, device = map(given_tag, row.tags)
+    fields = _named(SAMPLE, row) | {"state": row.fields.get("state") or None}
+    return Sample(from_time(row.time), site, device, **fields)
+
+
+def daily_row(daily: Daily) -> Row:
+    fields = _fields(DAILY, daily, date=daily.date.isoformat())
+    return Row(to_time(daily.day_start), _tags(daily.site, daily.device, daily.string), fields)
+
+
+def to_daily(row: Row) -> Daily:
+    site, device, string = map(given_tag, row.tags)
+    fields = _named(DAILY, row)
+    day = date.fromisoformat(fields.pop("date"))
+    return Daily(day, from_time(row.time), site, device or None, int(string) if string else None, **fields)
+
+
+def finding_row(finding: Finding) -> Row:
+    """Its time is its end, so that a range need only look at the rows from its own start onward."""
+    moments = {f"{name}_ms": getattr(finding, name) for name in _FINDING_TIMES}
+    fields = _fields(
+        FINDING,
+        finding,
+        evidence=json.dumps(finding.evidence, ensure_ascii=False),
+        **{name: moment and to_ms(moment) for name, moment in moments.items()},
+    )
+    ended = max(finding.end or finding.last_seen, finding.start)
+    time = FOREVER if finding.status == "open" else to_time(ended)
+    return Row(time, _tags(*(getattr(finding, tag) for tag in FINDING.tags)), fields)
+
+
+def to_finding(row: Row) -> Finding:
+    values = _named(FINDING, row)
+    values |= {tag: given_tag(value) or None for tag, value in zip(FINDING.tags, row.tags, strict=True)}
+    for name in _FINDING_TIMES:
+        ms = values.pop(f"{name}_ms")
+        values[name] = None if ms is None else from_ms(ms)
+    return Finding.model_validate(values | {"evidence": json.loads(values["evidence"])})

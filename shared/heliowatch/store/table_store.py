@@ -1,0 +1,215 @@
+"""The `Store` on any backend: what each call means, said once."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import UTC, date, datetime
+from itertools import islice
+from operator import itemgetter
+
+from heliowatch.finding import Finding, Kind, Status
+from heliowatch.indices import Daily, Sample
+from heliowatch.reading import Reading, Reject
+from heliowatch.store import rows as convert
+from heliowatch.store.backend import Backend, Row, RowFilter, Selection
+from heliowatch.store.names import stored_tag
+from heliowatch.store.protocol import Import
+from heliowatch.store.tables import DAILY, FINDING, IMPORT, READING, REJECT, SAMPLE, Table
+from heliowatch.store.times import EARLIEST, FOREVER, LATEST, NS_PER_MS, bound, clamp, to_time
+
+_DAY_NS = 86_400_000 * NS_PER_MS
+_IDS_PER_QUERY = 200  # Well inside what SQLite binds and InfluxDB parses quickly.
+
+
+class TableStore:
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+
+    def check(self) -> None:
+        self._backend.check()
+
+    def close(self) -> None:
+        self._backend.close()
+
+    def write_readings(self, readings: Sequence[Reading]) -> list[tuple[Reading, str]]:
+        refused, sent, rows = [], [], []
+        for reading in readings:
+            row = convert.reading_row(reading)
+            if not all(map(math.isfinite, reading.fields.values())):
+                refused.append((reading, "a value is not a finite number"))
+            elif not EARLIEST <= row.time < FOREVER:
+                refused.append((reading, f"the year {reading.ts.year} cannot be stored"))
+            else:
+                sent.append(reading)
+                rows.append(row)
+        reasons = self._backend.merge(READING, rows) if rows else {}
+        return refused + [(sent[position], reason) for position, reason in reasons.items()]
+
+    def readings(
+        self,
+        site: str,
+        device: str | None = None,
+        *,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        limit: int | None = None,
+        newest_first: bool = False,
+    ) -> list[Reading]:
+        selection = _selection(start, end, site=site, device=device)
+        rows = self._scan(READING, selection, limit, newest_first=newest_first)
+        return list(map(convert.to_reading, islice(rows, limit)))
+
+    def sites(self) -> list[str]:
+        return sorted(self._backend.sites(READING))
+
+    def latest_readings(self, site: str) -> list[Reading]:
+        rows = self._backend.latest(READING, stored_tag(site))
+        return [convert.to_reading(row) for row in sorted(rows, key=lambda row: row.tags)]
+
+    def write_rejects(self, rejects: Sequence[Reject]) -> None:
+        if rejects:
+            # A reject that is itself refused has nowhere left to go, and must not hold up readings.
+            self._backend.merge(REJECT, convert.reject_rows(rejects))
+
+    def rejects(
+        self,
+        site: str | None = None,
+        device: str | None = None,
+        *,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        limit: int | None = None,
+    ) -> list[Reject]:
+        rows = self._scan(REJECT, _selection(start, end, site=site, device=device), limit, newest_first=True)
+        return list(map(convert.to_reject, islice(rows, limit)))
+
+    def write_import(self, entry: Import) -> None:
+        self._backend.replace(IMPORT, _selection(id=entry.id), [convert.import_row(entry)])
+
+    def imports(self) -> list[Import]:
+        return list(map(convert.to_import, self._scan(IMPORT, Selection())))
+
+    def replace_samples(self, site: str, start: datetime, end: datetime, samples: Sequence[Sample]) -> None:
+        rows = list(map(convert.sample_row, samples))
+        self._backend.replace(SAMPLE, _selection(start, end, site=site), rows)
+
+    def samples(
+        self,
+        site: str,
+        device: str | None = None,
+        *,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        limit: int | None = None,
+    ) -> list[Sample]:
+        rows = self._scan(SAMPLE, _selection(start, end, site=site, device=device), limit)
+        return list(map(convert.to_sample, islice(rows, limit)))
+
+    def replace_daily(self, site: str, start: date, end: date, rows: Sequence[Daily]) -> None:
+        selection, dated = _days(start, end, site=site)
+        self._backend.replace(DAILY, selection, list(map(convert.daily_row, rows)), dated)
+
+    def daily(
+        self,
+        site: str,
+        device: str | None = None,
+        *,
+        start: date | None = None,
+        end: date | None = None,
+        limit: int | None = None,
+    ) -> list[Daily]:
+        selection, dated = _days(start, end, site=site, device=device)
+        days: list[Daily] = []
+        for day in map(convert.to_daily, filter(dated, self._scan(DAILY, selection, limit))):
+            # Strings are stored as text, where 10 comes before 2, so a day is cut only once it is sorted.
+            if limit is not None and len(days) >= limit and not (days and days[-1].date == day.date):
+                break
+            days.append(day)
+        days.sort(key=lambda day: (day.date, day.device or "", -1 if day.string is None else day.string))
+        return days[:limit]
+
+    def write_findings(self, findings: Sequence[Finding]) -> None:
+        rows = {stored_tag(finding.id): convert.finding_row(finding) for finding in findings}
+        ids = iter(rows)
+        while some := list(islice(ids, _IDS_PER_QUERY)):
+            self._backend.replace(FINDING, Selection({"id": some}), [rows[id] for id in some])
+
+    def findings(
+        self,
+        site: str | None = None,
+        device: str | None = None,
+        *,
+        id: str | None = None,
+        kind: Kind | None = None,
+        statuses: Sequence[Status] = ("open", "closed"),
+        start: datetime | None = None,
+        end: datetime | None = None,
+        limit: int | None = None,
+    ) -> list[Finding]:
+        selection = _selection(start, site=site, device=device, id=id, kind=kind)
+        since, until = selection.start, bound(end, LATEST)
+        selection = replace(selection, start=FOREVER if set(statuses) == {"open"} else min(since, FOREVER))
+
+        def wanted(row: Row) -> bool:
+            began = _began(row)
+            ended_before = row.time != FOREVER and row.time == since and began < since
+            return row.fields["status"] in statuses and began < until and not ended_before
+
+        found: dict[str, Row] = {}
+        enough_before = EARLIEST
+        for row in filter(wanted, self._scan(FINDING, selection, limit, newest_first=True)):
+            # Rows come by their end, and what ended before `limit` others began cannot be among them.
+            if row.time < enough_before:
+                break
+            # While InfluxDB moves a finding to its new end, it has two rows.
+            other = found.get(row.tags[-1])
+            if other is None or other.fields["revision"] < row.fields["revision"]:
+                found[row.tags[-1]] = row
+            if limit and len(found) % limit == 0:
+                enough_before = sorted(map(_began, found.values()))[-limit]
+        rows = sorted(found.values(), key=lambda row: (-_began(row), row.tags[-1]))
+        return list(map(convert.to_finding, rows[:limit]))
+
+    def _scan(
+        self, table: Table, selection: Selection, expected: int | None = None, *, newest_first: bool = False
+    ) -> Iterator[Row]:
+        """Rows by time and tags. With `expected`, about that many are fetched, and more only on demand."""
+        size = None if expected is None else expected + 1
+        while selection.start < selection.end:
+            rows = self._backend.select(table, selection, size, newest_first=newest_first)
+            rows.sort(key=itemgetter(0, 1), reverse=newest_first)
+            if size is None or len(rows) < size:
+                yield from rows
+                return
+            # The limit may have parted the last instant, which is therefore left to the next round.
+            last = rows[-1].time
+            yield from (row for row in rows if row.time != last)
+            selection = replace(selection, end=last + 1) if newest_first else replace(selection, start=last)
+            size *= 4
+
+
+def _began(finding: Row) -> int:
+    return int(finding.fields["start_ms"]) * NS_PER_MS
+
+
+def _selection(start: datetime | None = None, end: datetime | None = None, **tags: str | None) -> Selection:
+    named = {tag: [stored_tag(value)] for tag, value in tags.items() if value is not None}
+    return Selection(named, bound(start, EARLIEST), bound(end, LATEST))
+
+
+def _days(start: date | None, end: date | None, **tags: str | None) -> tuple[Selection, RowFilter]:
+    """The times at which these dates can begin in any zone, and the test of a row's own date."""
+
+    def utc_midnight(day: date) -> int:
+        return to_time(datetime(day.year, day.month, day.day, tzinfo=UTC))
+
+    def dated(row: Row) -> bool:
+        day = date.fromisoformat(row.fields["date"])
+        return (start is None or start <= day) and (end is None or day < end)
+
+    selection = replace(
+        _selection(None, None, **tags),
+        start=clamp(utc_midnight(start) - _DAY_NS + 1) if start else EARLIEST,
+        end=clamp(utc_midnight(end)) if end else LATEST,
+    )
+    return selection, dated

@@ -1,0 +1,98 @@
+"""The schema: each table is described once here, and every backend builds on the description."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from heliowatch.errors import UserError
+
+FORMAT_VERSION = 1
+"""Raise it when an older release would misread what is stored. A new table or field does not."""
+
+Value = float | int | str
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    """Rows are told apart by their time and tags.
+
+    tags: the first is `site`.
+    fields: a row may lack any of them, but not all. A field that is not named here is a float.
+    indexes: the other runs of tags that rows are looked up by, besides the site alone.
+    """
+
+    name: str
+    tags: tuple[str, ...]
+    fields: Mapping[str, type[Value]]
+    indexes: tuple[tuple[str, ...], ...] = ()
+
+
+READING = Table("reading", ("site", "device"), {"time_source": str}, indexes=(("site", "device"),))
+
+REJECT = Table(
+    "reject",
+    ("site", "device"),
+    {"source": str, "reason": str, "payload": str, "field": str},
+    indexes=((), ("site", "device")),
+)
+
+IMPORT = Table("import", ("site", "id"), {"start_ms": int, "end_ms": int}, indexes=(("id",),))
+
+SAMPLE = Table(
+    "sample",
+    ("site", "device"),
+    {
+        "efficiency": float,
+        "efficiency_model": float,
+        "pce": float,
+        "pce_rolling": float,
+        "state": str,
+        "power_w": float,
+        "power_model_w": float,
+        "power_theoretical_w": float,
+    },
+    indexes=(("site", "device"),),
+)
+
+DAILY = Table(
+    "daily",
+    ("site", "device", "string"),
+    {
+        "date": str,
+        "energy_kwh": float,
+        "performance_ratio": float,
+        "r_ratio": float,
+        "r_ratio_masked": float,
+        "soiling_ratio": float,
+        "coverage": float,
+        "model_error_pct": float,
+    },
+    indexes=(("site", "device"),),
+)
+
+FINDING = Table(
+    "finding",
+    ("site", "device", "string", "kind", "id"),
+    {
+        "severity": str,
+        "status": str,
+        "start_ms": int,
+        "detected_ms": int,
+        "end_ms": int,
+        "last_seen_ms": int,
+        "loss_kwh": float,
+        "summary": str,
+        "evidence": str,
+        "revision": int,
+    },
+    indexes=((), ("id",)),
+)
+
+TABLES = (READING, REJECT, IMPORT, SAMPLE, DAILY, FINDING)
+
+
+def refuse_newer_format(version: int, where: str) -> None:
+    if version > FORMAT_VERSION:
+        raise UserError(
+            f"{where} was written by a newer Heliowatch (store format {version}; this release knows "
+            f"{FORMAT_VERSION}) and was left untouched. Upgrade Heliowatch, or name another store."
+        )
