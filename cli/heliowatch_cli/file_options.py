@@ -1,7 +1,8 @@
 """The flags of every command that reads files, and the reading of those files."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -92,3 +93,22 @@ def read_frames(files: "Sequence[FileReading]") -> "Iterator[pd.DataFrame]":
     for file in files:
         yield from file.frames()
         print(file.account(), file=sys.stderr)
+
+
+def require_sites(files: "Sequence[FileReading]") -> None:
+    if unplaced := [str(file.path) for file in files if not file.has_site]:
+        raise UserError(
+            f"{', '.join(unplaced)}: no site is named. Give the plant file with --plant, or an id with --site."
+        )
+
+
+@contextmanager
+def progress(what: str, total: float) -> Iterator[Callable[[float], None]]:
+    """A bar on standard error, if that is a terminal. Yields the function that advances it."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+        task = bar.add_task(escape(what), total=total)
+        yield lambda step: bar.advance(task, step)

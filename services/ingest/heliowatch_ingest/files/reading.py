@@ -1,6 +1,7 @@
 """A file, opened as readings."""
 
 from collections.abc import Iterator
+from datetime import UTC
 from pathlib import Path
 
 import pandas as pd
@@ -16,6 +17,8 @@ class FileReading:
         self.path = path
         self._options = options
         self._rows = 0
+        self.zone = UTC
+        self.has_site = True
         try:
             columns = list(pd.read_csv(path, nrows=0).columns)
         except (OSError, ValueError) as error:

@@ -1,0 +1,51 @@
+"""`heliowatch import`: files into the store."""
+
+import sys
+from contextlib import closing
+
+from heliowatch_cli import file_options as reader
+from heliowatch_cli.options import DataOption, PlantOption
+
+
+def command(
+    files: reader.Files,
+    plant: PlantOption = None,
+    data: DataOption = None,
+    site: reader.SiteOption = None,
+    timezone: reader.TimezoneOption = None,
+    device: reader.DeviceOption = None,
+    mapping: reader.MapOption = None,
+    date_order: reader.DateOrderOption = None,
+    decimal: reader.DecimalOption = None,
+) -> None:
+    """Write files into the store. Needs no broker, and can be repeated without harm."""
+    from heliowatch.clock import wall_clock
+    from heliowatch.errors import UserError
+    from heliowatch.settings import Settings
+    from heliowatch_ingest.files.importing import store_frames
+    from heliowatch_ingest.files.ordering import in_time_order
+
+    settings = Settings.load(plant=plant, data=data)
+    opened = reader.open_files(
+        files,
+        settings.load_plant(),
+        site=site,
+        timezone=timezone,
+        device=device,
+        mapping=mapping,
+        date_order=date_order,
+        decimal=decimal,
+    )
+    reader.require_sites(opened)
+    with closing(settings.open_store()) as store:
+        store.check()
+        with (
+            in_time_order(reader.read_frames(opened)) as ordered,
+            reader.progress("Storing", ordered.count) as advance,
+        ):
+            stored, refusals = store_frames(ordered.frames(), store, wall_clock, advance)
+    print(f"Stored {stored:,} readings of {', '.join(sorted(ordered.sites))}.")
+    for reason, count in refusals.most_common(5):
+        print(f"  {count:,} refused: {reason}", file=sys.stderr)
+    if refusals:
+        raise UserError(f"The store refused {refusals.total():,} readings. Mend the cause and import again.")
