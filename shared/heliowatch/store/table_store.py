@@ -15,9 +15,8 @@ from heliowatch.store.backend import Backend, Row, RowFilter, Selection
 from heliowatch.store.names import stored_tag
 from heliowatch.store.protocol import Import
 from heliowatch.store.tables import DAILY, FINDING, IMPORT, READING, REJECT, SAMPLE, Table
-from heliowatch.store.times import EARLIEST, FOREVER, LATEST, NS_PER_MS, bound, clamp, to_time
+from heliowatch.store.times import DAY_NS, EARLIEST, FOREVER, LATEST, NS_PER_MS, bound, clamp, to_time
 
-_DAY_NS = 86_400_000 * NS_PER_MS
 _IDS_PER_QUERY = 200  # Well inside what SQLite binds and InfluxDB parses quickly.
 
 
@@ -209,7 +208,7 @@ def _days(start: date | None, end: date | None, **tags: str | None) -> tuple[Sel
 
     selection = replace(
         _selection(None, None, **tags),
-        start=clamp(utc_midnight(start) - _DAY_NS + 1) if start else EARLIEST,
+        start=clamp(utc_midnight(start) - DAY_NS + 1) if start else EARLIEST,
         end=clamp(utc_midnight(end)) if end else LATEST,
     )
     return selection, dated

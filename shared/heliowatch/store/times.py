@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 NS_PER_MS = 1_000_000
+DAY_NS = 86_400_000 * NS_PER_MS
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)

@@ -22,6 +22,11 @@ def open_store(url: str, *, secret: str | None = None) -> Store:
     scheme = scheme.lower()
     if scheme == "sqlite":
         return TableStore(SqliteBackend(_sqlite_path(rest)))
+    if scheme in ("influxdb", "influxdbs", "influxdb2", "influxdb2s", "influxdb3", "influxdb3s"):
+        # Imported here, so that a service on SQLite does not carry their HTTP clients in memory.
+        from heliowatch.store.influx.url import influx_backend
+
+        return TableStore(influx_backend(scheme, rest, secret))
     # The URL is not repeated, as it may hold a password.
     raise UserError(f"The store's URL must be one of {_FORMS}.")
 

@@ -1,0 +1,162 @@
+"""Each table as a measurement."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+from heliowatch.errors import UnavailableError
+from heliowatch.store.backend import Row, RowFilter, Selection
+from heliowatch.store.influx import influxql
+from heliowatch.store.influx.influxql import identifier
+from heliowatch.store.influx.line_protocol import line
+from heliowatch.store.influx.server import NoDatabaseError, Server
+from heliowatch.store.influx.writing import send
+from heliowatch.store.tables import FORMAT_VERSION, Table, refuse_newer_format
+from heliowatch.store.times import DAY_NS, EARLIEST, FOREVER, LATEST
+
+_FORMAT = Table("heliowatch_format", (), {"version": int})
+_SERIES_PER_STATEMENT = 100  # Keeps the condition quick to parse and to match.
+
+Tags = tuple[str, ...]
+
+
+class InfluxBackend:
+    def __init__(self, server: Server) -> None:
+        self._server = server
+        self._version: int | None = None
+
+    def check(self) -> None:
+        self._version = None
+        self._version = self._prepare()
+
+    def close(self) -> None:
+        self._server.close()
+
+    def merge(self, table: Table, rows: Sequence[Row]) -> dict[int, str]:
+        with self._database(writing=True):
+            return send(self._server, [line(table, row) for row in rows])
+
+    def replace(
+        self, table: Table, selection: Selection, rows: Sequence[Row], only: RowFilter | None = None
+    ) -> None:
+        wanted = {row.key: row for row in rows}
+        stored = {row.key: row for row in filter(only, self.select(table, selection))}
+        # A write cannot take a field away. DELETE can, but it stalls compaction, so it is used only for that.
+        stale = [
+            row for key, row in stored.items() if key not in wanted or row.fields.keys() - wanted[key].fields
+        ]
+        spans = _spans(stale)
+
+        def in_span(row: Row) -> bool:
+            return row.tags in spans and row.time in spans[row.tags]
+
+        with self._database(writing=True):
+            # The new place of a row that moves is written first, so that a reader never misses it.
+            self._put(
+                table, [row for key, row in wanted.items() if row != stored.get(key) and not in_span(row)]
+            )
+            self._delete(table, spans)
+            self._put(table, list(filter(in_span, wanted.values())))
+
+    def select(
+        self, table: Table, selection: Selection, limit: int | None = None, *, newest_first: bool = False
+    ) -> list[Row]:
+        with self._database():
+            if limit is None:
+                # Left in their series, rows come several times faster than merged by time.
+                return self._select(table, influxql.where(selection), "GROUP BY *")
+            rows: list[Row] = []
+            for window in _widening(selection, newest_first):
+                order = f"ORDER BY time {'DESC' if newest_first else 'ASC'} LIMIT {limit - len(rows)}"
+                rows += self._select(table, influxql.where(window), order)
+                if len(rows) >= limit:
+                    break
+            return rows
+
+    def sites(self, table: Table) -> list[str]:
+        with self._database():
+            reply = self._server.query(f'SHOW TAG VALUES FROM {identifier(table.name)} WITH KEY = "site"')
+        return [site for series in reply for _, site in series["values"]]
+
+    def latest(self, table: Table, site: str) -> list[Row]:
+        with self._database():
+            condition = influxql.where(Selection({"site": [site]}))
+            return self._select(table, condition, "GROUP BY * ORDER BY time DESC LIMIT 1")
+
+    def _select(self, table: Table, condition: str, rest: str = "") -> list[Row]:
+        reply = self._server.query(f"SELECT * FROM {identifier(table.name)} WHERE {condition} {rest}")
+        return influxql.rows(table, reply)
+
+    def _put(self, table: Table, rows: Sequence[Row]) -> None:
+        for reason in send(self._server, [line(table, row) for row in rows]).values():
+            # A result that is older than the retention policy would have expired anyway.
+            if "retention policy" not in reason:
+                raise UnavailableError(f"{self._server.name} did not store a {table.name} row. {reason}")
+
+    def _delete(self, table: Table, spans: dict[Tags, range]) -> None:
+        series_by_span = defaultdict(list)
+        for tags, span in spans.items():
+            series_by_span[span].append(tags)
+        for span, series in series_by_span.items():
+            for first in range(0, len(series), _SERIES_PER_STATEMENT):
+                some = series[first : first + _SERIES_PER_STATEMENT]
+                condition = influxql.where_series(table, some, span.start, span.stop)
+                self._server.query(f"DELETE FROM {identifier(table.name)} WHERE {condition}")
+                # A stale row that stayed would never be looked at again, so the server's word is checked.
+                if self._select(table, condition, "LIMIT 1"):
+                    raise UnavailableError(f"{self._server.name} kept {table.name} rows that were deleted.")
+
+    @contextmanager
+    def _database(self, *, writing: bool = False) -> Iterator[None]:
+        """The database exists and is of a format that we know. Reading needs no right to write."""
+        try:
+            version = self._version
+            if version is None:
+                version = self._version = self._prepare()
+            if writing and version < FORMAT_VERSION:
+                self._put(_FORMAT, [Row(FOREVER, (), {"version": FORMAT_VERSION})])
+                self._version = FORMAT_VERSION
+            yield
+        except UnavailableError:
+            # What answers next may be another server, or lack the database.
+            self._version = None
+            raise
+
+    def _prepare(self) -> int:
+        self._server.check_version()
+        try:
+            return self._stored_version()
+        except NoDatabaseError:
+            self._server.create_database()
+            return self._stored_version()
+
+    def _stored_version(self) -> int:
+        rows = self._select(_FORMAT, influxql.where(Selection()))
+        version: int = max((row.fields["version"] for row in rows), default=0)
+        refuse_newer_format(version, f"{self._server.address.database} in {self._server.name}")
+        return version
+
+
+def _spans(rows: Sequence[Row]) -> dict[Tags, range]:
+    """For each series, the times from its first row to its last."""
+    times = defaultdict(list)
+    for row in rows:
+        times[row.tags].append(row.time)
+    return {tags: range(min(its), max(its) + 1) for tags, its in times.items()}
+
+
+def _widening(selection: Selection, newest_first: bool) -> Iterator[Selection]:
+    """The range in growing pieces: InfluxDB opens every shard of a range, however small the LIMIT."""
+    start, end = selection.start, selection.end
+    if end < LATEST if newest_first else start > EARLIEST:
+        for width in (2 * DAY_NS, 60 * DAY_NS):
+            if end - start <= width:
+                break
+            if newest_first:
+                yield replace(selection, start=end - width, end=end)
+                end -= width
+            else:
+                yield replace(selection, start=start, end=start + width)
+                start += width
+    yield replace(selection, start=start, end=end)

@@ -1,0 +1,62 @@
+"""Selections as InfluxQL, and its replies as rows."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from heliowatch.store.backend import Row, Selection
+from heliowatch.store.tables import Table
+
+Series = dict[str, Any]
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def _text(value: str) -> str:
+    return "'" + value.replace("\\", "\\\\").replace("'", "\\'") + "'"
+
+
+def _matching(tags: Mapping[str, Sequence[str]]) -> list[str]:
+    return [
+        "(" + " OR ".join(f"{identifier(tag)} = {_text(value)}" for value in among) + ")"
+        for tag, among in tags.items()
+    ]
+
+
+def where(selection: Selection) -> str:
+    return " AND ".join([f"time >= {selection.start}", f"time < {selection.end}", *_matching(selection.tags)])
+
+
+def where_series(table: Table, series: Iterable[tuple[str, ...]], start: int, end: int) -> str:
+    """The rows, from `start` up to `end`, that have one of these sets of tags."""
+    each = (
+        " AND ".join(_matching({tag: [value] for tag, value in zip(table.tags, tags, strict=True)}))
+        for tags in series
+    )
+    return f"{where(Selection(start=start, end=end))} AND (({') OR ('.join(each)}))"
+
+
+def rows(table: Table, reply: Iterable[Series]) -> list[Row]:
+    """From `SELECT *`, whose tags are either columns or, with `GROUP BY`, said once for each series."""
+    found = []
+    for series in reply:
+        columns, grouped = series["columns"], series.get("tags", {})
+        tag_columns = [columns.index(tag) if tag in columns else 0 for tag in table.tags]
+        tags = tuple(grouped.get(tag, "") for tag in table.tags)
+        kinds = [
+            (position, name, table.fields.get(name, float))
+            for position, name in enumerate(columns)
+            if position and name not in table.tags
+        ]
+        for values in series["values"]:
+            if not grouped:
+                tags = tuple((position and values[position]) or "" for position in tag_columns)
+            # A whole float comes as an integer. Text where we keep a number is another program's.
+            fields = {
+                name: kind(value)
+                for position, name, kind in kinds
+                if (value := values[position]) is not None and (kind is str or type(value) is not str)
+            }
+            found.append(Row(values[0], tags, fields))
+    return found

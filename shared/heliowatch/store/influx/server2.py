@@ -1,0 +1,60 @@
+"""Talking to InfluxDB 2.x: writes and set-up go through influxdb-client."""
+
+import urllib3
+from influxdb_client import InfluxDBClient
+from influxdb_client.client.exceptions import InfluxDBError
+from influxdb_client.client.write_api import SYNCHRONOUS
+
+from heliowatch.errors import UnavailableError
+from heliowatch.store.influx.server import (
+    CONNECT_TIMEOUT_S,
+    REPLY_TIMEOUT_S,
+    Address,
+    Answer,
+    Server,
+)
+
+
+class Server2(Server):
+    major = "2"
+
+    def __init__(self, address: Address) -> None:
+        super().__init__(address)
+        self._http.headers["Authorization"] = f"Token {address.secret}"
+        timeout_ms = (CONNECT_TIMEOUT_S * 1000, REPLY_TIMEOUT_S * 1000)
+        self._client = InfluxDBClient(address.origin, address.secret, org=address.org, timeout=timeout_ms)
+        # By default the client writes from a thread of its own, after the call has returned.
+        self._writer = self._client.write_api(SYNCHRONOUS)
+
+    def close(self) -> None:
+        super().close()
+        self._client.close()
+
+    def create_database(self) -> None:
+        bucket, org = self.address.database, self.address.org
+        try:
+            self._client.buckets_api().create_bucket(bucket_name=bucket, org=org)
+        except InfluxDBError as error:
+            message = _answer(error).message
+            # Another service may have been quicker.
+            if "already exists" not in message:
+                raise UnavailableError(
+                    f"{self.name} shows this token no bucket {bucket}, and it could not be made in the "
+                    f"organisation {org} ({self.printable(message)}). Check both, and the token's rights."
+                ) from error
+        except urllib3.exceptions.HTTPError as error:
+            raise self.unreachable(error) from error
+
+    def write(self, lines: bytes) -> Answer:
+        try:
+            self._writer.write(self.address.database, record=lines, write_precision="ns")
+        except InfluxDBError as error:
+            return _answer(error)
+        except urllib3.exceptions.HTTPError as error:
+            raise self.unreachable(error) from error
+        return Answer(204, "")
+
+
+def _answer(error: InfluxDBError) -> Answer:
+    message = getattr(error, "reason", None) if error.response is None else None
+    return Answer(getattr(error, "status", 0), str(message or error.message))
