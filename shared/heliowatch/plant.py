@@ -1,13 +1,15 @@
 """The plant file's content: sites and their devices."""
 
-from typing import Literal
+from functools import cached_property
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field, SecretStr
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, field_validator
 
 from heliowatch.gateway import Gateway
 from heliowatch.ids import Id
 from heliowatch.thresholds import Thresholds
+from heliowatch.time_zones import zone_name
 
 DeviceKind = Literal["weather", "inverter", "string_box", "module", "soiling_station"]
 
@@ -25,8 +27,8 @@ class PceModel(_Entry):
 
 
 class Device(_Entry):
-    id: Id
-    kind: DeviceKind
+    id: Id = Field(description="Its name in topics and URLs.")
+    kind: DeviceKind = Field(description="One of weather, inverter, string_box, module and soiling_station.")
     name: str | None = Field(None, description="What people call it.")
     aliases: tuple[str, ...] = Field((), description="What exports call it.")
     parent: Id | None = Field(None, description="The inverter or string box that it feeds.")
@@ -47,9 +49,20 @@ class Device(_Entry):
     calibration: float | None = Field(
         None, gt=0.5, lt=2, description="A station's test / reference while both modules are clean."
     )
-    key: SecretStr | None = Field(None, description="Picks this device over HTTP. Write it as ${VARIABLE}.")
+    key: SecretStr | None = Field(
+        None, min_length=1, description="Picks this device over HTTP. Write it as ${VARIABLE}."
+    )
     thingspeak: dict[str, str] = Field({}, description="What `field1` to `field8` hold.")
     thingspeak_channel: int | None = Field(None, ge=0, description="The channel number that its sketch uses.")
+
+    @field_validator("thingspeak")
+    @classmethod
+    def _in_lower_case(cls, slots: dict[str, str]) -> dict[str, str]:
+        return {slot.lower(): field.lower() for slot, field in slots.items()}
+
+    @property
+    def takes_strings(self) -> bool:
+        return self.kind in ("inverter", "string_box")
 
     @property
     def label(self) -> str:
@@ -57,13 +70,15 @@ class Device(_Entry):
 
 
 class Site(_Entry):
-    id: Id
+    id: Id = Field(description="Its name in topics and URLs.")
     name: str | None = Field(None, description="What people call it.")
-    latitude: float = Field(ge=-90, le=90, description="Degrees north.")
-    longitude: float = Field(ge=-180, le=180, description="Degrees east.")
-    timezone: str = Field(description="An IANA name, such as Europe/Madrid.")
+    latitude: float = Field(ge=-90, le=90, description="Degrees north; south is negative.")
+    longitude: float = Field(ge=-180, le=180, description="Degrees east; west is negative.")
+    timezone: Annotated[str, AfterValidator(zone_name)] = Field(
+        description="An IANA name, such as Europe/Madrid."
+    )
     tilt: float | None = Field(None, ge=0, le=90, description="Degrees from horizontal.")
-    azimuth: float | None = Field(None, ge=0, le=360, description="Degrees east of north.")
+    azimuth: float | None = Field(None, ge=0, le=360, description="Degrees east of north: 180 faces south.")
     albedo: float = Field(0.2, ge=0, le=1, description="Share of the light that the ground reflects.")
     devices: tuple[Device, ...] = ()
     gateways: tuple[Gateway, ...] = ()
@@ -78,10 +93,21 @@ class Site(_Entry):
         return self.name or self.id
 
     def device(self, device_id: str) -> Device | None:
-        return next((device for device in self.devices if device.id == device_id), None)
+        # Every message looks its device up, and a site may have thousands.
+        indexed, by_id = self._index
+        if indexed is not self.devices:  # `model_copy` carries the cache over to other devices.
+            self.__dict__.pop("_index", None)
+            _, by_id = self._index
+        return by_id.get(device_id)
+
+    @cached_property
+    def _index(self) -> tuple[tuple[Device, ...], dict[str, Device]]:
+        return self.devices, {device.id: device for device in reversed(self.devices)}
 
 
 class Plant(_Entry):
+    """A Heliowatch plant file."""
+
     version: Literal[1] = Field(1, description="The version of this file's format.")
     sites: tuple[Site, ...] = ()
 
