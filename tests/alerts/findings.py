@@ -1,0 +1,44 @@
+"""Findings to send through the alerts service."""
+
+from datetime import timedelta
+
+from heliowatch.clock import wall_clock
+from heliowatch.finding import Finding
+
+HOUR = timedelta(hours=1)
+YEARS = timedelta(days=2000)
+
+
+def outage(id="f1", *, ago=timedelta(0), **changes):
+    """Open, an hour long so far, and last seen `ago`."""
+    seen = wall_clock().replace(microsecond=0) - ago
+    fields = {
+        "id": id,
+        "site": "north",
+        "device": "inv-1",
+        "string": None,
+        "kind": "outage",
+        "severity": "critical",
+        "status": "open",
+        "start": seen - HOUR,
+        "detected": seen - HOUR / 2,
+        "end": None,
+        "last_seen": seen,
+        "loss_kwh": 40.0,
+        "summary": "It has produced nothing for an hour.",
+        "evidence": {"readings": 4},
+        "revision": 1,
+    }
+    return Finding(**fields | changes)
+
+
+def revised(finding, **changes):
+    return finding.model_copy(update={"revision": finding.revision + 1, **changes})
+
+
+def closed(finding):
+    return revised(finding, status="closed", end=finding.last_seen)
+
+
+def withdrawn(finding):
+    return revised(finding, status="withdrawn")
