@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from heliowatch_cli.embedded_broker import broker_command
+from heliowatch_cli.running.embedded_broker import broker_command
 from tests.servers.process import Server, free_port, program
 
 
