@@ -1,0 +1,59 @@
+"""Energy from counters and from intervals, as meters really report them."""
+
+import numpy as np
+
+from heliowatch.pv.arrays import Flags, Floats
+
+JITTER = 0.01
+"""A counter that steps back by less than this share was rounded, not restarted."""
+
+
+def counter_progress(times: Floats, counts: Floats, most_w: float = np.inf) -> Floats:
+    """Energy since the first count [Wh] at each count [Wh]; NaN for a count that was a glitch.
+
+    A count that falls and then leaps back is a glitch; one that falls and climbs again is a restart.
+    A rise faster than `most_w` [W] is a new meter, and adds nothing.
+    """
+    steps = np.diff(counts, prepend=counts[:1])
+    possible = most_w * (np.diff(times, prepend=times[:1]) + 900) / 3600
+    if np.all((steps >= 0) & (steps <= possible)):
+        return counts - counts[:1]
+    progress = np.full(len(counts), np.nan)
+    kept = np.flatnonzero(~_glitches(counts))
+    total, high, before = 0.0, counts[kept[0]], times[kept[0]]
+    for index in kept:
+        count = counts[index]
+        restarted = count < high * (1 - JITTER)
+        if restarted:
+            gain = count if count < high / 2 else 0.0
+        else:
+            gain = max(count - high, 0.0)
+        if gain <= most_w * (times[index] - before + 900) / 3600:
+            total += gain
+        high, before = (count if restarted else max(high, count)), times[index]
+        progress[index] = total
+    return progress
+
+
+def _glitches(counts: Floats) -> Flags:
+    """Excursions, down or up, from which the counter returns in one leap to about where it was."""
+    glitch = np.zeros(len(counts), dtype=bool)
+    for fall in np.flatnonzero(counts[1:] < counts[:-1] * (1 - JITTER)) + 1:
+        high = counts[fall - 1]
+        back = fall + np.flatnonzero(counts[fall:] >= high)[:1]
+        if len(back) and counts[back[0] - 1] - counts[fall] < (high - counts[fall]) / 4:
+            glitch[fall : back[0]] = True
+        elif counts[fall] > 0:
+            under = np.flatnonzero(counts[:fall] <= counts[fall])
+            if len(under) and counts[under[-1]] > 0 and counts[under[-1] + 1] >= high * (1 - JITTER):
+                glitch[under[-1] + 1 : fall] = True
+    return glitch
+
+
+def finest_intervals(starts: Floats, lengths: Floats) -> Flags:
+    """Which intervals count: all but those that hold a much shorter one. `starts` is sorted."""
+    keep = np.ones(len(starts), dtype=bool)
+    inside_until = np.searchsorted(starts, starts + lengths * (1 - JITTER))
+    for index in np.flatnonzero(inside_until > np.arange(len(starts)) + 1):
+        keep[index] = lengths[index + 1 : inside_until[index]].min() > lengths[index] / 1.5
+    return keep

@@ -1,0 +1,62 @@
+"""Yields and the performance ratio. They follow the definitions of IEC 61724-1."""
+
+import numpy as np
+import pvlib
+
+from heliowatch.pv.arrays import Floats, divide
+
+_SANDIA_CRYSTALLINE = (-3.47, -0.0594)
+_SANDIA_THIN_FILM = (-3.58, -0.113)
+_CELL_ABOVE_BACK_C = 3.0
+
+
+def final_yield(energy_wh: float, peak_w: float) -> float:
+    """Hours at nameplate power that would give the energy."""
+    return energy_wh / peak_w
+
+
+def reference_yield(insolation_wh_m2: float) -> float:
+    """Hours at 1000 W/m² that would give the insolation."""
+    return insolation_wh_m2 / 1000
+
+
+def performance_ratio(power: Floats, irradiance: Floats, hours: Floats, peak_w: float) -> float:
+    """Final over reference yield, across the samples where both are known; NaN without light.
+
+    power [W], irradiance in the array's plane [W/m²], and the hours that each sample stands for.
+    """
+    both = ~np.isnan(power + irradiance)
+    produced = final_yield(float(power[both] @ hours[both]), peak_w)
+    return float(divide(produced, reference_yield(float(irradiance[both] @ hours[both]))))
+
+
+def weather_corrected_ratio(
+    power: Floats,
+    irradiance: Floats,
+    hours: Floats,
+    peak_w: float,
+    temp_cell: Floats,
+    gamma: float,
+    mean_temp: float,
+) -> float:
+    """The performance ratio with the season's heat taken out (NREL's method).
+
+    gamma: change of power per °C, as a fraction. mean_temp: `mean_cell_temperature` of the year [°C].
+    """
+    return performance_ratio(power, irradiance * (1 + gamma * (temp_cell - mean_temp)), hours, peak_w)
+
+
+def mean_cell_temperature(temp_cell: Floats, irradiance: Floats, hours: Floats) -> float:
+    """Cell temperature [°C], weighted by insolation."""
+    both = ~np.isnan(temp_cell + irradiance)
+    return float(np.average(temp_cell[both], weights=(irradiance * hours)[both]))
+
+
+def cell_temperature(
+    irradiance: Floats, temp_module: Floats, temp_air: Floats, wind_speed: Floats, *, thin_film: bool = False
+) -> Floats:
+    """Cell temperature [°C] from the module's probe, or else by the Sandia model from air and wind [m/s]."""
+    a, b = _SANDIA_THIN_FILM if thin_film else _SANDIA_CRYSTALLINE
+    modelled = pvlib.temperature.sapm_module(irradiance, temp_air, np.nan_to_num(wind_speed, nan=1.0), a, b)
+    back = np.where(np.isnan(temp_module), modelled, temp_module)
+    return np.asarray(pvlib.temperature.sapm_cell_from_module(back, irradiance, _CELL_ABOVE_BACK_C))

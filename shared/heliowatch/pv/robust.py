@@ -1,0 +1,49 @@
+"""Statistics that skip NaN and shrug off outliers, for many short rows at once."""
+
+import numpy as np
+
+from heliowatch.pv.arrays import Floats
+
+MAD_TO_SIGMA = 1.4826
+"""Turns a median absolute deviation into the standard deviation of normal noise."""
+
+
+def quantile(values: Floats, share: float, axis: int = -1) -> Floats:
+    """As `numpy.nanquantile`, which is far slower on short rows and warns about empty ones."""
+    ordered = np.sort(values if axis == -1 else np.moveaxis(values, axis, -1), axis=-1)
+    shape, length = ordered.shape[:-1], ordered.shape[-1]
+    if length == 0:
+        return np.full(shape, np.nan)
+    rows = ordered.reshape(-1, length)
+    last = np.maximum(length - 1 - np.isnan(rows).sum(axis=1), 0)
+    position = last * share
+    below = position.astype(np.intp)
+    each = np.arange(len(rows))
+    low, high = rows[each, below], rows[each, np.minimum(below + 1, last)]
+    return np.asarray(low + (high - low) * (position - below)).reshape(shape)
+
+
+def median(values: Floats, axis: int = -1) -> Floats:
+    return quantile(values, 0.5, axis)
+
+
+def scatter(values: Floats, axis: int = -1) -> Floats:
+    """A standard deviation that a minority of outliers does not move."""
+    centre = np.expand_dims(median(values, axis), axis)
+    return MAD_TO_SIGMA * median(np.abs(values - centre), axis)
+
+
+def weighted_median(values: Floats, weights: Floats) -> Floats:
+    """The weighted median of each row of a table; NaN for a row with no weight."""
+    weights = np.where(np.isnan(values) | np.isnan(weights), 0.0, weights)
+    order = np.argsort(values, axis=1)
+    each = np.arange(len(values))
+    running = np.cumsum(weights[each[:, None], order], axis=1)
+    middle = np.argmax(running >= running[:, -1:] / 2, axis=1)
+    return np.where(running[:, -1] > 0, values[each, order[each, middle]], np.nan)
+
+
+def change_point(values: Floats, weights: Floats, before: float, after: float) -> int:
+    """The index of the first value at the level `after`, by least weighted absolute deviation."""
+    preference = np.nan_to_num(weights * (np.abs(values - after) - np.abs(values - before)))
+    return int(np.argmin(np.cumsum(preference[::-1])[::-1]))

@@ -1,0 +1,27 @@
+"""How much time a reading stands for, and where a feed has a gap."""
+
+import numpy as np
+
+from heliowatch.pv.arrays import Floats
+
+LONGEST_INTERVAL_S = 3600.0
+"""Power sampled more rarely than hourly says too little about the time in between."""
+GAP_INTERVALS = 2.5
+"""One missed reading, with jitter, is not a gap."""
+
+
+def sampling_interval(times: Floats, default: float = 60.0) -> float:
+    """The usual step between sorted times [s], at most an hour; `default` where they show none."""
+    steps = np.diff(times)
+    steps = np.sort(steps[steps <= 1.5 * LONGEST_INTERVAL_S])
+    return min(float(steps[(len(steps) - 1) // 2]), LONGEST_INTERVAL_S) if len(steps) else default
+
+
+def durations(times: Floats, interval: float, longest_step: float) -> Floats:
+    """The seconds that each sample stands for: half of the step to each neighbour.
+
+    Beside a gap (a step above `longest_step`) and at either end it stands for half an interval.
+    """
+    steps = np.diff(times, prepend=-np.inf, append=np.inf)
+    steps = np.where(steps <= longest_step, steps, interval)
+    return (steps[:-1] + steps[1:]) / 2

@@ -1,0 +1,60 @@
+"""Telling a shadow from a roof face, in a unit's output relative to a reference under direct sun.
+
+Tables have a row for each unit and a column for each quarter of an hour of the day. A plane that
+faces another way than the reference differs from it smoothly, all day, in a way that geometry fixes.
+A shadow is what is still missing after that, at the same sun position, day after day.
+"""
+
+import numpy as np
+
+from heliowatch.pv.arrays import Flags, Floats, divide
+from heliowatch.pv.robust import quantile
+from heliowatch.pv.sun import ClearSky, SunPath
+
+_LAG = 3
+"""Slopes are taken across 45 minutes: longer than noise, shorter than most shadows."""
+_FEWEST_SLOPES = 8
+_ROUNDS = 8
+_NOISE = 0.004
+
+
+def face_terms(sun: SunPath, sky: ClearSky) -> Floats:
+    """Two rows: the share of its light that a plane gains by leaning east, and north. Both are 0 at noon."""
+    terms = np.nan_to_num(divide(sun.direction()[:2] * sky.normal, np.maximum(sky.total, 30.0)))
+    return np.asarray(terms - terms[:, [int(np.argmax(sun.elevation))]])
+
+
+def fit_faces(profiles: Floats, terms: Floats) -> Floats:
+    """The smooth course of each profile that its orientation explains, 1 at noon.
+
+    The fit is to the profile's slopes, by least absolute deviation, so the few steep slopes at a
+    shadow's edges do not pull on it, however long the shadow lasts.
+    """
+    slopes = profiles[:, _LAG:] - profiles[:, :-_LAG]
+    design = (terms[:, _LAG:] - terms[:, :-_LAG]).T
+    known = ~np.isnan(slopes)
+    known &= known.sum(axis=1, keepdims=True) >= _FEWEST_SLOPES
+    slopes = np.where(known, slopes, 0.0)
+    # Low sun has the steepest terms and the most shadows, and must not outvote the rest of the day.
+    trust = known / np.maximum(np.abs(design).sum(axis=1), 0.2) ** 2
+    lean = np.zeros((len(profiles), 2))
+    for round_ in range(_ROUNDS):
+        weights = trust / (np.maximum(np.abs(slopes - lean @ design.T), _NOISE) if round_ else 0.05)
+        normal = np.einsum("uk,ki,kj->uij", weights, design, design) + 5 * np.eye(2)
+        lean = np.linalg.solve(normal, ((weights * slopes) @ design)[..., None])[..., 0]
+    course = lean @ terms
+    at_noon = quantile(profiles - course, 0.6)[:, None]
+    return np.clip(1 + np.nan_to_num(divide(course, at_noon)), 0.1, None)
+
+
+def recurring_depth(sightings: Floats, unshaded: Floats, times: int) -> Floats:
+    """The share of light that was missing in every one of the last few sunny sightings.
+
+    sightings: units × sightings (newest first) × columns. NaN where there are fewer than `times`.
+    """
+    return 1 - divide(sightings[:, :times].max(axis=1), unshaded)
+
+
+def widen(flags: Flags) -> Flags:
+    """Flags with their neighbours on either side, as a shadow's edge moves from day to day."""
+    return flags | np.roll(flags, 1, axis=-1) | np.roll(flags, -1, axis=-1)
