@@ -1,0 +1,51 @@
+"""How a message came, and what was made of it."""
+
+import json
+from dataclasses import dataclass, field
+from datetime import datetime, tzinfo
+
+from heliowatch.reading import Reading, Reject
+
+MAX_KEPT_CHARACTERS = 8000
+"""Of a refused payload. At four bytes each, or escaped, that still fits a string in any InfluxDB."""
+
+
+@dataclass(frozen=True, slots=True)
+class Origin:
+    """source: the topic or route. It is shown to users, so it must hold no key.
+
+    waited, retained: as in `heliowatch.bus.Message`.
+    zone: of times without an offset, where that is not the site's.
+    gather_s: values without a time join the device's reading that began up to this long ago.
+    present: the sender reports only present values, so a clock that says otherwise is wrong.
+    """
+
+    site: str
+    device: str
+    source: str
+    received: datetime
+    waited: bool = False
+    retained: bool = False
+    zone: tzinfo | None = None
+    gather_s: float = 0
+    present: bool = False
+
+    def reject(self, reason: str, payload: object, field: str = "") -> Reject:
+        """payload: the bytes that came, or the parsed part of them that is refused."""
+        if isinstance(payload, bytes):
+            text = payload[: MAX_KEPT_CHARACTERS + 1].decode(errors="backslashreplace")
+        else:
+            text = json.dumps(payload, default=str)
+        if len(text) > MAX_KEPT_CHARACTERS:
+            text = text[:MAX_KEPT_CHARACTERS] + "…"
+        return Reject(self.received, self.source, reason, text, self.site, self.device, field)
+
+
+@dataclass(slots=True)
+class Parsed:
+    readings: list[Reading] = field(default_factory=list)
+    rejects: list[Reject] = field(default_factory=list)
+
+    def extend(self, other: "Parsed") -> None:
+        self.readings += other.readings
+        self.rejects += other.rejects

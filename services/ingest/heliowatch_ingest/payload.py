@@ -1,0 +1,167 @@
+"""The JSON that devices send: into readings and rejects, and back."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from datetime import datetime
+from functools import lru_cache
+
+from heliowatch import fields
+from heliowatch.bus import MAX_PAYLOAD_BYTES
+from heliowatch.ids import is_id
+from heliowatch.plant import Plant
+from heliowatch.reading import Reading, Reject
+from heliowatch_ingest.lenient_json import parse_json, to_number
+from heliowatch_ingest.origin import Origin, Parsed
+from heliowatch_ingest.probes import HotProbes
+from heliowatch_ingest.stamping import ArrivalTimes, judge_time
+
+__all__ = ["Origin", "Parsed", "PayloadReader", "write_payloads"]
+
+MAX_FIELDS = 500
+"""In one reading. A central inverter with a current and a voltage for each of 200 strings fits."""
+MAX_REJECTS = 1000
+"""For one message, so that a small payload cannot fill the store."""
+
+
+class PayloadReader:
+    """Keep one for as long as the process runs: it remembers recent arrivals and hot probes.
+
+    The time is `Origin.received`; it never reads a clock.
+    """
+
+    def __init__(self, plant: Plant) -> None:
+        self._zones = {site.id: site.zone for site in plant.sites}
+        self._devices = {(site.id, device.id): device for site in plant.sites for device in site.devices}
+        self._arrivals = ArrivalTimes()
+        self._probes = HotProbes()
+
+    def read(self, data: bytes, origin: Origin) -> Parsed:
+        try:
+            document = parse_payload(data)
+        except ValueError as error:
+            return Parsed(rejects=[origin.reject(str(error), data)])
+        return self.read_object(document, origin)
+
+    def read_object(self, document: object, origin: Origin) -> Parsed:
+        """document: one reading as a dict, or a list of them. Numbers may be text, as in a form."""
+        if not (is_id(origin.site) and is_id(origin.device)):
+            reason = "the ids of a site and a device are 1 to 64 letters, digits, _ or -"
+            return Parsed(rejects=[replace(origin, site="", device="").reject(reason, document)])
+        items = document if isinstance(document, list) else [document]
+        parsed = Parsed()
+        if not items:
+            parsed.rejects.append(origin.reject("the list holds no reading", document))
+        previous = None
+        for position, item in enumerate(items, start=1):
+            reading, refusals = self._read_item(item, origin, len(items) > 1, previous)
+            if reading:
+                parsed.readings.append(reading)
+                previous = reading.ts if reading.time_source == "device" else previous
+            prefix = f"reading {position}: " if len(items) > 1 else ""
+            for name, reason in refusals:
+                _add_reject(parsed.rejects, origin, prefix + reason, item, name)
+        self._drop_lone_probe_values(parsed, origin)
+        return parsed
+
+    def _read_item(
+        self, item: object, origin: Origin, in_backlog: bool, previous: datetime | None
+    ) -> tuple[Reading | None, list[tuple[str, str]]]:
+        """The reading, and each refused field with its reason. The empty name stands for all of it."""
+        if not isinstance(item, dict):
+            return None, [("", 'a reading is a JSON object, such as {"p_ac": 850}')]
+        if len(item) > MAX_FIELDS:
+            return None, [("", f"it has {len(item):,} fields; the limit is {MAX_FIELDS}")]
+        zone = origin.zone or self._zones.get(origin.site)
+        ts, source, doubt = judge_time(item.get("ts"), origin, zone, in_backlog=in_backlog, previous=previous)
+        if source is None:
+            return None, [("", str(doubt))]
+        values, refusals = self._read_fields(item, origin)
+        if not values:
+            return None, refusals or [("", "it holds no field")]
+        if doubt:
+            outcome = "its arrival time was used" if source == "arrival" else "it is kept as of unknown time"
+            refusals.append(("ts", f"{doubt}; {outcome}"))
+        if source == "device" and item.get("time_source") in ("arrival", "unknown"):
+            source = item["time_source"]
+        ts = ts or self._arrivals.stamp(origin, source, set(values))
+        return Reading(origin.site, origin.device, ts, values, source), refusals
+
+    def _read_fields(
+        self, item: Mapping[str, object], origin: Origin
+    ) -> tuple[dict[str, float], list[tuple[str, str]]]:
+        device = self._devices.get((origin.site, origin.device))
+        values, refusals = {}, []
+        for key, value in item.items():
+            if key in ("ts", "time_source") or (key, value) in (
+                ("site", origin.site),
+                ("device", origin.device),
+            ):
+                continue
+            name, reason = _field_name(key[: 2 * fields.MAX_NAME_LENGTH])
+            if reason:
+                refusals.append((name, reason))
+            elif (number := to_number(value)) is None:
+                refusals.append((name, f"{json.dumps(value, default=str)[:40]} is not a number"))
+            elif reason := fields.refusal(name, number, device):
+                refusals.append((name, reason))
+            else:
+                values[name] = number
+        return values, refusals
+
+    def _drop_lone_probe_values(self, parsed: Parsed, origin: Origin) -> None:
+        if lone := self._probes.lone_values(parsed.readings):
+            for reading, name in lone:
+                reason = "85.0 with no hot neighbour is a probe's power-on value"
+                _add_reject(parsed.rejects, origin, reason, _as_item(reading), name)
+                del reading.fields[name]
+            parsed.readings = [reading for reading in parsed.readings if reading.fields]
+
+
+def parse_payload(data: bytes) -> object:
+    """Raises ValueError with a reason for the user."""
+    if len(data) > MAX_PAYLOAD_BYTES:
+        raise ValueError(f"it has {len(data):,} bytes; the limit is {MAX_PAYLOAD_BYTES:,}")
+    try:
+        return parse_json(data)
+    except ValueError as error:
+        raise ValueError(f"it is not JSON, or was cut off: {error}") from None
+
+
+def write_payloads(readings: Iterable[Reading]) -> Iterator[bytes]:
+    """One device's readings as messages that read back the same, `time_source` included.
+
+    There are several only where one would be too large for a broker.
+    """
+    items: list[bytes] = []
+    size = 1
+    for reading in readings:
+        item = json.dumps(_as_item(reading), separators=(",", ":")).encode()
+        if items and size + len(item) + 1 > MAX_PAYLOAD_BYTES:
+            yield b"[%b]" % b",".join(items)
+            items, size = [], 1
+        items.append(item)
+        size += len(item) + 1
+    if items:
+        yield b"[%b]" % b",".join(items)
+
+
+def _as_item(reading: Reading) -> dict[str, object]:
+    marked = {} if reading.time_source == "device" else {"time_source": reading.time_source}
+    return {"ts": round(reading.ts.timestamp() * 1000), **marked, **reading.fields}
+
+
+@lru_cache(maxsize=4096)
+def _field_name(key: str) -> tuple[str, str | None]:
+    """The name to store it under, and why it cannot be stored."""
+    plain = key.strip().lower()
+    name = plain if fields.spec(plain) else key
+    reason = fields.name_refusal(name)
+    return (ascii(name)[1:-1][: fields.MAX_NAME_LENGTH] or "''" if reason else name), reason
+
+
+def _add_reject(rejects: list[Reject], origin: Origin, reason: str, item: object, name: str) -> None:
+    if len(rejects) < MAX_REJECTS:
+        rejects.append(origin.reject(reason, item, name))
+    elif len(rejects) == MAX_REJECTS:
+        rejects.append(origin.reject(f"more than {MAX_REJECTS:,} refusals; the rest are not listed", item))

@@ -1,0 +1,77 @@
+"""Tells messages that were sent just now from those that waited at the broker.
+
+MQTT 3.1.1 does not say. But a queue keeps its order: once an echo that we published comes back, all that
+follows it was published after it. NATS has one queue for each subscription, so the echo travels among the
+readings. Under light traffic none is needed, since a broker with a queue would be sending.
+"""
+
+import asyncio
+import math
+import secrets
+from collections.abc import Awaitable, Callable
+from time import monotonic
+
+ECHO_TOPIC = "pv/~heliowatch/echo/telemetry"
+"""No site can have this id."""
+
+LIVE_S = 10.0
+"""A message that may be older than this has waited. Loggers' own delays are of this size."""
+TICK_S = 0.25
+ECHO_EVERY_S = 3.0
+ECHO_LOST_S = 3.0
+"""After this much quiet with no echo, the broker's access rules are taken to have dropped it."""
+QUIET_MESSAGES = 10
+"""Brokers let at least this many messages be in flight, so with fewer nothing is held back."""
+BUSY_SIDE_MESSAGES = 500
+"""Half of NATS's window. With this many on other subscriptions, the echo may have overtaken their queue."""
+
+
+class Backlog:
+    """What is known of the queue behind one connection.
+
+    held: how many messages are not yet acknowledged.
+    send_echo: None where no subscription would bring an echo back.
+    """
+
+    def __init__(
+        self, held: Callable[[], int], send_echo: Callable[[str], Awaitable[None]] | None, *, fresh: bool
+    ) -> None:
+        self._held = held
+        self._send_echo = send_echo
+        self._empty_at = monotonic() if fresh else -math.inf
+        self._echo: tuple[bytes, float] | None = None
+        self._arrived = 0
+        self._side_load = 0
+
+    def exists(self) -> bool:
+        return monotonic() - self._empty_at > LIVE_S
+
+    def note_message(self, *, beside_echo: bool) -> None:
+        self._arrived += 1
+        self._side_load += beside_echo
+
+    def note_echo(self, payload: bytes) -> None:
+        if self._echo and payload == self._echo[0]:
+            if self._side_load < BUSY_SIDE_MESSAGES:
+                self._empty_at = max(self._empty_at, self._echo[1])
+            self._echo = None
+
+    async def probe(self) -> None:
+        if self._send_echo and not self._echo and monotonic() - self._empty_at > ECHO_EVERY_S:
+            payload = f'{{"echo":"{secrets.token_hex(8)}"}}'
+            self._echo = payload.encode(), monotonic()
+            await self._send_echo(payload)
+
+    async def watch(self) -> None:
+        quiet_since = monotonic()
+        while True:
+            began, held = monotonic(), self._held()
+            self._arrived = 0
+            await asyncio.sleep(TICK_S)
+            if held + self._arrived >= QUIET_MESSAGES:
+                quiet_since = monotonic()
+            elif not self._echo or began - max(quiet_since, self._echo[1]) > ECHO_LOST_S:
+                self._empty_at, self._echo = began, None
+            # It fades only as messages are acknowledged, since until then the broker can send no more.
+            self._side_load = max(self._side_load // 2, min(self._side_load, self._held()))
+            await self.probe()
