@@ -1,0 +1,147 @@
+"""The faults that a scenario can plant, and the finding that each should give."""
+
+from datetime import datetime
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field, PositiveInt
+
+from heliowatch.finding import Kind
+from heliowatch.ids import Id
+from heliowatch_simulator.equipment import Entry
+
+
+class _Fault(Entry):
+    KINDS: ClassVar[tuple[Kind, ...]]
+    """The finding that it should give, then any other that is a fair reading of the same signs."""
+
+    device: Id | None = Field(None, description="The whole site when left out.")
+    start: datetime | None = Field(None, description="Site time. There from the first day when left out.")
+    end: datetime | None = Field(None, description="Site time. Never mended when left out.")
+
+
+class ArrayFault(_Fault):
+    string: PositiveInt | None = Field(None, description="One input of the device; all when left out.")
+
+
+class StringFault(ArrayFault):
+    device: Id
+    string: PositiveInt = 1
+
+
+class InverterStop(_Fault):
+    KINDS = ("outage",)
+    type: Literal["inverter_stop"] = "inverter_stop"
+
+
+class BlownFuse(StringFault):
+    KINDS = ("string_loss",)
+    type: Literal["blown_fuse"] = "blown_fuse"
+
+
+class ShortedModules(StringFault):
+    KINDS = ("short_circuit",)
+    type: Literal["shorted_modules"] = "shorted_modules"
+    modules: float = Field(2, ge=0.3, description="Taken to the nearest third, which is one bypass diode.")
+
+
+class ResistiveJoint(StringFault):
+    KINDS = ("underperformance",)
+    type: Literal["resistive_joint"] = "resistive_joint"
+    ohms: float = Field(10, gt=0, le=1000)
+
+
+class Shadow(ArrayFault):
+    KINDS = ("shading",)
+
+
+class RowShadow(Shadow):
+    type: Literal["row_shadow"] = "row_shadow"
+    ground_cover: float = Field(0.65, gt=0, lt=1, description="A row's slant height over the rows' pitch.")
+
+
+class TreeShadow(Shadow):
+    type: Literal["tree_shadow"] = "tree_shadow"
+    azimuth: float = Field(100, ge=0, le=360, description="Where it stands, in degrees east of north.")
+    width: float = Field(60, gt=0, le=180, description="Degrees of the horizon that it fills.")
+    elevation: float = Field(45, gt=0, le=90, description="Degrees from the horizon to its top.")
+    share: float = Field(0.6, gt=0, le=1, description="The most of each string that it shades.")
+
+
+class WallShadow(Shadow):
+    type: Literal["wall_shadow"] = "wall_shadow"
+    azimuth: float = Field(270, ge=0, le=360, description="Towards its nearest point, east of north.")
+    elevation: float = Field(40, gt=0, lt=90, description="Degrees from the horizon to its top there.")
+    share: float = Field(1, gt=0, le=1, description="The most of each string that it shades.")
+
+
+class Dirt(ArrayFault):
+    """Dirt that rain does not shift, on top of the site's dust. It is washed off at `end`."""
+
+    KINDS = ("soiling", "underperformance")
+    build_days: float = Field(10, ge=0, description="How long it takes to reach its full loss.")
+
+
+class EvenDirt(Dirt):
+    type: Literal["even_dirt"] = "even_dirt"
+    loss: float = Field(0.1, gt=0, le=1, description="The share of the light that it takes.")
+
+
+class UnevenDirt(Dirt):
+    type: Literal["uneven_dirt"] = "uneven_dirt"
+    loss: float = Field(0.3, gt=0, le=1, description="The share of the light that it takes where it lies.")
+    share: float = Field(0.3, gt=0, le=1, description="How much of each string it lies on.")
+
+
+class Snow(ArrayFault):
+    KINDS = ("outage", "low_performance_ratio", "underperformance", "soiling")
+    type: Literal["snow"] = "snow"
+    share: float = Field(1, gt=0, le=1, description="How much of each string it covers.")
+
+
+class SensorFault(_Fault):
+    KINDS = ("sensor_fault",)
+    device: Id = "weather"
+    field: str = "poa_global"
+
+
+class StuckSensor(SensorFault):
+    type: Literal["stuck_sensor"] = "stuck_sensor"
+
+
+class DriftingSensor(SensorFault):
+    type: Literal["drifting_sensor"] = "drifting_sensor"
+    per_day: float = Field(-0.01, ge=-1, le=1, description="The change of its gain each day.")
+
+
+class ShadedSensor(SensorFault):
+    type: Literal["shaded_sensor"] = "shaded_sensor"
+    field: Literal["poa_global", "ghi"] = "poa_global"
+    azimuth: float = Field(100, ge=0, le=360, description="Where the obstacle stands, east of north.")
+    width: float = Field(70, gt=0, le=360, description="Degrees of the horizon that it fills.")
+    elevation: float = Field(60, gt=0, le=90, description="Degrees from the horizon to its top.")
+
+
+class Silence(_Fault):
+    """The plant works on, but a device's readings, or the whole site's, are lost."""
+
+    KINDS = ("silent",)
+    type: Literal["silence"] = "silence"
+
+
+Fault = Annotated[
+    InverterStop
+    | BlownFuse
+    | ShortedModules
+    | ResistiveJoint
+    | RowShadow
+    | TreeShadow
+    | WallShadow
+    | EvenDirt
+    | UnevenDirt
+    | Snow
+    | StuckSensor
+    | DriftingSensor
+    | ShadedSensor
+    | Silence,
+    Field(discriminator="type"),
+]

@@ -1,0 +1,201 @@
+"""What the devices report: the plant's real state through imperfect sensors and clocks."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from heliowatch.errors import UserError
+from heliowatch_simulator.chance import Chance, Floats
+from heliowatch_simulator.clouds import DAY_S
+from heliowatch_simulator.covers import behind_crown
+from heliowatch_simulator.equipment import Inverter, Panel, SoilingStation, WeatherField
+from heliowatch_simulator.faults import DriftingSensor, SensorFault, ShadedSensor, Silence, StuckSensor
+from heliowatch_simulator.generation import Conditions, Field, Output
+from heliowatch_simulator.layout import Plane, Position, Unit
+
+Values = dict[str, Floats]
+
+# By the first word of a field: error of gain and noise (both as shares), noise in its unit, and decimals.
+_SENSORS = {
+    "poa": (0.015, 0.005, 0.5, 1),
+    "ghi": (0.015, 0.005, 0.5, 1),
+    "temp": (0.01, 0.0, 0.2, 1),
+    "relative": (0.02, 0.0, 0.8, 1),
+    "wind": (0.03, 0.08, 0.0, 1),
+    "precipitation": (0.0, 0.0, 0.0, 1),
+    "p": (0.004, 0.002, 0.0, 1),
+    "v": (0.002, 0.001, 0.1, 1),
+    "i": (0.007, 0.003, 0.015, 2),
+    "isc": (0.004, 0.002, 0.003, 3),
+    "pmp": (0.004, 0.003, 0.1, 1),
+}
+_RAIN_BUCKET_MM = 0.2
+# A staggered logger's loop is late by up to this share of its interval.
+_JITTER = 0.03
+# Some unused inputs pick up a little of their neighbour's current.
+_CROSSTALK = 0.03
+
+
+class Instruments:
+    def __init__(self, field: Field) -> None:
+        self._field = field
+        self._scenario = field.scenario
+        self._chance = Chance(field.scenario.seed).of("instruments")
+        self._check_sensor_faults()
+
+    def readings(self, first: float, last: float) -> pd.DataFrame:
+        """Everything measured from `first` up to but not including `last`, in the order of its stamps."""
+        frame = pd.concat(self._frames(first, last), ignore_index=True)
+        frame = frame.sort_values("ts", kind="stable", ignore_index=True)
+        frame["ts"] = pd.to_datetime(frame["ts"], unit="s", utc=True).dt.as_unit("us")
+        frame.insert(1, "site", self._scenario.site)
+        return frame
+
+    def _frames(self, first: float, last: float) -> Iterator[pd.DataFrame]:
+        layout = self._field.layout
+        for logger in filter(None, [layout.weather_id, *(unit.id for unit in layout.units)]):
+            t = self._moments(logger, first, last)
+            unit = layout.unit_of(logger)
+            sleeps = unit and isinstance(unit.spec, Inverter) and unit.spec.sleeps
+            if sleeps:
+                t = t[self._field.weather.sun_is_up(t) > 0]
+            for device, values in self._measure(logger, t).items():
+                heard = np.ones(len(t), dtype=bool)
+                for fault in self._scenario.faults:
+                    if isinstance(fault, Silence) and fault.device in (None, device):
+                        heard &= self._field.active(fault, t) == 0
+                    elif isinstance(fault, StuckSensor) and fault.device == device:
+                        moment = np.array([max(self._scenario.period(fault)[0], self._scenario.span[0])])
+                        held = self._measure(logger, moment)[device][fault.field]
+                        values[fault.field] = np.where(
+                            self._field.active(fault, t), held, values[fault.field]
+                        )
+                error_s = self._scenario.clock_error_s * (2 * self._chance.of("clock", device).share() - 1)
+                yield pd.DataFrame({"ts": (t + round(error_s)).astype(np.int64), "device": device, **values})[
+                    heard
+                ]
+
+    def _moments(self, logger: str, first: float, last: float) -> Floats:
+        interval, origin = self._scenario.interval_s, self._scenario.midnight(0)
+        ticks = np.arange(max(0, (first - origin) // interval - 2), (last - origin) // interval + 1)
+        if self._scenario.staggered:
+            chance = self._chance.of("phase", logger)
+            ticks = ticks + chance.share() + _JITTER * chance.of("jitter").uniform(ticks)
+        t = np.round(origin + ticks * interval)
+        return np.asarray(t[(t >= first) & (t < last)])
+
+    def _measure(self, logger: str, t: Floats) -> dict[str, Values]:
+        """The readings of a device and of any boxes that are read with it."""
+        scenario, layout = self._scenario, self._field.layout
+        if unit := layout.unit_of(logger):
+            real = self._unit(unit, t)
+        else:
+            assert scenario.weather
+            plane = Plane(scenario.tilt, scenario.facing)
+            real = {
+                logger: self._weather(logger, scenario.weather.sensors, layout.weather_position, plane, t)
+            }
+        return {
+            device: {name: self._sense(device, name, value, t) for name, value in values.items()}
+            for device, values in real.items()
+        }
+
+    def _sense(self, device: str, name: str, real: Floats, t: Floats) -> Floats:
+        quantity = name.partition("_")[0]
+        gain_error, noise_share, noise, decimals = _SENSORS[quantity]
+        chance = self._chance.of(device, name)
+        value = real * (1 + gain_error * chance.trait())
+        for fault in self._scenario.faults:
+            if isinstance(fault, DriftingSensor) and (fault.device, fault.field) == (device, name):
+                days = (t - self._scenario.period(fault)[0]) / DAY_S
+                value *= np.maximum(1 + fault.per_day * days * self._field.active(fault, t), 0)
+        live = np.flatnonzero(real)
+        value[live] += np.hypot(noise_share * real[live], noise) * chance.normal(t[live])
+        if quantity != "temp":
+            value = np.clip(value, 0, 100 if quantity == "relative" else None)
+        return np.round(value, decimals) + 0.0
+
+    def _weather(
+        self, device: str, sensors: Sequence[WeatherField], position: Position, plane: Plane, t: Floats
+    ) -> Values:
+        weather, interval = self._field.weather, self._scenario.interval_s
+        sky = weather.sky(t)
+        tilted = weather.light(sky, position, plane, interval)
+        tips = [
+            self._field.deposits.rain_so_far_mm(moment) // _RAIN_BUCKET_MM for moment in (t - interval, t)
+        ]
+        values = {
+            "temp_air": sky.temp_air,
+            "temp_module": tilted.temp_module,
+            "relative_humidity": sky.relative_humidity,
+            "wind_speed": sky.wind_speed,
+            "precipitation": (tips[1] - tips[0]) * _RAIN_BUCKET_MM,
+        }
+        for name in {"poa_global", "ghi"}.intersection(sensors):
+            light = tilted if name == "poa_global" else weather.light(sky, position, Plane(0, 0), interval)
+            beam = light.beam
+            for fault in self._scenario.faults:
+                if isinstance(fault, ShadedSensor) and (fault.device, fault.field) == (device, name):
+                    beam = beam * (1 - self._field.active(fault, t) * (behind_crown(fault, sky) > 0))
+            values[name] = beam + light.diffuse
+        return {name: values[name] for name in sensors}
+
+    def _unit(self, unit: Unit, t: Floats) -> dict[str, Values]:
+        interval, spec = self._scenario.interval_s, unit.spec
+        output = self._field.generate(unit, t, interval, Conditions(self._scenario.faults))
+        if isinstance(spec, Inverter):
+            return self._inverter(unit, spec, output)
+        if isinstance(spec, Panel):
+            own = self._weather(unit.id, spec.sensors, unit.position, unit.plane, t)
+            return {unit.id: own | _direct_current(output.v, output.i)}
+        assert isinstance(spec, SoilingStation)
+        clean = self._field.generate(unit, t, interval, Conditions((), dust=False))
+        temp = self._weather(unit.id, ["temp_module"], unit.position, unit.plane, t)["temp_module"]
+        values = {
+            "isc_test": output.i_sc[:, 0],
+            "isc_ref": clean.i_sc[:, 0],
+            "temp_test": temp,
+            "temp_ref": temp,
+        }
+        if spec.measures_power:
+            values |= {"pmp_test": output.p_ac, "pmp_ref": clean.p_ac}
+        return {unit.id: values}
+
+    def _inverter(self, unit: Unit, spec: Inverter, output: Output) -> dict[str, Values]:
+        devices = {unit.id: {"p_ac": output.p_ac, **_direct_current(output.v, output.i)}}
+        for device in unit.boxes or (unit.id,):
+            columns = {s.number: column for column, s in enumerate(unit.strings) if s.device == device}
+            if unit.boxes:
+                own = list(columns.values())
+                devices[device] = _direct_current(output.v[:, own], output.i[:, own])
+            for number in sorted([*columns, *spec.unused_inputs]):
+                nearest = columns[min(columns, key=lambda used: abs(used - number))]
+                used = number in columns
+                if spec.string_currents:
+                    leaks = self._chance.of("crosstalk", device, number).share() < 0.3
+                    devices[device][f"i_string_{number}"] = output.i[:, nearest] * (
+                        used or leaks * _CROSSTALK
+                    )
+                if spec.string_voltages:
+                    on_bus = used or not spec.strings_per_tracker
+                    devices[device][f"v_string_{number}"] = output.v[:, nearest] * on_bus
+        return devices
+
+    def _check_sensor_faults(self) -> None:
+        for number, fault in enumerate(self._scenario.faults, 1):
+            if isinstance(fault, SensorFault):
+                unit = self._field.layout.unit_of(fault.device)
+                names = self._measure(unit.id if unit else fault.device, np.empty(0))[fault.device]
+                if fault.field not in names:
+                    raise UserError(
+                        f"Fault {number} ({fault.type}) of the scenario: {fault.device} has no "
+                        f"{fault.field}; it reports {', '.join(names)}."
+                    )
+
+
+def _direct_current(v: Floats, i: Floats) -> Values:
+    """Several trackers are reported as one: their mean voltage, weighted by current while there is any."""
+    power, current = (v * i).sum(axis=1), i.sum(axis=1)
+    voltage = np.divide(power, current, out=v.max(axis=1), where=current > 0)
+    return {"p_dc": power, "v_dc": voltage, "i_dc": current}

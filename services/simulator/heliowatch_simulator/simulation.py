@@ -1,0 +1,51 @@
+"""Run a scenario."""
+
+from functools import cached_property
+
+import pandas as pd
+
+from heliowatch_simulator.description import describe
+from heliowatch_simulator.generation import Field
+from heliowatch_simulator.instruments import Instruments
+from heliowatch_simulator.scenario import Scenario
+from heliowatch_simulator.truth import Truth, daily_rain, soiling_ratios, tell_truth
+
+
+class Simulation:
+    """One run. Each result is worked out when it is first asked for."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._field = Field(scenario)
+        self._instruments = Instruments(self._field)
+        self.plant = describe(scenario, self._field.layout)
+
+    @cached_property
+    def readings(self) -> pd.DataFrame:
+        """Columns `ts` (UTC), `site`, `device`, then the fields, NaN where a device lacks one."""
+        return self.readings_of(range(self.scenario.days))
+
+    def readings_of(self, days: range) -> pd.DataFrame:
+        """The part of `readings` that was measured on these days of the run, the first being 0."""
+        return self._instruments.readings(
+            self.scenario.midnight(days.start), self.scenario.midnight(days.stop)
+        )
+
+    @cached_property
+    def truth(self) -> list[Truth]:
+        """The planted faults in the scenario's order, then any snowfalls, then the dust."""
+        return tell_truth(self._field)
+
+    @cached_property
+    def soiling_ratio(self) -> pd.DataFrame:
+        """The true ratio, 1 being clean: a row for each local date, a column for each device with modules."""
+        return soiling_ratios(self._field)
+
+    @cached_property
+    def rain(self) -> "pd.Series[float]":
+        """The true rain of each local date [mm]."""
+        return daily_rain(self._field)
+
+
+def simulate(scenario: Scenario) -> Simulation:
+    return Simulation(scenario)

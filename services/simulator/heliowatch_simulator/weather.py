@@ -1,0 +1,153 @@
+"""The sun, the air and the rain over a site, and the light that they leave on a plane."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pvlib import atmosphere, clearsky, iam, irradiance, solarposition, spectrum, temperature
+from scipy.special import ndtr
+
+from heliowatch_simulator.chance import Chance, Floats
+from heliowatch_simulator.climate import CLIMATES
+from heliowatch_simulator.clouds import DAY_S, Clouds
+from heliowatch_simulator.layout import Plane, Position
+from heliowatch_simulator.scenario import Scenario
+
+HOUR_S = 3600
+YEAR_S = 365.25 * DAY_S
+
+_SUN_STEP_S = 1200
+_RAINS_ABOVE = 2.2
+_ALBEDO = 0.22
+# A module takes some minutes to warm and cool, so its temperature follows the light of this long before.
+_HEAT_MEMORY_S = 600
+# Glass reflects this much more of the sky's light than of a beam that meets it squarely.
+_DIFFUSE_REFLECTED = 0.045
+
+
+@dataclass(frozen=True)
+class Sky:
+    """The whole site's weather at the moments `t`. Angles in degrees, light in W/m², wind in m/s."""
+
+    t: Floats
+    zenith: Floats
+    azimuth: Floats
+    cloudiness: Floats
+    dni_extra: Floats
+    dni_clear: Floats
+    ghi_clear: Floats
+    dhi: Floats
+    temp_air: Floats
+    relative_humidity: Floats
+    wind_speed: Floats
+    spectral_gain: Floats
+
+
+@dataclass(frozen=True)
+class Light:
+    """On one plane at one spot [W/m²]: as a pyranometer sees it, and as cells under clean glass do."""
+
+    beam: Floats
+    diffuse: Floats
+    cell_beam: Floats
+    cell_diffuse: Floats
+    temp_module: Floats
+
+
+class Weather:
+    def __init__(self, scenario: Scenario, first: float, last: float) -> None:
+        """Good for any moment from `first` to `last`, and the same there whatever those two are."""
+        place = scenario.location
+        self._place = place
+        self._climate = CLIMATES[scenario.climate]
+        self._chance = Chance(scenario.seed).of("weather")
+        self._clouds = Clouds(self._chance.of("clouds"), place.longitude)
+        self._knots = np.arange(first // _SUN_STEP_S, last // _SUN_STEP_S + 2) * _SUN_STEP_S
+        moments = pd.to_datetime(self._knots.astype(np.int64), unit="s", utc=True)
+        sun = solarposition.spa_python(moments, place.latitude, place.longitude)
+        zenith, azimuth = np.radians(sun["zenith"].to_numpy()), np.radians(sun["azimuth"].to_numpy())
+        # Angles jump at north and overhead, so it is the direction's three parts that are interpolated.
+        self._sun = np.sin(zenith) * np.sin(azimuth), np.sin(zenith) * np.cos(azimuth), np.cos(zenith)
+
+    def sun_is_up(self, t: Floats) -> Floats:
+        """The sine of the sun's elevation, or 0 at night."""
+        return np.maximum(np.interp(t, self._knots, self._sun[2]), 0)
+
+    def sky(self, t: Floats) -> Sky:
+        east, north, up = (np.interp(t, self._knots, part) for part in self._sun)
+        zenith = np.degrees(np.arctan2(np.hypot(east, north), up))
+        airmass = atmosphere.get_relative_airmass(np.minimum(zenith, 90))
+        extra = irradiance.get_extra_radiation(t % YEAR_S / DAY_S + 1)
+        turbidity = 3.2 * np.exp(0.18 * self._chance.of("haze").wander(t, 1.5 * DAY_S))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            clear = clearsky.ineichen(zenith, airmass, turbidity, altitude=300, dni_extra=extra)
+        cloudiness = self._cloudiness(t)
+        cover = ndtr(cloudiness)
+        # Thin cloud sends down much of the beam that it stops, so a gap in it is brighter than a clear sky.
+        thinness = np.exp(-0.33 * np.maximum(cloudiness - 0.5, 0))
+        temp_air, humidity = self._air(t, cloudiness)
+        water_cm = np.clip(atmosphere.gueymard94_pw(temp_air, humidity), 0.2, 7)
+        gusts = 0.45 * self._chance.of("wind").wander(t, 9 * HOUR_S)
+        gusts += 0.2 * self._chance.of("gusts").wander(t, 900)
+        return Sky(
+            t=t,
+            zenith=zenith,
+            azimuth=np.degrees(np.arctan2(east, north)) % 360,
+            cloudiness=cloudiness,
+            dni_extra=extra,
+            dni_clear=clear["dni"],
+            ghi_clear=clear["ghi"],
+            dhi=(1 - cover) * clear["dhi"] + cover * 0.45 * thinness * clear["ghi"],
+            temp_air=temp_air,
+            relative_humidity=humidity,
+            wind_speed=2.2 * np.exp(gusts),
+            spectral_gain=spectrum.spectral_factor_firstsolar(water_cm, np.clip(airmass, 1, 6), "polysi"),
+        )
+
+    def light(self, sky: Sky, position: Position, plane: Plane, over_s: float) -> Light:
+        dni = sky.dni_clear * self._clouds.sunshine(sky.t, sky.cloudiness, position, over_s)
+        ghi = dni * np.maximum(np.cos(np.radians(sky.zenith)), 0) + sky.dhi
+        angle = irradiance.aoi(plane.tilt, plane.azimuth, sky.zenith, sky.azimuth)
+        facing = np.maximum(np.cos(np.radians(angle)), 0)
+        diffuse = irradiance.haydavies(
+            plane.tilt, plane.azimuth, sky.dhi, dni, sky.dni_extra, sky.zenith, sky.azimuth
+        ) + irradiance.get_ground_diffuse(plane.tilt, ghi, _ALBEDO)
+        heating = dni
+        if over_s < _HEAT_MEMORY_S:
+            lately = sky.t - _HEAT_MEMORY_S / 2
+            heating = sky.dni_clear * self._clouds.sunshine(lately, sky.cloudiness, position, _HEAT_MEMORY_S)
+        return Light(
+            beam=dni * facing,
+            diffuse=diffuse,
+            cell_beam=dni * facing * iam.martin_ruiz(angle) * sky.spectral_gain,
+            cell_diffuse=diffuse * (1 - _DIFFUSE_REFLECTED) * sky.spectral_gain,
+            temp_module=temperature.faiman(heating * facing + diffuse, sky.temp_air, sky.wind_speed, u1=4.5),
+        )
+
+    def precipitation_mm_h(self, t: Floats) -> Floats:
+        showers = np.exp(0.8 * self._chance.of("showers").wander(t, 2 * HOUR_S))
+        return np.asarray(
+            np.maximum(self._cloudiness(t) - _RAINS_ABOVE, 0) * self._climate.rain_mm_h * showers
+        )
+
+    def _winter(self, t: Floats) -> Floats:
+        """1 in the coldest week of the year and -1 in the warmest."""
+        return np.asarray(
+            np.cos(2 * np.pi * (t - 20 * DAY_S) / YEAR_S) * np.copysign(1, self._place.latitude)
+        )
+
+    def _cloudiness(self, t: Floats) -> Floats:
+        usual = self._climate.cloudiness + self._climate.winter_cloudiness * self._winter(t)
+        fronts = 1.6 * self._chance.of("fronts").wander(t, 1.3 * DAY_S)
+        return usual + fronts + 0.8 * self._chance.of("spells").wander(t, 3 * HOUR_S)
+
+    def _air(self, t: Floats, cloudiness: Floats) -> tuple[Floats, Floats]:
+        climate = self._climate
+        mean = climate.temp_c - climate.season_c * self._winter(t)
+        mean += (1 + climate.season_c / 5) * self._chance.of("warmth").wander(t, 3 * DAY_S)
+        solar_hour = t / HOUR_S + self._place.longitude / 15
+        swing = climate.day_c * (1 - 0.6 * ndtr(cloudiness))
+        temp_air = mean + swing * np.cos(2 * np.pi * (solar_hour - 15) / 24)
+        dew_point = mean - climate.dew_gap_c * (1 - 0.9 * ndtr(cloudiness - 1.5))
+        dew_point += 1.5 * self._chance.of("damp").wander(t, DAY_S)
+        return temp_air, np.minimum(atmosphere.rh_from_tdew(temp_air, dew_point), 100)
