@@ -115,7 +115,7 @@ def test_any_text_survives(store, texts):
 
 def test_half_a_surrogate_pair_is_kept_escaped(store):
     store.write_rejects([reject(0, payload="a\ud800", device="\udc00")])
-    assert store.rejects() == [reject(0, payload="a\\ud800", device="\udc00")]
+    assert store.rejects() == [reject(0, payload="a\\ud800", device="\\udc00")]
 
 
 def test_rejects_of_one_instant_are_all_kept_and_a_repeat_adds_none(store):

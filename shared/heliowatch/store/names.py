@@ -11,7 +11,7 @@ _NO_NAME = "%"
 
 
 def _percent(text: str) -> str:
-    return "".join(f"%{byte:02X}" for byte in text.encode(errors="surrogatepass"))
+    return "".join(f"%{byte:02X}" for byte in text.encode(errors="backslashreplace"))
 
 
 @lru_cache(maxsize=4096)
@@ -33,4 +33,4 @@ def stored_tag(value: str) -> str:
 
 
 def given_tag(stored: str) -> str:
-    return unquote(stored, errors="surrogatepass")
+    return unquote(stored)

@@ -52,8 +52,9 @@ def _address(scheme: str, rest: str, secret: str | None) -> Address:
         raise wrong("needs the option org, and takes no other" if version_2 else "takes no options")
     if version_2 and url.username is not None:
         raise wrong("takes no user, as InfluxDB 2 goes by the token")
+    protocol = "https" if scheme.endswith("s") else "http"
     return Address(
-        origin=f"{'https' if scheme.endswith('s') else 'http'}://{f'[{host}]' if ':' in host else host}:{port}",
+        origin=f"{protocol}://[{host}]:{port}" if ":" in host else f"{protocol}://{host}:{port}",
         database=database,
         user=unquote(url.username or ""),
         org=options.get("org", [""])[-1],
