@@ -1,0 +1,53 @@
+"""What the routes look at: the plant file's sites together with those that only the store knows."""
+
+from datetime import UTC, datetime, tzinfo
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Request
+
+from heliowatch.clock import Clock
+from heliowatch.finding import Finding
+from heliowatch.plant import Plant
+from heliowatch.store import Store
+
+
+class Fleet:
+    def __init__(self, plant: Plant, store: Store, clock: Clock) -> None:
+        self.store = store
+        self.clock = clock
+        self.listed = {site.id: site for site in plant.sites}
+
+    def site_ids(self) -> list[str]:
+        return sorted({*self.listed, *self.store.sites()})
+
+    def zone(self, site: str) -> tzinfo:
+        """A site that is not listed has no known zone, and keeps UTC."""
+        return self.listed[site].zone if site in self.listed else UTC
+
+    def zones(self, site: str | None) -> set[tzinfo]:
+        """Those in which a time of this site, or else of any site, may be meant."""
+        return set(map(self.zone, self.listed if site is None else [site])) or {UTC}
+
+    def local(self, site: str, moment: datetime) -> datetime:
+        return moment.astimezone(self.zone(site))
+
+    def local_finding(self, finding: Finding) -> Finding:
+        times = {name: value for name, value in finding if isinstance(value, datetime)}
+        return finding.model_copy(update={name: self.local(finding.site, at) for name, at in times.items()})
+
+
+async def _fleet(request: Request) -> Fleet:
+    fleet: Fleet = request.app.state.fleet
+    return fleet
+
+
+TheFleet = Annotated[Fleet, Depends(_fleet)]
+
+
+def _known_site(site: str, fleet: TheFleet) -> str:
+    if site not in fleet.listed and site not in fleet.store.sites():
+        raise HTTPException(404, f"The site {site!r} is not in the plant file, and has sent no reading.")
+    return site
+
+
+KnownSite = Annotated[str, Depends(_known_site)]
