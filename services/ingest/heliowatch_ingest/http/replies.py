@@ -1,0 +1,91 @@
+"""Replies that a modem can read: short, with `Content-Length`, and never a redirect."""
+
+import json
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from fastapi.routing import APIRoute
+
+from heliowatch.errors import UnavailableError
+
+RETRY_AFTER_S = 5
+
+_HEADERS: dict[int, dict[str, str]] = {
+    HTTPStatus.UNAUTHORIZED: {"WWW-Authenticate": "Bearer"},
+    HTTPStatus.SERVICE_UNAVAILABLE: {"Retry-After": str(RETRY_AFTER_S)},
+    # The rest of the body is not read.
+    HTTPStatus.REQUEST_ENTITY_TOO_LARGE: {"Connection": "close"},
+    HTTPStatus.REQUEST_TIMEOUT: {"Connection": "close"},
+}
+
+
+class RefusalError(Exception):
+    """The message goes to the sender, so it holds no key."""
+
+    def __init__(self, status: HTTPStatus, detail: str) -> None:
+        super().__init__(detail)
+        self.status = status
+
+
+def reply(text: str, media_type: str = "text/plain", status: int = HTTPStatus.OK) -> Response:
+    # A mobile operator's proxy must not answer a repeated GET from its cache.
+    response = Response(text, status, {"Cache-Control": "no-store", **_HEADERS.get(status, {})}, media_type)
+    # Sketches search the reply for "Content-Length:" in exactly that case.
+    response.raw_headers = [
+        (b"Content-Length" if name == b"content-length" else name, value)
+        for name, value in response.raw_headers
+    ]
+    return response
+
+
+def json_reply(
+    content: object, status: int = HTTPStatus.OK, media_type: str = "application/json"
+) -> Response:
+    """Without spaces: sketches search for `"name":"`."""
+    return reply(json.dumps(content, separators=(",", ":")), media_type, status)
+
+
+def problem(refusal: RefusalError) -> Response:
+    status = refusal.status
+    content = {"type": "about:blank", "title": status.phrase, "status": status, "detail": str(refusal)}
+    return json_reply(content, status, "application/problem+json")
+
+
+def add_route(
+    router: APIRouter,
+    methods: Sequence[str],
+    paths: Sequence[str],
+    endpoint: Callable[..., Awaitable[Response]],
+    *,
+    refuse: Callable[[RefusalError], Response] = problem,
+    **documentation: Any,
+) -> None:
+    """The last method and the first path are the ones in the OpenAPI document."""
+
+    class Route(APIRoute):
+        def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+            handle = super().get_route_handler()
+
+            async def answer(request: Request) -> Response:
+                try:
+                    return await handle(request)
+                except RefusalError as refusal:
+                    return refuse(refusal)
+                except UnavailableError as error:
+                    return refuse(RefusalError(HTTPStatus.SERVICE_UNAVAILABLE, f"Try again later. {error}"))
+
+            return answer
+
+    for method in methods:
+        # Also with a closing slash, for which the framework would send a redirect.
+        for path in (*paths, *(f"{bare}/" for bare in paths)):
+            router.add_api_route(
+                path,
+                endpoint,
+                methods=[method],
+                route_class_override=Route,
+                include_in_schema=(method, path) == (methods[-1], paths[0]),
+                **documentation,
+            )
