@@ -59,7 +59,7 @@ class Instruments:
             unit = layout.unit_of(logger)
             sleeps = unit and isinstance(unit.spec, Inverter) and unit.spec.sleeps
             if sleeps:
-                t = t[self._field.weather.sun_is_up(t) > 0]
+                t = t[self._field.weather.sun_is_up(t)]
             for device, values in self._measure(logger, t).items():
                 heard = np.ones(len(t), dtype=bool)
                 for fault in self._scenario.faults:

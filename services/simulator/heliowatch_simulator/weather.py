@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pvlib import atmosphere, clearsky, iam, irradiance, solarposition, spectrum, temperature
 from scipy.special import ndtr
 
@@ -69,9 +70,8 @@ class Weather:
         # Angles jump at north and overhead, so it is the direction's three parts that are interpolated.
         self._sun = np.sin(zenith) * np.sin(azimuth), np.sin(zenith) * np.cos(azimuth), np.cos(zenith)
 
-    def sun_is_up(self, t: Floats) -> Floats:
-        """The sine of the sun's elevation, or 0 at night."""
-        return np.maximum(np.interp(t, self._knots, self._sun[2]), 0)
+    def sun_is_up(self, t: Floats) -> NDArray[np.bool_]:
+        return np.asarray(np.interp(t, self._knots, self._sun[2]) > 0)
 
     def sky(self, t: Floats) -> Sky:
         east, north, up = (np.interp(t, self._knots, part) for part in self._sun)
