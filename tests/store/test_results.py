@@ -1,3 +1,4 @@
+import random
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -116,3 +117,23 @@ def test_a_limit_takes_the_latest_starts_though_others_ended_later(store):
     for limit in (1, 7, 300):
         assert store.findings(limit=limit) == ordered[:limit]
         assert store.findings(limit=limit, end=at(100)) == ordered[50:][:limit]
+
+
+def test_any_run_of_replacements_leaves_just_the_last_of_each(store):
+    dice, samples, findings = random.Random(1), {}, {}
+    for _ in range(25):
+        # Far enough apart to lie in different shards.
+        minutes = range(first := dice.randrange(3) * 300_000, first + 600_000, 150_000)
+        places = [(minute, device) for minute in minutes for device in "ab"]
+        new = {place: sample(*place, pce=dice.choice([None, 1.0, 2.0])) for place in dice.sample(places, 5)}
+        store.replace_samples("north", at(minutes.start), at(minutes.stop), list(new.values()))
+        samples = {place: one for place, one in samples.items() if place not in places} | new
+        assert store.samples("north") == [samples[place] for place in sorted(samples)]
+
+        changed = {
+            id: finding(id, end=dice.choice([None, 10, 900_000]), loss_kwh=dice.choice([None, 1.0]))
+            for id in dice.sample("abc", 2)
+        }
+        store.write_findings(list(changed.values()))
+        findings |= changed
+        assert store.findings() == [findings[id] for id in sorted(findings)]

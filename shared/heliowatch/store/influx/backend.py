@@ -42,7 +42,7 @@ class InfluxBackend:
     ) -> None:
         wanted = {row.key: row for row in rows}
         stored = {row.key: row for row in filter(only, self.select(table, selection))}
-        # A write cannot take a field away. DELETE can, but it stalls compaction, so it is used only for that.
+        # A write cannot take a field away. DELETE can, but is slow and frail, so it is used only for that.
         stale = [
             row for key, row in stored.items() if key not in wanted or row.fields.keys() - wanted[key].fields
         ]
@@ -56,8 +56,15 @@ class InfluxBackend:
             self._put(
                 table, [row for key, row in wanted.items() if row != stored.get(key) and not in_span(row)]
             )
-            self._delete(table, spans)
-            self._put(table, list(filter(in_span, wanted.values())))
+            conditions = list(_conditions(table, spans))
+            for condition in conditions:
+                self._server.query(f"DELETE FROM {identifier(table.name)} WHERE {condition}")
+            # A DELETE overlooks what the server is flushing from its cache just then: it can leave those
+            # rows, or hide their series until its next write. So write each series again, and then look.
+            self._put(table, [row for row in wanted.values() if row.tags in spans])
+            for condition in conditions:
+                if any(row != wanted.get(row.key) for row in self._select(table, condition, "GROUP BY *")):
+                    raise UnavailableError(f"{self._server.name} kept {table.name} rows that were deleted.")
 
     def select(
         self, table: Table, selection: Selection, limit: int | None = None, *, newest_first: bool = False
@@ -93,19 +100,6 @@ class InfluxBackend:
             # A result that is older than the retention policy would have expired anyway.
             if "retention policy" not in reason:
                 raise UnavailableError(f"{self._server.name} did not store a {table.name} row. {reason}")
-
-    def _delete(self, table: Table, spans: dict[Tags, range]) -> None:
-        series_by_span = defaultdict(list)
-        for tags, span in spans.items():
-            series_by_span[span].append(tags)
-        for span, series in series_by_span.items():
-            for first in range(0, len(series), _SERIES_PER_STATEMENT):
-                some = series[first : first + _SERIES_PER_STATEMENT]
-                condition = influxql.where_series(table, some, span.start, span.stop)
-                self._server.query(f"DELETE FROM {identifier(table.name)} WHERE {condition}")
-                # A stale row that stayed would never be looked at again, so the server's word is checked.
-                if self._select(table, condition, "LIMIT 1"):
-                    raise UnavailableError(f"{self._server.name} kept {table.name} rows that were deleted.")
 
     @contextmanager
     def _database(self, *, writing: bool = False) -> Iterator[None]:
@@ -144,6 +138,17 @@ def _spans(rows: Sequence[Row]) -> dict[Tags, range]:
     for row in rows:
         times[row.tags].append(row.time)
     return {tags: range(min(its), max(its) + 1) for tags, its in times.items()}
+
+
+def _conditions(table: Table, spans: dict[Tags, range]) -> Iterator[str]:
+    """What selects these spans, in few statements."""
+    series_by_span = defaultdict(list)
+    for tags, span in spans.items():
+        series_by_span[span].append(tags)
+    for span, series in series_by_span.items():
+        for first in range(0, len(series), _SERIES_PER_STATEMENT):
+            some = series[first : first + _SERIES_PER_STATEMENT]
+            yield influxql.where_series(table, some, span.start, span.stop)
 
 
 def _widening(selection: Selection, newest_first: bool) -> Iterator[Selection]:
