@@ -29,7 +29,7 @@ def store(tmp_path):
 
 @pytest.fixture
 def app(plant, store):
-    return create_app(plant, store, lambda: at(180))
+    return create_app(plant, store, lambda: at(180), mqtt_port=2883)
 
 
 @pytest.fixture

@@ -115,7 +115,7 @@ def test_it_says_how_to_begin_then_keeps_up_and_owns_up_when_it_cannot(page, ser
     assert page.inner_text("h1") == "No readings yet"
     how = page.inner_text("#first-reading")
     assert f"curl {server.url}api/v1/sites/north/devices/inv-1/readings" in how
-    assert "-t pv/north/inv-1/telemetry" in how
+    assert "-p 2883 -q 1 -t pv/north/inv-1/telemetry" in how
 
     store.write_readings([reading(179)])
     store.write_findings([finding(summary=SCRIPT)])

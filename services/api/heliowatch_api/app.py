@@ -19,7 +19,8 @@ Ranges include `start` and exclude `end`. Times carry the site's offset. Errors 
 """
 
 
-def create_app(plant: Plant, store: Store, clock: Clock = wall_clock) -> FastAPI:
+def create_app(plant: Plant, store: Store, clock: Clock = wall_clock, *, mqtt_port: int = 1883) -> FastAPI:
+    """mqtt_port: the broker's, for the page to show how to send a first reading."""
     app = FastAPI(
         title="Heliowatch",
         version=version("heliowatch"),
@@ -29,6 +30,7 @@ def create_app(plant: Plant, store: Store, clock: Clock = wall_clock) -> FastAPI
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.fleet = Fleet(plant, store, clock)
+    app.state.mqtt_port = mqtt_port
     problems.answer_errors(app)
     app.include_router(page.router)
     for routes in (sites, readings, indices, findings, rejects):

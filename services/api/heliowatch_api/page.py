@@ -33,6 +33,7 @@ def first_page(request: Request, fleet: TheFleet) -> HTMLResponse:
     example = {
         "url": f"{request.base_url}api/v1/sites/{site}/devices/{device}/readings",
         "host": request.url.hostname,
+        "port": request.app.state.mqtt_port,
         "topic": telemetry_topic(site, device),
     }
     return _render("overview.html", 200, fleet=fleet, view=view, example=example)
