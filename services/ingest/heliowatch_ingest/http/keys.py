@@ -10,6 +10,7 @@ KEY_NAMES = ("key", "api_key", "apikey", "write_api_key")
 _KEY_HEADERS = ("x-api-key", "x-thingspeakapikey", "thingspeakapikey")
 _KEY_IN_TEXT = re.compile(r"""(key\\?["']?\s{0,9}[:=]\s{0,9}\\?["']?)([^"'&\s]+)""", re.IGNORECASE)
 _HIDDEN = "***"
+_TELLING_PREFIX = 6  # Characters. Rejects shorten what they quote, which may cut a key in two.
 
 
 class Keyring:
@@ -43,7 +44,11 @@ def keys_in_text(text: str) -> list[str]:
 def without_keys(text: str, device: Device | None) -> str:
     """Hides the device's key wherever it stands, and anything that is labelled as a key."""
     if device and device.key:
-        text = re.sub(rf"(?<!\w){re.escape(device.key.get_secret_value())}(?!\w)", _HIDDEN, text)
+        key = device.key.get_secret_value()
+        pattern = rf"{re.escape(key)}(?!\w)"
+        if len(key) > _TELLING_PREFIX:
+            pattern += rf'|{re.escape(key[:_TELLING_PREFIX])}[^\s"&]*'
+        text = re.sub(rf"(?<!\w)(?:{pattern})", _HIDDEN, text)
     return _KEY_IN_TEXT.sub(rf"\1{_HIDDEN}", text)
 
 

@@ -136,29 +136,30 @@ def _read_bulk_csv(upload: Upload) -> Parsed:
 
 def _read_bulk(upload: Upload, updates: list[Update]) -> Parsed:
     assert upload.device
-    relative = not any("created_at" in update for update in updates)
-    if relative:
-        _date_back(updates, upload.origin.received)
-    if updates and (zone := _parameters(upload).get("timezone")):
-        updates[0]["timezone"] = zone
-    parsed = read_updates(upload.reader, updates, upload.device, upload.origin)
-    if relative:
-        parsed.readings = [
-            replace(reading, time_source="arrival") if reading.time_source == "device" else reading
-            for reading in parsed.readings
-        ]
+    origin = upload.origin
+    names = {name for update in updates for name in update}
+    if "created_at" in names or "delta_t" not in names:
+        zone = {"timezone": _parameters(upload).get("timezone")}
+        return read_updates(upload.reader, [zone | update for update in updates], upload.device, origin)
+
+    dated = _date_back(updates, origin.received)
+    parsed = read_updates(upload.reader, dated, upload.device, origin)
+    parsed.readings = [replace(reading, time_source="arrival") for reading in parsed.readings]
+    if undated := updates[: -len(dated)]:
+        reason = f"update {len(undated) + 1} has no usable delta_t, so those before it have no time"
+        parsed.rejects.append(origin.reject(reason, undated))
     return parsed
 
 
-def _date_back(updates: list[Update], arrival: datetime) -> None:
-    """The last one is of now. Those before a `delta_t` that cannot be used are left of unknown time."""
-    if not any("delta_t" in update for update in updates):
-        return
+def _date_back(updates: list[Update], arrival: datetime) -> list[Update]:
+    """The last one is of now. Returns those that the chain of `delta_t` reaches from there."""
+    dated = []
     milliseconds = int(arrival.timestamp() * 1000)
     for update in reversed(updates):
-        update["created_at"] = milliseconds
+        dated.append(update | {"created_at": milliseconds})
         delta_s = to_number(update.get("delta_t"))
         if delta_s is None or not 0 <= delta_s <= LONGEST_DELTA_S:
-            return
+            break
         # Readings of one instant would merge.
         milliseconds -= max(round(delta_s * 1000), 1)
+    return dated[::-1]
