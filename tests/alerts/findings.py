@@ -2,8 +2,10 @@
 
 from datetime import timedelta
 
+from heliowatch.bus import connected
 from heliowatch.clock import wall_clock
 from heliowatch.finding import Finding
+from heliowatch.notices import FindingChanged
 
 HOUR = timedelta(hours=1)
 YEARS = timedelta(days=2000)
@@ -42,3 +44,10 @@ def closed(finding):
 
 def withdrawn(finding):
     return revised(finding, status="withdrawn")
+
+
+async def announce(broker, *findings):
+    async with connected(broker.url) as bus:
+        for finding in findings:
+            notice = FindingChanged(finding=finding)
+            await bus.publish(notice.topic, notice.model_dump_json())

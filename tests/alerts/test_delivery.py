@@ -14,7 +14,6 @@ import pytest
 
 from heliowatch.bus import connected
 from heliowatch.clock import wall_clock
-from heliowatch.notices import FindingChanged
 from heliowatch.plant import Plant
 from heliowatch_alerts.destinations.protocol import DeliveryError
 from heliowatch_alerts.destinations.webhook import Webhook
@@ -22,7 +21,7 @@ from heliowatch_alerts.event import Event
 from heliowatch_alerts.service import OUTBOX_FILE, AlertsService
 from heliowatch_alerts.settings import AlertSettings
 from heliowatch_alerts.timing import Timing
-from tests.alerts.findings import YEARS, closed, outage, revised, withdrawn
+from tests.alerts.findings import YEARS, announce, closed, outage, revised, withdrawn
 from tests.servers.stand_in import Reply
 from tests.waiting import eventually
 
@@ -51,13 +50,6 @@ def alerts(tmp_path, grafana, webhook):
                 await task
 
     return running
-
-
-async def announce(broker, *findings):
-    async with connected(broker.url) as bus:
-        for finding in findings:
-            notice = FindingChanged(finding=finding)
-            await bus.publish(notice.topic, notice.model_dump_json())
 
 
 async def test_a_finding_becomes_signed_calls_and_one_annotation(alerts, broker, grafana, webhook):
