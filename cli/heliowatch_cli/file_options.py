@@ -13,7 +13,7 @@ from heliowatch.errors import UserError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from heliowatch.plant import Plant
+    from heliowatch.plant import Plant, Site
     from heliowatch_ingest.files import FileReading
 
 _PANEL = "Reading files"
@@ -27,7 +27,7 @@ Files = Annotated[
 SiteOption = Annotated[
     str | None,
     typer.Option(
-        "--site", metavar="ID", help="The site, if the plant file has several.", rich_help_panel=_PANEL
+        "--site", metavar="ID", help="Needed unless the plant file has just one.", rich_help_panel=_PANEL
     ),
 ]
 TimezoneOption = Annotated[
@@ -76,30 +76,41 @@ def open_files(
     """Work out how to read every file, so that a doubt about the last stops the work before it begins."""
     from heliowatch_ingest.files import ReadOptions, read_file
 
-    chosen = plant.site(site) if plant and site else None
-    if site and not chosen:
-        listed = ", ".join(each.id for each in plant.sites) if plant else ""
-        raise UserError(
-            f"--site {site} is not in the plant file, which lists: {listed}"
-            if listed
-            else f"--site {site} needs a plant file that lists it: give one with --plant"
-        )
-    options = ReadOptions(chosen, plant, timezone, device, mapping, date_order, decimal)
+    options = ReadOptions(chosen_site(plant, site), plant, timezone, device, mapping, date_order, decimal)
     return [read_file(path, options) for path in paths]
+
+
+def chosen_site(plant: "Plant | None", site: str | None) -> "Site | str | None":
+    """A plant file that lists sites must list this one, or a typing error would found a new site."""
+    from heliowatch.ids import is_id
+    from heliowatch.nearest import suggestion
+
+    if site is None:
+        return None
+    if plant and plant.sites and not plant.site(site):
+        raise UserError(
+            f"--site {site} is not in the plant file. {suggestion(site, (s.id for s in plant.sites))}"
+        )
+    if not is_id(site):
+        raise UserError(f"--site {site!r} is not an id: use up to 64 letters, digits, _ and -.")
+    return (plant and plant.site(site)) or site
 
 
 def read_frames(files: "Sequence[FileReading]") -> "Iterator[pd.DataFrame]":
     """The frames of each file in turn, with progress and then the file's account on standard error."""
     for file in files:
-        yield from file.frames()
+        with progress(f"Reading {file.path.name}", 1) as advance:
+            shown = 0.0
+            for frame in file.frames():
+                advance(file.done - shown)
+                shown = file.done
+                yield frame
         print(file.account(), file=sys.stderr)
 
 
 def require_sites(files: "Sequence[FileReading]") -> None:
     if unplaced := [str(file.path) for file in files if not file.has_site]:
-        raise UserError(
-            f"{', '.join(unplaced)}: no site is named. Give the plant file with --plant, or an id with --site."
-        )
+        raise UserError(f"{', '.join(unplaced)}: no site is named. Give --site, or a plant file of one site.")
 
 
 @contextmanager

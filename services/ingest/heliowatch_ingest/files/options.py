@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from heliowatch.clock import Clock, wall_clock
 from heliowatch.plant import Plant, Site
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -12,16 +13,30 @@ DecimalSign = Literal["point", "comma"]
 
 @dataclass(frozen=True, slots=True)
 class ReadOptions:
-    """site: the site of every row. Without it, the file's `site` column or the plant's only site decides.
-    timezone: of times that carry no offset; it goes before the site's.
+    """site: the site to read, or the id of one that no plant file lists. By default the plant's only one.
+    timezone: of times for which the file gives none; it goes before the site's.
     device: the id of a file's only device.
     mapping: a mapping file, which overrules what the reader works out.
+    clock: tells which times lie in the future.
     """
 
-    site: Site | None = None
+    site: Site | str | None = None
     plant: Plant | None = None
     timezone: str | None = None
     device: str | None = None
     mapping: Path | None = None
     date_order: DateOrder | None = None
     decimal: DecimalSign | None = None
+    clock: Clock = wall_clock
+
+    @property
+    def site_id(self) -> str:
+        """The site of rows that name none; empty if that is unknown."""
+        if self.site:
+            return self.site if isinstance(self.site, str) else self.site.id
+        return self.plant.sites[0].id if self.plant and len(self.plant.sites) == 1 else ""
+
+    def listed(self, site_id: str) -> Site | None:
+        if isinstance(self.site, Site) and self.site.id == site_id:
+            return self.site
+        return self.plant.site(site_id) if self.plant else None

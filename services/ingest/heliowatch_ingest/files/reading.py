@@ -1,51 +1,218 @@
 """A file, opened as readings."""
 
+import re
 from collections.abc import Iterator
-from datetime import UTC
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import UTC, tzinfo
+from itertools import combinations
 from pathlib import Path
 
 import pandas as pd
 
 from heliowatch.errors import UserError
+from heliowatch.nearest import suggestion
+from heliowatch_ingest.files.account import Account, listed, quoted
+from heliowatch_ingest.files.checks import Checks
+from heliowatch_ingest.files.describing import describe
+from heliowatch_ingest.files.devices import DeviceIds
+from heliowatch_ingest.files.layout import Layout
+from heliowatch_ingest.files.mapping import load_mapping, mapping_text, same_label
 from heliowatch_ingest.files.options import ReadOptions
+from heliowatch_ingest.files.ordering import KEYS
+from heliowatch_ingest.files.plausibility import Plausibility
+from heliowatch_ingest.files.rows import Rows
+from heliowatch_ingest.files.tables.unpacking import DAMAGE, tables_in
 
-ROWS_PER_FRAME = 100_000
+_SUFFIXES = re.compile(r"(\.(csv|tsv|txt|dat|jsonl?|xlsx?|ods|zip|gz|bz2|xz))+$", re.IGNORECASE)
+_DATE_IN_NAME = re.compile(r"[-_ ]*(?<!\d)20\d\d[-_.]?[01]\d([-_.]?[0-3]\d)?(?!\d)")
+_MAPPING_HINT = "`heliowatch convert --write-map map.yaml` writes a mapping file to edit and give with --map."
+
+
+def _stem(name: str) -> str:
+    return _SUFFIXES.sub("", name)
 
 
 class FileReading:
+    """fields: the names of the fields in its frames."""
+
     def __init__(self, path: Path, options: ReadOptions) -> None:
-        self.path = path
-        self._options = options
-        self._rows = 0
-        self.zone = UTC
-        self.has_site = True
-        try:
-            columns = list(pd.read_csv(path, nrows=0).columns)
-        except (OSError, ValueError) as error:
-            raise UserError(f"{path}: {error}") from error
-        if not {"ts", "device"} <= set(columns):
-            raise UserError(f"{path}: a readings file has the columns ts and device")
-        self.fields = [name for name in columns if name not in ("ts", "site", "device")]
+        self.path, self._mapping, self._account = path, load_mapping(options.mapping), Account()
+        self._options = replace(
+            options,
+            timezone=options.timezone or self._mapping.timezone,
+            date_order=options.date_order or self._mapping.date_order,
+            decimal=options.decimal or self._mapping.decimal,
+        )
+        self._ids = DeviceIds(self._options)
+        self._done = 0
+        self._summary = "not read yet"
+        with self._blamed():
+            self._layouts, self._unread = self._lay_out()
+        fields = [column.field for layout in self._layouts for column in layout.used]
+        self.fields = list(
+            dict.fromkeys(fields + ["interval_s"] * any(each.needs_intervals for each in self._layouts))
+        )
+
+    @property
+    def zone(self) -> tzinfo:
+        """The zone in which to show its times."""
+        zones = self._layouts[0].zones
+        return zones.of_site(self._options.site_id) or zones.written or UTC
+
+    @property
+    def has_site(self) -> bool:
+        return bool(self._options.site_id) or all(each.site_column is not None for each in self._layouts)
+
+    @property
+    def names(self) -> dict[str, str]:
+        """What the file calls each device that has been read so far, by id."""
+        return {device: name for (_, device), name in self._ids.names.items()}
+
+    @property
+    def done(self) -> float:
+        """The share of it that `frames` has read."""
+        return sum(layout.table.done for layout in self._layouts[: self._done]) / len(self._layouts)
 
     def frames(self) -> Iterator[pd.DataFrame]:
-        """Columns `ts` (UTC), `site`, `device`, then `fields`; rows in the file's order."""
-        sites = (
-            [self._options.site] if self._options.site else self._options.plant and self._options.plant.sites
-        )
-        self._rows = 0
-        with pd.read_csv(self.path, chunksize=ROWS_PER_FRAME, dtype={"device": str, "site": str}) as chunks:
-            for chunk in chunks:
-                codes, texts = pd.factorize(chunk["ts"])
-                chunk["ts"] = pd.to_datetime(texts, utc=True, format="ISO8601").take(codes)
-                if "site" not in chunk:
-                    chunk["site"] = sites[0].id if sites else ""
-                self._rows += len(chunk)
-                yield chunk[["ts", "site", "device", *self.fields]].astype(dict.fromkeys(self.fields, float))
+        """Columns `ts` (UTC), `site`, `device`, then `fields`, with NaN where a value is missing.
+
+        Rows come in no particular order. Rows of one device and instant merge, and the later value wins.
+        """
+        self._account.restart()
+        self._done = 0
+        checks = Checks(self._ids, self._account)
+        plausibility = Plausibility(self._options, self._ids, self._layouts[0].zones.of_site)
+        count, edges, devices = 0, [], dict[tuple[str, str], None]()
+        with self._blamed():
+            for layout in self._layouts:
+                self._done += 1
+                for rows in Rows(layout, self._options, self._ids, self._account).frames():
+                    self.require_answers()
+                    rows["ts"] = rows["ts"].dt.tz_localize(UTC)
+                    frame = checks.passed(rows, may_repeat=layout.is_ours)
+                    if len(frame):
+                        plausibility.add(frame)
+                        count += len(frame)
+                        edges += [frame["ts"].min(), frame["ts"].max()]
+                        devices |= dict.fromkeys(
+                            frame[["site", "device"]].drop_duplicates().itertuples(index=False, name=None)
+                        )
+                        yield frame.reindex(columns=[*KEYS, *self.fields]).reset_index(drop=True)
+            if not count:
+                raise UserError(f"it holds no readings. Skipped: {'; '.join(self._account.skipped())}.")
+        plausibility.point_out(self._account)
+        self._describe_devices(list(devices))
+        first, last = (f"{edge.tz_convert(self.zone):%Y-%m-%d %H:%M}" for edge in (min(edges), max(edges)))
+        self._summary = f"{count:,} reading{'s' * (count > 1)}, {first} to {last} ({self.zone})"
 
     def account(self) -> str:
         """How the file was read. Complete once `frames` has been read to its end."""
-        return f"{self.path}: {self._rows:,} readings of {', '.join(self.fields)}"
+        return f"{self.path}: {self._summary}\n{self._account.text()}"
+
+    def mapping(self) -> str:
+        """A mapping file that says how it is read, for the user to edit."""
+        layouts = self._layouts or self._unread
+        settings: dict[str, object] = {
+            "timezone": self._options.timezone,
+            "date_order": layouts[0].stamps.order,
+            "decimal": layouts[0].values.sign,
+            "encoding": self._mapping.encoding,
+            "stamp": layouts[0].needs_intervals and layouts[0].stamp,
+            "interval_s": self._mapping.interval_s,
+        }
+        roles = {label: role for layout in layouts for label, role in layout.roles.items()}
+        return mapping_text(settings, roles, (column for layout in layouts for column in layout.columns))
+
+    def require_answers(self) -> None:
+        if questions := list(self._account.questions):
+            shown = questions[:8] + [f"And {len(questions) - 8} more."] * (len(questions) > 8)
+            shown += [_MAPPING_HINT] * any("mapping file" in each for each in questions)
+            raise UserError(f"{self.path}: " + "\n  ".join(shown))
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except UserError as error:
+            raise UserError(f"{self.path}: " + str(error).removeprefix(f"{self.path}: ")) from None
+        except DAMAGE as error:
+            problem = getattr(error, "strerror", None) or f"it is damaged or cut off ({error})"
+            raise UserError(f"{self.path}: {problem}.") from None
+
+    def _lay_out(self) -> tuple[list[Layout], list[Layout]]:
+        """The layouts of the tables that hold readings, and of those that only hold times."""
+        problems: dict[str, str] = {}
+        layouts, unread = [], []
+        for table in tables_in(self.path, self._mapping.encoding, problems.__setitem__):
+            before = self._account.copy()
+            try:
+                layout = Layout(
+                    table, _stem(self.path.name), self._options, self._mapping, self._ids, self._account
+                )
+            except UserError as error:
+                problems[table.name] = str(error)
+            else:
+                if layout.used:
+                    layouts.append(layout)
+                    describe(layout, self._account)
+                    continue
+                unread.append(layout)
+                left_out = listed(f"{quoted(column.label)} ({column.reason})" for column in layout.columns)
+                problems[table.name] = f"no column is production or weather: {left_out}."
+            self._account.restore(before)
+        reasons = [f"{quoted(name)}: {problem}" if name else problem for name, problem in problems.items()]
+        if not layouts and not unread:
+            raise UserError(" ".join(reasons[:5]) or "it is empty.")
+        for reason in reasons:
+            if layouts:
+                self._account.doubt(f"Passed over {reason}")
+            else:
+                self._account.ask(f"{reason} A mapping file can say what a column holds.")
+        self._name_rival_tables(layouts)
+        labels = [heading.label for layout in (*layouts, *unread) for heading in layout.header.headings]
+        for name in self._mapping.columns:
+            if not any(same_label(name, label) for label in labels):
+                self._account.doubt(
+                    f"The mapping file's {quoted(name)} is no column of this file. {suggestion(name, labels)}"
+                )
+        return layouts, unread
+
+    @staticmethod
+    def _name_rival_tables(layouts: list[Layout]) -> None:
+        """Tables that name no device follow each other in time if they are of one, and else are of several."""
+        unnamed = [each for each in layouts if each.is_stand_in and not each.device_columns]
+        if any(
+            max(one.span[0], other.span[0]) < min(one.span[1], other.span[1])
+            and {c.field for c in one.used if not c.device} & {c.field for c in other.used if not c.device}
+            for one, other in combinations(unnamed, 2)
+        ):
+            for layout in unnamed:
+                name = _DATE_IN_NAME.sub("", _stem(layout.table.name))
+                layout.device, layout.is_stand_in = name.strip(" /") or layout.device, False
+
+    def _describe_devices(self, devices: list[tuple[str, str]]) -> None:
+        names = self._ids.names
+        self._account.say(
+            "Devices",
+            listed(
+                f"{d} (for {quoted(names[s, d])})" if names.get((s, d), d) != d else d for s, d in devices
+            ),
+        )
+        if not self._options.device and any(device not in names for device in devices):
+            self._account.say(
+                "Devices", "where the file names none, its own name stands in; --device gives another"
+            )
+        if strangers := [
+            d for s, d in devices if (site := self._options.listed(s)) and site.devices and not site.device(d)
+        ]:
+            self._account.say(
+                "Devices", f"not in the plant file, where `aliases` can match them: {listed(strangers)}"
+            )
 
 
 def read_file(path: Path, options: ReadOptions) -> FileReading:
-    return FileReading(path, options)
+    """Raises `UserError` if the file cannot be read, or only by guessing."""
+    file = FileReading(Path(path), options)
+    file.require_answers()
+    return file

@@ -1,7 +1,6 @@
 """Readings from files onto the bus, as their devices would have sent them."""
 
 import asyncio
-import json
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from itertools import groupby
@@ -11,20 +10,19 @@ import pandas as pd
 from heliowatch.notices import telemetry_topic
 from heliowatch.reading import Reading
 from heliowatch_ingest.files.ordering import readings_of
+from heliowatch_ingest.payload import write_payloads
 
 # No device runs further ahead of another than this much of the file's time.
 _LONGEST_SPAN_S = 3600.0
-# At about 30 bytes a value, a message stays far below every broker's limit.
-_VALUES_PER_MESSAGE = 2_000
 _MESSAGES_IN_FLIGHT = 100
 
-Publish = Callable[[str, str], Awaitable[None]]
+Publish = Callable[[str, bytes], Awaitable[None]]
 
 
 async def publish_frames(
     frames: Iterable[pd.DataFrame], publish: Publish, speed: float | None, advance: Callable[[int], None]
 ) -> int:
-    """Publish frames that come in order of time, `speed` times faster than life. Returns the readings sent."""
+    """Publish frames that come in order of time, `speed` times faster than life. Returns their count."""
     span_s = min(speed or _LONGEST_SPAN_S, _LONGEST_SPAN_S)
     loop = asyncio.get_running_loop()
     began: tuple[float, float] | None = None
@@ -45,12 +43,10 @@ async def publish_frames(
     return sent
 
 
-def _messages(readings: list[Reading]) -> Iterator[tuple[str, str]]:
+def _messages(readings: list[Reading]) -> Iterator[tuple[str, bytes]]:
     by_topic = defaultdict(list)
     for reading in readings:
-        topic = telemetry_topic(reading.site, reading.device)
-        by_topic[topic].append({"ts": reading.ts.isoformat(), **reading.fields})
-    for topic, objects in by_topic.items():
-        size = max(1, _VALUES_PER_MESSAGE // max(map(len, objects)))
-        for start in range(0, len(objects), size):
-            yield topic, json.dumps(objects[start : start + size], separators=(",", ":"))
+        by_topic[telemetry_topic(reading.site, reading.device)].append(reading)
+    for topic, own in by_topic.items():
+        for payload in write_payloads(own):
+            yield topic, payload

@@ -1,0 +1,98 @@
+"""The checks that live readings pass, on whole frames."""
+
+import re
+from itertools import groupby
+from operator import attrgetter
+
+import numpy as np
+import pandas as pd
+
+from heliowatch import fields
+from heliowatch.errors import UserError
+from heliowatch_ingest.files.account import Account
+from heliowatch_ingest.files.devices import DeviceIds
+from heliowatch_ingest.files.ordering import KEYS, readings_of
+from heliowatch_ingest.probes import HotProbes
+
+_CODES = sorted(fields.NO_VALUE_CODES.union(*fields.SHORT_CODES.values()))
+# More than a few corrected rows: the rows are of different devices or times, and the file does not show it.
+_MOST_CONFLICTS, _FEWEST_TO_STOP = 0.3, 6
+_UNIT_IN_DOUBT = 0.2
+
+
+class Checks:
+    def __init__(self, ids: DeviceIds, account: Account) -> None:
+        self._ids, self._account, self._probes = ids, account, HotProbes()
+
+    def passed(self, frame: pd.DataFrame, *, may_repeat: bool) -> pd.DataFrame:
+        """The frame without refused values and the rows that they leave empty.
+
+        may_repeat: rows of one device and time are meant to merge, however many there are.
+        """
+        names = [name for name in frame.columns if name not in KEYS]
+        values = np.array(frame[names].to_numpy(float), order="F")
+        devices = frame.groupby(["site", "device"], sort=False).ngroup().to_numpy()
+        firsts = frame.iloc[np.unique(devices, return_index=True)[1]]
+        entries = list(map(self._ids.listed, firsts["site"], firsts["device"]))
+        peak_w = np.array([entry and entry.peak_w for entry in entries], float)[devices]
+        for position, name in enumerate(names):
+            column, known = values[:, position], fields.spec(name)
+            if known is None:
+                continue
+            # Only values that could fail are put to the check itself, which takes one at a time.
+            suspect = (column < known.low) | (column > known.high) | np.isin(column, _CODES)
+            suspect |= np.abs(column) > peak_w * (known.per_peak_w or np.nan)
+            refused: dict[str, tuple[str, list[int]]] = {}
+            for row in np.flatnonzero(suspect).tolist():
+                if reason := fields.refusal(name, column[row], entries[devices[row]]):
+                    refused.setdefault(re.sub(r"^\S+( \S+(?= is))? is ", "", reason), (reason, []))[1].append(
+                        row
+                    )
+            for kind, (reason, rows) in refused.items():
+                self._refuse(name, kind, reason, frame.index[rows].tolist(), int((column > 0).sum()))
+                column[rows] = np.nan
+        self._drop_lone_probe_values(frame, names, values)
+        frame = pd.concat([frame[KEYS], pd.DataFrame(values, frame.index, names)], axis=1)
+        kept = ~np.isnan(values[:, [name != "interval_s" for name in names]]).all(axis=1)
+        self._count_conflicts(frame[kept], devices[kept], names, may_repeat)
+        return frame[kept]
+
+    def _refuse(self, name: str, kind: str, reason: str, rows: list[int], of: int) -> None:
+        self._account.skip("value", f"{name} is {kind}", rows, reason.partition(" is ")[0])
+        if len(rows) > max(_UNIT_IN_DOUBT * of, 2) and "code" not in kind:
+            self._account.doubt(
+                f"Much of {name} cannot be right, so its unit may be wrong. A mapping file can give it."
+            )
+
+    def _drop_lone_probe_values(self, frame: pd.DataFrame, names: list[str], values: np.ndarray) -> None:
+        probes = [position for position, name in enumerate(names) if fields.is_probe(name)]
+        hot = np.flatnonzero((values[:, probes] >= fields.HOT_PROBE_C).any(axis=1))
+        rows = frame[KEYS].iloc[hot].assign(**{names[position]: values[hot, position] for position in probes})
+        readings = readings_of(rows)
+        row_of = {id(reading): row for reading, row in zip(readings, hot, strict=True)}
+        readings.sort(key=attrgetter("site", "device", "ts"))
+        by_device = groupby(readings, key=attrgetter("site", "device"))
+        for reading, name in [lone for _, own in by_device for lone in self._probes.lone_values(list(own))]:
+            values[row_of[id(reading)], names.index(name)] = np.nan
+            self._account.skip(
+                "value", f"{name} is a probe's power-on value", [frame.index[row_of[id(reading)]]], "85"
+            )
+
+    def _count_conflicts(
+        self, frame: pd.DataFrame, devices: np.ndarray, names: list[str], may_repeat: bool
+    ) -> None:
+        keys = pd.DataFrame({"device": devices, "ts": frame["ts"].array})
+        repeated = frame[keys.duplicated(keep=False).to_numpy()]
+        if repeated.empty:
+            return
+        groups = repeated.groupby(KEYS)[names]
+        differing = (repeated[names].notna() & (repeated[names] != groups.transform("last"))).any(axis=1)
+        rows = repeated.index[differing].tolist()
+        producing = max(1, int((frame[names] > 0).any(axis=1).sum()))
+        if not may_repeat and len(rows) >= max(_FEWEST_TO_STOP, _MOST_CONFLICTS * producing):
+            raise UserError(
+                f"many rows have the device and time of another but other values, as row {rows[0]} has. If a column "
+                "tells devices apart, call it `device` in a mapping file. If the times have lost their seconds "
+                "or their AM and PM, export the file again."
+            )
+        self._account.skip("row", "replaced by a later one of the same device and time", rows)

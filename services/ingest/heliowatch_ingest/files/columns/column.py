@@ -1,0 +1,66 @@
+"""What the reader knows about one column of values."""
+
+import re
+from dataclasses import dataclass
+
+from heliowatch_ingest.files.columns.units import Unit
+
+FIELD_NAME = re.compile(r"[a-z][a-z0-9_]{0,63}")
+_DIMENSIONS = {
+    "power": r"p_ac|p_dc|pmp_test|pmp_ref",
+    "energy": r"energy|energy_total|energy_today",
+    "voltage": r"v_dc|v_string_\d+",
+    "current": r"i_dc|i_string_\d+|isc_test|isc_ref",
+    "irradiance": r"poa_global|ghi",
+    "temperature": r"temp_(air|module|module_\d+|test|ref)",
+    "share": r"relative_humidity",
+    "speed": r"wind_speed",
+    "length": r"precipitation",
+    "duration": r"interval_s",
+}
+
+
+def dimension_of(field: str) -> str:
+    """Empty for a field that has no unit, or is not one of ours."""
+    return next((name for name, pattern in _DIMENSIONS.items() if re.fullmatch(pattern, field)), "")
+
+
+@dataclass(eq=False)
+class Column:
+    """field: empty if the column is left out, and then `reason` says why.
+    unit: None while it is not known. scale: a further factor.
+    device: as the heading names it; empty if the row or the file does.
+    said: the concepts in its heading. rest: the words there that are not known. numbers: of an input or phase.
+    settled: the user or the field's own name says what it holds, so nothing is worked out.
+    part: it is added to others, as a phase is.
+    note: where its unit or meaning came from, if not from its heading.
+    """
+
+    index: int
+    label: str
+    field: str = ""
+    reason: str = ""
+    unit: Unit | None = None
+    scale: float = 1.0
+    device: str = ""
+    said: frozenset[str] = frozenset()
+    rest: str = ""
+    numbers: tuple[int, ...] = ()
+    settled: bool = False
+    part: bool = False
+    note: str = ""
+
+    @property
+    def dimension(self) -> str:
+        return dimension_of(self.field)
+
+    @property
+    def is_production(self) -> bool:
+        return self.field in ("p_ac", "p_dc", "energy", "energy_today", "energy_total")
+
+    @property
+    def factor(self) -> float:
+        return self.scale * (self.unit.scale if self.unit else 1.0)
+
+    def leave_out(self, reason: str) -> None:
+        self.field, self.reason = "", reason

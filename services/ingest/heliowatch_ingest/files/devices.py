@@ -1,0 +1,164 @@
+"""Which device a row is of, and the id that stands for its name."""
+
+import re
+import unicodedata
+import zlib
+
+import pandas as pd
+
+from heliowatch.errors import UserError
+from heliowatch.ids import is_id
+from heliowatch.plant import Device
+from heliowatch_ingest.files.account import listed, quoted
+from heliowatch_ingest.files.columns.words import QUANTITIES, concepts
+from heliowatch_ingest.files.options import ReadOptions
+from heliowatch_ingest.files.tables.header import Header
+from heliowatch_ingest.files.tables.numbers import is_number
+from heliowatch_ingest.files.tables.table import text_column
+
+_NAMES_A_DEVICE = {"device", "serial"}
+_MAY_NAME_A_DEVICE = _NAMES_A_DEVICE | {"name", "filler", "entity"}
+# The hour that autumn repeats, or a few rows sent twice, are far less of a file than this.
+_MOST_REPEATED_TIMES = 0.3
+
+
+def _slug(name: str) -> str:
+    plain = unicodedata.normalize("NFKD", name.replace("ß", "ss")).encode("ascii", "ignore").decode()
+    return re.sub(r"-*[^A-Za-z0-9_-]+[^A-Za-z0-9_]*", "-", plain).strip("-")
+
+
+def _key(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+class DeviceIds:
+    """names: what the file calls each device, by site and id."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self._options = options
+        self._ids: dict[tuple[str, str], str] = {}
+        self._listed: dict[str, dict[str, Device]] = {}
+        self.names: dict[tuple[str, str], str] = {}
+        if options.device is not None and not is_id(options.device):
+            raise UserError(
+                f"--device {quoted(options.device)} is not an id: use up to 64 letters, digits, _ and -."
+            )
+
+    def known_names(self, site_id: str) -> list[str]:
+        """The longest first, so that inv-10 is not found as inv-1."""
+        site = self._options.listed(site_id)
+        names = (
+            name
+            for device in (site.devices if site else ())
+            for name in (device.id, device.name, *device.aliases)
+        )
+        return sorted(filter(None, names), key=len, reverse=True)
+
+    def listed(self, site_id: str, name: str) -> Device | None:
+        if site_id not in self._listed:
+            site = self._options.listed(site_id)
+            devices = site.devices if site else ()
+            by_name = {_key(each): d for d in devices for each in (d.name, *d.aliases, d.id) if each}
+            self._listed[site_id] = by_name | {device.id: device for device in devices}
+        name = self._options.device or name
+        spellings = (name, _key(name), _key(_slug(name)), _key(_slug(name.rpartition("/")[2])))
+        return next(filter(None, map(self._listed[site_id].get, spellings)), None)
+
+    def id_of(self, site_id: str, name: str, *, is_stand_in: bool = False) -> str:
+        """is_stand_in: the name is the file's own, for want of any other."""
+        if (site_id, name) not in self._ids:
+            device = self.listed(site_id, name)
+            chosen = device.id if device else self._options.device or self._new_id(site_id, name)
+            if (
+                not is_stand_in
+                and self.names.setdefault((site_id, chosen), name) != name
+                and self._options.device
+            ):
+                names = listed(map(quoted, (self.names[site_id, chosen], name)))
+                raise UserError(f"--device is for a file of one device, and this one has at least {names}.")
+            self._ids[site_id, name] = chosen
+        return self._ids[site_id, name]
+
+    def _new_id(self, site_id: str, name: str) -> str:
+        if is_id(name) and (site_id, name) not in self.names:
+            return name
+        # Portals write the path to a device, such as Logger-1/INV-1.
+        last = name.rpartition("/")[2]
+        # A name that loses letters, being of another script, keeps a mark of them.
+        is_whole = all(_slug(letter) for letter in name if letter.isalpha())
+        for slug in (_slug(last) if last[:1].isalpha() else "", _slug(name)):
+            if is_whole and is_id(slug) and _key(self.names.get((site_id, slug), name)) == _key(name):
+                return slug
+        return f"{_slug(name)[:55] or 'device'}-{zlib.crc32(name.encode()):08x}"
+
+
+def device_in_titles(titles: list[str]) -> str:
+    for title in titles:
+        label, colon, name = title.partition(":")
+        said = concepts(label, strictly=True)
+        if (
+            colon
+            and name.strip()
+            and said & _NAMES_A_DEVICE
+            and said <= _MAY_NAME_A_DEVICE
+            and "source" not in label.lower()
+        ):
+            return name.strip()
+    return ""
+
+
+def device_columns(
+    header: Header, sample: pd.DataFrame, times: "pd.Series", free: list[int], known: list[str]
+) -> list[int]:
+    """The columns that together say whose a row is. free: those that have no other part to play."""
+    cells = {
+        i: pd.Series(text_column(sample[i]), sample.index)
+        for i in free
+        if not concepts(header.headings[i].text) & QUANTITIES and not header.headings[i].unit
+    }
+    cells = {i: each for i, each in cells.items() if (each != "").any()}
+    recurring = {i for i, each in cells.items() if each.nunique() <= max(1, len(each) / 2)}
+
+    def merit(i: int) -> tuple[bool, int, bool]:
+        return (
+            bool(cells[i].isin(known).any()),
+            cells[i].nunique(),
+            "serial" not in concepts(header.headings[i].text),
+        )
+
+    def names_devices(i: int) -> bool:
+        said = concepts(header.headings[i].text, strictly=True)
+        is_text = not all(map(is_number, cells[i].unique()[:20]))
+        is_called_so = (
+            bool(said & _NAMES_A_DEVICE or {"entity", "name"} <= said) and said <= _MAY_NAME_A_DEVICE
+        )
+        return (
+            is_called_so
+            and (
+                is_text or i in recurring or said != {"device"} or header.headings[i].text.lower() == "device"
+            )
+        ) or (is_text and merit(i)[0])
+
+    chosen = sorted(filter(names_devices, cells), key=merit, reverse=True)[:1]
+
+    def repeats(columns: list[int]) -> float:
+        return float(
+            pd.concat([times, *(cells[i] for i in columns)], axis=1, ignore_index=True).duplicated().mean()
+        )
+
+    # Rows that share their time are of different devices, whatever the column that parts them is called.
+    while (before := repeats(chosen)) > _MOST_REPEATED_TIMES:
+        keys = [
+            i
+            for i in sorted(recurring)
+            if i not in chosen and "something else" not in concepts(header.headings[i].text)
+        ]
+        best = min(keys, key=lambda i: (round(repeats([*chosen, i]), 2), cells[i].nunique()), default=None)
+        if (
+            best is None
+            or repeats([*chosen, best]) > before / 4
+            or cells[best].nunique() > 2 * times.value_counts().max()
+        ):
+            break
+        chosen.append(best)
+    return sorted(chosen)

@@ -1,0 +1,142 @@
+"""The mapping file, in which the user overrules the reader."""
+
+import codecs
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Literal, Self
+
+import yaml
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from heliowatch.errors import UserError
+from heliowatch.text_file import decode
+from heliowatch_ingest.files.columns.column import FIELD_NAME, Column, dimension_of
+from heliowatch_ingest.files.columns.units import UNITS, unit_named
+from heliowatch_ingest.files.options import DateOrder, DecimalSign
+
+VERSION = 1
+Role = Literal["time", "device", "ignore"]
+_OPEN = "?"
+_INTRODUCTION = """\
+# How to read a file. Edit this, and give it with --map. What you delete is worked out again.
+# A column is `time`, `device`, `ignore`, or {field: p_ac, unit: kW, device: inv-1, scale: 0.1}.
+# Replace each "?".
+"""
+
+
+class Entry(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    field: str
+    unit: str | None = None
+    device: str | None = None
+    scale: float = 1.0
+
+    @model_validator(mode="after")
+    def _unit_suits_field(self) -> Self:
+        if _OPEN in (self.field, self.unit):
+            raise ValueError(f'replace the "{_OPEN}"')
+        if not FIELD_NAME.fullmatch(self.field) or self.field in ("ts", "site", "device", "time"):
+            raise ValueError(f"{self.field!r} cannot be the name of a field")
+        dimension = dimension_of(self.field)
+        if self.unit is not None and not dimension:
+            raise ValueError(f"{self.field} is not a field with a unit, such as p_ac, energy or poa_global")
+        suitable = {dimension, "irradiation"} if dimension == "irradiance" else {dimension}
+        if self.unit is not None and getattr(unit_named(self.unit), "dimension", None) not in suitable:
+            names = ", ".join(unit.name for unit in UNITS if unit.dimension in suitable)
+            raise ValueError(f"the unit of {self.field} is one of {names}, not {self.unit!r}")
+        return self
+
+
+class Mapping(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+    version: Literal[1] = 1
+    timezone: str | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalSign | None = None
+    encoding: str | None = None
+    stamp: Literal["start", "end"] | None = None
+    interval_s: float | None = Field(None, gt=0, le=366 * 86400)
+    columns: dict[str, Entry | Role] = {}
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _entries(cls, columns: object) -> object:
+        """A bare field name stands for {field: name}."""
+        if not isinstance(columns, dict):
+            return columns
+        entries = {}
+        for label, said in columns.items():
+            try:
+                is_role = said in ("time", "device", "ignore")
+                entry = {"field": said} if isinstance(said, str) else said
+                entries[str(label)] = said if is_role else Entry.model_validate(entry)
+            except ValidationError as error:
+                raise ValueError(f"{label}: {_problem(error)}") from None
+        return entries
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            b"test".decode(name or "ascii", "replace")
+        except LookupError:
+            raise ValueError(f"{name!r} is not an encoding, such as cp1252 or utf-16") from None
+        return name and codecs.lookup(name).name
+
+    def of(self, label: str) -> Entry | Role | None:
+        return next((said for name, said in self.columns.items() if same_label(name, label)), None)
+
+
+def same_label(one: str, other: str) -> bool:
+    return one.casefold().split() == other.casefold().split()
+
+
+def _problem(error: ValidationError) -> str:
+    first = error.errors()[0]
+    message = "no such setting" if first["type"] == "extra_forbidden" else first["msg"]
+    return ": ".join([*map(str, first["loc"]), message.removeprefix("Value error, ")])
+
+
+def load_mapping(path: Path | None) -> Mapping:
+    if path is None:
+        return Mapping()
+    try:
+        content = yaml.load(decode(path.read_bytes()), yaml.BaseLoader) or {}
+        if not isinstance(content, dict):
+            raise UserError("it should hold settings such as `columns:`")
+        if (version := content.pop("version", str(VERSION))) != str(VERSION):
+            raise UserError(f"it is of version {version}, and this Heliowatch reads version {VERSION}")
+        return Mapping.model_validate({key: value for key, value in content.items() if value != ""})
+    except OSError as error:
+        problem = str(error.strerror)
+    except ValidationError as error:
+        problem = _problem(error)
+    except (yaml.YAMLError, UserError, RecursionError) as error:
+        problem = " ".join(str(error).split())
+    raise UserError(f"Cannot use the mapping file {path}: {problem}.")
+
+
+def mapping_text(settings: dict[str, object], roles: dict[str, Role], columns: Iterable[Column]) -> str:
+    """A mapping file that reads as the reader would, with a "?" where it could not decide."""
+    entries: dict[str, str] = dict(roles)
+    for column in columns:
+        said = [f"field: {_text(column.field)}"]
+        if dimension_of(column.field) or column.field == _OPEN:
+            said.append(f"unit: {_text(column.unit.name if column.unit else _OPEN)}")
+        said += [f"device: {_text(column.device)}"] * bool(column.device)
+        said += [f"scale: {column.scale:g}"] * (column.scale != 1)
+        entry = "{" + ", ".join(said) + "}" if column.field else f"ignore  # {column.reason}"
+        entries.setdefault(column.label, entry)
+    lines = [f"version: {VERSION}", *(f"{key}: {_text(value)}" for key, value in settings.items() if value)]
+    lines += [
+        "columns:",
+        *(f"  {json.dumps(label, ensure_ascii=False)}: {said}" for label, said in entries.items()),
+    ]
+    return _INTRODUCTION + "\n".join(lines) + "\n"
+
+
+def _text(value: object) -> str:
+    return str(value) if FIELD_NAME.fullmatch(str(value).lower()) else json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,211 @@
+"""A table's rows as readings, once its layout is known."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from heliowatch.errors import UserError
+from heliowatch.ids import is_id
+from heliowatch_ingest.files.account import Account, listed, quoted
+from heliowatch_ingest.files.columns.column import Column
+from heliowatch_ingest.files.columns.naming import foreign_device
+from heliowatch_ingest.files.devices import DeviceIds
+from heliowatch_ingest.files.layout import Layout
+from heliowatch_ingest.files.options import ReadOptions
+from heliowatch_ingest.files.ordering import KEYS
+from heliowatch_ingest.files.tables.table import FAULT, text_column, text_of
+from heliowatch_ingest.files.times import repeated_hour
+from heliowatch_ingest.files.times.intervals import calendar_intervals, fixed_intervals
+from heliowatch_ingest.timestamps import EARLIEST, MAX_AHEAD
+
+# Converting a unit leaves noise in the last bits; no sensor resolves a millionth of a field's unit.
+_DECIMALS = 6
+
+
+class Rows:
+    def __init__(self, layout: Layout, options: ReadOptions, ids: DeviceIds, account: Account) -> None:
+        self._layout, self._options, self._ids, self._account = layout, options, ids, account
+        self._of_device: dict[str, list[Column]] = defaultdict(list)
+        for column in layout.used:
+            self._of_device[column.device].append(column)
+
+    def frames(self) -> Iterator[pd.DataFrame]:
+        """Frames of `ts`, `site`, `device` and fields, indexed by the number of the row in the file."""
+        layout = self._layout
+        repeated = []
+        text = layout.key_columns if layout.values.is_plain else None
+        for chunk in layout.table.chunks(layout.header.start, layout.header.width, text):
+            rows = self._placed(chunk)
+            # Which pass of a repeated hour a row is of shows only once all of them are there.
+            twice = rows["ts"] != rows["late"]
+            repeated += [rows[twice]] * bool(twice.any())
+            yield from self._readings(rows[~twice])
+        if repeated:
+            yield from self._readings(
+                repeated_hour.settle(pd.concat(repeated), layout.newest_first, self._account)
+            )
+
+    def _skip(
+        self, rows: pd.DataFrame, which: "pd.Series | np.ndarray", reason: str, shown: str = "text"
+    ) -> pd.DataFrame:
+        if not which.any():
+            return rows
+        example = rows[shown][which].iloc[0]
+        self._account.skip("row", reason, rows.index[which].tolist(), quoted(example) if example else "")
+        return rows[~which]
+
+    def _placed(self, chunk: pd.DataFrame) -> pd.DataFrame:
+        """The rows that have a time, a site and a device, with the values under their columns' indices."""
+        layout = self._layout
+        rows = layout.keys(chunk)
+        untimed = chunk[rows["local"].isna()]
+        self._refuse_another_header(untimed)
+        rows = rows.drop(untimed.index[untimed.isna().all(axis=1)])
+        rows = self._skip(rows, rows["local"].isna(), "no time")
+        for fault in chunk[FAULT].dropna().unique():
+            rows = self._skip(rows, chunk[FAULT][rows.index] == fault, fault)
+        if layout.source_column is not None:
+            rows = self._skip(
+                rows, text_column(chunk[layout.source_column][rows.index]) == "unknown", "of unknown time"
+            )
+        rows = self._of_wanted_devices(rows)
+        early, late = layout.zones.instants(rows)
+        if layout.step.calendar:
+            # A day whose midnight the clocks skip or repeat is still one day.
+            later, _ = layout.zones.instants(rows.assign(local=rows["local"] + pd.Timedelta(hours=1)))
+            early = late = np.where(np.isnat(early), later, early)
+        rows = rows.assign(ts=early, late=late)
+        if rows["ts"].isna().any():
+            self._account.doubt(
+                "It has times in the hour that the clocks skip in spring. If the logger ignores summer time, "
+                "give --timezone as its offset, such as UTC+1."
+            )
+        rows = self._skip(rows, rows["ts"].isna(), "a time that the clocks skipped")
+        rows = self._skip(
+            rows,
+            rows["ts"] < EARLIEST.replace(tzinfo=None),
+            f"before {EARLIEST.year}, so the clock was not set",
+        )
+        latest = pd.Timestamp(self._options.clock() + MAX_AHEAD).tz_convert(None)
+        rows = self._skip(rows, rows["ts"] > latest, "in the future")
+        return self._with_values(rows, chunk.loc[rows.index] if len(rows) < len(chunk) else chunk)
+
+    def _refuse_another_header(self, untimed: pd.DataFrame) -> None:
+        """Exports that were joined into one file may each have columns of their own."""
+        names = [heading.text.casefold() for heading in self._layout.header.headings]
+        key = self._layout.stamps.columns[0]
+        cells = untimed.iloc[:, : len(names)].head(1000)
+        for number, row in zip(cells.index, cells.to_numpy().tolist(), strict=True):
+            texts = [" ".join(text_of(cell).split()).casefold() for cell in row]
+            if names[key] and names[key] in texts and texts != names and sum(map(bool, texts)) > 1:
+                raise UserError(f"row {number} is a second header, with other columns. Split the file there.")
+
+    def _of_wanted_devices(self, rows: pd.DataFrame) -> pd.DataFrame:
+        if self._layout.site_column is not None:
+            wanted = self._options.site_id if self._options.site else None
+            rows = self._skip(
+                rows,
+                ~rows["site"].isin(list(filter(is_id, rows["site"].unique()))),
+                "no valid site id",
+                "site",
+            )
+            rows = self._skip(rows, rows["site"] != wanted, "of another site", "site") if wanted else rows
+        if not self._layout.device_columns:
+            return rows
+        rows = self._skip(rows, rows["device"] == "", "no device")
+        if self._layout.is_ours:
+            return rows
+        foreign = [
+            name
+            for name in rows["device"].unique()
+            if foreign_device(name) and not self._ids.listed(self._options.site_id, name)
+        ]
+        if foreign:
+            self._account.doubt(
+                f"{listed(map(quoted, foreign))}: by its name it produces nothing, so its rows are skipped. "
+                "If it does produce, list it in the plant file."
+            )
+        return self._skip(
+            rows,
+            rows["device"].isin(foreign),
+            "of a meter, battery or load",
+            "device",
+        )
+
+    def _with_values(self, rows: pd.DataFrame, chunk: pd.DataFrame) -> pd.DataFrame:
+        layout = self._layout
+        if not layout.values.sign:
+            layout.values.learn([chunk], layout.used)
+        values = {}
+        for column in layout.used:
+            read, unreadable = layout.values.read(chunk[column.index], column)
+            if unreadable.any():
+                cells = chunk[column.index][unreadable]
+                self._account.skip(
+                    "value",
+                    f"not a number in {quoted(column.label)}",
+                    cells.index.tolist(),
+                    quoted(text_of(cells.iloc[0])),
+                )
+            factor, offset = column.factor, column.unit.offset if column.unit else 0.0
+            if column.unit and column.unit.dimension == "irradiation":
+                factor *= 3600 / layout.step.seconds
+            values[column.index] = (
+                read if (factor, offset) == (1, 0) else (read * factor + offset).round(_DECIMALS)
+            )
+        numbers = pd.DataFrame(values, rows.index)
+        if layout.needs_intervals:
+            rows = self._with_intervals(rows)
+        return self._skip(pd.concat([rows, numbers], axis=1), numbers.isna().all(axis=1), "no values")
+
+    def _with_intervals(self, rows: pd.DataFrame) -> pd.DataFrame:
+        step, at_end = self._layout.step, self._layout.stamp == "end"
+        if step.calendar:
+            zone = self._layout.zones.of_site(self._options.site_id)
+            start, seconds = calendar_intervals(rows, step, at_end, zone)
+        else:
+            # On the clock's own time, the hour that autumn repeats is no gap.
+            start, seconds = fixed_intervals(rows.assign(ts=rows["local"]), step, at_end)
+            start = rows["ts"].to_numpy() + (start - rows["local"].to_numpy())
+        return rows.assign(shift=start - rows["ts"].to_numpy(), interval_s=seconds)
+
+    def _readings(self, rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
+        if rows.empty:
+            return
+        layout = self._layout
+        pairs = rows.groupby(["site", "device"], sort=False).indices
+        parts = []
+        for columns in self._of_device.values():
+            ids = np.empty(len(rows), object)
+            for (site, name), where in pairs.items():  # type: ignore[misc, str-unpack]
+                is_stand_in = layout.is_stand_in and not name and not columns[0].device
+                ids[where] = self._ids.id_of(
+                    site, layout.device_name(name, columns[0]), is_stand_in=is_stand_in
+                )
+            frame = pd.DataFrame(
+                {"ts": rows["ts"], "site": rows["site"], "device": ids, **_fields(rows, columns)}
+            )
+            if layout.needs_intervals and "energy" in frame:
+                frame["interval_s"] = rows["interval_s"].where(frame["energy"].notna())
+                if rows["shift"].any():
+                    parts.append(frame[[*KEYS, "energy", "interval_s"]].assign(ts=rows["ts"] + rows["shift"]))
+                    frame = frame.drop(columns=["energy", "interval_s"])
+            parts.append(frame)
+        # Side by side, many devices with fields of their own would make a frame far larger than the rows.
+        for first in range(0, len(parts), 50):
+            yield pd.concat(parts[first : first + 50])
+
+
+def _fields(rows: pd.DataFrame, columns: list[Column]) -> dict[str, "pd.Series"]:
+    indices = defaultdict(list)
+    for column in columns:
+        indices[column.field].append(column.index)
+    return {field: rows[each[0]] if len(each) == 1 else _sum(rows[each]) for field, each in indices.items()}
+
+
+def _sum(parts: pd.DataFrame) -> "pd.Series":
+    """A row that lacks a part has no sum, unless that part is never there, as on an unused input."""
+    present = parts.dropna(axis=1, how="all")
+    return present.sum(axis=1, min_count=max(1, present.shape[1])).round(_DECIMALS)

@@ -1,0 +1,167 @@
+"""CSV, TSV and their kin, read a block at a time."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from itertools import islice
+from typing import IO, NamedTuple, TextIO
+
+import pandas as pd
+
+from heliowatch.errors import UserError
+from heliowatch_ingest.files.tables.numbers import is_number
+from heliowatch_ingest.files.tables.table import FAULT, HEAD_ROWS, Cell, frame_of, text_of
+from heliowatch_ingest.files.times.spelling import is_time
+
+# In the order that settles a tie: a comma may be a decimal sign, and a space part of any cell.
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+_DECLARED = re.compile(r'"?sep=(.)', re.IGNORECASE)
+_BLOCK_CHARS = 2_000_000
+_LONGEST_LINE_CHARS = 4_000_000
+# A quote that stays open for longer than this is a stray one, and must not swallow the rows below.
+_LINES_PER_ROW = 12
+
+# A file that turns out not to be UTF-8 only far from its start is nearly always from Windows.
+codecs.register_error(
+    "heliowatch-windows",
+    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
+)
+
+
+class Stream(NamedTuple):
+    data: IO[bytes]
+    done: Callable[[], float]
+
+
+Opener = Callable[[], AbstractContextManager[Stream]]
+
+
+class DelimitedTable:
+    def __init__(self, name: str, opener: Opener, encoding: str) -> None:
+        self.name, self._opener, self._encoding = name, opener, encoding
+        self.done = 0.0
+        with self._text() as (text, _):
+            lines = list(islice(iter(lambda: _line(text), ""), HEAD_ROWS))
+        lines[0] = lines[0].lstrip("\ufeff")
+        self.delimiter = _delimiter(lines)
+        rows = list(_rows(lines, self.delimiter))
+        self._first_lines = [line for line, _ in rows]
+        self.head: list[list[Cell]] = [list(cells) for _, cells in rows]
+        between = _DELIMITERS.get(self.delimiter, repr(self.delimiter))
+        self.form = f"text in {encoding.removesuffix('-sig')}, separated by {between}"
+
+    @contextmanager
+    def _text(self) -> Iterator[tuple[TextIO, Callable[[], float]]]:
+        with self._opener() as stream:
+            yield io.TextIOWrapper(stream.data, self._encoding, "heliowatch-windows"), stream.done
+
+    def chunks(self, start: int, width: int, text: Collection[int] | None = None) -> Iterator[pd.DataFrame]:
+        line = self._first_lines[start]
+        with self._text() as (stream, done):
+            for _ in range(line):
+                _line(stream)
+            while block := _block(stream):
+                self.done = done()
+                frame = self._quickly(block, line + 1, width, text)
+                if frame is None:
+                    frame = self._carefully(block, line + 1, width)
+                if not block.endswith("\n") and _is_cut_off(block, self.delimiter, width):
+                    frame.loc[frame.index[-1], FAULT] = "cut off by the end of the file"
+                line += block.count("\n")
+                yield frame
+
+    def _quickly(
+        self, block: str, first: int, width: int, text: Collection[int] | None
+    ) -> pd.DataFrame | None:
+        """None unless every line is one row, no wider than the header."""
+        # The made-up first line fixes the width, with one cell to spare for a trailing delimiter.
+        source = io.BytesIO((self.delimiter * width + "\n" + block).encode())
+        try:
+            frame = pd.read_csv(
+                source,
+                sep=self.delimiter,
+                header=None,
+                dtype=object if text is None else dict.fromkeys([*text, width], object),
+                keep_default_na=False,
+                na_values=[""],
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                low_memory=False,
+            ).iloc[1:]
+        except pd.errors.ParserError:
+            return None
+        if len(frame) != block.count("\n") + (not block.endswith("\n")) or frame[width].notna().any():
+            return None
+        return frame.rename(columns={width: FAULT}).set_axis(pd.RangeIndex(first, first + len(frame)))
+
+    def _carefully(self, block: str, first: int, width: int) -> pd.DataFrame:
+        lines, rows = zip(*_rows(list(io.StringIO(block)), self.delimiter), strict=True)
+        frame = frame_of(rows, [first + line for line in lines], width)
+        frame.loc[[any(map(text_of, row[width:])) for row in rows], FAULT] = "more cells than the header"
+        return frame
+
+
+def _line(text: TextIO) -> str:
+    line = text.readline(_LONGEST_LINE_CHARS)
+    if len(line) == _LONGEST_LINE_CHARS:
+        raise UserError(f"it has a line of over {_LONGEST_LINE_CHARS:,} characters, so it is no table.")
+    return line.replace("\x00", "")
+
+
+def _block(text: TextIO) -> str:
+    block = text.read(_BLOCK_CHARS) + _line(text)
+    quotes = block.count('"')
+    for _ in range(_LINES_PER_ROW):
+        if quotes % 2:
+            block += (line := _line(text))
+            quotes += line.count('"')
+    return block.replace("\x00", "").replace("\x1a", "")
+
+
+def _is_cut_off(block: str, delimiter: str, width: int) -> bool:
+    """The last line is short where those before it are not, so its last number may lack digits."""
+    *before, last = (len(_cells(line, delimiter)) for line in block.rsplit("\n", 4)[-4:])
+    return bool(before) and last < width <= min(before)
+
+
+def _cells(text: str, delimiter: str, *, strict: bool = False) -> list[str]:
+    if '"' not in text:
+        return text.rstrip("\n").split(delimiter)
+    try:
+        return next(
+            csv.reader([text.rstrip("\n")], delimiter=delimiter, skipinitialspace=True, strict=strict)
+        )
+    except csv.Error:
+        return [] if strict else text.rstrip("\n").split(delimiter)
+
+
+def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row, with the index of its first line."""
+    index = 0
+    while index < len(lines):
+        end, cells = index, None
+        if lines[index].count('"') % 2:
+            ahead = range(index + 1, min(index + _LINES_PER_ROW, len(lines)))
+            closing = next((other for other in ahead if lines[other].count('"') % 2), None)
+            if closing and (cells := _cells("".join(lines[index : closing + 1]), delimiter, strict=True)):
+                end = closing
+        yield index, cells or _cells(lines[index], delimiter)
+        index = end + 1
+
+
+def _delimiter(lines: list[str]) -> str:
+    if declared := _DECLARED.match(lines[0]):
+        return declared[1] if declared[1].isascii() and declared[1] != '"' else ","
+
+    def rows_of_values(delimiter: str, is_value: Callable[[str], bool]) -> int:
+        rows = (_cells(line, delimiter) for line in lines if delimiter in line)
+        return sum(len(row) > 1 and any(is_value(text_of(cell)) for cell in row) for row in rows)
+
+    for is_value in (is_time, is_number):
+        counts = {delimiter: rows_of_values(delimiter, is_value) for delimiter in _DELIMITERS}
+        if most := max(counts.values()):
+            return next(delimiter for delimiter, count in counts.items() if count >= 0.8 * most)
+    return max(",;\t|", key="".join(lines).count)

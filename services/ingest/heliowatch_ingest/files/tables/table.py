@@ -1,0 +1,82 @@
+"""Rows of cells, whatever kind of file held them."""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+Cell = str | float | None
+"""A float is a number that the file stored as one, so it has no decimal sign to doubt."""
+
+HEAD_ROWS = 400
+FAULT = "fault"
+_CELLS_PER_CHUNK = 400_000
+
+
+class Table(Protocol):
+    """name: of the sheet or the member of an archive; empty for a file's only table.
+    form: how it is stored, in words.
+    head: its first rows.
+    done: the share that the latest call of `chunks` has read.
+    """
+
+    name: str
+    form: str
+    head: list[list[Cell]]
+    delimiter: str
+    done: float
+
+    def chunks(self, start: int, width: int, text: Collection[int] | None = None) -> Iterator[pd.DataFrame]:
+        """The rows from `head[start]` on, indexed by the row number that an editor shows.
+
+        Columns are 0 to `width` - 1, and `FAULT`, which says why a row's cells cannot be trusted. With `text`,
+        other columns than those may come already read as numbers with a decimal point.
+        """
+
+
+def text_of(cell: object) -> str:
+    if isinstance(cell, str):
+        return cell.strip().removeprefix("=").strip("\"' \u200b\ufeff\u200e")
+    if isinstance(cell, float) and cell == cell:
+        return str(int(cell)) if cell.is_integer() else repr(float(cell))
+    return str(cell) if isinstance(cell, int) else ""
+
+
+def texts_of(column: "pd.Series") -> tuple[np.ndarray, list[str]]:
+    """The distinct texts of a column, and which of them each row holds."""
+    codes, cells = pd.factorize(column)
+    return np.where(codes < 0, len(cells), codes), [*map(text_of, cells.tolist()), ""]
+
+
+def text_column(column: "pd.Series") -> np.ndarray:
+    codes, texts = texts_of(column)
+    cells: np.ndarray = np.array(texts, dtype=object)[codes]
+    return cells
+
+
+def frame_of(rows: Sequence[Sequence[Cell]], numbers: Sequence[int], width: int) -> pd.DataFrame:
+    cells = [
+        [None if cell == "" else cell for cell in row[:width]] + [None] * (width - len(row)) for row in rows
+    ]
+    frame = pd.DataFrame(cells, index=list(numbers), columns=range(width), dtype=object)
+    frame[FAULT] = None
+    return frame
+
+
+class RowTable:
+    """A table that is already in memory."""
+
+    delimiter = ""
+
+    def __init__(self, name: str, form: str, rows: list[list[Cell]]) -> None:
+        self.name, self.form, self._rows = name, form, rows
+        self.head = rows[:HEAD_ROWS]
+        self.done = 0.0
+
+    def chunks(self, start: int, width: int, text: Collection[int] | None = None) -> Iterator[pd.DataFrame]:
+        size = max(1, _CELLS_PER_CHUNK // width)
+        for first in range(start, len(self._rows), size):
+            rows = self._rows[first : first + size]
+            self.done = (first + len(rows)) / len(self._rows)
+            yield frame_of(rows, range(first + 1, first + 1 + len(rows)), width)

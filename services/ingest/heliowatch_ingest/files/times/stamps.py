@@ -1,0 +1,244 @@
+"""Which columns hold a row's time, and what the clock showed then."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from heliowatch.errors import UserError
+from heliowatch_ingest.files.account import listed, quoted
+from heliowatch_ingest.files.columns.words import QUANTITIES, concepts
+from heliowatch_ingest.files.options import DateOrder
+from heliowatch_ingest.files.tables.header import Header
+from heliowatch_ingest.files.tables.numbers import is_no_value, number
+from heliowatch_ingest.files.tables.table import HEAD_ROWS, text_column, texts_of
+from heliowatch_ingest.files.times.spelling import spell
+
+_ISO = re.compile(r"(20\d\d-\d\d-\d\d[T ](?:[01]\d|2[0-3]):\d\d:\d\d(?:\.\d{1,9})?)(Z|[-+]\d\d:\d\d)?")
+_TITLE_DATE = re.compile(r"\b\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}\b")
+_DAY_MS = 86_400_000
+_UNIX_EPOCH = date(1970, 1, 1)
+# A spreadsheet's number of 1 January 1970, and its numbers of the years 2000 to 2100.
+_SERIAL_EPOCH, _SERIALS = 25_569, (36_526, 73_051)
+_UNIX_SECONDS = (946_684_800, 4_102_444_800)
+_NOT_THE_TIME = {"extreme", "something else"}
+
+
+@dataclass
+class Stamps:
+    """columns: those that `join` makes one text of. numeric: what a bare number there counts, in words.
+    spans: each time of day is a span, such as 10:00-10:15, whose end only looks like an offset.
+    """
+
+    columns: list[int]
+    join: Callable[..., str] = str
+    numeric: str = ""
+    order: DateOrder | None = None
+    spans: bool = False
+    _last_date: str = ""
+
+    def texts(self, chunk: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
+        if len(self.columns) == 1:
+            codes, texts = texts_of(chunk[self.columns[0]])
+            return codes, [self.join(text) for text in texts]
+        cells = pd.DataFrame({column: text_column(chunk[column]) for column in self.columns})
+        # A date that is written only in the first row of its day holds for the rows below.
+        first, clock = cells[self.columns[0]], cells[self.columns[-1]]
+        dates = first.mask(first == "").ffill().fillna(self._last_date)
+        self._last_date = dates.iloc[-1] if len(dates) else self._last_date
+        cells[self.columns[0]] = dates.mask(clock == "", first)
+        codes, rows = pd.MultiIndex.from_frame(cells).factorize()
+        return codes, [self.join(*row) for row in rows]
+
+    def read(self, chunk: pd.DataFrame) -> pd.DataFrame:
+        """Each row's `text`, its `local` time (NaT if it has none) and the `zone` written behind that."""
+        codes, texts = self.texts(chunk)
+        matches = [_ISO.fullmatch(text) for text in texts]
+        zones = [match[2] or "" if match else "" for match in matches]
+        try:
+            local = np.array([match[1][:23] if match else "NaT" for match in matches], dtype="datetime64[ms]")
+        except ValueError:
+            local, matches = np.full(len(texts), "NaT", "datetime64[ms]"), [None] * len(texts)
+        for index, text in enumerate(texts):
+            if not matches[index] and (read := self._read(text)):
+                local[index], zones[index] = read
+        columns = {"text": np.array(texts, object), "local": local, "zone": np.array(zones, object)}
+        if self.spans:
+            columns["zone"][:] = ""
+        return pd.DataFrame(
+            {name: pd.Series(each[codes], chunk.index, each.dtype) for name, each in columns.items()}
+        )
+
+    def _read(self, text: str) -> tuple[int, str] | None:
+        if self.numeric and (counted := _counted(text)):
+            return counted[0], counted[1]
+        spelled = spell(text)
+        day = spelled.day.under(self.order or "dmy") if spelled and spelled.day else None
+        return (
+            ((day - _UNIX_EPOCH).days * _DAY_MS + (spelled.ms or 0), spelled.zone)
+            if spelled and day
+            else None
+        )
+
+
+def _counted(text: str) -> tuple[int, str, str] | None:
+    """A time written as a number: milliseconds since 1970, the zone, and what the number counts."""
+    parsed = number(text)
+    if parsed is None or parsed.suffix or re.fullmatch(r"20\d{6}(\d{4}(\d\d)?)?", text):
+        return None
+    value = parsed.value("comma" if "," in text else "point")
+    if _SERIALS[0] <= value < _SERIALS[1]:
+        # Five decimals, which is what a spreadsheet shows, are good to a second; so prefer the whole minute.
+        seconds = (value - _SERIAL_EPOCH) * 86_400
+        near = 60 if abs(seconds - round(seconds / 60) * 60) < 0.5 else 1
+        return round(seconds / near) * near * 1000, "", "a spreadsheet's day numbers"
+    for per_second, name in (
+        (1, "seconds"),
+        (1e3, "milliseconds"),
+        (1e6, "microseconds"),
+        (1e9, "nanoseconds"),
+    ):
+        if _UNIX_SECONDS[0] <= value / per_second < _UNIX_SECONDS[1]:
+            return round(value / per_second * 1000), "Z", f"Unix {name}"
+    return None
+
+
+def find_stamps(header: Header, sample: pd.DataFrame, given: list[int]) -> Stamps:
+    """given: the columns that a mapping file calls the time."""
+    cells = {
+        i: [text for text in text_column(sample[i].dropna().head(HEAD_ROWS)) if not is_no_value(text)]
+        for i in given or range(header.width)
+    }
+    said = {i: concepts(header.headings[i].text) for i in cells}
+    kinds = {
+        i: _kind(
+            cells[i],
+            i in given
+            or (bool(said[i] & {"time", "date", "day", "start", "end"}) and not said[i] & QUANTITIES),
+        )
+        for i in cells
+    }
+
+    def best(*wanted: str) -> int | None:
+        def merit(i: int) -> tuple[bool, float, bool, bool]:
+            is_absolute = kinds[i].startswith("Unix") or bool(getattr(spell(cells[i][0]), "zone", ""))
+            return (
+                not said[i] & _NOT_THE_TIME,
+                round(np.log2(sample[i].nunique())),
+                "end" not in said[i],
+                is_absolute,
+            )
+
+        return max((i for i in cells if kinds[i].startswith(wanted)), key=merit, default=None)
+
+    whole, clock = best("date", "Unix", "a spreadsheet"), best("clock")
+    if clock is not None and said[clock] & _NOT_THE_TIME:
+        clock = None
+    if whole is None:
+        return _from_parts(header, cells, said, clock)
+    stamps = Stamps([whole], numeric="" if kinds[whole] == "date" else kinds[whole])
+    if clock is None:
+        clock = next((i for i in cells if i != whole and (i in given or _is_hour(said[i], cells[i]))), None)
+    probe = Stamps([whole], numeric=stamps.numeric).read(sample.head(HEAD_ROWS))["local"].dropna()
+    if clock is not None and (probe == probe.dt.normalize()).all():
+        stamps = Stamps([whole, clock], _joiner(cells[clock], bool(stamps.numeric)))
+    ends = {spelled.zone for text in stamps.texts(sample.head(HEAD_ROWS))[1] if (spelled := spell(text))}
+    stamps.spans = sum(end.startswith("-") for end in ends) > 3 or any(end.startswith("- ") for end in ends)
+    return stamps
+
+
+def _kind(texts: list[str], is_named_time: bool) -> str:
+    def kind(text: str) -> str:
+        if is_named_time and (counted := _counted(text)):
+            return counted[2]
+        spelled = spell(text) if is_named_time or number(text) is None else None
+        return "" if spelled is None else "date" if spelled.day else "clock"
+
+    kinds = [kind(text) for text in texts]
+    commonest = max(set(kinds) - {""}, key=kinds.count, default="")
+    return commonest if kinds.count(commonest) >= len(kinds) / 3 else ""
+
+
+def _is_hour(said: frozenset[str], texts: list[str]) -> bool:
+    values = [parsed.value(None) for text in texts if (parsed := number(text))]
+    return (
+        "time" in said
+        and not said & (_NOT_THE_TIME | QUANTITIES | {"zone"})
+        and len(set(values)) > 1
+        and max(values) <= 2400
+    )
+
+
+def _joiner(clocks: list[str], is_serial: bool) -> Callable[[str, str], str]:
+    """A time of day in a column of its own may be a number: hours, 1330, 13.30, or a fraction of the day."""
+    highest = max((parsed.value("comma") for text in clocks if (parsed := number(text))), default=0)
+    dotted = all(re.fullmatch(r"\d\d?\.[0-5]\d", text) for text in clocks)
+
+    def join(day: str, clock: str) -> str:
+        if is_serial and (counted := _counted(day)):
+            day = str(np.datetime64(counted[0], "ms"))[:10]
+        day = re.sub(r"[ T]0?0:00(:00)?$", "", day)
+        if dotted and highest > 1:
+            clock = clock.replace(".", ":")
+        elif (parsed := number(clock)) and not parsed.suffix:
+            value = parsed.value("comma" if "," in clock else "point")
+            seconds = (
+                value // 100 * 3600 + value % 100 * 60
+                if highest > 24
+                else value * (3600 if highest > 1 else 86_400)
+            )
+            minutes, second = divmod(round(seconds), 60)
+            clock = f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"
+        return f"{day} {clock}" if clock else ""
+
+    return join
+
+
+def _from_parts(
+    header: Header, cells: dict[int, list[str]], said: dict[int, frozenset[str]], clock: int | None
+) -> Stamps:
+    """No column holds a whole date: it is in parts, or in a title."""
+    parts = {
+        part: index
+        for part in ("year", "month", "day", "time", "minute", "second")
+        for index in reversed(cells)
+        if said[index] - {"filler"} == {part}
+        or (part == "minute" and header.headings[index].text.lower() == "min")
+    }
+    if "year" in parts:
+        if clock is not None:
+            parts["time"] = clock
+
+        def join(*texts: str) -> str:
+            at = {"month": "1", "day": "1", "time": "0", "minute": "0", "second": "0"} | dict(
+                zip(parts, texts, strict=True)
+            )
+            of_day = (
+                at["time"] if clock is not None else f"{at['time']}:{at['minute']:0>2}:{at['second']:0>2}"
+            )
+            return f"{at['year']}-{at['month']}-{at['day']} {of_day}"
+
+        return Stamps(list(parts.values()), join)
+    dates = {text for title in header.titles for text in _TITLE_DATE.findall(title) if spell(text)}
+    exported = any(
+        re.search(r"(?i)export|generat|generad|creat|erstellt|print", t)
+        for t in header.titles
+        if _TITLE_DATE.search(t)
+    )
+    if clock is not None and len(dates) == 1 and not exported:
+        day = dates.pop()
+        return Stamps([clock], lambda text: text and f"{day} {text}")
+    if clock is not None:
+        raise UserError(
+            f"{quoted(header.headings[clock].label)} holds times of day, but no column holds their dates. Add one."
+        )
+    named = next((i for i in cells if said[i] & {"time", "date"} and cells[i]), None)
+    if named is not None:
+        raise UserError(
+            f"{quoted(cells[named][0])} in {quoted(header.headings[named].label)} is not a date. "
+            "Write times such as 2025-06-01 13:30."
+        )
+    raise UserError(f"no column holds a date: {listed(quoted(each.label) for each in header.headings)}.")

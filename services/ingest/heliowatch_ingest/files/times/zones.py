@@ -1,0 +1,157 @@
+"""From what a clock showed to the instant that it meant."""
+
+import re
+from collections import Counter, defaultdict
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+import pandas as pd
+
+from heliowatch.errors import UserError
+from heliowatch_ingest.files.account import Account, listed, quoted
+from heliowatch_ingest.files.options import ReadOptions
+
+_OFFSET = re.compile(r"(?:[A-Za-z]{1,5} ?)?([-+]) ?(\d{1,2})(?::?(\d\d))?(?::00)?(?: [A-Za-z]{3,5})?")
+_STATED = re.compile(
+    r"(?<![a-z])(?:(?:UTC|GMT)(?: ?[-+] ?\d{1,2}(?::?\d\d)?)?|[A-Z][a-z]+/[A-Z][A-Za-z_]+)(?![a-z])",
+    re.IGNORECASE,
+)
+_ABBREVIATED = re.compile(r"[(\[ _]([A-Z]{1,3}[SDE][TZ]|CET)\b")
+_STANDARD_OFFSET = re.compile(r"\bTZO=([-+]?\d+(?:\.\d+)?)\W*(DST)?", re.IGNORECASE)
+_ZONE_WORD = re.compile(r"time.?zone|zeitzone|zona horaria|huso|fuso|fuseau|\btz\b", re.IGNORECASE)
+_SUMMER = "DST"
+_GERMAN = {"MEZ": "CET", "MESZ": "CEST"}
+
+
+@cache
+def _names() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones() if "/" in name}
+
+
+def zone_named(text: str) -> tzinfo | None:
+    """An IANA name or an offset."""
+    text = text.strip().replace("−", "-")
+    if text.upper() in ("Z", "UTC", "GMT"):
+        return UTC
+    if (match := _OFFSET.fullmatch(text)) and int(match[2]) <= 14:
+        return timezone(int(match[1] + "1") * timedelta(hours=int(match[2]), minutes=int(match[3] or 0)))
+    name = _names().get(text.lower()) if "/" in text else None
+    return ZoneInfo(name) if name else None
+
+
+def stated_zone(heading: str, titles: list[str]) -> str:
+    """The zone that the time's heading or a title gives, as written."""
+    for text in (heading, *filter(_ZONE_WORD.search, titles)):
+        found = [match[0] for match in _STATED.finditer(text) if zone_named(match[0])]
+        if found or (found := [each for each in _ABBREVIATED.findall(text) if each not in ("LST", _SUMMER)]):
+            return max(found, key=lambda each: "/" in each)
+    return ""
+
+
+def _seasons(zone: tzinfo, year: int) -> tuple[datetime, datetime]:
+    return datetime(year, 1, 15, tzinfo=zone), datetime(year, 7, 15, tzinfo=zone)
+
+
+@cache
+def _abbreviations(year: int) -> dict[str, set[timedelta]]:
+    offsets = defaultdict(set)
+    for name in _names().values():
+        for moment in _seasons(ZoneInfo(name), year):
+            offsets[str(moment.tzname()).upper()].add(moment.utcoffset() or timedelta())
+    return dict(offsets)
+
+
+def _with_summer_time(standard: timedelta, year: int) -> tzinfo | None:
+    """The rule that most zones with this standard offset follow, if they agree on the season."""
+    rules = defaultdict(list)
+    for name in sorted(_names().values()):
+        offsets = tuple(moment.utcoffset() or timedelta() for moment in _seasons(ZoneInfo(name), year))
+        if min(offsets) == standard != max(offsets):
+            rules[offsets].append(name)
+    if len(rules) != 1:
+        return None
+    (names,) = rules.values()
+    region = Counter(name.split("/")[0] for name in names).most_common(1)[0][0]
+    return ZoneInfo(next(name for name in names if name.startswith(region)))
+
+
+class Zones:
+    """given: the user's zone. written: the first that the table itself gave."""
+
+    def __init__(self, options: ReadOptions, titles: list[str], year: int, account: Account) -> None:
+        self._options, self._year, self._account = options, year, account
+        self._marks_summer = False
+        self.written: tzinfo | None = None
+        self.given = zone_named(options.timezone) if options.timezone else None
+        if options.timezone and not self.given:
+            raise UserError(
+                f"{quoted(options.timezone)} is not a time zone. Give one such as Europe/Madrid or UTC-4."
+            )
+        self._implied: tzinfo | None = None
+        if match := next(filter(None, map(_STANDARD_OFFSET.search, titles)), None):
+            offset = timedelta(hours=max(-14, min(14, float(match[1]))))
+            self._implied = _with_summer_time(offset, year) if match[2] else timezone(offset)
+
+    def of_site(self, site_id: str) -> tzinfo | None:
+        site = self._options.listed(site_id)
+        return self.given or (site.zone if site else self._implied)
+
+    def of(self, written: str, site_id: str) -> tzinfo:
+        """The zone of a time behind which `written` stands."""
+        home = self.of_site(site_id)
+        if written and written.upper() != _SUMMER:
+            zone = zone_named(written) or self._abbreviated(written, home)
+            self._account.say("Time", f"{zone}, as the file says")
+            self.written = self.written or zone
+            return zone
+        if home is None:
+            self._account.ask(
+                "Its times have no zone. Give --timezone, such as Europe/Madrid, or a plant file."
+            )
+            return UTC
+        source = (
+            "as you said"
+            if self.given
+            else "by the offset in its title"
+            if home is self._implied
+            else "the site's zone"
+        )
+        self._account.say("Time", f"{home}, {source}")
+        return home
+
+    def _abbreviated(self, written: str, home: tzinfo | None) -> tzinfo:
+        name = _GERMAN.get(written.upper(), written.upper())
+        offsets = (
+            {m.utcoffset() or timedelta() for m in _seasons(home, self._year) if m.tzname() == name}
+            if home
+            else set()
+        )
+        offsets = offsets or _abbreviations(self._year).get(name, set())
+        if len(offsets) == 1:
+            return timezone(next(iter(offsets)))
+        if self.given:
+            self._account.doubt(f"The zone {quoted(written)} in its times is taken to mean {self.given}.")
+            return self.given
+        meanings = listed(str(timezone(offset)) for offset in sorted(offsets))
+        problem = f"can mean {meanings}" if offsets else "is not known"
+        self._account.ask(f"The zone {quoted(written)} {problem}. Give --timezone, such as Asia/Kolkata.")
+        return UTC
+
+    def instants(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """The earlier and the later instant that each `local` time can mean, in UTC.
+
+        They differ in the hour that is repeated in autumn, and are NaT in the one that spring skips.
+        """
+        early = np.full(len(rows), "NaT", "datetime64[ms]")
+        late = early.copy()
+        groups = rows.groupby(["zone", "site"]).indices
+        self._marks_summer |= any(written.upper() == _SUMMER for written in rows["zone"].unique())
+        for (written, site), where in groups.items():  # type: ignore[misc, str-unpack]
+            zone, local = self.of(written, site), pd.DatetimeIndex(rows["local"].to_numpy()[where])
+            for target, summer in ((early, True), (late, False)):
+                summer = written.upper() == _SUMMER if self._marks_summer else summer
+                placed = local.tz_localize(zone, ambiguous=np.full(len(local), summer), nonexistent="NaT")
+                target[where] = placed.tz_convert(None)
+        return early, late
