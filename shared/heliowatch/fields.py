@@ -5,8 +5,10 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
-from heliowatch.plant import Device, DeviceKind
+if TYPE_CHECKING:  # The plant file's model checks its mappings against these fields.
+    from heliowatch.plant import Device, DeviceKind
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,7 +118,7 @@ def name_refusal(field: str) -> str | None:
     return None
 
 
-def refusal(field: str, value: float, device: Device | None) -> str | None:
+def refusal(field: str, value: float, device: "Device | None") -> str | None:
     """Why this value cannot be a measurement, or None."""
     if not math.isfinite(value):
         return f"{value} is not a number"
@@ -136,7 +138,7 @@ def refusal(field: str, value: float, device: Device | None) -> str | None:
     return None
 
 
-def kind_from_fields(names: Iterable[str]) -> DeviceKind | None:
+def kind_from_fields(names: Iterable[str]) -> "DeviceKind | None":
     """What a device that is not in the plant file is, to judge by what it sends."""
     known = {name for name in names if spec(name)}
     if known & {"isc_test", "isc_ref", "pmp_test", "pmp_ref", "soiling_ratio"}:

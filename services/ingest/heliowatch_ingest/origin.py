@@ -3,7 +3,10 @@
 import json
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
+from typing import Self
 
+from heliowatch.bus import Message
+from heliowatch.ids import is_id
 from heliowatch.reading import Reading, Reject
 
 MAX_KEPT_CHARACTERS = 8000
@@ -30,6 +33,10 @@ class Origin:
     gather_s: float = 0
     present: bool = False
 
+    @classmethod
+    def of(cls, message: Message, site: str, device: str) -> Self:
+        return cls(site, device, message.topic, message.received, message.waited, message.retained)
+
     def reject(self, reason: str, payload: object, field: str = "") -> Reject:
         """payload: the bytes that came, or the parsed part of them that is refused."""
         if isinstance(payload, bytes):
@@ -38,7 +45,8 @@ class Origin:
             text = json.dumps(payload, default=str)
         if len(text) > MAX_KEPT_CHARACTERS:
             text = text[:MAX_KEPT_CHARACTERS] + "…"
-        return Reject(self.received, self.source, reason, text, self.site, self.device, field)
+        site, device = (name if is_id(name) else "" for name in (self.site, self.device))
+        return Reject(self.received, self.source[:MAX_KEPT_CHARACTERS], reason, text, site, device, field)
 
 
 @dataclass(slots=True)

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from datetime import datetime
 from functools import lru_cache
 
@@ -47,7 +46,7 @@ class PayloadReader:
         """document: one reading as a dict, or a list of them. Numbers may be text, as in a form."""
         if not (is_id(origin.site) and is_id(origin.device)):
             reason = "the ids of a site and a device are 1 to 64 letters, digits, _ or -"
-            return Parsed(rejects=[replace(origin, site="", device="").reject(reason, document)])
+            return Parsed(rejects=[origin.reject(reason, document)])
         items = document if isinstance(document, list) else [document]
         parsed = Parsed()
         if not items:

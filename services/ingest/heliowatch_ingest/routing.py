@@ -1,28 +1,62 @@
-"""Sends each message to what can read it."""
+"""Sends each message of one broker to what can read it."""
+
+import logging
+from collections.abc import Iterable
 
 from heliowatch.bus import Message
+from heliowatch.gateway import narrowest_filters
 from heliowatch.notices import TELEMETRY_TOPICS
 from heliowatch.plant import Plant
+from heliowatch_ingest.mapping import Mapping
 from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.payload import PayloadReader
 from heliowatch_ingest.thingspeak import Channels
 
+log = logging.getLogger(__name__)
+
 
 class Router:
-    def __init__(self, plant: Plant, reader: PayloadReader) -> None:
-        self._reader = reader
-        self._channels = Channels(plant, reader)
-        self.topics = (TELEMETRY_TOPICS, *self._channels.topics)
+    """broker: the URL that some gateways name as theirs, or None for our own broker.
 
-    def read_all(self, messages: list[Message]) -> Parsed:
+    topics: what to subscribe to. keep_alives: what to keep publishing to.
+    """
+
+    def __init__(self, plant: Plant, reader: PayloadReader, broker: str | None = None) -> None:
+        self._reader = reader
+        self._channels = None if broker else Channels(plant, reader)
+        self._mappings: dict[str, list[Mapping]] = {}
+        self.keep_alives: set[str] = set()
+        filters = list(self._channels.topics) if self._channels else []
+        for site in plant.sites:
+            for gateway in site.gateways:
+                if (gateway.broker.get_secret_value() if gateway.broker else None) != broker:
+                    continue
+                if topic := gateway.keep_alive_topic:
+                    self.keep_alives.add(topic)
+                for pattern, rule in gateway.rules:
+                    mapping = Mapping(site.id, gateway, pattern, rule, reader)
+                    self._mappings.setdefault(pattern.first_level, []).append(mapping)
+                    filters.append(pattern.filter)
+        self.topics = (*([] if broker else [TELEMETRY_TOPICS]), *narrowest_filters(filters))
+
+    def read(self, messages: Iterable[Message]) -> Parsed:
         parsed = Parsed()
         for message in messages:
-            match message.topic.split("/"):
-                case ["pv", site, device, "telemetry"]:
-                    origin = Origin(
-                        site, device, message.topic, message.received, message.waited, message.retained
-                    )
-                    parsed.extend(self._reader.read(message.payload, origin))
-                case _:
-                    parsed.extend(self._channels.read(message) or Parsed())
+            try:
+                self._read_into(parsed, message)
+            except Exception:
+                # Unacknowledged, it would come back at every start and hold up every other device.
+                log.exception("Could not read a message on %r.", message.topic)
+                reason = "Heliowatch failed on this message; its log has the details"
+                parsed.rejects.append(Origin.of(message, "", "").reject(reason, message.payload))
         return parsed
+
+    def _read_into(self, parsed: Parsed, message: Message) -> None:
+        match levels := message.topic.split("/"):
+            case ["pv", site, device, "telemetry"]:
+                parsed.extend(self._reader.read(message.payload, Origin.of(message, site, device)))
+            case _ if self._channels and (update := self._channels.read(message)):
+                parsed.extend(update)
+            case _:
+                for mapping in self._mappings.get(levels[0], ()):
+                    parsed.extend(mapping.read(message))

@@ -66,14 +66,7 @@ class Channels:
             return None
         channel, slot = match.groups()
         site, device = self._devices.get(channel, ("", None))
-        origin = Origin(
-            site,
-            device.id if device else "",
-            message.topic,
-            message.received,
-            message.waited,
-            message.retained,
-        )
+        origin = Origin.of(message, site, device.id if device else "")
         # The payload is left out of these rejects, as some sketches put their key in it.
         if device is None:
             return Parsed(rejects=[origin.reject("no device has this thingspeak_channel", b"")])

@@ -1,6 +1,6 @@
 """MQTT, the only way that services talk: connect for ever, take batches, and acknowledge last."""
 
-from heliowatch.bus.address import BrokerAddress
+from heliowatch.broker_address import BrokerAddress
 from heliowatch.bus.client import Bus, connected, create_session
 from heliowatch.bus.message import MAX_PAYLOAD_BYTES, Message
 

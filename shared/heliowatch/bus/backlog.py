@@ -13,6 +13,7 @@ from time import monotonic
 
 ECHO_TOPIC = "pv/~heliowatch/echo/telemetry"
 """No site can have this id."""
+_ECHO_LEVEL = "/telemetry"
 
 LIVE_S = 10.0
 """A message that may be older than this has waited. Loggers' own delays are of this size."""
@@ -40,21 +41,29 @@ class Backlog:
         self._send_echo = send_echo
         self._empty_at = monotonic() if fresh else -math.inf
         self._echo: tuple[bytes, float] | None = None
+        self._echo_works = False
+        self._quiet_since = monotonic()
         self._arrived = 0
         self._side_load = 0
 
     def exists(self) -> bool:
         return monotonic() - self._empty_at > LIVE_S
 
-    def note_message(self, *, beside_echo: bool) -> None:
-        self._arrived += 1
-        self._side_load += beside_echo
+    def has_waited(self, topic: str, *, windowed: bool, redelivered: bool) -> bool:
+        """Call it for each message. windowed: it counts against the broker's in-flight limit."""
+        if redelivered and not self._echo_works:
+            # The quiet was no proof: NATS is silent until it resends a window left by an earlier connection.
+            self._empty_at = -math.inf
+        waited = redelivered or self.exists()
+        self._arrived += windowed or waited
+        self._side_load += windowed and not topic.endswith(_ECHO_LEVEL)
+        return waited
 
     def note_echo(self, payload: bytes) -> None:
         if self._echo and payload == self._echo[0]:
             if self._side_load < BUSY_SIDE_MESSAGES:
                 self._empty_at = max(self._empty_at, self._echo[1])
-            self._echo = None
+            self._echo, self._echo_works = None, True
 
     async def probe(self) -> None:
         if self._send_echo and not self._echo and monotonic() - self._empty_at > ECHO_EVERY_S:
@@ -62,16 +71,23 @@ class Backlog:
             self._echo = payload.encode(), monotonic()
             await self._send_echo(payload)
 
+    async def tick(self) -> None:
+        began, held = monotonic(), self._held()
+        self._arrived = 0
+        await asyncio.sleep(TICK_S)
+        if held + self._arrived >= QUIET_MESSAGES:
+            self._quiet_since = monotonic()
+        elif self._quiet_is_proof(began):
+            self._empty_at, self._echo = began, None
+        # It fades only as messages are acknowledged, since until then the broker can send no more.
+        self._side_load = max(self._side_load // 2, min(self._side_load, self._held()))
+        await self.probe()
+
     async def watch(self) -> None:
-        quiet_since = monotonic()
         while True:
-            began, held = monotonic(), self._held()
-            self._arrived = 0
-            await asyncio.sleep(TICK_S)
-            if held + self._arrived >= QUIET_MESSAGES:
-                quiet_since = monotonic()
-            elif not self._echo or began - max(quiet_since, self._echo[1]) > ECHO_LOST_S:
-                self._empty_at, self._echo = began, None
-            # It fades only as messages are acknowledged, since until then the broker can send no more.
-            self._side_load = max(self._side_load // 2, min(self._side_load, self._held()))
-            await self.probe()
+            await self.tick()
+
+    def _quiet_is_proof(self, now: float) -> bool:
+        if self._echo:
+            return now - max(self._quiet_since, self._echo[1]) > ECHO_LOST_S
+        return self._send_echo is None or not self.exists()

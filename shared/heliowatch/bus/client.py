@@ -9,8 +9,8 @@ from functools import partial
 
 from paho.mqtt.client import MQTTMessage
 
-from heliowatch.bus.address import BrokerAddress
-from heliowatch.bus.backlog import ECHO_TOPIC, TICK_S, Backlog
+from heliowatch.broker_address import BrokerAddress
+from heliowatch.bus.backlog import ECHO_TOPIC, Backlog
 from heliowatch.bus.inbox import Delivery, Inbox
 from heliowatch.bus.link import Link, open_link
 from heliowatch.bus.message import MAX_PAYLOAD_BYTES, Message
@@ -98,13 +98,15 @@ class Bus:
         )
         await self._inbox.has_room.wait()
         async with open_link(self._address, self._session, partial(self._receive, backlog)) as link:
-            await link.subscribe(self._topics)
-            if echoing and len(self._topics) > 1:
-                await asyncio.sleep(TICK_S)  # Lets the other subscriptions' queues show themselves.
+            refusal = await link.subscribe(self._topics)
+            if self._session and len(echoing) < len(self._topics):
+                await backlog.tick()  # Lets the queues that no echo passes through show themselves.
             await backlog.probe()
             # Only now, so that whatever is published in answer to our work is behind the echo.
             self._may_handle.set()
-            self.problem = None
+            self.problem = refusal
+            if refusal:
+                log.error(refusal)
             await _until_one_fails(link.watch(), backlog.watch())
 
     def _receive(self, backlog: Backlog, link: Link, topic: str, packet: MQTTMessage) -> None:
@@ -113,9 +115,8 @@ class Bus:
             if packet.qos:
                 link.acknowledge(packet.mid)
             return
-        backlog.note_message(beside_echo=packet.qos > 0 and not topic.endswith("/telemetry"))
         redelivered = bool(packet.dup)
-        waited = redelivered or backlog.exists()
+        waited = backlog.has_waited(topic, windowed=packet.qos > 0, redelivered=redelivered)
         message = Message(topic, packet.payload, self._clock(), bool(packet.retain), waited)
         self._inbox.add(Delivery(message, link, packet.mid if packet.qos else None), redelivered=redelivered)
         if not self._inbox.has_room.is_set():
@@ -172,4 +173,5 @@ async def connected(url: str) -> AsyncIterator[Bus]:
 async def create_session(url: str, session: str, topics: Sequence[str]) -> None:
     """Have the broker keep messages for a service that has not started yet. It takes none of them."""
     async with open_link(BrokerAddress.parse(url), session) as link:
-        await link.subscribe(topics)
+        if refusal := await link.subscribe(topics):
+            raise UserError(refusal)

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import aiomqtt
 from paho.mqtt.client import MQTTMessage
 
-from heliowatch.bus.address import BrokerAddress
+from heliowatch.broker_address import BrokerAddress
 from heliowatch.errors import UnavailableError
 
 KEEPALIVE_S = 30
@@ -58,16 +58,18 @@ class Link:
         self._reading = True
         self._packets = 0
 
-    async def subscribe(self, topics: Sequence[str]) -> None:
+    async def subscribe(self, topics: Sequence[str]) -> str | None:
+        """Returns a complaint if the broker refuses some topics. The others work all the same."""
         if not topics:
-            return
+            return None
         codes = await self._while_up(self._client.subscribe([(topic, 1) for topic in topics]))
         refused = [topic for topic, code in zip(topics, codes, strict=True) if code not in (0, 1)]
-        if refused:
-            raise UnavailableError(
-                f"The MQTT broker at {self._address} refused a subscription to {', '.join(refused)}. "
-                "Check its access rules and its limit on subscriptions."
-            )
+        if not refused:
+            return None
+        return (
+            f"The MQTT broker at {self._address} refused a subscription to {', '.join(refused)}. "
+            "Check its access rules and its limit on subscriptions."
+        )
 
     async def publish(self, topic: str, payload: bytes | str, qos: int) -> None:
         await self._while_up(self._client.publish(topic, payload, qos))
