@@ -43,6 +43,7 @@ def scatter(readings: pd.DataFrame) -> "pd.Series[float]":
     energy = power.groupby(moments.date).sum() / power.notna().mul(fleet, axis=0).groupby(moments.date).sum()
     by_day = stray.abs().groupby(moments.date).median().median(axis=1)
     sensor = fleet / light.reindex(power.index)
+    sensor_daily = fleet.groupby(moments.date).sum() / light[power.index].groupby(moments.date).sum()
     alike = stray.corr().to_numpy()
 
     def quantiles(name: str, values: pd.DataFrame, *levels: int) -> dict[str, float]:
@@ -54,6 +55,9 @@ def scatter(readings: pd.DataFrame) -> "pd.Series[float]":
         | quantiles("day's median sample", stray.groupby(moments.date).median(), 50, 90, 99)
         | quantiles(
             "fleet against pyranometer", (100 * (sensor / sensor.median() - 1)).to_frame(), 50, 90, 99
+        )
+        | quantiles(
+            "the same over a day", (100 * (sensor_daily / sensor_daily.median() - 1)).to_frame(), 50, 90
         )
         | {
             "sample on a calm day (p10 of days)": by_day.quantile(0.1),

@@ -26,7 +26,7 @@ from heliowatch_simulator.simulation import simulate
 
 SITE = "demo"
 HISTORY_DAYS = 21
-# In the tropics the sun passes the same tree every morning of the year, and in a desert no rain ends the dust.
+# In the tropics the sun passes the same tree every morning, and in a desert no rain ends the dust.
 _PLACE = Place(latitude=-20.3, longitude=-69.7, timezone="America/Santiago")
 
 

@@ -40,7 +40,7 @@ class Deposits:
         self.dust_per_day = usual if scenario.dust_per_day is None else scenario.dust_per_day
 
     def rain_so_far_mm(self, t: Floats) -> Floats:
-        return np.asarray(np.interp(t, self.hours + HOUR_S, np.cumsum(self.rain_mm), left=0))
+        return np.asarray(np.interp(t, self.hours, np.cumsum(self.rain_mm) - self.rain_mm))
 
     def dust(self, unit: Unit, t: Floats) -> Floats:
         """The share of the light that dust takes."""
@@ -78,7 +78,7 @@ class Deposits:
         stays = np.exp(-run_off[:, None] / _CLEANING_MM - settles / self._scenario.dust_limit)
         for wash in self._scenario.washes:
             hour = int((self._scenario.instant(wash.at) - self.hours[0]) // HOUR_S)
-            stays[hour, [wash.device in (None, unit.id) for unit in self._units]] = 0
+            stays[hour : hour + 1, [wash.device in (None, unit.id) for unit in self._units]] = 0
         loss = np.zeros_like(settles)
         for hour in range(len(self.hours) - 1):
             loss[hour + 1] = (loss[hour] + settles[hour]) * stays[hour]

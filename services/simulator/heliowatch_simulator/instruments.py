@@ -92,10 +92,8 @@ class Instruments:
             real = self._unit(unit, t)
         else:
             assert scenario.weather
-            plane = Plane(scenario.tilt, scenario.facing)
-            real = {
-                logger: self._weather(logger, scenario.weather.sensors, layout.weather_position, plane, t)
-            }
+            position, plane = layout.weather_position, layout.weather_plane
+            real = {logger: self._weather(logger, scenario.weather.sensors, position, plane, t)}
         return {
             device: {name: self._sense(device, name, value, t) for name, value in values.items()}
             for device, values in real.items()

@@ -22,6 +22,8 @@ Position = tuple[float, float]
 
 # Racks follow the ground, so like units differ by some percent at low sun, in the same way every day.
 _GROUND_SLOPE_DEG = 0.9
+# A pyranometer on its own mast is aimed by eye.
+_MOUNT_ERROR_DEG = 2.5
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,7 @@ class Layout:
     units: tuple[Unit, ...]
     weather_id: str | None
     weather_position: Position
+    weather_plane: Plane
 
     def unit_of(self, device: str | None) -> Unit | None:
         return next((unit for unit in self.units if device in unit.devices), None)
@@ -103,7 +106,9 @@ def lay_out(scenario: Scenario) -> Layout:
             for n, spec in enumerate(specs)
         ]
     weather_id = (scenario.weather.id or "weather") if scenario.weather else None
-    layout = Layout(tuple(units), weather_id, (0.4 * step, 0.6 * step))
+    mount = Chance(scenario.seed).of("pyranometer")
+    plane = _askew(Plane(scenario.tilt, scenario.facing), _MOUNT_ERROR_DEG, mount)
+    layout = Layout(tuple(units), weather_id, (0.4 * step, 0.6 * step), plane)
     _check(scenario, layout)
     return layout
 
@@ -126,17 +131,19 @@ def _build(scenario: Scenario, unit_id: str, spec: Collector, position: Position
         across = (index + 0.5) / max(1, len(boxes)) - 0.5
         spot = (position[0] + across * scenario.spacing_m, position[1])
         ground = Chance(scenario.seed).of("ground", device)
-        built = {designed: _on_ground(designed, ground) for designed in {plane, *faces.values()}}
+        built = {
+            designed: _askew(designed, _GROUND_SLOPE_DEG, ground) for designed in {plane, *faces.values()}
+        }
         for number in spec.used_inputs:
             tracker = (number - 1) // spec.strings_per_tracker if spec.strings_per_tracker else 0
             strings.append(String(device, number, tracker, spot, built[faces.get(number, plane)]))
     return Unit(unit_id, spec, position, plane, spec.modules_per_string, boxes, tuple(strings))
 
 
-def _on_ground(plane: Plane, ground: Chance) -> Plane:
+def _askew(plane: Plane, error_deg: float, chance: Chance) -> Plane:
     azimuth = math.radians(plane.azimuth)
-    east = plane.tilt * math.sin(azimuth) + _GROUND_SLOPE_DEG * ground.of("east").trait()
-    north = plane.tilt * math.cos(azimuth) + _GROUND_SLOPE_DEG / 2 * ground.of("north").trait()
+    east = plane.tilt * math.sin(azimuth) + error_deg * chance.of("east").trait()
+    north = plane.tilt * math.cos(azimuth) + error_deg / 2 * chance.of("north").trait()
     return Plane(math.hypot(east, north), math.degrees(math.atan2(east, north)) % 360)
 
 

@@ -26,5 +26,5 @@ class Pace:
         return max(self.began + (moment - self.origin) / self.speed, moment) - self.now()
 
     async def reach(self, moment: float) -> None:
-        while (left := self.wait_s(moment)) > 0:
+        while (left := self.wait_s(moment)) > 0:  # noqa: ASYNC110
             await asyncio.sleep(min(left, _LONGEST_SLEEP_S))

@@ -6,12 +6,15 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator, model_validator
 
+from heliowatch.errors import UserError
 from heliowatch.ids import Id
 from heliowatch_simulator.climate import CLIMATES, ClimateName
 from heliowatch_simulator.equipment import Entry, Inverter, LinkName, Panel, SoilingStation, WeatherStation
 from heliowatch_simulator.faults import Fault
 
 VERSION = 1
+# Heliowatch trusts no clock from before 2010, and a modem's two-digit year ends with the century.
+_EARLIEST, _LATEST = date(2010, 1, 2), date(2100, 1, 1)
 
 
 class Place(Entry):
@@ -47,7 +50,7 @@ class Scenario(Entry):
     seed: int = 0
     climate: ClimateName = "dry"
     place: Place | None = Field(None, description="A place with that climate when left out.")
-    start: date = Field(date(2024, 4, 1), ge=date(2010, 1, 2), lt=date(2200, 1, 1))
+    start: date = Field(date(2024, 4, 1), ge=_EARLIEST, lt=_LATEST)
     days: int = Field(30, ge=1, le=15_000)
 
     interval_s: int = Field(900, ge=10, le=3600)
@@ -107,6 +110,8 @@ class Scenario(Entry):
 
     def moved_to(self, start: date) -> "Scenario":
         """The same story from another first day."""
+        if not _EARLIEST <= start < _LATEST:
+            raise UserError(f"A run must start from {_EARLIEST} to {_LATEST}, and this one would on {start}.")
         shift = start - self.start
         faults = [
             fault.model_copy(
@@ -115,7 +120,7 @@ class Scenario(Entry):
             for fault in self.faults
         ]
         washes = [Wash(at=wash.at + shift, device=wash.device) for wash in self.washes]
-        return Scenario.model_validate(dict(self) | {"start": start, "faults": faults, "washes": washes})
+        return self.model_copy(update={"start": start, "faults": tuple(faults), "washes": tuple(washes)})
 
     @model_validator(mode="after")
     def _tells_a_story(self) -> Self:

@@ -1,14 +1,19 @@
 """Run a scenario."""
 
+import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import pandas as pd
 
+from heliowatch_simulator.clouds import DAY_S
 from heliowatch_simulator.description import describe
 from heliowatch_simulator.generation import Field
 from heliowatch_simulator.instruments import Instruments
 from heliowatch_simulator.scenario import Scenario
 from heliowatch_simulator.truth import Truth, daily_rain, soiling_ratios, tell_truth
+
+_ROWS_IN_A_PART = 50_000
 
 
 class Simulation:
@@ -30,6 +35,13 @@ class Simulation:
         return self._instruments.readings(
             self.scenario.midnight(days.start), self.scenario.midnight(days.stop)
         )
+
+    def readings_in_parts(self) -> Iterator[pd.DataFrame]:
+        """`readings` a few days at a time, so that a run of any length fits in memory."""
+        days, a_day = self.scenario.days, len(self._field.layout.devices) * DAY_S / self.scenario.interval_s
+        step = math.ceil(_ROWS_IN_A_PART / a_day)
+        for first in range(0, days, step):
+            yield self.readings_of(range(first, min(first + step, days)))
 
     @cached_property
     def truth(self) -> list[Truth]:
