@@ -1,8 +1,10 @@
 """The `heliowatch` command."""
 
 import importlib
+import importlib.metadata
 import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
@@ -22,8 +24,18 @@ for module in pkgutil.iter_modules(commands.__path__):
     )
 
 
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"heliowatch {importlib.metadata.version('heliowatch')}")
+        raise typer.Exit
+
+
 @app.callback()
-def _subcommands() -> None:
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
     pass
 
 
@@ -32,4 +44,9 @@ def main() -> None:
         app()
     except UserError as error:
         print(f"heliowatch: {error}", file=sys.stderr)
+        sys.exit(1)
+    except OSError as error:
+        # A full disk or a folder that cannot be written, wherever a command meets it.
+        where = f"{error.filename}: " if error.filename else ""
+        print(f"heliowatch: {where}{error.strerror or error}.", file=sys.stderr)
         sys.exit(1)

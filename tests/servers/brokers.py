@@ -5,13 +5,13 @@ import shutil
 
 import pytest
 
-from heliowatch_cli.running.embedded_broker import broker_command
+from heliowatch_cli.running.embedded_broker import LOG_FILE, broker_command
 from tests.servers.process import Server, free_port, program
 
 
 class Broker(Server):
     def __init__(self, command, folder, port, state):
-        super().__init__(command, folder / "broker.log", port)
+        super().__init__(command, folder / LOG_FILE, port)
         self.state = state
         self.url = f"mqtt://{self.host}:{port}"
 

@@ -11,11 +11,13 @@ from heliowatch.errors import UserError
 
 # Older servers refuse topics with a dot in them, and cannot be told how often to sync.
 OLDEST_VERSION = (2, 10)
-# A logger's backlog comes as one message. This is the most that NATS advises, and over a month of
+# A logger's backlog comes as one message. This is the most that NATS advises, and weeks of
 # one-minute readings.
 MAX_PAYLOAD_BYTES = 8 * 2**20
 # What a power cut can take. Syncing every message instead would hold an SD card to a few dozen a second.
 SYNC_INTERVAL = "2s"
+LOG_FILE = "broker.log"
+LOG_BYTES = 5 * 2**20
 
 
 def broker_command(folder: Path, host: str, port: int) -> list[str]:
@@ -27,6 +29,9 @@ def broker_command(folder: Path, host: str, port: int) -> list[str]:
         # password would also shut out the many MQTT devices that send a default user name.
         "listen": "127.0.0.1:-1",
         "tls": {"verify": True},
+        "log_file": str((folder / LOG_FILE).resolve()),
+        "logfile_size_limit": LOG_BYTES,
+        "logfile_max_num": 2,
         "max_payload": MAX_PAYLOAD_BYTES,
         "jetstream": {"store_dir": str(folder.resolve()), "sync_interval": SYNC_INTERVAL},
         "mqtt": {"host": host, "port": port},

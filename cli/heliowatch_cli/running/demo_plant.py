@@ -1,0 +1,69 @@
+"""`heliowatch demo`: `up` with the simulated plant, which runs as one more child."""
+
+import shlex
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import Literal, NoReturn
+
+from pydantic import AwareDatetime, BaseModel, ValidationError
+
+from heliowatch.clock import wall_clock
+from heliowatch.errors import UserError
+from heliowatch.settings import DEFAULT_DATA, Settings
+from heliowatch_cli.running.launch import launch
+from heliowatch_cli.running.lifetime import run_until_stopped
+from heliowatch_cli.running.logs import start_logging
+from heliowatch_cli.running.supervisor import Program, python_module
+from heliowatch_simulator import demo
+
+
+class Story(BaseModel):
+    """Kept in the data folder, so that a later run goes on with the same plant and the same faults."""
+
+    version: Literal[1] = 1
+    first_start: AwareDatetime
+
+
+def launch_demo(settings: Settings) -> NoReturn:
+    data = settings.data if "data" in settings.model_fields_set else DEFAULT_DATA / "demo"
+    plant = data / "demo-plant.yaml"
+    settings = settings.model_copy(update={"data": data, "plant": plant})
+    settings.data_folder()
+    try:
+        story = _story(data / "demo.json", used=settings.embedded_store.exists())
+        plant.write_text(demo.plant_text(), encoding="utf-8")
+    except OSError as error:
+        raise UserError(f"Cannot write in {data}: {error.strerror}. Name another with --data.") from None
+    faults = "".join(
+        f"  {kind.replace('_', ' '):<12}{device}{f', string {string}' if string else ''}\n"
+        for kind, device, string in demo.PLANTED
+    )
+    launch(
+        settings,
+        also=[Program("simulator", python_module(__name__, story.first_start.isoformat()))],
+        afterword=(
+            f"A simulated plant is sending {demo.HISTORY_DAYS} days of history, and then goes on live. "
+            f"The page will show these faults:\n{faults}To start afresh, remove {shlex.quote(str(data))}."
+        ),
+    )
+
+
+def _story(path: Path, *, used: bool) -> Story:
+    if path.exists():
+        try:
+            return Story.model_validate_json(path.read_bytes())
+        except ValidationError:
+            raise UserError(
+                f"{path} is damaged, or from a later Heliowatch. Name another folder with --data."
+            ) from None
+    if used:
+        raise UserError(f"{path.parent} holds a real plant's data. Give the demo its own folder with --data.")
+    story = Story(first_start=wall_clock())
+    path.write_text(story.model_dump_json(), encoding="utf-8")
+    return story
+
+
+if __name__ == "__main__":
+    start_logging("simulator")
+    run_until_stopped(demo.publish(Settings.load().bus_url, datetime.fromisoformat(sys.argv[1])))

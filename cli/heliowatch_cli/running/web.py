@@ -1,0 +1,117 @@
+"""A service behind an HTTP port: its health routes and, for `api` and `ingest`, the gateway."""
+
+import asyncio
+import socket
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+
+import uvicorn
+from fastapi import APIRouter, FastAPI
+
+from heliowatch.bus import BrokerAddress, Bus
+from heliowatch.errors import UserError
+from heliowatch.plant import Plant
+from heliowatch.service import Service
+from heliowatch.settings import Settings
+from heliowatch.store import Store
+from heliowatch_api.app import create_app
+from heliowatch_api.problems import answer_errors
+from heliowatch_cli.running.health import health_router
+from heliowatch_cli.running.lifetime import together
+from heliowatch_cli.running.local_only import LocalOnly
+from heliowatch_cli.running.status import ANSWER_S, Ask, Status, own_status
+from heliowatch_ingest.http import gateway_router
+
+LAST_REQUESTS_S = 2  # How long requests may go on after the signal to stop; within the supervisor's grace.
+
+
+class Gateway:
+    """The HTTP gateway's connection to the broker, and the service beside it if there is one."""
+
+    def __init__(self, settings: Settings, plant: Plant, store: Store, beside: Service | None = None) -> None:
+        self._bus = Bus(settings.bus_url)
+        self._beside = [beside] if beside else []
+        self.router = gateway_router(plant, self._bus, store)
+
+    async def run(self) -> None:
+        await together(self._bus.run(), *(service.run() for service in self._beside))
+
+    def problems(self) -> list[str]:
+        found = [self._bus.problem, *(problem for service in self._beside for problem in service.problems())]
+        return [problem for problem in dict.fromkeys(found) if problem]
+
+
+class StoreCheck:
+    """Asks the store how it is, one call at a time, so that a frozen one does not use up the threads."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._call: asyncio.Task[list[str]] | None = None
+
+    async def __call__(self) -> Status:
+        if self._call is None or self._call.done():
+            self._call = asyncio.create_task(asyncio.to_thread(self._problems))
+        answered, _ = await asyncio.wait([self._call], timeout=ANSWER_S)
+        return Status(answered.pop().result() if answered else [f"It did not answer within {ANSWER_S:g} s."])
+
+    def _problems(self) -> list[str]:
+        try:
+            self._store.check()
+        except UserError as error:
+            return [str(error)]
+        return []
+
+
+async def serve_http(
+    name: str,
+    service: Service,
+    device_routes: APIRouter | None,
+    *,
+    settings: Settings,
+    plant: Plant,
+    store: Store,
+    listener: socket.socket,
+    others: Mapping[str, Ask],
+) -> None:
+    """Run the service and answer on `listener` until cancelled. others: also reported in its health."""
+    if name == "api":
+        app = create_app(plant, store, mqtt_port=BrokerAddress.parse(settings.bus_url).port)
+    else:
+        app = FastAPI(openapi_url=None, redirect_slashes=False)
+        answer_errors(app)
+    if device_routes:
+        app.include_router(device_routes)
+    app.include_router(health_router({name: partial(own_status, service), **others}))
+    config = uvicorn.Config(
+        LocalOnly(app, device_routes.routes if device_routes else ()),
+        # h11 keeps the letter case of headers, and the ThingSpeak library looks for "Content-Length".
+        http="h11",
+        ws="none",
+        lifespan="off",
+        proxy_headers=False,
+        server_header=False,
+        access_log=False,  # A device's key may be in the URL.
+        log_config=None,
+        timeout_graceful_shutdown=LAST_REQUESTS_S,
+    )
+    server = _Server(config)
+    working, answering = asyncio.create_task(service.run()), asyncio.create_task(server.serve([listener]))
+    try:
+        await asyncio.wait([working, answering], return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        # The last requests still need the broker, so the service stops after them.
+        server.should_exit = True
+        await asyncio.wait([answering])
+        working.cancel()
+        await asyncio.wait([working])
+    for task in (working, answering):
+        if not task.cancelled():
+            task.result()
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """`run_until_stopped` has the signals, and stops the server by cancelling."""
+        yield

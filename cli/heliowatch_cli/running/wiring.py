@@ -1,0 +1,24 @@
+"""Which services there are, and how each is built. Each is imported only by the process that runs it."""
+
+from heliowatch.plant import Plant
+from heliowatch.service import Service
+from heliowatch.settings import Settings
+from heliowatch.store import Store
+
+BACKGROUND_SERVICES = ("ingest", "analytics", "alerts")
+HTTP_PORTS = {"api": 8000, "ingest": 8001, "analytics": 8002, "alerts": 8003}
+
+
+def build_service(name: str, settings: Settings, plant: Plant, store: Store) -> Service:
+    if name == "ingest":
+        from heliowatch_ingest.service import IngestService
+
+        return IngestService(plant, store, settings.bus_url)
+    if name == "analytics":
+        from heliowatch_analytics.service import AnalyticsService
+
+        return AnalyticsService(plant, store, settings.bus_url, settings.data_folder())
+    from heliowatch_alerts.service import AlertsService
+    from heliowatch_alerts.settings import AlertSettings
+
+    return AlertsService(plant, settings.bus_url, settings.data_folder(), AlertSettings.load())

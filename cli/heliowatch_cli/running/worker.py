@@ -1,0 +1,52 @@
+"""One service as a child of `up`: `worker NAME`, or `worker api SOCKET` with the HTTP port's descriptor."""
+
+import os
+import socket
+import sys
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+from heliowatch.errors import UserError
+from heliowatch.settings import Settings
+from heliowatch_cli.running.lifetime import run_until_stopped, together
+from heliowatch_cli.running.logs import start_logging
+from heliowatch_cli.running.status import Ask, ask_status, tell_status
+from heliowatch_cli.running.supervisor import MISCONFIGURED, STATUS_FOLDER_VARIABLE
+from heliowatch_cli.running.wiring import BACKGROUND_SERVICES, build_service
+
+
+async def work(name: str, listener: str | None = None) -> None:
+    settings = Settings.load()
+    plant, folder = settings.load_plant(), Path(os.environ[STATUS_FOLDER_VARIABLE])
+    with closing(settings.open_store()) as store:
+        if listener is None:
+            # No web framework is loaded here, as each of three processes would pay for it in memory.
+            service = build_service(name, settings, plant, store)
+            await together(service.run(), tell_status(folder / name, service))
+            return
+        from heliowatch_cli.running.web import Gateway, StoreCheck, serve_http
+
+        gateway = Gateway(settings, plant, store)
+        others: dict[str, Ask] = {other: partial(ask_status, folder / other) for other in BACKGROUND_SERVICES}
+        others["store"] = StoreCheck(store)
+        port = socket.socket(fileno=int(listener))
+        await serve_http(
+            name,
+            gateway,
+            gateway.router,
+            settings=settings,
+            plant=plant,
+            store=store,
+            listener=port,
+            others=others,
+        )
+
+
+if __name__ == "__main__":
+    start_logging(sys.argv[1])
+    try:
+        run_until_stopped(work(*sys.argv[1:]))
+    except UserError as error:
+        print(f"heliowatch: {error}", file=sys.stderr)
+        sys.exit(MISCONFIGURED)
