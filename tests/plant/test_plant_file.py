@@ -143,6 +143,7 @@ def test_an_empty_file_is_a_plant_with_no_sites(text):
         ("Peñablanca", "!!python/name:os.getcwd", 3, "tags"),
         ("Peñablanca", "${NOT_SET}", 3, "NOT_SET is not set"),
         ("Peñablanca", "${NAME:-x}", 3, "${NAME}"),
+        ("Peñablanca", "${NAME", 3, "closing }"),
         ("sites:", "version: 2\nsites:", 1, "upgrade"),
         ("sites:", "sites: []\n---\nsites:", 3, "second document"),
     ],

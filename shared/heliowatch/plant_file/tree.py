@@ -19,8 +19,8 @@ MOST_LEVELS = 32
 MOST_VALUES = 5_000_000
 
 # YAML reads the braces of ${NAME} as a mapping inside {...}, so they are hidden while it parses.
-_VARIABLE = re.compile(r"\$\{(\w+)\}", re.ASCII)
-_HIDDEN_VARIABLE = re.compile("\\$\ue000(\\w+)\ue001")
+_VARIABLE = re.compile(r"\$\{([^{}\n]*)\}")
+_HIDDEN_VARIABLE = re.compile("\\$\ue000([^\ue001]*)\ue001")
 _NUMBER_SO_FAR = re.compile(r"[-+−]?\d[\d.,]*")
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
@@ -116,6 +116,8 @@ class _Builder:
 
 def _scalar(event: Any, line: int) -> Node:
     def fill(found: re.Match[str]) -> str:
+        if not found[1].isidentifier():
+            raise Mistake(line, "write a variable as ${NAME}, with only letters, digits and _ in the name.")
         try:
             value = variable(found[1])
         except UserError as error:
@@ -124,8 +126,8 @@ def _scalar(event: Any, line: int) -> Node:
             raise Mistake(line, f"the variable {found[1]} is not set. Set it, or {found[1]}_FILE.")
         return value
 
-    if "${" in event.value:
-        raise Mistake(line, "write a variable as ${NAME}, with only letters, digits and _ in the name.")
+    if event.value.startswith("${") and not event.style:
+        raise Mistake(line, "this variable lacks its closing }.")
     text, filled = _HIDDEN_VARIABLE.subn(fill, event.value)
     return Node(text.strip(), line, bare=not (event.style or event.tag or filled), private=filled > 0)
 

@@ -1,0 +1,56 @@
+"""`heliowatch init`: a first plant file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from heliowatch.errors import UserError
+from heliowatch_cli import file_options as reader
+
+
+def command(
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="[FILE]...", help="Exports whose devices it should list.")
+    ] = None,
+    plant: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The file to write.", show_default="plant.yaml")
+    ] = None,
+    site: Annotated[str | None, typer.Option(metavar="ID", help="An id for the site.")] = None,
+    latitude: Annotated[str | None, typer.Option(metavar="DEGREES", help="South is negative.")] = None,
+    longitude: Annotated[str | None, typer.Option(metavar="DEGREES", help="West is negative.")] = None,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Such as Europe/Madrid.")] = None,
+    device: reader.DeviceOption = None,
+    mapping: reader.MapOption = None,
+    date_order: reader.DateOrderOption = None,
+    decimal: reader.DecimalOption = None,
+) -> None:
+    """Write a commented plant file. It asks for whatever the flags leave out."""
+    from heliowatch.plant import Device, Plant
+    from heliowatch.settings import DEFAULT_PLANT, Settings
+    from heliowatch_cli.first_steps.questions import ask_for_site
+    from heliowatch_cli.first_steps.template import plant_text
+
+    path = Settings.load(plant=plant).plant or DEFAULT_PLANT
+    if path.exists():
+        raise UserError(f"{path} is already there. Edit it, or name another file with --plant.")
+    place = ask_for_site({"id": site, "latitude": latitude, "longitude": longitude, "timezone": timezone})
+    devices: list[Device] = []
+    unknown: list[str] = []
+    if files:
+        from heliowatch_cli.first_steps.discovery import devices_in
+
+        opened = reader.open_files(
+            files,
+            Plant(sites=(place,)),
+            device=device,
+            mapping=mapping,
+            date_order=date_order,
+            decimal=decimal,
+        )
+        devices, unknown = devices_in(opened, place.id)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("x", encoding="utf-8") as file:
+        file.write(plant_text(place, devices, unknown))
+    listed = f" with {len(devices)} device{'s' * (len(devices) > 1)}" if devices else ""
+    print(f"Wrote {path}{listed}. Add any peak_w that you know, then run `heliowatch check`.")

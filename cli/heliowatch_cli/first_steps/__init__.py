@@ -1,0 +1,1 @@
+"""What `init` and `check` do for somebody who is setting a plant up."""
