@@ -54,8 +54,14 @@ class Checks:
         self._drop_lone_probe_values(frame, names, values)
         frame = pd.concat([frame[KEYS], pd.DataFrame(values, frame.index, names)], axis=1)
         kept = ~np.isnan(values[:, [name != "interval_s" for name in names]]).all(axis=1)
-        self._count_conflicts(frame[kept], devices[kept], names, may_repeat)
-        return frame[kept]
+        keys = pd.DataFrame({"device": devices, "ts": frame["ts"].array})[kept]
+        frame = frame.iloc[np.flatnonzero(kept)]
+        if not (repeated := keys.duplicated(keep=False).to_numpy()).any():
+            return frame
+        self._count_conflicts(frame, frame[repeated], names, may_repeat)
+        copies = frame.duplicated(keep="last")
+        self._account.skip("row", "the same as another", frame.index[copies].tolist())
+        return frame[~copies]
 
     def _refuse(self, name: str, kind: str, reason: str, rows: list[int], of: int) -> None:
         self._account.skip("value", f"{name} is {kind}", rows, reason.partition(" is ")[0])
@@ -69,7 +75,7 @@ class Checks:
         hot = np.flatnonzero((values[:, probes] >= fields.HOT_PROBE_C).any(axis=1))
         rows = frame[KEYS].iloc[hot].assign(**{names[position]: values[hot, position] for position in probes})
         readings = readings_of(rows)
-        row_of = {id(reading): row for reading, row in zip(readings, hot, strict=True)}
+        row_of = {id(reading): row for reading, row in zip(readings, hot.tolist(), strict=True)}
         readings.sort(key=attrgetter("site", "device", "ts"))
         by_device = groupby(readings, key=attrgetter("site", "device"))
         for reading, name in [lone for _, own in by_device for lone in self._probes.lone_values(list(own))]:
@@ -79,12 +85,8 @@ class Checks:
             )
 
     def _count_conflicts(
-        self, frame: pd.DataFrame, devices: np.ndarray, names: list[str], may_repeat: bool
+        self, frame: pd.DataFrame, repeated: pd.DataFrame, names: list[str], may_repeat: bool
     ) -> None:
-        keys = pd.DataFrame({"device": devices, "ts": frame["ts"].array})
-        repeated = frame[keys.duplicated(keep=False).to_numpy()]
-        if repeated.empty:
-            return
         groups = repeated.groupby(KEYS)[names]
         differing = (repeated[names].notna() & (repeated[names] != groups.transform("last"))).any(axis=1)
         rows = repeated.index[differing].tolist()

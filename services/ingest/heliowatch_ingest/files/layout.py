@@ -26,6 +26,7 @@ from heliowatch_ingest.files.times.intervals import Step, usual_step
 from heliowatch_ingest.files.times.spelling import spell
 from heliowatch_ingest.files.times.stamps import find_stamps
 from heliowatch_ingest.files.times.zones import Zones, stated_zone, zone_named
+from heliowatch_ingest.timestamps import EARLIEST
 
 # Days of rows from a large plant, which is what telling a counter or a unit takes.
 _SAMPLE_CELLS = 1_000_000
@@ -58,11 +59,18 @@ class Layout:
         self.site_column = self._named("site") if self.is_ours else None
         self.source_column = self._named("time_source")
         self._zone_column = next((i for i in range(self.header.width) if self._holds_zones(i, sample)), None)
+        if (
+            self._zone_column is not None
+            and len(zones := set(text_column(sample[self._zone_column])) - {""}) == 1
+        ):
+            self.zones.label = zones.pop()
         self.device_columns: list[int] = []
         keys = self.keys(sample)
         timed = keys["local"].notna() & sample[FAULT].isna()
         if not timed.any():
             raise UserError(f"no row has a time that can be read, such as {quoted(keys['text'].iloc[0])}.")
+        trusted = timed & keys["local"].dt.year.between(EARLIEST.year, options.clock().year + 1)
+        timed = trusted if trusted.any() else timed
         sample, keys = sample[timed], keys[timed]
         self._find_columns(sample, keys)
         keys = self.keys(sample)
@@ -154,17 +162,15 @@ class Layout:
         # The heading of the time may be the pattern of its dates, and stand in a row of units.
         above = [str(cell) for row in self.table.head[: self.header.start] for cell in row[:3] if cell]
         batches = (self.stamps.texts(chunk)[1] for chunk in chain([sample], self._chunks()))
-        texts = self.stamps.texts(sample.head(2000))[1]
-        if any(len(each.day.orders) > 1 for text in texts[:200] if (each := spell(text)) and each.day):
+        texts = self.stamps.texts(sample)[1]
+        days = [each.day for text in texts[:: len(texts) // 300 + 1] if (each := spell(text)) and each.day]
+        if any(len(day.orders) > 1 for day in days):
             self.stamps.order = date_order(
                 batches, [heading, *above], today, self._options.date_order, self._account
             )
-        self._whole_months = (
-            all(each.day.whole_month for text in texts[:200] if (each := spell(text)) and each.day)
-            and not self.stamps.numeric
-        )
-        self._stated_zone = stated_zone(heading, self.header.titles)
+        self._whole_months = bool(days) and all(day.whole_month for day in days)
         self.zones = Zones(self._options, self.header.titles, today.year, self._account)
+        self._stated_zone = stated_zone([heading]) or self.zones.label
         ends = "end" in concepts(heading) or any(text.endswith((" 24:00", " 24:00:00")) for text in texts)
         self.stamp = self._mapping.stamp or ("end" if ends and not self.stamps.spans else "start")
         return sample

@@ -3,6 +3,7 @@
 import codecs
 import json
 from collections.abc import Iterable
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Literal, Self
 
@@ -10,6 +11,7 @@ import yaml
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from heliowatch.errors import UserError
+from heliowatch.fields import FIELDS, name_refusal, spec
 from heliowatch.text_file import decode
 from heliowatch_ingest.files.columns.column import FIELD_NAME, Column, dimension_of
 from heliowatch_ingest.files.columns.units import UNITS, unit_named
@@ -18,6 +20,8 @@ from heliowatch_ingest.files.options import DateOrder, DecimalSign
 VERSION = 1
 Role = Literal["time", "device", "ignore"]
 _OPEN = "?"
+# Any name can be a field, but one this like a known field is a slip.
+_TYPING_ERROR = 0.85
 _INTRODUCTION = """\
 # How to read a file. Edit this, and give it with --map. What you delete is worked out again.
 # A column is `time`, `device`, `ignore`, or {field: p_ac, unit: kW, device: inv-1, scale: 0.1}.
@@ -37,9 +41,11 @@ class Entry(BaseModel):
     def _unit_suits_field(self) -> Self:
         if _OPEN in (self.field, self.unit):
             raise ValueError(f'replace the "{_OPEN}"')
-        if not FIELD_NAME.fullmatch(self.field) or self.field in ("ts", "site", "device", "time"):
+        if not FIELD_NAME.fullmatch(self.field) or name_refusal(self.field):
             raise ValueError(f"{self.field!r} cannot be the name of a field")
         dimension = dimension_of(self.field)
+        if not spec(self.field) and (meant := get_close_matches(self.field, FIELDS, 1, _TYPING_ERROR)):
+            raise ValueError(f'{self.field} would not be analysed. Did you mean "{meant[0]}"?')
         if self.unit is not None and not dimension:
             raise ValueError(f"{self.field} is not a field with a unit, such as p_ac, energy or poa_global")
         suitable = {dimension, "irradiation"} if dimension == "irradiance" else {dimension}

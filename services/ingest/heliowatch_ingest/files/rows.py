@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from heliowatch_ingest.files.ordering import KEYS
 from heliowatch_ingest.files.tables.table import FAULT, text_column, text_of
 from heliowatch_ingest.files.times import repeated_hour
 from heliowatch_ingest.files.times.intervals import calendar_intervals, fixed_intervals
+from heliowatch_ingest.files.times.spelling import Day, spell
 from heliowatch_ingest.timestamps import EARLIEST, MAX_AHEAD
 
 # Converting a unit leaves noise in the last bits; no sensor resolves a millionth of a field's unit.
@@ -27,6 +29,7 @@ _DECIMALS = 6
 class Rows:
     def __init__(self, layout: Layout, options: ReadOptions, ids: DeviceIds, account: Account) -> None:
         self._layout, self._options, self._ids, self._account = layout, options, ids, account
+        self._other_way_round: dict[Day, str] = {}
         self._of_device: dict[str, list[Column]] = defaultdict(list)
         for column in layout.used:
             self._of_device[column.device].append(column)
@@ -63,6 +66,7 @@ class Rows:
         untimed = chunk[rows["local"].isna()]
         self._refuse_another_header(untimed)
         rows = rows.drop(untimed.index[untimed.isna().all(axis=1)])
+        self._refuse_another_date_order(rows["text"][rows["local"].isna()])
         rows = self._skip(rows, rows["local"].isna(), "no time")
         for fault in chunk[FAULT].dropna().unique():
             rows = self._skip(rows, chunk[FAULT][rows.index] == fault, fault)
@@ -101,6 +105,17 @@ class Rows:
             texts = [" ".join(text_of(cell).split()).casefold() for cell in row]
             if names[key] and names[key] in texts and texts != names and sum(map(bool, texts)) > 1:
                 raise UserError(f"row {number} is a second header, with other columns. Split the file there.")
+
+    def _refuse_another_date_order(self, unread: "pd.Series") -> None:
+        """One such date is a slip. With more, those that could be read may be the wrong way round too."""
+        for number, text in unread.drop_duplicates().items():
+            if (each := spell(text)) and each.day and (each.day.under("dmy") or each.day.under("mdy")):
+                self._other_way_round.setdefault(each.day, f"row {number} has {quoted(text)}")
+        if len(self._other_way_round) > 1:
+            first = next(iter(self._other_way_round.values()))
+            raise UserError(
+                f"{first}, so its dates are both day first and month first. Write them in one way."
+            )
 
     def _of_wanted_devices(self, rows: pd.DataFrame) -> pd.DataFrame:
         if self._layout.site_column is not None:
@@ -175,11 +190,11 @@ class Rows:
         if rows.empty:
             return
         layout = self._layout
-        pairs = rows.groupby(["site", "device"], sort=False).indices
+        pairs = cast(dict[tuple[str, str], np.ndarray], rows.groupby(["site", "device"], sort=False).indices)
         parts = []
         for columns in self._of_device.values():
             ids = np.empty(len(rows), object)
-            for (site, name), where in pairs.items():  # type: ignore[misc, str-unpack]
+            for (site, name), where in pairs.items():
                 is_stand_in = layout.is_stand_in and not name and not columns[0].device
                 ids[where] = self._ids.id_of(
                     site, layout.device_name(name, columns[0]), is_stand_in=is_stand_in

@@ -51,7 +51,7 @@ def _by_values(column: Column, sample: Sample, account: Account) -> None:
         column.leave_out("a running sum")
     elif is_irradiation and not 0 < sample.step.seconds <= _LONGEST_IRRADIATION_S:
         column.leave_out("sunlight summed over more than an hour")
-    elif sample.step.calendar and column.dimension in ("power", "irradiance", "voltage", "current"):
+    elif sample.sums_up_days and column.dimension in ("power", "irradiance", "voltage", "current"):
         column.leave_out(f"one value a {sample.step}, which stands for no instant")
     elif column.field == "wind_speed" and sample.peak(column) > 150 * (
         1 if not column.unit else 0.5 / column.unit.scale

@@ -12,6 +12,8 @@ from heliowatch_ingest.files.columns.units import UNITS, Unit, kept_unit
 _SHARE_OF_NAMEPLATE = (0.02, 2.0)
 _FULL_LOAD_HOURS_A_DAY = (0.05, 14.0)
 _AGREEMENT = (0.3, 3.0)
+# Gaps and coarse counters account for less than this.
+_DISAGREEMENT = 8
 # AC over DC, from a poor inverter to a sensor's error.
 _EFFICIENCY = (0.8, 1.05)
 # Hardly anything that is monitored peaks under 100 W, and hardly one unit over 5,000 kW.
@@ -41,11 +43,25 @@ def settle_units(columns: list[Column], sample: Sample, account: Account) -> Non
         else:
             _settle_energy(column, own, sample)
     for column in used:
+        if column.unit and column.dimension == "energy":
+            _compare_with_power(column, used, sample, account)
         if column.field and column.unit is None:
             names = " or ".join(unit.name for unit in _units(column.dimension)[:2])
             account.ask(
                 f"{quoted(column.label)} states no unit, and its values (up to {sample.peak(column):,g}) could be "
                 f"{names}. Give the device's peak_w in the plant file, or the unit in a mapping file."
+            )
+
+
+def _compare_with_power(energy: Column, used: list[Column], sample: Sample, account: Account) -> None:
+    powers = [each for each in used if (each.field, each.device) == ("p_ac", energy.device) and each.unit]
+    if len(powers) == 1:
+        integral = _integral(sample.of(powers[0]), sample) * powers[0].factor
+        ratio = _ratio(_per_day(energy, sample) * energy.factor, integral)
+        if ratio and not 1 / _DISAGREEMENT < ratio < _DISAGREEMENT:
+            account.doubt(
+                f"{quoted(energy.label)} is {float(f'{ratio:.1g}'):g} times what {quoted(powers[0].label)} adds up "
+                "to. One of their units is wrong; a mapping file can give it."
             )
 
 
@@ -143,15 +159,15 @@ def _settle_power(
         )
 
 
-def _by_day(values: np.ndarray, sample: Sample) -> "pd.api.typing.SeriesGroupBy[float, tuple[int, int]]":
-    return pd.Series(values).groupby([sample.devices, sample.days])
+def _sum_of_day(values: np.ndarray, sample: Sample) -> np.ndarray:
+    return pd.Series(values).groupby([sample.devices, sample.days]).transform("sum").to_numpy()
 
 
 def _integral(power: np.ndarray, sample: Sample) -> np.ndarray:
     """For each row, its device's energy on its day."""
     seconds = np.diff(sample.local, append=sample.local[-1]) / np.timedelta64(1, "s")
     hours = np.clip(seconds, 0, max(sample.step.seconds, 900)) / 3600
-    return _by_day(power * hours, sample).transform("sum").to_numpy()
+    return _sum_of_day(power * hours, sample)
 
 
 def _per_day(column: Column, sample: Sample) -> np.ndarray:
@@ -164,9 +180,7 @@ def _per_day(column: Column, sample: Sample) -> np.ndarray:
             .clip(lower=0)
             .to_numpy()
         )
-    days: np.ndarray = _by_day(values, sample).transform("sum").to_numpy() / max(
-        1, sample.step.seconds / 86_400
-    )
+    days: np.ndarray = _sum_of_day(values, sample) / max(1, sample.step.seconds / 86_400)
     return days
 
 

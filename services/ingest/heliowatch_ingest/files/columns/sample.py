@@ -33,6 +33,11 @@ class Sample:
         hours: np.ndarray = (self.local - self.days) / np.timedelta64(1, "h")
         return hours
 
+    @property
+    def sums_up_days(self) -> bool:
+        """Its rows are a day or more apart, and stamped about midnight."""
+        return self.step.is_coarse and bool(np.median(np.abs(self.hours - 12)) >= 9)
+
     def of(self, column: Column) -> np.ndarray:
         return self.values[column.index]
 

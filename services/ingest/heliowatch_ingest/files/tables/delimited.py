@@ -19,16 +19,21 @@ from heliowatch_ingest.files.times.spelling import is_time
 # In the order that settles a tie: a comma may be a decimal sign, and a space part of any cell.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _DECLARED = re.compile(r'"?sep=(.)', re.IGNORECASE)
+_WRAPPED = re.compile(r'^"((?:[^"\n]|"")*+)"$', re.MULTILINE)
 _BLOCK_CHARS = 2_000_000
 _LONGEST_LINE_CHARS = 4_000_000
 # A quote that stays open for longer than this is a stray one, and must not swallow the rows below.
 _LINES_PER_ROW = 12
 
-# A file that turns out not to be UTF-8 only far from its start is nearly always from Windows.
-codecs.register_error(
-    "heliowatch-windows",
-    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
-)
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """A file that turns out not to be UTF-8 only far from its start is nearly always from Windows."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("heliowatch-windows", _as_windows)
 
 
 class Stream(NamedTuple):
@@ -46,6 +51,9 @@ class DelimitedTable:
         with self._text() as (text, _):
             lines = list(islice(iter(lambda: _line(text), ""), HEAD_ROWS))
         lines[0] = lines[0].lstrip("\ufeff")
+        # A spreadsheet that opened the file as one column saves each line in quotes.
+        self._is_wrapped = all(_WRAPPED.fullmatch(line.strip()) for line in lines if line.strip())
+        lines = [_unwrapped(line) for line in lines] if self._is_wrapped else lines
         self.delimiter = _delimiter(lines)
         rows = list(_rows(lines, self.delimiter))
         self._first_lines = [line for line, _ in rows]
@@ -65,6 +73,7 @@ class DelimitedTable:
                 _line(stream)
             while block := _block(stream):
                 self.done = done()
+                block = _unwrapped(block) if self._is_wrapped else block
                 frame = self._quickly(block, line + 1, width, text)
                 if frame is None:
                     frame = self._carefully(block, line + 1, width)
@@ -109,6 +118,10 @@ def _line(text: TextIO) -> str:
     if len(line) == _LONGEST_LINE_CHARS:
         raise UserError(f"it has a line of over {_LONGEST_LINE_CHARS:,} characters, so it is no table.")
     return line.replace("\x00", "")
+
+
+def _unwrapped(text: str) -> str:
+    return _WRAPPED.sub(lambda line: line[1].replace('""', '"'), text)
 
 
 def _block(text: TextIO) -> str:

@@ -73,7 +73,9 @@ class EntityTable:
         wide = pd.DataFrame({"row": row, "column": column, "value": value})[column >= 0].pivot(
             index="row", columns="column", values="value"
         )
-        frame = keys.loc[row.unique()].join(wide).reindex(columns=[*range(width), FAULT]).astype(object)
+        frame: pd.DataFrame = (
+            keys.loc[row.unique()].join(wide).reindex(columns=[*range(width), FAULT]).astype(object)
+        )
         frame[FAULT] = frame[FAULT].mask(frame[FAULT] == "")
         return frame
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from heliowatch.errors import UserError
@@ -12,6 +13,7 @@ from heliowatch_ingest.files.times.spelling import is_time
 _PLAIN_KEYS = {"value", "values", "val", "data", "y", "items", "result", "results", "body", "records", "rows"}
 _NAMING_KEYS = {"type", "name", "metric", "measurement", "quantity", "label"}
 _UNIT_KEYS = {"unit", "units", "uom", "unit_of_measurement"}
+_MOST_TITLES = 50
 
 Record = dict[str, Any]
 
@@ -109,7 +111,7 @@ def _table(
         said = (text for each in legends if isinstance(text := each.get(key), str) and not is_time(text))
         return next((f"{key} ({text})" for text in said), key)
 
-    rows: list[list[Cell]] = [[f"{key}: {text}"] for key, text in around.items()][:50]
+    rows: list[list[Cell]] = [[f"{key}: {text}"] for key, text in islice(around.items(), _MOST_TITLES)]
     rows += [[], list(map(heading, keys))]
     return label, rows + [[_cell(record.get(key)) for key in keys] for record in records]
 

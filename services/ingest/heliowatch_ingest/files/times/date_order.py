@@ -25,6 +25,7 @@ def date_order(
     None if no date could be read in two ways.
     """
     days: dict[Day, str] = {}
+    unmistakable: set[Day] = set()
     clocks: set[int | None] = set()
     orders: list[DateOrder] = []
     for texts in batches:
@@ -32,6 +33,8 @@ def date_order(
             if (spelled := spell(text)) and spelled.day and len(spelled.day.orders) > 1:
                 days.setdefault(spelled.day, text)
                 clocks.add(spelled.ms)
+            elif spelled and spelled.day:
+                unmistakable.add(spelled.day)
         fits = {order: sum(_fits(day, order, today) for day in days) for order in NAMES}
         best, second, _ = sorted(fits.values(), reverse=True)
         orders = [
@@ -42,6 +45,11 @@ def date_order(
     if not days:
         return given
     example = quoted(next(iter(days.values())))
+    if _are_swapped(unmistakable, days):
+        account.ask(
+            f"Dates such as {example} stand beside year-first ones, in which a spreadsheet has swapped day and "
+            "month. Use the export as it was downloaded."
+        )
     if given and given not in orders:
         wrong = next((text for day, text in days.items() if not _fits(day, given, today)), "")
         account.ask(f"{quoted(wrong)} cannot be read {NAMES[given]}. Leave out --date-order, or correct it.")
@@ -52,6 +60,17 @@ def date_order(
         return None
     account.say("Time", f"dates are {NAMES[order]}: {why}")
     return order
+
+
+def _are_swapped(converted: set[Day], left: Iterable[Day]) -> bool:
+    """A spreadsheet of the other convention converts the dates up to the 12th, wrongly, and leaves the rest."""
+    months = {min(day.parts[:2]) for day in left}
+    return (
+        len(converted) > 1
+        and all(max(day.parts[:2]) > 12 for day in left)
+        and all(day.orders == ("ymd",) and day.parts[2] <= 12 for day in converted)
+        and len({day.parts[1] for day in converted} - months) > 1
+    )
 
 
 def _fits(day: Day, order: DateOrder, today: date) -> bool:

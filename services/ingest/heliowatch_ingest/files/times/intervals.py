@@ -23,11 +23,7 @@ class Step(NamedTuple):
         return self.seconds >= _DAY_S
 
     def __str__(self) -> str:
-        size, name = next(
-            each
-            for each in ((3600, "h"), (60, "min"), (1, "s"))
-            if self.seconds % each[0] == 0 or each[0] == 1
-        )
+        size, name = (1, "s") if self.seconds % 60 else (60, "min") if self.seconds % 3600 else (3600, "h")
         return self.calendar or f"{self.seconds / size:g} {name}"
 
 

@@ -43,7 +43,7 @@ _DAY_MONTH = re.compile(
 )
 _MONTH_DAY = re.compile(_WEEKDAY + r"([a-z]{3,10})\W*(\d{1,2})(?:st|nd|rd|th)?\W+(\d{4}|\d\d)")
 _MONTH_ONLY = re.compile(
-    r"(?P<y>20\d\d)[-/](?P<m>\d\d?)|(?P<n>\d\d?)[-/](?P<z>20\d\d)|(?P<name>[a-z]{3,10})\W+(?:de )?(?P<x>20\d\d|\d\d)"
+    r"(?P<y>20\d\d)[-/](?P<m>\d\d?)|(?P<n>\d\d?)[-/.](?P<z>20\d\d)|(?P<name>[a-z]{3,10})\W+(?:de )?(?P<x>20\d\d|\d\d)"
 )
 _AFTER_DATE = re.compile(r"(?:[\s,_-]+(?:at|um|a las|as|alle|a)|(?<=\d)t)?[\s,._:-]*$")
 _ZONE = re.compile(r"[A-Za-z_/]{0,40} ?(?:[-+] ?\d{1,2}(?::?\d\d){0,2}(?: ?[AP]M)?)?(?: [A-Za-z]{3,5})?")
@@ -94,7 +94,7 @@ def spell(text: str) -> Spelled | None:
         if not (clock := _BARE_CLOCK.match(text)):
             return None
         before, after = clock["date"], text[clock.end() :]
-    zone = re.sub(r"(?i)^(uhr|hs?|hrs)\b\.?|[()\[\]]", "", after).strip()
+    zone = re.sub(r"(?i)^(uhr|hs?|hrs)\b\.?|(?<=\d) \(.*\)$|[()\[\]]", "", after).strip()
     ms, day = _milliseconds(clock), _day(before)
     if ms is None or (before and not day) or not _ZONE.fullmatch(zone):
         return None

@@ -117,7 +117,9 @@ def find_stamps(header: Header, sample: pd.DataFrame, given: list[int]) -> Stamp
         i: _kind(
             cells[i],
             i in given
-            or (bool(said[i] & {"time", "date", "day", "start", "end"}) and not said[i] & QUANTITIES),
+            or (
+                bool(said[i] & {"time", "date", "day", "month", "start", "end"}) and not said[i] & QUANTITIES
+            ),
         )
         for i in cells
     }

@@ -2,14 +2,17 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache
+from typing import cast
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
 
 from heliowatch.errors import UserError
+from heliowatch.time_zones import zone_name
 from heliowatch_ingest.files.account import Account, listed, quoted
 from heliowatch_ingest.files.options import ReadOptions
 
@@ -41,9 +44,16 @@ def zone_named(text: str) -> tzinfo | None:
     return ZoneInfo(name) if name else None
 
 
-def stated_zone(heading: str, titles: list[str]) -> str:
-    """The zone that the time's heading or a title gives, as written."""
-    for text in (heading, *filter(_ZONE_WORD.search, titles)):
+def given_zone(text: str) -> tzinfo:
+    try:
+        return zone_named(text) or ZoneInfo(zone_name(text))
+    except ValueError as error:
+        raise UserError(f"--timezone {quoted(text)}: {error}") from None
+
+
+def stated_zone(texts: Iterable[str]) -> str:
+    """The first zone that one of them gives, as written."""
+    for text in texts:
         found = [match[0] for match in _STATED.finditer(text) if zone_named(match[0])]
         if found or (found := [each for each in _ABBREVIATED.findall(text) if each not in ("LST", _SUMMER)]):
             return max(found, key=lambda each: "/" in each)
@@ -78,17 +88,16 @@ def _with_summer_time(standard: timedelta, year: int) -> tzinfo | None:
 
 
 class Zones:
-    """given: the user's zone. written: the first that the table itself gave."""
+    """given: the user's zone. written: the first that the table itself gave.
+    label: what the table gives as its plant's zone. Portals call a zone by its winter offset all year.
+    """
 
     def __init__(self, options: ReadOptions, titles: list[str], year: int, account: Account) -> None:
         self._options, self._year, self._account = options, year, account
         self._marks_summer = False
         self.written: tzinfo | None = None
-        self.given = zone_named(options.timezone) if options.timezone else None
-        if options.timezone and not self.given:
-            raise UserError(
-                f"{quoted(options.timezone)} is not a time zone. Give one such as Europe/Madrid or UTC-4."
-            )
+        self.label = stated_zone(filter(_ZONE_WORD.search, titles))
+        self.given = given_zone(options.timezone) if options.timezone else None
         self._implied: tzinfo | None = None
         if match := next(filter(None, map(_STANDARD_OFFSET.search, titles)), None):
             offset = timedelta(hours=max(-14, min(14, float(match[1]))))
@@ -98,9 +107,17 @@ class Zones:
         site = self._options.listed(site_id)
         return self.given or (site.zone if site else self._implied)
 
-    def of(self, written: str, site_id: str) -> tzinfo:
+    def _of(self, written: str, site_id: str, local: pd.DatetimeIndex) -> tzinfo:
         """The zone of a time behind which `written` stands."""
         home = self.of_site(site_id)
+        if home and written == self.label and self._is_winter_offset(written, home):
+            if self.given:
+                written = ""
+            elif (local != local.normalize()).any():
+                self._account.doubt(
+                    f"The file gives its zone as {quoted(written)}, which is the site's only in winter. "
+                    f"If its clock follows summer time, give --timezone {home}."
+                )
         if written and written.upper() != _SUMMER:
             zone = zone_named(written) or self._abbreviated(written, home)
             self._account.say("Time", f"{zone}, as the file says")
@@ -120,6 +137,14 @@ class Zones:
         )
         self._account.say("Time", f"{home}, {source}")
         return home
+
+    def _is_winter_offset(self, written: str, home: tzinfo) -> bool:
+        winter, summer = sorted(moment.utcoffset() or timedelta() for moment in _seasons(home, self._year))
+        return (
+            winter != summer
+            and _OFFSET.fullmatch(written) is not None
+            and zone_named(written) == timezone(winter)
+        )
 
     def _abbreviated(self, written: str, home: tzinfo | None) -> tzinfo:
         name = _GERMAN.get(written.upper(), written.upper())
@@ -146,10 +171,11 @@ class Zones:
         """
         early = np.full(len(rows), "NaT", "datetime64[ms]")
         late = early.copy()
-        groups = rows.groupby(["zone", "site"]).indices
+        groups = cast(dict[tuple[str, str], np.ndarray], rows.groupby(["zone", "site"]).indices)
         self._marks_summer |= any(written.upper() == _SUMMER for written in rows["zone"].unique())
-        for (written, site), where in groups.items():  # type: ignore[misc, str-unpack]
-            zone, local = self.of(written, site), pd.DatetimeIndex(rows["local"].to_numpy()[where])
+        for (written, site), where in groups.items():
+            local = pd.DatetimeIndex(rows["local"].to_numpy()[where])
+            zone = self._of(written, site, local)
             for target, summer in ((early, True), (late, False)):
                 summer = written.upper() == _SUMMER if self._marks_summer else summer
                 placed = local.tz_localize(zone, ambiguous=np.full(len(local), summer), nonexistent="NaT")
