@@ -81,7 +81,7 @@ def add_thingspeak_reads(router: APIRouter, plant: Plant, intake: Intake, store:
 
     paths = [
         f"/channels/{{channel}}/{part}{suffix}"
-        for part in ("feeds", "feed", "fields/{number:int}")
+        for part in ("feeds", "feed", "fields/{number}")
         for suffix in (".json", ".csv", "", "/last", "/last.txt", "/last.json", "/last.csv")
     ]
     add_route(router, ["GET"], paths, thingspeak_feed, refuse=_refuse, tags=["ThingSpeak"])
