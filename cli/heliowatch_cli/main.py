@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.metadata
+import io
 import pkgutil
 import sys
 from typing import Annotated
@@ -40,6 +41,9 @@ def _before_any_command(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot show must not end the command.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except UserError as error:

@@ -80,6 +80,16 @@ def test_each_part_that_fails_is_reported_and_no_secret_is(heliowatch, tmp_path,
     assert not any(secret in result.stdout + result.stderr for secret in ("hush", webhook.path))
 
 
+def test_a_gateways_own_broker_is_tried_too(heliowatch, tmp_path):
+    port = free_port()
+    gateway = f"    gateways: [{{make: opendtu, broker: 'mqtt://me:hush@127.0.0.1:{port}'}}]\n"
+    (tmp_path / "plant.yaml").write_text(PLANT + gateway)
+    result = heliowatch("check", "--mqtt-port", free_port())
+    assert result.returncode == 1
+    assert f"Gateway:    Cannot reach the MQTT broker at 127.0.0.1:{port}" in result.stdout
+    assert "hush" not in result.stdout
+
+
 def test_a_site_with_every_sensor_is_advised_nothing():
     site = parse_plant(PLANT.replace("kind: module", "kind: inverter, peak_w: 300")).sites[0]
     sent = {

@@ -94,6 +94,13 @@ def test_an_id_stays_as_it_was_written(name):
     assert (device.id, device.aliases) == (name, (name,))
 
 
+@pytest.mark.parametrize(
+    "text", [PLANT.replace("  ", "\t"), PLANT.replace("\n  ", "\n\t"), f"```yaml\n{PLANT}```\n"]
+)
+def test_tabs_and_a_pasted_fence_read_the_same(text):
+    assert parse_plant(text) == parse_plant(PLANT)
+
+
 def test_anchors_share_settings_and_an_own_key_wins():
     text = PLANT + "      - &big {id: a, kind: inverter, peak_w: 5}\n      - {<<: *big, id: b}\n"
     assert parse_plant(text).sites[0].device("b").peak_w == 5
@@ -136,7 +143,7 @@ def test_an_empty_file_is_a_plant_with_no_sites(text):
         ("id: panel", "id: panel, key: ''", 11, "at least 1"),
         ("    devices:", "    latitude: 3\n    devices:", 7, "already given on line 4"),
         ("    devices:", "    LATITUDE: 3\n    devices:", 7, "already given on line 4"),
-        ("    latitude", "\tlatitude", 4, "tab"),
+        ("      - {id: panel", "    thresholds:\n\ttilt: 3\n#", 12, "tabs and spaces"),
         ("kind: weather}", "kind: weather", 8, "brackets"),
         ("  - id", "    id", 1, "must be a list"),
         ("Peñablanca", "Pe\x07a", 3, "U+0007"),

@@ -33,7 +33,11 @@ class Checkup:
 
     def run(self) -> None:
         plant = self._plant_file()
-        self._broker()
+        self._broker("Broker", self._settings.bus_url, embedded=self._settings.broker_url is None)
+        for site in plant.sites:
+            for gateway in site.gateways:
+                if gateway.broker:
+                    self._broker("Gateway", gateway.broker.get_secret_value())
         self._destinations()
         if self._settings.store_url is None and not self._settings.embedded_store.exists():
             _verdict("--", "Store", f"none in {self._settings.data} yet. `heliowatch up` makes it.")
@@ -74,21 +78,18 @@ class Checkup:
                 _verdict("doubt", "Plant file", f"{site.id}: {doubt}")
         return plant
 
-    def _broker(self) -> None:
-        url = self._settings.bus_url
-
+    def _broker(self, part: str, url: str, *, embedded: bool = False) -> None:
         async def connect() -> None:
             async with connected(url):
-                _verdict("ok", "Broker", f"{BrokerAddress.parse(url)} takes connections.")
+                _verdict("ok", part, f"{BrokerAddress.parse(url)} takes connections.")
 
         try:
             asyncio.run(connect())
         except UserError as error:
-            if self._settings.broker_url is None and isinstance(error, UnavailableError):
-                address = BrokerAddress.parse(url)
-                _verdict("--", "Broker", f"not running at {address}. `heliowatch up` starts it.")
+            if embedded and isinstance(error, UnavailableError):
+                _verdict("--", part, f"not running at {BrokerAddress.parse(url)}. `heliowatch up` starts it.")
             else:
-                self._fail("Broker", error)
+                self._fail(part, error)
 
     def _destinations(self) -> None:
         try:

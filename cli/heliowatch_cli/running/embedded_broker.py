@@ -16,6 +16,9 @@ OLDEST_VERSION = (2, 10)
 MAX_PAYLOAD_BYTES = 8 * 2**20
 # What a power cut can take. Syncing every message instead would hold an SD card to a few dozen a second.
 SYNC_INTERVAL = "2s"
+# What was in flight to a service that died is sent again only after this long. A live service that is
+# slower gets a message twice, which the bus drops.
+ACK_WAIT = "5s"
 LOG_FILE = "broker.log"
 LOG_BYTES = 5 * 2**20
 
@@ -34,7 +37,7 @@ def broker_command(folder: Path, host: str, port: int) -> list[str]:
         "logfile_max_num": 2,
         "max_payload": MAX_PAYLOAD_BYTES,
         "jetstream": {"store_dir": str(folder.resolve()), "sync_interval": SYNC_INTERVAL},
-        "mqtt": {"host": host, "port": port},
+        "mqtt": {"host": host, "port": port, "ack_wait": ACK_WAIT},
     }
     path = folder / "nats.conf"
     path.write_text(json.dumps(config, indent=2, ensure_ascii=False), encoding="utf-8")

@@ -30,7 +30,7 @@ def listen(host: str, port: int, flag: str, otherwise: str = "") -> socket.socke
     """flag: the one that picks another port. otherwise: one more way out, as a sentence."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family, backlog=2048)
+        listener = socket.create_server((host, port), family=family, backlog=2048)
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             advice = f"Stop the program that has it, or choose another with {flag}. {otherwise}"
@@ -38,3 +38,6 @@ def listen(host: str, port: int, flag: str, otherwise: str = "") -> socket.socke
         if error.errno == errno.EACCES:
             raise UserError(f"Port {port} is only for root. Choose one above 1023 with {flag}.") from None
         raise UserError(f"This machine cannot listen on {host}. Try --host 127.0.0.1.") from None
+    # Connections inherit it. Without it, each reply on one that is kept alive waits 40 ms for an ACK.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

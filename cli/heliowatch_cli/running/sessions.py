@@ -30,8 +30,8 @@ class Session:
     def note(self, folder: Path, broker: str) -> Path:
         """A file that says that it was made at this broker.
 
-        Making it again has a price: it throws the running service off, and NATS holds back for half a
-        minute whatever it had begun to deliver.
+        Making it again has a price: it throws the running service off, and NATS holds back for a
+        while whatever it had begun to deliver.
         """
         digest = hashlib.sha256(repr((broker, sorted(self.topics))).encode()).hexdigest()
         return folder / f"{self.name}.{digest[:12]}.session"

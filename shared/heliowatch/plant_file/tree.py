@@ -7,6 +7,7 @@ key overwrite the first in silence.
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import yaml
@@ -17,11 +18,13 @@ from heliowatch.errors import UserError
 # Far beyond any real file. They stop a few lines of nested anchors from filling the memory or the stack.
 MOST_LEVELS = 32
 MOST_VALUES = 5_000_000
+TAB_WIDTHS = (2, 4, 8)
 
 # YAML reads the braces of ${NAME} as a mapping inside {...}, so they are hidden while it parses.
 _VARIABLE = re.compile(r"\$\{([^{}\n]*)\}")
 _HIDDEN_VARIABLE = re.compile("\\$\ue000([^\ue001]*)\ue001")
 _NUMBER_SO_FAR = re.compile(r"[-+−]?\d[\d.,]*")
+_INDENT_WITH_TAB = re.compile(r"(?m)^ *\t[ \t]*")
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
@@ -50,12 +53,32 @@ class Node:
 def parse_tree(text: str) -> Node:
     # Text pasted from a web page or a word processor brings spaces that YAML does not know.
     text = re.sub("[\u00a0\u2007\u202f]", " ", text.replace("\u200b", "").replace("\ufeff", ""))
-    text = re.sub(r"(?m)(?<![ \t])[ \t]+$", "", text)
+    text = re.sub(r"(?m)(?<![ \t])[ \t]+$|^```\w*$", "", text)
+    # YAML forbids indenting with tabs. They are taken where every usual width that parses means the same.
+    trees, mistakes = [], []
+    for width in TAB_WIDTHS if _INDENT_WITH_TAB.search(text) else TAB_WIDTHS[:1]:
+        try:
+            trees.append(_parse(_INDENT_WITH_TAB.sub(partial(_in_spaces, width), text)))
+        except Mistake as mistake:
+            mistakes.append(mistake)
+    if not trees:
+        raise max(mistakes, key=lambda mistake: mistake.line)
+    if any(tree != trees[0] for tree in trees):
+        line = next(n for n, row in enumerate(text.split("\n"), 1) if _INDENT_WITH_TAB.match(row))
+        raise Mistake(line, "tabs and spaces are mixed, so the nesting is unclear. Indent with spaces.")
+    return trees[0]
+
+
+def _in_spaces(width: int, indent: re.Match[str]) -> str:
+    return indent[0].expandtabs(width)
+
+
+def _parse(text: str) -> Node:
     try:
         builder = _Builder(yaml.parse(_VARIABLE.sub("$\ue000\\1\ue001", text), _Loader))
         documents = [node for node in builder.documents() if node.value != ""]
     except yaml.MarkedYAMLError as error:
-        raise _syntax_mistake(error, text) from None
+        raise _syntax_mistake(error) from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, max(text.find(chr(error.character)), 0)) + 1
         raise Mistake(line, f"remove the control character U+{error.character:04X}.") from None
@@ -64,16 +87,12 @@ def parse_tree(text: str) -> Node:
     return documents[0] if documents else Node({}, 1)
 
 
-def _syntax_mistake(error: yaml.MarkedYAMLError, text: str) -> Mistake:
+def _syntax_mistake(error: yaml.MarkedYAMLError) -> Mistake:
     # An unclosed bracket or quote is noticed lines later, but the mistake is where it opened.
     unclosed = any(word in (error.context or "") for word in ("flow", "quoted", "simple key"))
     mark = error.context_mark if unclosed else error.problem_mark
-    lines = text.split("\n")
-    index = min(mark.line if mark else 0, len(lines) - 1)
-    if re.match(r" *\t", lines[index]):
-        return Mistake(index + 1, "this line is indented with a tab. YAML takes only spaces.")
     return Mistake(
-        index + 1,
+        mark.line + 1 if mark else 1,
         f"this is not valid YAML ({error.problem}). Check the indentation and brackets, "
         "that a space follows each key's colon, and that text holding : # or a comma is in quotes.",
     )
