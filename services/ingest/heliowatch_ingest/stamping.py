@@ -63,8 +63,11 @@ def _localise(naive: datetime, zone: tzinfo, previous: datetime | None, now: dat
     if first.utcoffset() == second.utcoffset():
         return first
     first, second = first.astimezone(UTC), second.astimezone(UTC)
-    if previous and first <= previous < second:
-        return second
+    if previous and previous < second + (second - first):
+        # A short step back is a reading sent twice. An hourly logger repeats the very same time.
+        turned_back = previous == first or previous - first > CLOCK_TOLERANCE
+        if turned_back or (previous.astimezone(zone).fold and previous <= second):
+            return second
     return second if now and abs(now - second) < CLOCK_TOLERANCE else first
 
 

@@ -49,6 +49,9 @@ class Backlog:
     def exists(self) -> bool:
         return monotonic() - self._empty_at > LIVE_S
 
+    def has_just_echoed(self) -> bool:
+        return self._echo is not None and monotonic() - self._echo[1] < ECHO_EVERY_S
+
     def has_waited(self, topic: str, *, windowed: bool, redelivered: bool) -> bool:
         """Call it for each message. windowed: it counts against the broker's in-flight limit."""
         if redelivered and not self._echo_works:

@@ -21,6 +21,8 @@ from heliowatch.topic_filters import covers
 FIRST_PAUSE_S = 0.1
 LONGEST_PAUSE_S = 3.0
 """Between tries. Short, as a QoS 0 message that is sent meanwhile may be lost."""
+MAX_HANG_UPS = 2
+"""In a row, just after an echo. Some brokers answer so when their access rules forbid a publish."""
 
 Handler = Callable[[list[Message]], Awaitable[None]]
 
@@ -43,6 +45,7 @@ class Bus:
         self._inbox = Inbox()
         self._sender: Link | None = None
         self._may_handle = asyncio.Event()
+        self._hang_ups = 0
         self.problem: str | None = f"Not yet connected to the MQTT broker at {self._address}."
 
     async def run(self, handle: Handler | None = None) -> None:
@@ -90,24 +93,30 @@ class Bus:
         if not self._topics:
             self.problem = None
             return
-        echoing = [topic for topic in self._topics if covers(topic, ECHO_TOPIC)]
+        echoes = any(covers(topic, ECHO_TOPIC) for topic in self._topics)
+        if self._hang_ups >= MAX_HANG_UPS:
+            log.warning("The broker forbids %s, so it is less sure which messages have waited.", ECHO_TOPIC)
+            echoes = False
         backlog = Backlog(
             lambda: self._inbox.held,
-            partial(sender.publish, ECHO_TOPIC, qos=1) if echoing else None,
+            partial(sender.publish, ECHO_TOPIC, qos=1) if echoes else None,
             fresh=self._session is None,
         )
         await self._inbox.has_room.wait()
         async with open_link(self._address, self._session, partial(self._receive, backlog)) as link:
             refusal = await link.subscribe(self._topics)
-            if self._session and len(echoing) < len(self._topics):
-                await backlog.tick()  # Lets the queues that no echo passes through show themselves.
-            await backlog.probe()
-            # Only now, so that whatever is published in answer to our work is behind the echo.
-            self._may_handle.set()
-            self.problem = refusal
-            if refusal:
-                log.error(refusal)
-            await _until_one_fails(link.watch(), backlog.watch())
+            try:
+                if self._session and (not echoes or len(self._topics) > 1):
+                    await backlog.tick()  # Lets the queues that no echo passes through show themselves.
+                await backlog.probe()
+                # Only now, so that whatever is published in answer to our work is behind the echo.
+                self._may_handle.set()
+                self.problem = refusal
+                if refusal:
+                    log.error(refusal)
+                await _until_one_fails(link.watch(), backlog.watch())
+            finally:
+                self._hang_ups = self._hang_ups + 1 if backlog.has_just_echoed() else 0
 
     def _receive(self, backlog: Backlog, link: Link, topic: str, packet: MQTTMessage) -> None:
         if topic == ECHO_TOPIC:
