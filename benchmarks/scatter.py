@@ -26,46 +26,50 @@ TROUBLED = [
     "z9Y9gH1T5YWrNuG",
 ]
 GOOD_LIGHT_W_M2 = 200
+GAMMA_PER_C = -0.004
 SEEDS = range(10)
 
 
 def scatter(readings: pd.DataFrame) -> "pd.Series[float]":
     """Departures from the fleet median in good light, in %, once each unit's usual ratio is taken out."""
     readings = readings.assign(ts=pd.to_datetime(readings["ts"], utc=True).dt.tz_convert(PLACE.timezone))
-    light = readings.groupby("ts")["poa_global"].mean()
     power = readings.pivot_table(index="ts", columns="device", values="p_ac")
+    weather = readings.groupby("ts")[["poa_global", "temp_module"]].mean().reindex(power.index)
+    bright = weather["poa_global"] > GOOD_LIGHT_W_M2
     # A unit at zero in good light has stopped, which is no scatter.
-    power = power.where(power > 0)[light.reindex(power.index) > GOOD_LIGHT_W_M2]
+    power, weather = power.where(power > 0)[bright], weather[bright]
+    moments = pd.DatetimeIndex(power.index)
+    day = moments.date
+
     fleet = power.median(axis=1)
     ratio = power.div(fleet, axis=0)
     stray = 100 * (ratio / ratio.median() - 1)
-    moments = pd.DatetimeIndex(power.index)
-    energy = power.groupby(moments.date).sum() / power.notna().mul(fleet, axis=0).groupby(moments.date).sum()
-    by_day = stray.abs().groupby(moments.date).median().median(axis=1)
-    sensor = fleet / light.reindex(power.index)
-    sensor_daily = fleet.groupby(moments.date).sum() / light[power.index].groupby(moments.date).sum()
-    alike = stray.corr().to_numpy()
+    energy = power.groupby(day).sum() / power.notna().mul(fleet, axis=0).groupby(day).sum()
+    by_day = stray.abs().groupby(day).median().median(axis=1)
+    light = weather["poa_global"]
+    expected = light * (1 + GAMMA_PER_C * (weather["temp_module"] - 25))
 
-    def quantiles(name: str, values: pd.DataFrame, *levels: int) -> dict[str, float]:
-        return {f"{name}, p{level}": float(np.nanpercentile(values.abs(), level)) for level in levels}
+    def quantiles(name: str, ratios: pd.DataFrame, *levels: int) -> dict[str, float]:
+        off = 100 * (ratios / ratios.median() - 1).abs()
+        return {f"{name}, p{level}": float(np.nanpercentile(off, level)) for level in levels}
+
+    def daily_against(reference: "pd.Series[float]") -> pd.DataFrame:
+        return (fleet.groupby(day).sum() / reference.groupby(day).sum()).to_frame()
 
     return pd.Series(
-        quantiles("sample", stray, 50, 90, 99)
-        | quantiles("day's energy", 100 * (energy / energy.median() - 1), 50, 90, 99)
-        | quantiles("day's median sample", stray.groupby(moments.date).median(), 50, 90, 99)
-        | quantiles(
-            "fleet against pyranometer", (100 * (sensor / sensor.median() - 1)).to_frame(), 50, 90, 99
-        )
-        | quantiles(
-            "the same over a day", (100 * (sensor_daily / sensor_daily.median() - 1)).to_frame(), 50, 90
-        )
+        quantiles("sample", ratio, 50, 90, 99)
+        | quantiles("day's energy", energy, 50, 90, 99)
+        | quantiles("day's median sample", ratio.groupby(day).median(), 50, 90, 99)
         | {
             "sample on a calm day (p10 of days)": by_day.quantile(0.1),
             "sample on a broken day (p90 of days)": by_day.quantile(0.9),
             "lasting spread of units (sd)": 100 * ratio.median().std(),
             "spread by hour of day (sd)": stray.groupby(moments.hour).median().std(axis=1).mean(),
-            "correlation with the likest unit": np.median(np.sort(alike, axis=1)[:, -2]),
+            "correlation with the likest unit": np.median(np.sort(stray.corr().to_numpy(), axis=1)[:, -2]),
         }
+        | quantiles("fleet against pyranometer, sample", (fleet / light).to_frame(), 50, 90)
+        | quantiles("fleet against pyranometer, day", daily_against(light), 50, 90)
+        | quantiles("fleet against pyranometer, day, heat taken out", daily_against(expected), 50, 90)
     )
 
 

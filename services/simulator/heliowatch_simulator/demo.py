@@ -66,7 +66,7 @@ def scenario(first_start: datetime, days: int = HISTORY_DAYS + 1) -> Scenario:
         ),
         panels=(Panel(id="panel", name="Reference panel", dust_factor=0),),
         soiling_stations=(SoilingStation(id="dust-station", name="Soiling station"),),
-        dust_per_day=0.005,
+        dust_per_day=0.006,
         dust_limit=0.15,
         faults=(
             InverterStop(device=_OUTAGE.device, start=on(HISTORY_DAYS - 1, 10, 25)),

@@ -178,6 +178,6 @@ def _misplaced(fault: Fault, layout: Layout) -> str | None:
         return f"the strings of {unit.id} are in its boxes, so name one, such as {unit.boxes[0]}"
     if not any(unit.reaches(fault, string) for string in unit.strings):
         return f"{fault.device} has no string on input {fault.string}"
-    if isinstance(fault, ShortedModules) and fault.modules >= unit.modules_per_string:
-        return f"the string has only {unit.modules_per_string} modules, and one must be left"
+    if isinstance(fault, ShortedModules) and fault.modules > unit.modules_per_string - 1 / 3:
+        return f"the string has only {unit.modules_per_string} modules, and a third of one must be left"
     return None
