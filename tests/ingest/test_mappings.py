@@ -31,7 +31,7 @@ def test_a_users_own_mapping_reads_paths_units_and_several_devices():
 
 
 def test_devices_that_are_not_named_are_left_out():
-    feed = Feed("{make: opendtu, prefix: home/dtu/, devices: {0116: inv-1}}")
+    feed = Feed("{make: OpenDTU, prefix: home/dtu/, devices: {0116: inv-1}}")
     assert feed(400, "home/dtu/0116/0/power").readings[0].device == "inv-1"
     other = feed(400, "home/dtu/0117/0/power")
     assert (other.readings, other.rejects) == ([], [])

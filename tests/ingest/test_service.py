@@ -41,6 +41,12 @@ async def test_readings_and_rejects_reach_each_store_and_are_then_announced(ship
     assert [reject.payload for reject in store.rejects("farm", "inv-1")] == ['{"p_ac": 41\\xff\\xfe']
 
 
+async def test_a_message_of_several_megabytes_is_read(tuned_broker, sqlite):
+    async with ingesting(tuned_broker, sqlite):
+        await send(tuned_broker, stamped(1)[0].ljust(8_000_000))
+        assert (await stored(sqlite, 1))[0].ts == NOW
+
+
 async def test_a_batch_is_announced_once_for_each_site(shipped_mosquitto, sqlite):
     broker = shipped_mosquitto
     await create_session(broker.url, IngestService.SESSION, TOPICS)

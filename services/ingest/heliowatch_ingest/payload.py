@@ -17,6 +17,8 @@ from heliowatch_ingest.stamping import ArrivalTimes, judge_time
 
 __all__ = ["Origin", "Parsed", "PayloadReader", "write_payloads"]
 
+MAX_READ_BYTES = 8 * 2**20
+"""What the embedded broker takes: over a month of one-minute readings. What we publish is kept smaller."""
 MAX_FIELDS = 500
 """In one reading. A central inverter with a current and a voltage for each of 200 strings fits."""
 MAX_REJECTS = 1000
@@ -119,8 +121,8 @@ class PayloadReader:
 
 def parse_payload(data: bytes) -> object:
     """Raises ValueError with a reason for the user."""
-    if len(data) > MAX_PAYLOAD_BYTES:
-        raise ValueError(f"it has {len(data):,} bytes; the limit is {MAX_PAYLOAD_BYTES:,}")
+    if len(data) > MAX_READ_BYTES:
+        raise ValueError(f"it has {len(data):,} bytes; the limit is {MAX_READ_BYTES:,}")
     try:
         return parse_json(data)
     except ValueError as error:

@@ -11,6 +11,7 @@ from heliowatch_ingest.timestamps import distrust, parse_time, to_millisecond
 CLOCK_TOLERANCE = timedelta(minutes=10)
 """Between a live message's time and its arrival: more than drift, less than any two time zones differ."""
 MAX_REMEMBERED_DEVICES = 100_000
+"""Past this, the device heard from longest ago is forgotten, so that made-up ids cannot fill the memory."""
 
 _MILLISECOND = timedelta(milliseconds=1)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 MAX_PAYLOAD_BYTES = 1_000_000
-"""NATS drops a client that publishes over 1 MiB, topic included."""
+"""For what we publish. By default NATS drops a client that sends over 1 MiB."""
 
 
 @dataclass(frozen=True, slots=True)

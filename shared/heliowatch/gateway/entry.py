@@ -2,10 +2,10 @@
 
 from functools import cache
 from importlib.resources import files
-from typing import Self
+from typing import Annotated, Self
 
 import yaml
-from pydantic import Field, SecretStr, field_validator, model_validator
+from pydantic import Field, SecretStr, WithJsonSchema, field_validator, model_validator
 
 from heliowatch.broker_address import BrokerAddress
 from heliowatch.errors import UserError
@@ -16,6 +16,7 @@ from heliowatch.nearest import suggestion
 
 _FOLDER = files(__package__) / "makes"
 MAKES = tuple(sorted(file.name.removesuffix(".yaml") for file in _FOLDER.iterdir()))
+_MakeName = Annotated[str, WithJsonSchema({"type": "string", "enum": [*MAKES]})]
 
 
 class Rename(Conversion):
@@ -31,7 +32,7 @@ class Make(Entry):
 
 
 class Gateway(Make):
-    make: str | None = Field(None, description="A mapping that ships.", json_schema_extra={"enum": [*MAKES]})
+    make: _MakeName | None = Field(None, description="A mapping that ships.")
     devices: dict[str, Id] = Field(
         {}, description="Its names for devices, and their ids. Others are left out."
     )
