@@ -1,5 +1,6 @@
 """The flags of every command that reads files, and the reading of those files."""
 
+import json
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -98,6 +99,7 @@ def chosen_site(plant: "Plant | None", site: str | None) -> "Site | str | None":
 
 def read_frames(files: "Sequence[FileReading]") -> "Iterator[pd.DataFrame]":
     """The frames of each file in turn, with progress and then the file's account on standard error."""
+    names: dict[str, str] = {}
     for file in files:
         with progress(f"Reading {file.path.name}", 1) as advance:
             shown = 0.0
@@ -106,6 +108,12 @@ def read_frames(files: "Sequence[FileReading]") -> "Iterator[pd.DataFrame]":
                 shown = file.done
                 yield frame
         print(file.account(), file=sys.stderr)
+        for device, name in file.shortened.items():
+            if names.setdefault(device, name) != name:
+                raise UserError(
+                    f"{json.dumps(names[device])} and {json.dumps(name)} would both be the device {device}. "
+                    "In the plant file, list each name in the `aliases` of its device."
+                )
 
 
 def require_sites(files: "Sequence[FileReading]") -> None:

@@ -15,6 +15,8 @@ _MARKS = (
 )
 # What Windows, DOS and an old Mac write in Western Europe and the Americas, the likeliest first.
 _WESTERN_CODE_PAGES = ("cp1252", "cp850", "mac_roman")
+# A few words cannot tell these apart for certain.
+GUESSED_CODE_PAGES = ["gb18030", "big5", "cp932", "cp949", "cp1251", "cp1253", "cp1255", "cp1256", "cp874"]
 # Accented letters inside a word, and the signs of units. A wrong code page turns them into something else.
 _WESTERN_TEXT = re.compile(
     r"(?<=[A-Za-z])[áàâãäçéèêëíìîïñóòôõöúùûüßåæø]|[áàéèíóúäöüåøñçÁÀÉÈÍÓÚÄÖÜÅØ](?=[a-z])"
@@ -34,13 +36,12 @@ def encoding_of(data: bytes) -> str:
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(data)
-    except UnicodeDecodeError:
-        return _code_page(
-            b"\n".join(line for line in data.splitlines() if not line.isascii())[:_SAMPLE_BYTES]
-        )
-    return "utf-8"
+    # Other encodings seldom form valid UTF-8 by chance, so a stray byte does not outweigh the rest.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(data)
+    broken = text.count("\ufffd") - data.count("\ufffd".encode())
+    if 4 * broken <= len(text) - len(text.encode("ascii", "ignore")):
+        return "utf-8"
+    return _code_page(b"\n".join(line for line in data.splitlines() if not line.isascii())[:_SAMPLE_BYTES])
 
 
 def _code_page(lines: bytes) -> str:
@@ -48,7 +49,7 @@ def _code_page(lines: bytes) -> str:
     if _NOT_ASCII_RUN.search(lines):
         from charset_normalizer import from_bytes
 
-        if (match := from_bytes(lines).best()) is not None:
+        if (match := from_bytes(lines, cp_isolation=GUESSED_CODE_PAGES).best()) is not None:
             return match.encoding
     return max(
         _WESTERN_CODE_PAGES, key=lambda page: len(_WESTERN_TEXT.findall(lines.decode(page, "replace")))

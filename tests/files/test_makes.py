@@ -39,7 +39,8 @@ MAKES = {
     ),
     "Sunny Explorer": (
         table(
-            "sep=;\nVersion CSV1|Tool SE|Linebreaks CR/LF|Delimiter semicolon|Decimalpoint comma|Precision 3\n\n"
+            "sep=;\n"
+            "Version CSV1|Tool SE|Linebreaks CR/LF|Delimiter semicolon|Decimalpoint comma|Precision 3\n\n"
             ";SN: 2100000001;SN: 2100000001;SN: 2100000002;SN: 2100000002\n"
             ";SB 5000TL-21;SB 5000TL-21;SB 5000TL-21;SB 5000TL-21\n"
             ";2100000001;2100000001;2100000002;2100000002\n;Gesamtertrag;Leistung;Gesamtertrag;Leistung\n"
@@ -63,7 +64,8 @@ MAKES = {
             lambda m: (
                 f"{m.t:%d/%m/%Y %H:%M:%S};Barn;SB 5000;2100000001;"
                 + comma(
-                    f"{m.w / 2};{m.w / 2};7.1;7.2;310;320;{m.w};18;231;{m.w * 1.04:.2f};{m.w};96;{m.today / 1e3};{m.total / 1e3};50;9000;OK;41.5"
+                    f"{m.w / 2};{m.w / 2};7.1;7.2;310;320;{m.w};18;231;{m.w * 1.04:.2f};{m.w};96;"
+                    f"{m.today / 1e3};{m.total / 1e3};50;9000;OK;41.5"
                 )
             ),
         ),
@@ -74,12 +76,15 @@ MAKES = {
     ),
     "Growatt": (
         table(
-            "Historical data\nSerial number,Time,Status,Vpv1(V),Ipv1(A),Ppv1(W),Vpv2(V),Ipv2(A),Ppv2(W),Ppv(W),"
+            "Historical data\n"
+            "Serial number,Time,Status,Vpv1(V),Ipv1(A),Ppv1(W),Vpv2(V),Ipv2(A),Ppv2(W),Ppv(W),"
             "VacR(V),IacR(A),PacR(W),Pac(W),Fac(Hz),EacToday(kWh),EacTotal(kWh),Epv1Today(kWh),EpvTotal(kWh),"
             "INVTemp(℃),pacToUserTotal(W),pacToGridTotal(W),PLocalLoad(W),Pcharge1(W),EtoUser_today(kWh)",
             lambda m: (
-                f"NTCRBL1234,{m.t:%Y-%m-%d %H:%M:%S},Normal,300,7,{m.w / 2},310,6,{m.w / 2},{m.w * 1.03},230,18,"
-                f"{m.w / 3},{m.w},50,{m.today / 1e3},{m.total / 1e3},{m.today / 2e3},{m.total / 950},40,5,6,{m.load},8,1"
+                f"NTCRBL1234,{m.t:%Y-%m-%d %H:%M:%S},Normal,300,7,{m.w / 2},310,6,{m.w / 2},{m.w * 1.03},230,"
+                "18,"
+                f"{m.w / 3},{m.w},50,{m.today / 1e3},{m.total / 1e3},{m.today / 2e3},{m.total / 950},40,5,6,"
+                f"{m.load},8,1"
             ),
             moments()[::-1],
         ),
@@ -97,7 +102,8 @@ MAKES = {
     ),
     "Sungrow curves": (
         table(
-            "Time,Inverter1/Total active power(kW),Inverter2/Total active power(kW),Inverter1/Total DC power(kW),"
+            "Time,Inverter1/Total active power(kW),Inverter2/Total active power(kW),"
+            "Inverter1/Total DC power(kW),"
             "Inverter1/String 1 current(A),Inverter1/String 2 current(A),Inverter1/MPPT1 current(A),"
             "Inverter1/Total reactive power(kvar),Meter1/Total active power(kW),"
             "Meteo Station/Slope transient irradiation(W/㎡),Meteo Station/Temp. (PV module)(℃)",
@@ -113,11 +119,13 @@ MAKES = {
     ),
     "GoodWe SEMS": (
         table(
-            "Plant:,My house\nInverter SN:,55000DSN123W0001\nTime,Working Mode,V MPPT 1(V),V MPPT 2(V),I MPPT 1(A),"
+            "Plant:,My house\nInverter SN:,55000DSN123W0001\n"
+            "Time,Working Mode,V MPPT 1(V),V MPPT 2(V),I MPPT 1(A),"
             "I MPPT 2(A),Ua(V),I AC 1(A),F AC 1(Hz),Power(W),Temperature(℃),Daily Generation(kWh),"
             "Total Generation(kWh),H Total(h),SOC(%),PF",
             lambda m: (
-                f"{m.t:%m.%d.%Y %H:%M:%S},Normal,301,302,7.1,7.2,230,18,50,{m.w},44,{m.today / 1e3},{m.total / 1e3},900,55,1"
+                f"{m.t:%m.%d.%Y %H:%M:%S},Normal,301,302,7.1,7.2,230,18,50,{m.w},44,{m.today / 1e3},"
+                f"{m.total / 1e3},900,55,1"
             ),
         ),
         {
@@ -153,9 +161,11 @@ MAKES = {
     ),
     "PVOutput live": (
         table(
-            "Date\tTime\tEnergy\tEfficiency\tPower\tAverage\tNormalised\tTemperature\tVoltage\tEnergy Used\tPower Used",
+            "Date\tTime\tEnergy\tEfficiency\tPower\tAverage\tNormalised\tTemperature\tVoltage\tEnergy Used\t"
+            "Power Used",
             lambda m: (
-                f"{m.t:%d/%m/%y}\t{m.t:%I:%M%p}\t{m.today / 1e3:.3f}kWh\t1.2kWh/kW\t{m.w:,}W\t{m.w:,}W\t0.5kW/kW\t31.2C\t241.0V\t-\t{m.load}W"
+                f"{m.t:%d/%m/%y}\t{m.t:%I:%M%p}\t{m.today / 1e3:.3f}kWh\t1.2kWh/kW\t{m.w:,}W\t{m.w:,}W\t"
+                f"0.5kW/kW\t31.2C\t241.0V\t-\t{m.load}W"
             ),
             moments()[::-1],
         ),
@@ -180,7 +190,8 @@ MAKES = {
         table(
             "timestamp,Solar Charger [279],Solar Charger [279],Solar Charger [279],Solar Charger [279],"
             "Battery Monitor [512],Battery Monitor [512]\n"
-            "Europe/Berlin (+02:00),PV voltage,PV power,Yield today,Battery watts,Voltage,Power\n,V,W,kWh,W,V,W",
+            "Europe/Berlin (+02:00),PV voltage,PV power,Yield today,Battery watts,Voltage,Power\n"
+            ",V,W,kWh,W,V,W",
             lambda m: f"{m.t},140.5,{m.w},{m.today / 1e3},{m.w * 0.9},52.1,-300",
         ),
         {"Solar-Charger-279": {"p_ac": W, "v_dc": 140.5, "energy_today": TODAY}},
@@ -189,9 +200,12 @@ MAKES = {
         table(
             "Wechselricher Logdaten\nWechselrichter Nr:\t255\nName:\tpiko\nakt. Zeit:\t 1718500000\n\n"
             "Logdaten U[V], I[mA], P[W], E[kWh], F[Hz], R[kOhm], Ain T[digit], Zeit[sec], Te[C], H[%]\n"
-            "Zeit\tDC1 U\tDC1 I\tDC1 P\tDC1 T\tDC1 S\tDC2 U\tDC2 I\tDC2 P\tAC1 U\tAC1 I\tAC1 P\tAC2 P\tAC3 P\tAC F\ttotal E\tEreignis",
+            "Zeit\tDC1 U\tDC1 I\tDC1 P\tDC1 T\tDC1 S\tDC2 U\tDC2 I\tDC2 P\tAC1 U\tAC1 I\tAC1 P\tAC2 P\t"
+            "AC3 P\tAC F\ttotal E\tEreignis",
             lambda m: (
-                f"{utc(m).timestamp():.0f}\t 540\t {round(4100 * m.sun)}\t {m.w * 0.52}\t47000\t16393\t 530\t {round(4200 * m.sun)}\t {m.w * 0.52}\t230\t6000\t{m.w / 4}\t{m.w / 4}\t{m.w / 2}\t50.0\t{m.total / 1e3}\t"
+                f"{utc(m).timestamp():.0f}\t 540\t {round(4100 * m.sun)}\t {m.w * 0.52}\t47000\t16393\t 530\t"
+                f" {round(4200 * m.sun)}\t {m.w * 0.52}\t230\t6000\t{m.w / 4}\t{m.w / 4}\t{m.w / 2}\t50.0\t"
+                f"{m.total / 1e3}\t"
             ),
         ),
         {
@@ -199,13 +213,46 @@ MAKES = {
             | {"v_string_1": 540, "v_string_2": 530, "i_string_1": 4.1, "i_string_2": 4.2}
         },
     ),
+    "Solar-Log": (
+        table(
+            "#Date;Time;INV;Pac;DaySum;Status;Pdc1;Udc1;Uac;INV;Pac;DaySum;Status;Pdc1;Udc1;Uac",
+            lambda m: (
+                f"{m.t:%d.%m.%y;%H:%M:%S}"
+                + "".join(f";{n};{n * m.w};{n * m.today};7;{n * m.w};400;230" for n in (1, 2))
+            ),
+        ),
+        {
+            f"INV-{n}": {"p_ac": n * W, "energy_today": n * TODAY, "p_dc": n * W, "v_string_1": 400}
+            for n in (1, 2)
+        },
+    ),
+    "Huawei plant report": (
+        table(
+            "Statistical Period,Global Irradiation (kWh/㎡),Average Temperature (°C),Theoretical Yield (kWh),"
+            "PV Yield (kWh),Inverter Yield (kWh),Export (kWh),Specific Energy (kWh/kWp),Peak Power (kW),"
+            "Charge (kWh)",
+            lambda m: f"{m.t},{0.45 * m.sun},21,{m.wh / 900},{m.wh / 1e3},{m.wh / 1020},0.2,0.4,{m.kw},0.1",
+        ),
+        one(energy=WH, ghi=900, **HALF_HOUR),
+    ),
+    "Sunny Portal": (
+        table(
+            " ;Scheune / Leistung / Mittelwerte  [kW];Scheune / Gesamtertrag / Zähleränderung  [kWh]",
+            lambda m: f'="{m.t:%d.%m.%Y %H:%M}";' + comma(f"{m.kw};{m.wh / 1e3}"),
+        ),
+        one(p_ac=W, energy=WH, **HALF_HOUR),
+    ),
     "Solarman details": (
         table(
-            "Device Name,SN,Updated Time,DC Voltage PV1(V),DC Current PV1(A),DC Power PV1(W),AC Voltage R/U/A(V),"
-            "Total AC Output Power (Active)(W),Daily Production (Active)(kWh),Cumulative Production (Active)(kWh),"
-            "Total Grid Power(W),Generator Active Power(W),Total Consumption Power(W),Battery Power(W),AC Temperature(℃)",
+            "Device Name,SN,Updated Time,DC Voltage PV1(V),DC Current PV1(A),DC Power PV1(W),"
+            "AC Voltage R/U/A(V),"
+            "Total AC Output Power (Active)(W),Daily Production (Active)(kWh),"
+            "Cumulative Production (Active)(kWh),"
+            "Total Grid Power(W),Generator Active Power(W),Total Consumption Power(W),Battery Power(W),"
+            "AC Temperature(℃)",
             lambda m: (
-                f"Shed,2201010101,{m.t:%Y/%m/%d %H:%M},350,12.5,{m.w * 1.03},230,{m.w},{m.today / 1e3},{m.total / 1e3},-4,0,{m.load},3,40"
+                f"Shed,2201010101,{m.t:%Y/%m/%d %H:%M},350,12.5,{m.w * 1.03},230,{m.w},{m.today / 1e3},"
+                f"{m.total / 1e3},-4,0,{m.load},3,40"
             ),
         ),
         {
@@ -222,7 +269,8 @@ MAKES = {
     ),
     "a German storage system": (
         table(
-            "Uhrzeit;Netzbezug [kW];Netzeinspeisung [kW];Stromverbrauch [kW];Akkubeladung [kW];Akkuentnahme [kW];"
+            "Uhrzeit;Netzbezug [kW];Netzeinspeisung [kW];Stromverbrauch [kW];Akkubeladung [kW];"
+            "Akkuentnahme [kW];"
             "Stromerzeugung [kW];Akku Spannung [V];Akku Stromstärke [A]",
             lambda m: f"{m.t:%d.%m.%Y %H:%M:%S};" + comma(f"0.1;{m.kw / 2};0.4;0.2;0;{m.kw};51.2;3.1"),
         ),
@@ -230,7 +278,8 @@ MAKES = {
     ),
     "a Spanish SCADA": (
         table(
-            "Fecha;Hora;Inversor;Potencia activa (kW);Potencia reactiva (kVAr);Energía diaria (kWh);Tensión CC (V);"
+            "Fecha;Hora;Inversor;Potencia activa (kW);Potencia reactiva (kVAr);Energía diaria (kWh);"
+            "Tensión CC (V);"
             "Corriente CC (A);Irradiancia plano inclinado (W/m2);Temperatura módulo (ºC);Temp. ambiente (ºC)",
             lambda m: "\n".join(
                 f"{m.t:%d/%m/%Y;%H:%M};{n};"
@@ -246,7 +295,8 @@ MAKES = {
     ),
     "a Brazilian portal": (
         table(
-            "Data/Hora;Potência de saída (W);Geração hoje (kWh);Geração total (MWh);Energia injetada (kWh);Consumo (W)",
+            "Data/Hora;Potência de saída (W);Geração hoje (kWh);Geração total (MWh);Energia injetada (kWh);"
+            "Consumo (W)",
             lambda m: (
                 f"{m.t:%d/%m/%Y %Hh%M};"
                 + f"{m.w:,}".replace(",", ".")
@@ -278,7 +328,8 @@ MAKES = {
     ),
     "devices in merged cells": (
         table(
-            ",East,,West,,Battery,\nTime,Power (kW),Yield (kWh),Power (kW),Yield (kWh),Power (kW),Energy (kWh)",
+            ",East,,West,,Battery,\n"
+            "Time,Power (kW),Yield (kWh),Power (kW),Yield (kWh),Power (kW),Energy (kWh)",
             lambda m: f"{m.t},{m.kw},{m.total / 1e3},{2 * m.kw},{m.total / 500},1,2",
         ),
         {"East": {"p_ac": W, "energy_total": TOTAL}, "West": {"p_ac": 2 * W, "energy_total": 2 * TOTAL}},
@@ -302,14 +353,16 @@ MAKES = {
         table(
             "time,device,parameter,value,unit",
             lambda m: (
-                f"{m.t},a1,AC power,{m.kw},kW\n{m.t},a1,DC voltage,600,V\n{m.t},b2,AC power,{2 * m.kw},kW\n{m.t},b2,Reactive power,1,kvar"
+                f"{m.t},a1,AC power,{m.kw},kW\n{m.t},a1,DC voltage,600,V\n{m.t},b2,AC power,{2 * m.kw},kW\n"
+                f"{m.t},b2,Reactive power,1,kvar"
             ),
         ),
         {"a1": {"p_ac": W, "v_dc": 600}, "b2": {"p_ac": 2 * W}},
     ),
     "an instrumented panel": (
         table(
-            "Date,Time,Voltage (V),Current (A),Power,Irradiance (W/m2),Panel Temp (C),Ambient Temp (F),Humidity (%)",
+            "Date,Time,Voltage (V),Current (A),Power,Irradiance (W/m2),Panel Temp (C),Ambient Temp (F),"
+            "Humidity (%)",
             lambda m: f"{m.t:%b %d %Y,%I:%M:%S %p},30.5,{8 * m.sun},{244 * m.sun},{1000 * m.sun},50,77,40",
         ),
         one(v_dc=30.5, i_dc=8, p_dc=244, poa_global=1000, temp_module=50, temp_air=25, relative_humidity=40),
@@ -327,7 +380,8 @@ MAKES = {
             '"Wind Speed - mph","Wind Direction","High Wind Speed - mph","Rain - in","Rain Rate - in/h",'
             '"Daily Rain - in","Solar Rad - W/m^2","UV Index"',
             lambda m: (
-                f'"{m.t.month}/{m.t.day}/24 {m.t:%I:%M %p}",70,86,88,45,50,10,NNW,20,{0.1 * (m.t.hour % 3 == 0)},1,2,{900 * m.sun},5'
+                f'"{m.t.month}/{m.t.day}/24 {m.t:%I:%M %p}",70,86,88,45,50,10,NNW,20,'
+                f"{0.1 * (m.t.hour % 3 == 0)},1,2,{900 * m.sun},5"
             ),
         ),
         one(temp_air=30, relative_humidity=45, wind_speed=4.4704, precipitation=2.54, ghi=900),
@@ -351,7 +405,8 @@ MAKES = {
     ),
     "a date in parts": (
         table(
-            "Source,Latitude,Longitude\nmodel,52.0,13.0\nYear,Month,Day,Hour,Minute,GHI,DNI,Temperature,Wind Speed",
+            "Source,Latitude,Longitude\nmodel,52.0,13.0\n"
+            "Year,Month,Day,Hour,Minute,GHI,DNI,Temperature,Wind Speed",
             lambda m: (
                 f"{m.t.year},{m.t.month},{m.t.day},{m.t.hour},{m.t.minute},{round(900 * m.sun)},700,21,3"
             ),

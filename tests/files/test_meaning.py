@@ -69,7 +69,10 @@ def test_a_morning_of_rising_energy_could_be_a_counter(read):
 
 
 def test_daily_rows_keep_their_energy_but_not_their_peak_or_mean_power(read):
-    content = "Date,Generated,Peak Power,Peak Time,Power (kW)\n20240614,21.5kWh,4.1kW,12:05,2\n20240615,9.5kWh,3.1kW,13:35,1\n"
+    content = (
+        "Date,Generated,Peak Power,Peak Time,Power (kW)\n"
+        "20240614,21.5kWh,4.1kW,12:05,2\n20240615,9.5kWh,3.1kW,13:35,1\n"
+    )
     assert read(content).rows.iloc[:, 3:].to_dict("list") == {
         "energy": [21_500, 9500],
         "interval_s": [86_400] * 2,
@@ -105,6 +108,7 @@ def test_a_unit_taken_from_size_alone_is_doubted_and_an_open_one_stops(read):
         ("Power (W)", lambda m: m.w, {"timezone": "Asia/Tokyo"}, "sun at midnight"),
         ("Power (W)", lambda m: m.w, {"timezone": "UTC-3"}, "4 hours from noon"),
         ("Power (W),DC power (W)", lambda m: f"{m.w / 4},{m.w * 2.5}", {}, "DC power is 10 times AC"),
+        ("Power (W)", lambda m: -m.w, {}, "scale: -1"),
         ("Irradiance (W/m2)", lambda m: m.sun, {}, "Is it in kW/m²?"),
         (
             "Power (W),Daily yield (Wh)",
@@ -190,6 +194,18 @@ def test_thingspeak_fields_are_named_by_the_plant_file(read):
 def test_two_columns_that_could_each_be_the_output_stop(read):
     with pytest.raises(UserError, match="could each be p_ac"):
         read(table("Time,Power (W),Power (W)", lambda m: f"{m.t},{m.w},{2 * m.w}"))
+
+
+@pytest.mark.parametrize(("count", "expected"), [(3, {"export": 3}), (4, dict.fromkeys("1234", 1))])
+def test_three_numbered_powers_are_phases_and_more_are_devices(read, count, expected):
+    head = "Time" + "".join(f",Pac{n + 1} (W)" for n in range(count))
+    found = read(table(head, lambda m: f"{m.t}" + f",{m.w}" * count)).at()
+    assert {device: values["p_ac"] / PEAK_W for device, values in found.items()} == expected
+
+
+def test_rows_of_several_devices_that_nothing_tells_apart_stop(read):
+    with pytest.raises(UserError, match="many rows have the device and time of another"):
+        read(table("ts,p_ac", lambda m: f"{m.t},{m.w}\n{m.t},{2 * m.w}"))
 
 
 def test_a_mapping_file_overrules_the_headings(read):

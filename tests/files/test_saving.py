@@ -44,6 +44,7 @@ SAVED = {
         codec: CLEAN.encode(codec)
         for codec in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp850", "mac_roman")
     },
+    "a stray byte": CLEAN.encode() + b"\xff\n",
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "empty rows": CLEAN.replace("\n", "\n\n,,,\n"),
@@ -60,6 +61,8 @@ SAVED = {
     + "Total,,1234.5,\nThanks, and see you, soon, again, then\n",
     "a stray quote": '"Roof 5\n' + CLEAN.replace("\n2024-06-14 03:00", '\n"oops\n2024-06-14 03:00'),
     "a row of units": "Time,Inverter,Power,Module temperature\n,,kW,°C\n" + BODY,
+    "a row of dashes": HEAD + "\n,-,-,-\n" + BODY,
+    "subtotals": CLEAN + "2024-06,Süd,99.5,\n2024-06-14 12:00,Total,99.5,\n",
     "a repeated header": CLEAN.replace("2024-06-15 00:00", HEAD + "\n2024-06-15 00:00"),
     "every row twice": CLEAN + BODY,
     "gzip": gzip.compress(CLEAN.encode()),
@@ -91,6 +94,20 @@ def test_text_is_decoded_whatever_saved_it(codec):
     assert decode("name: Cañada Süd\r\nárea: 2\r".encode(codec)) == "name: Cañada Süd\nárea: 2\n"
 
 
+@pytest.mark.parametrize(
+    ("codec", "name"), [("cp932", "やねのパワーコンディショナ"), ("cp1251", "Солнечная станция")]
+)
+def test_code_pages_of_other_scripts_are_recognised(codec, name):
+    assert decode(f"name: {name}\n".encode(codec)) == f"name: {name}\n"
+
+
+def test_a_guessed_code_page_is_doubted_until_a_mapping_names_it(read):
+    content = "Time,Device,Power (W)\n2024-06-14 12:00,屋顶逆变器,5\n".encode("gbk")
+    assert "is a guess" in read(content).account
+    found = read(content, mapping="encoding: gbk")
+    assert (list(found.file.names.values()), "DOUBT" in found.account) == (["屋顶逆变器"], False)
+
+
 def test_binary_data_is_not_text():
     with pytest.raises(UserError, match="not a text file"):
         decode(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR")
@@ -119,6 +136,7 @@ def test_a_number_that_could_be_either_stops_until_the_sign_is_given(read):
         (["1,234", "0,5"], [1.234, 0.5]),
         (["1,200", "856"], [1200, 856]),
         (["1 234,5", "1'234", "−2", "1,5E+03"], [1234.5, 1234, -2, 1500]),
+        (["(2.5)", "2.5-", "１２．５"], [-2.5, -2.5, 12.5]),
         (["850 W", "1.2 kW", "900 W"], [850, 1200, 900]),
     ],
 )
@@ -138,7 +156,8 @@ def test_what_only_a_late_block_shows_holds_for_the_whole_file(read, monkeypatch
 def test_a_bad_row_or_cell_costs_only_itself_and_is_reported(read):
     found = read(
         "ts,device,p_ac,temp_module\n2024-06-14 12:00,a,OK,20\n2024-06-14 12:01,a,1,5,21\nsoon,a,2,22\n"
-        "2024-06-14 12:03,,3,23\n2024-06-14 12:04,a,4,N/A\n2024-06-14 12:05,a,5,25\n2024-06-14 12:06,a,6,26\n2024-06-14 12:07,a,7"
+        "2024-06-14 12:03,,3,23\n2024-06-14 12:04,a,4,N/A\n2024-06-14 12:05,a,5,25\n"
+        "2024-06-14 12:06,a,6,26\n2024-06-14 12:07,a,7"
     )
     assert found.rows[["p_ac", "temp_module"]].fillna(0).to_numpy().tolist() == [
         [0, 20],
@@ -165,6 +184,7 @@ def test_a_bad_row_or_cell_costs_only_itself_and_is_reported(read):
         (b"\x89PNG\r\n\x1a\n" + bytes(range(200)), "not CSV"),
         ("<html><table></table></html>", "HTML"),
         ('{"a": [1, 2', "not valid JSON"),
+        ('// saved today\n{"a": 1}', "not valid JSON.*line 1"),
         ("[" * 100_000, "nested too deeply"),
         (gzip.compress(CLEAN.encode())[:300], "damaged or cut off"),
         (workbook(Data=ROWS)[:900], "damaged or cut off"),

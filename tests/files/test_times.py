@@ -84,7 +84,7 @@ def test_a_file_that_mixes_both_orders_is_not_half_read(read):
     days = [f"{day}/06/2024 12:00" for day in range(13, 25)] + [
         f"06/{day}/2024 12:00" for day in range(25, 31)
     ]
-    with pytest.raises(UserError, match="row 14 .* both day first and month first"):
+    with pytest.raises(UserError, match=r"row 14 .* both day first and month first"):
         read(rows(*days))
 
 

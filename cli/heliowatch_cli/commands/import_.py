@@ -44,7 +44,7 @@ def command(
             reader.progress("Storing", ordered.count) as advance,
         ):
             stored, refusals = store_frames(ordered.frames(), store, wall_clock, advance)
-    print(f"Stored {stored:,} readings of {', '.join(sorted(ordered.sites))}.")
+    print(f"Stored {stored:,} reading{'s' * (stored != 1)} of {', '.join(sorted(ordered.sites))}.")
     for reason, count in refusals.most_common(5):
         print(f"  {count:,} refused: {reason}", file=sys.stderr)
     if refusals:

@@ -54,4 +54,4 @@ def command(
 
     with in_time_order(reader.read_frames(opened)) as ordered:
         sent = asyncio.run(publish(ordered))
-    print(f"Published {sent:,} readings of {', '.join(sorted(ordered.sites))}.")
+    print(f"Published {sent:,} reading{'s' * (sent != 1)} of {', '.join(sorted(ordered.sites))}.")

@@ -66,7 +66,9 @@ class Account:
 
     def skipped(self) -> list[str]:
         return [
-            f"{count:,} {what}{'s' * (count > 1)}, {reason} ({'first in ' * (count > 1)}{self._first[what, reason]})"
+            f"{count:,} {what}s, {reason} (first in {self._first[what, reason]})"
+            if count > 1
+            else f"1 {what}, {reason} ({self._first[what, reason]})"
             for (what, reason), count in self._skipped.items()
         ]
 

@@ -11,10 +11,11 @@ from heliowatch import fields
 from heliowatch.errors import UserError
 from heliowatch_ingest.files.account import Account
 from heliowatch_ingest.files.devices import DeviceIds
-from heliowatch_ingest.files.ordering import KEYS, readings_of
+from heliowatch_ingest.files.ordering import readings_of
 from heliowatch_ingest.probes import HotProbes
 
-_CODES = sorted(fields.NO_VALUE_CODES.union(*fields.SHORT_CODES.values()))
+_CODES = np.array(sorted(fields.NO_VALUE_CODES.union(*fields.SHORT_CODES.values())))
+_KEYS = ["ts", "device"]
 # More than a few corrected rows: the rows are of different devices or times, and the file does not show it.
 _MOST_CONFLICTS, _FEWEST_TO_STOP = 0.3, 6
 _UNIT_IN_DOUBT = 0.2
@@ -29,18 +30,20 @@ class Checks:
 
         may_repeat: rows of one device and time are meant to merge, however many there are.
         """
-        names = [name for name in frame.columns if name not in KEYS]
+        names = [name for name in frame.columns if name not in _KEYS]
         values = np.array(frame[names].to_numpy(float), order="F")
-        devices = frame.groupby(["site", "device"], sort=False).ngroup().to_numpy()
-        firsts = frame.iloc[np.unique(devices, return_index=True)[1]]
-        entries = list(map(self._ids.listed, firsts["site"], firsts["device"]))
+        devices, entries = frame["device"].to_numpy(), self._ids.entries
         peak_w = np.array([entry and entry.peak_w for entry in entries], float)[devices]
         for position, name in enumerate(names):
             column, known = values[:, position], fields.spec(name)
             if known is None:
                 continue
             # Only values that could fail are put to the check itself, which takes one at a time.
-            suspect = (column < known.low) | (column > known.high) | np.isin(column, _CODES)
+            suspect = (
+                (column < known.low)
+                | (column > known.high)
+                | (_CODES[np.searchsorted(_CODES[:-1], column)] == column)
+            )
             suspect |= np.abs(column) > peak_w * (known.per_peak_w or np.nan)
             refused: dict[str, tuple[str, list[int]]] = {}
             for row in np.flatnonzero(suspect).tolist():
@@ -52,11 +55,10 @@ class Checks:
                 self._refuse(name, kind, reason, frame.index[rows].tolist(), int((column > 0).sum()))
                 column[rows] = np.nan
         self._drop_lone_probe_values(frame, names, values)
-        frame = pd.concat([frame[KEYS], pd.DataFrame(values, frame.index, names)], axis=1)
+        frame = pd.concat([frame[_KEYS], pd.DataFrame(values, frame.index, names)], axis=1)
         kept = ~np.isnan(values[:, [name != "interval_s" for name in names]]).all(axis=1)
-        keys = pd.DataFrame({"device": devices, "ts": frame["ts"].array})[kept]
-        frame = frame.iloc[np.flatnonzero(kept)]
-        if not (repeated := keys.duplicated(keep=False).to_numpy()).any():
+        frame = frame if kept.all() else frame.iloc[np.flatnonzero(kept)]
+        if not (repeated := frame.duplicated(_KEYS, keep=False)).any():
             return frame
         self._count_conflicts(frame, frame[repeated], names, may_repeat)
         copies = frame.duplicated(keep="last")
@@ -73,8 +75,12 @@ class Checks:
     def _drop_lone_probe_values(self, frame: pd.DataFrame, names: list[str], values: np.ndarray) -> None:
         probes = [position for position, name in enumerate(names) if fields.is_probe(name)]
         hot = np.flatnonzero((values[:, probes] >= fields.HOT_PROBE_C).any(axis=1))
-        rows = frame[KEYS].iloc[hot].assign(**{names[position]: values[hot, position] for position in probes})
-        readings = readings_of(rows)
+        if not len(hot):
+            return
+        rows = (
+            frame[_KEYS].iloc[hot].assign(**{names[position]: values[hot, position] for position in probes})
+        )
+        readings = readings_of(self._ids.named(rows))
         row_of = {id(reading): row for reading, row in zip(readings, hot.tolist(), strict=True)}
         readings.sort(key=attrgetter("site", "device", "ts"))
         by_device = groupby(readings, key=attrgetter("site", "device"))
@@ -87,14 +93,17 @@ class Checks:
     def _count_conflicts(
         self, frame: pd.DataFrame, repeated: pd.DataFrame, names: list[str], may_repeat: bool
     ) -> None:
-        groups = repeated.groupby(KEYS)[names]
+        groups = repeated.groupby(_KEYS)[names]
         differing = (repeated[names].notna() & (repeated[names] != groups.transform("last"))).any(axis=1)
         rows = repeated.index[differing].tolist()
         producing = max(1, int((frame[names] > 0).any(axis=1).sum()))
-        if not may_repeat and len(rows) >= max(_FEWEST_TO_STOP, _MOST_CONFLICTS * producing):
+        are_many = len(rows) >= max(_FEWEST_TO_STOP, _MOST_CONFLICTS * producing)
+        if are_many and may_repeat:
+            self._account.doubt("Many rows are replaced by later ones. Do two devices share one id?")
+        elif are_many:
             raise UserError(
-                f"many rows have the device and time of another but other values, as row {rows[0]} has. If a column "
-                "tells devices apart, call it `device` in a mapping file. If the times have lost their seconds "
-                "or their AM and PM, export the file again."
+                f"many rows have the device and time of another but other values, as row {rows[0]} has. If a "
+                "column tells devices apart, call it `device` in a mapping file. If the times have lost "
+                "their seconds or their AM and PM, export the file again."
             )
         self._account.skip("row", "replaced by a later one of the same device and time", rows)

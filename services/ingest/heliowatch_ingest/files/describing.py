@@ -5,7 +5,9 @@ from collections import defaultdict
 
 from heliowatch_ingest.files.account import Account, listed, quoted
 from heliowatch_ingest.files.columns.column import Column
+from heliowatch_ingest.files.devices import DeviceIds
 from heliowatch_ingest.files.layout import Layout
+from heliowatch_ingest.files.options import ReadOptions
 
 
 def describe(layout: Layout, account: Account) -> None:
@@ -33,6 +35,23 @@ def describe(layout: Layout, account: Account) -> None:
     for column in layout.columns:
         if not column.field and layout.header.headings[column.index].text:
             account.leave_out(column.label, column.reason)
+
+
+def describe_devices(ids: DeviceIds, options: ReadOptions, account: Account) -> None:
+    names = {key: ids.names.get(key, key[1]) for key in ids.numbers}
+    shown = (
+        device if name == device else f"{device} (for {quoted(name)})" for (_, device), name in names.items()
+    )
+    account.say("Devices", listed(shown))
+    if not options.device and len(ids.names) < len(names):
+        account.say("Devices", "where the file names none, its own name stands in; --device gives another")
+    strangers = [
+        device
+        for (site, device), entry in zip(ids.numbers, ids.entries, strict=True)
+        if entry is None and ids.known_names(site)
+    ]
+    if strangers:
+        account.say("Devices", f"not in the plant file, where `aliases` can match them: {listed(strangers)}")
 
 
 def _how(column: Column, layout: Layout) -> str:

@@ -32,11 +32,16 @@ def _key(name: str) -> str:
 
 
 class DeviceIds:
-    """names: what the file calls each device, by site and id."""
+    """names: what the file calls each device, by site and id.
+    numbers: a number for each site and id, since frames are far quicker to group by that.
+    entries: by number, the device's entry in the plant file.
+    """
 
     def __init__(self, options: ReadOptions) -> None:
         self._options = options
-        self._ids: dict[tuple[str, str], str] = {}
+        self._by_name: dict[tuple[str, str], int] = {}
+        self.numbers: dict[tuple[str, str], int] = {}
+        self.entries: list[Device | None] = []
         self._listed: dict[str, dict[str, Device]] = {}
         self.names: dict[tuple[str, str], str] = {}
         if options.device is not None and not is_id(options.device):
@@ -60,14 +65,23 @@ class DeviceIds:
             devices = site.devices if site else ()
             by_name = {_key(each): d for d in devices for each in (d.name, *d.aliases, d.id) if each}
             self._listed[site_id] = by_name | {device.id: device for device in devices}
+        if not self._listed[site_id]:
+            return None
         name = self._options.device or name
         spellings = (name, _key(name), _key(_slug(name)), _key(_slug(name.rpartition("/")[2])))
         return next(filter(None, map(self._listed[site_id].get, spellings)), None)
 
-    def id_of(self, site_id: str, name: str, *, is_stand_in: bool = False) -> str:
+    def is_alias(self, site_id: str, name: str) -> bool:
+        return _key(name) in map(_key, self.known_names(site_id))
+
+    def number_of(self, site_id: str, name: str, *, is_stand_in: bool = False) -> int:
         """is_stand_in: the name is the file's own, for want of any other."""
-        if (site_id, name) not in self._ids:
+        if (site_id, name) not in self._by_name:
             device = self.listed(site_id, name)
+            # Of two paths that end alike, only the first can be the device that the end names.
+            taken = self.names.get((site_id, device.id), "") if device else ""
+            if "/" in taken and "/" in name and not self.is_alias(site_id, name):
+                device = None
             chosen = device.id if device else self._options.device or self._new_id(site_id, name)
             if (
                 not is_stand_in
@@ -76,8 +90,17 @@ class DeviceIds:
             ):
                 names = listed(map(quoted, (self.names[site_id, chosen], name)))
                 raise UserError(f"--device is for a file of one device, and this one has at least {names}.")
-            self._ids[site_id, name] = chosen
-        return self._ids[site_id, name]
+            if (site_id, chosen) not in self.numbers:
+                self.numbers[site_id, chosen] = len(self.entries)
+                self.entries.append(device)
+            self._by_name[site_id, name] = self.numbers[site_id, chosen]
+        return self._by_name[site_id, name]
+
+    def named(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The frame with `site` and `device` in place of the number in its `device`."""
+        sites, ids = (pd.array(list(each), "str") for each in zip(*self.numbers, strict=True))
+        numbers = frame["device"].to_numpy()
+        return frame.assign(site=sites.take(numbers), device=ids.take(numbers))
 
     def _new_id(self, site_id: str, name: str) -> str:
         if is_id(name) and (site_id, name) not in self.names:

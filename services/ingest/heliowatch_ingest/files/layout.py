@@ -20,7 +20,7 @@ from heliowatch_ingest.files.mapping import Mapping, Role
 from heliowatch_ingest.files.options import DecimalSign, ReadOptions
 from heliowatch_ingest.files.tables.entities import by_entity
 from heliowatch_ingest.files.tables.header import find_header
-from heliowatch_ingest.files.tables.table import FAULT, Table, text_column
+from heliowatch_ingest.files.tables.table import FAULT, Table, categories, joined_texts, text_column
 from heliowatch_ingest.files.times.date_order import date_order
 from heliowatch_ingest.files.times.intervals import Step, usual_step
 from heliowatch_ingest.files.times.spelling import spell
@@ -29,7 +29,9 @@ from heliowatch_ingest.files.times.zones import Zones, stated_zone, zone_named
 from heliowatch_ingest.timestamps import EARLIEST
 
 # Days of rows from a large plant, which is what telling a counter or a unit takes.
-_SAMPLE_CELLS = 1_000_000
+_SAMPLE_CELLS = 600_000
+# A readings file leaves little to work out.
+_SAMPLE_ROWS_OF_OURS = 20_000
 
 
 class Layout:
@@ -100,17 +102,15 @@ class Layout:
     def keys(self, chunk: pd.DataFrame) -> pd.DataFrame:
         """Each row's `text`, `local` and `zone` of its time, its `site`, and the name of its `device`."""
         keys = self.stamps.read(chunk)
-        site = np.full(len(chunk), self._options.site_id, object)
-        if self.site_column is not None:
-            site = np.where((named := text_column(chunk[self.site_column])) == "", site, named)
-        stated = self._stated_zone if self._zone_column is None else text_column(chunk[self._zone_column])
-        keys["zone"] = keys["zone"].mask(keys["zone"] == "", stated)
-        device = np.full(len(chunk), "", object)
-        for position, index in enumerate(self.device_columns):
-            device = device + " " + text_column(chunk[index]) if position else text_column(chunk[index])
-        return keys.assign(
-            site=pd.Series(site, chunk.index, object), device=pd.Series(device, chunk.index, object)
-        )
+        if self._zone_column is not None:
+            keys["zone"] = (
+                keys["zone"]
+                .astype(object)
+                .mask(keys["zone"] == self.stamps.zone, text_column(chunk[self._zone_column]))
+            )
+        codes, sites = joined_texts(chunk, [] if self.site_column is None else [self.site_column])
+        keys["site"] = categories(codes, [site or self._options.site_id for site in sites])
+        return keys.assign(device=categories(*joined_texts(chunk, self.device_columns)))
 
     def device_name(self, of_row: str, column: Column) -> str:
         return f"{of_row} {column.device}".strip() or self.device
@@ -141,7 +141,7 @@ class Layout:
     def _sample(self) -> pd.DataFrame:
         chunks = []
         for chunk in self._chunks():
-            chunks.append(chunk)
+            chunks.append(chunk.head(_SAMPLE_ROWS_OF_OURS) if self.is_ours else chunk)
             if self.is_ours or sum(each.size for each in chunks) >= _SAMPLE_CELLS:
                 break
         return pd.concat(chunks)
@@ -168,9 +168,9 @@ class Layout:
             self.stamps.order = date_order(
                 batches, [heading, *above], today, self._options.date_order, self._account
             )
-        self._whole_months = bool(days) and all(day.whole_month for day in days)
+        self.stamps.whole_months = bool(days) and all(day.whole_month for day in days)
         self.zones = Zones(self._options, self.header.titles, today.year, self._account)
-        self._stated_zone = stated_zone([heading]) or self.zones.label
+        self.stamps.zone = stated_zone([heading]) or self.zones.label
         ends = "end" in concepts(heading) or any(text.endswith((" 24:00", " 24:00:00")) for text in texts)
         self.stamp = self._mapping.stamp or ("end" if ends and not self.stamps.spans else "start")
         return sample
@@ -179,7 +179,12 @@ class Layout:
         known = self._ids.known_names(self._options.site_id)
         free = [index for index in range(self.header.width) if index not in self.key_columns]
         own = self._named("device") if self.is_ours else None
-        unmapped = [index for index in free if not self._mapping.of(self.header.headings[index].label)]
+        names = [heading.text for heading in self.header.headings]
+        unmapped = [
+            i
+            for i in free
+            if not self._mapping.of(self.header.headings[i].label) and names.count(names[i]) == 1
+        ]
         self.device_columns = self._given("device") or (
             device_columns(self.header, sample, keys["text"], unmapped, known) if own is None else [own]
         )
@@ -213,7 +218,7 @@ class Layout:
         codes, devices = pd.MultiIndex.from_frame(keys[["site", "device"]]).factorize()
         order = np.lexsort((local, codes))
         local, codes, cells = local[order], codes[order], cells.iloc[order]
-        self.step = usual_step(local, codes, self._whole_months)
+        self.step = usual_step(local, codes, self.stamps.whole_months)
         if self._mapping.interval_s:
             self.step = Step(self._mapping.interval_s, "day" if self._mapping.interval_s == 86_400 else "")
         values = {}

@@ -12,9 +12,10 @@ import pandas as pd
 
 from heliowatch.errors import UserError
 from heliowatch.nearest import suggestion
+from heliowatch.text_file import GUESSED_CODE_PAGES
 from heliowatch_ingest.files.account import Account, listed, quoted
 from heliowatch_ingest.files.checks import Checks
-from heliowatch_ingest.files.describing import describe
+from heliowatch_ingest.files.describing import describe, describe_devices
 from heliowatch_ingest.files.devices import DeviceIds
 from heliowatch_ingest.files.layout import Layout
 from heliowatch_ingest.files.mapping import load_mapping, mapping_text, same_label
@@ -22,6 +23,7 @@ from heliowatch_ingest.files.options import ReadOptions
 from heliowatch_ingest.files.ordering import KEYS
 from heliowatch_ingest.files.plausibility import Plausibility
 from heliowatch_ingest.files.rows import Rows
+from heliowatch_ingest.files.tables.delimited import DelimitedTable
 from heliowatch_ingest.files.tables.unpacking import DAMAGE, tables_in
 
 _SUFFIXES = re.compile(r"(\.(csv|tsv|txt|dat|jsonl?|xlsx?|ods|zip|gz|bz2|xz))+$", re.IGNORECASE)
@@ -70,6 +72,15 @@ class FileReading:
         return {device: name for (_, device), name in self._ids.names.items()}
 
     @property
+    def shortened(self) -> dict[str, str]:
+        """Those of `names` that are paths, of which the id keeps only the end."""
+        return {
+            device: name
+            for (site, device), name in self._ids.names.items()
+            if "/" in name and not self._options.device and not self._ids.is_alias(site, name)
+        }
+
+    @property
     def done(self) -> float:
         """The share of it that `frames` has read."""
         return sum(layout.table.done for layout in self._layouts[: self._done]) / len(self._layouts)
@@ -83,26 +94,27 @@ class FileReading:
         self._done = 0
         checks = Checks(self._ids, self._account)
         plausibility = Plausibility(self._options, self._ids, self._layouts[0].zones.of_site)
-        count, edges, devices = 0, [], dict[tuple[str, str], None]()
+        count, edges = 0, []
         with self._blamed():
             for layout in self._layouts:
                 self._done += 1
                 for rows in Rows(layout, self._options, self._ids, self._account).frames():
                     self.require_answers()
                     rows["ts"] = rows["ts"].dt.tz_localize(UTC)
-                    frame = checks.passed(rows, may_repeat=layout.is_ours)
+                    frame = checks.passed(rows, may_repeat=layout.is_ours and bool(layout.device_columns))
                     if len(frame):
                         plausibility.add(frame)
                         count += len(frame)
                         edges += [frame["ts"].min(), frame["ts"].max()]
-                        devices |= dict.fromkeys(
-                            frame[["site", "device"]].drop_duplicates().itertuples(index=False, name=None)
+                        yield (
+                            self._ids.named(frame)
+                            .reindex(columns=[*KEYS, *self.fields])
+                            .reset_index(drop=True)
                         )
-                        yield frame.reindex(columns=[*KEYS, *self.fields]).reset_index(drop=True)
             if not count:
                 raise UserError(f"it holds no readings. Skipped: {'; '.join(self._account.skipped())}.")
         plausibility.point_out(self._account)
-        self._describe_devices(list(devices))
+        describe_devices(self._ids, self._options, self._account)
         first, last = (f"{edge.tz_convert(self.zone):%Y-%m-%d %H:%M}" for edge in (min(edges), max(edges)))
         self._summary = f"{count:,} reading{'s' * (count > 1)}, {first} to {last} ({self.zone})"
 
@@ -146,6 +158,14 @@ class FileReading:
         layouts, unread = [], []
         for table in tables_in(self.path, self._mapping.encoding, problems.__setitem__):
             before = self._account.copy()
+            if (
+                isinstance(table, DelimitedTable)
+                and table.encoding in GUESSED_CODE_PAGES
+                and not self._mapping.encoding
+            ):
+                self._account.doubt(
+                    f"Its encoding, {table.encoding}, is a guess. A mapping file can give it."
+                )
             try:
                 layout = Layout(
                     table, _stem(self.path.name), self._options, self._mapping, self._ids, self._account
@@ -180,7 +200,7 @@ class FileReading:
 
     @staticmethod
     def _name_rival_tables(layouts: list[Layout]) -> None:
-        """Tables that name no device follow each other in time if they are of one, and else are of several."""
+        """Tables that name no device are of different ones if they overlap in time."""
         unnamed = [each for each in layouts if each.is_stand_in and not each.device_columns]
         if any(
             max(one.span[0], other.span[0]) < min(one.span[1], other.span[1])
@@ -190,25 +210,6 @@ class FileReading:
             for layout in unnamed:
                 name = _DATE_IN_NAME.sub("", _stem(layout.table.name))
                 layout.device, layout.is_stand_in = name.strip(" /") or layout.device, False
-
-    def _describe_devices(self, devices: list[tuple[str, str]]) -> None:
-        names = self._ids.names
-        self._account.say(
-            "Devices",
-            listed(
-                f"{d} (for {quoted(names[s, d])})" if names.get((s, d), d) != d else d for s, d in devices
-            ),
-        )
-        if not self._options.device and any(device not in names for device in devices):
-            self._account.say(
-                "Devices", "where the file names none, its own name stands in; --device gives another"
-            )
-        if strangers := [
-            d for s, d in devices if (site := self._options.listed(s)) and site.devices and not site.device(d)
-        ]:
-            self._account.say(
-                "Devices", f"not in the plant file, where `aliases` can match them: {listed(strangers)}"
-            )
 
 
 def read_file(path: Path, options: ReadOptions) -> FileReading:

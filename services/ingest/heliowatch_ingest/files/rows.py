@@ -12,10 +12,10 @@ from heliowatch.ids import is_id
 from heliowatch_ingest.files.account import Account, listed, quoted
 from heliowatch_ingest.files.columns.column import Column
 from heliowatch_ingest.files.columns.naming import foreign_device
+from heliowatch_ingest.files.columns.words import concepts
 from heliowatch_ingest.files.devices import DeviceIds
 from heliowatch_ingest.files.layout import Layout
 from heliowatch_ingest.files.options import ReadOptions
-from heliowatch_ingest.files.ordering import KEYS
 from heliowatch_ingest.files.tables.table import FAULT, text_column, text_of
 from heliowatch_ingest.files.times import repeated_hour
 from heliowatch_ingest.files.times.intervals import calendar_intervals, fixed_intervals
@@ -35,7 +35,7 @@ class Rows:
             self._of_device[column.device].append(column)
 
     def frames(self) -> Iterator[pd.DataFrame]:
-        """Frames of `ts`, `site`, `device` and fields, indexed by the number of the row in the file."""
+        """Frames of `ts`, the number of the `device`, and fields, indexed by the row in the file."""
         layout = self._layout
         repeated = []
         text = layout.key_columns if layout.values.is_plain else None
@@ -63,11 +63,12 @@ class Rows:
         """The rows that have a time, a site and a device, with the values under their columns' indices."""
         layout = self._layout
         rows = layout.keys(chunk)
-        untimed = chunk[rows["local"].isna()]
-        self._refuse_another_header(untimed)
-        rows = rows.drop(untimed.index[untimed.isna().all(axis=1)])
-        self._refuse_another_date_order(rows["text"][rows["local"].isna()])
-        rows = self._skip(rows, rows["local"].isna(), "no time")
+        if rows["local"].isna().any():
+            untimed = chunk[rows["local"].isna()]
+            self._refuse_another_header(untimed)
+            self._refuse_another_date_order(rows["text"][untimed.index])
+            rows = rows.drop(untimed.index[untimed.isna().all(axis=1)])
+            rows = self._skip(rows, rows["local"].isna(), "no time")
         for fault in chunk[FAULT].dropna().unique():
             rows = self._skip(rows, chunk[FAULT][rows.index] == fault, fault)
         if layout.source_column is not None:
@@ -135,17 +136,18 @@ class Rows:
         foreign = [
             name
             for name in rows["device"].unique()
-            if foreign_device(name) and not self._ids.listed(self._options.site_id, name)
+            if (foreign_device(name) or concepts(name, strictly=True) == {"total"})
+            and not self._ids.listed(self._options.site_id, name)
         ]
         if foreign:
             self._account.doubt(
-                f"{listed(map(quoted, foreign))}: by its name it produces nothing, so its rows are skipped. "
-                "If it does produce, list it in the plant file."
+                f"{listed(map(quoted, foreign))}: by its name it is no unit that produces, so its rows are "
+                "skipped. If it does produce, list it in the plant file."
             )
         return self._skip(
             rows,
             rows["device"].isin(foreign),
-            "of a meter, battery or load",
+            "of a meter, battery, load or total",
             "device",
         )
 
@@ -191,21 +193,24 @@ class Rows:
             return
         layout = self._layout
         pairs = cast(dict[tuple[str, str], np.ndarray], rows.groupby(["site", "device"], sort=False).indices)
+        # A name that is an id already has the first claim to it.
+        pairs = {
+            pair: pairs[pair] for pair in sorted(pairs, key=lambda pair: (not is_id(pair[1]), pairs[pair][0]))
+        }
         parts = []
         for columns in self._of_device.values():
-            ids = np.empty(len(rows), object)
+            numbers = np.empty(len(rows), int)
             for (site, name), where in pairs.items():
                 is_stand_in = layout.is_stand_in and not name and not columns[0].device
-                ids[where] = self._ids.id_of(
-                    site, layout.device_name(name, columns[0]), is_stand_in=is_stand_in
-                )
-            frame = pd.DataFrame(
-                {"ts": rows["ts"], "site": rows["site"], "device": ids, **_fields(rows, columns)}
-            )
+                full_name = layout.device_name(name, columns[0])
+                numbers[where] = self._ids.number_of(site, full_name, is_stand_in=is_stand_in)
+            frame = pd.DataFrame({"ts": rows["ts"], "device": numbers, **_fields(rows, columns)})
             if layout.needs_intervals and "energy" in frame:
                 frame["interval_s"] = rows["interval_s"].where(frame["energy"].notna())
                 if rows["shift"].any():
-                    parts.append(frame[[*KEYS, "energy", "interval_s"]].assign(ts=rows["ts"] + rows["shift"]))
+                    parts.append(
+                        frame[["device", "energy", "interval_s"]].assign(ts=rows["ts"] + rows["shift"])
+                    )
                     frame = frame.drop(columns=["energy", "interval_s"])
             parts.append(frame)
         # Side by side, many devices with fields of their own would make a frame far larger than the rows.

@@ -13,6 +13,7 @@ from heliowatch_ingest.files.columns.sample import Sample
 
 _WEATHER = {"poa_global", "ghi", "relative_humidity", "wind_speed", "precipitation"}
 _SAYS_PRODUCTION = {"production", "pv", "ac", "dc", "device"}
+_PHASES = 3
 _MAINS_V = ((100, 135), (200, 260), (380, 420))
 _LONGEST_IRRADIATION_S = 3600
 
@@ -71,6 +72,13 @@ def _follows_the_sun(column: Column, sample: Sample) -> bool | None:
 def _name_devices(columns: list[Column], sample: Sample, account: Account) -> None:
     """Unknown words are devices' names where several columns differ in nothing else."""
     production = [column for column in columns if column.is_production or column.field == "?"]
+    for alike in _grouped(_open(columns, "p_ac"), lambda column: (column.device, column.rest, column.said)):
+        if len(alike) > _PHASES and all(column.numbers for column in alike):
+            for column in alike:
+                column.device, column.part = (
+                    f"{column.device or column.rest} {column.numbers[-1]}".strip(),
+                    False,
+                )
     is_said = any(column.said & _SAYS_PRODUCTION and sample.has_values(column) for column in production)
     for column in production:
         if column.rest and not column.device and not column.said & _SAYS_PRODUCTION:
@@ -177,6 +185,9 @@ def _keep_best(rivals: list[Column], sample: Sample, account: Account) -> None:
             not column.part,
             not column.rest or not column.is_production,
             bool(said & {"ac", "production", "air", "poa", "tilted", "ghi", "pv"}),
+            "ac" in said,
+            # What an inverter with a battery puts out is not what the array produced.
+            {"pv", "production"} <= said,
             column.field == "p_dc" or not said & INPUTS,
             column.unit is not None,
             bool(said & {"power", "energy"}) or not column.is_production,

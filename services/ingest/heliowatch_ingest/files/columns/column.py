@@ -30,7 +30,8 @@ class Column:
     """field: empty if the column is left out, and then `reason` says why.
     unit: None while it is not known. scale: a further factor.
     device: as the heading names it; empty if the row or the file does.
-    said: the concepts in its heading. rest: the words there that are not known. numbers: of an input or phase.
+    said: the concepts in its heading. rest: the words there that are not known.
+    numbers: of an input or phase.
     settled: the user or the field's own name says what it holds, so nothing is worked out.
     part: it is added to others, as a phase is.
     note: where its unit or meaning came from, if not from its heading.

@@ -48,8 +48,9 @@ def settle_units(columns: list[Column], sample: Sample, account: Account) -> Non
         if column.field and column.unit is None:
             names = " or ".join(unit.name for unit in _units(column.dimension)[:2])
             account.ask(
-                f"{quoted(column.label)} states no unit, and its values (up to {sample.peak(column):,g}) could be "
-                f"{names}. Give the device's peak_w in the plant file, or the unit in a mapping file."
+                f"{quoted(column.label)} states no unit, and its values (up to {sample.peak(column):,g}) "
+                f"could be {names}. Give the device's peak_w in the plant file, or the unit in a mapping "
+                "file."
             )
 
 
@@ -60,8 +61,8 @@ def _compare_with_power(energy: Column, used: list[Column], sample: Sample, acco
         ratio = _ratio(_per_day(energy, sample) * energy.factor, integral)
         if ratio and not 1 / _DISAGREEMENT < ratio < _DISAGREEMENT:
             account.doubt(
-                f"{quoted(energy.label)} is {float(f'{ratio:.1g}'):g} times what {quoted(powers[0].label)} adds up "
-                "to. One of their units is wrong; a mapping file can give it."
+                f"{quoted(energy.label)} is {float(f'{ratio:.1g}'):g} times what {quoted(powers[0].label)} "
+                "adds up to. One of their units is wrong; a mapping file can give it."
             )
 
 
@@ -118,8 +119,8 @@ def _settle_power(
             ):
                 column.unit, column.scale, column.note = unit, scale, f"to agree with {quoted(other.label)}"
                 account.doubt(
-                    f"In {unit.name}, {quoted(column.label)} would be {1 / scale:g} times {quoted(other.label)}, "
-                    f"which no inverter allows. It is divided by {1 / scale:g}. {_FIX}"
+                    f"In {unit.name}, {quoted(column.label)} would be {1 / scale:g} times "
+                    f"{quoted(other.label)}, which no inverter allows. It is divided by {1 / scale:g}. {_FIX}"
                 )
                 return
     clues = [(peak_of(values / sample.peak_w(column)), _SHARE_OF_NAMEPLATE, "by the nameplate")]
@@ -154,8 +155,9 @@ def _settle_power(
     if column.unit:
         column.note = "by its size alone"
         account.doubt(
-            f"{quoted(column.label)} states no unit. It is read as {column.unit.name}, by its size alone (up to "
-            f"{peak:,.4g}). Give the device's peak_w in the plant file to be sure, or the unit in a mapping file."
+            f"{quoted(column.label)} states no unit. It is read as {column.unit.name}, by its size alone (up "
+            f"to {peak:,.4g}). Give the device's peak_w in the plant file to be sure, or the unit in a "
+            "mapping file."
         )
 
 

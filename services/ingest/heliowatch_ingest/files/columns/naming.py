@@ -85,16 +85,9 @@ def _by_words(text: str) -> Naming:
 def _may_name(word: Word, name_before: Word | None) -> bool:
     if not word.concepts or word.concepts <= _NAMING:
         return True
-    # Letters inside a serial number, or the E of "Inverter E", mean nothing.
-    joined = name_before is not None and name_before.end == word.start and name_before.text.isdecimal()
-    return (
-        len(word.text) == 1
-        and name_before is not None
-        and (
-            (joined and not word.concepts & QUANTITIES and word.text not in "pe")
-            or ("device" in name_before.concepts and word.text not in "puivt")
-        )
-    )
+    # The E of "Inverter E" is no symbol, but the P of "Inverter P" is.
+    follows_device = name_before is not None and "device" in name_before.concepts
+    return follows_device and len(word.text) == 1 and word.text not in "puivt"
 
 
 def _identifies(run: list[Word]) -> bool:

@@ -46,7 +46,7 @@ class Values:
     def learn(
         self, chunks: Iterable[pd.DataFrame], columns: list[Column], others: Iterable[int] = ()
     ) -> None:
-        """Reads chunks only until no cell is left that could be read in two ways. `others` may show the sign."""
+        """Reads chunks until no cell could be read in two ways. `others` may show the sign too."""
         if self._is_given:
             return
         unclear: dict[Column, str] = {}
@@ -75,8 +75,8 @@ class Values:
         if unclear and not self.sign:
             column, text = next(iter(unclear.items()))
             self._account.ask(
-                f"{quoted(text)} in {quoted(column.label)} may be about {text.lstrip('+-')[:-4]} or a thousand times "
-                "that. Give the file's decimal sign: --decimal point or --decimal comma."
+                f"{quoted(text)} in {quoted(column.label)} may be about {text.lstrip('+-')[:-4]} or a "
+                "thousand times that. Give the file's decimal sign: --decimal point or --decimal comma."
             )
 
     def read(self, cells: "pd.Series", column: Column) -> tuple[np.ndarray, np.ndarray]:

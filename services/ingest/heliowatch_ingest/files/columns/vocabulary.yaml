@@ -4,7 +4,7 @@
 
 # Quantities
 power: power pwr pow watt watts kw potencia leistung* potenza puissance wirkleistung totw apower
-energy: energy ener wh kwh mwh energia energie* arbeit totwh totwhout
+energy: energy ener wh kwh mwh energia energie* arbeit totwh totwhout daysum
 production: >-
   production produced prod generation generated yield output out delivered produccion producida
   generacion generada rendimiento produktion erzeugung* erzeugt erzeugte ertrag* producao produzida
@@ -49,7 +49,7 @@ tilted: tilted tilt plane inclined slope inclinada inclinado plano geneigt modul
 horizontal: horizontal horiz global globale orizzontale horizontale
 
 # Over what period
-day: today day daily hoy dia diaria diario heute tag tages hoje oggi giorno giornaliera aujourd-hui jour journaliere quotidienne
+day: daysum today day daily hoy dia diaria diario heute tag tages hoje oggi giorno giornaliera aujourd-hui jour journaliere quotidienne
 month: month monthly mes mensual monat monats mensal mese mensile mois mensuelle
 year: year yearly annual ano anual jahr jahres anno annuale annuelle annee
 total: >-

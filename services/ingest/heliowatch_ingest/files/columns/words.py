@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import yaml
 
-QUANTITIES = frozenset(
-    "power energy production voltage current irradiance radiation ghi poa temperature humidity wind rain".split()  # noqa: SIM905
-)
+_ELECTRICAL = {"power", "energy", "production", "voltage", "current"}
+_WEATHER = {"irradiance", "radiation", "ghi", "poa", "temperature", "humidity", "wind", "rain"}
+QUANTITIES = frozenset(_ELECTRICAL | _WEATHER)
 
 
 def _load() -> tuple[dict[str, frozenset[str]], list[str]]:

@@ -20,7 +20,7 @@ from heliowatch_ingest.files.times.spelling import is_time
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _DECLARED = re.compile(r'"?sep=(.)', re.IGNORECASE)
 _WRAPPED = re.compile(r'^"((?:[^"\n]|"")*+)"$', re.MULTILINE)
-_BLOCK_CHARS = 2_000_000
+_BLOCK_CHARS = 4_000_000
 _LONGEST_LINE_CHARS = 4_000_000
 # A quote that stays open for longer than this is a stray one, and must not swallow the rows below.
 _LINES_PER_ROW = 12
@@ -46,7 +46,7 @@ Opener = Callable[[], AbstractContextManager[Stream]]
 
 class DelimitedTable:
     def __init__(self, name: str, opener: Opener, encoding: str) -> None:
-        self.name, self._opener, self._encoding = name, opener, encoding
+        self.name, self._opener, self.encoding = name, opener, encoding
         self.done = 0.0
         with self._text() as (text, _):
             lines = list(islice(iter(lambda: _line(text), ""), HEAD_ROWS))
@@ -64,7 +64,7 @@ class DelimitedTable:
     @contextmanager
     def _text(self) -> Iterator[tuple[TextIO, Callable[[], float]]]:
         with self._opener() as stream:
-            yield io.TextIOWrapper(stream.data, self._encoding, "heliowatch-windows"), stream.done
+            yield io.TextIOWrapper(stream.data, self.encoding, "heliowatch-windows"), stream.done
 
     def chunks(self, start: int, width: int, text: Collection[int] | None = None) -> Iterator[pd.DataFrame]:
         line = self._first_lines[start]

@@ -8,7 +8,7 @@ from itertools import groupby
 from heliowatch.errors import UserError
 from heliowatch_ingest.files.columns.units import unit_named
 from heliowatch_ingest.files.columns.words import QUANTITIES, concepts
-from heliowatch_ingest.files.tables.numbers import is_number
+from heliowatch_ingest.files.tables.numbers import is_no_value, is_number
 from heliowatch_ingest.files.tables.table import Cell, text_of
 from heliowatch_ingest.files.times.spelling import is_time
 
@@ -68,7 +68,11 @@ def find_header(head: list[list[Cell]]) -> Header:
     key = next((i for i, cell in enumerate(body[0][:width]) if is_time(cell)), 0)
     used = {names}
     for index in before[-_MOST_HEADER_ROWS:]:
-        cells = [cell for i, cell in enumerate(rows[index]) if cell and i != key]
+        cells = [
+            cell
+            for i, cell in enumerate(rows[index])
+            if i != key and (unit_named(cell) or not is_no_value(cell))
+        ]
         if index == names or not cells or index < names - 1:
             continue
         if all(map(_STATISTIC.fullmatch, cells)):
@@ -87,6 +91,7 @@ def find_header(head: list[list[Cell]]) -> Header:
             break
         if index not in used and _distinct(spread := _spread(rows[index], key)) >= _distinct(above):
             above = spread
+    above = _numbered_blocks(text, body) or above
     titles = [" ".join(filter(None, map(text_of, head[index]))) for index in before if index not in used]
     return Header(_headings(text, above, unit, statistic), start, titles)
 
@@ -138,7 +143,25 @@ def _groups_columns(row: list[str], key: int) -> bool:
     label = concepts(row[key], strictly=True) if row[key] else {"device"}
     if label and label <= {"time", "date"}:
         return all(row[key + 1 :]) and len(row) > key + 2 and not any(map(is_time, row))
-    return any(row[key + 1 :]) and bool(label) and label <= {"device", "name", "serial", "filler"}
+    return (
+        not all(map(is_no_value, row[key + 1 :]))
+        and bool(label)
+        and label <= {"device", "name", "serial", "filler"}
+    )
+
+
+def _numbered_blocks(names: list[str], body: list[list[str]]) -> list[str]:
+    """Where the columns repeat for each device, a cell that never changes opens each block and names it."""
+    for name, count in Counter(names).items():
+        if count > 1 and concepts(name, strictly=True) & {"device", "serial"}:
+            cells = {
+                i: {row[i] for row in body if i < len(row)} for i, each in enumerate(names) if each == name
+            }
+            if all(len(each) == 1 for each in cells.values()):
+                return _spread(
+                    [f"{name} {min(cells[i])}" if i in cells else "" for i in range(len(names))], 0
+                )
+    return []
 
 
 def _spread(row: list[str], key: int) -> list[str]:

@@ -10,7 +10,8 @@ from heliowatch_ingest.files.options import DecimalSign
 _NUMBER = re.compile(
     r"([-+]?)\s?([\d.,][\d.,'’ ]*?)(e[-+]?\d+)?\s?([^\d\s.,:/-][^\d]{0,8}(?:[-^]?[12])?)?", re.IGNORECASE
 )
-_SPACES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "−": "-", "–": "-"})
+_SPACES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "−": "-", "–": "-", "．": "."})
+_ACCOUNTING = re.compile(r"^(?:\((\d+[.,][\d.,]+)\)|([\d.,]+)-)$")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)['’ ](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _POINT = re.compile(r"(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?")
@@ -39,7 +40,7 @@ class Number(NamedTuple):
 
 @lru_cache(maxsize=1 << 14)
 def number(text: str) -> Number | None:
-    match = _NUMBER.fullmatch(text.translate(_SPACES)) if len(text) < 50 else None
+    match = _NUMBER.fullmatch(_ACCOUNTING.sub(r"-\1\2", text.translate(_SPACES))) if len(text) < 50 else None
     if not match or not (digits := _SPACED_THOUSANDS.sub("", match[2].strip())).strip(".,"):
         return None
     sign, exponent = match[1], match[3] or ""

@@ -30,8 +30,8 @@ class Table(Protocol):
     def chunks(self, start: int, width: int, text: Collection[int] | None = None) -> Iterator[pd.DataFrame]:
         """The rows from `head[start]` on, indexed by the row number that an editor shows.
 
-        Columns are 0 to `width` - 1, and `FAULT`, which says why a row's cells cannot be trusted. With `text`,
-        other columns than those may come already read as numbers with a decimal point.
+        Columns are 0 to `width` - 1, and `FAULT`, which says why a row's cells cannot be trusted.
+        With `text`, other columns than those may come already read as numbers with a decimal point.
         """
 
 
@@ -53,6 +53,22 @@ def text_column(column: "pd.Series") -> np.ndarray:
     codes, texts = texts_of(column)
     cells: np.ndarray = np.array(texts, dtype=object)[codes]
     return cells
+
+
+def joined_texts(chunk: pd.DataFrame, columns: Sequence[int]) -> tuple[np.ndarray, list[str]]:
+    """As `texts_of`, for the cells of any number of columns with a space between them."""
+    codes, texts = np.zeros(len(chunk), int), [""]
+    for column in columns:
+        more_codes, more = texts_of(chunk[column])
+        codes, pairs = pd.factorize(codes * len(more) + more_codes)
+        texts = [f"{texts[pair // len(more)]} {more[pair % len(more)]}".strip() for pair in pairs.tolist()]
+    return codes, texts
+
+
+def categories(codes: np.ndarray, texts: Sequence[str]) -> pd.Categorical:
+    """Far quicker to compare and group than texts. These may repeat."""
+    merged, distinct = pd.factorize(np.array(texts, object))
+    return pd.Categorical.from_codes(merged[codes], pd.Index(distinct, dtype=object), validate=False)
 
 
 def frame_of(rows: Sequence[Sequence[Cell]], numbers: Sequence[int], width: int) -> pd.DataFrame:

@@ -32,7 +32,7 @@ _COMPRESSED: dict[bytes, Callable[[IO[bytes]], io.IOBase]] = {
     b"\xfd7zXZ": lzma.LZMAFile,
 }
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
+_JSON_START = re.compile(r'\s*((//|/\*|```).*\s*)*(\{\s*["}]|\[\s*[\[{\]])')
 
 
 def tables_in(path: Path, encoding: str | None, passed_over: Callable[[str, str], None]) -> list[Table]:

@@ -47,8 +47,8 @@ def date_order(
     example = quoted(next(iter(days.values())))
     if _are_swapped(unmistakable, days):
         account.ask(
-            f"Dates such as {example} stand beside year-first ones, in which a spreadsheet has swapped day and "
-            "month. Use the export as it was downloaded."
+            f"Dates such as {example} stand beside year-first ones, in which a spreadsheet has swapped day "
+            "and month. Use the export as it was downloaded."
         )
     if given and given not in orders:
         wrong = next((text for day, text in days.items() if not _fits(day, given, today)), "")
@@ -63,7 +63,7 @@ def date_order(
 
 
 def _are_swapped(converted: set[Day], left: Iterable[Day]) -> bool:
-    """A spreadsheet of the other convention converts the dates up to the 12th, wrongly, and leaves the rest."""
+    """A spreadsheet of the other convention converts dates up to the 12th, wrongly, and leaves the rest."""
     months = {min(day.parts[:2]) for day in left}
     return (
         len(converted) > 1

@@ -46,7 +46,7 @@ def usual_step(local: np.ndarray, devices: np.ndarray, whole_months: bool) -> St
 
 
 def fixed_intervals(rows: pd.DataFrame, step: Step, stamped_at_end: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's start and length [s]. A missing row leaves a gap; a logger set to another step is followed."""
+    """Each row's start and length [s]. A missing row leaves a gap; a change of the step is followed."""
     ts = rows["ts"].to_numpy("datetime64[ms]")
     forward = ts.astype("int64") / (-1000 if stamped_at_end else 1000)
     keys = pd.DataFrame({"site": rows["site"].to_numpy(), "device": rows["device"].to_numpy(), "at": forward})

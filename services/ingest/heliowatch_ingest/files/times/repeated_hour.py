@@ -19,7 +19,8 @@ def settle(rows: pd.DataFrame, newest_first: bool, account: Account) -> pd.DataF
             second[where] = local.duplicated()
         else:
             account.doubt(
-                f"Clocks went back on {local.iloc[0]:%Y-%m-%d}, but the file has that hour only once: it is read "
-                "as summer time. If the logger ignores summer time, give --timezone as its offset, such as UTC+1."
+                f"Clocks went back on {local.iloc[0]:%Y-%m-%d}, but the file has that hour only once: it is "
+                "read as summer time. If the logger ignores summer time, give --timezone as its offset, "
+                "such as UTC+1."
             )
     return rows.assign(ts=rows["ts"].mask(second, rows["late"]))

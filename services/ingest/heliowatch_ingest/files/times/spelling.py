@@ -43,7 +43,8 @@ _DAY_MONTH = re.compile(
 )
 _MONTH_DAY = re.compile(_WEEKDAY + r"([a-z]{3,10})\W*(\d{1,2})(?:st|nd|rd|th)?\W+(\d{4}|\d\d)")
 _MONTH_ONLY = re.compile(
-    r"(?P<y>20\d\d)[-/](?P<m>\d\d?)|(?P<n>\d\d?)[-/.](?P<z>20\d\d)|(?P<name>[a-z]{3,10})\W+(?:de )?(?P<x>20\d\d|\d\d)"
+    r"(?P<y>20\d\d)[-/](?P<m>\d\d?)|(?P<n>\d\d?)[-/.](?P<z>20\d\d)"
+    r"|(?P<name>[a-z]{3,10})\W+(?:de )?(?P<x>20\d\d|\d\d)"
 )
 _AFTER_DATE = re.compile(r"(?:[\s,_-]+(?:at|um|a las|as|alle|a)|(?<=\d)t)?[\s,._:-]*$")
 _ZONE = re.compile(r"[A-Za-z_/]{0,40} ?(?:[-+] ?\d{1,2}(?::?\d\d){0,2}(?: ?[AP]M)?)?(?: [A-Za-z]{3,5})?")

@@ -14,7 +14,7 @@ from heliowatch_ingest.files.columns.words import QUANTITIES, concepts
 from heliowatch_ingest.files.options import DateOrder
 from heliowatch_ingest.files.tables.header import Header
 from heliowatch_ingest.files.tables.numbers import is_no_value, number
-from heliowatch_ingest.files.tables.table import HEAD_ROWS, text_column, texts_of
+from heliowatch_ingest.files.tables.table import HEAD_ROWS, categories, text_column, texts_of
 from heliowatch_ingest.files.times.spelling import spell
 
 _ISO = re.compile(r"(20\d\d-\d\d-\d\d[T ](?:[01]\d|2[0-3]):\d\d:\d\d(?:\.\d{1,9})?)(Z|[-+]\d\d:\d\d)?")
@@ -24,6 +24,7 @@ _UNIX_EPOCH = date(1970, 1, 1)
 # A spreadsheet's number of 1 January 1970, and its numbers of the years 2000 to 2100.
 _SERIAL_EPOCH, _SERIALS = 25_569, (36_526, 73_051)
 _UNIX_SECONDS = (946_684_800, 4_102_444_800)
+_UNIX_DIGITS = 10
 _NOT_THE_TIME = {"extreme", "something else"}
 
 
@@ -31,6 +32,8 @@ _NOT_THE_TIME = {"extreme", "something else"}
 class Stamps:
     """columns: those that `join` makes one text of. numeric: what a bare number there counts, in words.
     spans: each time of day is a span, such as 10:00-10:15, whose end only looks like an offset.
+    zone: of times that have none behind them, if the table gives one.
+    whole_months: its rows are months. Among days, a bare month heads a subtotal.
     """
 
     columns: list[int]
@@ -38,6 +41,8 @@ class Stamps:
     numeric: str = ""
     order: DateOrder | None = None
     spans: bool = False
+    zone: str = ""
+    whole_months: bool = False
     _last_date: str = ""
 
     def texts(self, chunk: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
@@ -65,17 +70,16 @@ class Stamps:
         for index, text in enumerate(texts):
             if not matches[index] and (read := self._read(text)):
                 local[index], zones[index] = read
-        columns = {"text": np.array(texts, object), "local": local, "zone": np.array(zones, object)}
-        if self.spans:
-            columns["zone"][:] = ""
-        return pd.DataFrame(
-            {name: pd.Series(each[codes], chunk.index, each.dtype) for name, each in columns.items()}
-        )
+        zones = [zone if zone and not self.spans else self.zone for zone in zones]
+        columns = {"text": categories(codes, texts), "local": local[codes], "zone": categories(codes, zones)}
+        return pd.DataFrame(columns, chunk.index)
 
     def _read(self, text: str) -> tuple[int, str] | None:
-        if self.numeric and (counted := _counted(text)):
+        if (self.numeric or len(text) >= _UNIX_DIGITS) and (counted := _counted(text)):
             return counted[0], counted[1]
         spelled = spell(text)
+        if spelled and spelled.day and spelled.day.whole_month and not self.whole_months:
+            return None
         day = spelled.day.under(self.order or "dmy") if spelled and spelled.day else None
         return (
             ((day - _UNIX_EPOCH).days * _DAY_MS + (spelled.ms or 0), spelled.zone)
@@ -235,7 +239,8 @@ def _from_parts(
         return Stamps([clock], lambda text: text and f"{day} {text}")
     if clock is not None:
         raise UserError(
-            f"{quoted(header.headings[clock].label)} holds times of day, but no column holds their dates. Add one."
+            f"{quoted(header.headings[clock].label)} holds times of day, but no column holds their dates. "
+            "Add one."
         )
     named = next((i for i in cells if said[i] & {"time", "date"} and cells[i]), None)
     if named is not None:
