@@ -1,4 +1,4 @@
-"""The published indices: a `Sample` for each reading in daylight, and a `Daily` for each unit and day."""
+"""The published indices: a `Sample` for each reading with power and light, and a `Daily` for each unit and day."""
 
 import datetime as dt
 from dataclasses import dataclass

@@ -1,0 +1,69 @@
+"""A site's whole history at once, with no store: what `heliowatch analyze` runs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from heliowatch.finding import Finding
+from heliowatch.indices import Daily
+from heliowatch.plant import Site
+from heliowatch_analytics.engine import DayResult, analyse_day
+from heliowatch_analytics.episode import Episode
+from heliowatch_analytics.findings import to_finding
+from heliowatch_analytics.indices.samples import Pce
+from heliowatch_analytics.memory import Memory
+from heliowatch_analytics.observed.day import SLOT_S
+from heliowatch_analytics.observed.readings import SiteReadings, from_frame
+
+
+@dataclass
+class Analysis:
+    site: Site
+    daily: list[Daily] = field(default_factory=list)
+    samples: list[Pce] = field(default_factory=list)
+    _episodes: dict[int, Episode] = field(default_factory=dict)
+
+    def add(self, result: DayResult) -> None:
+        self.daily += result.daily
+        self.samples += result.samples
+        self._episodes |= {id(episode): episode for episode in result.episodes}
+
+    @property
+    def findings(self) -> list[Finding]:
+        found = [to_finding(self.site, episode) for episode in self._episodes.values()]
+        return sorted(
+            found,
+            key=lambda finding: (finding.start, finding.device or "", finding.string or 0, finding.kind),
+        )
+
+
+def days_of(site: Site, readings: SiteReadings, as_of: float) -> list[date]:
+    """The local days that have readings, the day after each (for the deadlines in it), and that of `as_of`."""
+    times = np.concatenate([columns.times for columns in readings.values()])
+    quarters = np.unique(times // SLOT_S) * SLOT_S
+    days = {datetime.fromtimestamp(time, site.zone).date() for time in quarters.tolist()}
+    last = datetime.fromtimestamp(as_of, site.zone).date()
+    return sorted(day for day in {*days, *(day + timedelta(days=1) for day in days), last} if day <= last)
+
+
+def last_time(readings: SiteReadings) -> float:
+    return max(float(columns.times[-1]) for columns in readings.values())
+
+
+def each_day(site: Site, readings: SiteReadings, days: list[date], as_of: float) -> Iterator[DayResult]:
+    memory = Memory()
+    for day in days:
+        yield analyse_day(site, day, readings, as_of, memory)
+
+
+def analyse(site: Site, frame: pd.DataFrame, as_of: datetime | None = None) -> Analysis:
+    """frame: the site's rows of `ts`, `device` and fields. as_of: its last reading when left out."""
+    readings = from_frame(frame)
+    until = as_of.timestamp() if as_of else last_time(readings)
+    analysis = Analysis(site)
+    for result in each_day(site, readings, days_of(site, readings, until), until):
+        analysis.add(result)
+    return analysis

@@ -1,0 +1,172 @@
+"""A unit that is compared: an inverter, a box, a module, a string, or the site as a whole."""
+
+import statistics
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from heliowatch.plant import Device
+from heliowatch.pv.arrays import Flags, Floats
+from heliowatch.pv.robust import MAD_TO_SIGMA
+from heliowatch_analytics.episode import Subject
+from heliowatch_analytics.observed.day import SLOT_S, SLOTS
+
+Quantity = Literal["power", "current", "voltage"]
+Basis = Literal["peers", "light", "clear_sky"]
+"""What a unit is set against: its peers, the measured light, or a cloudless sky."""
+
+USUAL_DAYS = 14
+SIGHTINGS = 3
+PRIOR_DAYS = 3
+"""The scatter that is assumed of a new unit counts for this many days of its own."""
+
+
+def unknown() -> Floats:
+    return np.full(SLOTS, np.nan)
+
+
+def ones() -> Floats:
+    return np.ones(SLOTS)
+
+
+def nowhere() -> Flags:
+    return np.zeros(SLOTS, dtype=bool)
+
+
+@dataclass(frozen=True)
+class Level:
+    """A day's output over the reference, shadows left out.
+
+    error: its standard error, as a share. thirds: the same for each third of the day.
+    dim, bright: the same for the darker and the brighter half. contrast: their light, dim over bright.
+    """
+
+    value: float
+    error: float
+    thirds: tuple[float, ...]
+    dim: float
+    bright: float
+    contrast: float
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A recent day slot by slot, kept to date a fault and count its cost once it is certain.
+
+    ratio, weight: what its level was taken from. kwh: its energy while not clipped.
+    shade_kwh: what it lacked against its own unshaded course.
+    """
+
+    slots: Floats
+    ratio: Floats
+    weight: Floats
+    kwh: Floats
+    shade_kwh: Floats
+
+
+@dataclass
+class Shape:
+    """How a unit's ratio to its reference runs through a sunny day.
+
+    sightings, seen_at: the last sunny ratios of each slot, newest first, and when they were taken.
+    face: the part of that course which its orientation explains. clear: the course without shadows.
+    shaded: the slots that shadows take. noise: the usual change of a slot from one sighting to the next.
+    """
+
+    sightings: Floats = field(default_factory=lambda: np.full((SIGHTINGS, SLOTS), np.nan))
+    seen_at: Floats = field(default_factory=lambda: np.full((SIGHTINGS, SLOTS), np.nan))
+    face: Floats = field(default_factory=ones)
+    clear: Floats = field(default_factory=ones)
+    shaded: Flags = field(default_factory=nowhere)
+    noise: float = 0.0
+    own_face: bool = False
+
+
+@dataclass
+class Past:
+    """What is remembered of a unit.
+
+    size: its nameplate, or failing that its output among its peers when it was first seen.
+    sound: its last sound days' levels. last: its latest level, sound or not.
+    gain: its output for a share of full sun, by whether that was measured or assumed clear.
+    """
+
+    basis: Basis | None = None
+    size: float = np.nan
+    sound: list[float] = field(default_factory=list)
+    last: float = 1.0
+    suspect: bool = False
+    shape: Shape = field(default_factory=Shape)
+    traces: list[Trace] = field(default_factory=list)
+    gain: dict[bool, float] = field(default_factory=dict)
+
+    @property
+    def usual(self) -> float:
+        return statistics.median(self.sound) if self.sound else np.nan
+
+    def scatter(self, prior: float) -> float:
+        """How far a sound day's level strays from the usual one, as a share."""
+        days, usual = len(self.sound), self.usual
+        own = MAD_TO_SIGMA * statistics.median(abs(level / usual - 1) for level in self.sound)
+        variance = ((days - 1) * own**2 + PRIOR_DAYS * prior**2) / (days - 1 + PRIOR_DAYS)
+        return float(np.sqrt(variance * (1 + 1.5 / days)))
+
+    def restart(self, basis: Basis | None) -> None:
+        self.basis, self.sound, self.last, self.shape, self.traces = basis, [], 1.0, Shape(), []
+
+    def accept(self, level: float) -> None:
+        self.sound = [*self.sound, level][-USUAL_DAYS:]
+
+
+@dataclass(eq=False)
+class Unit:
+    """Arrays run over the day's slots.
+
+    output: as measured. running: the same, and NaN while it stood still or its readings were false.
+    watts: the power that one of its `quantity` stands for. rated: its nameplate, where peers have one.
+    regain: the factor that undoes losses already put down to its parts or to dirt.
+    explained: the factor that undoes the losses found in the unit itself.
+    expected: what it would have given had it been running.
+    """
+
+    device: Device | None
+    string: int | None
+    quantity: Quantity
+    past: Past
+    output: Floats
+    running: Floats
+    watts: Floats
+    rated: float | None = None
+    clipped: Flags = field(default_factory=nowhere)
+    regain: Floats = field(default_factory=ones)
+    explained: Floats = field(default_factory=ones)
+    expected: Floats = field(default_factory=unknown)
+    parts: list["Unit"] = field(default_factory=list)
+    voltage: "Unit | None" = None
+    level: Level | None = None
+    basis: Basis = "peers"
+    share_of_device: float = 1.0
+
+    def subject(self, detector: str, part: str = "") -> Subject:
+        return Subject(detector, self.device.id if self.device else None, self.string, part)
+
+    @property
+    def fair(self) -> Floats:
+        """The output that tells of the unit's own health."""
+        return np.where(self.clipped, np.nan, self.running * self.regain)
+
+    @property
+    def restored(self) -> Floats:
+        """What it would have given with no known loss."""
+        stood_still = np.isnan(self.running) & ~np.isnan(self.output)
+        return np.where(stood_still, self.expected, self.running * self.regain) * self.explained
+
+    @property
+    def unclipped_kwh(self) -> Floats:
+        """A loss costs nothing while the inverter is at its limit anyway."""
+        return (
+            np.maximum(np.nan_to_num(np.where(self.clipped, 0, self.running) * self.watts), 0)
+            * SLOT_S
+            / 3.6e6
+        )

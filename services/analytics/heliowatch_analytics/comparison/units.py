@@ -1,0 +1,163 @@
+"""Building the day's units from the devices' outputs, and sorting them into groups of peers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from heliowatch.plant import Device
+from heliowatch.pv.arrays import Flags, Floats, divide
+from heliowatch.pv.robust import median
+from heliowatch.pv.sun import Plane, angle_between
+from heliowatch_analytics.comparison.unit import Past, Quantity, Unit, ones, unknown
+from heliowatch_analytics.observed.feed import PRODUCERS, Feed
+from heliowatch_analytics.observed.light import LIKE_PLANES
+from heliowatch_analytics.observed.output import Output
+from heliowatch_analytics.observed.series import Series
+from heliowatch_analytics.today import Today
+
+SAME_VOLTAGE = 0.004
+"""Inputs whose voltages are this close all day hang on one tracker."""
+
+
+@dataclass(frozen=True)
+class Group:
+    """Units that are compared with each other. has_peers: also when only one of them reported today."""
+
+    key: tuple[object, ...]
+    units: list[Unit]
+    device: Device
+    has_peers: bool
+
+
+def device_unit(today: Today, output: Output, still: Flags) -> Unit:
+    """still: its readings while it stood still."""
+    device = output.device
+    quantity: Quantity = "power" if output.is_power else "current"
+    running = output.series.masked(still).in_slots(today.day) if still.any() else output.slots
+    past = today.memory.of(Past, device.id, None, quantity)
+    watts = ones() if output.is_power else unknown()
+    return Unit(device, None, quantity, past, output.slots, running, watts, device.peak_w, output.clipped)
+
+
+def string_unit(today: Today, feed: Feed, device: Unit, n: int, out: Flags) -> Unit:
+    """out: its readings while it was dead, among all of the feed's."""
+    series = feed.string_currents[n]
+    output = series.in_slots(today.day)
+    running = (
+        series.masked(out[~np.isnan(feed.fields[f"i_string_{n}"])]).in_slots(today.day)
+        if out.any()
+        else output
+    )
+    running = np.where(np.isnan(device.running), np.nan, running)
+    past = today.memory.of(Past, feed.device.id, n, "current")
+    return Unit(feed.device, n, "current", past, output, running, unknown(), rated=1.0)
+
+
+def wire(today: Today, devices: dict[str, Unit]) -> None:
+    """Hang boxes under what they feed, pass clipping down, and give every unit its voltage and its watts."""
+    deepest_first = sorted(devices.values(), key=lambda unit: -len(today.ancestors(_device(unit))))
+    for unit in deepest_first:
+        _attach_voltages(today, unit)
+        if parent := next((devices[d.id] for d in today.ancestors(_device(unit)) if d.id in devices), None):
+            parent.parts.append(unit)
+    for unit in reversed(deepest_first):
+        for part in unit.parts:
+            part.clipped = part.clipped | unit.clipped
+        for holder in (unit, *unit.parts):
+            if holder.voltage:
+                holder.voltage.clipped = holder.clipped
+
+
+def _attach_voltages(today: Today, unit: Unit) -> None:
+    feed = today.feeds[_device(unit).id]
+    strings = [part for part in unit.parts if part.string is not None]
+    if strings:
+        # The device's power over all of its current, so that a loss is counted as it would be delivered.
+        volts = divide(unit.output * unit.watts, np.nansum([part.output for part in strings], axis=0))
+        for part in strings:
+            part.watts, part.share_of_device = volts, 1 / len(strings)
+            part.voltage = _voltage_unit(today, part, feed.string_voltages.get(part.string or 0))
+    unit.voltage = _voltage_unit(today, unit, feed.series("v_dc"))
+    below = [part.voltage.running for part in unit.parts if part.voltage]
+    if unit.voltage is None and below:
+        unit.voltage = _voltage_unit(today, unit, median(np.array(below), axis=0))
+
+
+def _voltage_unit(today: Today, unit: Unit, volts: Series | Floats | None) -> Unit | None:
+    if volts is None:
+        return None
+    slots = volts.in_slots(today.day) if isinstance(volts, Series) else volts
+    running = np.where(np.isnan(unit.running) | ~(slots > 0), np.nan, slots)
+    past = today.memory.of(Past, _device(unit).id, unit.string, "voltage")
+    watts = divide(unit.running * unit.watts, running)
+    return Unit(
+        unit.device, unit.string, "voltage", past, slots, running, watts, share_of_device=unit.share_of_device
+    )
+
+
+def trackers(units: list[Unit]) -> list[list[Unit]]:
+    """The units that have a voltage, gathered by those that share one."""
+    found: list[tuple[Floats, list[Unit]]] = []
+    for unit in units:
+        if unit.voltage is None:
+            continue
+        volts = unit.voltage.output
+        for other, members in found:
+            joined = unit.string is not None or _device(unit).parent is not None
+            if joined and np.fmax.reduce(np.abs(divide(volts, other) - 1), initial=0) < SAME_VOLTAGE:
+                members.append(unit)
+                break
+        else:
+            found.append((volts, [unit]))
+    return [members for _, members in found]
+
+
+def like_devices(today: Today, *, siblings: bool) -> list[list[Device]]:
+    """Producing devices of one kind, level and orientation. siblings: that also feed one reporting parent."""
+    groups: dict[tuple[object, ...], list[tuple[Plane | None, list[Device]]]] = {}
+    for name, device in today.devices.items():
+        if device.kind not in PRODUCERS or name not in today.roster.fields:
+            continue
+        ancestors = today.ancestors(device)
+        parent = next((d.id for d in ancestors if d.id in today.roster.fields), None) if siblings else None
+        alone = name if siblings and has_own_light(today, device) else None
+        planes = groups.setdefault((device.kind, len(ancestors), parent, alone), [])
+        plane = today.plane(device)
+        members = next((members for other, members in planes if _alike(plane, other)), None)
+        if members is None:
+            planes.append((plane, members := []))
+        members.append(device)
+    return [members for planes in groups.values() for _, members in planes]
+
+
+def has_own_light(today: Today, device: Device) -> bool:
+    """An instrumented panel answers to its own sensor, not to its neighbours."""
+    return device.kind == "module" and "poa_global" in today.roster.fields.get(device.id, ())
+
+
+def groups(today: Today, devices: dict[str, Unit]) -> list[Group]:
+    """Strings first, then boxes from the deepest up, so that a loss is put down to the smallest part."""
+    found = [
+        Group((name, "strings"), strings, _device(unit), has_peers=True)
+        for name, unit in devices.items()
+        if (strings := [part for part in unit.parts if part.string is not None])
+    ]
+    for members in sorted(
+        like_devices(today, siblings=True), key=lambda like: -len(today.ancestors(like[0]))
+    ):
+        units = [devices[device.id] for device in members if device.id in devices]
+        for quantity in ("power", "current"):
+            if same := [unit for unit in units if unit.quantity == quantity]:
+                found.append(Group((members[0].id, quantity), same, members[0], has_peers=len(members) > 1))
+    return found
+
+
+def _alike(one: Plane | None, other: Plane | None) -> bool:
+    return one == other or (
+        one is not None and other is not None and angle_between(one, other) <= LIKE_PLANES
+    )
+
+
+def _device(unit: Unit) -> Device:
+    assert unit.device
+    return unit.device

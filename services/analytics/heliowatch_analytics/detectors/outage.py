@@ -1,0 +1,125 @@
+"""`outage`: a unit reports, but gives next to nothing in light that should drive it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from heliowatch.plant import Device
+from heliowatch.pv.arrays import Flags, Floats, divide, stretches
+from heliowatch.pv.robust import quantile
+from heliowatch_analytics.comparison.unit import Unit
+from heliowatch_analytics.detectors.runs import Rule, Run, Signs, follow
+from heliowatch_analytics.episode import Subject
+from heliowatch_analytics.observed.day import LOW_SUN
+from heliowatch_analytics.observed.light import Weather
+from heliowatch_analytics.observed.output import Output
+from heliowatch_analytics.today import Today
+
+NOTHING = 0.015
+"""The share of its capacity under which a unit is standing still, allowing for meter offsets."""
+NOTHING_UNSENSED = 0.002
+"""The same when only the sun's height says that there is light: a storm can leave 1 %."""
+HIGH_SUN = 20.0
+"""Above this elevation [degrees] even a dark sky keeps an inverter running."""
+READINGS = 3
+CERTAIN_S = 2700.0
+"""Slow feeds need not wait for three readings once they cover this long."""
+SURE_S = 900.0
+"""Inverters reconnect by themselves within minutes of a grid trip; that is shown, and nobody is told."""
+SURE_UNSENSED_S = 3600.0
+WITNESSES = 24
+"""So many of the best-running units are enough to say whether there was light."""
+
+
+@dataclass(frozen=True)
+class Stops:
+    """For each reading of a device. still: the stopped ones with the dim ones around them."""
+
+    stopped: Flags
+    running: Flags
+    still: Flags
+    sensed: bool
+
+
+class StopFinder:
+    def __init__(self, today: Today, weather: Weather, outputs: dict[str, Output]) -> None:
+        self._today, self._weather, self._outputs = today, weather, outputs
+
+    @cached_property
+    def _witnesses(self) -> list[Output]:
+        def yield_of(output: Output) -> float:
+            return float(
+                np.nansum(output.series.values * output.series.hours) / max(output.capacity[-1], 1e-9)
+            )
+
+        return sorted(self._outputs.values(), key=yield_of, reverse=True)[:WITNESSES]
+
+    def find(self, output: Output) -> Stops:
+        times, values = output.series.times, output.series.values
+        elevation = self._today.day.elevation(times)
+        nothing = values <= NOTHING * output.capacity
+        running = values > NOTHING * output.capacity
+        if not (nothing & (elevation > LOW_SUN)).any():
+            return Stops(np.zeros_like(nothing), running, np.zeros_like(nothing), sensed=True)
+
+        light = self._weather.light(output.device)
+        by_sensor = light.series.latest(times) if light else np.full(len(times), np.nan)
+        irradiance = np.fmax(by_sensor, self._by_witnesses(output, times, elevation))
+        lit = (irradiance >= self._today.limits.outage_w_m2) & (elevation > LOW_SUN)
+        high = min(HIGH_SUN, max(0.75 * self._today.day.sun.elevation.max(), 1.5 * LOW_SUN))
+        unsensed = np.isnan(irradiance) & (elevation > high) & (values <= NOTHING_UNSENSED * output.capacity)
+        stopped = (nothing & lit) | unsensed
+        still = np.zeros_like(nothing)
+        for first, last in stretches(nothing):
+            if stopped[first:last].any():
+                still[max(first - 1, 0) : last + 1] = True
+        return Stops(stopped, running, still, sensed=bool((nothing & lit).any()))
+
+    def _by_witnesses(self, output: Output, times: Floats, elevation: Floats) -> Floats:
+        """The irradiance that running units imply [W/m²]; NaN where none is running."""
+        shares = [np.full(len(times), np.nan)]
+        for other in self._witnesses:
+            if other is not output:
+                share = divide(
+                    other.series.latest(times), np.interp(times, other.series.times, other.capacity)
+                )
+                # On its first morning a unit's capacity is only what it has shown so far.
+                trusted = other.capacity_is_known | (elevation > HIGH_SUN)
+                shares.append(np.where((share > NOTHING) & trusted, share, np.nan))
+        return 1000 * quantile(np.array(shares), 0.5, axis=0)
+
+
+def watch(today: Today, output: Output, stops: Stops, unit: Unit, fed_stopped: Flags) -> None:
+    """fed_stopped: for each reading, whether what the device feeds was standing still: the same cause."""
+    series, device = output.series, output.device
+    subject = Subject("outage", device.id)
+    if subject not in today.cases.open and not stops.stopped.any():
+        return
+
+    def settled(run: Run, _: int) -> bool:
+        return run.count >= READINGS or run.seconds >= CERTAIN_S
+
+    expected_w, watts = (_at(today, slots, series.times) for slots in (unit.expected, unit.watts))
+    lacking = np.maximum(
+        np.fmin(expected_w, np.where(np.isnan(expected_w), np.nan, output.limit)) - series.values, 0
+    )
+    bad = stops.stopped & ~fed_stopped & ~_has_wrong_clock(today, device)
+    signs = Signs(series.times, series.interval, bad, stops.running, lacking * watts * series.hours / 1000)
+    rule = Rule("stopped", settled, SURE_S if stops.sensed else SURE_UNSENSED_S)
+    for episode in follow(today, subject, signs, rule):
+        episode.depth = 1.0
+        if bad.any():
+            episode.evidence["light_known_from"] = "sensors_or_peers" if stops.sensed else "sun_height"
+
+
+def _at(today: Today, slots: Floats, times: Floats) -> Floats:
+    known = ~np.isnan(slots)
+    if not known.any():
+        return np.full(len(times), np.nan)
+    return np.interp(times, today.day.slots[known], slots[known])
+
+
+def _has_wrong_clock(today: Today, device: Device) -> np.bool_:
+    """Its night then falls in our day."""
+    return np.bool_(Subject("night_output", device.id, None, "output") in today.cases.open)

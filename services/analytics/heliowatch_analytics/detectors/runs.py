@@ -1,0 +1,96 @@
+"""Following a run of bad readings, across days, into an episode and out of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from heliowatch.pv.arrays import Flags, Floats
+from heliowatch_analytics.episode import Cause, Episode, Subject
+from heliowatch_analytics.today import Today
+
+FORGOTTEN_S = 5400.0
+"""Bad readings that settled nothing are forgotten after this long without another."""
+
+
+@dataclass
+class Run:
+    """count, seconds: its bad readings, and the time that they stand for. kwh: what is not yet charged."""
+
+    start: float | None = None
+    last: float = 0.0
+    count: int = 0
+    seconds: float = 0.0
+    kwh: float = 0.0
+    good_since: float | None = None
+
+
+@dataclass(frozen=True)
+class Signs:
+    """What each reading shows. One that is neither bad nor good, as at night, changes nothing.
+
+    kwh: what each reading lacked; it is charged from the reading before a run to the one after it,
+    since a mean over an interval hides a part of the fault at both ends.
+    """
+
+    times: Floats
+    interval: float
+    bad: Flags
+    good: Flags
+    kwh: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Rule:
+    """settled: whether the run, at this index of the readings, is an episode.
+    sure_s: how long its bad readings must last before a person is told.
+    mended_s: how long good readings must last to end it.
+    """
+
+    cause: Cause
+    settled: Callable[[Run, int], bool]
+    sure_s: float = 0.0
+    mended_s: float = 300.0
+
+
+def follow(today: Today, subject: Subject, signs: Signs, rule: Rule) -> list[Episode]:
+    """Returns the subject's episodes that were open at some time today."""
+    episode = today.cases.open.get(subject)
+    if episode is None and not signs.bad.any():
+        today.memory.forget(Run, subject)
+        return []
+    run = today.memory.of(Run, subject)
+    touched = [episode] if episode else []
+    costs = np.zeros(len(signs.times)) if signs.kwh is None else np.nan_to_num(signs.kwh)
+    priced = signs.kwh is not None and not np.isnan(signs.kwh).all()
+    readings = zip(signs.times.tolist(), signs.bad.tolist(), signs.good.tolist(), costs.tolist(), strict=True)
+    for index, (time, bad, good, kwh) in enumerate(readings):
+        if episode is None and run.start is not None and (good or time - run.last > FORGOTTEN_S):
+            run.start = None
+        if bad and run.start is None:
+            run.start, run.count, run.seconds = time, 0, 0.0
+            run.kwh = float(costs[index - 1]) if index else 0.0
+        if run.start is None:
+            continue
+        if run.good_since is None or bad:
+            run.kwh += kwh
+        if bad:
+            run.last, run.good_since = time, None
+            run.count += 1
+            run.seconds += signs.interval
+            if episode is None and rule.settled(run, index):
+                episode = today.cases.begin(subject, rule.cause, run.start, min(time, today.now))
+                touched.append(episode)
+        if episode is None:
+            continue
+        episode.last_seen = min(run.last, today.now)
+        episode.sure = run.seconds >= rule.sure_s
+        if priced:
+            episode.charge(run.kwh)
+            run.kwh = 0.0
+        if good:
+            run.good_since = run.good_since or time
+            if time - run.good_since + signs.interval >= rule.mended_s:
+                today.cases.close(subject, run.good_since)
+                episode = run.start = run.good_since = None
+    return touched

@@ -1,0 +1,202 @@
+"""`silent`: no readings in daylight, for longer than the device's own rhythm explains.
+
+Silence is timed in waking seconds: those with light enough for an inverter to be on. Devices that fall
+silent together share a link, and make one episode.
+"""
+
+import statistics
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from heliowatch.pv.arrays import Floats
+from heliowatch.pv.sampling import GAP_INTERVALS, LONGEST_INTERVAL_S
+from heliowatch_analytics.episode import Episode, Subject
+from heliowatch_analytics.observed.day import DAY_S, SLOT_S
+from heliowatch_analytics.observed.feed import PRODUCERS
+from heliowatch_analytics.observed.light import Weather
+from heliowatch_analytics.today import Today
+
+AWAKE_SUN = 10.0
+ASLEEP_W_M2 = 50.0
+MISSED_READINGS = 4
+SURE_S = 7200.0
+"""Links drop and come back. Only a silence of this many waking seconds is worth a message."""
+RHYTHM_DAYS = 14
+CROWD = 3
+"""So many devices do not fail in the same minutes by chance."""
+
+
+@dataclass
+class Heard:
+    """last: its latest reading. awake: the site's waking clock then. steps: its latest steps [s].
+    pauses: its longest daylight pause on each recent day [s]."""
+
+    last: float | None = None
+    awake: float = 0.0
+    steps: list[float] = field(default_factory=list)
+    pauses: list[float] = field(default_factory=list)
+
+
+@dataclass
+class Wakefulness:
+    """seconds: the waking clock at the end of the last day analysed, `until`."""
+
+    seconds: float = 0.0
+    until: float | None = None
+    members: dict[Subject, dict[str, float | None]] = field(default_factory=dict)
+    """For each open episode, its devices and when each came back."""
+    began: dict[Subject, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Pause:
+    """A device's silence after its reading at `start`; `awake` is the waking clock at that moment."""
+
+    device: str
+    start: float
+    awake: float
+    step: float
+    deadline: float
+    end: float | None
+
+
+class _WakingClock:
+    def __init__(self, today: Today, weather: Weather, state: Wakefulness) -> None:
+        day = today.day
+        counted = day.sun.elevation > AWAKE_SUN
+        producer = next((device for device in today.devices.values() if device.kind in PRODUCERS), None)
+        if producer and (light := weather.light(producer)):
+            irradiance = light.series.latest(day.slots - SLOT_S / 2)
+            counted = (counted & ~(irradiance < ASLEEP_W_M2)) | ((irradiance > 200) & (day.sun.elevation > 3))
+        skipped_days = 0.0 if state.until is None else (day.start - state.until) / DAY_S
+        self._before = state.seconds + skipped_days * (day.sun.elevation > AWAKE_SUN).sum() * SLOT_S
+        self._day, self._counted = day, counted
+        state.seconds, state.until = float(self.at(np.array([day.end]))[0]), day.end
+
+    def at(self, times: Floats) -> Floats:
+        return self._before + self._day.seconds_before(times, self._counted)
+
+    def when(self, seconds: float) -> float:
+        """The first moment of today by which the clock has passed that reading; infinity if none."""
+        minutes = np.arange(self._day.start, self._day.end, 60.0)
+        passed = self.at(minutes) > seconds
+        return float(minutes[np.argmax(passed)]) if passed.any() else np.inf
+
+
+def watch(today: Today, weather: Weather) -> None:
+    state = today.memory.of(Wakefulness)
+    clock = _WakingClock(today, weather, state)
+    pauses = [pause for name in today.roster.fields for pause in _pauses(today, clock, name)]
+    for subject, members in list(state.members.items()):
+        for pause in pauses:
+            if pause.device in members and members[pause.device] is None and pause.start < today.day.start:
+                members[pause.device] = pause.end
+        pauses = [p for p in pauses if not (p.device in members and p.start < today.day.start)]
+        pauses += _settle(today, clock, state, subject, pauses)
+    while due := [pause for pause in pauses if pause.deadline <= min(today.now, (pause.end or np.inf) - 1)]:
+        first = min(due, key=lambda pause: (pause.deadline, pause.device))
+        fellows = [pause for pause in pauses if pause is first or _together(first, pause)]
+        subject, fellows = _blame(today, first, fellows)
+        pauses = [pause for pause in pauses if pause not in fellows]
+        cause = "dead_link" if len(fellows) > 1 else "no_readings"
+        episode = today.cases.begin(subject, cause, first.start, first.deadline)
+        episode.evidence = {"usual_interval_s": first.step}
+        state.members[subject], state.began[subject] = {p.device: p.end for p in fellows}, first.awake
+        pauses += _settle(today, clock, state, subject, pauses)
+
+
+def _pauses(today: Today, clock: _WakingClock, name: str) -> list[Pause]:
+    """Every silence of more than a missed reading that reaches into today."""
+    heard, feed = today.memory.of(Heard, name), today.feeds.get(name)
+    times = feed.times if feed else np.array([])
+    awake = clock.at(times)
+    if heard.last is not None:
+        times, awake = np.append(heard.last, times), np.append(heard.awake, awake)
+    if len(times) == 0:
+        return []
+    steps = [*heard.steps, *np.diff(times).tolist()]
+    carried = heard.last is not None
+    heard.last, heard.awake, heard.steps = float(times[-1]), float(awake[-1]), steps[-21:]
+    if len(steps) < 2:
+        return []
+    step = statistics.median_low(steps)
+    silent = np.diff(awake, append=clock.at(np.array([today.now])))
+    habit = 1.5 * statistics.median_low(heard.pauses) if len(heard.pauses) >= 3 else 0.0
+    allowed = max(MISSED_READINGS * step, 60 * today.limits.silent_minutes, habit)
+    if step > LONGEST_INTERVAL_S:
+        allowed = GAP_INTERVALS * step / 2  # Half of such long steps is night.
+    if feed:
+        heard.pauses = [*heard.pauses, float(silent.max())][-RHYTHM_DAYS:]
+    found = np.flatnonzero((silent > GAP_INTERVALS * step) | (carried & (np.arange(len(times)) == 0)))
+    return [
+        Pause(
+            name,
+            float(times[n]),
+            float(awake[n]),
+            step,
+            clock.when(awake[n] + allowed) if silent[n] > allowed else np.inf,
+            float(times[n + 1]) if n + 1 < len(times) else None,
+        )
+        for n in found
+    ]
+
+
+def _together(first: Pause, other: Pause) -> bool:
+    same_moment = abs(other.awake - first.awake) <= 1.5 * max(first.step, other.step) + 120
+    return same_moment and other.start < first.deadline and (other.end or np.inf) > first.deadline
+
+
+def _blame(today: Today, first: Pause, fellows: list[Pause]) -> tuple[Subject, list[Pause]]:
+    """The device that the others hang from, else the site's link, else the first device alone."""
+
+    def family(pause: Pause) -> list[str]:
+        return [pause.device, *(parent.id for parent in today.ancestors(today.devices[pause.device]))]
+
+    known = [pause for pause in fellows if pause.device in today.devices]
+    silent = {pause.device for pause in known}
+    top = next((name for name in reversed(family(first)) if name in silent), None) if first in known else None
+    kin = [pause for pause in known if top in family(pause)] or [first]
+    if len(kin) < len(fellows) and len(fellows) >= min(CROWD, len(today.roster.fields)):
+        return Subject("silence", None, None, first.device), fellows
+    return Subject("silence", top or first.device), kin
+
+
+def _settle(
+    today: Today, clock: _WakingClock, state: Wakefulness, subject: Subject, others: list[Pause]
+) -> list[Pause]:
+    """Bring an episode up to now. It ends when half of its devices are back; the rest are then on their own."""
+    episode, members = today.cases.open[subject], state.members[subject]
+    if subject.device is None:
+        # A slow feed takes longer to be missed.
+        for late in [p for p in others if abs(p.awake - state.began[subject]) <= 1.5 * p.step + 120]:
+            if late.deadline <= min(today.now, late.end or np.inf) and late.device not in members:
+                members[late.device] = late.end
+                others.remove(late)
+    returns = sorted(time for time in members.values() if time is not None)
+    end = returns[(len(members) - 1) // 2] if 2 * len(returns) >= len(members) else None
+    _describe(
+        today, episode, members, float(clock.at(np.array([end or today.now]))[0]) - state.began[subject]
+    )
+    if end is None:
+        return []
+    today.cases.close(subject, end)
+    del state.members[subject], state.began[subject]
+    awake, step = float(clock.at(np.array([end]))[0]), episode.evidence["usual_interval_s"]
+    deadline = clock.when(awake + max(MISSED_READINGS * step, 60 * today.limits.silent_minutes))
+    for name in members:
+        if members[name] is None:
+            today.memory.of(Heard, name).awake = awake
+    return [
+        Pause(name, end, awake, step, deadline, back)
+        for name, back in members.items()
+        if back is None or back > end
+    ]
+
+
+def _describe(today: Today, episode: Episode, members: dict[str, float | None], silent_s: float) -> None:
+    episode.sure = silent_s >= max(
+        SURE_S, 2 * MISSED_READINGS * min(episode.evidence["usual_interval_s"], 1800)
+    )
+    episode.last_seen = today.now
+    episode.evidence |= {"devices": sorted(members), "whole_site": len(members) == len(today.roster.fields)}

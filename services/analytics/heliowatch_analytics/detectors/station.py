@@ -1,0 +1,73 @@
+"""`soiling` as a station measures it."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from heliowatch.pv.soiling_station import DailyRatio, soiling_rate
+from heliowatch_analytics.episode import Subject
+from heliowatch_analytics.observed.day import DAY_S
+from heliowatch_analytics.today import Today
+
+KEPT_DAYS = 180
+CLEAN_SHARE = 0.5
+"""The finding ends once the loss is under this share of the limit, so that noise cannot reopen it."""
+
+
+class StationDay(NamedTuple):
+    noon: float
+    ratio: float
+    kwh: float
+
+
+@dataclass
+class Spell:
+    """The days since the station was last at its cleanest."""
+
+    days: list[StationDay] = field(default_factory=list)
+
+
+def known_loss(today: Today) -> float:
+    """The latest loss that the site's stations measured, as a share."""
+    stations = [name for name, device in today.devices.items() if device.kind == "soiling_station"]
+    spells = [today.memory.of(Spell, name).days for name in stations]
+    return max((1 - days[-1].ratio for days in spells if days), default=0.0)
+
+
+def watch(today: Today, name: str, daily: DailyRatio | None, kwh: float) -> None:
+    """kwh: today's energy of the part of the site that the station speaks for."""
+    spell, subject = today.memory.of(Spell, name), Subject("station", name)
+    episode, limit = today.cases.open.get(subject), today.limits.soiling_pct / 100
+    if daily is None:
+        if episode and kwh:
+            episode.charge(kwh * (1 / spell.days[-1].ratio - 1))
+        return
+    day = StationDay(today.day.noon, max(daily.ratio, 0.01), kwh)
+    loss = 1 - daily.ratio
+    if loss < CLEAN_SHARE * limit:
+        today.cases.close(subject, today.day.start)
+        if episode or not spell.days or day.ratio >= max(earlier.ratio for earlier in spell.days) - 0.002:
+            spell.days = []
+        spell.days = [*spell.days, day][-KEPT_DAYS:]
+        return
+    spell.days = [*spell.days, day][-KEPT_DAYS:]
+    charged = [day]
+    if episode is None:
+        # Two days, as a bird or dew can spoil one; unless the loss is plainly too large for that.
+        again = len(spell.days) > 1 and 1 - spell.days[-2].ratio >= limit
+        if loss - 2 * daily.uncertainty < (limit if again else 3 * limit):
+            return
+        episode = today.cases.begin(subject, "station", spell.days[0].noon, today.day.evening)
+        charged = spell.days
+    if any(past.kwh for past in charged):
+        episode.charge(sum(past.kwh * max(1 / past.ratio - 1, 0) for past in charged))
+    recent = spell.days[-30:]
+    rate, _ = soiling_rate(np.array([d.noon / DAY_S for d in recent]), np.array([d.ratio for d in recent]))
+    episode.last_seen, episode.depth = today.day.evening, loss
+    episode.evidence = {
+        "soiling_ratio": daily.ratio,
+        "uncertainty": daily.uncertainty,
+        "deficit_pct": 100 * loss,
+        "rate_pct_per_day": None if np.isnan(rate) else 100 * rate,
+    }

@@ -1,0 +1,92 @@
+"""A unit that has been below its peers ever since it was first seen, so that it has no sound past."""
+
+import statistics
+from dataclasses import dataclass
+
+import numpy as np
+
+from heliowatch.pv.robust import scatter
+from heliowatch_analytics.comparison.unit import Unit
+from heliowatch_analytics.detectors.decline import course_of
+from heliowatch_analytics.detectors.drops import whole_strings
+from heliowatch_analytics.today import Today
+
+FEWEST_DAYS = 2
+SIGMAS = 3.0
+UNSTATED = 2.5
+"""The gap must be this much wider where the plant file does not say that the peers face one way."""
+MOST_SHADED = 0.4
+"""With more of its day in shadow, what is left says too little of a unit."""
+RECENT_DAYS = 3
+
+
+@dataclass
+class Start:
+    """When the unit was first judged, and its unclipped energy since then [kWh]."""
+
+    time: float | None = None
+    kwh: float = 0.0
+
+
+def judge(today: Today, units: list[Unit], *, stated: bool) -> None:
+    """stated: the plant file gives the peers' orientation."""
+    rated = [unit for unit in units if unit.rated and unit.past.sound]
+    if len(rated) < 2:
+        return
+    standing = [_standing(today, unit) for unit in rated]
+    # The upper half, since many may be weak; and how much its members differ is what nameplates do.
+    typical = statistics.median_high(standing)
+    spread = float(scatter(np.array(standing))) / typical if len(rated) >= 6 else 0.0
+    least = today.limits.weak_pct / 100 * (1 if stated else UNSTATED)
+    for unit, level in zip(rated, standing, strict=True):
+        _judge(today, unit, 1 - level / typical, max(least, min(SIGMAS * spread, 2 * least)), typical)
+
+
+def _standing(today: Today, unit: Unit) -> float:
+    """A decline is a finding of its own, so a unit that has one stands where it stood before."""
+    course = course_of(today, unit)
+    usual = unit.past.usual
+    return course.best if usual < 0.98 * course.best else usual
+
+
+def _judge(today: Today, unit: Unit, deficit: float, least: float, typical: float) -> None:
+    past, subject, kwh = unit.past, unit.subject("weak"), float(unit.unclipped_kwh.sum())
+    start = today.memory.of(Start, subject)
+    start.time = start.time or float(today.day.slots[np.argmax(unit.running > 0)])
+    start.kwh += kwh
+    episode = today.cases.open.get(subject)
+    if episode is None:
+        sigma = past.scatter(0.005) / len(past.sound) ** 0.5
+        day_shaded = past.shape.shaded[today.day.high_sun].mean() if today.day.high_sun.any() else 1.0
+        if (
+            len(past.sound) < FEWEST_DAYS
+            or past.shape.own_face
+            or day_shaded > MOST_SHADED
+            or unit.level is None
+        ):
+            return
+        all_day = 1 - max(unit.level.thirds) / typical >= 0.5 * deficit
+        if deficit < least + 2 * sigma or not all_day:
+            return
+        episode = today.cases.begin(subject, "weak", start.time, today.day.evening)
+        kwh = start.kwh
+    elif (
+        1 - statistics.median(past.sound[-RECENT_DAYS:]) / typical < min(deficit, least) / 2
+        or deficit < least / 2
+    ):
+        today.cases.close(subject, today.day.start)
+        today.memory.forget(Start, subject)
+        past.sound = past.sound[-2:]
+        return
+    if kwh:
+        episode.charge(kwh * deficit / (1 - deficit))
+    whole = whole_strings(unit, deficit, 0.006)
+    episode.cause = "whole_strings" if whole else "weak"
+    episode.last_seen, episode.depth = today.day.evening, deficit * unit.share_of_device
+    episode.evidence = {
+        "deficit_pct": 100 * deficit,
+        "compared_with": "peers",
+        "from_the_start": True,
+        **(whole or {}),
+    }
+    unit.explained = unit.explained / (1 - deficit)

@@ -1,0 +1,130 @@
+"""One day of one site: a pure function of its readings, its plant file, its memory and the time."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from heliowatch.indices import Daily
+from heliowatch.plant import Site
+from heliowatch.pv.arrays import Flags, Floats
+from heliowatch_analytics import severity, verdicts
+from heliowatch_analytics.comparison import units as unit_building
+from heliowatch_analytics.comparison.unit import Past, Unit
+from heliowatch_analytics.detectors import dead_strings, dust, false_readings, outage, silence, station
+from heliowatch_analytics.episode import Episode
+from heliowatch_analytics.indices import samples
+from heliowatch_analytics.indices.daily import DailyRows
+from heliowatch_analytics.indices.stations import station_ratio
+from heliowatch_analytics.memory import Memory
+from heliowatch_analytics.observed.light import Weather
+from heliowatch_analytics.observed.output import Output, read_outputs
+from heliowatch_analytics.observed.readings import SiteReadings
+from heliowatch_analytics.site_verdicts import judge_site
+from heliowatch_analytics.today import Today
+
+
+@dataclass(frozen=True)
+class DayResult:
+    """episodes: those that are open, and those that closed today. Later days go on changing the open ones."""
+
+    samples: list[samples.Pce]
+    daily: list[Daily]
+    episodes: list[Episode]
+
+
+def analyse_day(site: Site, day: date, readings: SiteReadings, as_of: float, memory: Memory) -> DayResult:
+    """Takes `memory` from the start of the day to `as_of`. Only that of a whole day can be resumed from."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return _analyse(Today(site, day, readings, as_of, memory))
+
+
+def _analyse(today: Today) -> DayResult:
+    false_readings.watch(today)
+    weather = Weather(today)
+    silence.watch(today, weather)
+    outputs = read_outputs(today, weather)
+    rows = DailyRows(today, weather, outputs)
+    _watch_stations(today, weather, rows)
+
+    finder = outage.StopFinder(today, weather, outputs)
+    stops = {name: finder.find(output) for name, output in outputs.items()}
+    units = {
+        name: unit_building.device_unit(today, output, stops[name].still) for name, output in outputs.items()
+    }
+    strings = {
+        name: found for name in units if (found := dead_strings.read_strings(today, today.feeds[name]))
+    }
+    for name, found in strings.items():
+        units[name].parts += [
+            unit_building.string_unit(today, found.feed, units[name], n, found.out(n))
+            for n in found.working_from
+        ]
+    unit_building.wire(today, units)
+
+    pces = {name: pce for name, output in outputs.items() if (pce := samples.compute(today, weather, output))}
+    for name, pce in pces.items():
+        if unit_building.has_own_light(today, pce.device):
+            dust.watch(today, units[name], pce)
+    _compare(today, weather, units)
+    for name, output in outputs.items():
+        outage.watch(today, output, stops[name], units[name], _fed_stood_still(today, output, outputs, stops))
+    for name, found in strings.items():
+        dead_strings.watch(today, found, units[name])
+
+    for name, pce in pces.items():
+        sound = _sound_samples(today, weather, units[name], pce.power.times)
+        rows.add_model_error(name, pce.model_error(sound))
+        if today.is_evening:
+            samples.learn(today, pce, sound)
+    rows.add_peers(units)
+    episodes = [*today.cases.closed, *today.cases.open.values()]
+    severity.grade(today, episodes)
+    return DayResult(list(pces.values()), rows.rows(), episodes)
+
+
+def _watch_stations(today: Today, weather: Weather, rows: DailyRows) -> None:
+    stations = [feed for feed in today.feeds.values() if feed.device.kind == "soiling_station"]
+    for feed in stations:
+        daily = station_ratio(today, weather, feed)
+        rows.add_station(feed.device.id, daily)
+        if today.is_evening:
+            station.watch(today, feed.device.id, daily, rows.site_kwh / len(stations))
+
+
+def _compare(today: Today, weather: Weather, units: dict[str, Unit]) -> None:
+    parts = {id(part) for unit in units.values() for part in unit.parts}
+    tops = []
+    for group in unit_building.groups(today, units):
+        lit = verdicts.lighting(today, weather, group)
+        verdicts.judge_group(today, weather, group, lit)
+        tops += [(unit, lit) for unit in group.units if id(unit) not in parts]
+    if today.is_evening and tops:
+        judge_site(today, weather, tops)
+
+
+def _fed_stood_still(
+    today: Today, output: Output, outputs: dict[str, Output], stops: dict[str, outage.Stops]
+) -> Flags:
+    times = output.series.times
+    still = np.zeros(len(times), dtype=bool)
+    for parent in today.ancestors(output.device):
+        if parent.id in outputs and stops[parent.id].stopped.any():
+            still |= np.interp(times, outputs[parent.id].series.times, ~stops[parent.id].running) > 0
+    return still
+
+
+def _sound_samples(today: Today, weather: Weather, unit: Unit, times: Floats) -> Flags:
+    """Those with no stop, clipping, shadow or known loss, on the unit or on its sensor."""
+    assert unit.device
+    light = weather.light(unit.device)
+    assert light
+    if (
+        unit.past.suspect
+        or unit.subject("dust") in today.cases.open
+        or today.cases.about("sensor_drift", light.sensor.device.id)
+    ):
+        return np.zeros(len(times), dtype=bool)
+    doubtful = np.isnan(unit.fair) | (unit.regain > 1.02) | unit.past.shape.shaded
+    doubtful |= today.memory.of(Past, light.sensor.device.id, None, "sensor").shape.shaded
+    return np.interp(times, today.day.slots, doubtful) < 0.5

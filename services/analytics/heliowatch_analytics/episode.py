@@ -1,0 +1,113 @@
+"""A finding as the detectors see it: before it has an id, a severity or a sentence."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from heliowatch.finding import Kind, Severity
+
+Cause = Literal[
+    "stopped",
+    "no_readings",
+    "dead_link",
+    "dead_string",
+    "whole_strings",
+    "shorted",
+    "resistance",
+    "drop",
+    "weak",
+    "decline",
+    "shadow",
+    "dust",
+    "station",
+    "build_up",
+    "site_drop",
+    "site_low",
+    "stuck",
+    "night_output",
+    "wrong_unit",
+    "sensor_shadow",
+    "sensor_drift",
+]
+
+KIND_OF: dict[Cause, Kind] = {
+    "stopped": "outage",
+    "no_readings": "silent",
+    "dead_link": "silent",
+    "dead_string": "string_loss",
+    "whole_strings": "string_loss",
+    "shorted": "short_circuit",
+    "resistance": "underperformance",
+    "drop": "underperformance",
+    "weak": "underperformance",
+    "decline": "underperformance",
+    "shadow": "shading",
+    "dust": "soiling",
+    "station": "soiling",
+    "build_up": "soiling",
+    "site_drop": "low_performance_ratio",
+    "site_low": "low_performance_ratio",
+    "stuck": "sensor_fault",
+    "night_output": "sensor_fault",
+    "wrong_unit": "sensor_fault",
+    "sensor_shadow": "sensor_fault",
+    "sensor_drift": "sensor_fault",
+}
+
+
+class Subject(NamedTuple):
+    """What one detector watches. A subject has one open episode at most.
+
+    part: tells apart what the detector can find twice on one unit, such as two shadows or two sensors.
+    """
+
+    detector: str
+    device: str | None
+    string: int | None = None
+    part: str = ""
+
+
+@dataclass
+class Episode:
+    """Times are Unix seconds.
+
+    depth: the share of the device's output (of the site's, without a device) that is at stake.
+    sure: whether it is certain and lasting enough to tell a person.
+    evidence: is published, but for names that start with an underscore.
+    severity: the highest so far, so that a finding never flaps between two.
+    """
+
+    subject: Subject
+    cause: Cause
+    start: float
+    detected: float
+    last_seen: float
+    end: float | None = None
+    loss_kwh: float | None = None
+    depth: float = 0.0
+    sure: bool = True
+    severity: Severity = "info"
+    evidence: dict[str, Any] = field(default_factory=dict)
+
+    def charge(self, kwh: float) -> None:
+        self.loss_kwh = (self.loss_kwh or 0.0) + kwh
+
+
+@dataclass
+class Casebook:
+    """The open episodes, and those that were closed today."""
+
+    open: dict[Subject, Episode] = field(default_factory=dict)
+    closed: list[Episode] = field(default_factory=list)
+
+    def begin(self, subject: Subject, cause: Cause, start: float, detected: float) -> Episode:
+        episode = self.open[subject] = Episode(subject, cause, min(start, detected), detected, detected)
+        return episode
+
+    def close(self, subject: Subject, end: float) -> None:
+        if episode := self.open.pop(subject, None):
+            episode.end = max(end, episode.start)
+            episode.last_seen = min(episode.last_seen, episode.end)
+            self.closed.append(episode)
+
+    def about(self, detector: str, device: str | None, string: int | None = None) -> list[Episode]:
+        return [case for subject, case in self.open.items() if subject[:3] == (detector, device, string)]

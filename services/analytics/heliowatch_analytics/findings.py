@@ -1,0 +1,48 @@
+"""From an episode to the finding that people and programs see."""
+
+import hashlib
+import math
+from datetime import UTC, datetime
+from typing import Any
+
+from heliowatch.finding import Finding
+from heliowatch.plant import Site
+from heliowatch_analytics.episode import KIND_OF, Episode
+from heliowatch_analytics.sentences import sentence
+
+
+def moment(seconds: float) -> datetime:
+    return datetime.fromtimestamp(round(seconds, 3), UTC)
+
+
+def first_id(site: Site, episode: Episode) -> str:
+    """The same readings give the same id, so that `analyze` can be run twice and compared."""
+    seed = repr((site.id, *episode.subject, round(episode.detected, 3)))
+    return hashlib.sha256(seed.encode()).hexdigest()[:12]
+
+
+def to_finding(site: Site, episode: Episode) -> Finding:
+    return Finding(
+        id=first_id(site, episode),
+        site=site.id,
+        device=episode.subject.device,
+        string=episode.subject.string,
+        kind=KIND_OF[episode.cause],
+        severity=episode.severity,
+        status="open" if episode.end is None else "closed",
+        start=moment(episode.start),
+        detected=moment(episode.detected),
+        end=None if episode.end is None else moment(episode.end),
+        last_seen=moment(episode.last_seen),
+        loss_kwh=None if episode.loss_kwh is None else round(max(episode.loss_kwh, 0.0), 3),
+        summary=sentence(site, episode),
+        evidence={"cause": episode.cause}
+        | {k: _plain(v) for k, v in episode.evidence.items() if k[0] != "_"},
+        revision=1,
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(f"{value:.4g}") if math.isfinite(value) else None
+    return value

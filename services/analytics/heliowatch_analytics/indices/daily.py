@@ -1,0 +1,157 @@
+"""The day's row of the site, of each device and of each string."""
+
+import math
+
+import numpy as np
+
+from heliowatch.indices import Daily
+from heliowatch.plant import Device
+from heliowatch.pv.performance import final_yield, performance_ratio, reference_yield
+from heliowatch.pv.r_ratio import r_ratio
+from heliowatch.pv.soiling_station import DailyRatio
+from heliowatch_analytics.comparison.unit import Unit
+from heliowatch_analytics.comparison.units import like_devices
+from heliowatch_analytics.indices.energy import Energy, day_energy, from_power
+from heliowatch_analytics.observed.day import SLOT_S
+from heliowatch_analytics.observed.feed import PRODUCERS
+from heliowatch_analytics.observed.light import Weather
+from heliowatch_analytics.observed.output import Output
+from heliowatch_analytics.today import Today
+
+WHOLE_DAY = 0.98
+"""With this coverage, a day's totals can be set against each other as they are."""
+LEAST_SUN_HOURS = 0.05
+"""A ratio of less light than this, as at dawn, is all offsets."""
+
+_Key = tuple[str | None, int | None]
+
+
+class DailyRows:
+    def __init__(self, today: Today, weather: Weather, outputs: dict[str, Output]) -> None:
+        self._today, self._weather = today, weather
+        self._values: dict[_Key, dict[str, float]] = {}
+        self._energy: dict[str, Energy] = {}
+        for name, feed in today.feeds.items():
+            if feed.device.kind not in PRODUCERS:
+                continue
+            output = outputs.get(name)
+            if energy := day_energy(today, feed, output.series if output and output.is_power else None):
+                self._energy[name] = energy
+                ratio = self._performance_ratio(feed.device, output, energy)
+                self._set(
+                    name, None, energy_kwh=energy.kwh, coverage=energy.coverage, performance_ratio=ratio
+                )
+            elif output:
+                self._set(name, None, coverage=from_power(today, output.series).coverage)
+        metered = [today.devices[name] for name in self._energy]
+        self._tops = [
+            d for d in metered if not any(parent.id in self._energy for parent in today.ancestors(d))
+        ]
+
+    @property
+    def site_kwh(self) -> float:
+        return sum(self._energy[device.id].kwh for device in self._tops)
+
+    def add_station(self, name: str, daily: DailyRatio | None) -> None:
+        self._set(name, None, soiling_ratio=daily.ratio if daily else math.nan)
+
+    def add_model_error(self, name: str, error_pct: float) -> None:
+        self._set(name, None, model_error_pct=error_pct)
+
+    def add_peers(self, units: dict[str, Unit]) -> None:
+        for name, unit in units.items():
+            strings = [part for part in unit.parts if part.string is not None]
+            self._r_ratios(strings, [1.0] * len(strings))
+            for part in strings:
+                watts = np.maximum(part.output * part.watts, 0)
+                kwh = math.nan if np.isnan(watts).all() else float(np.nansum(watts)) * SLOT_S / 3.6e6
+                self._set(name, part.string, energy_kwh=kwh, coverage=self._values[name, None]["coverage"])
+        for devices in like_devices(self._today, siblings=False):
+            # A unit without a nameplate cannot be set against those that have one.
+            for rated in (True, False):
+                self._device_ratios([d for d in devices if bool(d.peak_w) == rated], units)
+
+    def rows(self) -> list[Daily]:
+        self._add_site()
+        day, site = self._today.day, self._today.site.id
+        return [
+            Daily(
+                day.date,
+                day.midnight,
+                site,
+                device,
+                string,
+                **{k: v for k, v in values.items() if math.isfinite(v)},
+            )
+            for (device, string), values in sorted(
+                self._values.items(), key=lambda row: (row[0][0] or "", row[0][1] or 0)
+            )
+        ]
+
+    def _set(self, device: str | None, string: int | None, **values: float) -> None:
+        self._values.setdefault((device, string), {}).update(values)
+
+    def _performance_ratio(self, device: Device, output: Output | None, energy: Energy) -> float:
+        light = self._weather.light(device)
+        if not (light and device.peak_w):
+            return math.nan
+        if output is None:
+            insolation = from_power(self._today, light.series)
+            if min(insolation.coverage, energy.coverage) >= WHOLE_DAY and insolation.kwh > LEAST_SUN_HOURS:
+                return final_yield(1000 * energy.kwh, device.peak_w) / reference_yield(1000 * insolation.kwh)
+            return math.nan
+        power = output.series
+        irradiance = np.maximum(light.series.at(power.times), 0)
+        if reference_yield(float(np.nansum(irradiance * power.hours))) < LEAST_SUN_HOURS:
+            return math.nan
+        return performance_ratio(np.maximum(power.values, 0), irradiance, power.hours, device.peak_w)
+
+    def _device_ratios(self, devices: list[Device], units: dict[str, Unit]) -> None:
+        for quantity in ("power", "current"):
+            same = [d for d in devices if d.id in units and units[d.id].quantity == quantity]
+            self._r_ratios([units[d.id] for d in same], [d.peak_w or 1.0 for d in same])
+        metered = [d for d in devices if d.id in self._energy]
+        if len(metered) > 1 and all(self._energy[d.id].coverage >= WHOLE_DAY for d in metered):
+            totals = np.array([[self._energy[d.id].kwh / (d.peak_w or 1.0)] for d in metered])
+            for device, ratio in zip(metered, r_ratio(totals).tolist(), strict=True):
+                self._set(device.id, None, r_ratio=ratio)
+                if not any(units[d.id].past.shape.shaded.any() for d in metered if d.id in units):
+                    self._set(device.id, None, r_ratio_masked=ratio)
+
+    def _r_ratios(self, units: list[Unit], sizes: list[float]) -> None:
+        if len(units) < 2:
+            return
+        table = np.maximum(np.stack([unit.output for unit in units]), 0) / np.array(sizes)[:, None]
+        table[:, self._today.day.sun.elevation <= 0] = np.nan
+        shaded = np.stack([_shaded(unit) for unit in units])
+        plain = r_ratio(table)
+        masked = r_ratio(np.where(shaded, np.nan, table)) if shaded.any() else plain
+        for unit, ratio, unshaded in zip(units, plain.tolist(), masked.tolist(), strict=True):
+            self._set(unit.subject("").device, unit.string, r_ratio=ratio, r_ratio_masked=unshaded)
+
+    def _add_site(self) -> None:
+        if not self._tops:
+            return
+        today = self._today
+        rows = [(device.peak_w or 1.0, self._values[device.id, None]) for device in self._tops]
+        rated = [(size, row["performance_ratio"]) for size, row in rows if row["performance_ratio"] >= 0]
+        absent = [
+            device
+            for name in today.roster.fields.keys() - self._energy.keys()
+            if (device := today.devices.get(name)) and device.kind == "inverter"
+        ]
+        whole = sum(size for size, _ in rows) + sum(device.peak_w or 1.0 for device in absent)
+        self._set(
+            None,
+            None,
+            energy_kwh=self.site_kwh,
+            coverage=sum(size * row["coverage"] for size, row in rows) / whole,
+            performance_ratio=sum(s * ratio for s, ratio in rated) / sum(s for s, _ in rated)
+            if rated
+            else math.nan,
+        )
+
+
+def _shaded(unit: Unit) -> np.typing.NDArray[np.bool_]:
+    """A shadow on one string is a shadow on its box."""
+    return np.any([unit.past.shape.shaded, *(_shaded(part) for part in unit.parts)], axis=0)

@@ -1,0 +1,99 @@
+"""A device's energy in a day, from the best of what it sends, and how much of the daylight that covers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from heliowatch.pv.arrays import Floats
+from heliowatch.pv.energy import counter_progress
+from heliowatch.pv.sun import HORIZONTAL
+from heliowatch_analytics.observed.day import DAY_S
+from heliowatch_analytics.observed.feed import Feed
+from heliowatch_analytics.observed.series import Series
+from heliowatch_analytics.today import Today
+
+DAYLIGHT_W_M2 = 30.0
+"""Under a clear sky this dim, an inverter may be asleep without anything being missed."""
+
+
+@dataclass(frozen=True)
+class Energy:
+    kwh: float
+    coverage: float
+
+
+@dataclass
+class LastCount:
+    time: float = -np.inf
+    count: float = np.nan
+
+
+def day_energy(today: Today, feed: Feed, power: Series | None) -> Energy | None:
+    """Meters first, unless another source accounts for clearly more of the day."""
+    counters = (_from_counter(today, feed, name) for name in ("energy_today", "energy_total"))
+    sources = [_from_intervals(today, feed), *counters, from_power(today, power) if power else None]
+    found = [source for source in sources if source]
+    fullest = max((np.nan_to_num(source.coverage) for source in found), default=0)
+    return next((source for source in found if np.nan_to_num(source.coverage) >= fullest - 0.02), None)
+
+
+def from_power(today: Today, power: Series) -> Energy:
+    """Night-time draw is not production, and a gap adds nothing."""
+    half = power.interval / 2
+    joined = np.diff(power.times) <= power.longest_step
+    starts = np.where(np.append(False, joined), power.times, power.times - half)
+    ends = np.where(np.append(joined, False), np.roll(power.times, -1), power.times + half)
+    return Energy(float(np.maximum(power.values, 0) @ power.hours) / 1000, _coverage(today, starts, ends))
+
+
+def _from_intervals(today: Today, feed: Feed) -> Energy | None:
+    if feed.intervals is None:
+        return None
+    starts, lengths, energy = (part[feed.intervals[1] <= 1.1 * DAY_S] for part in feed.intervals)
+    if len(starts) == 0:
+        return None
+    return Energy(float(energy.sum()) / 1000, _coverage(today, starts, starts + lengths))
+
+
+def _from_counter(today: Today, feed: Feed, name: str) -> Energy | None:
+    counter = feed.series(name) if name in feed.fields else None
+    if counter is None:
+        return None
+    times, counts, day = counter.times, counter.values, today.day
+    last = today.memory.of(LastCount, feed.device.id, name)
+    if name == "energy_total":
+        times, counts = times[counts > 0], counts[counts > 0]
+        if len(times) == 0:
+            return None
+        # Yesterday's last count is this morning's, if yesterday's light was over by then.
+        if last.time >= day.evening - DAY_S - 1800:
+            times, counts = np.append(day.start, times), np.append(last.count, counts)
+    elif _is_todays(today, times[0], counts, last):
+        times, counts = np.append(day.start, times), np.append(0.0, counts)
+    progress = counter_progress(times, counts, feed.most_w)
+    final = np.flatnonzero(~np.isnan(progress))[-1]
+    last.time, last.count = float(times[final]), float(counts[final])
+    if len(times) < 2:
+        return None
+    return Energy(
+        float(progress[final]) / 1000,
+        _coverage(today, times[:1], times[final : final + 1] + counter.interval / 2),
+    )
+
+
+def _is_todays(today: Today, first: float, counts: Floats, last: LastCount) -> bool:
+    """A daily counter shows yesterday's total until the inverter wakes."""
+    sun_has_risen = (today.day.sun.elevation[today.day.slots <= first] > 0).any()
+    reset_next = len(counts) > 1 and counts[1:4].min() < counts[0] / 2 and counts[-1] < counts[0]
+    return bool(sun_has_risen and counts[0] != last.count and not reset_next)
+
+
+def _coverage(today: Today, starts: Floats, ends: Floats) -> float:
+    day = today.day
+    daylight = day.clear_sky(HORIZONTAL).total > DAYLIGHT_W_M2
+    until = max(today.now, float(ends.max())) if ends.max() - starts[-1] > 3600 else today.now
+    so_far = float(day.seconds_before(np.array([until]), daylight)[0])
+    covered = day.seconds_before(np.minimum(ends, until), daylight) - day.seconds_before(
+        np.minimum(starts, until), daylight
+    )
+    return min(float(covered.sum()) / so_far, 1.0) if so_far else np.nan

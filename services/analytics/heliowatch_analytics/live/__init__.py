@@ -1,0 +1,1 @@
+"""Keeping the store's indices and findings in step with its readings."""

@@ -1,0 +1,50 @@
+"""When a site is analysed, and as of what moment. Times are Unix seconds.
+
+Live readings are analysed at once, as of the clock. While history is being loaded, the clock would make
+every device look silent since the last reading so far; so the moment follows the readings until the
+loading has been over for a while.
+"""
+
+from dataclasses import dataclass
+
+from heliowatch_analytics.observed.day import DAY_S
+
+LIVE_S = 3600.0
+"""Readings older than this are history."""
+LULL_S = 2.0
+"""History is analysed when it pauses for this long, so that no device is ahead of the others."""
+LONGEST_WAIT_S = 15.0
+LOADED_S = 120.0
+"""With no readings for this long, or this long after starting, the clock takes over."""
+TICK_S = 60.0
+"""How often a site is analysed with no new readings, for the deadlines that pass."""
+
+
+@dataclass
+class Pacing:
+    """heard, heard_history: when any readings, and old ones, were last stored. waiting: since when some wait."""
+
+    heard: float
+    heard_history: float = 0.0
+    waiting: float | None = None
+    ran: float | None = None
+
+    def hear(self, oldest: float, now: float) -> None:
+        self.heard = now
+        self.waiting = now if self.waiting is None else self.waiting
+        if oldest < now - LIVE_S:
+            self.heard_history = now
+
+    def due_in(self, now: float) -> float:
+        if self.waiting is not None:
+            return min(self.heard_history + LULL_S, self.waiting + LONGEST_WAIT_S) - now
+        return 0.0 if self.ran is None else min(self.ran + TICK_S - now, TICK_S)
+
+    def begin(self, now: float) -> None:
+        self.waiting, self.ran = None, now
+
+    def as_of(self, newest: float, now: float) -> float:
+        """newest: the time of the site's latest reading that is not ahead of the clock."""
+        if newest >= now - LIVE_S or now - self.heard >= LOADED_S:
+            return now
+        return newest - DAY_S if now - self.heard_history < LULL_S else newest

@@ -1,0 +1,1 @@
+"""One day of one site, as it was measured."""

@@ -1,0 +1,141 @@
+"""The light and heat on each unit, from whichever sensors the site has."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from heliowatch.plant import Device
+from heliowatch.pv import sun
+from heliowatch.pv.arrays import Floats, divide
+from heliowatch.pv.clean_model import TYPICAL_GAMMA
+from heliowatch.pv.performance import cell_temperature
+from heliowatch.pv.sun import HORIZONTAL, Plane, SunPath
+from heliowatch_analytics.observed.feed import Feed
+from heliowatch_analytics.observed.series import Series, values_at
+from heliowatch_analytics.today import Today
+
+LIKE_PLANES = 7.0
+"""Planes that face within this many degrees of each other get nearly the same light."""
+MILD_AIR_C = 20.0
+"""Stands in for a missing thermometer, so that the heating by the sun is still allowed for."""
+
+
+@dataclass(frozen=True)
+class Sensor:
+    device: Device
+    field: str
+    series: Series
+    plane: Plane
+
+
+@dataclass(frozen=True)
+class Light:
+    """Irradiance in a unit's plane [W/m²]. `measured`: by a sensor that is known to lie in that plane."""
+
+    sensor: Sensor
+    series: Series
+    measured: bool
+
+
+class Weather:
+    def __init__(self, today: Today) -> None:
+        self._today = today
+        self._site_light: dict[Plane | None, Light | None] = {}
+        self._site_series: dict[str, Series | None] = {}
+
+    @cached_property
+    def _sources(self) -> list[Feed]:
+        """Weather stations first. Failing those, any device's sensor speaks for the site."""
+        return sorted(self._today.feeds.values(), key=lambda feed: feed.device.kind != "weather")
+
+    def series(self, device: Device, name: str) -> Series | None:
+        """The device's own, else the site's."""
+        feed = self._today.feeds.get(device.id)
+        if feed and (own := feed.series(name) or self._probe_mean(feed, name)):
+            return own
+        if name not in self._site_series:
+            found = (series for feed in self._sources if (series := feed.series(name)))
+            self._site_series[name] = next(found, None)
+        return self._site_series[name]
+
+    @staticmethod
+    def _probe_mean(feed: Feed, name: str) -> Series | None:
+        probes = np.array(list(feed.numbered(name).values())) if name == "temp_module" else np.array([])
+        if probes.size == 0:
+            return None
+        counts = (~np.isnan(probes)).sum(axis=0)
+        return Series(
+            feed.times[counts > 0], divide(np.nansum(probes, axis=0), counts)[counts > 0], feed.interval
+        )
+
+    def light(self, device: Device) -> Light | None:
+        feed = self._today.feeds.get(device.id)
+        if feed and (own := self._sensors([feed])):
+            return self._onto(own[0], device)
+        plane = self._today.plane(device)
+        if plane not in self._site_light:
+            self._site_light[plane] = self._best_light(device)
+        return self._site_light[plane]
+
+    def _best_light(self, device: Device) -> Light | None:
+        stations = [feed for feed in self._sources if feed.device.kind == "weather"]
+        sensors = self._sensors(stations) or self._sensors(self._sources)
+        if not sensors:
+            return None
+        plane = self._today.likely_plane(device)
+        fullest = max(sensor.series.hours.sum() for sensor in sensors)
+
+        def unfitness(sensor: Sensor) -> tuple[bool, bool, bool]:
+            patchy = bool(sensor.series.hours.sum() < fullest / 2)
+            return patchy, sun.angle_between(sensor.plane, plane) > LIKE_PLANES, sensor.field != "ghi"
+
+        return self._onto(min(sensors, key=unfitness), device)
+
+    def _sensors(self, feeds: list[Feed]) -> list[Sensor]:
+        return [
+            Sensor(
+                feed.device,
+                name,
+                series,
+                HORIZONTAL if name == "ghi" else self._today.likely_plane(feed.device),
+            )
+            for feed in feeds
+            for name in ("poa_global", "ghi")
+            if name in feed.fields and (series := feed.series(name))
+        ]
+
+    def _onto(self, sensor: Sensor, device: Device) -> Light:
+        today, series = self._today, sensor.series
+        plane, stated = today.likely_plane(device), today.plane(device) is not None
+        own = sensor.field == "poa_global" and sensor.device.id == device.id
+        unstated = sensor.field == "poa_global" and today.plane(sensor.device) is None
+        if own or sun.angle_between(sensor.plane, plane) <= LIKE_PLANES:
+            return Light(sensor, series, measured=own or (stated and not unstated))
+        day = today.day
+        azimuth = np.interp(series.times, day.slots, np.unwrap(day.sun.azimuth, period=360)) % 360
+        path = SunPath(day.elevation(series.times), azimuth, day.sun.day_of_year)
+        read = np.maximum(series.values, 0)
+        if sensor.field == "ghi":
+            values = sun.poa_from_ghi(read, path, plane, day.albedo)
+        else:
+            values = sun.poa_from_poa(read, path, sensor.plane, plane, day.albedo)
+        return Light(sensor, Series(series.times, values, series.interval), measured=False)
+
+    def cell_temperature(self, device: Device, times: Floats, irradiance: Floats) -> Floats:
+        """[°C]"""
+        module, air, wind = (
+            values_at(self.series(device, name), times) for name in ("temp_module", "temp_air", "wind_speed")
+        )
+        return cell_temperature(irradiance, module, np.nan_to_num(air, nan=MILD_AIR_C), wind)
+
+    def usable_suns(self, device: Device, light: Light | None) -> Floats:
+        """The share of its nameplate that a sound unit would give in each slot; with no sensor, under a clear sky."""
+        day = self._today.day
+        sky = day.clear_sky(self._today.likely_plane(device))
+        irradiance = light.series.in_slots(day) if light else sky.total
+        # Only the beam is reflected, and there is none left when the sky is down to 40 % of a clear one.
+        beam = np.clip((np.nan_to_num(divide(irradiance, sky.total)) - 0.4) / 0.5, 0, 1)
+        gamma = TYPICAL_GAMMA if device.gamma_pmp is None else device.gamma_pmp
+        heat = 1 + gamma * (self.cell_temperature(device, day.slots, irradiance) - 25)
+        return np.maximum(irradiance - beam * sky.reflected, 0) * heat / 1000

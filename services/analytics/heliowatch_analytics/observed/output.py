@@ -1,0 +1,99 @@
+"""The one series that stands for what a producing device gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from heliowatch.plant import Device
+from heliowatch.pv.arrays import Flags, Floats, divide
+from heliowatch_analytics.observed.day import SLOT_S
+from heliowatch_analytics.observed.feed import PRODUCERS, Feed
+from heliowatch_analytics.observed.light import Weather
+from heliowatch_analytics.observed.series import Series, values_at
+from heliowatch_analytics.today import Today
+
+FLAT = 0.006
+"""An inverter holds its limit to within this share."""
+PLATEAU_SLOTS = 7
+"""The top of an unclipped day is that flat for an hour at most."""
+CLIPPED = 0.98
+
+
+@dataclass
+class Peak:
+    """highest: the most that it gave before today. limit: where it last clipped."""
+
+    highest: float = 0.0
+    limit: float = np.inf
+
+
+@dataclass(frozen=True)
+class Output:
+    """Power [W], or the current [A] of a box whose voltage nobody reports.
+
+    capacity: at each reading, its nameplate, or else the most that it had given by then.
+    """
+
+    device: Device
+    series: Series
+    is_power: bool
+    capacity: Floats
+    capacity_is_known: bool
+    limit: float
+    slots: Floats
+
+    @property
+    def clipped(self) -> Flags:
+        return self.slots >= CLIPPED * self.limit
+
+
+def read_outputs(today: Today, weather: Weather) -> dict[str, Output]:
+    outputs = {}
+    for name, feed in today.feeds.items():
+        power = feed.power or _power_at_parents_voltage(today, feed)
+        if feed.device.kind in PRODUCERS and (series := power or feed.current):
+            outputs[name] = _output(today, weather, feed.device, series, is_power=power is not None)
+    return outputs
+
+
+def _power_at_parents_voltage(today: Today, feed: Feed) -> Series | None:
+    parents = (today.feeds.get(parent.id) for parent in today.ancestors(feed.device))
+    voltage = next((found for parent in parents if parent and (found := parent.series("v_dc"))), None)
+    if voltage is None or feed.current is None:
+        return None
+    watts = feed.current.values * values_at(voltage, feed.current.times)
+    known = ~np.isnan(watts)
+    return Series(feed.current.times[known], watts[known], feed.current.interval) if known.any() else None
+
+
+def _output(today: Today, weather: Weather, device: Device, series: Series, *, is_power: bool) -> Output:
+    peak = today.memory.of(Peak, device.id, is_power)
+    rated = device.peak_w if is_power else None
+    shown = np.fmax.accumulate(np.fmax(series.values, peak.highest))
+    capacity = np.full(len(shown), rated) if rated else shown
+    known = bool(rated) or peak.highest > 0
+    slots = series.in_slots(today.day)
+    top = float(np.fmax.reduce(slots))
+    # A lone spike must not stay as the unit's capacity, so only quarter hours are remembered.
+    peak.highest = float(np.fmax(peak.highest, top))
+    if top > peak.limit / CLIPPED:
+        peak.limit = np.inf
+    if (
+        device.kind == "inverter"
+        and top > 0.3 * capacity[-1]
+        and _is_plateau(today, weather, device, series, slots)
+    ):
+        peak.limit = top
+    return Output(device, series, is_power, capacity, known, peak.limit, slots)
+
+
+def _is_plateau(today: Today, weather: Weather, device: Device, series: Series, slots: Floats) -> bool:
+    flat = slots >= (1 - FLAT) * np.fmax.reduce(slots)
+    readings = flat.sum() * SLOT_S / max(series.interval, SLOT_S)
+    if readings < 2.2:
+        return False
+    if flat.sum() >= PLATEAU_SLOTS:
+        return True
+    light = weather.light(device)
+    lit = values_at(light.series if light else None, today.day.slots[flat])
+    return bool(divide(np.fmax.reduce(lit), np.fmin.reduce(lit)) > 1.05 and flat.sum() >= 4)

@@ -1,0 +1,44 @@
+"""Severity follows the energy at stake and how sure we are."""
+
+from typing import get_args
+
+from heliowatch.finding import Severity
+from heliowatch_analytics.episode import KIND_OF, Episode
+from heliowatch_analytics.observed.feed import PRODUCERS
+from heliowatch_analytics.observed.output import Peak
+from heliowatch_analytics.today import Today
+
+CRITICAL_SITE_SHARE = 0.2
+CRITICAL_W = 250_000.0
+"""Either is worth a drive to the site today."""
+SOILING_WARNING = 0.05
+"""Less dirt than this seldom pays for a wash."""
+
+_ORDER: tuple[Severity, ...] = get_args(Severity)
+
+
+def grade(today: Today, episodes: list[Episode]) -> None:
+    if not episodes:
+        return
+    capacity = {
+        name: device.peak_w or today.memory.of(Peak, name, True).highest
+        for name, device in today.devices.items()
+        if device.kind in PRODUCERS
+    }
+    whole = sum(
+        w
+        for name, w in capacity.items()
+        if not any(capacity.get(p.id) for p in today.ancestors(today.devices[name]))
+    )
+    for episode in episodes:
+        at_stake_w = episode.depth * capacity.get(episode.subject.device or "", whole)
+        episode.severity = max(episode.severity, _severity(episode, at_stake_w, whole), key=_ORDER.index)
+
+
+def _severity(episode: Episode, at_stake_w: float, site_w: float) -> Severity:
+    kind = KIND_OF[episode.cause]
+    # A shadow is there by design or by nature; nobody can run out and mend it.
+    if not episode.sure or kind == "shading" or (kind == "soiling" and episode.depth < SOILING_WARNING):
+        return "info"
+    large = at_stake_w >= CRITICAL_W or at_stake_w >= CRITICAL_SITE_SHARE * site_w > 0
+    return "critical" if large and kind != "soiling" else "warning"

@@ -1,0 +1,58 @@
+"""What every step of a day's analysis works on."""
+
+from datetime import date
+
+from heliowatch.plant import Device, Site
+from heliowatch.pv.sun import Plane
+from heliowatch_analytics.episode import Casebook
+from heliowatch_analytics.memory import Memory
+from heliowatch_analytics.observed.day import Day
+from heliowatch_analytics.observed.feed import Feed, enrol, known_devices
+from heliowatch_analytics.observed.readings import SiteReadings, between
+
+
+class Today:
+    """now: how far the day has been seen. Readings after it do not exist yet."""
+
+    def __init__(self, site: Site, day: date, readings: SiteReadings, as_of: float, memory: Memory) -> None:
+        self.site = site
+        self.limits = site.thresholds
+        self.day = Day.of(site, day)
+        self.now = min(as_of, self.day.end)
+        self.memory = memory
+        self.cases = memory.of(Casebook)
+        self.cases.closed = []
+        readings = between(readings, self.day.start, min(as_of + 0.0005, self.day.end))
+        memory.last_day_had_readings = bool(readings)
+        self.roster = enrol(readings, memory)
+        self.devices = known_devices(site, self.roster)
+        self.feeds = {
+            name: Feed(self.devices[name], columns, self.roster.intervals.get(name, 60.0))
+            for name, columns in readings.items()
+            if name in self.devices
+        }
+
+    @property
+    def is_evening(self) -> bool:
+        return self.now >= self.day.evening
+
+    def ancestors(self, device: Device) -> list[Device]:
+        """Nearest first."""
+        parent = self.devices.get(device.parent or "")
+        return [parent, *self.ancestors(parent)] if parent else []
+
+    def plane(self, device: Device) -> Plane | None:
+        """Its own orientation, else that of what it feeds, else the site's; None where nobody has said."""
+        owners: list[Device | Site] = [device, *self.ancestors(device), self.site]
+        tilt = next((owner.tilt for owner in owners if owner.tilt is not None), None)
+        azimuth = next((owner.azimuth for owner in owners if owner.azimuth is not None), None)
+        if tilt is None:
+            return None
+        return tilt, self.towards_equator if azimuth is None else azimuth
+
+    @property
+    def towards_equator(self) -> float:
+        return 180.0 if self.site.latitude >= 0 else 0.0
+
+    def likely_plane(self, device: Device) -> Plane:
+        return self.plane(device) or (min(abs(self.site.latitude), 25.0), self.towards_equator)
