@@ -14,6 +14,9 @@ Kind = Literal[
     "soiling",
     "sensor_fault",
     "low_performance_ratio",
+    "hot_spot",
+    "cleaning_due",
+    "maintenance_due",
 ]
 Severity = Literal["info", "warning", "critical"]
 Status = Literal["open", "closed", "withdrawn"]

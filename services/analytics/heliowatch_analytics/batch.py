@@ -1,6 +1,6 @@
 """A site's whole history at once, with no store: what `heliowatch analyze` runs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
@@ -12,7 +12,7 @@ from heliowatch.indices import Daily
 from heliowatch.plant import Site
 from heliowatch_analytics.engine import DayResult, analyse_day
 from heliowatch_analytics.episode import Episode
-from heliowatch_analytics.findings import to_finding
+from heliowatch_analytics.findings import moment, to_finding
 from heliowatch_analytics.indices.samples import Pce
 from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.observed.day import SLOT_S
@@ -22,6 +22,8 @@ from heliowatch_analytics.observed.readings import SiteReadings, from_frame
 @dataclass
 class Analysis:
     site: Site
+    readings: SiteReadings
+    as_of: datetime
     daily: list[Daily] = field(default_factory=list)
     samples: list[Pce] = field(default_factory=list)
     _episodes: dict[int, Episode] = field(default_factory=dict)
@@ -41,7 +43,7 @@ class Analysis:
 
 
 def days_of(site: Site, readings: SiteReadings, as_of: float) -> list[date]:
-    """The local days that have readings, the day after each (for the deadlines in it), and that of `as_of`."""
+    """The days that have readings, the day after each (for the deadlines in it), and that of `as_of`."""
     times = np.concatenate([columns.times for columns in readings.values()])
     quarters = np.unique(times // SLOT_S) * SLOT_S
     days = {datetime.fromtimestamp(time, site.zone).date() for time in quarters.tolist()}
@@ -49,21 +51,20 @@ def days_of(site: Site, readings: SiteReadings, as_of: float) -> list[date]:
     return sorted(day for day in {*days, *(day + timedelta(days=1) for day in days), last} if day <= last)
 
 
-def last_time(readings: SiteReadings) -> float:
-    return max(float(columns.times[-1]) for columns in readings.values())
+def analyse(
+    site: Site,
+    frame: pd.DataFrame,
+    as_of: datetime | None = None,
+    advance: Callable[[float], None] = lambda _: None,
+) -> Analysis:
+    """frame: the site's rows of `ts`, `device` and fields. as_of: its last reading when left out.
 
-
-def each_day(site: Site, readings: SiteReadings, days: list[date], as_of: float) -> Iterator[DayResult]:
-    memory = Memory()
-    for day in days:
-        yield analyse_day(site, day, readings, as_of, memory)
-
-
-def analyse(site: Site, frame: pd.DataFrame, as_of: datetime | None = None) -> Analysis:
-    """frame: the site's rows of `ts`, `device` and fields. as_of: its last reading when left out."""
+    advance: is given each share of the work as it is done.
+    """
     readings = from_frame(frame)
-    until = as_of.timestamp() if as_of else last_time(readings)
-    analysis = Analysis(site)
-    for result in each_day(site, readings, days_of(site, readings, until), until):
-        analysis.add(result)
+    until = as_of.timestamp() if as_of else max(float(columns.times[-1]) for columns in readings.values())
+    analysis, memory, days = Analysis(site, readings, moment(until)), Memory(), days_of(site, readings, until)
+    for day in days:
+        analysis.add(analyse_day(site, day, readings, until, memory))
+        advance(1 / len(days))
     return analysis

@@ -27,6 +27,9 @@ Cause = Literal[
     "wrong_unit",
     "sensor_shadow",
     "sensor_drift",
+    "hot_spot",
+    "cleaning_due",
+    "maintenance_due",
 ]
 
 KIND_OF: dict[Cause, Kind] = {
@@ -51,6 +54,9 @@ KIND_OF: dict[Cause, Kind] = {
     "wrong_unit": "sensor_fault",
     "sensor_shadow": "sensor_fault",
     "sensor_drift": "sensor_fault",
+    "hot_spot": "hot_spot",
+    "cleaning_due": "cleaning_due",
+    "maintenance_due": "maintenance_due",
 }
 
 

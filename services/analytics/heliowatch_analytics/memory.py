@@ -14,7 +14,7 @@ class Memory:
 
     def __init__(self) -> None:
         self.last_day_had_readings = False
-        self._states: dict[Hashable, Any] = {}
+        self._states: dict[tuple[object, ...], Any] = {}
 
     def of(self, kind: type[State], *key: Hashable) -> State:
         """The state of that kind under that key, new if there is none."""

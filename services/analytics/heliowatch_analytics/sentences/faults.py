@@ -1,87 +1,14 @@
-"""What a technician is told: every sentence of every finding, built from its evidence."""
+"""The sentences of faults in units, links and sensors."""
 
 from collections.abc import Callable
-from datetime import datetime
-from typing import Any
 
-from heliowatch.plant import Site
-from heliowatch_analytics.episode import Cause, Episode
+from heliowatch_analytics.episode import Cause
+from heliowatch_analytics.sentences.words import Words
 
-_AGAINST = {
-    "peers": "its neighbours",
-    "light": "the light allows",
-    "clear_sky": "on earlier clear days",
-}
-_READINGS = {
-    "poa_global": "irradiance",
-    "ghi": "horizontal irradiance",
-    "temp_air": "air temperature",
-    "temp_module": "module temperature",
-    "p_ac": "power",
-    "p_dc": "power",
-    "output": "power",
-}
-_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _NAMED_DEVICES = 4
 
 
-class _Words:
-    """The phrases of one episode, in the tense that its status calls for."""
-
-    def __init__(self, site: Site, episode: Episode) -> None:
-        self.facts: dict[str, Any] = episode.evidence
-        self.site = site
-        self.is_open = episode.end is None
-        device, string = episode.subject.device, episode.subject.string
-        self.device = self.label(device) if device else "The whole site"
-        self.unit = f"String {string} of {self.device}" if string else self.device
-        start = datetime.fromtimestamp(episode.start, site.zone)
-        self.period = f"since {_moment(start)}"
-        if episode.end is not None:
-            end = datetime.fromtimestamp(episode.end, site.zone)
-            self.period = (
-                f"from {_moment(start)} to {f'{end:%H:%M}' if end.date() == start.date() else _moment(end)}"
-            )
-
-    def label(self, device: str) -> str:
-        listed = self.site.device(device)
-        return listed.label if listed else device
-
-    def verb(self, lasting: str, ended: str) -> str:
-        return lasting if self.is_open else ended
-
-    @property
-    def deficit(self) -> str:
-        return f"{self.facts['deficit_pct']:.0f} %"
-
-    @property
-    def gave_less(self) -> str:
-        against = _AGAINST[self.facts["compared_with"]]
-        period = (
-            "for as long as it has been watched"
-            if self.facts.get("from_the_start") and self.is_open
-            else self.period
-        )
-        return f"{self.unit} {self.verb('has given', 'gave')} {self.deficit} less than {against} {period}"
-
-    @property
-    def hours(self) -> str:
-        return " and ".join(f"from {start} to {end}" for start, end in self.facts["hours"])
-
-    @property
-    def bearing(self) -> str:
-        return str(_COMPASS[round(self.facts["sun_azimuth"] / 45) % 8])
-
-    @property
-    def reading(self) -> str:
-        return _READINGS[self.facts["field"]]
-
-
-def _moment(time: datetime) -> str:
-    return f"{time:%A} {time.day} {time:%B %H:%M}"
-
-
-def _stopped(w: _Words) -> str:
+def _stopped(w: Words) -> str:
     light = "in daylight" if w.facts.get("light_known_from") == "sun_height" else "in good light"
     return (
         f"{w.unit} {w.verb('has produced', 'produced')} nothing {light} {w.period}: "
@@ -89,11 +16,11 @@ def _stopped(w: _Words) -> str:
     )
 
 
-def _no_readings(w: _Words) -> str:
+def _no_readings(w: Words) -> str:
     return f"{w.unit} {w.verb('has sent', 'sent')} no readings {w.period}: check its power and its link."
 
 
-def _dead_link(w: _Words) -> str:
+def _dead_link(w: Words) -> str:
     names = [w.label(device) for device in w.facts["devices"]]
     more = f" and {len(names) - _NAMED_DEVICES} more" if len(names) > _NAMED_DEVICES else ""
     who = f"All {len(names)} devices" if w.facts["whole_site"] else ", ".join(names[:_NAMED_DEVICES]) + more
@@ -103,7 +30,7 @@ def _dead_link(w: _Words) -> str:
     )
 
 
-def _dead_string(w: _Words) -> str:
+def _dead_string(w: Words) -> str:
     if w.facts.get("looked_unused"):
         return f"{w.unit} carried no current {w.period}, and then came on: if nobody worked on it, look for a loose connector."
     return (
@@ -112,13 +39,13 @@ def _dead_string(w: _Words) -> str:
     )
 
 
-def _whole_strings(w: _Words) -> str:
+def _whole_strings(w: Words) -> str:
     lost = w.facts["strings_lost"]
     count = "one string" if lost == 1 else f"{lost} strings"
     return f"{w.gave_less}. That is {count} of {w.facts['strings']}: check the fuses."
 
 
-def _shorted(w: _Words) -> str:
+def _shorted(w: Words) -> str:
     diodes = round(3 * w.facts.get("modules", 0))
     count, what = (diodes // 3, "module") if diodes % 3 == 0 else (diodes, "bypass diode")
     amount = f" That is about {count} {what}{'s' * (count > 1)}" if count else " That points to a short"
@@ -128,21 +55,21 @@ def _shorted(w: _Words) -> str:
     )
 
 
-def _resistance(w: _Words) -> str:
+def _resistance(w: Words) -> str:
     return (
         f"{w.unit} {w.verb('has run', 'ran')} at {w.deficit} less voltage {w.period}, and the more so the "
         "higher its current: look for a hot connector or terminal."
     )
 
 
-def _shadow(w: _Words) -> str:
+def _shadow(w: Words) -> str:
     return (
         f"{w.unit} {w.verb('is', 'was')} shaded {w.hours} on sunny days, by up to {w.facts['depth_pct']:.0f} %, "
         f"which costs {w.facts['day_share_pct']:.0f} % of such a day: look for what stands to its {w.bearing}."
     )
 
 
-def _station(w: _Words) -> str:
+def _station(w: Words) -> str:
     rate = w.facts["rate_pct_per_day"]
     growth = f", and {rate:.2f} % more each dry day" if w.is_open and rate and rate >= 0.005 else ""
     return (
@@ -151,13 +78,13 @@ def _station(w: _Words) -> str:
     )
 
 
-def _gradual(advice: str) -> Callable[[_Words], str]:
+def _gradual(advice: str) -> Callable[[Words], str]:
     return lambda w: (
         f"{w.unit} {w.verb('has lost', 'lost')} {w.deficit} of its output little by little {w.period}: {advice}."
     )
 
 
-_SENTENCES: dict[Cause, Callable[[_Words], str]] = {
+SENTENCES: dict[Cause, Callable[[Words], str]] = {
     "stopped": _stopped,
     "no_readings": _no_readings,
     "dead_link": _dead_link,
@@ -202,7 +129,3 @@ _SENTENCES: dict[Cause, Callable[[_Words], str]] = {
         "the plant and a clear sky: clean it, level it and check its calibration."
     ),
 }
-
-
-def sentence(site: Site, episode: Episode) -> str:
-    return _SENTENCES[episode.cause](_Words(site, episode))

@@ -1,0 +1,63 @@
+"""The steps of `heliowatch analyze`."""
+
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import get_args
+
+import pandas as pd
+
+from heliowatch.errors import UserError
+from heliowatch.finding import Severity
+from heliowatch.plant import Plant
+from heliowatch_analytics.batch import Analysis, analyse
+from heliowatch_analytics.tables import write_tables
+from heliowatch_cli.file_options import progress, read_frames
+from heliowatch_ingest.files import FileReading
+
+SHOWN_FINDINGS = 15
+
+
+def analyse_files(plant: Plant, files: Sequence[FileReading]) -> list[Analysis]:
+    frames = list(read_frames(files))
+    if not sum(map(len, frames)):
+        raise UserError("The files hold no readings.")
+    analyses, unlisted = [], []
+    for name, frame in pd.concat(frames, ignore_index=True).groupby("site"):
+        if site := plant.site(str(name)):
+            with progress(f"Analysing {site.label}", 1) as advance:
+                analyses.append(analyse(site, frame, advance=advance))
+        else:
+            unlisted.append(str(name))
+    if unlisted:
+        problem = f"The plant file does not list {', '.join(unlisted)}, so those readings are not analysed."
+        if not analyses:
+            raise UserError(f"{problem} Add the site to it.")
+        print(problem, file=sys.stderr)
+    return analyses
+
+
+def write_results(folder: Path, analyses: Sequence[Analysis]) -> None:
+    write_tables(folder, analyses)
+
+
+def summary(folder: Path, analyses: Sequence[Analysis]) -> str:
+    return "\n".join([*map(_site_summary, analyses), f"The results are in {folder}; start with report.html."])
+
+
+def _site_summary(analysis: Analysis) -> str:
+    days = [row for row in analysis.daily if row.device is None]
+    kwh = sum(row.energy_kwh or 0 for row in days)
+    span = f"{kwh:,.1f} kWh from {days[0].date} to {days[-1].date}" if days else "no energy readings"
+    order = get_args(Severity)
+    findings = sorted(analysis.findings, key=lambda f: (-order.index(f.severity), -(f.loss_kwh or 0)))
+    kinds = Counter(finding.kind for finding in findings)
+    counts = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common()) or "none"
+    lines = [f"{analysis.site.label}: {span}. Findings: {counts}."]
+    for finding in findings[:SHOWN_FINDINGS]:
+        lost = f" ({finding.loss_kwh:,.1f} kWh lost)" if finding.loss_kwh else ""
+        lines.append(f"  {finding.severity:<8} {finding.status:<6} {finding.summary}{lost}")
+    if len(findings) > SHOWN_FINDINGS:
+        lines.append(f"  and {len(findings) - SHOWN_FINDINGS} more.")
+    return "\n".join(lines)

@@ -1,0 +1,52 @@
+"""`heliowatch analyze`: from files to findings, with no servers."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from heliowatch_cli import file_options as reader
+from heliowatch_cli.options import PlantOption
+
+
+def command(
+    files: reader.Files,
+    plant: PlantOption = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path("results"),
+    site: reader.SiteOption = None,
+    timezone: reader.TimezoneOption = None,
+    device: reader.DeviceOption = None,
+    mapping: reader.MapOption = None,
+    date_order: reader.DateOrderOption = None,
+    decimal: reader.DecimalOption = None,
+) -> None:
+    """Find what is wrong in files of readings. Needs no servers."""
+    from heliowatch.errors import UserError
+    from heliowatch.settings import Settings
+    from heliowatch_cli import analysis
+
+    loaded = Settings.load(plant=plant).load_plant()
+    if not loaded.sites:
+        raise UserError(
+            "The analysis needs to know where the plant is. Give --plant; `heliowatch init` writes such a file."
+        )
+    opened = reader.open_files(
+        files,
+        loaded,
+        site=site,
+        timezone=timezone,
+        device=device,
+        mapping=mapping,
+        date_order=date_order,
+        decimal=decimal,
+    )
+    reader.require_sites(opened)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        analyses = analysis.analyse_files(loaded, opened)
+        analysis.write_results(out, analyses)
+    except OSError as error:
+        raise UserError(
+            f"Cannot write {error.filename or out}: {error.strerror}. Choose another --out."
+        ) from error
+    print(analysis.summary(out, analyses))

@@ -1,0 +1,12 @@
+"""What a technician is told: every sentence of every finding, built from its evidence."""
+
+from heliowatch.plant import Site
+from heliowatch_analytics.episode import Episode
+from heliowatch_analytics.sentences import faults
+from heliowatch_analytics.sentences.words import Words
+
+_SENTENCES = {**faults.SENTENCES}
+
+
+def sentence(site: Site, episode: Episode) -> str:
+    return _SENTENCES[episode.cause](Words(site, episode))
