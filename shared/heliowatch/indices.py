@@ -31,6 +31,14 @@ class Daily:
     day_start: the local midnight that begins `date`.
     coverage: the share of the daylight so far that readings account for, 0 to 1.
     model_error_pct: mean absolute percentage error of the unit's clean model that day.
+    soiling_ratio: measured on a station's row; on any other, the daily job's estimate.
+    insolation_kwh_m2: in the unit's plane, over the time that the sensor reported.
+    reference_kwh: what its nameplate would have made of the light, over the time in which both light and
+        output are known. `performance_ratio` is a share of this.
+    temp_cell: weighted by that light [°C]. rain_mm: on the site's row, where there is a gauge.
+    clipped_kwh: what the inverter's limit held back.
+    stops_kwh, strings_kwh, shade_kwh: what the findings of that cause were charged that day, for the device
+        and its strings. On the day that a finding opens, that includes the days before.
     """
 
     date: dt.date
@@ -45,3 +53,27 @@ class Daily:
     soiling_ratio: float | None = None
     coverage: float | None = None
     model_error_pct: float | None = None
+    insolation_kwh_m2: float | None = None
+    reference_kwh: float | None = None
+    temp_cell: float | None = None
+    rain_mm: float | None = None
+    clipped_kwh: float | None = None
+    stops_kwh: float | None = None
+    strings_kwh: float | None = None
+    shade_kwh: float | None = None
+
+
+LossCause = Literal[
+    "stops", "strings", "shade", "dirt", "heat", "clipping", "ageing", "conversion", "unexplained"
+]
+
+
+@dataclass(frozen=True, slots=True)
+class Loss:
+    """What one cause took from a site in a local day. money: None without a price."""
+
+    day_start: dt.datetime
+    site: str
+    cause: LossCause
+    kwh: float
+    money: float | None

@@ -6,12 +6,14 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, field_validator
 
+from heliowatch.economics import Economics
 from heliowatch.gateway import Gateway
 from heliowatch.ids import Id
 from heliowatch.thresholds import Thresholds
 from heliowatch.time_zones import zone_name
 
 DeviceKind = Literal["weather", "inverter", "string_box", "module", "soiling_station"]
+Technology = Literal["mono", "poly", "thin_film"]
 
 
 class _Entry(BaseModel):
@@ -26,6 +28,13 @@ class PceModel(_Entry):
     c: float
 
 
+class Upkeep(_Entry):
+    """The calendar that `maintenance_due` keeps. 0 turns a round off."""
+
+    inspection_months: int = Field(2, ge=0, le=120, description="Months between visual inspections.")
+    thermography_months: int = Field(3, ge=0, le=120, description="Months between thermographies.")
+
+
 class Device(_Entry):
     id: Id = Field(description="Its name in topics and URLs.")
     kind: DeviceKind = Field(description="One of weather, inverter, string_box, module and soiling_station.")
@@ -38,6 +47,13 @@ class Device(_Entry):
     tilt: float | None = Field(None, ge=0, le=90, description="Degrees from horizontal, if not the site's.")
     azimuth: float | None = Field(None, ge=0, le=360, description="Degrees east of north, if not the site's.")
     area_m2: float | None = Field(None, gt=0, description="Area of its modules [m²], for efficiencies.")
+    technology: Technology | None = Field(None, description="Its modules: mono, poly or thin_film.")
+    zone: Id | None = Field(None, description="The part of the site that it is washed with.")
+    latitude: float | None = Field(None, ge=-90, le=90, description="Where a station stands, for the map.")
+    longitude: float | None = Field(None, ge=-180, le=180, description="Where a station stands, for the map.")
+    probe_columns: int | None = Field(
+        None, ge=1, description="Columns of its grid of `temp_module_<n>`, which are numbered row by row."
+    )
     gamma_pmp: float | None = Field(
         None, ge=-0.01, le=0, description="Change of power per °C, as a fraction, such as -0.004."
     )
@@ -83,6 +99,8 @@ class Site(_Entry):
     devices: tuple[Device, ...] = ()
     gateways: tuple[Gateway, ...] = ()
     thresholds: Thresholds = Thresholds()
+    economics: Economics = Economics()
+    upkeep: Upkeep | None = Field(None, description="Left out, a round is kept once it has been logged.")
 
     @property
     def zone(self) -> ZoneInfo:

@@ -1,10 +1,12 @@
 """One day of one site: a pure function of its readings, its plant file, its memory and the time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
+from heliowatch.events import Event
 from heliowatch.indices import Daily
 from heliowatch.plant import Site
 from heliowatch.pv.arrays import Flags, Floats
@@ -33,10 +35,12 @@ class DayResult:
     episodes: list[Episode]
 
 
-def analyse_day(site: Site, day: date, readings: SiteReadings, as_of: float, memory: Memory) -> DayResult:
+def analyse_day(
+    site: Site, day: date, readings: SiteReadings, as_of: float, memory: Memory, events: Sequence[Event] = ()
+) -> DayResult:
     """Takes `memory` from the start of the day to `as_of`. Only that of a whole day can be resumed from."""
     with np.errstate(invalid="ignore", divide="ignore"):
-        return _analyse(Today(site, day, readings, as_of, memory))
+        return _analyse(Today(site, day, readings, as_of, memory, events))
 
 
 def _analyse(today: Today) -> DayResult:

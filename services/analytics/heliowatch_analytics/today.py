@@ -1,7 +1,9 @@
 """What every step of a day's analysis works on."""
 
+from collections.abc import Sequence
 from datetime import date
 
+from heliowatch.events import Event
 from heliowatch.plant import Device, Site
 from heliowatch.pv.sun import Plane
 from heliowatch_analytics.episode import Casebook
@@ -12,13 +14,25 @@ from heliowatch_analytics.observed.readings import SiteReadings, between
 
 
 class Today:
-    """now: how far the day has been seen. Readings after it do not exist yet."""
+    """now: how far the day has been seen. Readings after it do not exist yet.
 
-    def __init__(self, site: Site, day: date, readings: SiteReadings, as_of: float, memory: Memory) -> None:
+    events: the washes, repairs and inspections from the first up to now, in order of time.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        day: date,
+        readings: SiteReadings,
+        as_of: float,
+        memory: Memory,
+        events: Sequence[Event] = (),
+    ) -> None:
         self.site = site
         self.limits = site.thresholds
         self.day = Day.of(site, day)
         self.now = min(as_of, self.day.end)
+        self.events = [e for e in events if (at := e.at.timestamp()) <= as_of and at < self.day.end]
         self.memory = memory
         self.cases = memory.of(Casebook)
         self.cases.closed = []

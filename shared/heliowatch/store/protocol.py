@@ -10,8 +10,10 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Protocol
 
+from heliowatch.documents import Document
+from heliowatch.events import Event
 from heliowatch.finding import Finding, Kind, Status
-from heliowatch.indices import Daily, Sample
+from heliowatch.indices import Daily, Loss, Sample
 from heliowatch.reading import Reading, Reject
 
 
@@ -95,8 +97,12 @@ class Store(Protocol):
         start: date | None = None,
         end: date | None = None,
         limit: int | None = None,
+        strings: bool = True,
     ) -> list[Daily]:
         """By date, device and string; the site's row comes first, and a device's before its strings."""
+
+    def write_daily(self, rows: Sequence[Daily]) -> None:
+        """Make each of these the row of its unit and day, and leave all others."""
 
     def write_findings(self, findings: Sequence[Finding]) -> None:
         """Keep one row for each id, whichever of its fields have changed."""
@@ -114,3 +120,30 @@ class Store(Protocol):
         limit: int | None = None,
     ) -> list[Finding]:
         """Those that overlap the range, latest start first, then by id."""
+
+    def replace_losses(self, site: str, losses: Sequence[Loss]) -> None:
+        """Make these the site's only losses."""
+
+    def losses(self, site: str, *, start: datetime | None = None, end: datetime | None = None) -> list[Loss]:
+        """By day and cause."""
+
+    def write_events(self, events: Sequence[Event]) -> None: ...
+
+    def events(self, site: str | None = None) -> list[Event]:
+        """All that were ever logged, in order of `at`. `heliowatch.events.standing` applies the retractions."""
+
+    def write_documents(self, documents: Sequence[Document]) -> None:
+        """Each takes the place of one with the same site, kind, device and time."""
+
+    def documents(
+        self,
+        site: str,
+        kind: str,
+        device: str | None = None,
+        *,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        limit: int | None = None,
+        newest_first: bool = False,
+    ) -> list[Document]:
+        """In order of time. One without a time comes after all others."""

@@ -1,22 +1,27 @@
 """Readings, indices and findings as rows of their tables, and back."""
 
+import base64
 import json
 import math
 import zlib
 from collections.abc import Iterable
 from datetime import date
-from typing import Any
+from typing import Any, cast
 
+from heliowatch.documents import Document
+from heliowatch.errors import UserError
+from heliowatch.events import Event
 from heliowatch.finding import Finding
-from heliowatch.indices import Daily, Sample
+from heliowatch.indices import Daily, Loss, LossCause, Sample
 from heliowatch.reading import Reading, Reject
 from heliowatch.store.backend import Row
 from heliowatch.store.names import given_field, given_tag, stored_field, stored_tag
 from heliowatch.store.protocol import Import
-from heliowatch.store.tables import DAILY, FINDING, REJECT, SAMPLE, Table, Value
+from heliowatch.store.tables import DAILY, DOCUMENT_PARTS, EVENT, FINDING, LOSS, REJECT, SAMPLE, Table, Value
 from heliowatch.store.times import FOREVER, NS_PER_MS, from_ms, from_time, to_ms, to_time
 
 _FINDING_TIMES = ("start", "detected", "end", "last_seen")
+_PART_LENGTH = 60_000  # InfluxDB promises to hold no text longer than 64 KB.
 
 
 def _tags(*values: str | int | None) -> tuple[str, ...]:
@@ -134,3 +139,47 @@ def to_finding(row: Row) -> Finding:
         ms = values.pop(f"{name}_ms")
         values[name] = None if ms is None else from_ms(ms)
     return Finding.model_validate(values | {"evidence": json.loads(values["evidence"])})
+
+
+def loss_row(loss: Loss) -> Row:
+    return Row(to_time(loss.day_start), _tags(loss.site, loss.cause), _fields(LOSS, loss))
+
+
+def to_loss(row: Row) -> Loss:
+    site, cause = map(given_tag, row.tags)
+    return Loss(from_time(row.time), site, cast(LossCause, cause), **_named(LOSS, row))
+
+
+def event_row(event: Event) -> Row:
+    until = event.until and to_ms(event.until)
+    fields = _fields(EVENT, event, logged_ms=to_ms(event.logged), until_ms=until)
+    return Row(to_time(event.at), _tags(event.site, event.kind, event.id), fields)
+
+
+def to_event(row: Row) -> Event:
+    values = {name: value for name, value in row.fields.items() if name in EVENT.fields}
+    for name in ("logged", "until"):
+        if f"{name}_ms" in values:
+            values[name] = from_ms(values.pop(f"{name}_ms"))
+    tags = dict(zip(EVENT.tags, map(given_tag, row.tags), strict=True))
+    return Event.model_validate(values | tags | {"at": from_time(row.time)})
+
+
+def document_row(document: Document) -> Row:
+    """The body is packed into the fields of one row, so that nobody reads half of a new one."""
+    packed = base64.b64encode(zlib.compress(document.body.encode())).decode()
+    parts = [packed[first : first + _PART_LENGTH] for first in range(0, len(packed), _PART_LENGTH)]
+    if len(parts) > DOCUMENT_PARTS:
+        raise UserError(f"This {document.kind} is too large to store: {len(document.body):,} characters.")
+    fields: dict[str, Value] = {f"part_{n}": part for n, part in enumerate(parts)}
+    fields |= {"version": document.version, "parts": len(parts)}
+    time = FOREVER if document.ts is None else to_time(document.ts)
+    return Row(time, _tags(document.site, document.kind, document.device), fields)
+
+
+def to_document(row: Row) -> Document:
+    site, kind, device = map(given_tag, row.tags)
+    packed = "".join(row.fields[f"part_{n}"] for n in range(row.fields["parts"]))
+    ts = None if row.time == FOREVER else from_time(row.time)
+    body = zlib.decompress(base64.b64decode(packed)).decode()
+    return Document(site, kind, device or None, ts, row.fields["version"], body)

@@ -1,20 +1,34 @@
 """The `Store` on any backend: what each call means, said once."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, date, datetime
 from itertools import islice
 from operator import itemgetter
 
+from heliowatch.documents import Document
+from heliowatch.errors import UserError
+from heliowatch.events import Event
 from heliowatch.finding import Finding, Kind, Status
-from heliowatch.indices import Daily, Sample
+from heliowatch.indices import Daily, Loss, Sample
 from heliowatch.reading import Reading, Reject
 from heliowatch.store import rows as convert
 from heliowatch.store.backend import Backend, Row, RowFilter, Selection
 from heliowatch.store.names import stored_tag
 from heliowatch.store.protocol import Import
-from heliowatch.store.tables import DAILY, FINDING, IMPORT, READING, REJECT, SAMPLE, Table
+from heliowatch.store.tables import (
+    DAILY,
+    DOCUMENT,
+    EVENT,
+    FINDING,
+    IMPORT,
+    LOSS,
+    READING,
+    REJECT,
+    SAMPLE,
+    Table,
+)
 from heliowatch.store.times import DAY_NS, EARLIEST, FOREVER, LATEST, NS_PER_MS, bound, clamp, to_time
 
 _IDS_PER_QUERY = 200  # Well inside what SQLite binds and InfluxDB parses quickly.
@@ -116,8 +130,9 @@ class TableStore:
         start: date | None = None,
         end: date | None = None,
         limit: int | None = None,
+        strings: bool = True,
     ) -> list[Daily]:
-        selection, dated = _days(start, end, site=site, device=device)
+        selection, dated = _days(start, end, site=site, device=device, string=None if strings else "")
         days: list[Daily] = []
         for day in map(convert.to_daily, filter(dated, self._scan(DAILY, selection, limit))):
             # Strings are stored as text, where 10 comes before 2, so a day is cut only once it is sorted.
@@ -126,6 +141,13 @@ class TableStore:
             days.append(day)
         days.sort(key=lambda day: (day.date, day.device or "", -1 if day.string is None else day.string))
         return days[:limit]
+
+    def write_daily(self, rows: Sequence[Daily]) -> None:
+        for site in {row.site for row in rows}:
+            wanted = {row.key: row for row in map(convert.daily_row, rows) if row.tags[0] == stored_tag(site)}
+            times, strings = [time for time, _ in wanted], sorted({tags[-1] for _, tags in wanted})
+            selection = Selection({"site": [stored_tag(site)], "string": strings}, min(times), max(times) + 1)
+            self._backend.replace(DAILY, selection, list(wanted.values()), _among(wanted))
 
     def write_findings(self, findings: Sequence[Finding]) -> None:
         rows = {stored_tag(finding.id): convert.finding_row(finding) for finding in findings}
@@ -169,6 +191,43 @@ class TableStore:
         rows = sorted(found.values(), key=lambda row: (-_began(row), row.tags[-1]))
         return list(map(convert.to_finding, rows[:limit]))
 
+    def replace_losses(self, site: str, losses: Sequence[Loss]) -> None:
+        self._backend.replace(LOSS, _selection(site=site), list(map(convert.loss_row, losses)))
+
+    def losses(self, site: str, *, start: datetime | None = None, end: datetime | None = None) -> list[Loss]:
+        return list(map(convert.to_loss, self._scan(LOSS, _selection(start, end, site=site))))
+
+    def write_events(self, events: Sequence[Event]) -> None:
+        self._write(EVENT, list(map(convert.event_row, events)))
+
+    def events(self, site: str | None = None) -> list[Event]:
+        events = map(convert.to_event, self._scan(EVENT, _selection(site=site)))
+        return sorted(events, key=lambda event: (event.at, event.logged, event.id))
+
+    def write_documents(self, documents: Sequence[Document]) -> None:
+        self._write(DOCUMENT, list(map(convert.document_row, documents)))
+
+    def documents(
+        self,
+        site: str,
+        kind: str,
+        device: str | None = None,
+        *,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        limit: int | None = None,
+        newest_first: bool = False,
+    ) -> list[Document]:
+        selection = _selection(start, end, site=site, kind=kind, device=device)
+        rows = self._scan(DOCUMENT, selection, limit, newest_first=newest_first)
+        return list(map(convert.to_document, islice(rows, limit)))
+
+    def _write(self, table: Table, rows: Sequence[Row]) -> None:
+        if any(not EARLIEST <= row.time <= FOREVER for row in rows):
+            raise UserError(f"The time of this {table.name} is not between the years 1700 and 2200.")
+        for reason in (self._backend.merge(table, rows) if rows else {}).values():
+            raise UserError(f"The {table.name} was not stored. {reason}")
+
     def _scan(
         self, table: Table, selection: Selection, expected: int | None = None, *, newest_first: bool = False
     ) -> Iterator[Row]:
@@ -185,6 +244,10 @@ class TableStore:
             yield from (row for row in rows if row.time != last)
             selection = replace(selection, end=last + 1) if newest_first else replace(selection, start=last)
             size *= 4
+
+
+def _among(keys: Container[object]) -> RowFilter:
+    return lambda row: row.key in keys
 
 
 def _began(finding: Row) -> int:

@@ -1,9 +1,10 @@
 """The schema: each table is described once here, and every backend builds on the description."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from heliowatch.errors import UserError
+from heliowatch.indices import Daily
 
 FORMAT_VERSION = 1
 """Raise it when an older release would misread what is stored. A new table or field does not."""
@@ -56,16 +57,7 @@ SAMPLE = Table(
 DAILY = Table(
     "daily",
     ("site", "device", "string"),
-    {
-        "date": str,
-        "energy_kwh": float,
-        "performance_ratio": float,
-        "r_ratio": float,
-        "r_ratio_masked": float,
-        "soiling_ratio": float,
-        "coverage": float,
-        "model_error_pct": float,
-    },
+    {"date": str} | {field.name: float for field in fields(Daily) if field.type == float | None},
     indexes=(("site", "device"),),
 )
 
@@ -87,7 +79,34 @@ FINDING = Table(
     indexes=((), ("id",)),
 )
 
-TABLES = (READING, REJECT, IMPORT, SAMPLE, DAILY, FINDING)
+LOSS = Table("loss", ("site", "cause"), {"kwh": float, "money": float})
+
+EVENT = Table(
+    "event",
+    ("site", "kind", "id"),
+    {
+        "logged_ms": int,
+        "until_ms": int,
+        "device": str,
+        "zone": str,
+        "finding": str,
+        "finding_kind": str,
+        "retracts": str,
+        "cost": float,
+        "by": str,
+        "note": str,
+    },
+)
+
+DOCUMENT_PARTS = 32
+DOCUMENT = Table(
+    "document",
+    ("site", "kind", "device"),
+    {"version": int, "parts": int} | {f"part_{n}": str for n in range(DOCUMENT_PARTS)},
+    indexes=(("site", "kind"),),
+)
+
+TABLES = (READING, REJECT, IMPORT, SAMPLE, DAILY, FINDING, LOSS, EVENT, DOCUMENT)
 
 
 def refuse_newer_format(version: int, where: str) -> None:

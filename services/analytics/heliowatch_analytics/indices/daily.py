@@ -52,6 +52,10 @@ class DailyRows:
     def site_kwh(self) -> float:
         return sum(self._energy[device.id].kwh for device in self._tops)
 
+    def add(self, device: str | None, **columns: float) -> None:
+        """Any columns of `Daily` for a device's row, or the site's. NaN leaves one empty."""
+        self._set(device, None, **columns)
+
     def add_station(self, name: str, daily: DailyRatio | None) -> None:
         self._set(name, None, soiling_ratio=daily.ratio if daily else math.nan)
 

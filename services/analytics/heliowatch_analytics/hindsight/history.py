@@ -1,0 +1,107 @@
+"""What the daily job works from. It has the daily rows, and never the readings."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from functools import cached_property
+
+import numpy as np
+
+from heliowatch.events import Event
+from heliowatch.finding import Finding
+from heliowatch.indices import Daily
+from heliowatch.plant import Device, Site
+from heliowatch.pv.arrays import Floats
+from heliowatch_analytics.observed.day import Day
+from heliowatch_analytics.observed.feed import PRODUCERS
+
+
+def last_whole_day(site: Site, as_of: float) -> date:
+    """Today counts once its evening has come."""
+    today = datetime.fromtimestamp(as_of, site.zone).date()
+    return today if as_of >= Day.of(site, today).evening else today - timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class History:
+    """A site up to the evening of `last_day`.
+
+    devices: the listed ones, and the unlisted ones that have reported.
+    daily: the rows of the site and its devices (not of strings), as the engine made them.
+    events: the work done (`events.work_done`), today's too, though today may come after `last_day`.
+    findings: the engine's, open and closed.
+    """
+
+    site: Site
+    last_day: date
+    devices: Mapping[str, Device]
+    daily: Sequence[Daily]
+    events: Sequence[Event] = ()
+    findings: Sequence[Finding] = ()
+
+    @cached_property
+    def days(self) -> list[date]:
+        """Every calendar day from the first row to `last_day`; none without a row."""
+        first = min((row.date for row in self.daily), default=date.max)
+        return [first + timedelta(days=n) for n in range((self.last_day - first).days + 1)]
+
+    def column(self, name: str, device: str | None = None) -> Floats:
+        """A column of `Daily` along `days`, NaN where it is unknown. Without a device, the site's."""
+        values = np.full(len(self.days), np.nan)
+        for row in self._rows.get(device, ()):
+            if (value := getattr(row, name)) is not None:
+                values[self.position(row.date)] = value
+        return values
+
+    def position(self, day: date) -> int:
+        """Its index in `days`, which is out of range for a day outside them."""
+        return (day - self.last_day).days + len(self.days) - 1
+
+    def day_of(self, moment: datetime) -> date:
+        return moment.astimezone(self.site.zone).date()
+
+    def evening(self, day: date) -> float:
+        """The time to give a verdict on that day [Unix seconds]."""
+        return Day.of(self.site, day).evening
+
+    def ancestors(self, device: Device) -> list[Device]:
+        """Nearest first."""
+        parent = self.devices.get(device.parent or "")
+        return [parent, *self.ancestors(parent)] if parent else []
+
+    def events_on(self, device: Device | None, kind: str) -> list[Event]:
+        """Those that cover all of the device: its own, its zone's, those of what it feeds, and the site's."""
+        chain = [device, *self.ancestors(device)] if device else []
+        names, zone = {link.id for link in chain}, next((link.zone for link in chain if link.zone), None)
+        return [
+            event
+            for event in self.events
+            if event.kind == kind and event.device in (None, *names) and event.zone in (None, zone)
+        ]
+
+    @cached_property
+    def producers(self) -> list[Device]:
+        """The inverters, boxes and modules that have a row."""
+        return [d for name, d in sorted(self.devices.items()) if d.kind in PRODUCERS and name in self._rows]
+
+    @cached_property
+    def tops(self) -> list[Device]:
+        """The producers that feed no other, whose energy adds up to the site's."""
+        metered = {d.id for d in self.producers if any(r.energy_kwh is not None for r in self._rows[d.id])}
+        return [
+            device
+            for device in self.producers
+            if device.id in metered and not any(parent.id in metered for parent in self.ancestors(device))
+        ]
+
+    @cached_property
+    def stations(self) -> list[Device]:
+        return [device for _, device in sorted(self.devices.items()) if device.kind == "soiling_station"]
+
+    @cached_property
+    def _rows(self) -> dict[str | None, list[Daily]]:
+        rows = defaultdict(list)
+        for row in self.daily:
+            rows[row.device].append(row)
+        return dict(rows)

@@ -1,0 +1,20 @@
+"""The daily job: a pure function of a site's history, the same live and in `heliowatch analyze`."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from heliowatch_analytics.hindsight.history import History
+from heliowatch_analytics.hindsight.results import Hindsight
+
+STEPS: tuple[Callable[[History, Hindsight], None], ...] = (
+    # In this order: soiling, cleaning, zones, performance, upkeep.
+)
+
+
+def look_back(history: History) -> Hindsight:
+    found = Hindsight()
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for step in STEPS:
+            step(history, found)
+    return found

@@ -1,0 +1,28 @@
+"""What the steps of the daily job have found so far."""
+
+from dataclasses import dataclass, field
+
+from heliowatch.indices import Loss
+from heliowatch.outlook import Outlook
+from heliowatch.outlook.stored import Topic
+from heliowatch.pv.arrays import Floats
+from heliowatch_analytics.episode import Episode
+
+
+@dataclass
+class Hindsight:
+    """Each step adds to it, and may read what the steps before it added.
+
+    outlooks: at most one of each topic.
+    episodes: with their severity set.
+    soiling_ratios: the estimate along `History.days` (NaN where there is none) for each device that is no
+        station, and for the site under None. It goes into the daily rows.
+    """
+
+    outlooks: list[Outlook] = field(default_factory=list)
+    episodes: list[Episode] = field(default_factory=list)
+    soiling_ratios: dict[str | None, Floats] = field(default_factory=dict)
+    losses: list[Loss] = field(default_factory=list)
+
+    def outlook(self, topic: type[Topic]) -> Topic | None:
+        return next((found for found in self.outlooks if isinstance(found, topic)), None)
