@@ -91,6 +91,8 @@ def test_from_a_wheel_the_demo_shows_the_planted_faults_and_can_be_run_again(ins
     second = Running(installed, "demo", like=first).greeted()
     assert shows_the_planted_faults_and_no_others(second) == planted
     assert (tmp_path / "heliowatch-data/demo/demo.json").read_text() == story
+    assert "simulator" in second.children()
+    assert "ERROR" not in second.process.output
 
 
 @pytest.mark.parametrize(

@@ -128,4 +128,4 @@ def _greeting(settings: Settings, port: int, broker: BrokerAddress, afterword: s
         "Data": settings.data,
     }
     table = "".join(f"  {name:<12}{value}\n" for name, value in rows.items())
-    return f"Heliowatch is ready. Ctrl-C stops it.\n{table}{afterword}"
+    return f"Heliowatch is ready. Ctrl-C stops it.\n{table}{afterword}".rstrip()
