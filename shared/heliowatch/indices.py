@@ -1,4 +1,4 @@
-"""The published indices: a `Sample` for each reading with power and light, and a `Daily` for each unit and day."""
+"""The published indices: a `Sample` for a reading with power and light, a `Daily` for a unit and day."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -39,6 +39,8 @@ class Daily:
     clipped_kwh: what the inverter's limit held back.
     stops_kwh, strings_kwh, shade_kwh: what the findings of that cause were charged that day, for the device
         and its strings. On the day that a finding opens, that includes the days before.
+    shaded_hours: how long the unit's known shadows lay on it.
+    expected_kwh: its energy, and what it lacked against its clean model.
     """
 
     date: dt.date
@@ -61,6 +63,16 @@ class Daily:
     stops_kwh: float | None = None
     strings_kwh: float | None = None
     shade_kwh: float | None = None
+    shaded_hours: float | None = None
+    expected_kwh: float | None = None
+    rain_by_noon_mm: float | None = None
+    light_index: float | None = None
+    light_index_error: float | None = None
+    sky_index: float | None = None
+    sky_index_error: float | None = None
+    soiling_uncertainty: float | None = None
+    soiling_ratio_power: float | None = None
+    calibration: float | None = None
 
 
 LossCause = Literal[

@@ -1,21 +1,28 @@
 """A site's whole history at once, with no store: what `heliowatch analyze` runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
 import numpy as np
 import pandas as pd
 
+from heliowatch.documents import Document
+from heliowatch.events import Event, work_done
 from heliowatch.finding import Finding
-from heliowatch.indices import Daily
+from heliowatch.indices import Daily, Loss
 from heliowatch.plant import Site
 from heliowatch_analytics.engine import DayResult, analyse_day
 from heliowatch_analytics.episode import Episode
 from heliowatch_analytics.findings import moment, to_finding
+from heliowatch_analytics.hindsight.estimates import with_estimates
+from heliowatch_analytics.hindsight.history import History
+from heliowatch_analytics.hindsight.job import look_back
+from heliowatch_analytics.hindsight.results import Hindsight
 from heliowatch_analytics.indices.samples import Pce
 from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.observed.day import SLOT_S
+from heliowatch_analytics.observed.feed import Roster, known_devices
 from heliowatch_analytics.observed.readings import SiteReadings, from_frame
 
 
@@ -26,12 +33,21 @@ class Analysis:
     as_of: datetime
     daily: list[Daily] = field(default_factory=list)
     samples: list[Pce] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    documents: list[Document] = field(default_factory=list)
+    losses: list[Loss] = field(default_factory=list)
     _episodes: dict[int, Episode] = field(default_factory=dict)
 
     def add(self, result: DayResult) -> None:
         self.daily += result.daily
         self.samples += result.samples
         self._episodes |= {id(episode): episode for episode in result.episodes}
+
+    def add_hindsight(self, history: History, found: Hindsight) -> None:
+        self.daily = with_estimates(self.daily, history, found)
+        self.documents += [outlook.document(self.site.id) for outlook in found.outlooks]
+        self.losses = found.losses
+        self._episodes |= {id(episode): episode for episode in found.episodes}
 
     @property
     def findings(self) -> list[Finding]:
@@ -56,15 +72,20 @@ def analyse(
     frame: pd.DataFrame,
     as_of: datetime | None = None,
     advance: Callable[[float], None] = lambda _: None,
+    events: Sequence[Event] = (),
 ) -> Analysis:
     """frame: the site's rows of `ts`, `device` and fields. as_of: its last reading when left out.
 
-    advance: is given each share of the work as it is done.
+    advance: is given each share of the work as it is done. events: all that were logged for the site.
     """
     readings = from_frame(frame)
     until = as_of.timestamp() if as_of else max(float(columns.times[-1]) for columns in readings.values())
     analysis, memory, days = Analysis(site, readings, moment(until)), Memory(), days_of(site, readings, until)
+    analysis.events, work = list(events), work_done(events)
     for day in days:
-        analysis.add(analyse_day(site, day, readings, until, memory))
+        analysis.add(analyse_day(site, day, readings, until, memory, work))
         advance(1 / len(days))
+    devices = known_devices(site, memory.of(Roster))
+    history = History.at(site, until, devices, analysis.daily, work, analysis.findings)
+    analysis.add_hindsight(history, look_back(history))
     return analysis

@@ -130,7 +130,7 @@ class Store(Protocol):
     def write_events(self, events: Sequence[Event]) -> None: ...
 
     def events(self, site: str | None = None) -> list[Event]:
-        """All that were ever logged, in order of `at`. `heliowatch.events.standing` applies the retractions."""
+        """All that were ever logged, in order of `at`. `events.standing` applies the retractions."""
 
     def write_documents(self, documents: Sequence[Document]) -> None:
         """Each takes the place of one with the same site, kind, device and time."""

@@ -2,19 +2,33 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from heliowatch.events import Event
-from heliowatch.finding import Finding
+from heliowatch.finding import Finding, Kind
 from heliowatch.indices import Daily
 from heliowatch.plant import Device, Site
 from heliowatch.pv.arrays import Floats
 from heliowatch_analytics.observed.day import Day
 from heliowatch_analytics.observed.feed import PRODUCERS
+
+HINDSIGHT_KINDS: tuple[Kind, ...] = ("cleaning_due", "maintenance_due")
+"""The findings that the daily job makes, and the engine does not."""
+
+
+def is_estimated(row: Daily, devices: Mapping[str, Device]) -> bool:
+    """Whether the row's soiling ratio is the daily job's to fill."""
+    device = devices.get(row.device or "")
+    return device is None or device.kind != "soiling_station"
+
+
+def with_estimate(row: Daily, ratio: float | None) -> Daily:
+    return row if row.soiling_ratio == ratio else replace(row, soiling_ratio=ratio)
 
 
 def last_whole_day(site: Site, as_of: float) -> date:
@@ -39,6 +53,30 @@ class History:
     daily: Sequence[Daily]
     events: Sequence[Event] = ()
     findings: Sequence[Finding] = ()
+
+    @classmethod
+    def at(
+        cls,
+        site: Site,
+        as_of: float,
+        devices: Mapping[str, Device],
+        daily: Sequence[Daily],
+        work: Sequence[Event],
+        findings: Sequence[Finding],
+    ) -> Self:
+        """The part of these that the job may see at that moment, wherever they came from."""
+        last_day = last_whole_day(site, as_of)
+        end = Day.of(site, last_day).end
+        rows = [row for row in daily if row.string is None and row.date <= last_day]
+        settled = [f for f in findings if f.kind not in HINDSIGHT_KINDS and f.detected.timestamp() < end]
+        return cls(
+            site,
+            last_day,
+            devices,
+            [with_estimate(row, None) if is_estimated(row, devices) else row for row in rows],
+            [event for event in work if event.at.timestamp() <= as_of],
+            sorted(settled, key=lambda f: (f.start, f.device or "", f.string or 0, f.kind)),
+        )
 
     @cached_property
     def days(self) -> list[date]:
