@@ -15,9 +15,9 @@ from heliowatch_analytics.comparison import units as unit_building
 from heliowatch_analytics.comparison.unit import Past, Unit
 from heliowatch_analytics.detectors import dead_strings, dust, false_readings, outage, silence, station
 from heliowatch_analytics.episode import Episode
-from heliowatch_analytics.indices import samples
+from heliowatch_analytics.indices import cleanliness, samples
 from heliowatch_analytics.indices.daily import DailyRows
-from heliowatch_analytics.indices.stations import station_ratio
+from heliowatch_analytics.indices.stations import measure
 from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.observed.light import Weather
 from heliowatch_analytics.observed.output import Output, read_outputs
@@ -81,6 +81,8 @@ def _analyse(today: Today) -> DayResult:
         rows.add_model_error(name, pce.model_error(sound))
         if today.is_evening:
             samples.learn(today, pce, sound)
+    for name, unit in units.items():
+        rows.add(name, **cleanliness.unit_columns(today, weather, unit))
     rows.add_peers(units)
     episodes = [*today.cases.closed, *today.cases.open.values()]
     severity.grade(today, episodes)
@@ -90,10 +92,10 @@ def _analyse(today: Today) -> DayResult:
 def _watch_stations(today: Today, weather: Weather, rows: DailyRows) -> None:
     stations = [feed for feed in today.feeds.values() if feed.device.kind == "soiling_station"]
     for feed in stations:
-        daily = station_ratio(today, weather, feed)
-        rows.add_station(feed.device.id, daily)
+        measured = measure(today, weather, feed)
+        rows.add(feed.device.id, **measured.columns)
         if today.is_evening:
-            station.watch(today, feed.device.id, daily, rows.site_kwh / len(stations))
+            station.watch(today, feed.device.id, measured, rows.site_kwh / len(stations))
 
 
 def _compare(today: Today, weather: Weather, units: dict[str, Unit]) -> None:

@@ -2,9 +2,11 @@
 
 import datetime as dt
 import math
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
+
+from heliowatch.outlook import Outlook
 
 Source = Literal["station", "irradiance", "clear_sky"]
 
@@ -112,11 +114,12 @@ class Soiling(_Part):
     daily: Ratios | None = None
 
 
-class SiteSoiling(_Part):
+class SiteSoiling(Outlook):
     """`overall` comes from the stations where they are working, else from the units."""
 
+    KIND: ClassVar[str] = "soiling"
+
     site: str
-    as_of: dt.date
     overall: Soiling
     stations: list[Soiling] = []
     units: list[Soiling] = []

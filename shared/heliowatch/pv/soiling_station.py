@@ -4,13 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heliowatch.pv.arrays import Floats, divide
-from heliowatch.pv.robust import median, scatter
+from heliowatch.pv.arrays import Flags, Floats, divide
+from heliowatch.pv.robust import median, quantile, scatter
 
 NOON_WINDOW_S = 7200.0
 """Further from solar noon, a small misalignment of the pair outweighs the dirt."""
 CALIBRATION_IRRADIANCE = 500.0
 FEWEST_SAMPLES = 3
+POSSIBLE = (0.15, 2.0)
+"""Outside these, one of the two channels is dead: no dirt is that thick, and no pair that unlike."""
+SHADOW = 0.1
+"""A shadow takes most of a module's current; dirt never moves the ratio by this much within a day."""
+PROBES_APART_C = 12.0
+"""Two modules side by side are never this far apart in temperature."""
+UNEVEN_GAP = 0.02
+"""Even dirt, however thick, takes power and current alike to within this share."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,20 @@ def effective_irradiance(isc: Floats, temp: Floats, isc_stc: float, alpha: float
     return 1000 * isc * (1 - alpha * np.nan_to_num(temp - 25)) / isc_stc
 
 
+def paired_temperatures(test: Floats, reference: Floats) -> tuple[Floats, Floats]:
+    """The two probes [°C], both NaN wherever either is missing or they cannot both be right.
+
+    One module corrected for heat and the other not, or wrongly, would be worse than neither.
+    """
+    sound = np.abs(test - reference) <= PROBES_APART_C
+    if sound.any():
+        calmer, livelier = sorted(
+            float(np.fmax.reduce(probe) - np.fmin.reduce(probe)) for probe in (test, reference)
+        )
+        sound &= calmer > 0 or livelier < PROBES_APART_C / 4
+    return np.where(sound, test, np.nan), np.where(sound, reference, np.nan)
+
+
 def soiling_ratio(test: Floats, reference: Floats, *, calibration: float = 1.0) -> Floats:
     """From the effective irradiance of the dirty and the washed module.
 
@@ -39,8 +61,14 @@ def soiling_ratio(test: Floats, reference: Floats, *, calibration: float = 1.0) 
 
 
 def calibration(test: Floats, reference: Floats) -> float:
-    """The slope through the origin of test on reference [W/m²], in bright light with both modules clean."""
+    """The slope through the origin of test on reference [W/m²], with both modules clean.
+
+    NaN with too few samples in bright light.
+    """
     bright = (reference > CALIBRATION_IRRADIANCE) & ~np.isnan(test)
+    if bright.sum() < FEWEST_SAMPLES:
+        return np.nan
+    bright[bright] = _inliers(test[bright] / reference[bright])
     return float(
         divide(float(test[bright] @ reference[bright]), float(reference[bright] @ reference[bright]))
     )
@@ -50,15 +78,29 @@ def daily_ratio(
     ratios: Floats, irradiance: Floats, from_noon_s: Floats, least_irradiance: float
 ) -> DailyRatio | None:
     """The irradiance-weighted ratio near solar noon, outliers left out; None with too few samples."""
-    near = (np.abs(from_noon_s) <= NOON_WINDOW_S) & (irradiance >= least_irradiance) & ~np.isnan(ratios)
+    lit = (irradiance >= least_irradiance) & (ratios > POSSIBLE[0]) & (ratios < POSSIBLE[1])
+    # The dirty module cannot outdo the clean one by much, unless it always does, as in an unlike pair.
+    if (ratios[lit] <= 1 + SHADOW).sum() >= lit.sum() / 4:
+        lit &= ratios <= 1 + SHADOW
+    # A shadow may cover most of the noon hours, so it is told by the rest of the day.
+    unshaded = ratios >= (1 - SHADOW) * quantile(ratios[lit], 0.7)
+    near = lit & unshaded & (np.abs(from_noon_s) <= NOON_WINDOW_S)
     if near.sum() < FEWEST_SAMPLES:
         return None
+    near[near] = _inliers(ratios[near])
     ratios, weights = ratios[near], irradiance[near]
-    keep = np.abs(ratios - median(ratios)) <= max(3 * float(scatter(ratios)), 0.002)
-    ratios, weights = ratios[keep], weights[keep]
     ratio = float(np.average(ratios, weights=weights))
-    uncertainty = float(np.sqrt(np.sum((weights * (ratios - ratio)) ** 2)) / weights.sum())
-    return DailyRatio(ratio, uncertainty, len(ratios))
+    spread = np.sum((weights * (ratios - ratio)) ** 2) * len(ratios) / (len(ratios) - 1)
+    return DailyRatio(ratio, float(np.sqrt(spread) / weights.sum()), len(ratios))
+
+
+def _inliers(ratios: Floats) -> Flags:
+    return np.asarray(np.abs(ratios - median(ratios)) <= max(3 * float(scatter(ratios)), 0.002))
+
+
+def is_uneven(by_current: float, by_power: float) -> bool:
+    """Whether two ratios of one module differ as only uneven dirt makes them."""
+    return abs(by_current - by_power) > UNEVEN_GAP
 
 
 def period_ratio(daily: Floats, insolation: Floats) -> float:
@@ -89,4 +131,5 @@ def soiling_rate(days: Floats, daily: Floats, cleaning_rise: float = 0.01) -> tu
             spell = spell[max(dirty[0] - 1, 0) :]
             first, second = (spell[pick] for pick in np.triu_indices(len(spell), 1))
             slopes.extend((daily[first] - daily[second]) / (days[second] - days[first]))
-    return float(median(np.array(slopes))), [int(rise) for rise in rises if rise - 1 not in rises]
+    cleanings = [int(rise) for rise in rises if rise - 1 not in rises]
+    return float(median(np.array(slopes))), cleanings

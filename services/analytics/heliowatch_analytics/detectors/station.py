@@ -1,12 +1,13 @@
-"""`soiling` as a station measures it."""
+"""`soiling` as a station measures it, and `sensor_fault` when it cannot."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from heliowatch.pv.soiling_station import DailyRatio, soiling_rate
+from heliowatch.pv.soiling_station import is_uneven, soiling_rate
 from heliowatch_analytics.episode import Subject
+from heliowatch_analytics.indices.stations import Measurement
 from heliowatch_analytics.observed.day import DAY_S
 from heliowatch_analytics.today import Today
 
@@ -35,8 +36,14 @@ def known_loss(today: Today) -> float:
     return max((1 - days[-1].ratio for days in spells if days), default=0.0)
 
 
-def watch(today: Today, name: str, daily: DailyRatio | None, kwh: float) -> None:
+def watch(today: Today, name: str, measured: Measurement, kwh: float) -> None:
     """kwh: today's energy of the part of the site that the station speaks for."""
+    _watch_channels(today, name, measured)
+    daily, by_power = measured.daily, measured.by_power
+    uneven = bool(daily and by_power and is_uneven(daily.ratio, by_power.ratio))
+    if uneven and by_power:
+        # A band of dirt along the frame takes power that the short-circuit current does not miss.
+        daily = by_power
     spell, subject = today.memory.of(Spell, name), Subject("station", name)
     episode, limit = today.cases.open.get(subject), today.limits.soiling_pct / 100
     if daily is None:
@@ -71,3 +78,22 @@ def watch(today: Today, name: str, daily: DailyRatio | None, kwh: float) -> None
         "deficit_pct": 100 * loss,
         "rate_pct_per_day": None if np.isnan(rate) else 100 * rate,
     }
+    if measured.daily and by_power:
+        episode.evidence |= {
+            "ratio_by_current": measured.daily.ratio,
+            "ratio_by_power": by_power.ratio,
+            "uneven": uneven,
+        }
+
+
+def _watch_channels(today: Today, name: str, measured: Measurement) -> None:
+    subject = Subject("station_channel", name)
+    if measured.dead:
+        episode = today.cases.open.get(subject) or today.cases.begin(
+            subject, "stuck", today.day.noon, today.day.evening
+        )
+        # Snow can blind one module for a day, so a person is told on the second.
+        episode.sure, episode.last_seen = episode.start < today.day.start, today.day.evening
+        episode.evidence = {"field": measured.dead[0], "value": measured.dead[1]}
+    elif measured.daily:
+        today.cases.close(subject, today.day.start)

@@ -8,7 +8,6 @@ from heliowatch.indices import Daily
 from heliowatch.plant import Device
 from heliowatch.pv.performance import final_yield, performance_ratio, reference_yield
 from heliowatch.pv.r_ratio import r_ratio
-from heliowatch.pv.soiling_station import DailyRatio
 from heliowatch_analytics.comparison.unit import Unit
 from heliowatch_analytics.comparison.units import like_devices
 from heliowatch_analytics.indices.energy import Energy, day_energy, from_power
@@ -55,9 +54,6 @@ class DailyRows:
     def add(self, device: str | None, **columns: float) -> None:
         """Any columns of `Daily` for a device's row, or the site's. NaN leaves one empty."""
         self._set(device, None, **columns)
-
-    def add_station(self, name: str, daily: DailyRatio | None) -> None:
-        self._set(name, None, soiling_ratio=daily.ratio if daily else math.nan)
 
     def add_model_error(self, name: str, error_pct: float) -> None:
         self._set(name, None, model_error_pct=error_pct)

@@ -2,10 +2,10 @@
 
 from heliowatch.plant import Site
 from heliowatch_analytics.episode import Episode
-from heliowatch_analytics.sentences import faults
+from heliowatch_analytics.sentences import faults, station
 from heliowatch_analytics.sentences.words import Words
 
-_SENTENCES = {**faults.SENTENCES}
+_SENTENCES = {**faults.SENTENCES, **station.SENTENCES}
 
 
 def sentence(site: Site, episode: Episode) -> str:
