@@ -19,10 +19,29 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for module in pkgutil.iter_modules(commands.__path__):
-    app.command(module.name.rstrip("_"))(
-        importlib.import_module(f"{commands.__name__}.{module.name}").command
-    )
+# The order of --help, which is that in which a new user meets them. Any other command follows.
+_ORDER = (
+    "demo",
+    "init",
+    "check",
+    "up",
+    "serve",
+    "analyze",
+    "convert",
+    "import",
+    "replay",
+    "export",
+    "plan",
+    "log",
+    "iv",
+    "alerts",
+    "grafana",
+    "simulate",
+)
+
+_modules = {module.name.rstrip("_"): module.name for module in pkgutil.iter_modules(commands.__path__)}
+for name in dict.fromkeys(name for name in (*_ORDER, *_modules) if name in _modules):
+    app.command(name)(importlib.import_module(f"{commands.__name__}.{_modules[name]}").command)
 
 
 def _show_version(wanted: bool) -> None:
