@@ -1,4 +1,4 @@
-"""Days on which no crew can come: a weekday, a month, a date, a day of every year, or a range of one of them."""
+"""Days on which no crew can come: a weekday, a month, a date, a day of every year, or a range of these."""
 
 import re
 from collections.abc import Callable, Sequence
