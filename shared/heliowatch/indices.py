@@ -37,8 +37,10 @@ class Daily:
         output are known. `performance_ratio` is a share of this.
     temp_cell: weighted by that light [°C]. rain_mm: on the site's row, where there is a gauge.
     clipped_kwh: what the inverter's limit held back.
-    stops_kwh, strings_kwh, shade_kwh: what the findings of that cause were charged that day, for the device
-        and its strings. On the day that a finding opens, that includes the days before.
+    stops_kwh, strings_kwh, shade_kwh, weak_kwh: what the findings of that cause were charged that day, on the
+        unit and all that feeds it. On the day that a finding opens, that includes the days before.
+    gap_kwh, gap_kwh_m2: an estimate of the energy and the insolation in the day's gaps, which the totals
+        leave out. None where too much of the day is missing.
     shaded_hours: how long the unit's known shadows lay on it.
     expected_kwh: its energy, and what it lacked against its clean model.
     """
@@ -63,6 +65,9 @@ class Daily:
     stops_kwh: float | None = None
     strings_kwh: float | None = None
     shade_kwh: float | None = None
+    weak_kwh: float | None = None
+    gap_kwh: float | None = None
+    gap_kwh_m2: float | None = None
     shaded_hours: float | None = None
     expected_kwh: float | None = None
     rain_by_noon_mm: float | None = None

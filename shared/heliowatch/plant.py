@@ -15,6 +15,8 @@ from heliowatch.time_zones import zone_name
 DeviceKind = Literal["weather", "inverter", "string_box", "module", "soiling_station"]
 Technology = Literal["mono", "poly", "thin_film"]
 
+_GAMMA: dict[Technology | None, float] = {"mono": -0.0045, "poly": -0.0044, "thin_film": -0.002, None: -0.004}
+
 
 class _Entry(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
@@ -75,6 +77,11 @@ class Device(_Entry):
     @classmethod
     def _in_lower_case(cls, slots: dict[str, str]) -> dict[str, str]:
         return {slot.lower(): field.lower() for slot, field in slots.items()}
+
+    @property
+    def gamma(self) -> float:
+        """Change of power per °C: its own, else what is usual for its technology."""
+        return _GAMMA[self.technology] if self.gamma_pmp is None else self.gamma_pmp
 
     @property
     def takes_strings(self) -> bool:

@@ -15,7 +15,7 @@ from heliowatch_analytics.comparison import units as unit_building
 from heliowatch_analytics.comparison.unit import Past, Unit
 from heliowatch_analytics.detectors import dead_strings, dust, false_readings, outage, silence, station
 from heliowatch_analytics.episode import Episode
-from heliowatch_analytics.indices import cleanliness, samples
+from heliowatch_analytics.indices import charges, cleanliness, samples
 from heliowatch_analytics.indices.daily import DailyRows
 from heliowatch_analytics.indices.stations import measure
 from heliowatch_analytics.memory import Memory
@@ -44,6 +44,7 @@ def analyse_day(
 
 
 def _analyse(today: Today) -> DayResult:
+    charged_before = charges.charged(today.cases.open.values())
     false_readings.watch(today)
     weather = Weather(today)
     silence.watch(today, weather)
@@ -85,6 +86,8 @@ def _analyse(today: Today) -> DayResult:
         rows.add(name, **cleanliness.unit_columns(today, weather, unit))
     rows.add_peers(units)
     episodes = [*today.cases.closed, *today.cases.open.values()]
+    rows.add_expected(units, pces)
+    rows.add_charges(charges.increase(charged_before, charges.charged(episodes)))
     severity.grade(today, episodes)
     return DayResult(list(pces.values()), rows.rows(), episodes)
 

@@ -4,6 +4,10 @@ import numpy as np
 import pvlib
 
 from heliowatch.pv.arrays import Floats, divide
+from heliowatch.pv.totals import weighted_mean
+
+RATED_AT_C = 25.0
+"""The cell temperature of a nameplate."""
 
 _SANDIA_CRYSTALLINE = (-3.47, -0.0594)
 _SANDIA_THIN_FILM = (-3.58, -0.113)
@@ -48,8 +52,7 @@ def weather_corrected_ratio(
 
 def mean_cell_temperature(temp_cell: Floats, irradiance: Floats, hours: Floats) -> float:
     """Cell temperature [°C], weighted by insolation."""
-    both = ~np.isnan(temp_cell + irradiance)
-    return float(np.average(temp_cell[both], weights=(irradiance * hours)[both]))
+    return weighted_mean(temp_cell, irradiance * hours)
 
 
 def cell_temperature(

@@ -45,6 +45,7 @@ class History:
     daily: the rows of the site and its devices (not of strings), as the engine made them.
     events: the work done (`events.work_done`), today's too, though today may come after `last_day`.
     findings: the engine's, open and closed.
+    advised: the `cleaning_due` findings that earlier runs published, so that advice need not flap.
     """
 
     site: Site
@@ -53,6 +54,7 @@ class History:
     daily: Sequence[Daily]
     events: Sequence[Event] = ()
     findings: Sequence[Finding] = ()
+    advised: Sequence[Finding] = ()
 
     @classmethod
     def at(
@@ -76,6 +78,7 @@ class History:
             [with_estimate(row, None) if is_estimated(row, devices) else row for row in rows],
             [event for event in work if event.at.timestamp() <= as_of],
             sorted(settled, key=lambda f: (f.start, f.device or "", f.string or 0, f.kind)),
+            [finding for finding in findings if finding.kind == "cleaning_due"],
         )
 
     @cached_property

@@ -6,28 +6,29 @@ import numpy as np
 
 from heliowatch.indices import Daily
 from heliowatch.plant import Device
-from heliowatch.pv.performance import final_yield, performance_ratio, reference_yield
+from heliowatch.pv.arrays import Floats
 from heliowatch.pv.r_ratio import r_ratio
+from heliowatch.pv.totals import total, weighted_mean
 from heliowatch_analytics.comparison.unit import Unit
 from heliowatch_analytics.comparison.units import like_devices
+from heliowatch_analytics.indices.charges import CHARGE_COLUMNS, Charges
 from heliowatch_analytics.indices.energy import Energy, day_energy, from_power
+from heliowatch_analytics.indices.samples import Pce
+from heliowatch_analytics.indices.yields import WHOLE_DAY, Yields, rain_columns
 from heliowatch_analytics.observed.day import SLOT_S
 from heliowatch_analytics.observed.feed import PRODUCERS
 from heliowatch_analytics.observed.light import Weather
 from heliowatch_analytics.observed.output import Output
 from heliowatch_analytics.today import Today
 
-WHOLE_DAY = 0.98
-"""With this coverage, a day's totals can be set against each other as they are."""
-LEAST_SUN_HOURS = 0.05
-"""A ratio of less light than this, as at dawn, is all offsets."""
+_ADDED_UP = ("reference_kwh", "expected_kwh", "clipped_kwh", *CHARGE_COLUMNS)
 
 _Key = tuple[str | None, int | None]
 
 
 class DailyRows:
     def __init__(self, today: Today, weather: Weather, outputs: dict[str, Output]) -> None:
-        self._today, self._weather = today, weather
+        self._today, yields = today, Yields(today, weather)
         self._values: dict[_Key, dict[str, float]] = {}
         self._energy: dict[str, Energy] = {}
         for name, feed in today.feeds.items():
@@ -36,10 +37,8 @@ class DailyRows:
             output = outputs.get(name)
             if energy := day_energy(today, feed, output.series if output and output.is_power else None):
                 self._energy[name] = energy
-                ratio = self._performance_ratio(feed.device, output, energy)
-                self._set(
-                    name, None, energy_kwh=energy.kwh, coverage=energy.coverage, performance_ratio=ratio
-                )
+                columns = yields.columns(feed.device, output, energy)
+                self._set(name, None, energy_kwh=energy.kwh, coverage=energy.coverage, **columns)
             elif output:
                 self._set(name, None, coverage=from_power(today, output.series).coverage)
         metered = [today.devices[name] for name in self._energy]
@@ -57,6 +56,30 @@ class DailyRows:
 
     def add_model_error(self, name: str, error_pct: float) -> None:
         self._set(name, None, model_error_pct=error_pct)
+
+    def add_expected(self, units: dict[str, Unit], pces: dict[str, Pce]) -> None:
+        for name, unit in units.items():
+            self._set(name, None, shaded_hours=float(_shaded(unit).sum()) * SLOT_S / 3600)
+            if name not in self._energy:
+                continue
+            lacking = (pce.modelled - pce.power.values) * pce.power.hours if (pce := pces.get(name)) else None
+            if lacking is None or np.isnan(lacking).all():
+                lacking = (unit.restored - unit.output) * unit.watts * SLOT_S / 3600
+            self._set(name, None, expected_kwh=self._energy[name].kwh + float(np.nansum(lacking)) / 1000)
+
+    def add_charges(self, charges: Charges) -> None:
+        """A device bears those of what feeds it, and its share of the whole site's."""
+        today = self._today
+        for name in self._energy:
+            self._set(name, None, **dict.fromkeys(CHARGE_COLUMNS, 0.0))
+        sizes = {device.id: device.peak_w or 1.0 for device in self._tops}
+        for (charged, column), kwh in charges.items():
+            if device := today.devices.get(charged or ""):
+                shares = {bearer.id: 1.0 for bearer in (device, *today.ancestors(device))}
+            else:
+                shares = {name: size / sum(sizes.values()) for name, size in sizes.items()}
+            for name in shares.keys() & self._energy.keys():
+                self._values[name, None][column] += shares[name] * kwh
 
     def add_peers(self, units: dict[str, Unit]) -> None:
         for name, unit in units.items():
@@ -91,21 +114,6 @@ class DailyRows:
     def _set(self, device: str | None, string: int | None, **values: float) -> None:
         self._values.setdefault((device, string), {}).update(values)
 
-    def _performance_ratio(self, device: Device, output: Output | None, energy: Energy) -> float:
-        light = self._weather.light(device)
-        if not (light and device.peak_w):
-            return math.nan
-        if output is None:
-            insolation = from_power(self._today, light.series)
-            if min(insolation.coverage, energy.coverage) >= WHOLE_DAY and insolation.kwh > LEAST_SUN_HOURS:
-                return final_yield(1000 * energy.kwh, device.peak_w) / reference_yield(1000 * insolation.kwh)
-            return math.nan
-        power = output.series
-        irradiance = np.maximum(light.series.at(power.times), 0)
-        if reference_yield(float(np.nansum(irradiance * power.hours))) < LEAST_SUN_HOURS:
-            return math.nan
-        return performance_ratio(np.maximum(power.values, 0), irradiance, power.hours, device.peak_w)
-
     def _device_ratios(self, devices: list[Device], units: dict[str, Unit]) -> None:
         for quantity in ("power", "current"):
             same = [d for d in devices if d.id in units and units[d.id].quantity == quantity]
@@ -130,25 +138,33 @@ class DailyRows:
             self._set(unit.subject("").device, unit.string, r_ratio=ratio, r_ratio_masked=unshaded)
 
     def _add_site(self) -> None:
+        today = self._today
+        if rain := rain_columns(today):
+            self._set(None, None, **rain)
         if not self._tops:
             return
-        today = self._today
-        rows = [(device.peak_w or 1.0, self._values[device.id, None]) for device in self._tops]
-        rated = [(size, row["performance_ratio"]) for size, row in rows if row["performance_ratio"] >= 0]
+        rows = [self._values[device.id, None] for device in self._tops]
+        sizes = np.array([device.peak_w or 1.0 for device in self._tops])
+
+        def column(name: str) -> Floats:
+            return np.array([row.get(name, math.nan) for row in rows])
+
         absent = [
             device
             for name in today.roster.fields.keys() - self._energy.keys()
             if (device := today.devices.get(name)) and device.kind == "inverter"
         ]
-        whole = sum(size for size, _ in rows) + sum(device.peak_w or 1.0 for device in absent)
+        whole = float(sizes.sum()) + sum(device.peak_w or 1.0 for device in absent)
+        reference = column("reference_kwh")
         self._set(
             None,
             None,
             energy_kwh=self.site_kwh,
-            coverage=sum(size * row["coverage"] for size, row in rows) / whole,
-            performance_ratio=sum(s * ratio for s, ratio in rated) / sum(s for s, _ in rated)
-            if rated
-            else math.nan,
+            coverage=float(sizes @ column("coverage")) / whole,
+            performance_ratio=weighted_mean(column("performance_ratio"), reference),
+            temp_cell=weighted_mean(column("temp_cell"), sizes if np.isnan(reference).all() else reference),
+            **{name: weighted_mean(column(name), sizes) for name in ("insolation_kwh_m2", "gap_kwh_m2")},
+            **{name: total(column(name)) for name in _ADDED_UP},
         )
 
 

@@ -1,0 +1,34 @@
+"""What the findings were charged in one day, by cause."""
+
+from collections.abc import Iterable
+
+from heliowatch.finding import Kind
+from heliowatch_analytics.episode import KIND_OF, Episode
+
+COLUMN_OF: dict[Kind, str] = {
+    "outage": "stops_kwh",
+    "string_loss": "strings_kwh",
+    "short_circuit": "strings_kwh",
+    "shading": "shade_kwh",
+    "underperformance": "weak_kwh",
+    "low_performance_ratio": "weak_kwh",
+}
+"""Dirt is not here: most of it never becomes a finding, so the daily job's estimate stands for it."""
+CHARGE_COLUMNS = tuple(dict.fromkeys(COLUMN_OF.values()))
+
+Charges = dict[tuple[str | None, str], float]
+"""kWh by device (None for the whole site) and column."""
+
+
+def charged(episodes: Iterable[Episode]) -> Charges:
+    totals: Charges = {}
+    for episode in episodes:
+        if column := COLUMN_OF.get(KIND_OF[episode.cause]):
+            key = (episode.subject.device, column)
+            totals[key] = totals.get(key, 0.0) + (episode.loss_kwh or 0.0)
+    return totals
+
+
+def increase(before: Charges, after: Charges) -> Charges:
+    """It is below zero where a finding has turned out to have another cause."""
+    return {key: after.get(key, 0.0) - before.get(key, 0.0) for key in {**before, **after}}

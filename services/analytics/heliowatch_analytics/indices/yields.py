@@ -1,0 +1,126 @@
+"""The daily columns that the performance report is added up from."""
+
+import math
+
+import numpy as np
+
+from heliowatch.plant import Device
+from heliowatch.pv import performance
+from heliowatch.pv.arrays import Floats, divide
+from heliowatch.pv.gap_filling import fill_hours
+from heliowatch.pv.robust import median
+from heliowatch_analytics.indices.energy import Energy, from_power
+from heliowatch_analytics.observed.day import SLOT_S
+from heliowatch_analytics.observed.light import Light, Weather
+from heliowatch_analytics.observed.output import CLIPPED, Output
+from heliowatch_analytics.observed.series import Series
+from heliowatch_analytics.today import Today
+
+WHOLE_DAY = 0.98
+"""With this coverage, a day's totals can be set against each other as they are."""
+LEAST_SUN_HOURS = 0.05
+"""A ratio of less light than this, as at dawn, is all offsets."""
+LARGEST_GAP = 0.5
+"""With more than this share of a day's light missing, its other hours say less than other days do."""
+NEAR_LIMIT = 0.6
+"""From this share of its limit up, an inverter works as it would have at the limit."""
+
+
+class Yields:
+    def __init__(self, today: Today, weather: Weather) -> None:
+        self._today, self._weather = today, weather
+        self._of_light: dict[int, tuple[Light, Energy, float]] = {}
+
+    def columns(self, device: Device, output: Output | None, energy: Energy) -> dict[str, float]:
+        """NaN for what cannot be known."""
+        power = output.series if output and output.is_power else None
+        columns = {"performance_ratio": math.nan, "gap_kwh": self._energy_gap(device, power, energy)}
+        light = self._weather.light(device)
+        if light:
+            columns |= self._against_light(device, light, power, energy)
+        if output and power:
+            columns["clipped_kwh"] = self._clipped_kwh(output, light)
+        return columns
+
+    def _against_light(
+        self, device: Device, light: Light, power: Series | None, energy: Energy
+    ) -> dict[str, float]:
+        if id(light) not in self._of_light:
+            total = from_power(self._today, light.series)
+            self._of_light[id(light)] = light, total, self._gap(device, light.series, total)
+        _, insolation, gap = self._of_light[id(light)]
+        columns = {"insolation_kwh_m2": insolation.kwh, "gap_kwh_m2": gap}
+        if power is None and not min(insolation.coverage, energy.coverage) >= WHOLE_DAY:
+            return columns
+        paired = power or light.series
+        irradiance = np.maximum(light.series.at(paired.times), 0)
+        sun_hours = performance.reference_yield(float(np.nansum(irradiance * paired.hours)))
+        if sun_hours < LEAST_SUN_HOURS:
+            return columns
+        if self._weather.series(device, "temp_module") or self._weather.series(device, "temp_air"):
+            cell = self._weather.cell_temperature(device, paired.times, irradiance)
+            columns["temp_cell"] = performance.mean_cell_temperature(cell, irradiance, paired.hours)
+        if device.peak_w:
+            columns["reference_kwh"] = sun_hours * device.peak_w / 1000
+            columns["performance_ratio"] = (
+                performance.performance_ratio(
+                    np.maximum(power.values, 0), irradiance, power.hours, device.peak_w
+                )
+                if power
+                else performance.final_yield(1000 * energy.kwh, device.peak_w) / sun_hours
+            )
+        return columns
+
+    def _energy_gap(self, device: Device, power: Series | None, energy: Energy) -> float:
+        if not energy.coverage < WHOLE_DAY:
+            return 0.0
+        # A counter bridges the gaps in the power, so those would be filled twice.
+        if power and from_power(self._today, power).coverage >= energy.coverage - (1 - WHOLE_DAY):
+            return self._gap(device, power, energy)
+        # What a counter misses is dawn and dusk, which hold next to nothing.
+        return 0.0 if energy.coverage >= 0.8 else math.nan
+
+    def _gap(self, device: Device, series: Series, total: Energy) -> float:
+        """What the holes in a series would have added to its total."""
+        today = self._today
+        if not total.coverage < WHOLE_DAY:
+            return 0.0
+        clear = today.day.clear_sky(today.likely_plane(device)).total * (today.day.slots <= today.now)
+        values = np.maximum(series.at(today.day.slots), 0)
+        holes = np.isnan(values)
+        share = float(divide(clear[holes].sum(), clear.sum()))
+        if share < 1 - WHOLE_DAY:
+            return 0.0
+        if not share <= LARGEST_GAP:
+            return math.nan
+        return float(fill_hours(values, clear)[holes].sum()) * SLOT_S / 3.6e6
+
+    def _clipped_kwh(self, output: Output, light: Light | None) -> float:
+        power = output.series
+        clipped = power.values >= CLIPPED * output.limit
+        if not clipped.any():
+            return 0.0
+        suns = self._suns(output.device, light, power.times)
+        gain = median(divide(power.values, suns)[~clipped & (power.values >= NEAR_LIMIT * output.limit)])
+        return (
+            float(np.nansum(np.maximum(gain * suns - power.values, 0)[clipped] * power.hours[clipped])) / 1000
+        )
+
+    def _suns(self, device: Device, light: Light | None, times: Floats) -> Floats:
+        if light is None:
+            return np.interp(times, self._today.day.slots, self._weather.usable_suns(device, None))
+        irradiance = light.series.at(times)
+        cell = self._weather.cell_temperature(device, times, irradiance)
+        return irradiance / 1000 * (1 + device.gamma * (cell - performance.RATED_AT_C))
+
+
+def rain_columns(today: Today) -> dict[str, float]:
+    """From the gauge that sent the most readings."""
+    gauges = [found for feed in today.feeds.values() if (found := feed.series("precipitation"))]
+    if not gauges:
+        return {}
+    gauge = max(gauges, key=lambda series: len(series.times))
+    return {
+        "rain_mm": float(gauge.values.sum()),
+        "rain_by_noon_mm": float(gauge.values[gauge.times <= today.day.noon].sum()),
+    }

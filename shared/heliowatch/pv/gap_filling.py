@@ -1,0 +1,45 @@
+"""Estimates for what was not measured. They are for reports, which mark them; no finding rests on one."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heliowatch.pv.arrays import Floats, divide
+
+FEWEST_DAYS, MOST_DAYS = 4, 8
+"""How many of the nearest days stand in for a missing one."""
+NEAR_DAYS = 15
+"""A day from further away has another sun."""
+FEWEST_DAYS_OF_A_MONTH = 10
+DIM = 0.1
+"""Under this share of its noon, a clear sky is too small a number to divide by."""
+
+
+def fill_hours(values: Floats, clear_sky: Floats) -> Floats:
+    """A day's gaps, under the same cloud as the hours on either side.
+
+    values: power or irradiance at even steps, NaN in the gaps. clear_sky: its cloudless course, in any unit.
+    """
+    clearness = divide(values, np.where(clear_sky >= DIM * clear_sky.max(), clear_sky, np.nan))
+    known = np.flatnonzero(~np.isnan(clearness))
+    if len(known) == 0:
+        return values
+    between = np.interp(np.arange(len(values)), known, clearness[known])
+    return np.where(np.isnan(values), between * clear_sky, values)
+
+
+def fill_days(values: Floats, months: NDArray[np.int_]) -> Floats:
+    """Missing days from the 4 to 8 nearest; failing those, from the same month of other years; else NaN.
+
+    values: one for each calendar day, NaN where it is missing. months: each day's month, 1 to 12.
+    """
+    filled, measured = values.copy(), ~np.isnan(values)
+    known, years = np.flatnonzero(measured), np.cumsum(np.diff(months, prepend=months[:1]) < 0)
+    for day in np.flatnonzero(~measured):
+        near = known[np.abs(known - day) <= NEAR_DAYS]
+        if len(near) >= FEWEST_DAYS:
+            filled[day] = values[near[np.argsort(np.abs(near - day), kind="stable")[:MOST_DAYS]]].mean()
+        elif (
+            alike := measured & (months == months[day]) & (years != years[day])
+        ).sum() >= FEWEST_DAYS_OF_A_MONTH:
+            filled[day] = values[alike].mean()
+    return filled
