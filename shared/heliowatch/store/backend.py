@@ -50,6 +50,11 @@ class Backend(Protocol):
     ) -> list[Row]:
         """The `limit` oldest or newest rows, in any order. Where the limit parts an instant, any of its."""
 
+    def resample(
+        self, table: Table, tags: tuple[str, str], edges: Sequence[int], *, first: bool
+    ) -> list[tuple[int, str, float]]:
+        """Of one site and device: the start of a step, a numeric field, and its combined (or first) value."""
+
     def sites(self, table: Table) -> list[str]: ...
 
     def latest(self, table: Table, site: str) -> list[Row]:

@@ -8,7 +8,7 @@ cannot work just now raises `UnavailableError`. Times are kept to the millisecon
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Protocol
+from typing import Literal, Protocol
 
 from heliowatch.documents import Document
 from heliowatch.events import Event
@@ -48,6 +48,22 @@ class Store(Protocol):
         newest_first: bool = False,
     ) -> list[Reading]:
         """In order of time."""
+
+    def resampled(
+        self,
+        site: str,
+        device: str,
+        edges: Sequence[datetime],
+        *,
+        of: Literal["readings", "samples"] = "readings",
+        first: bool = False,
+    ) -> list[Reading]:
+        """One for each step from an edge up to the next that has any, at the step's start.
+
+        Fields combine as `resampling.combination` says, and readings of unknown time stay out.
+        of: `samples` gives the numbers of those as fields.
+        first: take the first reading of each step and pass over the rest, which is quick in any range.
+        """
 
     def sites(self) -> list[str]:
         """Every site that has a reading."""

@@ -2,11 +2,13 @@
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from pydantic_core import from_json, to_json
 
 from heliowatch.store.backend import Row, RowFilter, Selection
+from heliowatch.store.resampling import combination
 from heliowatch.store.sqlite_file import SqliteFile
 from heliowatch.store.tables import TABLES, Table
 
@@ -47,6 +49,22 @@ class SqliteBackend:
         order = f"ORDER BY time {'DESC' if newest_first else 'ASC'} LIMIT {limit}" if limit else ""
         with self._file.reading() as connection:
             return _select(connection, table, selection, order)
+
+    def resample(
+        self, table: Table, tags: tuple[str, str], edges: Sequence[int], *, first: bool
+    ) -> list[tuple[int, str, float]]:
+        query = f"""
+            SELECT key, avg(value), total(value), max(value) FROM (
+                SELECT fields FROM {table.name} INDEXED BY {_index(table, ("site", "device"))}
+                WHERE site = ? AND device = ? AND time >= ? AND time < ?
+                AND instr(fields, '"time_source":"unknown"') = 0 {"ORDER BY time LIMIT 1" * first}
+            ), json_each(fields) WHERE type != 'text' GROUP BY key"""
+        with self._file.reading() as connection:
+            return [
+                (start, field, {"mean": mean, "sum": total, "max": highest}[combination(field)])
+                for start, end in pairwise(edges)
+                for field, mean, total, highest in connection.execute(query, (*tags, start, end))
+            ]
 
     def sites(self, table: Table) -> list[str]:
         query = f"{_distinct(table, 'site', 'TRUE')} SELECT value FROM seen WHERE value IS NOT NULL"

@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import UTC, date, datetime
 from itertools import islice
 from operator import itemgetter
+from typing import Literal
 
 from heliowatch.documents import Document
 from heliowatch.errors import UserError
@@ -71,6 +72,22 @@ class TableStore:
         selection = _selection(start, end, site=site, device=device)
         rows = self._scan(READING, selection, limit, newest_first=newest_first)
         return list(map(convert.to_reading, islice(rows, limit)))
+
+    def resampled(
+        self,
+        site: str,
+        device: str,
+        edges: Sequence[datetime],
+        *,
+        of: Literal["readings", "samples"] = "readings",
+        first: bool = False,
+    ) -> list[Reading]:
+        table, tags = READING if of == "readings" else SAMPLE, (stored_tag(site), stored_tag(device))
+        times = sorted({clamp(to_time(edge)) for edge in edges})
+        steps: dict[int, dict[str, float]] = {}
+        for time, field, combined in self._backend.resample(table, tags, times, first=first):
+            steps.setdefault(time, {})[field] = float(combined)
+        return [convert.to_reading(Row(time, tags, steps[time])) for time in sorted(steps)]
 
     def sites(self) -> list[str]:
         return sorted(self._backend.sites(READING))

@@ -12,6 +12,7 @@ from heliowatch.store.influx.influxql import identifier
 from heliowatch.store.influx.line_protocol import line
 from heliowatch.store.influx.server import NoDatabaseError, Server
 from heliowatch.store.influx.writing import send
+from heliowatch.store.resampling import combination, even_runs
 from heliowatch.store.tables import FORMAT_VERSION, Table, refuse_newer_format
 from heliowatch.store.times import DAY_NS, EARLIEST, FOREVER, LATEST
 
@@ -80,6 +81,26 @@ class InfluxBackend:
                 if len(rows) >= limit:
                     break
             return rows
+
+    def resample(
+        self, table: Table, tags: tuple[str, str], edges: Sequence[int], *, first: bool
+    ) -> list[tuple[int, str, float]]:
+        calls = "first(*)" if first else "mean(*), sum(*), max(*)"
+        found = []
+        for start, end, step in even_runs(edges):
+            with self._database():
+                reply = self._server.query(
+                    f"SELECT {calls} FROM {identifier(table.name)} "
+                    f"WHERE {influxql.where_series(table, [tags], start, end)} AND time_source != 'unknown' "
+                    f"GROUP BY time({step // 1000}u, {start % step // 1000}u) fill(none)"
+                )
+            for series in reply:
+                for position, column in enumerate(series["columns"]):
+                    call, _, field = column.partition("_")
+                    if call in ("first", combination(field)):
+                        values = ((row[0], field, row[position]) for row in series["values"])
+                        found += [value for value in values if type(value[2]) in (int, float)]
+        return found
 
     def sites(self, table: Table) -> list[str]:
         with self._database():
