@@ -14,6 +14,7 @@ from heliowatch.plant import Plant
 from heliowatch_analytics.batch import Analysis, analyse
 from heliowatch_analytics.tables import write_tables
 from heliowatch_cli.file_options import progress, read_frames
+from heliowatch_cli.report import write_report
 from heliowatch_ingest.files import FileReading
 
 SHOWN_FINDINGS = 15
@@ -40,6 +41,7 @@ def analyse_files(plant: Plant, files: Sequence[FileReading]) -> list[Analysis]:
 
 def write_results(folder: Path, analyses: Sequence[Analysis]) -> None:
     write_tables(folder, analyses)
+    write_report(folder / "report.html", analyses)
 
 
 def summary(folder: Path, analyses: Sequence[Analysis]) -> str:

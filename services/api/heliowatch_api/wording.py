@@ -1,14 +1,41 @@
 """Times and amounts as the page says them."""
 
-from datetime import UTC, datetime, timedelta
+from collections.abc import Callable
+from datetime import UTC, date, datetime, timedelta
+
+_FIELDS = {
+    "poa_global": "Irradiance in plane",
+    "ghi": "Horizontal irradiance",
+    "temp_air": "Air temperature",
+    "temp_module": "Module temperature",
+    "relative_humidity": "Humidity",
+    "wind_speed": "Wind",
+    "precipitation": "Rain",
+    "p_ac": "AC power",
+    "p_dc": "DC power",
+    "v_dc": "DC voltage",
+    "i_dc": "DC current",
+    "energy_total": "Lifetime energy",
+    "energy_today": "Energy today",
+    "energy": "Energy in the interval",
+    "interval_s": "Interval",
+    "isc_test": "Current, soiled module",
+    "isc_ref": "Current, clean module",
+    "pmp_test": "Power, soiled module",
+    "pmp_ref": "Power, clean module",
+    "temp_test": "Temperature, soiled module",
+    "temp_ref": "Temperature, clean module",
+    "soiling_ratio": "Soiling ratio",
+}
+_NUMBERED = {"i_string": "String {} current", "v_string": "String {} voltage", "temp_module": "Probe {}"}
 
 
 def moment(local: datetime, now: datetime) -> str:
     """In the zone of `local`, with no more of the date than a reader needs."""
     today = now.astimezone(local.tzinfo).date()
-    day = {0: "today", 1: "yesterday"}.get((today - local.date()).days)
+    near = {0: "today", 1: "yesterday"}.get((today - local.date()).days)
     year = "" if local.year == today.year else f" {local.year}"
-    return f"{day or f'{local:%a} {local.day} {local:%b}{year}'} {local:%H:%M}"
+    return f"{near or f'{local:%a} {local.day} {local:%b}{year}'} {local:%H:%M}"
 
 
 def duration(start: datetime, end: datetime) -> str:
@@ -28,3 +55,46 @@ def energy(kwh: float) -> str:
     if abs(kwh) >= 0.9995:
         return f"{kwh:,.{0 if abs(kwh) >= 99.95 else 1}f} kWh"
     return f"{round(kwh * 1000)} Wh"
+
+
+def number(value: float) -> str:
+    """About three digits, and never an exponent."""
+    digits = 0 if abs(value) >= 99.95 or value == round(value) else 1 if abs(value) >= 9.995 else 2
+    return f"{round(value, digits) + 0:,.{digits}f}"
+
+
+def measure(value: float, unit: str) -> str:
+    if unit in ("W", "Wh"):
+        for prefix, size in (("G", 1e9), ("M", 1e6), ("k", 1e3)):
+            if abs(value) >= 0.9995 * size:
+                return f"{number(value / size)} {prefix}{unit}"
+    return f"{number(value)} {unit}".rstrip()
+
+
+def percent(share: float, digits: int = 1) -> str:
+    return f"{round(100 * share, digits) + 0:.{digits}f} %"
+
+
+def maybe(say: Callable[..., str], value: object, *more: object) -> str:
+    """A dash for what is not known."""
+    return "–" if value is None else say(value, *more)
+
+
+def day(when: date) -> str:
+    return f"{when.day} {when:%b %Y}"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def title(name: str) -> str:
+    """A kind or a state as words."""
+    return name.replace("_", " ").capitalize()
+
+
+def field_name(field: str) -> str:
+    stem, _, index = field.rpartition("_")
+    if index.isdecimal() and stem in _NUMBERED:
+        return _NUMBERED[stem].format(index)
+    return _FIELDS.get(field, field)

@@ -1,0 +1,94 @@
+"""A unit beside what it should be like: its sibling strings, its peers, its model or the light."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from statistics import median
+
+from heliowatch_api.figures.course import Course, course
+from heliowatch_api.figures.figure import Points, divided, prefixed
+from heliowatch_api.site_view import Days, SiteView
+
+_PEERS = 5  # Their median stands two that are faulty too, and a plot costs the same in any fleet.
+_UNUSED = 0.05  # An input with less than this share of the best one's peak has no string on it.
+
+
+@dataclass(frozen=True, slots=True)
+class Comparison:
+    quantity: str
+    unit: str
+    own: Points
+    against: str = ""
+    reference: Points | None = None
+
+    def readable(self) -> "Comparison":
+        unit, size = prefixed(self.unit, self.own, self.reference or {})
+        reference = divided(self.reference or {}, size)
+        return Comparison(self.quantity, unit, divided(self.own, size), self.against, reference)
+
+
+def of_string(view: SiteView, device: str, string: int, days: Days, *, voltage: bool) -> Comparison:
+    stem, quantity, unit = ("v_string", "Voltage", "V") if voltage else ("i_string", "Current", "A")
+    strings = course(view, device, days).numbered(stem)
+    own = strings.pop(string, {})
+    best = max((max(points.values()) for points in strings.values()), default=0)
+    used = [points for points in strings.values() if max(points.values()) > _UNUSED * best]
+    return Comparison(quantity, unit, own, "Other strings (median)", _median(used))
+
+
+def of_device(view: SiteView, device: str, days: Days, *, voltage: bool, peers: bool = True) -> Comparison:
+    own = course(view, device, days)
+    choices: list[tuple[str, str, Callable[[Course], Points]]] = [
+        ("Power", "W", Course.power),
+        ("Current", "A", Course.current),
+        ("Irradiance", "W/m²", lambda one: one.field("poa_global") or one.field("ghi")),
+        ("Current of the soiled module", "A", lambda one: one.field("isc_test")),
+        ("Air temperature", "°C", lambda one: one.field("temp_air")),
+    ]
+    if voltage:
+        choices.insert(0, ("Voltage", "V", lambda one: one.field("v_dc")))
+    quantity, unit, pick = next((choice for choice in choices if choice[2](own)), choices[0])
+    if peers and unit in ("W", "A", "V"):
+        others = [
+            divided(pick(course(view, peer, days)), 1 if unit == "V" else _size_ratio(view, peer, device))
+            for peer in _peers(view, device, days)
+        ]
+        if reference := _median(others):
+            return Comparison(quantity, unit, pick(own), "Its peers (median)", reference)
+    if unit == "W":
+        samples = course(view, device, days, "samples")
+        if modelled := samples.field("power_model_w"):
+            return Comparison(quantity, unit, samples.field("power_w"), "What the light allows", modelled)
+    return Comparison(quantity, unit, pick(own))
+
+
+def _peers(view: SiteView, device: str, days: Days) -> list[str]:
+    """The most ordinary units of its kind and orientation in those days."""
+
+    def sort(name: str) -> object:
+        known, site = view.devices.get(name), view.site
+        return known and (
+            known.kind,
+            site.tilt if known.tilt is None else known.tilt,
+            site.azimuth if known.azimuth is None else known.azimuth,
+            known.peak_w is None,
+        )
+
+    oddness: dict[str, float] = defaultdict(float)
+    for row in view.history.daily(view.site.id, start=days.first, end=days.end, strings=False):
+        if row.device and row.device != device and sort(row.device) == sort(device):
+            oddness[row.device] = max(oddness[row.device], 1 if row.r_ratio is None else abs(row.r_ratio - 1))
+    return sorted(oddness, key=oddness.__getitem__)[:_PEERS]
+
+
+def _size_ratio(view: SiteView, peer: str, device: str) -> float:
+    theirs, ours = (known.peak_w if (known := view.devices.get(name)) else None for name in (peer, device))
+    return theirs / ours if theirs and ours else 1
+
+
+def _median(series: Iterable[Points]) -> Points:
+    values = defaultdict(list)
+    for points in series:
+        for when, value in points.items():
+            values[when].append(value)
+    return {when: median(values[when]) for when in sorted(values)}

@@ -1,0 +1,142 @@
+"""Figures of the daily results: energy, ratios and the heat map."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime, time, timedelta
+from statistics import fmean
+
+from heliowatch.indices import Daily
+from heliowatch_api.figures.figure import (
+    MODEL,
+    Figure,
+    Marks,
+    Points,
+    bars,
+    divided,
+    level,
+    line,
+    over_time,
+    prefixed,
+    text,
+)
+from heliowatch_api.site_view import Days, SiteView
+
+_MOST_UNITS = 40
+_ROW_PX, _FRAME_PX = 19, 70
+_LONGEST_LABEL = 34
+# Sound units scatter by 2 % or so, which must stay quiet. At 0.7, a unit is plainly broken.
+_R_LOW, _R_HIGH = 0.7, 1.1
+_R_SCALE = [
+    [0, "--heat-3"],
+    [0.4, "--heat-2"],
+    [0.6, "--heat-1"],
+    [0.72, "--heat-0"],
+    [0.8, "--heat-0"],
+    [1, "--subject"],
+]
+
+
+def column(rows: Iterable[Daily], name: str, times: float = 1) -> Points:
+    return {row.date: value * times for row in rows if (value := getattr(row, name)) is not None}
+
+
+def around(days: Days) -> tuple[datetime, datetime]:
+    """A day's mark stands at its midnight, and needs room on both sides."""
+    half = timedelta(hours=12)
+    return datetime.combine(days.first, time()) - half, datetime.combine(days.last, time()) + half
+
+
+def energy(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks] = ()) -> Figure | None:
+    made, expected = column(rows, "energy_kwh", 1000), column(rows, "expected_kwh", 1000)
+    unit, size = prefixed("Wh", made, expected)
+    traces = [bars("Produced", divided(made, size)), line("Expected", divided(expected, size), MODEL)]
+    return over_time("Energy by day", unit, traces, span=around(days), shapes=shapes)
+
+
+def performance_ratio(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks] = ()) -> Figure | None:
+    return over_time(
+        "Performance ratio by day",
+        "%",
+        [line("Performance ratio", column(rows, "performance_ratio", 100))],
+        note="Energy as a share of what the nameplate would give in that light.",
+        span=around(days),
+        shapes=shapes,
+        from_zero=False,
+    )
+
+
+def r_ratio(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks] = ()) -> Figure | None:
+    return over_time(
+        "Against its peers, by day",
+        "R ratio",
+        [line("R ratio", column(rows, "r_ratio"))],
+        note="At 1 it gives what its peers give.",
+        span=around(days),
+        shapes=[*shapes, level(1)],
+        from_zero=False,
+    )
+
+
+def soiling_ratio(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks] = ()) -> Figure | None:
+    return over_time(
+        "Light that gets through the dirt",
+        "%",
+        [line("Soiling ratio", column(rows, "soiling_ratio", 100))],
+        note="100 % is clean.",
+        span=around(days),
+        shapes=[*shapes, level(100)],
+        from_zero=False,
+    )
+
+
+def heat_map(view: SiteView, rows: Iterable[Daily], dates: Sequence[date], what: str) -> Figure | None:
+    """what: `devices` or `strings`, whichever the rows are of."""
+    ratios: dict[tuple[str | None, int | None], dict[date, float]] = defaultdict(dict)
+    for row in rows:
+        if row.r_ratio is not None:
+            ratios[row.device, row.string][row.date] = round(row.r_ratio, 3)
+    if not ratios:
+        return None
+    units = sorted(ratios, key=lambda unit: fmean(min(ratio, 1) for ratio in ratios[unit].values()))
+    shown = units[:_MOST_UNITS]
+    one_device = what == "strings" and len({device for device, _ in units}) == 1
+    labels = [f"String {string}" if one_device else view.label(device, string) for device, string in shown]
+    note = "At 1 a unit gives what its peers give; red is less, and blank is unknown. Weakest first."
+    if len(units) > len(shown):
+        note += f" These are the {len(shown)} weakest of {len(units):,}."
+    if len(dates) > 1 and (step := (dates[1] - dates[0]).days) > 1:
+        note += f" One day in {step} is shown; choose fewer dates to see each."
+    cells = {
+        "type": "heatmap",
+        "x": [day.isoformat() for day in dates],
+        # Two units may have one name, and plotly would merge their rows.
+        "y": [text(label) + "\u200b" * labels[:row].count(label) for row, label in enumerate(labels)],
+        "z": [[ratios[unit].get(day) for day in dates] for unit in shown],
+        "zmin": _R_LOW,
+        "zmax": _R_HIGH,
+        "colorscale": _R_SCALE,
+        "xgap": 2 if len(dates) <= 45 else 0,
+        "ygap": 2,
+        "hoverongaps": False,
+        "hovertemplate": "%{y}<br>%{x|%a %-d %b %Y}: %{z:.2f}<extra></extra>",
+        "colorbar": {
+            "thickness": 8,
+            "outlinewidth": 0,
+            "lenmode": "pixels",
+            "len": 110,
+            "y": 1,
+            "yanchor": "top",
+        },
+    }
+    names = {"tickvals": cells["y"], "ticktext": [text(_clipped(label)) for label in labels]}
+    layout = {
+        "height": _FRAME_PX + _ROW_PX * max(len(shown), 5),
+        "xaxis": {"type": "date", "tickformat": "%-d %b\n%Y", "showline": False},
+        "yaxis": {"type": "category", "autorange": "reversed", "showgrid": False, **names},
+    }
+    return Figure(title=f"R ratio of the {what}", note=note, data=[cells], layout=layout)
+
+
+def _clipped(label: str) -> str:
+    """Names differ at their ends."""
+    return label if len(label) <= _LONGEST_LABEL else f"{label[:10]}…{label[11 - _LONGEST_LABEL :]}"

@@ -1,0 +1,70 @@
+"""What a site made in some days, and how its units compare."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from heliowatch.indices import Daily
+from heliowatch_api.figures import days as by_day
+from heliowatch_api.figures.figure import Figure, drawn
+from heliowatch_api.site_view import DAY, Days, SiteView
+
+_EVERY_DAY_UP_TO = 93
+_COLUMNS = 62
+"""Past a quarter, a page's heat map shows about this many days: a year then costs what two months do."""
+
+
+@dataclass(frozen=True, slots=True)
+class Totals:
+    """performance_ratio: weighted by each day's light. Any is None where no day has it."""
+
+    kwh: float | None
+    performance_ratio: float | None
+    coverage: float | None
+
+
+def totals(rows: Sequence[Daily]) -> Totals:
+    made = [row.energy_kwh for row in rows if row.energy_kwh is not None]
+    covered = [row.coverage for row in rows if row.coverage is not None]
+    ratios = [
+        (row.performance_ratio, row.reference_kwh or (row.energy_kwh or 0) / (row.performance_ratio or 1))
+        for row in rows
+        if row.performance_ratio is not None
+    ]
+    light = sum(weight for _, weight in ratios)
+    return Totals(
+        sum(made) if made else None,
+        sum(ratio * weight for ratio, weight in ratios) / light if light else None,
+        sum(covered) / len(covered) if covered else None,
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class Production:
+    days: Days
+    totals: Totals
+    by_day: list[Figure]
+    heat_maps: list[Figure]
+
+
+def production(view: SiteView, days: Days, device: str | None = None, *, whole: bool = False) -> Production:
+    """Of the site and its devices, or of a device and its strings. whole: every day and string, at any cost."""
+    rows = view.daily(days, device)
+    figures = drawn(by_day.energy(rows, days), by_day.performance_ratio(rows, days))
+    if device:
+        figures += drawn(by_day.r_ratio(rows, days), by_day.soiling_ratio(rows, days))
+    step = 1 if whole or days.count <= _EVERY_DAY_UP_TO else -(-days.count // _COLUMNS)
+    dates = days.every(step)
+    ranges = [(days.first, days.end)] if step == 1 else [(day, day + DAY) for day in dates]
+    units = [
+        row
+        for start, end in ranges
+        for row in view.history.daily(
+            view.site.id, device, start=start, end=end, strings=whole or bool(device)
+        )
+    ]
+    devices = (row for row in units if row.string is None and not device)
+    strings = (row for row in units if row.string is not None)
+    maps = drawn(
+        by_day.heat_map(view, devices, dates, "devices"), by_day.heat_map(view, strings, dates, "strings")
+    )
+    return Production(days, totals(rows), figures, maps)

@@ -1,0 +1,129 @@
+"""One site as the pages and the report see it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from functools import cached_property
+from typing import Literal, Protocol, TypeVar
+
+from heliowatch.documents import Content, Document
+from heliowatch.fields import kind_from_fields
+from heliowatch.indices import Daily
+from heliowatch.plant import Device, Site
+from heliowatch.reading import Reading
+
+DAY = timedelta(days=1)
+
+Topic = TypeVar("Topic", bound=Content)
+
+
+class History(Protocol):
+    """The part of a `Store` that figures are drawn from, so that results in memory can stand in for one."""
+
+    def latest_readings(self, site: str) -> list[Reading]: ...
+
+    def resampled(
+        self,
+        site: str,
+        device: str,
+        edges: Sequence[datetime],
+        *,
+        of: Literal["readings", "samples"] = "readings",
+        first: bool = False,
+    ) -> list[Reading]: ...
+
+    def daily(
+        self,
+        site: str,
+        device: str | None = None,
+        *,
+        start: date | None = None,
+        end: date | None = None,
+        strings: bool = True,
+    ) -> list[Daily]: ...
+
+    def documents(
+        self,
+        site: str,
+        kind: str,
+        device: str | None = None,
+        *,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        limit: int | None = None,
+        newest_first: bool = False,
+    ) -> list[Document]: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Days:
+    """Local days, both included."""
+
+    first: date
+    last: date
+
+    @property
+    def count(self) -> int:
+        return (self.last - self.first).days + 1
+
+    @property
+    def end(self) -> date:
+        return self.last + DAY
+
+    def every(self, step: int = 1) -> list[date]:
+        """Counted back from the last, which is the one that people look for."""
+        return [self.last - DAY * back for back in reversed(range(0, self.count, step))]
+
+
+@dataclass(frozen=True)
+class SiteView:
+    """now: the wall clock for a page, and the last reading for a report."""
+
+    site: Site
+    history: History
+    now: datetime
+
+    @cached_property
+    def latest(self) -> dict[str, Reading]:
+        return {reading.device: reading for reading in self.history.latest_readings(self.site.id)}
+
+    @cached_property
+    def devices(self) -> dict[str, Device]:
+        """The listed ones, then those whose kind their latest reading tells."""
+        found = {device.id: device for device in self.site.devices}
+        for name, reading in self.latest.items():
+            if name not in found and (kind := kind_from_fields(reading.fields)):
+                found[name] = Device.model_construct(id=name, kind=kind)
+        return found
+
+    @cached_property
+    def last_day(self) -> date:
+        """That of the newest reading, so that history which was just loaded shows too."""
+        return self.day_of(min(self.now, max((one.ts for one in self.latest.values()), default=self.now)))
+
+    def label(self, device: str | None, string: int | None = None) -> str:
+        if not device:
+            return "Whole site"
+        listed = self.site.device(device)
+        return (listed.label if listed else device) + (f" › string {string}" if string else "")
+
+    def local(self, moment: datetime) -> datetime:
+        return moment.astimezone(self.site.zone)
+
+    def day_of(self, moment: datetime) -> date:
+        return self.local(moment).date()
+
+    def midnight(self, day: date) -> datetime:
+        return datetime.combine(day, time(), self.site.zone).astimezone(UTC)
+
+    def daily(self, days: Days, device: str | None, string: int | None = None) -> list[Daily]:
+        """The rows of one unit; of the site itself without a device."""
+        rows = self.history.daily(
+            self.site.id, device or "", start=days.first, end=days.end, strings=string is not None
+        )
+        return [row for row in rows if row.string == string]
+
+    def current(self, topic: type[Topic]) -> Topic | None:
+        """The daily job's latest result; None until it has run."""
+        found = self.history.documents(self.site.id, topic.KIND, limit=1, newest_first=True)
+        return topic.read(found[0]) if found else None

@@ -1,0 +1,1 @@
+"""The pages and the report: HTML from templates, with no build step."""

@@ -1,0 +1,69 @@
+"""`report.html`: the pages' findings and plots in one file that needs no server."""
+
+import base64
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from markupsafe import Markup
+
+from heliowatch.finding import Finding
+from heliowatch_api.figures.figure import Figure
+from heliowatch_api.figures.proof import proof
+from heliowatch_api.figures.shade import shade_map
+from heliowatch_api.production import Production, production
+from heliowatch_api.ranking import Case, by_cost
+from heliowatch_api.site_view import Days, SiteView
+from heliowatch_api.web.assets import ASSETS, EMPTY_STYLE
+from heliowatch_api.web.templates import templates
+
+_WITH_PLOTS = 60
+"""Of a site's open findings, and again of its ended ones. A plot is some 20 kB; the rest are in a table."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Chapter:
+    view: SiteView
+    open: list[Case]
+    ended: list[Case]
+    proofs: dict[str, list[Figure]]
+    production: Production
+    shade: Figure | None
+
+
+def report(sites: Sequence[tuple[SiteView, Sequence[Finding]]]) -> str:
+    styles, plotly, plots = (
+        ASSETS[name].read_text("utf-8") for name in ("page.css", "plotly.js", "plots.js")
+    )
+    policy = (
+        f"default-src 'none'; script-src {_hash(plotly)} {_hash(plots)}; "
+        f"style-src {_hash(styles)} {EMPTY_STYLE}; img-src data: blob:; base-uri 'none'"
+    )
+    return templates.get_template("report.html").render(
+        chapters=[_chapter(view, findings) for view, findings in sites],
+        policy=policy,
+        styles=Markup(styles),
+        scripts=[Markup(plotly), Markup(plots)],
+    )
+
+
+def _chapter(view: SiteView, findings: Sequence[Finding]) -> _Chapter:
+    # What needs action first, as on the first page.
+    cases = sorted(
+        by_cost(Case(one, view) for one in findings), key=lambda case: case.finding.severity == "info"
+    )
+    lasting, ended = (
+        [case for case in cases if case.finding.status == status] for status in ("open", "closed")
+    )
+    proofs = {
+        case.finding.id: proof(view, case.finding) for case in lasting[:_WITH_PLOTS] + ended[:_WITH_PLOTS]
+    }
+    first = min((row.date for row in view.history.daily(view.site.id, strings=False)), default=view.last_day)
+    days = Days(min(first, view.last_day), view.last_day)
+    return _Chapter(
+        view, lasting, ended, proofs, production(view, days, whole=True), shade_map(view, findings)
+    )
+
+
+def _hash(text: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
