@@ -65,6 +65,9 @@ class Economics(_Entry):
     rain_pct: MonthlyPct | None = Field(
         None, description="The chance of rain on a day: one number, or twelve. By default the site's record."
     )
+    daily_kwh: Monthly | None = Field(
+        None, description="What the clean site makes in a day: one number, or twelve. By default its record."
+    )
     no_crew: NoCrew = Field(
         (), description="Days with no washing, such as sunday, august, 12-24..01-06 or 2026-05-01."
     )

@@ -12,6 +12,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from heliowatch.economics import Economics, Monthly, MonthlyPct, Programme
 from heliowatch.outlook import Outlook
 
+Need = Literal["daily_kwh", "price_per_kwh", "wash_cost"]
+Input = Literal["production", "cost_per_panel", "upkeep", "purchase", "discount_rate"]
+
 USUAL_RATE_PCT = 0.26
 """What a dry day took at a plant in southern Spain. It stands in until a rate is measured."""
 
@@ -72,7 +75,7 @@ class Waiting(_Part):
     kwh: float = Field(description="Lost in the first seven days, and saved by a wash on the first.")
     money: float | None = Field(description="What that energy earns.")
     past_best_date: float | None = Field(
-        description="What the plan's cost rises by if its next wash comes a week late and the rest adapt."
+        None, description="What the plan's cost rises by if its next wash is a week late and the rest adapt."
     )
 
 
@@ -80,9 +83,7 @@ class CleaningPlan(Outlook):
     KIND: ClassVar[str] = "cleaning_plan"
 
     summary: str = Field(description="The answer in a sentence or two; without one, what it needs.")
-    needs: list[Literal["daily_kwh", "price_per_kwh", "wash_cost"]] = Field(
-        [], description="What must be given before there is a `best`."
-    )
+    needs: list[Need] = Field([], description="What must be given before there is a `best`.")
     assumptions: Assumptions | None = None
     next_wash: dt.date | None = Field(None, description="Null when no wash pays, or there is no `best`.")
     best: Schedule | None = None
@@ -108,7 +109,7 @@ class Returns(_Part):
 class Sensitivity(_Part):
     """One input changed, with the units and the dates left as they are."""
 
-    input: Literal["production", "cost_per_panel", "upkeep", "purchase", "discount_rate"]
+    input: Input
     change_pct: float = Field(description="Of the input's own value.")
     npv: float
     irr_pct: list[float]

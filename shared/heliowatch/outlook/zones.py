@@ -15,12 +15,13 @@ class _Part(BaseModel):
 class Zone(_Part):
     id: str = Field(description="Its `zone` in the plant file. A station without one is a zone by itself.")
     name: str
-    order: int | None = Field(description="1 is to be washed first. Null with too little data.")
+    order: int | None = Field(None, description="1 is to be washed first. Null with too little data.")
     not_enough_data: str | None = None
     measured_by: list[str] = Field(description="Its stations; without a working one, its units.")
     share: float = Field(description="Of the site's energy, 0 to 1.")
     loss_pct: float | None = None
     rate_pct: float | None = Field(None, description="What a dry day takes from clean glass.")
+    curve_pct: float | None = Field(None, description="As in the assumptions of the cleaning plan.")
     lost_kwh_per_day: float | None = None
     lost_money_per_day: float | None = None
     next_wash: dt.date | None = Field(None, description="If it is washed alone, at its share of the cost.")

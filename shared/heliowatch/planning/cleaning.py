@@ -1,0 +1,127 @@
+"""The cleaning plan."""
+
+import math
+from datetime import date
+from itertools import islice
+
+import numpy as np
+
+from heliowatch.economics import money
+from heliowatch.outlook.cleaning import Assumptions, CleaningPlan, Days, Need, Schedule, Waiting
+from heliowatch.planning.wording import counted, listed, spoken
+from heliowatch.planning.year import Year
+from heliowatch.pv.arrays import Floats
+from heliowatch.pv.cleaning_loss import expected_loss
+from heliowatch.pv.cleaning_plan import Planner, Washes
+
+WEEK = 7
+_COUNTS_AROUND_BEST = 4
+_MEANINGS: dict[Need, str] = {
+    "daily_kwh": "what the clean plant makes in a day",
+    "price_per_kwh": "what a kWh earns",
+    "wash_cost": "what a wash costs",
+}
+
+
+def needs(assumptions: Assumptions) -> list[Need]:
+    known = dict(assumptions.economics) | {"daily_kwh": assumptions.daily_kwh}
+    return [name for name in _MEANINGS if known[name] is None]
+
+
+def asking_for(missing: list[Need]) -> str:
+    what = listed([f"{_MEANINGS[name]} ({name})" for name in missing])
+    return f"{what}, under economics in the plant file"
+
+
+def make_plan(assumptions: Assumptions, as_of: date | None = None) -> CleaningPlan:
+    """As much of the plan as the assumptions allow. as_of: the last day of the readings behind them."""
+    year, missing = Year(assumptions), needs(assumptions)
+    plan = CleaningPlan(
+        as_of=as_of, summary="", needs=missing, assumptions=assumptions, waiting=_waiting(year, missing)
+    )
+    if set(missing) <= {"wash_cost"}:
+        plan = _worked_out(plan, year, assumptions)
+    return plan.model_copy(update={"summary": _summary(plan, assumptions)})
+
+
+def _waiting(year: Year, missing: list[Need]) -> Waiting | None:
+    if year.loss is None or "daily_kwh" in missing:
+        return None
+    rain = year.rain_chance[:WEEK]
+    saved = expected_loss(year.dirt, rain, year.loss) - np.append(0, expected_loss(year.dirt, rain[1:]))
+    worth = None if "price_per_kwh" in missing else round(float(saved @ year.worth[:WEEK]), 2)
+    return Waiting(kwh=round(float(saved @ year.kwh[:WEEK]), 2), money=worth)
+
+
+def _worked_out(plan: CleaningPlan, year: Year, assumptions: Assumptions) -> CleaningPlan:
+    planner, wash_cost = year.planner(), assumptions.economics.wash_cost
+    never = planner.on(())
+
+    def schedule(washes: Washes, every: float | None = None) -> Schedule:
+        cost = None if wash_cost is None else washes.cost(wash_cost)
+        return Schedule(
+            washes=len(washes.days),
+            dates=[year.dates[day] for day in washes.days],
+            lost_kwh=round(float(planner.loss(washes.days) @ year.kwh), 2),
+            lost_money=round(washes.lost, 2),
+            cost=None if cost is None else round(cost, 2),
+            profit=None if cost is None else round(never.lost - cost, 2),
+            every_days=every and round(every, 1),
+        )
+
+    best = never if wash_cost is None else planner.best(wash_cost)
+    counts = list(islice(planner.by_count(), len(best.days) + _COUNTS_AROUND_BEST + 1))
+    shown = counts[:2] + counts[max(2, len(best.days) - _COUNTS_AROUND_BEST) :]
+    found: dict[str, object] = {
+        "never": schedule(never),
+        "break_even_wash_cost": round(planner.break_even(), 2),
+        "by_count": [schedule(washes) for washes in shown],
+    }
+    if wash_cost is None:
+        return plan.model_copy(update=found)
+
+    by_day, cost = planner.cost_by_day(wash_cost), best.cost(wash_cost)
+    found |= {
+        "best": schedule(best),
+        "next_wash": year.dates[best.days[0]] if best.days else None,
+        "saving_over_never": round(never.lost - cost, 2),
+        "days": _days(year, planner, best, by_day),
+    }
+    if fixed := planner.best_fixed(wash_cost, assumptions.economics.fixed_days):
+        every, washes = fixed
+        found |= {
+            "fixed": schedule(washes, every),
+            "saving_over_fixed": round(max(washes.cost(wash_cost) - cost, 0.0), 2),
+        }
+    if plan.waiting and best.days:
+        late = float(by_day[best.days[0] + WEEK :].min(initial=never.lost))
+        found["waiting"] = plan.waiting.model_copy(update={"past_best_date": round(max(late - cost, 0.0), 2)})
+    return plan.model_copy(update=found)
+
+
+def _days(year: Year, planner: Planner, best: Washes, by_day: Floats) -> Days:
+    return Days(
+        start=year.dates[0],
+        loss_pct=(100 * planner.loss(best.days)).round(3).tolist(),
+        unwashed_loss_pct=(100 * planner.unwashed).round(3).tolist(),
+        cost=[round(cost, 2) if math.isfinite(cost) else None for cost in by_day.tolist()],
+    )
+
+
+def _summary(plan: CleaningPlan, assumptions: Assumptions) -> str:
+    currency = assumptions.economics.currency
+    dirt = "" if assumptions.loss_pct is None else f"Dirt takes {assumptions.loss_pct:.1f} % of the energy. "
+    if plan.break_even_wash_cost is None:
+        return f"{dirt}For a date to wash, give {asking_for(plan.needs)}."
+    if len(plan.by_count) == 1:
+        return f"{dirt}No wash is planned, since no crew can come on any day of the twelve months."
+    pays = f"if it costs less than {money(plan.break_even_wash_cost, currency)}"
+    if not plan.break_even_wash_cost:
+        return f"{dirt}No wash pays in the next twelve months, at any price."
+    if plan.best is None:
+        return f"{dirt}A wash pays {pays}. For the dates, give {asking_for(plan.needs)}."
+    if plan.next_wash is None:
+        return f"{dirt}No wash pays in the next twelve months. One would {pays}."
+    washes = counted(plan.best.washes, "wash", "washes")
+    saves = f"{'saves' if plan.best.washes == 1 else 'save'} {money(plan.saving_over_never or 0, currency)}"
+    return f"{dirt}Wash on {spoken(plan.next_wash)}. {washes} in twelve months {saves} over never washing."

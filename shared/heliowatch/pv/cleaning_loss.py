@@ -1,0 +1,99 @@
+"""The loss to expect from dirt that builds up on dry days and that rain takes off. Losses are shares."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from heliowatch.pv.arrays import Floats
+
+OLDEST_DIRT_DAYS = 3650
+"""Where it never rains, "never washed" has no steady state. Ten years stand for it."""
+_SETTLED = 1e-10
+_BLOCK_DAYS = 32
+
+
+@dataclass(frozen=True)
+class Dirt:
+    """After t dry days the loss is rate·t, or scale·ln(1 + rate·t/scale) if there is a scale.
+
+    rain_cleans: the share of the dirt that a day of rain takes off.
+    """
+
+    rate: float
+    scale: float | None = None
+    rain_cleans: float = 1.0
+
+    def grown(self, loss: Floats | float, days: Floats | float = 1.0) -> Floats:
+        added = self.rate * np.asarray(days)
+        if self.scale is not None:
+            added = self.scale * np.log1p(added / self.scale * np.exp(-np.asarray(loss) / self.scale))
+        return np.asarray(np.minimum(loss + added, 1.0))
+
+
+def expected_loss(dirt: Dirt, rain_chance: Floats, start: float = 0.0) -> Floats:
+    """On each day with no wash, from the loss on the eve of the first. Each day's rain is drawn by itself.
+
+    rain_chance: one for each day, or a row for each day and a column for each case.
+
+    With linear build-up and rain that cleans fully this is LE(t) = p(t)·(K + LE(t − 1)), p being the
+    chance of a dry day.
+    """
+    if dirt.scale is not None:
+        cases = rain_chance.reshape(len(rain_chance), -1)
+        return _over_all_levels(dirt, cases, start).reshape(rain_chance.shape)
+    losses = np.empty(rain_chance.shape)
+    loss = start
+    for day, stays in enumerate(1 - dirt.rain_cleans * rain_chance):
+        loss = losses[day] = stays * np.minimum(dirt.rate + loss, 1.0)
+    return losses
+
+
+def settled_loss(dirt: Dirt, rain_chance: Floats) -> Floats:
+    """On each day of a year that repeats and is never washed."""
+    carried_over = float(np.prod(1 - dirt.rain_cleans * rain_chance))
+    years = math.ceil(OLDEST_DIRT_DAYS / len(rain_chance))
+    if carried_over < 1:
+        years = min(years, 1 + math.ceil(math.log(_SETTLED) / math.log(max(carried_over, _SETTLED))))
+    return expected_loss(dirt, np.tile(rain_chance, years))[-len(rain_chance) :]
+
+
+def _over_all_levels(dirt: Dirt, rain_chance: Floats, start: float) -> Floats:
+    """On a curve the mean loss does not say how fast dirt grows, so the chance of each level is followed.
+
+    The levels are those of whole dry days. A loss between two, as after partial rain, is shared between
+    them so that its mean is kept.
+    """
+    days, cases = rain_chance.shape
+    ladder = dirt.grown(0.0, np.arange(days + 1.0 + (OLDEST_DIRT_DAYS if start else 0)))
+    levels = np.unique(np.append(ladder, (start, 1.0)))
+    dry = _moves(levels, dirt.grown(levels))
+    wet = _moves(levels, dirt.grown(levels) * (1 - dirt.rain_cleans))
+    first = int(np.searchsorted(levels, start))
+    chances = np.zeros((first + 1, cases))
+    chances[first] = 1
+    losses = np.empty((days, cases))
+    for block in range(0, days, _BLOCK_DAYS):
+        # Most levels are out of reach for most of the time.
+        reach = min(first + block + _BLOCK_DAYS + 3, len(levels))
+        chances = np.pad(chances, ((0, reach - len(chances)), (0, 0)))
+        either = sparse.hstack([dry[:reach, :reach], wet[:reach, :reach]], format="csr")
+        split = np.empty((2, reach, cases))
+        for day in range(block, min(block + _BLOCK_DAYS, days)):
+            np.multiply(chances, rain_chance[day], out=split[1])
+            np.subtract(chances, split[1], out=split[0])
+            chances = either @ split.reshape(-1, cases)
+            losses[day] = np.einsum("l,lc->c", levels[:reach], chances)
+    return losses
+
+
+def _moves(levels: Floats, to: Floats) -> Any:
+    """A sparse matrix whose column i puts the loss to[i] on the two levels around it."""
+    upper = np.clip(np.searchsorted(levels, to), 1, len(levels) - 1)
+    share = (to - levels[upper - 1]) / (levels[upper] - levels[upper - 1])
+    weights = np.append(1 - share, share)
+    kept = weights > _SETTLED
+    rows, columns = np.append(upper - 1, upper), np.tile(np.arange(len(levels)), 2)
+    return sparse.csr_array((weights[kept], (rows[kept], columns[kept])), shape=(len(levels),) * 2)
