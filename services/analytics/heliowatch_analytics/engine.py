@@ -13,7 +13,15 @@ from heliowatch.pv.arrays import Flags, Floats
 from heliowatch_analytics import severity, verdicts
 from heliowatch_analytics.comparison import units as unit_building
 from heliowatch_analytics.comparison.unit import Past, Unit
-from heliowatch_analytics.detectors import dead_strings, dust, false_readings, outage, silence, station
+from heliowatch_analytics.detectors import (
+    dead_strings,
+    dust,
+    false_readings,
+    hot_spot,
+    outage,
+    silence,
+    station,
+)
 from heliowatch_analytics.episode import Episode
 from heliowatch_analytics.indices import charges, cleanliness, samples
 from heliowatch_analytics.indices.daily import DailyRows
@@ -48,6 +56,7 @@ def _analyse(today: Today) -> DayResult:
     false_readings.watch(today)
     weather = Weather(today)
     silence.watch(today, weather)
+    hot_spot.watch(today, weather)
     outputs = read_outputs(today, weather)
     rows = DailyRows(today, weather, outputs)
     _watch_stations(today, weather, rows)

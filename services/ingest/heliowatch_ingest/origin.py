@@ -6,6 +6,7 @@ from datetime import datetime, tzinfo
 from typing import Self
 
 from heliowatch.bus import Message
+from heliowatch.documents import Document
 from heliowatch.ids import is_id
 from heliowatch.reading import Reading, Reject
 
@@ -53,7 +54,9 @@ class Origin:
 class Parsed:
     readings: list[Reading] = field(default_factory=list)
     rejects: list[Reject] = field(default_factory=list)
+    curves: list[Document] = field(default_factory=list)
 
     def extend(self, other: "Parsed") -> None:
         self.readings += other.readings
         self.rejects += other.rejects
+        self.curves += other.curves

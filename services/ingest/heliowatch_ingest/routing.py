@@ -4,9 +4,11 @@ import logging
 from collections.abc import Iterable
 
 from heliowatch.bus import Message
+from heliowatch.curves.trace import CURVE_TOPICS
 from heliowatch.gateway import narrowest_filters
 from heliowatch.notices import TELEMETRY_TOPICS
 from heliowatch.plant import Plant
+from heliowatch_ingest.curves import CurveReader
 from heliowatch_ingest.mapping import Mapping
 from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.payload import PayloadReader
@@ -23,6 +25,7 @@ class Router:
 
     def __init__(self, plant: Plant, reader: PayloadReader, broker: str | None = None) -> None:
         self._reader = reader
+        self._curves = CurveReader(plant)
         self._channels = None if broker else Channels(plant, reader)
         self._mappings: dict[str, list[Mapping]] = {}
         self.keep_alives: set[str] = set()
@@ -37,7 +40,7 @@ class Router:
                     mapping = Mapping(site.id, gateway, pattern, rule, reader)
                     self._mappings.setdefault(pattern.first_level, []).append(mapping)
                     filters.append(pattern.filter)
-        self.topics = (*([] if broker else [TELEMETRY_TOPICS]), *narrowest_filters(filters))
+        self.topics = (*([] if broker else [TELEMETRY_TOPICS, CURVE_TOPICS]), *narrowest_filters(filters))
 
     def read(self, messages: Iterable[Message]) -> Parsed:
         parsed = Parsed()
@@ -55,6 +58,8 @@ class Router:
         match levels := message.topic.split("/"):
             case ["pv", site, device, "telemetry"]:
                 parsed.extend(self._reader.read(message.payload, Origin.of(message, site, device)))
+            case ["pv", site, device, "curve"]:
+                parsed.extend(self._curves.read(message.payload, Origin.of(message, site, device)))
             case _ if self._channels and (update := self._channels.read(message)):
                 parsed.extend(update)
             case _:

@@ -75,7 +75,7 @@ class IngestService:
         if messages is not feed.messages:
             feed.messages, feed.unwritten = messages, feed.router.read(messages)
             feed.notices = _notices(feed.unwritten.readings)
-        if feed.unwritten and (feed.unwritten.readings or feed.unwritten.rejects):
+        if feed.unwritten and feed.unwritten != Parsed():
             try:
                 await asyncio.to_thread(self._write, feed.unwritten, messages[-1].received)
             except UserError as error:
@@ -93,6 +93,8 @@ class IngestService:
             Reject(received, "store", reason, next(write_payloads([one])).decode(), one.site, one.device)
             for one, reason in refused
         ]
+        if parsed.curves:
+            self._store.write_documents(parsed.curves)
         if rejects:
             self._store.write_rejects(rejects)
         _READINGS.inc(len(parsed.readings) - len(refused))

@@ -41,6 +41,7 @@ def _devices(scenario: Scenario, unit: Unit) -> Iterator[_Entry]:
             yield entry | _size(scenario, unit, len(unit.boxes))
     elif isinstance(spec, Panel):
         rating = {"peak_w": circuit.MODULE_W, "area_m2": circuit.MODULE_AREA_M2}
+        own["probe_columns"] = spec.probe_grid[1] if spec.probe_grid else None
         yield own | {"kind": "module"} | (rating if shown.nameplates else {})
     else:
         rating = {"isc_stc": circuit.MODULE_ISC_A, "alpha_isc": circuit.MODULE_ALPHA_ISC}

@@ -1,6 +1,6 @@
 """The devices of a scenario."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, PositiveInt, model_validator
 
@@ -10,6 +10,7 @@ LinkName = Literal["wired", "wifi", "gprs"]
 WeatherField = Literal[
     "poa_global", "ghi", "temp_air", "temp_module", "relative_humidity", "wind_speed", "precipitation"
 ]
+_Side = Annotated[int, Field(ge=1, le=12)]
 
 
 class Entry(BaseModel):
@@ -20,6 +21,7 @@ class Equipment(Entry):
     id: Id | None = Field(None, description="Numbered in order when left out.")
     name: str | None = None
     link: LinkName | None = Field(None, description="How it reports in a live run, if not as the others.")
+    logger_health: bool = Field(False, description="It also reports `battery_v` and `rssi`.")
 
 
 class WeatherStation(Equipment):
@@ -80,9 +82,13 @@ class Panel(Collector):
     """One module on a tracker of its own, with its own sensors."""
 
     sensors: tuple[WeatherField, ...] = ("poa_global", "temp_air", "temp_module", "relative_humidity")
+    probe_grid: tuple[_Side, _Side] | None = Field(
+        None, description="Rows and columns of probes on its back."
+    )
 
 
 class SoilingStation(Collector):
     """Two modules: one is left to get dirty, and the other is kept clean."""
 
     measures_power: bool = Field(False, description="It reports maximum powers as well as currents.")
+    traces_curves: bool = Field(False, description="It publishes both modules' I-V curves at 12:30.")

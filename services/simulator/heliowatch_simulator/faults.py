@@ -98,6 +98,16 @@ class Snow(ArrayFault):
     share: float = Field(1, gt=0, le=1, description="How much of each string it covers.")
 
 
+class HotSpot(_Fault):
+    """A cell that heats under one probe. It carries the module's current, so it costs next to nothing."""
+
+    KINDS = ("hot_spot",)
+    type: Literal["hot_spot"] = "hot_spot"
+    device: Id
+    probe: PositiveInt = 1
+    rise_c: float = Field(25, gt=0, le=60, description="Above the rest of the module, at 1000 W/m².")
+
+
 class SensorFault(_Fault):
     KINDS = ("sensor_fault",)
     device: Id = "weather"
@@ -139,6 +149,7 @@ Fault = Annotated[
     | EvenDirt
     | UnevenDirt
     | Snow
+    | HotSpot
     | StuckSensor
     | DriftingSensor
     | ShadedSensor

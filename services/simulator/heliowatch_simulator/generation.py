@@ -97,7 +97,7 @@ class Field:
             shaping = tuple(id(fault) for fault in faults if not isinstance(fault, BlownFuse))
             alike[string.device, string.plane, shaping].append(column)
         curves = [
-            (self._curve(unit, unit.strings[columns[0]], sky, over_s, conditions), columns)
+            (self.curve(unit, unit.strings[columns[0]], sky, over_s, conditions), columns)
             for columns in alike.values()
         ]
         trackers = _wire(unit, curves, strength)
@@ -150,7 +150,7 @@ class Field:
         daily = _DAILY_SPREAD * (0.8 * whim + 0.2 * np.minimum(whim, 0) ** 3)
         return np.asarray(aged * _ARRAY_YIELD * (1 + _UNIT_SPREAD * chance.of("built").trait() + daily))
 
-    def _curve(self, unit: Unit, string: String, sky: Sky, over_s: float, conditions: Conditions) -> Curve:
+    def curve(self, unit: Unit, string: String, sky: Sky, over_s: float, conditions: Conditions) -> Curve:
         t = sky.t
         light = self.weather.light(sky, string.position, string.plane, over_s)
         gain = self._health(unit, string, t) * (1 - conditions.dust * self.deposits.dust(unit, t))

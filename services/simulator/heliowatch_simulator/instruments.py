@@ -10,7 +10,14 @@ from heliowatch_simulator.chance import Chance, Floats
 from heliowatch_simulator.clouds import DAY_S
 from heliowatch_simulator.covers import behind_crown
 from heliowatch_simulator.equipment import Inverter, Panel, SoilingStation, WeatherField
-from heliowatch_simulator.faults import DriftingSensor, SensorFault, ShadedSensor, Silence, StuckSensor
+from heliowatch_simulator.faults import (
+    DriftingSensor,
+    HotSpot,
+    SensorFault,
+    ShadedSensor,
+    Silence,
+    StuckSensor,
+)
 from heliowatch_simulator.generation import Conditions, Field, Output
 from heliowatch_simulator.layout import Plane, Position, Unit
 
@@ -29,12 +36,16 @@ _SENSORS = {
     "i": (0.007, 0.003, 0.015, 2),
     "isc": (0.004, 0.002, 0.003, 3),
     "pmp": (0.004, 0.003, 0.1, 1),
+    "battery": (0.01, 0.0, 0.005, 2),
+    "rssi": (0.0, 0.0, 2.0, 0),
 }
 _RAIN_BUCKET_MM = 0.2
 # A staggered logger's loop is late by up to this share of its interval.
 _JITTER = 0.03
 # Some unused inputs pick up a little of their neighbour's current.
 _CROSSTALK = 0.03
+# A module's lowest row of probes reads this much above its highest in full sun, as in field measurements.
+_GRADIENT_C = 8.0
 
 
 class Instruments:
@@ -94,6 +105,9 @@ class Instruments:
             assert scenario.weather
             position, plane = layout.weather_position, layout.weather_plane
             real = {logger: self._weather(logger, scenario.weather.sensors, position, plane, t)}
+        spec = unit.spec if unit else scenario.weather
+        if spec and spec.logger_health:
+            real[logger] |= self._logger_health(logger, t)
         return {
             device: {name: self._sense(device, name, value, t) for name, value in values.items()}
             for device, values in real.items()
@@ -110,7 +124,7 @@ class Instruments:
                 value *= np.maximum(1 + fault.per_day * days * self._field.active(fault, t), 0)
         live = np.flatnonzero(real)
         value[live] += np.hypot(noise_share * real[live], noise) * chance.normal(t[live])
-        if quantity != "temp":
+        if quantity not in ("temp", "rssi"):
             value = np.clip(value, 0, 100 if quantity == "relative" else None)
         return np.round(value, decimals) + 0.0
 
@@ -146,7 +160,7 @@ class Instruments:
             return self._inverter(unit, spec, output)
         if isinstance(spec, Panel):
             own = self._weather(unit.id, spec.sensors, unit.position, unit.plane, t)
-            return {unit.id: own | _direct_current(output.v, output.i)}
+            return {unit.id: own | self._probes(unit, spec, t) | _direct_current(output.v, output.i)}
         assert isinstance(spec, SoilingStation)
         clean = self._field.generate(unit, t, interval, Conditions((), dust=False))
         temp = self._weather(unit.id, ["temp_module"], unit.position, unit.plane, t)["temp_module"]
@@ -159,6 +173,26 @@ class Instruments:
         if spec.measures_power:
             values |= {"pmp_test": output.p_ac, "pmp_ref": clean.p_ac}
         return {unit.id: values}
+
+    def _probes(self, unit: Unit, spec: Panel, t: Floats) -> Values:
+        if spec.probe_grid is None:
+            return {}
+        weather, (rows, columns) = self._field.weather, spec.probe_grid
+        light = weather.light(weather.sky(t), unit.position, unit.plane, self._scenario.interval_s)
+        rises = np.repeat(_GRADIENT_C * np.linspace(-0.5, 0.5, rows), columns)[:, None] * np.ones_like(t)
+        for fault in self._scenario.faults:
+            if isinstance(fault, HotSpot) and fault.device == unit.id:
+                rises[fault.probe - 1] += fault.rise_c * self._field.active(fault, t)
+        temps = light.temp_module + rises * (light.beam + light.diffuse) / 1000
+        return {f"temp_module_{number}": temp for number, temp in enumerate(temps, 1)}
+
+    def _logger_health(self, logger: str, t: Floats) -> Values:
+        """A lithium cell that is fullest in the afternoon, and a signal [dBm] that wanders."""
+        solar_day = t / DAY_S + self._scenario.location.longitude / 360
+        return {
+            "battery_v": 3.95 + 0.2 * np.cos(2 * np.pi * (solar_day - 0.65)),
+            "rssi": -75 + 5 * self._chance.of("signal", logger).wander(t, DAY_S / 4),
+        }
 
     def _inverter(self, unit: Unit, spec: Inverter, output: Output) -> dict[str, Values]:
         devices = {unit.id: {"p_ac": output.p_ac, **_direct_current(output.v, output.i)}}

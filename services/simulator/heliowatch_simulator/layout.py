@@ -10,6 +10,7 @@ from heliowatch_simulator.faults import (
     ArrayFault,
     Dirt,
     Fault,
+    HotSpot,
     InverterStop,
     Shadow,
     ShortedModules,
@@ -166,9 +167,13 @@ def _misplaced(fault: Fault, layout: Layout) -> str | None:
         return "a string needs a device" if isinstance(fault, ArrayFault) and fault.string else None
     if fault.device not in layout.devices:
         return f"there is no device {fault.device}; there are {', '.join(layout.devices[:12])}"
+    unit = layout.unit_of(fault.device)
+    if isinstance(fault, HotSpot):
+        grid = unit.spec.probe_grid if unit and isinstance(unit.spec, Panel) else None
+        if not grid or fault.probe > math.prod(grid):
+            return f"{fault.device} is no panel with a probe {fault.probe} in its probe_grid"
     if not isinstance(fault, ArrayFault | InverterStop):
         return None
-    unit = layout.unit_of(fault.device)
     if unit is None:
         return f"{fault.device} has no modules"
     if isinstance(fault, InverterStop):

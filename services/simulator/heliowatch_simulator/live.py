@@ -1,7 +1,7 @@
 """Play a simulation to a running Heliowatch, through its emulated loggers."""
 
 import asyncio
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from contextlib import AsyncExitStack
 from datetime import date, datetime
@@ -51,7 +51,8 @@ async def play(
         bus = None
         if "gprs" in used:
             await gateway.check()
-        if used != {"gprs"}:
+        sweeps = deque(simulation.sweeps_of(range(scenario.days)))
+        if used != {"gprs"} or sweeps:
             # A broker that is away at the start is the user's mistake, and later on it is an outage.
             async with connected(bus_url):
                 bus = await stack.enter_async_context(lasting_bus(bus_url))
@@ -66,6 +67,10 @@ async def play(
                     by_device[transmission.device].append(transmission)
                     sent += 1
             await asyncio.gather(*(_send(scenario.site, queue, bus, gateway) for queue in by_device.values()))
+            while bus and sweeps and sweeps[0].ts <= batch[-1].at:
+                sweep = sweeps.popleft()
+                await insist(partial(bus.publish, sweep.topic, sweep.body))
+                sent += 1
             reached(batch[-1].at)
     return sent
 

@@ -11,6 +11,7 @@ from heliowatch_simulator.description import describe
 from heliowatch_simulator.generation import Field
 from heliowatch_simulator.instruments import Instruments
 from heliowatch_simulator.scenario import Scenario
+from heliowatch_simulator.tracer import Sweep, sweeps
 from heliowatch_simulator.truth import Truth, daily_rain, soiling_ratios, tell_truth
 
 _ROWS_IN_A_PART = 50_000
@@ -42,6 +43,10 @@ class Simulation:
         step = math.ceil(_ROWS_IN_A_PART / a_day)
         for first in range(0, days, step):
             yield self.readings_of(range(first, min(first + step, days)))
+
+    def sweeps_of(self, days: range) -> list[Sweep]:
+        """The I-V curves traced on these days, in order of time."""
+        return sweeps(self._field, days)
 
     @cached_property
     def truth(self) -> list[Truth]:

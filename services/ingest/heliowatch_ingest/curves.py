@@ -1,0 +1,46 @@
+"""The I-V curves that tracers publish."""
+
+from heliowatch.curves.trace import Trace, TracedCurve
+from heliowatch.errors import UserError
+from heliowatch.ids import is_id
+from heliowatch.plant import Plant
+from heliowatch_ingest.origin import Origin, Parsed
+from heliowatch_ingest.payload import parse_payload
+from heliowatch_ingest.stamping import ArrivalTimes, judge_time
+
+
+class CurveReader:
+    """A message is `{"ts", "v", "i", "temp_module"}`, with the washed module's under `"clean"`."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._zones = {site.id: site.zone for site in plant.sites}
+        self._arrivals = ArrivalTimes()
+
+    def read(self, data: bytes, origin: Origin) -> Parsed:
+        try:
+            return self._read(data, origin)
+        except (ValueError, UserError) as error:
+            return Parsed(rejects=[origin.reject(str(error), data)])
+
+    def _read(self, data: bytes, origin: Origin) -> Parsed:
+        if not (is_id(origin.site) and is_id(origin.device)):
+            raise UserError("the ids of a site and a device are 1 to 64 letters, digits, _ or -")
+        message = parse_payload(data)
+        curve = Trace.of(message)
+        assert isinstance(message, dict)
+        zone = self._zones.get(origin.site)
+        ts, source, doubt = judge_time(message.get("ts"), origin, zone, in_backlog=False, previous=None)
+        if source is None:
+            raise UserError(doubt)
+        parsed, clean = Parsed(), None
+        if doubt:
+            parsed.rejects.append(origin.reject(f"{doubt}; the curve is kept", data, "ts"))
+        if message.get("clean") is not None:
+            try:
+                clean = Trace.of(message["clean"])
+            except UserError as error:
+                parsed.rejects.append(origin.reject(f"{error}; the other curve is kept", data, "clean"))
+        traced = TracedCurve(curve=curve, clean=clean, time_source=source)
+        ts = ts or self._arrivals.stamp(origin, source, set())
+        parsed.curves.append(traced.document(origin.site, origin.device, ts))
+        return parsed

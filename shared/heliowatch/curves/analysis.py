@@ -1,0 +1,103 @@
+"""From traces and readings to their reports."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from datetime import datetime, tzinfo
+from typing import Any
+
+import numpy as np
+
+from heliowatch import fields
+from heliowatch.curves.reports import Curve, CurveReport, CurveSoiling, TemperatureMap
+from heliowatch.curves.trace import Trace, TracedCurve
+from heliowatch.documents import Document
+from heliowatch.plant import Device
+from heliowatch.pv import iv_curve, temperature_map
+from heliowatch.pv.arrays import Floats
+from heliowatch.reading import Reading
+
+TYPICAL_ALPHA, TYPICAL_GAMMA = 0.0005, -0.004
+"""Per °C, of crystalline silicon."""
+UNEVEN_GAP = 0.02
+"""Even dirt takes the same share of current and of power, to within about half of this."""
+
+_PROBE = "temp_module_"
+
+
+def measure(trace: Trace) -> Curve:
+    points = iv_curve.key_points(np.array(trace.v), np.array(trace.i))
+    return Curve(**asdict(points), temp_module=trace.temp_module, v=trace.v, i=trace.i)
+
+
+def soiling(soiled: Curve, clean: Curve, device: Device | None) -> CurveSoiling:
+    """What the plant file does not say of the module is taken from the clean curve."""
+    isc_stc, peak_w = (device.isc_stc, device.peak_w) if device else (None, None)
+    alpha = TYPICAL_ALPHA if device is None or device.alpha_isc is None else device.alpha_isc
+    gamma = TYPICAL_GAMMA if device is None or device.gamma_pmp is None else device.gamma_pmp
+    # Modules side by side are about equally warm, so one probe speaks for both.
+    known = [temp for temp in (soiled.temp_module, clean.temp_module) if temp is not None]
+    temp, clean_temp = (known[0], known[-1]) if known else (25.0, 25.0)
+    clean_isc = clean.i_sc * (1 - alpha * (clean_temp - 25))
+    # A hot module is far under its nameplate, which is therefore of no use without a temperature.
+    if not (known and isc_stc and peak_w):
+        suns = clean_isc / (isc_stc or clean_isc)
+        peak_w = clean.p_mp / (1 + gamma * (clean_temp - 25)) / suns
+    rating = iv_curve.Rating(isc_stc or clean_isc, peak_w, alpha, gamma)
+    light, by_current, by_power = iv_curve.soiling_ratios(
+        soiled.i_sc, soiled.p_mp, temp, clean.i_sc, clean_temp, rating
+    )
+    return CurveSoiling(
+        by_current=by_current,
+        by_power=by_power,
+        irradiance=light if isc_stc else None,
+        uneven=abs(by_current - by_power) > UNEVEN_GAP or soiled.steps > clean.steps,
+    )
+
+
+def curve_report(document: Document, device: Device | None, zone: tzinfo) -> CurveReport:
+    assert document.device
+    assert document.ts
+    traced = TracedCurve.read(document)
+    curve, clean = measure(traced.curve), measure(traced.clean) if traced.clean else None
+    return CurveReport(
+        device=document.device,
+        ts=document.ts.astimezone(zone),
+        time_source=traced.time_source,
+        curve=curve,
+        clean=clean,
+        soiling=soiling(curve, clean, device) if clean else None,
+    )
+
+
+def probes_of(values: Mapping[str, float]) -> dict[int, float]:
+    """A reading's `temp_module_<n>`, by n."""
+    named = ((name, value) for name, value in values.items() if name.startswith(_PROBE))
+    return {int(name.removeprefix(_PROBE)): value for name, value in named if fields.is_probe(name)}
+
+
+def warmest_map(readings: Iterable[Reading], device: Device | None, zone: tzinfo) -> TemperatureMap | None:
+    """Of one device's fullest readings, the warmest, which is when a hot spot shows best."""
+    grids = [(reading, probes) for reading in readings if len(probes := probes_of(reading.fields)) > 1]
+    if not grids:
+        return None
+    # By the median, so that one bad value does not pick the moment.
+    reading, probes = max(grids, key=lambda pair: (len(pair[1]), np.median(list(pair[1].values()))))
+    return _map(reading.device, reading.ts.astimezone(zone), probes, device.probe_columns if device else None)
+
+
+def _map(device: str, ts: datetime, probes: Mapping[int, float], columns: int | None) -> TemperatureMap:
+    moments = temperature_map.grid({number: np.array([value]) for number, value in probes.items()}, columns)
+    cells = moments[0]
+    return TemperatureMap(
+        device=device,
+        ts=ts,
+        cells=_listed(cells),
+        row_means=_listed(temperature_map.mean(cells, 1)),
+        column_means=_listed(temperature_map.mean(cells, 0)),
+        mean=_listed(temperature_map.mean(cells)),
+        excess=_listed(temperature_map.excess(moments)[0]),
+    )
+
+
+def _listed(values: Floats) -> Any:
+    return np.where(np.isnan(values), np.array(None), values.round(3)).tolist()

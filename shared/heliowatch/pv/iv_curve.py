@@ -1,0 +1,123 @@
+"""What a traced I-V curve says: its key points, its slopes and the dirt on the module.
+
+Points are volts and amperes of a lit module, in any order, from near short circuit to near open circuit.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from heliowatch.pv.arrays import Floats
+from heliowatch.pv.iv_curve_steps import step_voltages
+from heliowatch.pv.soiling_station import effective_irradiance, traced_ratio
+
+FLAT_SHARE = 0.25
+"""Of V_oc. Up to here no diode conducts, so the curve is the straight line of the shunt."""
+STEEP_SHARE = 0.15
+"""Of I_sc. This close to open circuit the curve is straight to within 0.1 % of V_oc."""
+PEAK_SHARE = 0.95
+"""Points above this share of the highest power are fitted, since the single highest is mostly noise."""
+FEWEST_AT_PEAK = 8
+
+
+@dataclass(frozen=True)
+class KeyPoints:
+    """In A, V, W and Ω.
+
+    r_series, r_shunt: -dV/dI at open and at short circuit; None where noise hides the slope. The first
+        includes the cells' own diode, so it is above the R_s of a diode model.
+    steps: 1 for a smooth curve. Each further one is a bypass diode that conducts.
+    """
+
+    i_sc: float
+    v_oc: float
+    p_mp: float
+    v_mp: float
+    i_mp: float
+    fill_factor: float
+    steps: int
+    r_series: float | None
+    r_shunt: float | None
+
+
+@dataclass(frozen=True)
+class Rating:
+    """A module at 1000 W/m² and 25 °C [A, W], and the change of each per °C, as a fraction."""
+
+    isc: float
+    power: float
+    alpha: float
+    gamma: float
+
+
+def key_points(voltage: Floats, current: Floats) -> KeyPoints:
+    order = np.lexsort((-current, voltage))
+    v, raw = _up_to_open_circuit(voltage[order], current[order])
+    i = _without_spikes(raw)
+    valleys = step_voltages(v, i, raw)
+    # A step's fall begins well before its valley.
+    flat_v = min([FLAT_SHARE * v[-1], *(0.6 * valley for valley in valleys)])
+    i_sc, slope_sc = _axis_crossing(v, i, flat_v)
+    v_oc, slope_oc = _axis_crossing(i, v, STEEP_SHARE * i_sc)
+    v_mp, p_mp = _peak(v, v * i)
+    return KeyPoints(
+        i_sc=i_sc,
+        v_oc=v_oc,
+        p_mp=p_mp,
+        v_mp=v_mp,
+        i_mp=p_mp / v_mp,
+        fill_factor=p_mp / (i_sc * v_oc),
+        steps=1 + len(valleys),
+        r_series=slope_oc and -slope_oc,
+        r_shunt=slope_sc and -1 / slope_sc,
+    )
+
+
+def soiling_ratios(
+    isc: float, power: float, temp: float, clean_isc: float, clean_temp: float, rating: Rating
+) -> tuple[float, float, float]:
+    """The light that the clean module sees [W/m²], and the soiled one's ratios by current and by power."""
+    light = float(effective_irradiance(np.array(clean_isc), np.array(clean_temp), rating.isc, rating.alpha))
+    by_current = traced_ratio(isc, rating.isc, rating.alpha, temp, light)
+    return light, by_current, traced_ratio(power, rating.power, rating.gamma, temp, light)
+
+
+def _up_to_open_circuit(v: Floats, i: Floats) -> tuple[Floats, Floats]:
+    """A supply may drive the module far past it, and some tracers then log a flat line at zero."""
+    full = np.quantile(i, 0.95)
+    idle = np.abs(i) < 0.015 * full
+    keep = (i > -STEEP_SHARE * full) | (v == v[i <= -STEEP_SHARE * full].min(initial=np.inf))
+    if idle.any() and np.ptp(v[idle]) > 0.03 * v[-1]:
+        keep &= v < v[idle].min()
+    return v[keep], i[keep]
+
+
+def _without_spikes(i: Floats) -> Floats:
+    """The median of each three leaves a falling curve just as it is."""
+    padded = np.concatenate([[max(i[1], min(i[0], 3 * i[1] - 2 * i[2]))], i, i[-1:]])
+    return np.asarray(np.median([padded[:-2], padded[1:-1], padded[2:]], axis=0))
+
+
+def _axis_crossing(x: Floats, y: Floats, reach: float) -> tuple[float, float | None]:
+    """y at x = 0, and the slope there if it clearly falls: from the points within reach, or the nearest."""
+    distance = np.abs(x)
+    nearest = np.unique(distance)[:3]
+    fitted = distance <= max(reach, nearest[-1])
+    dx, dy = x[fitted] - x[fitted].mean(), y[fitted] - y[fitted].mean()
+    spread = max(float(dx @ dx), 1e-30)
+    slope = float(dx @ dy) / spread
+    error = np.sqrt(np.sum((dy - slope * dx) ** 2) / max(len(dx) - 2, 1) / spread)
+    close = distance <= max(reach, nearest[0])
+    return float(np.mean(y[close] - min(slope, 0) * x[close])), slope if slope < -2 * error - 1e-12 else None
+
+
+def _peak(v: Floats, power: Floats) -> tuple[float, float]:
+    best = int(power.argmax())
+    # Two steps may peak equally high, so the fit stops where the power first falls well away.
+    hill = np.cumsum(power < PEAK_SHARE**2 * power[best])
+    high = v[(hill == hill[best]) & (power >= PEAK_SHARE * power[best])]
+    near = (v >= high[0]) & (v <= high[-1])
+    if len(np.unique(v[near])) < FEWEST_AT_PEAK:
+        return float(v[best]), float(power[best])
+    volts, watts = np.polynomial.Polynomial.fit(v[near], power[near], 4).linspace(400)
+    return float(volts[watts.argmax()]), float(min(watts.max(), power[best]))
