@@ -37,6 +37,7 @@ class Finding(BaseModel):
     end: AwareDatetime | None = Field(description="Null while it is open.")
     last_seen: AwareDatetime = Field(description="The latest moment at which it was known to hold.")
     loss_kwh: float | None = Field(description="Energy lost so far; null when that cannot be known.")
+    loss_money: float | None = Field(None, description="What that energy earns; null without a price.")
     summary: str = Field(description="What a technician should know and check.")
     evidence: dict[str, JsonValue] = Field(description="The figures behind the summary.")
     revision: int = Field(description="Rises with every change, so the highest is the current one.")

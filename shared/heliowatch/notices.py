@@ -1,10 +1,12 @@
 """The topics of the bus, and what the services tell each other on them."""
 
+import datetime as dt
 from typing import Literal
 
 from pydantic import AwareDatetime, BaseModel
 
 from heliowatch.finding import Finding
+from heliowatch.indices import State
 
 TELEMETRY_TOPICS = "pv/+/+/telemetry"
 STORED_TOPICS = "heliowatch/stored/+"
@@ -40,3 +42,30 @@ class FindingChanged(BaseModel):
     @property
     def topic(self) -> str:
         return f"heliowatch/findings/{self.finding.site}"
+
+
+class LatestIndices(BaseModel):
+    """A device's, or the site's, latest day so far, with its latest sample. The broker retains it."""
+
+    version: Literal[1] = 1
+    site: str
+    device: str | None
+    date: dt.date
+    energy_kwh: float | None
+    expected_kwh: float | None
+    performance_ratio: float | None
+    r_ratio: float | None
+    r_ratio_masked: float | None
+    soiling_ratio: float | None
+    coverage: float | None
+    ts: AwareDatetime | None = None
+    power_w: float | None = None
+    power_model_w: float | None = None
+    efficiency: float | None = None
+    pce: float | None = None
+    pce_rolling: float | None = None
+    state: State | None = None
+
+    @property
+    def topic(self) -> str:
+        return f"heliowatch/indices/{self.site}" + (f"/{self.device}" if self.device else "")

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import statistics
 from datetime import UTC, datetime
 from typing import Any
 
@@ -35,11 +36,24 @@ def to_finding(site: Site, episode: Episode) -> Finding:
         end=None if episode.end is None else moment(episode.end),
         last_seen=moment(episode.last_seen),
         loss_kwh=None if episode.loss_kwh is None else round(max(episode.loss_kwh, 0.0), 3),
+        loss_money=_money(site, episode),
         summary=sentence(site, episode),
         evidence={"cause": episode.cause}
         | {k: _plain(v) for k, v in episode.evidence.items() if k[0] != "_"},
         revision=1,
     )
+
+
+def _money(site: Site, episode: Episode) -> float | None:
+    """At the mean price of the months that it spans."""
+    if episode.loss_kwh is None or site.economics.price_per_kwh is None:
+        return None
+    first, last = (
+        12 * (local := moment(time).astimezone(site.zone)).year + local.month - 1
+        for time in (episode.start, max(episode.start, episode.last_seen))
+    )
+    price = statistics.fmean(site.economics.price_per_kwh[month % 12] for month in range(first, last + 1))
+    return round(max(episode.loss_kwh, 0.0) * price, 2)
 
 
 def _plain(value: Any) -> Any:

@@ -2,29 +2,25 @@
 
 import asyncio
 import logging
-import threading
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import timedelta
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from heliowatch.bus import Bus, Message
 from heliowatch.clock import Clock, wall_clock
-from heliowatch.errors import UnavailableError
-from heliowatch.notices import STORED_TOPICS, FindingChanged, Stored
-from heliowatch.plant import Plant, Site
+from heliowatch.errors import UnavailableError, UserError
+from heliowatch.notices import STORED_TOPICS, Stored
+from heliowatch.plant import Plant
 from heliowatch.store.protocol import Store
-from heliowatch_analytics.live.catch_up import catch_up
+from heliowatch_analytics.live.journal import Journal
 from heliowatch_analytics.live.ledger import Ledger
-from heliowatch_analytics.live.pacing import TICK_S, Pacing
+from heliowatch_analytics.live.site_worker import SiteWorker, Workshop
 
 LEDGER_FILE = "analytics.sqlite"
-RETRY_S = 2.0
-IMPORT_POLL_S = 3.0
-SITES_AT_ONCE = 4
-"""So that one site's long history does not hold up the others."""
+POLL_S = 3.0
+"""Imports and events go straight into the store, with no notice on the bus."""
 
 log = logging.getLogger(__name__)
 
@@ -37,30 +33,27 @@ class AnalyticsService:
     ) -> None:
         self.topics: Sequence[str] = (STORED_TOPICS,)
         self._bus = Bus(bus_url, session=self.SESSION, topics=self.topics)
-        self._plant, self._store, self._clock = plant, store, clock
+        self._store, self._clock = store, clock
         self._ledger = Ledger(data_dir / LEDGER_FILE)
-        self._pacing = {site.id: Pacing(heard=self._now()) for site in plant.sites}
-        self._stirred = {site.id: asyncio.Event() for site in plant.sites}
-        self._turns = asyncio.Semaphore(SITES_AT_ONCE)
-        self._stop = threading.Event()
-        self._problems: dict[str, str] = {}
+        self._shop = Workshop(store, self._bus, self._ledger, Journal(store), clock)
+        self._workers = {site.id: SiteWorker(site, self._shop) for site in plant.sites}
 
     def problems(self) -> list[str]:
-        return sorted({problem for problem in (self._bus.problem, *self._problems.values()) if problem})
+        found = {problem for worker in self._workers.values() for problem in worker.problems.values()}
+        return sorted(filter(None, {self._bus.problem, *found}))
 
     async def run(self) -> None:
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._bus.run(self._take), name="analytics-bus")
-                tasks.create_task(self._watch_imports(), name="analytics-imports")
-                for site in self._plant.sites:
-                    tasks.create_task(self._keep_up(site), name=f"analytics-{site.id}")
+                tasks.create_task(self._watch_store(), name="analytics-store")
+                tasks.create_task(self._show(), name="analytics-status")
+                for site, worker in self._workers.items():
+                    tasks.create_task(worker.keep_up(), name=f"analytics-{site}")
+                    tasks.create_task(worker.look_back(), name=f"analytics-{site}-daily-job")
         finally:
-            self._stop.set()
+            self._shop.stop.set()
             self._ledger.close()
-
-    def _now(self) -> float:
-        return self._clock().timestamp()
 
     async def _take(self, messages: list[Message]) -> None:
         notices = []
@@ -69,88 +62,72 @@ class AnalyticsService:
                 notices.append(Stored.model_validate_json(message.payload))
             except ValidationError:
                 log.error("Skipped a message on %r that is no notice of stored readings.", message.topic)
-        await self._note([(notice.site, notice.start.timestamp()) for notice in notices])
+        for worker, start in await self._note(
+            [(notice.site, notice.start.timestamp()) for notice in notices]
+        ):
+            worker.hear(start)
 
-    async def _watch_imports(self) -> None:
+    async def _watch_store(self) -> None:
         while True:
             with suppress(UnavailableError):  # The sites report it.
-                imports, noted = await asyncio.to_thread(
-                    lambda: (self._store.imports(), self._ledger.noted_imports())
-                )
-                if fresh := [
-                    entry for entry in imports if entry.id not in noted and entry.at <= self._clock()
-                ]:
-                    await self._note([(e.site, e.start.timestamp()) for e in fresh], [e.id for e in fresh])
-            await asyncio.sleep(IMPORT_POLL_S)
+                await self._note_imports_and_events()
+            await asyncio.sleep(POLL_S)
 
-    async def _note(self, changes: list[tuple[str, float]], imports: Sequence[str] = ()) -> None:
+    async def _note_imports_and_events(self) -> None:
+        imports, events, noted = await asyncio.to_thread(
+            lambda: (self._store.imports(), self._shop.journal.read(), self._ledger.noted_imports())
+        )
+        now = self._clock()
+        if fresh := {
+            e.id: (e.site, e.start.timestamp()) for e in imports if e.id not in noted and e.at <= now
+        }:
+            for worker, start in await self._note(list(fresh.values()), list(fresh)):
+                worker.hear(start)
+        if work := {
+            id_: (e.site, e.at.timestamp()) for id_, e in events.items() if id_ not in noted and e.at <= now
+        }:
+            for worker, _ in await self._note(list(work.values()), list(work)):
+                worker.hear_of_work()
+
+    async def _note(
+        self, changes: list[tuple[str, float]], ids: Sequence[str] = ()
+    ) -> list[tuple[SiteWorker, float]]:
         """Once this returns the work is in the ledger, and the notice can be acknowledged."""
         starts: dict[str, float] = {}
         for site, start in changes:
             starts[site] = min(start, starts.get(site, start))
-        # A site that is not listed is worked out from its first reading when it is; but it may have been before.
+        # A site that is not listed is worked out from its first reading when it is; but it may have been.
         known = await asyncio.to_thread(
             lambda: {
                 site: start
                 for site, start in starts.items()
-                if site in self._pacing or self._ledger.progress(site)
+                if site in self._workers or self._ledger.progress(site)
             }
         )
-        await asyncio.to_thread(self._ledger.note_changes, known, imports)
-        for site in known.keys() & self._pacing.keys():
-            self._pacing[site].hear(known[site], self._now())
-            self._stirred[site].set()
+        await asyncio.to_thread(self._ledger.note_changes, known, ids)
+        return [(self._workers[site], start) for site, start in known.items() if site in self._workers]
 
-    async def _keep_up(self, site: Site) -> None:
-        pacing, stirred = self._pacing[site.id], self._stirred[site.id]
+    async def _show(self) -> None:
+        """Each site's status and latest indices: once a minute, and sooner when there is news."""
+        shown: dict[str, tuple[float, int]] = {}
+        published: dict[str, str] = {}
         while True:
-            while (wait := pacing.due_in(self._now())) > 0:
-                stirred.clear()
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(stirred.wait(), wait)
-            pause = await self._attempt(site)
-            await asyncio.sleep(pause)
+            minute = self._clock().timestamp() // 60
+            due = {
+                site: (minute, worker.results)
+                for site, worker in self._workers.items()
+                if shown.get(site) != (minute, worker.results)
+            }
+            if due:
+                with suppress(UserError):  # The sites and the bus report it.
+                    await self._show_sites([self._workers[site] for site in due], published)
+                    shown |= due
+            await asyncio.sleep(POLL_S)
 
-    async def _attempt(self, site: Site) -> float:
-        """Returns how long to rest."""
-        pacing, loop = self._pacing[site.id], asyncio.get_running_loop()
-        try:
-            async with self._turns:
-                began = loop.time()
-                pacing.begin(self._now())
-                await asyncio.to_thread(self._analyse, site)
-                await self._send(site)
-        except UnavailableError as error:
-            if self._problems.get(site.id) != str(error):
-                log.warning("%s Trying again.", error)
-            self._problems[site.id], pacing.ran = str(error), None
-            return RETRY_S
-        except Exception:
-            log.exception(
-                "The analysis of %s failed. Its readings are safe, and the other sites go on.", site.id
-            )
-            self._problems[site.id], pacing.ran = f"The analysis of {site.id} fails: see the log.", None
-            return TICK_S
-        self._problems.pop(site.id, None)
-        # Readings gather meanwhile, so a busy site takes half a core at most.
-        return min(loop.time() - began, 1.0)
-
-    def _analyse(self, site: Site) -> None:
-        now = self._clock()
-        newest = self._store.readings(
-            site.id, end=now + timedelta(milliseconds=1), limit=1, newest_first=True
-        )
-        if newest:
-            as_of = self._pacing[site.id].as_of(newest[0].ts.timestamp(), now.timestamp())
-            catch_up(site, self._store, self._ledger, as_of, self._stop)
-
-    async def _send(self, site: Site) -> None:
-        if not (unsent := await asyncio.to_thread(self._ledger.unsent, site.id)):
-            return
-        findings = [finding for finding, _ in unsent]
-        await asyncio.to_thread(self._store.write_findings, findings)
-        for finding, is_news in sorted(unsent, key=lambda entry: entry[0].detected):
-            if is_news:
-                notice = FindingChanged(finding=finding)
-                await self._bus.publish(notice.topic, notice.model_dump_json())
-        await asyncio.to_thread(self._ledger.mark_sent, findings)
+    async def _show_sites(self, workers: list[SiteWorker], published: dict[str, str]) -> None:
+        await asyncio.to_thread(lambda: self._store.write_status([worker.status() for worker in workers]))
+        for worker in workers:
+            for notice in await asyncio.to_thread(worker.indices):
+                if published.get(notice.topic) != (payload := notice.model_dump_json()):
+                    await self._bus.publish(notice.topic, payload, qos=0, retain=True)
+                    published[notice.topic] = payload

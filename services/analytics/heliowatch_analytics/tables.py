@@ -15,7 +15,7 @@ from heliowatch_analytics.batch import Analysis
 
 FINDING_COLUMNS = (
     *("id", "site", "device", "string", "kind", "severity", "status"),
-    *("start", "detected", "end", "loss_kwh", "summary"),
+    *("start", "detected", "end", "loss_kwh", "summary", "loss_money"),
 )
 DAILY_COLUMNS = tuple(field.name for field in fields(Daily) if field.name != "day_start")
 SAMPLE_COLUMNS = tuple(field.name for field in fields(Sample))

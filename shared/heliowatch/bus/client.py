@@ -55,8 +55,8 @@ class Bus:
         """
         await _until_one_fails(self._stay_connected(), *([self._work(handle)] if handle else []))
 
-    async def publish(self, topic: str, payload: bytes | str, qos: int = 1) -> None:
-        """Return once the broker has the message."""
+    async def publish(self, topic: str, payload: bytes | str, qos: int = 1, *, retain: bool = False) -> None:
+        """Return once the broker has the message. retain: it also gives it to whoever subscribes later."""
         data = payload.encode() if isinstance(payload, str) else payload
         if len(data) > MAX_PAYLOAD_BYTES:
             raise UserError(
@@ -64,7 +64,7 @@ class Bus:
             )
         if self._sender is None:
             raise UnavailableError(self.problem)
-        await self._sender.publish(topic, data, qos)
+        await self._sender.publish(topic, data, qos, retain)
 
     async def _stay_connected(self) -> None:
         pauses = _pauses()

@@ -71,8 +71,8 @@ class Link:
             "Check its access rules and its limit on subscriptions."
         )
 
-    async def publish(self, topic: str, payload: bytes | str, qos: int) -> None:
-        await self._while_up(self._client.publish(topic, payload, qos))
+    async def publish(self, topic: str, payload: bytes | str, qos: int, retain: bool) -> None:
+        await self._while_up(self._client.publish(topic, payload, qos, retain))
 
     def acknowledge(self, packet_id: int) -> None:
         if not self._ended.done():

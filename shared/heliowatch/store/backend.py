@@ -40,6 +40,9 @@ class Backend(Protocol):
     def merge(self, table: Table, rows: Sequence[Row]) -> dict[int, str]:
         """Add rows, or their fields to the row that is there. Returns why, by position, any were refused."""
 
+    def chart(self, table: Table, rows: Sequence[Row]) -> None:
+        """Add rows whose past only a dashboard reads. Where there can be none, they replace that past."""
+
     def replace(
         self, table: Table, selection: Selection, rows: Sequence[Row], only: RowFilter | None = None
     ) -> None:

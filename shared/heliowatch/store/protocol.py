@@ -15,6 +15,7 @@ from heliowatch.events import Event
 from heliowatch.finding import Finding, Kind, Status
 from heliowatch.indices import Daily, Loss, Sample
 from heliowatch.reading import Reading, Reject
+from heliowatch.status import NextWash, SiteStatus
 
 
 @dataclass(frozen=True, slots=True)
@@ -142,6 +143,12 @@ class Store(Protocol):
 
     def losses(self, site: str, *, start: datetime | None = None, end: datetime | None = None) -> list[Loss]:
         """By day and cause."""
+
+    def write_status(self, statuses: Sequence[SiteStatus]) -> None:
+        """For dashboards. SQLite, which has none, keeps only each site's newest."""
+
+    def write_next_wash(self, wash: NextWash) -> None:
+        """For dashboards. It takes the place of the site's row of that day, and of any later one."""
 
     def write_events(self, events: Sequence[Event]) -> None: ...
 

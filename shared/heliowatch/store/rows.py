@@ -14,10 +14,23 @@ from heliowatch.events import Event
 from heliowatch.finding import Finding
 from heliowatch.indices import Daily, Loss, LossCause, Sample
 from heliowatch.reading import Reading, Reject
+from heliowatch.status import NextWash, SiteStatus
 from heliowatch.store.backend import Row
 from heliowatch.store.names import given_field, given_tag, stored_field, stored_tag
 from heliowatch.store.protocol import Import
-from heliowatch.store.tables import DAILY, DOCUMENT_PARTS, EVENT, FINDING, LOSS, REJECT, SAMPLE, Table, Value
+from heliowatch.store.tables import (
+    DAILY,
+    DOCUMENT_PARTS,
+    EVENT,
+    FINDING,
+    LOSS,
+    NEXT_WASH,
+    REJECT,
+    SAMPLE,
+    STATUS,
+    Table,
+    Value,
+)
 from heliowatch.store.times import FOREVER, NS_PER_MS, from_ms, from_time, to_ms, to_time
 
 _FINDING_TIMES = ("start", "detected", "end", "last_seen")
@@ -151,13 +164,15 @@ def to_loss(row: Row) -> Loss:
 
 
 def event_row(event: Event) -> Row:
-    until = event.until and to_ms(event.until)
-    fields = _fields(EVENT, event, logged_ms=to_ms(event.logged), until_ms=until)
+    until = to_ms(event.until) if event.until else None
+    fields = _fields(EVENT, event, logged_ms=to_ms(event.logged), until_ms=until, retracted=None)
     return Row(to_time(event.at), _tags(event.site, event.kind, event.id), fields)
 
 
 def to_event(row: Row) -> Event:
-    values = {name: value for name, value in row.fields.items() if name in EVENT.fields}
+    values = {
+        name: value for name, value in row.fields.items() if name in EVENT.fields and name != "retracted"
+    }
     for name in ("logged", "until"):
         if f"{name}_ms" in values:
             values[name] = from_ms(values.pop(f"{name}_ms"))
@@ -183,3 +198,12 @@ def to_document(row: Row) -> Document:
     ts = None if row.time == FOREVER else from_time(row.time)
     body = zlib.decompress(base64.b64decode(packed)).decode()
     return Document(site, kind, device or None, ts, row.fields["version"], body)
+
+
+def status_row(status: SiteStatus) -> Row:
+    return Row(to_time(status.ts), _tags(status.site), _fields(STATUS, status))
+
+
+def next_wash_row(wash: NextWash) -> Row:
+    day, ms = (wash.on.date().isoformat(), to_ms(wash.on)) if wash.on else (None, None)
+    return Row(to_time(wash.day_start), _tags(wash.site), _fields(NEXT_WASH, wash, date=day, date_ms=ms))

@@ -30,6 +30,9 @@ class SqliteBackend:
             connection.executemany(_upsert(table, "json_patch(fields, excluded.fields)"), values)
         return {}
 
+    def chart(self, table: Table, rows: Sequence[Row]) -> None:
+        self.replace(table, Selection({"site": [row.tags[0] for row in rows]}), rows)
+
     def replace(
         self, table: Table, selection: Selection, rows: Sequence[Row], only: RowFilter | None = None
     ) -> None:

@@ -14,6 +14,7 @@ from heliowatch.events import Event
 from heliowatch.finding import Finding, Kind, Status
 from heliowatch.indices import Daily, Loss, Sample
 from heliowatch.reading import Reading, Reject
+from heliowatch.status import NextWash, SiteStatus
 from heliowatch.store import rows as convert
 from heliowatch.store.backend import Backend, Row, RowFilter, Selection
 from heliowatch.store.names import stored_tag
@@ -25,9 +26,11 @@ from heliowatch.store.tables import (
     FINDING,
     IMPORT,
     LOSS,
+    NEXT_WASH,
     READING,
     REJECT,
     SAMPLE,
+    STATUS,
     Table,
 )
 from heliowatch.store.times import DAY_NS, EARLIEST, FOREVER, LATEST, NS_PER_MS, bound, clamp, to_time
@@ -214,8 +217,19 @@ class TableStore:
     def losses(self, site: str, *, start: datetime | None = None, end: datetime | None = None) -> list[Loss]:
         return list(map(convert.to_loss, self._scan(LOSS, _selection(start, end, site=site))))
 
+    def write_status(self, statuses: Sequence[SiteStatus]) -> None:
+        self._backend.chart(STATUS, list(map(convert.status_row, statuses)))
+
+    def write_next_wash(self, wash: NextWash) -> None:
+        since = _selection(wash.day_start, site=wash.site)
+        self._backend.replace(NEXT_WASH, since, [convert.next_wash_row(wash)])
+
     def write_events(self, events: Sequence[Event]) -> None:
         self._write(EVENT, list(map(convert.event_row, events)))
+        if retracted := [event.retracts for event in events if event.retracts]:
+            # For dashboards, which cannot join a retraction to its event.
+            rows = self._backend.select(EVENT, Selection({"id": retracted}))
+            self._write(EVENT, [row._replace(fields={"retracted": 1}) for row in rows])
 
     def events(self, site: str | None = None) -> list[Event]:
         events = map(convert.to_event, self._scan(EVENT, _selection(site=site)))

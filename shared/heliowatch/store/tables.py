@@ -72,6 +72,7 @@ FINDING = Table(
         "end_ms": int,
         "last_seen_ms": int,
         "loss_kwh": float,
+        "loss_money": float,
         "summary": str,
         "evidence": str,
         "revision": int,
@@ -95,10 +96,11 @@ EVENT = Table(
         "cost": float,
         "by": str,
         "note": str,
+        "retracted": int,
     },
 )
 
-DOCUMENT_PARTS = 32
+DOCUMENT_PARTS = 256
 DOCUMENT = Table(
     "document",
     ("site", "kind", "device"),
@@ -106,7 +108,21 @@ DOCUMENT = Table(
     indexes=(("site", "kind"),),
 )
 
-TABLES = (READING, REJECT, IMPORT, SAMPLE, DAILY, FINDING, LOSS, EVENT, DOCUMENT)
+STATUS = Table(
+    "status",
+    ("site",),
+    {"name": str, "currency": str, "open_findings": int, "worst": int}
+    | dict.fromkeys(("latitude", "longitude", "peak_w", "open_loss_kwh", "open_loss_money"), float)
+    | dict.fromkeys(("reading_age_s", "lag_s"), float),
+)
+
+NEXT_WASH = Table(
+    "next_wash",
+    ("site",),
+    {"date": str, "date_ms": int, "summary": str, "saving": float, "week_cost": float, "loss_pct": float},
+)
+
+TABLES = (READING, REJECT, IMPORT, SAMPLE, DAILY, FINDING, LOSS, EVENT, DOCUMENT, STATUS, NEXT_WASH)
 
 
 def refuse_newer_format(version: int, where: str) -> None:

@@ -24,7 +24,7 @@ HINDSIGHT_KINDS: tuple[Kind, ...] = ("cleaning_due", "maintenance_due")
 def is_estimated(row: Daily, devices: Mapping[str, Device]) -> bool:
     """Whether the row's soiling ratio is the daily job's to fill."""
     device = devices.get(row.device or "")
-    return device is None or device.kind != "soiling_station"
+    return row.string is None and (device is None or device.kind != "soiling_station")
 
 
 def with_estimate(row: Daily, ratio: float | None) -> Daily:

@@ -170,4 +170,4 @@ class DailyRows:
 
 def _shaded(unit: Unit) -> np.typing.NDArray[np.bool_]:
     """A shadow on one string is a shadow on its box."""
-    return np.any([unit.past.shape.shaded, *(_shaded(part) for part in unit.parts)], axis=0)
+    return np.asarray(np.any([unit.past.shape.shaded, *map(_shaded, unit.parts)], axis=0))

@@ -14,13 +14,15 @@ from heliowatch_analytics.live.identity import Entry
 
 FORMAT_VERSION = 1
 DAILY_SNAPSHOTS = 10
-"""Late readings are mostly from the last few days. Before those, one snapshot in `SNAPSHOT_SPACING` is kept."""
+"""Late readings are mostly a few days old. Before those days, one snapshot in `SNAPSHOT_SPACING` is kept."""
 SNAPSHOT_SPACING = 14
 
-# Days are ordinals. A snapshot is the memory after its day.
+# Days are ordinals. A snapshot is the memory after its day. `imports` also has the events that were noted.
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
-CREATE TABLE sites (site TEXT PRIMARY KEY, fingerprint TEXT NOT NULL, as_of REAL NOT NULL, through INTEGER NOT NULL);
+CREATE TABLE sites (
+    site TEXT PRIMARY KEY, fingerprint TEXT NOT NULL, as_of REAL NOT NULL, through INTEGER NOT NULL
+);
 CREATE TABLE changes (number INTEGER PRIMARY KEY AUTOINCREMENT, site TEXT NOT NULL, start REAL NOT NULL);
 CREATE INDEX changes_by_site ON changes (site, start);
 CREATE TABLE imports (id TEXT PRIMARY KEY);
@@ -61,7 +63,8 @@ class Ledger:
             version = self._db.execute("PRAGMA user_version").fetchone()[0]
             if version > FORMAT_VERSION:
                 raise UserError(
-                    f"{path} has format {version}, and this Heliowatch reads up to {FORMAT_VERSION}. Upgrade it."
+                    f"{path} has format {version}, and this Heliowatch reads up to {FORMAT_VERSION}. "
+                    "Upgrade it."
                 )
             self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
             if version == 0:
@@ -142,23 +145,11 @@ class Ledger:
             db.execute(
                 "DELETE FROM changes WHERE site = ? AND number <= ?", (site, change.number if change else 0)
             )
-            db.executemany(
-                "INSERT INTO findings VALUES (?, ?, ?, ?, ?, ?, 1, ?) ON CONFLICT (id) DO UPDATE SET"
-                " origin = excluded.origin, detector = excluded.detector, settled = excluded.settled,"
-                " finding = excluded.finding, unstored = 1, unannounced = unannounced OR excluded.unannounced",
-                [
-                    (
-                        e.finding.id,
-                        site,
-                        e.origin,
-                        e.detector,
-                        e.settled,
-                        e.finding.model_dump_json(),
-                        e.is_news,
-                    )
-                    for e in entries
-                ],
-            )
+            _keep(db, site, entries)
+
+    def keep(self, site: str, entries: Sequence[Entry]) -> None:
+        with self._transaction() as db:
+            _keep(db, site, entries)
 
     def unsent(self, site: str) -> list[tuple[Finding, bool]]:
         """The findings that the store has yet to get, each with whether the bus has too."""
@@ -168,7 +159,22 @@ class Ledger:
         return [(Finding.model_validate_json(finding), bool(unannounced)) for finding, unannounced in rows]
 
     def mark_sent(self, findings: Sequence[Finding]) -> None:
+        """A later revision, made while these were on their way, stays unsent."""
         with self._transaction() as db:
             db.executemany(
-                "UPDATE findings SET unstored = 0, unannounced = 0 WHERE id = ?", [(f.id,) for f in findings]
+                "UPDATE findings SET unstored = 0, unannounced = 0"
+                " WHERE id = ? AND json_extract(finding, '$.revision') = ?",
+                [(finding.id, finding.revision) for finding in findings],
             )
+
+
+def _keep(db: sqlite3.Connection, site: str, entries: Sequence[Entry]) -> None:
+    db.executemany(
+        "INSERT INTO findings VALUES (?, ?, ?, ?, ?, ?, 1, ?) ON CONFLICT (id) DO UPDATE SET"
+        " origin = excluded.origin, detector = excluded.detector, settled = excluded.settled,"
+        " finding = excluded.finding, unstored = 1, unannounced = unannounced OR excluded.unannounced",
+        [
+            (e.finding.id, site, e.origin, e.detector, e.settled, e.finding.model_dump_json(), e.is_news)
+            for e in entries
+        ],
+    )

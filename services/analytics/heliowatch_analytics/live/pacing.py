@@ -6,6 +6,7 @@ loading has been over for a while.
 """
 
 from dataclasses import dataclass
+from datetime import date
 
 from heliowatch_analytics.observed.day import DAY_S
 
@@ -18,11 +19,13 @@ LOADED_S = 120.0
 """With no readings for this long, or this long after starting, the clock takes over."""
 TICK_S = 60.0
 """How often a site is analysed with no new readings, for the deadlines that pass."""
+DUSK_S = 900.0
+"""After the evening's verdict, readings still add a little to the day. The daily job lets those gather."""
 
 
 @dataclass
 class Pacing:
-    """heard, heard_history: when any readings, and old ones, were last stored. waiting: since when some wait."""
+    """heard, heard_history: when any readings, and old ones, last came. waiting: since when some wait."""
 
     heard: float
     heard_history: float = 0.0
@@ -48,3 +51,30 @@ class Pacing:
         if newest >= now - LIVE_S or now - self.heard >= LOADED_S:
             return now
         return newest - DAY_S if now - self.heard_history < LULL_S else newest
+
+
+@dataclass
+class JobPacing:
+    """due: from when the daily job should run. last_day: the last whole day that was caught up to."""
+
+    due: float | None = None
+    last_day: date | None = None
+
+    def ask(self, when: float) -> None:
+        self.due = when if self.due is None else min(self.due, when)
+
+    def caught_up(self, last_day: date, changed: date | None, today: date, now: float) -> None:
+        if last_day != self.last_day or (changed and changed < today):
+            self.ask(now)
+        elif changed:
+            self.ask(now + DUSK_S)
+        self.last_day = last_day
+
+    def due_in(self, readings: Pacing, now: float) -> float:
+        """It lets history finish loading, but not for ever."""
+        if self.due is None:
+            return TICK_S
+        loading = readings.waiting is not None or now - readings.heard_history < LULL_S
+        if loading and now - readings.heard_history < LOADED_S and now - self.due < LOADED_S:
+            return max(self.due - now, LULL_S / 4)
+        return self.due - now

@@ -38,6 +38,10 @@ class InfluxBackend:
         with self._database(writing=True):
             return send(self._server, [line(table, row) for row in rows])
 
+    def chart(self, table: Table, rows: Sequence[Row]) -> None:
+        with self._database(writing=True):
+            self._put(table, rows)
+
     def replace(
         self, table: Table, selection: Selection, rows: Sequence[Row], only: RowFilter | None = None
     ) -> None:

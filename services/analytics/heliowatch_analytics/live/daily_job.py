@@ -1,0 +1,105 @@
+"""The daily job, from the store and back into it."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+
+from heliowatch.events import Event
+from heliowatch.indices import Daily
+from heliowatch.outlook.cleaning import CleaningPlan
+from heliowatch.plant import Site
+from heliowatch.status import NextWash
+from heliowatch.store.protocol import Store
+from heliowatch_analytics.findings import moment, to_finding
+from heliowatch_analytics.hindsight.estimates import with_estimates
+from heliowatch_analytics.hindsight.history import HINDSIGHT_KINDS, History
+from heliowatch_analytics.hindsight.job import look_back
+from heliowatch_analytics.hindsight.results import Hindsight
+from heliowatch_analytics.live.catch_up import CaughtUp
+from heliowatch_analytics.live.identity import UNSETTLED, Entry, reconcile
+from heliowatch_analytics.live.ledger import Ledger
+from heliowatch_analytics.observed.day import midnight
+
+DAYS_AT_ONCE = 31
+"""The engine waits while these rows are rewritten."""
+
+
+def run_daily_job(
+    site: Site,
+    store: Store,
+    ledger: Ledger,
+    caught: CaughtUp,
+    work: Sequence[Event],
+    rows_lock: threading.Lock,
+) -> Hindsight:
+    """It can be broken off anywhere: the next run does all of it again.
+
+    rows_lock: is held by whoever rewrites the site's daily rows.
+    """
+    stored, entries = store.daily(site.id, strings=False), ledger.entries(site.id, 0)
+    findings = [entry.finding for entry in entries if entry.finding.status != "withdrawn"]
+    history = History.at(site, caught.as_of, caught.devices, stored, work, findings)
+    found = look_back(history)
+    _write_estimates(store, stored, history, found, rows_lock)
+    store.replace_losses(site.id, found.losses)
+    if plan := found.outlook(CleaningPlan):
+        store.write_next_wash(_next_wash(history, plan))
+    store.write_documents([outlook.document(site.id) for outlook in found.outlooks])
+    known = [entry for entry in entries if entry.finding.kind in HINDSIGHT_KINDS]
+    ledger.keep(site.id, _changed_findings(history, found, known, ledger))
+    return found
+
+
+def _write_estimates(
+    store: Store, stored: list[Daily], history: History, found: Hindsight, rows_lock: threading.Lock
+) -> None:
+    spans = {row.date.toordinal() // DAYS_AT_ONCE for row in _changed(stored, history, found)}
+    for span in sorted(spans):
+        start = date.fromordinal(span * DAYS_AT_ONCE)
+        with rows_lock:
+            # The engine may have written these days again since they were read.
+            rows = store.daily(
+                history.site.id, start=start, end=start + timedelta(DAYS_AT_ONCE), strings=False
+            )
+            store.write_daily(_changed(rows, history, found))
+
+
+def _changed(rows: list[Daily], history: History, found: Hindsight) -> list[Daily]:
+    return [
+        new for old, new in zip(rows, with_estimates(rows, history, found), strict=True) if new is not old
+    ]
+
+
+def _next_wash(history: History, plan: CleaningPlan) -> NextWash:
+    zone = history.site.zone
+    return NextWash(
+        midnight(history.last_day, zone),
+        history.site.id,
+        plan.summary,
+        on=midnight(plan.next_wash, zone) if plan.next_wash else None,
+        saving=plan.saving_over_never,
+        week_cost=plan.waiting.money if plan.waiting else None,
+        loss_pct=plan.assumptions.loss_pct if plan.assumptions else None,
+    )
+
+
+def _changed_findings(history: History, found: Hindsight, known: list[Entry], ledger: Ledger) -> list[Entry]:
+    fresh = []
+    for episode in found.episodes:
+        finding = to_finding(history.site, episode)
+        settled = finding.end.toordinal() if finding.end else UNSETTLED
+        fresh.append(Entry(finding, finding.id, episode.subject.detector, settled))
+    was = {entry.finding.id: entry.finding for entry in known}
+    written = []
+    for entry in reconcile(known, fresh, history.last_day, ledger.has_id):
+        finding = entry.finding
+        if finding.kind != "cleaning_due" or finding.status != "withdrawn":
+            written.append(entry)
+        elif was[finding.id].status == "open":
+            # Advice that no longer holds was still right when it was given.
+            end = max(finding.last_seen, moment(history.evening(history.last_day)))
+            written.append(
+                replace(entry, finding=finding.model_copy(update={"status": "closed", "end": end}))
+            )
+    return written
