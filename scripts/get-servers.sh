@@ -6,7 +6,7 @@ PATH="$PATH:/usr/sbin:/usr/local/sbin:/opt/homebrew/sbin"
 
 missing=""
 for pair in influxd:influxdb mosquitto:mosquitto mosquitto_pub:mosquitto-clients chromium:chromium \
-    g++:g++ openssl:openssl curl:curl ps:procps; do
+    g++:g++ openssl:openssl curl:curl ps:procps prometheus-alertmanager:prometheus-alertmanager; do
     command -v "${pair%:*}" >/dev/null || missing="$missing ${pair#*:}"
 done
 [ -n "$missing" ] || exit 0
@@ -41,8 +41,10 @@ for package in $missing; do
     if ! $as_root env DEBIAN_FRONTEND=noninteractive \
         apt-get install -qq --yes --no-install-recommends "$package" >/dev/null; then
         failed="$failed $package"
-    elif [ -d /run/systemd/system ] && { [ "$package" = influxdb ] || [ "$package" = mosquitto ]; }; then
-        $as_root systemctl disable --now --quiet "$package"
+    elif [ -d /run/systemd/system ]; then
+        case $package in
+        influxdb | mosquitto | prometheus-alertmanager) $as_root systemctl disable --now --quiet "$package" ;;
+        esac
     fi
 done
 missing="$failed"

@@ -38,7 +38,7 @@ class Checkup:
             for gateway in site.gateways:
                 if gateway.broker:
                     self._broker("Gateway", gateway.broker.get_secret_value())
-        self._destinations()
+        self._destinations(plant)
         if self._settings.store_url is None and not self._settings.embedded_store.exists():
             _verdict("--", "Store", f"none in {self._settings.data} yet. `heliowatch up` makes it.")
             return
@@ -91,9 +91,9 @@ class Checkup:
             else:
                 self._fail(part, error)
 
-    def _destinations(self) -> None:
+    def _destinations(self, plant: Plant) -> None:
         try:
-            results = probe_destinations(AlertSettings.load())
+            results = probe_destinations(AlertSettings.load(), plant)
         except UserError as error:
             self._fail("Alerts", error)
             return

@@ -29,7 +29,7 @@ def launch(settings: Settings, *, also: Sequence[Program] = (), afterword: str =
     """also: more programs to supervise. afterword: printed under the addresses, once all is ready."""
     require_loopback(settings.host)
     plant = settings.load_plant()
-    AlertSettings.load()
+    AlertSettings.load().targets(plant)
     broker = BrokerAddress.parse(settings.bus_url)
     data = settings.data_folder()
     locks = {name: lock(data, name) for name in ("broker", *BACKGROUND_SERVICES)}

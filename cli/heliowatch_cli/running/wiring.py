@@ -21,4 +21,4 @@ def build_service(name: str, settings: Settings, plant: Plant, store: Store) -> 
     from heliowatch_alerts.service import AlertsService
     from heliowatch_alerts.settings import AlertSettings
 
-    return AlertsService(plant, settings.bus_url, settings.data_folder(), AlertSettings.load())
+    return AlertsService(plant, settings.bus_url, settings.data_folder(), AlertSettings.load(), store=store)
