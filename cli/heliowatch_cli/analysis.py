@@ -8,8 +8,12 @@ from typing import get_args
 
 import pandas as pd
 
+from heliowatch.economics import money
 from heliowatch.errors import UserError
+from heliowatch.events import Event
 from heliowatch.finding import Severity
+from heliowatch.logbook import check_device
+from heliowatch.outlook.performance import PerformanceReport
 from heliowatch.plant import Plant
 from heliowatch_analytics.batch import Analysis, analyse
 from heliowatch_analytics.tables import write_tables
@@ -20,15 +24,19 @@ from heliowatch_ingest.files import FileReading
 SHOWN_FINDINGS = 15
 
 
-def analyse_files(plant: Plant, files: Sequence[FileReading]) -> list[Analysis]:
+def analyse_files(plant: Plant, files: Sequence[FileReading], events: Sequence[Event] = ()) -> list[Analysis]:
     frames = list(read_frames(files))
     if not sum(map(len, frames)):
         raise UserError("The files hold no readings.")
     analyses, unlisted = [], []
     for name, frame in pd.concat(frames, ignore_index=True).groupby("site"):
         if site := plant.site(str(name)):
+            own = [event for event in events if event.site == site.id]
+            devices = {*map(str, frame["device"].unique()), *(device.id for device in site.devices)}
+            for event in own:
+                check_device(event, devices)
             with progress(f"Analysing {site.label}", 1) as advance:
-                analyses.append(analyse(site, frame, advance=advance))
+                analyses.append(analyse(site, frame, advance=advance, events=own))
         else:
             unlisted.append(str(name))
     if unlisted:
@@ -62,4 +70,14 @@ def _site_summary(analysis: Analysis) -> str:
         lines.append(f"  {finding.severity:<8} {finding.status:<6} {finding.summary}{lost}")
     if len(findings) > SHOWN_FINDINGS:
         lines.append(f"  and {len(findings) - SHOWN_FINDINGS} more.")
-    return "\n".join(lines)
+    return "\n".join([*lines, *_performance(analysis.outlook(PerformanceReport))])
+
+
+def _performance(report: PerformanceReport | None) -> list[str]:
+    if not (report and (total := report.total) and total.missing_kwh > 0):
+        return []
+    ratio = "" if total.performance_ratio is None else f"Performance ratio {total.performance_ratio:.3f}. "
+    worth = "" if total.missing_money is None else f" ({money(total.missing_money, report.currency)})"
+    largest = sorted(total.lost_kwh.items(), key=lambda loss: -loss[1])
+    causes = ", ".join(f"{cause} {kwh:,.1f}" for cause, kwh in largest if round(kwh, 1))
+    return [f"  {ratio}Missing {total.missing_kwh:,.1f} kWh{worth}: {causes}."]

@@ -13,6 +13,10 @@ def command(
     files: reader.Files,
     plant: PlantOption = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path("results"),
+    events: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Washes, repairs and inspections, as `log list` prints."),
+    ] = None,
     site: reader.SiteOption = None,
     timezone: reader.TimezoneOption = None,
     device: reader.DeviceOption = None,
@@ -21,15 +25,18 @@ def command(
     decimal: reader.DecimalOption = None,
 ) -> None:
     """Find what is wrong in files of readings. Needs no servers."""
+    from heliowatch.clock import wall_clock
     from heliowatch.errors import UserError
     from heliowatch.settings import Settings
     from heliowatch_cli import analysis
+    from heliowatch_cli.event_file import read_events
 
     loaded = Settings.load(plant=plant).load_plant()
     if not loaded.sites:
         raise UserError(
-            "The analysis needs to know where the plant is. Give --plant; `heliowatch init` writes such a file."
+            "The analysis needs to know where the plant is. Give --plant; `heliowatch init` writes that file."
         )
+    logged = read_events(events, loaded, wall_clock()) if events else []
     opened = reader.open_files(
         files,
         loaded,
@@ -43,7 +50,7 @@ def command(
     reader.require_sites(opened)
     try:
         out.mkdir(parents=True, exist_ok=True)
-        analyses = analysis.analyse_files(loaded, opened)
+        analyses = analysis.analyse_files(loaded, opened, logged)
         analysis.write_results(out, analyses)
     except OSError as error:
         raise UserError(

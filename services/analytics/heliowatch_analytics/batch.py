@@ -11,6 +11,7 @@ from heliowatch.documents import Document
 from heliowatch.events import Event, work_done
 from heliowatch.finding import Finding
 from heliowatch.indices import Daily, Loss
+from heliowatch.outlook.stored import Topic
 from heliowatch.plant import Site
 from heliowatch_analytics.engine import DayResult, analyse_day
 from heliowatch_analytics.episode import Episode
@@ -48,6 +49,9 @@ class Analysis:
         self.documents += [outlook.document(self.site.id) for outlook in found.outlooks]
         self.losses = found.losses
         self._episodes |= {id(episode): episode for episode in found.episodes}
+
+    def outlook(self, topic: type[Topic]) -> Topic | None:
+        return next((topic.read(found) for found in self.documents if found.kind == topic.KIND), None)
 
     @property
     def findings(self) -> list[Finding]:

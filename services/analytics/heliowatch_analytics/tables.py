@@ -5,12 +5,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from datetime import datetime
 from pathlib import Path
+from typing import get_args
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from heliowatch.indices import Daily, Sample
+from heliowatch.indices import Daily, LossCause, Sample
+from heliowatch.outlook.performance import PerformanceReport, Period
 from heliowatch_analytics.batch import Analysis
 
 FINDING_COLUMNS = (
@@ -27,6 +29,7 @@ def write_tables(folder: Path, analyses: Sequence[Analysis]) -> None:
     daily = [(row, analysis.site.zone) for analysis in analyses for row in analysis.daily]
     _write(folder / "findings.csv", FINDING_COLUMNS, findings)
     _write(folder / "daily.csv", DAILY_COLUMNS, daily)
+    _write_performance(folder / "performance.csv", analyses)
     with (folder / "samples.csv").open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(SAMPLE_COLUMNS) + "\n")
         for analysis in analyses:
@@ -39,6 +42,27 @@ def _write(path: Path, columns: Sequence[str], rows: Iterable[tuple[object, Zone
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)
         writer.writerows([_cell(name, getattr(row, name), zone) for name in columns] for row, zone in rows)
+
+
+def _write_performance(path: Path, analyses: Sequence[Analysis]) -> None:
+    causes = get_args(LossCause)
+    own = [name for name in Period.model_fields if not name.startswith("lost_")]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(
+            ["site", "period", *own, *(f"{c}_{unit}" for unit in ("kwh", "money") for c in causes)]
+        )
+        for report in filter(None, (analysis.outlook(PerformanceReport) for analysis in analyses)):
+            for name, periods in (("year", report.years), ("month", report.months), ("day", report.days)):
+                writer.writerows(
+                    [report.site, name, *(getattr(period, column) for column in own)]
+                    + [
+                        lost and lost[cause]
+                        for lost in (period.lost_kwh, period.lost_money)
+                        for cause in causes
+                    ]
+                    for period in periods
+                )
 
 
 def _cell(column: str, value: object, zone: ZoneInfo) -> object:

@@ -14,6 +14,7 @@ from heliowatch.finding import Finding, Kind
 from heliowatch.indices import Daily
 from heliowatch.plant import Device, Site
 from heliowatch.pv.arrays import Floats
+from heliowatch.pv.sun import HORIZONTAL
 from heliowatch_analytics.observed.day import Day
 from heliowatch_analytics.observed.feed import PRODUCERS
 
@@ -106,6 +107,12 @@ class History:
         """The time to give a verdict on that day [Unix seconds]."""
         return Day.of(self.site, day).evening
 
+    def daylight_after(self, moment: datetime) -> float:
+        """The share of its day's sunshine that was still to come."""
+        day = Day.of(self.site, self.day_of(moment))
+        light = day.clear_sky(HORIZONTAL).total
+        return float(light[day.slots >= moment.timestamp()].sum() / max(light.sum(), 1e-9))
+
     def ancestors(self, device: Device) -> list[Device]:
         """Nearest first."""
         parent = self.devices.get(device.parent or "")
@@ -127,14 +134,15 @@ class History:
         return [d for name, d in sorted(self.devices.items()) if d.kind in PRODUCERS and name in self._rows]
 
     @cached_property
+    def metered(self) -> list[Device]:
+        """The producers whose energy is known on some day."""
+        return [d for d in self.producers if any(row.energy_kwh is not None for row in self._rows[d.id])]
+
+    @cached_property
     def tops(self) -> list[Device]:
-        """The producers that feed no other, whose energy adds up to the site's."""
-        metered = {d.id for d in self.producers if any(r.energy_kwh is not None for r in self._rows[d.id])}
-        return [
-            device
-            for device in self.producers
-            if device.id in metered and not any(parent.id in metered for parent in self.ancestors(device))
-        ]
+        """The metered producers that feed no other, whose energy adds up to the site's."""
+        metered = {device.id for device in self.metered}
+        return [d for d in self.metered if not any(parent.id in metered for parent in self.ancestors(d))]
 
     @cached_property
     def stations(self) -> list[Device]:

@@ -1,0 +1,160 @@
+"""The days of one unit, or of several as one, and their sum over any run of days."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import groupby
+from typing import Self
+
+import numpy as np
+
+from heliowatch.outlook.performance import Yields
+from heliowatch.plant import Device
+from heliowatch.pv.arrays import Flags, Floats, divide
+from heliowatch.pv.decline import YEAR_DAYS
+from heliowatch.pv.gap_filling import fill_days
+from heliowatch.pv.totals import total, weighted_mean
+from heliowatch_analytics.hindsight.history import History
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """Arrays along `History.days`; energies are in kWh, and NaN is not known.
+
+    energy, insolation: with their gaps filled by `filled` and `filled_light`. missing: a gap is left.
+    rated_energy: the energy of the units with a nameplate, and peak_kw that of those which existed.
+    produced, reference: over the hours in which both output and light were measured.
+    corrected: the reference, had the cells been as warm as in the year's mean.
+    """
+
+    days: Sequence[date]
+    energy: Floats
+    filled: Floats
+    missing: Flags
+    rated_energy: Floats
+    peak_kw: Floats
+    insolation: Floats
+    filled_light: Floats
+    produced: Floats
+    reference: Floats
+    corrected: Floats
+
+    @classmethod
+    def of(cls, history: History, device: Device) -> Self:
+        def column(name: str) -> Floats:
+            return history.column(name, device.id)
+
+        months = np.array([day.month for day in history.days])
+        measured = column("energy_kwh")
+        reported = np.flatnonzero(~np.isnan(measured))
+        # Before its first day it was not built, and after its last nobody knows.
+        exists = (np.arange(len(months)) >= reported[0]) & (np.arange(len(months)) <= reported[-1])
+        energy, filled, missing = _fill(measured, column("gap_kwh"), months, exists)
+        insolation, filled_light, _ = _fill(column("insolation_kwh_m2"), column("gap_kwh_m2"), months, exists)
+        reference, temp_cell = column("reference_kwh"), column("temp_cell")
+        warmth = 1 + device.gamma * (temp_cell - _yearly_mean(history.days, temp_cell, reference))
+        peak_kw = np.where(np.isnan(energy), np.nan, (device.peak_w or np.nan) / 1000)
+        return cls(
+            history.days,
+            energy,
+            filled,
+            missing,
+            np.where(np.isnan(peak_kw), np.nan, energy),
+            peak_kw,
+            insolation,
+            filled_light,
+            column("performance_ratio") * reference,
+            reference,
+            reference * warmth,
+        )
+
+    @classmethod
+    def together(cls, units: Sequence[Self]) -> Self:
+        def added(name: str) -> Floats:
+            table = np.array([getattr(unit, name) for unit in units])
+            return np.where(np.isnan(table).all(axis=0), np.nan, np.nansum(table, axis=0))
+
+        lit = np.array([~np.isnan(unit.insolation) for unit in units])
+        sizes = np.array([np.nan_to_num(unit.peak_kw, nan=1e-3) for unit in units]) * lit
+
+        def averaged(name: str) -> Floats:
+            table = np.nan_to_num([getattr(unit, name) for unit in units])
+            return divide((table * sizes).sum(axis=0), sizes.sum(axis=0))
+
+        # A unit with no thermometer counts as it is, unless none has one.
+        corrected = np.nansum(
+            [np.where(np.isnan(u.corrected), u.reference, u.corrected) for u in units], axis=0
+        )
+        return cls(
+            units[0].days,
+            added("energy"),
+            added("filled"),
+            np.asarray(np.any([unit.missing for unit in units], axis=0)) | np.isnan(added("energy")),
+            added("rated_energy"),
+            added("peak_kw"),
+            averaged("insolation"),
+            np.nan_to_num(averaged("filled_light")),
+            added("produced"),
+            added("reference"),
+            np.where(np.isnan(added("corrected")), np.nan, corrected),
+        )
+
+    def corrected_ratio(self, span: slice) -> float | None:
+        corrected = self.corrected[span]
+        return known(weighted_mean(divide(self.produced[span], corrected), corrected), 4)
+
+    def plain_ratio(self, span: slice) -> float | None:
+        return known(float(divide(total(self.produced[span]), total(self.reference[span]))), 4)
+
+    def best_ratio(self, span: slice) -> float | None:
+        """Corrected for the weather where it can be."""
+        corrected = self.corrected_ratio(span)
+        return self.plain_ratio(span) if corrected is None else corrected
+
+    def yields(self, span: slice) -> Yields:
+        days, insolation = self.days[span], known(total(self.insolation[span]))
+        return Yields(
+            start=days[0],
+            end=days[-1],
+            energy_kwh=known(total(self.energy[span])),
+            insolation_kwh_m2=insolation,
+            final_yield=known(total(divide(self.rated_energy[span], self.peak_kw[span]))),
+            reference_yield=insolation,
+            performance_ratio=self.plain_ratio(span),
+            weather_corrected_ratio=self.corrected_ratio(span),
+            filled_kwh=round(float(self.filled[span].sum()), 3),
+            filled_kwh_m2=round(float(self.filled_light[span].sum()), 3),
+            filled_days=int(((self.filled[span] > 0) | (self.filled_light[span] > 0)).sum()),
+            missing_days=int(self.missing[span].sum()),
+        )
+
+
+def spans(days: Sequence[date], pattern: str) -> Iterator[slice]:
+    """The runs of days that a `strftime` pattern writes alike: `%Y` for years."""
+    first = 0
+    for _, run in groupby(days, key=lambda day: day.strftime(pattern)):
+        yield slice(first, first := first + len(list(run)))
+
+
+def known(value: float, decimals: int = 3) -> float | None:
+    return round(value, decimals) if math.isfinite(value) else None
+
+
+def _fill(
+    measured: Floats, gap: Floats, months: np.typing.NDArray[np.int_], exists: Flags
+) -> tuple[Floats, Floats, Flags]:
+    """Each day's whole, the part of it that is filled in, and where a gap remains."""
+    estimate = np.where(exists, fill_days(measured + gap, months), np.nan)
+    whole = np.fmax(estimate, measured)
+    return whole, np.nan_to_num(whole) - np.nan_to_num(measured), exists & np.isnan(estimate)
+
+
+def _yearly_mean(days: Sequence[date], temp_cell: Floats, light: Floats) -> Floats:
+    """For each day, its calendar year's cell temperature; where that is not whole, the nearest 365 days'."""
+    means = np.empty(len(days))
+    for year in spans(days, "%Y"):
+        start = max(min(year.start, len(days) - YEAR_DAYS), 0)
+        around = slice(start, max(year.stop, start + YEAR_DAYS))
+        means[year] = weighted_mean(temp_cell[around], light[around])
+    return means

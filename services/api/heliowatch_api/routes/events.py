@@ -1,0 +1,83 @@
+"""What people did: washes, repairs, inspections, acknowledgements and silences."""
+
+from datetime import datetime
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Query
+
+from heliowatch import logbook
+from heliowatch.events import Event, EventKind, standing
+from heliowatch.logbook import EventError, NewEvent
+from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
+from heliowatch_api.paging import Page, Paging
+from heliowatch_api.query_time import TimeRange
+
+router = APIRouter(tags=["events"])
+
+_Retracted = Annotated[bool, Query(description="Also the retracted events, and their retractions.")]
+
+
+@router.post("/sites/{site}/events", status_code=201)
+def log_event(fleet: TheFleet, site: KnownSite, event: NewEvent) -> Event:
+    """Work may be logged long after it was done: the results are worked out again from its day."""
+    try:
+        return _local(
+            fleet, logbook.log_event(fleet.store, site, fleet.listed.get(site), event, fleet.clock())
+        )
+    except EventError as error:
+        raise HTTPException(422, str(error)) from None
+
+
+@router.delete("/sites/{site}/events/{id}")
+def retract_event(fleet: TheFleet, site: KnownSite, id: str) -> Event:
+    """Nothing is deleted: it logs a retraction, and answers with that."""
+    try:
+        return _local(fleet, logbook.retract(fleet.store, site, id, fleet.clock()))
+    except EventError as error:
+        raise HTTPException(404, str(error)) from None
+
+
+@router.get("/events")
+def list_events(
+    fleet: TheFleet,
+    times: TimeRange,
+    paging: Paging,
+    site: str | None = None,
+    device: str | None = None,
+    kind: EventKind | None = None,
+    retracted: _Retracted = False,
+) -> Page[Event]:
+    """The latest `at` first."""
+    logged = fleet.store.events(site or None)
+    chosen = [
+        event
+        for event in reversed(logged if retracted or kind == "retraction" else standing(logged))
+        if kind in (None, event.kind) and (device or None) in (None, event.device)
+    ]
+
+    def fetch(start: datetime | None, end: datetime | None, limit: int) -> list[Event]:
+        return [e for e in chosen if (start is None or start <= e.at) and (end is None or e.at < end)][:limit]
+
+    events, cursor = paging.of_range(
+        fetch, lambda one: (one.at, one.id), *times.in_zones(fleet.zones(site or None)), newest_first=True
+    )
+    return Page(items=[_local(fleet, event) for event in events], next=cursor)
+
+
+@router.get("/sites/{site}/events")
+def list_site_events(
+    fleet: TheFleet,
+    site: KnownSite,
+    times: TimeRange,
+    paging: Paging,
+    device: str | None = None,
+    kind: EventKind | None = None,
+    retracted: _Retracted = False,
+) -> Page[Event]:
+    """The latest `at` first."""
+    return list_events(fleet, times, paging, site, device, kind, retracted)
+
+
+def _local(fleet: Fleet, event: Event) -> Event:
+    times = {name: fleet.local(event.site, at) for name, at in event if isinstance(at, datetime)}
+    return event.model_copy(update=times)

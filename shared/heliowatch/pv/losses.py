@@ -1,0 +1,56 @@
+"""Where a plant's missing energy went, day by day. Every array runs over the same days, and is in kWh."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from heliowatch.indices import LossCause
+from heliowatch.pv.arrays import Floats, divide
+from heliowatch.pv.robust import weighted_median
+
+MOST_CONVERSION = 0.18
+"""Reflection, mismatch, wiring and the inverter take no more than this in a sound plant."""
+MOST_CONVERSION_AND_HEAT = 0.28
+
+
+def share_out(
+    energy: Floats,
+    known: Mapping[LossCause, Floats],
+    weak: Floats,
+    soiling_ratio: Floats,
+    aged: Floats,
+    reference: Floats,
+    produced: Floats,
+    heat_factor: Floats,
+) -> dict[LossCause, Floats]:
+    """Losses by cause. Where there is a reference they add up to `reference - produced`.
+
+    known: what stops, strings, shade and clipping took. weak: what units lost for no known cause.
+    soiling_ratio, aged: the shares of its output that dirt and age have left the plant.
+    reference: the nameplate times the light, or NaN. produced: the energy in the same hours.
+    heat_factor: 1 + γ·(T_cell − 25), or NaN.
+
+    Each cause is counted on what the plant would have made without those before it, in the order: the
+    known ones, dirt, ageing. Heat is counted from the nameplate down. Of what lies between, the plant's
+    usual share is conversion, and the rest is unexplained.
+    """
+    sound = energy + weak + np.sum(list(known.values()), axis=0)
+    clean = sound / soiling_ratio
+    losses = {**known, "dirt": clean - sound, "ageing": clean / aged - clean}
+    explained = np.sum(list(losses.values()), axis=0)
+    warm = reference * np.nan_to_num(heat_factor, nan=1.0)
+    kept = divide(produced + weak + explained, warm)
+    conversion = np.zeros_like(energy)
+    for days, most in (
+        (~np.isnan(heat_factor), MOST_CONVERSION),
+        (np.isnan(heat_factor), MOST_CONVERSION_AND_HEAT),
+    ):
+        if days.any():
+            usual = weighted_median(kept[None, days], warm[None, days])[0]
+            conversion[days] = np.nan_to_num(warm[days] * np.clip(1 - usual, 0, most))
+    unexplained = np.where(np.isnan(warm), weak, warm - conversion - explained - produced)
+    return losses | {
+        "heat": np.nan_to_num(reference - warm),
+        "conversion": conversion,
+        "unexplained": unexplained,
+    }
