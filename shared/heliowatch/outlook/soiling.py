@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -121,8 +121,23 @@ class SiteSoiling(Outlook):
 
     site: str
     overall: Soiling
-    stations: list[Soiling] = []
-    units: list[Soiling] = []
+    stations: list[Soiling] = Field(default_factory=list)
+    units: list[Soiling] = Field(
+        default_factory=list, description="On a large site, with their latest days only."
+    )
+
+    @classmethod
+    def unknown(cls, site: str, why: str) -> Self:
+        """Of a site that has no whole day yet."""
+        overall = Soiling(
+            device=None,
+            source="irradiance",
+            status="not_enough_data",
+            days_used=0,
+            days_needed=1,
+            message=why,
+        )
+        return cls(site=site, as_of=None, not_enough_data=why, overall=overall)
 
     def of(self, device: str | None) -> Soiling | None:
         return next(

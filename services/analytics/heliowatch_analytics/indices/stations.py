@@ -26,7 +26,7 @@ WASHED_RISE = 0.005
 
 @dataclass
 class Pairing:
-    """By "isc" and "pmp": the slope that a wash showed, the id of that wash, and the last ratio as it was read."""
+    """By "isc" and "pmp": the slope that a wash showed, that wash's id, and the last ratio as read."""
 
     slopes: dict[str, float] = field(default_factory=dict)
     washes: dict[str, str] = field(default_factory=dict)
@@ -173,7 +173,7 @@ def _reported(today: Today, weather: Weather, feed: Feed) -> DailyRatio | None:
 
 
 def _light(today: Today, weather: Weather, feed: Feed, reference: Floats | None) -> Floats:
-    """Irradiance [W/m²] for a station with no nameplate: the site's, else as if its brightest were a clear sky."""
+    """Irradiance [W/m²] without a nameplate: the site's, else as if its brightest were a clear sky."""
     light = weather.light(feed.device)
     if light and not np.isnan(measured := light.series.at(feed.times)).all():
         return measured

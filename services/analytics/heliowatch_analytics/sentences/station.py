@@ -18,9 +18,10 @@ _NOTABLE_PCT_PER_DAY = 0.005
 def _station(w: Words) -> str:
     rate, uneven = w.facts["rate_pct_per_day"], w.facts.get("uneven")
     grows = w.is_open and rate and rate >= _NOTABLE_PCT_PER_DAY
+    growth = f", and {rate:.2f} % more each dry day" if grows else ""
     said = (
         f"Dirt that built up {w.period} {w.verb('takes', 'took')} {w.facts['deficit_pct']:.1f} % of the "
-        f"{'power' if uneven else 'light'} at {w.device}{f', and {rate:.2f} % more each dry day' if grows else ''}"
+        f"{'power' if uneven else 'light'} at {w.device}{growth}"
     )
     if not uneven:
         return said + w.verb(": consider washing the modules.", ".")

@@ -1,0 +1,92 @@
+"""The simulated plants on which soiling is scored: one inverter for two years, with its true ratio."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+
+import numpy as np
+import pandas as pd
+
+from heliowatch.events import Event
+from heliowatch.plant import Site
+from heliowatch.pv.arrays import Floats
+from heliowatch_analytics.batch import analyse
+from heliowatch_analytics.hindsight.history import History
+from heliowatch_simulator.climate import ClimateName
+from heliowatch_simulator.equipment import Inverter
+from heliowatch_simulator.scenario import Scenario, Wash
+from heliowatch_simulator.simulation import simulate
+
+DAYS = 740
+"""CODS refuses less than two years."""
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    climate: ClimateName
+    dust_per_day: float
+    wash_every_days: int | None = None
+    ageing_per_year: float = 0.005
+
+
+CASES = (
+    Case("desert, fast", "desert", 0.003, 60),
+    Case("desert, slow", "desert", 0.0007, 150),
+    Case("dry, fast", "dry", 0.0026, 240),
+    Case("dry, slow", "dry", 0.0007),
+    Case("dry, ageing 2 % a year", "dry", 0.002, ageing_per_year=0.02),
+    Case("rainy", "rainy", 0.001),
+    Case("temperate", "temperate", 0.0005),
+    Case("clean, dry", "dry", 0.0),
+    Case("clean, temperate", "temperate", 0.0),
+)
+
+
+@dataclass(frozen=True)
+class Run:
+    """sensed, alone: the product's daily rows with the weather station's readings, and without them."""
+
+    site: Site
+    readings: pd.DataFrame
+    truth: Floats
+    sensed: History
+    alone: History
+
+
+def run(case: Case, seed: int) -> Run:
+    chance = np.random.default_rng(seed)
+    start = date(2022, 1, 1) + timedelta(days=int(chance.integers(365)))
+    days: list[float] = []
+    if case.wash_every_days:
+        days = np.cumsum(case.wash_every_days * chance.uniform(0.6, 1.4, 30)).tolist()
+    washes = [
+        Wash(at=datetime.combine(start + timedelta(days=int(day)), time(7))) for day in days if day < DAYS
+    ]
+    scenario = Scenario(
+        seed=seed,
+        climate=case.climate,
+        start=start,
+        days=DAYS,
+        dust_per_day=case.dust_per_day,
+        ageing_per_year=case.ageing_per_year,
+        inverters=(Inverter(id="inverter"),),
+        washes=tuple(washes),
+    )
+    simulation = simulate(scenario)
+    site, readings = simulation.plant.sites[0], simulation.readings
+    moments = [wash.at.replace(tzinfo=site.zone) for wash in washes]
+    events = [Event(site=site.id, kind="wash", at=at, logged=at) for at in moments]
+    bare = site.model_copy(update={"devices": (site.device("inverter"),)})
+    return Run(
+        site,
+        readings,
+        simulation.soiling_ratio["inverter"].to_numpy(),
+        _history(site, readings, events),
+        _history(bare, readings[readings["device"] == "inverter"], events),
+    )
+
+
+def _history(site: Site, readings: pd.DataFrame, events: list[Event]) -> History:
+    analysis = analyse(site, readings)
+    devices = {device.id: device for device in site.devices}
+    return History.at(site, analysis.as_of.timestamp(), devices, analysis.daily, events, analysis.findings)
