@@ -115,5 +115,14 @@ class Casebook:
             episode.last_seen = min(episode.last_seen, episode.end)
             self.closed.append(episode)
 
+    def reopen(self, subject: Subject, ended_after: float) -> Episode | None:
+        """The subject's episode that closed since that moment today, open again."""
+        for episode in self.closed:
+            if episode.subject == subject and (episode.end or 0) >= ended_after:
+                self.closed = [other for other in self.closed if other is not episode]
+                episode.end, self.open[subject] = None, episode
+                return episode
+        return None
+
     def about(self, detector: str, device: str | None, string: int | None = None) -> list[Episode]:
         return [case for subject, case in self.open.items() if subject[:3] == (detector, device, string)]

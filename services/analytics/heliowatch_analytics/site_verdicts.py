@@ -12,7 +12,9 @@ from heliowatch_analytics.observed.light import Light, Weather
 from heliowatch_analytics.today import Today
 from heliowatch_analytics.verdicts import Lighting, judge_alone, judge_level
 
-UNSHADED_SENSOR = 0.85
+FACING_SUN = 0.35
+"""Under this share of its noon light, a few degrees of aim change a sensor's reading as much as a shadow."""
+UNSHADED_SENSOR = 0.7
 """A sensor that reads this share of its brightest sky is not in a shadow, whatever the plant does."""
 
 
@@ -55,7 +57,18 @@ def _plant(today: Today, units: list[Unit], sizes: Floats, suns: Floats) -> Unit
     watts = (
         ones() * sizes.sum() / (past.size if past.size > 0 else sizes.sum()) * np.fmax.reduce(units[0].watts)
     )
-    return Unit(None, None, units[0].quantity, past, output, output, watts, rated, parts=units)
+    return Unit(
+        None,
+        None,
+        units[0].quantity,
+        past,
+        output,
+        output,
+        watts,
+        rated,
+        parts=units,
+        interval=units[0].interval,
+    )
 
 
 def _judge_plant(today: Today, plant: Unit, lit: Lighting) -> None:
@@ -69,7 +82,7 @@ def _judge_plant(today: Today, plant: Unit, lit: Lighting) -> None:
             shadows.watch(today, plant, sky)
         judge_level(today, plant, lit)
     elif plant.level:
-        plant.past.accept(plant.level.value)
+        plant.past.accept(plant.level)
     if lit.light:
         whole_site.judge_performance(today, plant, station.known_loss(today))
 
@@ -80,7 +93,8 @@ def _judge_sensor(today: Today, light: Light, plant: Unit, suns: Floats) -> None
     clear = day.clear_sky(sensor.plane)
     plant_sky = read_sky(day, clear, plant.running, today.memory.of(Brightest, *key, "plant"))
     own_sky = read_sky(day, clear, sensor.series.in_slots(day), today.memory.of(Brightest, *key))
-    reads = divide(suns, np.where(plant_sky.bright, plant.running, np.nan))
+    facing_sun = clear.total >= max(FACING_SUN * clear.total.max(), 250)
+    reads = divide(suns, np.where(plant_sky.bright & facing_sun, plant.running, np.nan))
     in_the_open = own_sky.clearness >= UNSHADED_SENSOR
     if in_the_open.any():
         reads = np.where(in_the_open & ~np.isnan(reads), np.fmax(reads, median(reads[in_the_open])), reads)
@@ -90,5 +104,9 @@ def _judge_sensor(today: Today, light: Light, plant: Unit, suns: Floats) -> None
         today, Unit(sensor.device, None, "power", past, suns, suns, ones()), plant_sky, "sensor_shadow"
     )
     whole_site.judge_sensor(
-        today, sensor, divide(plant.running, np.where(past.shape.shaded, np.nan, suns)), plant_sky
+        today,
+        sensor,
+        divide(plant.running, np.where(past.shape.shaded, np.nan, suns)),
+        plant_sky,
+        plant.rated,
     )

@@ -1,13 +1,16 @@
 """The evening's verdict on each group of units, from strings up to the whole site."""
 
+import statistics
 from dataclasses import dataclass
 
 import numpy as np
 
 from heliowatch.pv.arrays import Floats, divide
+from heliowatch.pv.clean_model import AGEING_PER_DAY
 from heliowatch.pv.robust import median
 from heliowatch_analytics.comparison import lone, peers
 from heliowatch_analytics.comparison.assess import assess
+from heliowatch_analytics.comparison.course import BEST_DAYS, Course, Judged
 from heliowatch_analytics.comparison.sky import Brightest, Sky, read_sky
 from heliowatch_analytics.comparison.unit import Basis, Past, Unit
 from heliowatch_analytics.comparison.units import Group, trackers
@@ -20,6 +23,8 @@ from heliowatch_analytics.today import Today
 
 SENSOR_AWAITED_S = 7 * DAY_S
 """A unit waits this long for its sensor to come back before it is judged against a clear sky instead."""
+MOST_SHADED = 0.4
+"""With more of the day in shadow, the rest of it is too near a shadow to trust a voltage in."""
 VOLTAGE_PER_C = -0.0036
 VOLTAGE_PER_LOG_SUN = 0.02
 
@@ -61,7 +66,7 @@ def judge_group(today: Today, weather: Weather, group: Group, lit: Lighting) -> 
         _regain(unit)
         if unit.string is None:
             lone.learn_gain(unit, lit.suns, sensed=lit.light is not None)
-    relative = peers.relative_output(units, np.where(day.high_sun, 1.0, np.nan))
+    relative = peers.relative_output(units)
     if group.has_peers:
         peers.expect_from_peers(units)
     if not today.is_evening:
@@ -77,7 +82,8 @@ def judge_group(today: Today, weather: Weather, group: Group, lit: Lighting) -> 
     for unit in units:
         _rebase(today, unit, "peers")
     common = median(np.stack([unit.running * unit.regain / unit.past.size for unit in units]), axis=0)
-    sky = read_sky(day, clear, common, today.memory.of(Brightest, *group.key))
+    rated = units[0].quantity == "power" and all(unit.rated for unit in units)
+    sky = read_sky(day, clear, common, today.memory.of(Brightest, *group.key), in_suns=rated)
     fall = None
     if lit.light and lit.trusted:
         fall = peers.fall_against_light(
@@ -86,17 +92,16 @@ def judge_group(today: Today, weather: Weather, group: Group, lit: Lighting) -> 
     peers.compare_peers(today, units, relative, sky, fall)
 
     shared = trackers(units)
-    if len(shared) > 1:
-        voltages = [_unshaded_voltage(members[0]) for members in shared]
-        high = np.where(day.high_sun, 1.0, np.nan)
-        peers.compare_peers(today, voltages, peers.relative_output(voltages, high), sky, None)
+    if len(voltages := [_unshaded_voltage(unit) for members in shared for unit in members]) > 1:
+        peers.compare_peers(today, voltages, peers.relative_output(voltages), sky, None)
     own = [members[0] for members in shared if len(members) == 1]
     for unit in units:
         _judge_unit(today, unit, sky, lit, by_voltage=unit in own)
+    # A fault in one of several parallel strings pulls at the voltage of them all; and if the voltage
+    # itself is at fault, the first of them stands for the rest.
     for members in shared:
-        # A fault in one of several parallel strings pulls at the voltage of them all.
         if len(members) > 1 and not any(unit.past.suspect for unit in members):
-            _judge_voltage(today, members[0], members)
+            any(_judge_voltage(today, unit, members) for unit in members)
     weak.judge(today, units, stated=units[0].string is None and today.plane(group.device) is not None)
 
 
@@ -112,11 +117,8 @@ def judge_alone(today: Today, unit: Unit, lit: Lighting) -> Sky | None:
         return None
     device = unit.device or next(part.device for part in unit.parts if part.device)
     clear = today.day.clear_sky(today.likely_plane(device))
-    seen = lit.suns if lit.light else unit.running
-    sky = read_sky(today.day, clear, seen, today.memory.of(Brightest, unit.subject(""), unit.basis))
-    if lit.light is None:
-        # With no sensor, a cloudless day's dips are shadows, and count as sunny.
-        sky = read_sky(today.day, clear, lit.suns, Brightest())
+    # With no sensor `suns` is a clear sky, and a cloudless day's dips are shadows.
+    sky = read_sky(today.day, clear, lit.suns, today.memory.of(Brightest, unit.subject("")), in_suns=True)
     lone.compare_with_light(today, unit, lit.suns, sky, measured=lit.measured)
     return sky
 
@@ -124,9 +126,30 @@ def judge_alone(today: Today, unit: Unit, lit: Lighting) -> Sky | None:
 def judge_level(today: Today, unit: Unit, lit: Lighting) -> None:
     stated = unit.device is not None and today.plane(unit.device) is not None
     care = care_for(unit, today.limits, measured=stated if unit.basis == "peers" else lit.measured)
-    sound = drops.judge(today, unit, care)
     dirt = 0.0 if unit.basis == "peers" else station.known_loss(today)
-    decline.judge(today, unit, care, sound=sound, dirt_known=dirt)
+    course, day = decline.course_of(today, unit), None
+    if level := unit.level:
+        day = Judged(today.day.noon, level.value, level.error, float(unit.unclipped_kwh.sum()))
+        if unit.past.suspect and (sloping := course.ramp(day)) is not None:
+            _take_as_gradual(today, unit, course, sloping)
+    sound = drops.judge(today, unit, care)
+    if day:
+        course.add(day._replace(sound=sound), 0.0 if unit.basis == "peers" else AGEING_PER_DAY)
+    decline.judge(today, unit, care, dirt)
+
+
+def _take_as_gradual(today: Today, unit: Unit, course: Course, sloping: int) -> None:
+    """What looked like a step has kept on falling, as dirt does: the same finding goes on as a decline."""
+    before = course.days[: len(course.days) - sloping]
+    course.days[len(before) :] = [day._replace(sound=True) for day in course.days[len(before) :]]
+    if level_days := [day.level for day in before[-BEST_DAYS:] if day.sound]:
+        course.best = max(course.best, statistics.median(level_days))
+    subject = unit.subject("decline")
+    if subject not in today.cases.open and (episode := today.cases.open.pop(drops.subject_of(unit), None)):
+        today.cases.open[subject] = episode
+    drops.drop_case(today, unit)
+    assert unit.level
+    unit.past.sound = [(unit.level.value, unit.level.error)]
 
 
 def _judge_unit(today: Today, unit: Unit, sky: Sky, lit: Lighting, *, by_voltage: bool) -> None:
@@ -153,7 +176,8 @@ def _judge_voltage(today: Today, unit: Unit, sharing: list[Unit]) -> bool:
         current_down = 1 - left
         if current_down > max(1 - voltage_left, 0.02) and not voltage.past.suspect:
             return False
-    if _parts_are_suspect(unit):
+    high = today.day.high_sun
+    if _parts_are_suspect(unit) or voltage.past.shape.shaded[high].sum() > MOST_SHADED * high.sum():
         return False
     voltage.watts = voltage.watts * len(sharing)
     drops.judge(today, voltage, care_for(voltage, today.limits, measured=True), max(current_down, 0))
@@ -193,9 +217,7 @@ def _regain(unit: Unit) -> None:
     """Give back what has been put down to the unit's parts: one cause makes one finding."""
     if not unit.parts:
         return
-    weights = [
-        np.where(np.isnan(part.watts) | (part.string is not None), 1.0, part.watts) for part in unit.parts
-    ]
+    weights = [np.nan_to_num(part.watts, nan=1.0) for part in unit.parts]
     actual = np.array([part.output * weight for part, weight in zip(unit.parts, weights, strict=True)])
     restored = np.array([part.restored * weight for part, weight in zip(unit.parts, weights, strict=True)])
     known = ~np.isnan(actual + restored)
@@ -211,5 +233,5 @@ def _rebase(today: Today, unit: Unit, basis: Basis | None) -> None:
     drops.drop_case(today, unit)
     for detector in ("decline", "weak", "site_low"):
         today.cases.close(unit.subject(detector), today.day.evening)
-    today.memory.forget(decline.Course, unit.subject("decline"))
+    today.memory.forget(Course, unit.subject("decline"))
     unit.past.restart(basis)

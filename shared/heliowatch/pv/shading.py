@@ -16,6 +16,8 @@ _LAG = 3
 _FEWEST_SLOPES = 8
 _ROUNDS = 8
 _NOISE = 0.004
+_EXPLAINS = 0.85
+"""A face that leaves more than this share of the slopes unexplained was fitted to clouds."""
 
 
 def face_terms(sun: SunPath, sky: ClearSky) -> Floats:
@@ -42,7 +44,10 @@ def fit_faces(profiles: Floats, terms: Floats) -> Floats:
         weights = trust / (np.maximum(np.abs(slopes - lean @ design.T), _NOISE) if round_ else 0.05)
         normal = np.einsum("uk,ki,kj->uij", weights, design, design) + 5 * np.eye(2)
         lean = np.linalg.solve(normal, ((weights * slopes) @ design)[..., None])[..., 0]
-    course = lean @ terms
+    misfit, unfitted = (
+        (trust**0.5 * np.abs(left)).sum(axis=1) for left in (slopes - lean @ design.T, slopes)
+    )
+    course = np.where((misfit < _EXPLAINS * unfitted)[:, None], lean @ terms, 0.0)
     at_noon = quantile(profiles - course, 0.6)[:, None]
     return np.clip(1 + np.nan_to_num(divide(course, at_noon)), 0.1, None)
 
@@ -58,3 +63,14 @@ def recurring_depth(sightings: Floats, unshaded: Floats, times: int) -> Floats:
 def widen(flags: Flags) -> Flags:
     """Flags with their neighbours on either side, as a shadow's edge moves from day to day."""
     return flags | np.roll(flags, 1, axis=-1) | np.roll(flags, -1, axis=-1)
+
+
+def to_horizon(shaded: Flags, lit: Flags) -> Flags:
+    """A shadow that reaches the first or last lit column, carried on through the dim ones beyond."""
+    columns = np.flatnonzero(lit)
+    if len(columns) == 0 or not shaded.any():
+        return shaded
+    each = np.arange(len(shaded))
+    return np.asarray(
+        shaded | (shaded[columns[0]] & (each < columns[0])) | (shaded[columns[-1]] & (each > columns[-1]))
+    )

@@ -7,20 +7,28 @@ import numpy as np
 from heliowatch.pv.arrays import Floats, divide
 from heliowatch.pv.robust import median
 from heliowatch_analytics.comparison.levels import day_levels, slot_weights
-from heliowatch_analytics.comparison.shapes import unshaded_level
 from heliowatch_analytics.comparison.sky import Sky
 from heliowatch_analytics.comparison.unit import Trace, Unit
-from heliowatch_analytics.observed.day import Day
+from heliowatch_analytics.observed.day import SLOT_S, Day
 
 STEADY_ERROR = {"power": 0.01, "current": 0.015, "voltage": 0.003}
 """How far a slot's ratio strays under a steady sky."""
 TRACED_DAYS = 5
 
 
-def assess(day: Day, units: list[Unit], ratio: Floats, sky: Sky, *, sunny_only: bool = False) -> None:
+def assess(
+    day: Day,
+    units: list[Unit],
+    ratio: Floats,
+    sky: Sky,
+    *,
+    sunny_only: bool = False,
+    bypassed: Floats | float = 1.0,
+) -> None:
     """Set each unit's level and trace, and count what its shadows took as explained.
 
     sunny_only: the reference may face another way, so that diffuse light changes the ratio.
+    bypassed: the share of their voltage that shadows have left to strings, which their ratio does not show.
     """
     shapes = [unit.past.shape for unit in units]
     face, shaded = np.stack([shape.face for shape in shapes]), np.stack([shape.shaded for shape in shapes])
@@ -28,13 +36,24 @@ def assess(day: Day, units: list[Unit], ratio: Floats, sky: Sky, *, sunny_only: 
     usable = sky.bright & ~shaded & (sky.sunny | ~needs_sun)
     faced = np.where(usable, ratio / face, np.nan)
     doubt = STEADY_ERROR[units[0].quantity] + np.abs(face - 1) * np.where(sky.sunny, 0.2, 1.0)
-    weight = slot_weights(faced, doubt, sky.brightness)
+    stride = max(round(max(unit.interval for unit in units) / SLOT_S), 1)
+    weight = slot_weights(
+        faced, doubt, sky, stride, sky_matters=units[0].string is None and units[0].quantity != "voltage"
+    )
 
-    course = ratio / np.stack([shape.clear for shape in shapes])
+    # Under cloud there is no face, as there is no beam.
+    course = bypassed * ratio / np.where(sky.sunny | ~day.high_sun, face, 1.0)
     level = median(np.where(shaded | ~sky.bright, np.nan, course))[:, None]
-    lacking = divide(np.where(np.isnan(level), unshaded_level(course, sky.sunny), level), course)
-    lacking = np.where(sky.bright, np.nan_to_num(np.minimum(lacking, 20), nan=1.0), 1.0)
-    for n, (unit, found) in enumerate(zip(units, day_levels(faced, weight, sky.brightness), strict=True)):
+    lacking = np.where(
+        day.sun.elevation > 0, np.nan_to_num(np.minimum(divide(level, course), 20), nan=1.0), 1.0
+    )
+    for n, (unit, found) in enumerate(
+        zip(
+            units,
+            day_levels(faced, weight, sky.brightness, stride, 2 * STEADY_ERROR[units[0].quantity]),
+            strict=True,
+        )
+    ):
         unit.level = found
         kwh = unit.unclipped_kwh
         trace = Trace(day.slots, faced[n].copy(), weight[n].copy(), kwh, kwh * (lacking[n] - 1))
@@ -47,7 +66,6 @@ def rescale(unit: Unit, by: float) -> None:
     trace = unit.past.traces[-1]
     unit.past.traces[-1] = replace(trace, ratio=trace.ratio / by)
     if level := unit.level:
-        thirds = tuple(third / by for third in level.thirds)
-        unit.level = replace(
-            level, value=level.value / by, thirds=thirds, dim=level.dim / by, bright=level.bright / by
-        )
+        thirds = tuple((third / by, error) for third, error in level.thirds)
+        halves = tuple((half / by, light) for half, light in level.halves)
+        unit.level = replace(level, value=level.value / by, thirds=thirds, halves=halves)

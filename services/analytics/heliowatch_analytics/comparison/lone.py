@@ -1,9 +1,13 @@
 """Comparing a unit that has no peers, or a whole site, with the light."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from heliowatch.pv.arrays import Floats, divide
 from heliowatch.pv.robust import median
+from heliowatch.pv.shading import face_terms, fit_faces
 from heliowatch_analytics.comparison.assess import assess
 from heliowatch_analytics.comparison.shapes import learn_shapes
 from heliowatch_analytics.comparison.sky import Sky
@@ -12,6 +16,10 @@ from heliowatch_analytics.today import Today
 
 LEAST_SUNS = 0.2
 """In less light, modules and inverters lose efficiency in a way that a sensor does not."""
+DIFFUSE_ERROR = 0.03
+"""Under cloud, spectrum and reflection move modules against a pyranometer by about this much."""
+OVERCAST = 0.45
+"""An even overcast has the shape of a clear day too, at less than this share of its level."""
 CLEAR_DAY = 0.7
 """With no sensor, a day is judged only if this share of its slots is free of cloud."""
 
@@ -20,12 +28,22 @@ def compare_with_light(today: Today, unit: Unit, suns: Floats, sky: Sky, *, meas
     """suns: the reference, for which `sky` was read. measured: in the unit's own plane."""
     ratio = divide(unit.fair, np.where(today.day.high_sun & (suns >= LEAST_SUNS), suns, np.nan))
     if unit.basis == "clear_sky":
-        known = ~np.isnan(ratio)
-        smooth = np.abs(np.diff(ratio, 2, prepend=np.nan, append=np.nan)) < 0.02 * median(ratio)
-        if not smooth.sum() >= CLEAR_DAY * (known & ~unit.past.shape.shaded).sum():
-            ratio = np.full_like(ratio, np.nan)
+        ratio = ratio if _is_cloudless(today, unit, ratio, sky) else np.full_like(ratio, np.nan)
     learn_shapes(today.day, [unit.past.shape], ratio[None], sky.sunny, sky.clear)
     assess(today.day, [unit], ratio[None], sky, sunny_only=not measured)
+    if unit.level and unit.basis == "light":
+        weight = unit.past.traces[-1].weight
+        diffuse = float(weight[~sky.sunny].sum() / weight.sum())
+        unit.level = replace(unit.level, error=math.hypot(unit.level.error, DIFFUSE_ERROR * diffuse))
+
+
+def _is_cloudless(today: Today, unit: Unit, ratio: Floats, sky: Sky) -> bool:
+    """Whether the day kept the shape of a clear one, on whatever plane, at a level that haze could explain."""
+    ratio = np.where(unit.past.shape.shaded, np.nan, ratio)
+    course = ratio / fit_faces(divide(ratio, median(ratio))[None], face_terms(today.day.sun, sky.clear))[0]
+    on_course = np.abs(course / median(course) - 1) < 0.04
+    overcast = median(course) < OVERCAST * (unit.past.usual if unit.past.sound else unit.rated or 0)
+    return bool(on_course.sum() >= CLEAR_DAY * (~np.isnan(ratio)).sum() and not overcast)
 
 
 def learn_gain(unit: Unit, suns: Floats, *, sensed: bool) -> None:

@@ -7,13 +7,17 @@ import numpy as np
 
 from heliowatch.pv.arrays import Floats, divide
 from heliowatch.pv.robust import median, quantile, scatter
+from heliowatch.pv.shading import to_horizon
 from heliowatch_analytics.comparison.assess import assess, rescale
+from heliowatch_analytics.comparison.levels import CROWD
 from heliowatch_analytics.comparison.shapes import learn_shapes
 from heliowatch_analytics.comparison.sky import Sky
 from heliowatch_analytics.comparison.unit import USUAL_DAYS, Unit
 from heliowatch_analytics.today import Today
 
-SPLIT = {"power": 0.03, "current": 0.04, "voltage": 0.012}
+BYPASS = 0.12
+"""A string's voltage moves this far within a day only when diodes bypass modules."""
+SPLIT = {"power": 0.04, "current": 0.04, "voltage": 0.012}
 """Peers that have moved this far apart are two camps, and one of them has changed."""
 
 
@@ -24,9 +28,9 @@ class AgainstLight:
     levels: list[float] = field(default_factory=list)
 
 
-def relative_output(units: list[Unit], sky_is_up: Floats) -> Floats:
+def relative_output(units: list[Unit]) -> Floats:
     """Each unit's fair output over its size. One that has no size yet is sized among the others."""
-    fair = np.stack([unit.fair for unit in units]) * sky_is_up
+    fair = np.stack([unit.fair for unit in units])
     sizes = np.array([unit.rated or unit.past.size for unit in units])
     if np.isnan(sizes).any():
         known = sizes if not np.isnan(sizes).all() else quantile(fair, 0.9)
@@ -52,18 +56,21 @@ def compare_peers(
     today: Today, units: list[Unit], relative: Floats, sky: Sky, light_fall: float | None
 ) -> None:
     """light_fall: by what share the peers' median fell against the measured light; None if unknown."""
-    relative = np.where(sky.bright, relative, np.nan)
-    standing = median(divide(relative, _middle(relative)))[:, None]
+    standing = median(np.where(sky.bright, divide(relative, _middle(relative)), np.nan))[:, None]
     even = divide(relative, standing)
+    bypassed = _bypassed(units, sky)
     if units[0].quantity != "voltage":
-        learn_shapes(
-            today.day, [unit.past.shape for unit in units], divide(even, _middle(even)), sky.sunny, sky.clear
-        )
+        ratio = np.where(sky.bright, bypassed * divide(even, _middle(even)), np.nan)
+        learn_shapes(today.day, [unit.past.shape for unit in units], ratio, sky.sunny, sky.clear)
     faced = even / np.stack([unit.past.shape.face for unit in units])
-    unshaded = np.where(np.stack([unit.past.shape.shaded for unit in units]), np.nan, faced)
-    common = np.where(np.isnan(unshaded).all(axis=0), _middle(faced), median(unshaded, axis=0))
+    # Too dim to be learned, the ends of the day are taken to be as shaded as the slots beside them.
+    unshaded = np.where(np.stack([to_horizon(u.past.shape.shaded, sky.bright) for u in units]), np.nan, faced)
+    # The median of a few is one of them, and would pin that one to the level that it was guessed to have.
+    few = divide(np.nansum(unshaded, axis=0), (~np.isnan(unshaded)).sum(axis=0))
+    common = median(unshaded, axis=0) if len(units) >= CROWD else few
+    common = np.where(np.isnan(common), _middle(faced), common)
     alone = (~np.isnan(relative)).sum(axis=0) < 2
-    assess(today.day, units, divide(relative, np.where(alone, np.nan, common)), sky)
+    assess(today.day, units, divide(relative, np.where(alone, np.nan, common)), sky, bypassed=bypassed)
     anchor = _anchor(units, light_fall)
     for unit in units:
         rescale(unit, anchor)
@@ -82,6 +89,16 @@ def fall_against_light(relative: Floats, suns: Floats, sky: Sky, past: AgainstLi
     return fall if abs(fall) > max(0.025, 2.5 * float(scatter(earlier)) / usual) else 0.0
 
 
+def _bypassed(units: list[Unit], sky: Sky) -> Floats | float:
+    """A shaded string with a tracker of its own keeps its current, and loses voltage: the share that is left."""
+    if units[0].string is None or units[0].quantity != "current":
+        return 1.0
+    volts = np.stack([unit.watts for unit in units])
+    relative = divide(volts, median(volts, axis=0))
+    left = divide(relative, quantile(np.where(sky.bright, relative, np.nan), 0.85)[:, None])
+    return np.where(np.abs(left - 1) > BYPASS, left, 1.0)
+
+
 def _middle(table: Floats) -> Floats:
     return np.where((~np.isnan(table)).sum(axis=0) >= 2, median(table, axis=0), np.nan)
 
@@ -96,18 +113,22 @@ def _anchor(units: list[Unit], light_fall: float | None) -> float:
     trusted = [(unit, level) for unit, level in judged if not unit.past.suspect] or judged
     if not trusted:
         return 1.0
-    moves = [(level.value / unit.past.usual, level.error) for unit, level in trusted]
-    low = statistics.median_low(move for move, _ in moves)
-    split = SPLIT[units[0].quantity]
-    risen = [move for move, error in moves if move / low - 1 > max(split, 5 * error)]
+    moves = {unit: level.value / unit.past.usual for unit, level in trusted}
+    low, split = statistics.median_low(moves.values()), SPLIT[units[0].quantity]
+    risen = [unit for unit, level in trusted if moves[unit] / low - 1 > max(split, 4 * level.error)]
     if not risen:
-        return statistics.median(move for move, _ in moves)
-    rest = statistics.median(move for move, _ in moves if move not in risen)
-    gap = 1 - rest / statistics.median(risen)
+        return statistics.median(moves.values())
+    rest = [unit for unit in moves if unit not in risen]
+    up, down = (statistics.median(moves[unit] for unit in camp) for camp in (risen, rest))
+    gap = 1 - down / up
+    if all(unit.rated for unit in moves):
+        was_up, was_down = (statistics.median(unit.past.usual for unit in camp) for camp in (risen, rest))
+        if was_up / was_down < 1 - gap / 2:
+            return down  # Weak units have been mended.
     if 2 * len(risen) >= len(moves):
         others_fell = light_fall is None or light_fall > -gap / 4
+    elif light_fall is None:
+        others_fell = gap > 0.15 and 4 * len(risen) >= len(moves)
     else:
-        others_fell = (
-            light_fall > gap / 2 if light_fall is not None else gap > 0.15 and 4 * len(risen) >= len(moves)
-        )
-    return statistics.median(risen) if others_fell else rest
+        others_fell = 0.6 * gap < light_fall < 1.6 * gap
+    return up if others_fell else down

@@ -13,6 +13,8 @@ DULL = 0.12
 """Under this share of a clear noon, offsets and start-up losses swamp any fault."""
 SUNNY = 0.62
 """Above this share of a clear sky, most of the light is beam and casts shadows."""
+DIMMEST_CLEAR = 0.65 / 1000
+"""The share of nameplate for each W/m² of the clear-sky model that even a hot, hazy clear day gives."""
 FADING = 0.99
 """The brightest sky seen is forgotten by this much a day, to follow seasons and dirt."""
 
@@ -45,10 +47,15 @@ class Sky:
         return self.sunny & (bend < 0.025 * self.clearness)
 
 
-def read_sky(day: Day, clear: ClearSky, output: Floats, brightest: Brightest) -> Sky:
-    """From any output that follows the light, in any unit: the brightest of it is taken for a clear sky."""
+def read_sky(
+    day: Day, clear: ClearSky, output: Floats, brightest: Brightest, *, in_suns: bool = False
+) -> Sky:
+    """From any output that follows the light, in any unit: the brightest of it is taken for a clear sky.
+
+    in_suns: the output is a share of nameplate, so a first overcast day need not pass for a clear one.
+    """
     clearness = divide(np.where(day.high_sun, output, np.nan), clear.total)
     high = quantile(np.where(clear.total >= 0.5 * clear.total.max(), clearness, np.nan), 0.85)
-    brightest.clearness = float(np.fmax(brightest.clearness * FADING, high))
+    brightest.clearness = float(np.fmax(max(brightest.clearness * FADING, DIMMEST_CLEAR * in_suns), high))
     clearness = divide(clearness, brightest.clearness)
     return Sky(clear, divide(clearness * clear.total, float(clear.total.max())), clearness)

@@ -1,7 +1,10 @@
 """A unit that is compared: an inverter, a box, a module, a string, or the site as a whole."""
 
+import math
 import statistics
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Literal
 
 import numpy as np
@@ -17,6 +20,9 @@ Basis = Literal["peers", "light", "clear_sky"]
 """What a unit is set against: its peers, the measured light, or a cloudless sky."""
 
 USUAL_DAYS = 14
+ALL_DAY = 0.6
+DAY_TO_DAY = 0.007
+"""However well a day was measured, a sound unit differs from one to the next by about this share."""
 SIGHTINGS = 3
 PRIOR_DAYS = 3
 """The scatter that is assumed of a new unit counts for this many days of its own."""
@@ -38,16 +44,20 @@ def nowhere() -> Flags:
 class Level:
     """A day's output over the reference, shadows left out.
 
-    error: its standard error, as a share. thirds: the same for each third of the day.
-    dim, bright: the same for the darker and the brighter half. contrast: their light, dim over bright.
+    error: its standard error, as a share. thirds: both, for each third of the day.
+    light: its brightness. halves: the level and the brightness of its dim and of its bright half.
     """
 
     value: float
     error: float
-    thirds: tuple[float, ...]
-    dim: float
-    bright: float
-    contrast: float
+    thirds: tuple[tuple[float, float], ...]
+    halves: tuple[tuple[float, float], ...]
+    light: float
+
+    def is_low_all_day(self, against: float) -> bool:
+        """A fault takes its share in every third of the day; a shadow, a roof face or a cloud does not."""
+        deficit = 1 - self.value / against
+        return all(1 - third / against >= ALL_DAY * deficit - 1.5 * error for third, error in self.thirds)
 
 
 @dataclass(frozen=True)
@@ -88,13 +98,14 @@ class Past:
     """What is remembered of a unit.
 
     size: its nameplate, or failing that its output among its peers when it was first seen.
-    sound: its last sound days' levels. last: its latest level, sound or not.
+    sound: its last sound days' levels, with their errors.
+    last: its latest level, sound or not.
     gain: its output for a share of full sun, by whether that was measured or assumed clear.
     """
 
     basis: Basis | None = None
     size: float = np.nan
-    sound: list[float] = field(default_factory=list)
+    sound: list[tuple[float, float]] = field(default_factory=list)
     last: float = 1.0
     suspect: bool = False
     shape: Shape = field(default_factory=Shape)
@@ -103,20 +114,41 @@ class Past:
 
     @property
     def usual(self) -> float:
-        return statistics.median(self.sound) if self.sound else np.nan
+        """The median of the sound levels, each weighted by how well it is known."""
+        if not self.sound:
+            return np.nan
+        ordered = sorted(self.sound)
+        running = list(accumulate(_weight(error) for _, error in ordered))
+        below, above = (ordered[find(running, running[-1] * share)][0] for find, share in _MIDDLE)
+        return (below + above) / 2
+
+    @property
+    def lately(self) -> float:
+        return statistics.median(level for level, _ in self.sound[-3:])
+
+    def usual_error(self, prior: float) -> float:
+        """However many low days follow, the usual level is no better known than its own days allow."""
+        scatter = self.scatter(prior)
+        return 1.2 / math.sqrt(sum(1 / (scatter**2 + error**2) for _, error in self.sound))
 
     def scatter(self, prior: float) -> float:
         """How far a sound day's level strays from the usual one, as a share."""
         days, usual = len(self.sound), self.usual
-        own = MAD_TO_SIGMA * statistics.median(abs(level / usual - 1) for level in self.sound)
-        variance = ((days - 1) * own**2 + PRIOR_DAYS * prior**2) / (days - 1 + PRIOR_DAYS)
-        return float(np.sqrt(variance * (1 + 1.5 / days)))
+        own = MAD_TO_SIGMA * statistics.median(abs(level / usual - 1) for level, _ in self.sound)
+        return math.sqrt(((days - 1) * own**2 + PRIOR_DAYS * prior**2) / (days - 1 + PRIOR_DAYS))
+
+    def accept(self, level: Level) -> None:
+        self.sound = [*self.sound, (level.value, level.error)][-USUAL_DAYS:]
 
     def restart(self, basis: Basis | None) -> None:
         self.basis, self.sound, self.last, self.shape, self.traces = basis, [], 1.0, Shape(), []
 
-    def accept(self, level: float) -> None:
-        self.sound = [*self.sound, level][-USUAL_DAYS:]
+
+_MIDDLE = ((bisect_left, 0.45), (bisect_right, 0.55))
+
+
+def _weight(error: float) -> float:
+    return 1 / (error**2 + DAY_TO_DAY**2)
 
 
 @dataclass(eq=False)
@@ -147,6 +179,7 @@ class Unit:
     level: Level | None = None
     basis: Basis = "peers"
     share_of_device: float = 1.0
+    interval: float = SLOT_S
 
     def subject(self, detector: str, part: str = "") -> Subject:
         return Subject(detector, self.device.id if self.device else None, self.string, part)

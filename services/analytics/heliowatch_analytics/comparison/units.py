@@ -36,7 +36,9 @@ def device_unit(today: Today, output: Output, still: Flags) -> Unit:
     running = output.series.masked(still).in_slots(today.day) if still.any() else output.slots
     past = today.memory.of(Past, device.id, None, quantity)
     watts = ones() if output.is_power else unknown()
-    return Unit(device, None, quantity, past, output.slots, running, watts, device.peak_w, output.clipped)
+    unit = Unit(device, None, quantity, past, output.slots, running, watts, device.peak_w, output.clipped)
+    unit.interval = output.series.interval
+    return unit
 
 
 def string_unit(today: Today, feed: Feed, device: Unit, n: int, out: Flags) -> Unit:
@@ -50,7 +52,9 @@ def string_unit(today: Today, feed: Feed, device: Unit, n: int, out: Flags) -> U
     )
     running = np.where(np.isnan(device.running), np.nan, running)
     past = today.memory.of(Past, feed.device.id, n, "current")
-    return Unit(feed.device, n, "current", past, output, running, unknown(), rated=1.0)
+    return Unit(
+        feed.device, n, "current", past, output, running, unknown(), rated=1.0, interval=series.interval
+    )
 
 
 def wire(today: Today, devices: dict[str, Unit]) -> None:
@@ -72,15 +76,26 @@ def _attach_voltages(today: Today, unit: Unit) -> None:
     feed = today.feeds[_device(unit).id]
     strings = [part for part in unit.parts if part.string is not None]
     if strings:
-        # The device's power over all of its current, so that a loss is counted as it would be delivered.
-        volts = divide(unit.output * unit.watts, np.nansum([part.output for part in strings], axis=0))
-        for part in strings:
-            part.watts, part.share_of_device = volts, 1 / len(strings)
+        for part, watts in zip(strings, _string_watts(today, feed, unit, strings), strict=True):
+            part.watts, part.share_of_device = watts, 1 / len(strings)
             part.voltage = _voltage_unit(today, part, feed.string_voltages.get(part.string or 0))
     unit.voltage = _voltage_unit(today, unit, feed.series("v_dc"))
     below = [part.voltage.running for part in unit.parts if part.voltage]
     if unit.voltage is None and below:
         unit.voltage = _voltage_unit(today, unit, median(np.array(below), axis=0))
+
+
+def _string_watts(today: Today, feed: Feed, unit: Unit, strings: list[Unit]) -> Floats:
+    """Each string's voltage, scaled to the device's power so that a loss is counted as it would be delivered."""
+    measured = [feed.string_voltages.get(part.string or 0) for part in strings]
+    volts = np.array([series.in_slots(today.day) if series else unknown() for series in measured])
+    volts[np.isnan([part.running for part in strings])] = np.nan  # That of a dead string says nothing.
+    volts = np.nan_to_num(
+        np.where(volts > 0, volts, median(np.where(volts > 0, volts, np.nan), axis=0)), nan=1.0
+    )
+    return volts * divide(
+        unit.output * unit.watts, np.nansum(volts * [part.output for part in strings], axis=0)
+    )
 
 
 def _voltage_unit(today: Today, unit: Unit, volts: Series | Floats | None) -> Unit | None:
@@ -90,9 +105,9 @@ def _voltage_unit(today: Today, unit: Unit, volts: Series | Floats | None) -> Un
     running = np.where(np.isnan(unit.running) | ~(slots > 0), np.nan, slots)
     past = today.memory.of(Past, _device(unit).id, unit.string, "voltage")
     watts = divide(unit.running * unit.watts, running)
-    return Unit(
-        unit.device, unit.string, "voltage", past, slots, running, watts, share_of_device=unit.share_of_device
-    )
+    voltage = Unit(unit.device, unit.string, "voltage", past, slots, running, watts, interval=unit.interval)
+    voltage.share_of_device = unit.share_of_device
+    return voltage
 
 
 def trackers(units: list[Unit]) -> list[list[Unit]]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from heliowatch.thresholds import Thresholds
-from heliowatch_analytics.comparison.unit import Unit
+from heliowatch_analytics.comparison.unit import DAY_TO_DAY, Unit
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ def care_for(unit: Unit, limits: Thresholds, *, measured: bool) -> Care:
         if unit.string is not None:
             # String meters resolve about 1 %, and strings of one device may lie on different roofs.
             return Care(2 * least, 0.008, decline=3 * least if alike else None)
-        return Care(least, 0.005, decline=(1.6 if measured else 3) * least if alike else None)
+        return Care(least, DAY_TO_DAY, decline=(1.6 if measured else 3) * least if alike else None)
     if unit.basis == "light":
-        return Care(1.6 * least, 0.012, decline=2.4 * least) if measured else Care(3 * least, 0.025)
+        return Care(2 * least, 0.012, decline=3 * least) if measured else Care(3.6 * least, 0.025)
     # Haze alone moves a clear day by a tenth.
     return Care(5 * least, 0.035, days=3)

@@ -8,7 +8,7 @@ from heliowatch.pv.arrays import Flags, Floats, stretches
 from heliowatch.pv.robust import median
 from heliowatch.pv.shading import widen
 from heliowatch_analytics.comparison.unit import Unit
-from heliowatch_analytics.detectors.runs import Rule, Run, Signs, follow
+from heliowatch_analytics.detectors.runs import RELAPSE_S, Rule, Run, Signs, follow
 from heliowatch_analytics.episode import Subject
 from heliowatch_analytics.observed.day import LOW_SUN, SLOT_S
 from heliowatch_analytics.observed.feed import Feed
@@ -116,7 +116,10 @@ def watch(today: Today, strings: Strings, device: Unit) -> None:
         dead &= (np.arange(len(amps)) >= first) & ~(shaded & (amps > DEAD_IN_SHADE * strings.typical))
         alive = (amps >= ALIVE * strings.typical) & (strings.typical >= LEAST_AMPS)
         for episode in follow(
-            today, subject, Signs(feed.times, feed.interval, dead, alive, kwh), Rule("dead_string", settled)
+            today,
+            subject,
+            Signs(feed.times, feed.interval, dead, alive, kwh),
+            Rule("dead_string", settled, relapse_s=RELAPSE_S),
         ):
             episode.depth = 1 / len(strings.working_from)
             episode.evidence["strings"] = len(strings.working_from)

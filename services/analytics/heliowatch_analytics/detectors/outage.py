@@ -9,7 +9,7 @@ from heliowatch.plant import Device
 from heliowatch.pv.arrays import Flags, Floats, divide, stretches
 from heliowatch.pv.robust import quantile
 from heliowatch_analytics.comparison.unit import Unit
-from heliowatch_analytics.detectors.runs import Rule, Run, Signs, follow
+from heliowatch_analytics.detectors.runs import RELAPSE_S, Rule, Run, Signs, follow
 from heliowatch_analytics.episode import Subject
 from heliowatch_analytics.observed.day import LOW_SUN
 from heliowatch_analytics.observed.light import Weather
@@ -18,8 +18,10 @@ from heliowatch_analytics.today import Today
 
 NOTHING = 0.015
 """The share of its capacity under which a unit is standing still, allowing for meter offsets."""
+OF_EXPECTED = 0.04
+"""In weak light, it must also give no more than this share of what the light allows."""
 NOTHING_UNSENSED = 0.002
-"""The same when only the sun's height says that there is light: a storm can leave 1 %."""
+"""The same at low sun, or when only the sun's height says that there is light: a storm can leave 1 %."""
 HIGH_SUN = 20.0
 """Above this elevation [degrees] even a dark sky keeps an inverter running."""
 READINGS = 3
@@ -66,10 +68,15 @@ class StopFinder:
         light = self._weather.light(output.device)
         by_sensor = light.series.latest(times) if light else np.full(len(times), np.nan)
         irradiance = np.fmax(by_sensor, self._by_witnesses(output, times, elevation))
+        if plane := self._today.plane(output.device):
+            # The witnesses may face the sun while this unit has its back to it.
+            day = self._today.day
+            irradiance = np.minimum(irradiance, 1.3 * np.interp(times, day.slots, day.clear_sky(plane).total))
         lit = (irradiance >= self._today.limits.outage_w_m2) & (elevation > LOW_SUN)
         high = min(HIGH_SUN, max(0.75 * self._today.day.sun.elevation.max(), 1.5 * LOW_SUN))
         unsensed = np.isnan(irradiance) & (elevation > high) & (values <= NOTHING_UNSENSED * output.capacity)
-        stopped = (nothing & lit) | unsensed
+        share = np.where(elevation > HIGH_SUN, OF_EXPECTED * irradiance / 1000, NOTHING_UNSENSED)
+        stopped = (nothing & lit & (values <= share * output.capacity)) | unsensed
         still = np.zeros_like(nothing)
         for first, last in stretches(nothing):
             if stopped[first:last].any():
@@ -106,7 +113,7 @@ def watch(today: Today, output: Output, stops: Stops, unit: Unit, fed_stopped: F
     )
     bad = stops.stopped & ~fed_stopped & ~_has_wrong_clock(today, device)
     signs = Signs(series.times, series.interval, bad, stops.running, lacking * watts * series.hours / 1000)
-    rule = Rule("stopped", settled, SURE_S if stops.sensed else SURE_UNSENSED_S)
+    rule = Rule("stopped", settled, SURE_S if stops.sensed else SURE_UNSENSED_S, relapse_s=RELAPSE_S)
     for episode in follow(today, subject, signs, rule):
         episode.depth = 1.0
         if bad.any():

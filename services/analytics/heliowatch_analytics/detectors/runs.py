@@ -9,6 +9,8 @@ from heliowatch.pv.arrays import Flags, Floats
 from heliowatch_analytics.episode import Cause, Episode, Subject
 from heliowatch_analytics.today import Today
 
+RELAPSE_S = 7200.0
+"""An inverter that keeps tripping, or a loose connector, is one fault however often it comes back."""
 FORGOTTEN_S = 5400.0
 """Bad readings that settled nothing are forgotten after this long without another."""
 
@@ -45,12 +47,14 @@ class Rule:
     """settled: whether the run, at this index of the readings, is an episode.
     sure_s: how long its bad readings must last before a person is told.
     mended_s: how long good readings must last to end it.
+    relapse_s: a new run this soon after is the same episode, which counts its `spells`.
     """
 
     cause: Cause
     settled: Callable[[Run, int], bool]
     sure_s: float = 0.0
     mended_s: float = 300.0
+    relapse_s: float = 0.0
 
 
 def follow(today: Today, subject: Subject, signs: Signs, rule: Rule) -> list[Episode]:
@@ -79,12 +83,16 @@ def follow(today: Today, subject: Subject, signs: Signs, rule: Rule) -> list[Epi
             run.count += 1
             run.seconds += signs.interval
             if episode is None and rule.settled(run, index):
-                episode = today.cases.begin(subject, rule.cause, run.start, min(time, today.now))
-                touched.append(episode)
+                episode = today.cases.reopen(subject, run.start - rule.relapse_s) if rule.relapse_s else None
+                if episode:
+                    episode.evidence["spells"] = episode.evidence.get("spells", 1) + 1
+                else:
+                    episode = today.cases.begin(subject, rule.cause, run.start, min(time, today.now))
+                    touched.append(episode)
         if episode is None:
             continue
         episode.last_seen = min(run.last, today.now)
-        episode.sure = run.seconds >= rule.sure_s
+        episode.sure = run.seconds >= rule.sure_s or "spells" in episode.evidence
         if priced:
             episode.charge(run.kwh)
             run.kwh = 0.0

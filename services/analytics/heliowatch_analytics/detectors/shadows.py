@@ -6,7 +6,7 @@ import numpy as np
 
 from heliowatch.pv.arrays import Flags, Floats, stretches
 from heliowatch.pv.robust import median
-from heliowatch.pv.shading import recurring_depth, widen
+from heliowatch.pv.shading import recurring_depth, to_horizon, widen
 from heliowatch_analytics.comparison.shapes import FAINT_SHADOW
 from heliowatch_analytics.comparison.sky import Sky
 from heliowatch_analytics.comparison.unit import Unit
@@ -56,7 +56,7 @@ def watch(today: Today, unit: Unit, sky: Sky, cause: Cause = "shadow") -> None:
             began = float(shape.seen_at[sighted].min())
             subject = unit.subject(cause, f"{today.day.date}/{np.argmax(slots)}")
             episode = today.cases.begin(subject, cause, began, today.day.evening)
-            _describe(today, episode, unit, sky, slots, lately, began)
+            _describe(today, episode, unit, sky, slots, lately, 0.0)
 
 
 def _shadows(today: Today, depth: Floats, lately: Floats) -> list[Flags]:
@@ -67,9 +67,13 @@ def _shadows(today: Today, depth: Floats, lately: Floats) -> list[Flags]:
     reaches = stretches(dark | (lately > FAINT_SHADOW))
     shadows = [(each >= first) & (each < last) for first, last in reaches if dark[first:last].any()]
     low_sun = today.day.sun.elevation < 20
-    if len(shadows) > 1 and (shadows[0] & low_sun & (today.day.slots < today.day.noon)).any():
-        if (shadows[-1] & low_sun & (today.day.slots > today.day.noon)).any():
-            return [shadows[0] | shadows[-1], *shadows[1:-1]]
+    morning = today.day.slots < today.day.noon
+    if (
+        len(shadows) > 1
+        and (shadows[0] & low_sun & morning).any()
+        and (shadows[-1] & low_sun & ~morning).any()
+    ):
+        return [shadows[0] | shadows[-1], *shadows[1:-1]]
     return shadows
 
 
@@ -82,7 +86,7 @@ def _describe(
 ) -> None:
     day, evidence = today.day, episode.evidence
     if episode.cause == "shadow":
-        edges = widen(slots)
+        edges = to_horizon(widen(widen(slots)), ~np.isnan(unit.past.shape.sightings[0]))
         lost = sum(float(t.shade_kwh[edges & (t.slots >= since - SLOT_S)].sum()) for t in unit.past.traces)
         if unit.unclipped_kwh.any():
             episode.charge(lost)

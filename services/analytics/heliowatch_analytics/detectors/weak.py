@@ -6,18 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from heliowatch.pv.robust import scatter
-from heliowatch_analytics.comparison.unit import Unit
+from heliowatch_analytics.comparison.unit import DAY_TO_DAY, Unit
 from heliowatch_analytics.detectors.decline import course_of
 from heliowatch_analytics.detectors.drops import whole_strings
 from heliowatch_analytics.today import Today
 
 FEWEST_DAYS = 2
 SIGMAS = 3.0
+NAMEPLATE_SPREAD = 0.02
+"""Between two sound units, where there are too few to measure it: tolerances, cables and meters."""
 UNSTATED = 2.5
 """The gap must be this much wider where the plant file does not say that the peers face one way."""
 MOST_SHADED = 0.4
 """With more of its day in shadow, what is left says too little of a unit."""
-RECENT_DAYS = 3
 
 
 @dataclass
@@ -36,7 +37,7 @@ def judge(today: Today, units: list[Unit], *, stated: bool) -> None:
     standing = [_standing(today, unit) for unit in rated]
     # The upper half, since many may be weak; and how much its members differ is what nameplates do.
     typical = statistics.median_high(standing)
-    spread = float(scatter(np.array(standing))) / typical if len(rated) >= 6 else 0.0
+    spread = float(scatter(np.array(standing))) / typical if len(rated) >= 6 else NAMEPLATE_SPREAD
     least = today.limits.weak_pct / 100 * (1 if stated else UNSTATED)
     for unit, level in zip(rated, standing, strict=True):
         _judge(today, unit, 1 - level / typical, max(least, min(SIGMAS * spread, 2 * least)), typical)
@@ -46,7 +47,7 @@ def _standing(today: Today, unit: Unit) -> float:
     """A decline is a finding of its own, so a unit that has one stands where it stood before."""
     course = course_of(today, unit)
     usual = unit.past.usual
-    return course.best if usual < 0.98 * course.best else usual
+    return course.best if unit.subject("decline") in today.cases.open else usual
 
 
 def _judge(today: Today, unit: Unit, deficit: float, least: float, typical: float) -> None:
@@ -56,7 +57,6 @@ def _judge(today: Today, unit: Unit, deficit: float, least: float, typical: floa
     start.kwh += kwh
     episode = today.cases.open.get(subject)
     if episode is None:
-        sigma = past.scatter(0.005) / len(past.sound) ** 0.5
         day_shaded = past.shape.shaded[today.day.high_sun].mean() if today.day.high_sun.any() else 1.0
         if (
             len(past.sound) < FEWEST_DAYS
@@ -65,22 +65,19 @@ def _judge(today: Today, unit: Unit, deficit: float, least: float, typical: floa
             or unit.level is None
         ):
             return
-        all_day = 1 - max(unit.level.thirds) / typical >= 0.5 * deficit
-        if deficit < least + 2 * sigma or not all_day:
+        sigma = past.usual_error(DAY_TO_DAY)
+        if deficit < least + 2 * sigma or not unit.level.is_low_all_day(typical):
             return
         episode = today.cases.begin(subject, "weak", start.time, today.day.evening)
         kwh = start.kwh
-    elif (
-        1 - statistics.median(past.sound[-RECENT_DAYS:]) / typical < min(deficit, least) / 2
-        or deficit < least / 2
-    ):
+    elif 1 - past.lately / typical < min(deficit, least) / 2 or deficit < least / 2:
         today.cases.close(subject, today.day.start)
         today.memory.forget(Start, subject)
         past.sound = past.sound[-2:]
         return
     if kwh:
         episode.charge(kwh * deficit / (1 - deficit))
-    whole = whole_strings(unit, deficit, 0.006)
+    whole = whole_strings(unit, deficit, DAY_TO_DAY)
     episode.cause = "whole_strings" if whole else "weak"
     episode.last_seen, episode.depth = today.day.evening, deficit * unit.share_of_device
     episode.evidence = {

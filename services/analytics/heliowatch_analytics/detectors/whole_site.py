@@ -2,6 +2,7 @@
 
 import statistics
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,27 +11,47 @@ from heliowatch.pv.robust import median
 from heliowatch_analytics.comparison.sky import Sky
 from heliowatch_analytics.comparison.unit import Unit
 from heliowatch_analytics.episode import Subject
+from heliowatch_analytics.observed.day import DAY_S
 from heliowatch_analytics.observed.light import Sensor
 from heliowatch_analytics.today import Today
 
 DRIFT = 0.07
 """Calibration, spectrum and season move a sound sensor against a sound plant by less than this."""
-IN_STEP = 0.025
-STEADY_SLOTS = 6
+IN_STEP = 0.03
+LEAST_SUN = 20.0
+"""Under this elevation [degrees], rows shade each other and frost lies, so plant and sensor part anyway."""
+FEWEST_SLOTS = 6
+USUAL_DAYS = 5
+APART_DAYS = 3
+BEYOND_NAMEPLATE = 1.03
+"""Cables and inverters keep a sound plant some per cent under its nameplate, heat allowed for."""
+BEYOND_A_WASH = 0.1
 BRIGHTEST_SKY = 1.15
 """No clear sky is this much brighter than the model of one."""
 LOW_DAYS = 3
 
 
+class Seen(NamedTuple):
+    """level: the plant's output over the sensor's reading. clearness: that reading over a clear sky, if it was one."""
+
+    noon: float
+    level: float
+    clearness: float
+
+
 @dataclass
 class Agreement:
-    """On clear days, the plant's output over the sensor's reading, and that reading over a clear sky.
+    """What was seen while plant and sensor were in step, and the days since they parted."""
 
-    in_step: both, on the last days when plant and sensor agreed. apart: the days since, with their time.
-    """
+    levels: list[float] = field(default_factory=list)
+    clearnesses: list[float] = field(default_factory=list)
+    apart: list[Seen] = field(default_factory=list)
 
-    in_step: list[tuple[float, float]] = field(default_factory=list)
-    apart: list[tuple[float, float, float]] = field(default_factory=list)
+    def agree(self, seen: Seen) -> None:
+        # The levels stay as they first were, or a slow drift would be followed all the way.
+        self.levels, self.apart = [*self.levels, seen.level][:USUAL_DAYS], []
+        if seen.clearness > 0:
+            self.clearnesses = [*self.clearnesses, seen.clearness][-USUAL_DAYS:]
 
 
 @dataclass
@@ -43,43 +64,62 @@ def drift_subject(sensor: Sensor) -> Subject:
     return Subject("sensor_drift", sensor.device.id, None, sensor.field)
 
 
-def judge_sensor(today: Today, sensor: Sensor, ratio: Floats, plant_sky: Sky) -> None:
-    """A plant can get better, by a wash. Then the clear sky is the third opinion: it shows which one moved.
+def judge_sensor(today: Today, sensor: Sensor, ratio: Floats, plant_sky: Sky, rated: float | None) -> None:
+    """A plant can get better, by a wash. So it takes a third opinion to blame the sensor: a clear sky,
+    a nameplate that the plant now exceeds, or failing both, a gap that no wash would explain.
 
-    ratio: the plant's output over the sensor's reading in each slot.
+    ratio: the plant's output over the sensor's reading in each slot. rated: that ratio at its nameplate.
     """
     day = today.day
     clear = day.clear_sky(sensor.plane).total
-    usable = plant_sky.steady & (clear > 0.6 * clear.max()) & ~np.isnan(ratio)
-    if usable.sum() < STEADY_SLOTS:
+    usable = (plant_sky.brightness >= 0.25) & (day.sun.elevation > LEAST_SUN) & (ratio > 0)
+    if usable.sum() < FEWEST_SLOTS:
         return
-    level = float(median(ratio[usable]))
-    clearness = float(median(divide(sensor.series.in_slots(day), clear)[usable]))
+    level, cloudless = float(median(ratio[usable])), usable & plant_sky.steady
+    clearness = divide(sensor.series.in_slots(day), clear)[cloudless]
+    seen = Seen(day.noon, level, float(median(clearness)) if cloudless.sum() >= FEWEST_SLOTS else np.nan)
     past, subject = today.memory.of(Agreement, sensor.device.id, sensor.field), drift_subject(sensor)
-    if not level > 0:
-        return
-    if len(past.in_step) < 2:
-        past.in_step.append((level, clearness))
-        return
-    usual_level, usual_clearness = (statistics.median(part) for part in zip(*past.in_step, strict=True))
-    error = usual_level / level - 1
-    past.apart = [*past.apart[:1], *past.apart[1:][-1:], (day.noon, error, clearness / usual_clearness - 1)]
     episode = today.cases.open.get(subject)
-    if abs(error) < (DRIFT / 2 if episode else IN_STEP):
-        today.cases.close(subject, day.start)
-        past.apart = []
-        # The level is left as it was, or a slow drift would be followed all the way.
-        past.in_step = [*past.in_step, (level if len(past.in_step) < 5 else usual_level, clearness)][-5:]
+    if len(past.levels) < USUAL_DAYS:
+        past.agree(seen)
         return
-    blamed = [abs(e) >= DRIFT and moved / e >= 0.6 for _, e, moved in past.apart[-2:]]
-    plausible = error < 0 or clearness > BRIGHTEST_SKY
-    if episode is None and blamed == [True, True] and plausible:
-        episode = today.cases.begin(subject, "sensor_drift", past.apart[0][0], day.evening)
-    if episode:
-        episode.last_seen = day.evening
-        episode.evidence = {"field": sensor.field, "error_pct": 100 * error}
-    elif len(past.apart) > 2 and all(e < -DRIFT and moved / e < 0.3 for _, e, moved in past.apart[-2:]):
-        past.in_step, past.apart = [(level, clearness)], []
+    error = statistics.median(past.levels) / level - 1
+    if abs(error) < IN_STEP:
+        today.cases.close(subject, day.start)
+        past.agree(seen)
+        return
+    past.apart = [*past.apart[:1], *past.apart[1:][-APART_DAYS:], seen]
+    recent = past.apart[-APART_DAYS:]
+    errors = [statistics.median(past.levels) / each.level - 1 for each in recent]
+    error = statistics.median(errors)
+    if episode is None:
+        if len(recent) < APART_DAYS or min(map(abs, errors)) < DRIFT or min(errors) * max(errors) < 0:
+            return
+        blame = _blames_sensor(past, recent, error, rated)
+        if blame is False and error < 0:
+            past.levels, past.apart = [each.level for each in recent], []  # It was washed.
+        if not blame:
+            return
+        episode = today.cases.begin(subject, "sensor_drift", past.apart[0].noon, day.evening)
+    episode.last_seen, episode.evidence = day.evening, {"field": sensor.field, "error_pct": 100 * error}
+
+
+def _blames_sensor(past: Agreement, recent: list[Seen], error: float, rated: float | None) -> bool | None:
+    """None while nothing can tell."""
+    if error < 0 and rated and statistics.median(each.level for each in recent) > BEYOND_NAMEPLATE * rated:
+        return True
+    clear = [each.clearness for each in recent if each.clearness > 0]
+    if clear and past.clearnesses:
+        moved = statistics.median(clear) / statistics.median(past.clearnesses) - 1
+        if moved / error >= 0.6 and (error < 0 or statistics.median(clear) > BRIGHTEST_SKY):
+            return True
+        return False if moved / error < 0.25 else None
+    # A wash or a thaw is over in a day or two; a drift takes its time.
+    gradual = (
+        past.apart[0].level / recent[-1].level < 1 + error / 2
+        and recent[0].noon - past.apart[0].noon > 3 * DAY_S
+    )
+    return True if gradual and error < -BEYOND_A_WASH else None
 
 
 def judge_performance(today: Today, site: Unit, dirt: float) -> None:

@@ -9,6 +9,11 @@ _NAMED_DEVICES = 4
 
 
 def _stopped(w: Words) -> str:
+    if spells := w.facts.get("spells"):
+        return (
+            f"{w.unit} {w.verb('has stopped', 'stopped')} {spells} times {w.period}: "
+            "read its fault log for what trips it, such as insulation or the grid."
+        )
     light = "in daylight" if w.facts.get("light_known_from") == "sun_height" else "in good light"
     return (
         f"{w.unit} {w.verb('has produced', 'produced')} nothing {light} {w.period}: "

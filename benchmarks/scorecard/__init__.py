@@ -1,0 +1,1 @@
+"""Scores Heliowatch, the papers' rules and a plain comparison on the same data."""
