@@ -1,6 +1,7 @@
 """The cleaning plan."""
 
 import math
+from collections.abc import Sequence
 from datetime import date
 from itertools import islice
 
@@ -28,7 +29,7 @@ def needs(assumptions: Assumptions) -> list[Need]:
     return [name for name in _MEANINGS if known[name] is None]
 
 
-def asking_for(missing: list[Need]) -> str:
+def asking_for(missing: Sequence[Need]) -> str:
     what = listed([f"{_MEANINGS[name]} ({name})" for name in missing])
     return f"{what}, under economics in the plant file"
 

@@ -4,13 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from heliowatch_analytics.hindsight import performance, soiling, upkeep
+from heliowatch_analytics.hindsight import cleaning, performance, soiling, upkeep, zones
 from heliowatch_analytics.hindsight.history import History
 from heliowatch_analytics.hindsight.results import Hindsight
 
 STEPS: tuple[Callable[[History, Hindsight], None], ...] = (
     # In this order: soiling, cleaning, zones, performance, upkeep.
     soiling.assess,
+    cleaning.plan,
+    zones.rank,
     performance.report,
     upkeep.keep_calendar,
 )

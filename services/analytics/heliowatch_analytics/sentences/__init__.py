@@ -2,10 +2,16 @@
 
 from heliowatch.plant import Site
 from heliowatch_analytics.episode import Episode
-from heliowatch_analytics.sentences import faults, hot_spot, station, upkeep
+from heliowatch_analytics.sentences import cleaning, faults, hot_spot, station, upkeep
 from heliowatch_analytics.sentences.words import Words
 
-_SENTENCES = {**faults.SENTENCES, **upkeep.SENTENCES, **hot_spot.SENTENCES, **station.SENTENCES}
+_SENTENCES = {
+    **faults.SENTENCES,
+    **cleaning.SENTENCES,
+    **upkeep.SENTENCES,
+    **hot_spot.SENTENCES,
+    **station.SENTENCES,
+}
 
 
 def sentence(site: Site, episode: Episode) -> str:

@@ -1,0 +1,122 @@
+"""Whether to tell a person to wash.
+
+The loss and its rate are estimated anew every day, so the best date moves. Advice once given therefore
+stands until the modules have been cleaned, or until it has become plainly wrong.
+"""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from heliowatch.finding import Finding
+from heliowatch.outlook.cleaning import Assumptions, CleaningPlan
+from heliowatch.outlook.soiling import Soiling
+from heliowatch_analytics.episode import Episode, Subject
+from heliowatch_analytics.hindsight.cleaning_inputs import RAINY_DAY_MM
+from heliowatch_analytics.hindsight.history import History
+
+LEAST_LOSS_PCT = 1.0
+"""No sensor tells less than this from clean, so the plan alone sends no crew for it."""
+STALE_DAYS = 14
+"""A loss last seen longer ago than this is a guess."""
+REST_DAYS = 3
+"""After advice has ended: the time that the estimate takes to settle on the clean modules."""
+NOT_NEAR_DAYS = 7
+NOT_NEAR_LOSS = 0.8
+"""A partial cleaning ends the advice once the date lies this far beyond the notice, and the loss is under
+this share of the limit."""
+PLAINLY_WRONG = 0.5
+"""With no cleaning it ends once this share of a wash would be wasted, and the loss is under this share of
+the limit."""
+
+
+def advice(history: History, soiling: Soiling, plan: CleaningPlan) -> Episode | None:
+    """The `cleaning_due` that holds now."""
+    assert plan.assumptions
+    case = _Case(history, soiling, plan, plan.assumptions)
+    now = history.evening(history.last_day)
+    if given := next((finding for finding in history.advised if finding.end is None), None):
+        if not case.still_holds(given):
+            return None
+        since = given.start.timestamp()
+    elif case.is_due and case.is_certain:
+        since = now
+    else:
+        return None
+    subject, loss = Subject("cleaning_due", None), case.loss_pct / 100
+    return Episode(
+        subject, "cleaning_due", since, since, now, depth=loss, severity="warning", evidence=case.evidence()
+    )
+
+
+@dataclass(frozen=True)
+class _Case:
+    history: History
+    soiling: Soiling
+    plan: CleaningPlan
+    assumed: Assumptions
+
+    @property
+    def loss_pct(self) -> float:
+        return self.assumed.loss_pct or 0.0
+
+    @property
+    def is_due(self) -> bool:
+        return self._over_limit(1.0) or self._is_near(0)
+
+    @property
+    def is_certain(self) -> bool:
+        history, soiling = self.history, self.soiling
+        ended = [history.day_of(finding.end) for finding in history.advised if finding.end]
+        return (
+            soiling.ratio is not None
+            and soiling.ratio.high < 1
+            and (history.last_day - (soiling.last_observed or history.last_day)).days <= STALE_DAYS
+            and not history.column("rain_mm")[-1] >= RAINY_DAY_MM
+            and (history.last_day - max(ended, default=date.min)).days >= REST_DAYS
+        )
+
+    def still_holds(self, given: Finding) -> bool:
+        if any(wash.at >= given.start for wash in self.history.events_on(None, "wash")):
+            return False
+        if self._cleaned_since(self.history.day_of(given.start)):
+            return self._over_limit(NOT_NEAR_LOSS) or self._is_near(NOT_NEAR_DAYS)
+        return self.is_due or self._over_limit(PLAINLY_WRONG) or self._is_nearly_worth_it()
+
+    def evidence(self) -> dict[str, object]:
+        plan, economics = self.plan, self.assumed.economics
+        return {
+            "as_of": self.history.last_day.isoformat(),
+            "loss_pct": self.loss_pct,
+            "limit_pct": economics.due_at_loss_pct if self._over_limit(1.0) else None,
+            "best_date": plan.next_wash and plan.next_wash.isoformat(),
+            "week_kwh": plan.waiting and plan.waiting.kwh,
+            "week_cost": plan.waiting and plan.waiting.money,
+            "wash_cost": economics.wash_cost,
+            "currency": economics.currency,
+        }
+
+    def _over_limit(self, share: float) -> bool:
+        limit = self.assumed.economics.due_at_loss_pct
+        return limit is not None and self.loss_pct >= share * limit
+
+    def _is_near(self, extra_days: int) -> bool:
+        if self.plan.next_wash is None or self.plan.days is None:
+            return False
+        ahead = (self.plan.next_wash - self.assumed.start).days
+        # Where washes are only days apart, the date is always near: half of the dirt must be there too.
+        least = max(LEAST_LOSS_PCT, self.plan.days.unwashed_loss_pct[ahead] / 2)
+        return ahead <= self.assumed.economics.notice_days + extra_days and self.loss_pct >= least
+
+    def _is_nearly_worth_it(self) -> bool:
+        """The best date can leap by months when a dry season ends. What a wash now would waste cannot."""
+        plan, wash_cost = self.plan, self.assumed.economics.wash_cost or 0
+        if plan.days is None or plan.best is None or plan.best.cost is None:
+            return False
+        soonest = next((cost for cost in plan.days.cost if cost is not None), np.inf)
+        return soonest - plan.best.cost <= PLAINLY_WRONG * wash_cost
+
+    def _cleaned_since(self, day: date) -> bool:
+        rained = self.history.column("rain_mm")[max(self.history.position(day), 0) :] >= RAINY_DAY_MM
+        return bool(rained.any()) or any(cleaning.date >= day for cleaning in self.soiling.cleanings)

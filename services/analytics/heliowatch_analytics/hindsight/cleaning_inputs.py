@@ -1,0 +1,153 @@
+"""What a site's record says of its dirt, its rain and its energy: the assumptions of its cleaning plan."""
+
+from datetime import date, timedelta
+
+import numpy as np
+
+from heliowatch.economics import MONTHS
+from heliowatch.outlook.cleaning import USUAL_RATE_PCT, Assumptions
+from heliowatch.outlook.soiling import Soiling
+from heliowatch.planning.changes import with_economics
+from heliowatch.planning.wording import counted
+from heliowatch.plant import Device, Site
+from heliowatch.pv.arrays import Flags, Floats
+from heliowatch_analytics.hindsight.history import History
+from heliowatch_analytics.observed.day import SLOT_S, Day
+from heliowatch_analytics.observed.feed import PRODUCERS
+
+RAINY_DAY_MM = 1.0
+FEWEST_RAIN_DAYS = 14
+"""A shorter record says nothing of the chance of rain."""
+WHOLE_DAY = 0.8
+"""The coverage from which a day's energy is counted."""
+USUAL_YIELD = 0.65
+"""Of nameplate times the clear sky's light: a performance ratio of 0.8 under a fairly sunny sky."""
+WASH_SHOWS_DAYS = 2
+"""For this long a logged wash goes before a measurement that may not show it yet."""
+_BORROWED_DAYS = 5
+_CURVES_PCT = (0.01, 1000)
+
+Known = tuple[tuple[float, ...] | None, str]
+"""A value for each month, if there is one, and where it came from."""
+
+
+def assumptions(history: History, soiling: Soiling | None) -> Assumptions:
+    rain, rain_note = _rain_pct(history, soiling)
+    kwh, kwh_note = _daily_kwh(history, soiling)
+    notes = {"rain_pct": rain_note, "daily_kwh": kwh_note}
+    found = Assumptions(start=history.last_day + timedelta(days=1), rain_pct=rain, daily_kwh=kwh, notes=notes)
+    if soiling and soiling.ratio:
+        found = with_dirt(found, history, soiling)
+    return with_economics(found, history.site.economics)
+
+
+def with_dirt(
+    base: Assumptions, history: History, soiling: Soiling, unit: Device | None = None
+) -> Assumptions:
+    """With the loss, its growth and the effect of rain as measured, for the site or else for one unit."""
+    assert soiling.ratio
+    source = {
+        "station": "Measured by soiling station.",
+        "irradiance": "Estimated from power and irradiance.",
+        "clear_sky": "Estimated from power alone.",
+    }[soiling.source]
+    notes = {"loss_pct": source, "rate_pct": source}
+    curve = soiling.build_up
+    rate = curve.rate_per_day.value if curve else soiling.rate_per_day
+    if rate is None:
+        rate, notes["rate_pct"] = USUAL_RATE_PCT / 100, "Assumed, until a dry spell has been measured."
+    rate = min(max(rate, 0.0), 1.0)
+    cleans, notes["rain_cleans_pct"] = _rain_cleans(history, soiling)
+
+    loss = 1 - soiling.ratio.value
+    washes = [history.day_of(event.at) for event in history.events_on(unit, "wash")]
+    if washes and ((soiling.last_observed or history.last_day) - max(washes)).days <= WASH_SHOWS_DAYS:
+        loss = min(loss, rate * max((history.last_day - max(washes)).days, 0))
+        notes["loss_pct"] = f"A wash was logged for {max(washes)}."
+    elif history.column("rain_mm")[-1] - history.column("rain_by_noon_mm")[-1] >= RAINY_DAY_MM:
+        loss *= 1 - cleans
+        notes["loss_pct"] += " Less what the afternoon's rain should have taken off."
+    if soiling.last_observed and soiling.last_observed < history.last_day:
+        notes["loss_pct"] += f" Last seen on {soiling.last_observed}."
+    scale = float(np.clip(100 * curve.scale, *_CURVES_PCT)) if curve and curve.scale else None
+    return base.model_copy(
+        update={
+            "loss_pct": round(min(max(100 * loss, 0.0), 99.0), 3),
+            "rate_pct": round(100 * rate, 4),
+            "curve_pct": scale and round(scale, 3),
+            "rain_cleans_pct": round(100 * cleans, 1),
+            "notes": base.notes | notes,
+        }
+    )
+
+
+def _rain_cleans(history: History, soiling: Soiling) -> tuple[float, str]:
+    if soiling.rain:
+        days = counted(soiling.rain.rainy_days, "day")
+        return float(np.clip(soiling.rain.share_removed, 0, 1)), f"Measured on {days} of rain."
+    unexplained = [one.share_removed for one in soiling.cleanings if one.cause == "unknown"]
+    if unexplained and history.site.economics.rain_pct is None:
+        return float(np.clip(np.mean(unexplained), 0, 1)), "What the cleanings that nobody logged took off."
+    return 1.0, "Assumed, until a gauge has seen rain fall on dirt."
+
+
+def _rain_pct(history: History, soiling: Soiling | None) -> Known:
+    rain = history.column("rain_mm")
+    known, rainy, source = ~np.isnan(rain), rain >= RAINY_DAY_MM, "The gauge's days with 1 mm or more"
+    if not known.any() and soiling and soiling.daily:
+        known = np.isin(np.array(history.days), np.array(soiling.daily.dates))
+        cleaned = {one.date for one in soiling.cleanings if one.cause == "unknown"}
+        rainy, source = np.array([day in cleaned for day in history.days]), "The cleanings that nobody logged"
+    if known.sum() < FEWEST_RAIN_DAYS:
+        return None, "There is no record of rain, so none is expected. Give rain_pct."
+    days, wet = _by_month(history, known), _by_month(history, known & rainy)
+    note = f"{source}, in {counted(int(known.sum()), 'day')}."
+    if unseen := int((days == 0).sum()):
+        note += f" The same is assumed of {counted(unseen, 'month')} with no record: give rain_pct for those."
+    # A month has few days of rain, so its neighbours count too.
+    days, wet = (each + (np.roll(each, 1) + np.roll(each, -1)) / 4 for each in (days, wet))
+    chance = (wet + _BORROWED_DAYS * wet.sum() / days.sum()) / (days + _BORROWED_DAYS)
+    return tuple((100 * chance).round(1).tolist()), note
+
+
+def _daily_kwh(history: History, soiling: Soiling | None) -> Known:
+    clear, coverage = _clear_sky_kwh_m2(history.site), history.column("coverage")
+    ratio = (
+        dict(zip(soiling.daily.dates, soiling.daily.ratio, strict=True)) if soiling and soiling.daily else {}
+    )
+    clean = history.column("energy_kwh") / np.array([ratio.get(day, 1.0) for day in history.days])
+    whole = (coverage >= WHOLE_DAY) & (clean > 0) & np.isfinite(clean)
+    possible = _by_month(history, whole) * clear
+    if not possible.any():
+        return _nameplate_kwh(history.site, clear)
+    made = _by_month(history, np.where(whole, clean, 0))
+    borrowed = _BORROWED_DAYS * clear.mean()
+    kwh = clear * (made + borrowed * made.sum() / possible.sum()) / (possible + borrowed)
+    note = f"From {counted(int(whole.sum()), 'day')} of readings"
+    return tuple(kwh.round(3).tolist()), f"{note}{'' if made.all() else '; other months follow the sun'}."
+
+
+def _nameplate_kwh(site: Site, clear: Floats) -> Known:
+    def feeds_a_rated_one(device: Device) -> bool:
+        parent = site.device(device.parent or "")
+        return parent is not None and (parent.peak_w is not None or feeds_a_rated_one(parent))
+
+    watts = sum(d.peak_w or 0 for d in site.devices if d.kind in PRODUCERS and not feeds_a_rated_one(d))
+    if not watts:
+        return None, "There are no readings of energy, and no nameplates."
+    return tuple(
+        (USUAL_YIELD * clear * watts / 1000).round(3).tolist()
+    ), "Roughly, from nameplates and the sun."
+
+
+def _clear_sky_kwh_m2(site: Site) -> Floats:
+    """On the middle day of each month. Without an orientation, on a usual one."""
+    tilt = min(abs(site.latitude), 35.0) if site.tilt is None else site.tilt
+    azimuth = (180.0 if site.latitude >= 0 else 0.0) if site.azimuth is None else site.azimuth
+    days = [Day.of(site, date(2021, month + 1, 15)) for month in range(MONTHS)]
+    return np.array([np.nansum(day.clear_sky((tilt, azimuth)).total) * SLOT_S / 3.6e6 for day in days])
+
+
+def _by_month(history: History, values: Floats | Flags) -> Floats:
+    months = np.array([day.month - 1 for day in history.days], dtype=int)
+    return np.bincount(months, values.astype(float), MONTHS).astype(float)
