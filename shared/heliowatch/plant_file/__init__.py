@@ -1,46 +1,59 @@
 """Reading the plant file: bytes → `tree` → `spelling` → the model → `consistency`."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from heliowatch.errors import UserError
 from heliowatch.plant import Plant
 from heliowatch.plant_file.consistency import inconsistencies
 from heliowatch.plant_file.explanation import explain
-from heliowatch.plant_file.spelling import Spelling
+from heliowatch.plant_file.spelling import Spelling, Where
 from heliowatch.plant_file.tree import Mistake, parse_tree
 from heliowatch.text_file import decode
 
 MOST_MISTAKES_SHOWN = 10  # One slip copied down a long list of devices must not fill the screen.
 
+Model = TypeVar("Model", bound=BaseModel)
+
 
 def load_plant(path: Path | str) -> Plant:
-    try:
-        text = decode(Path(path).read_bytes())
-    except FileNotFoundError:
-        raise UserError(f"There is no plant file {path}. `heliowatch init` writes one.") from None
-    except OSError as error:
-        raise UserError(f"Cannot read the plant file {path}: {error.strerror}.") from None
-    except UserError as error:
-        raise UserError(f"{path}: {error}.") from None
-    return parse_plant(text, str(path))
+    return parse_plant(read_text(path, "plant file", "`heliowatch init` writes one."), str(path))
 
 
 def parse_plant(text: str, name: str = "plant file") -> Plant:
     """`name` is what the error messages call the text."""
+    return parse_model(text, name, Plant, inconsistencies)
+
+
+def read_text(path: Path | str, what: str, if_absent: str) -> str:
     try:
-        spelling = Spelling(parse_tree(text))
+        return decode(Path(path).read_bytes())
+    except FileNotFoundError:
+        raise UserError(f"There is no {what} {path}. {if_absent}") from None
+    except OSError as error:
+        raise UserError(f"Cannot read the {what} {path}: {error.strerror}.") from None
+    except UserError as error:
+        raise UserError(f"{path}: {error}.") from None
+
+
+def parse_model(
+    text: str, name: str, model: type[Model], check: Callable[[Model], Iterable[tuple[Where, str]]]
+) -> Model:
+    """Reads any file that is written as the plant file is. check: what the model cannot see is wrong."""
+    try:
+        spelling = Spelling(parse_tree(text), model.model_json_schema())
     except Mistake as mistake:
         raise _refusal(name, [mistake]) from None
     try:
-        plant = Plant.model_validate(spelling.content)
+        content = model.model_validate(spelling.content)
     except ValidationError as error:
         raise _refusal(name, explain(error, spelling)) from None
-    if mistakes := [Mistake(spelling.line(where), what) for where, what in inconsistencies(plant)]:
+    if mistakes := [Mistake(spelling.line(where), what) for where, what in check(content)]:
         raise _refusal(name, mistakes)
-    return plant
+    return content
 
 
 def _refusal(name: str, mistakes: Iterable[Mistake]) -> UserError:

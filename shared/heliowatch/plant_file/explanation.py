@@ -50,7 +50,7 @@ def _unknown_key(where: Where, spelling: Spelling) -> str:
 def _wrong_value(refusal: ErrorDetails, where: Where, spelling: Spelling) -> str:
     node, kind, subject = spelling.nodes[where], refusal["type"], _subject(where)
     if where == ("version",):
-        return "this Heliowatch reads version 1 of the plant file. A later version needs an upgrade."
+        return "this Heliowatch reads version 1 of this file. A later version needs an upgrade."
     if kind in _SHAPES:
         return f"{subject} {_SHAPES[kind]}."
     hidden = node.private or any(form.get("writeOnly") for form in spelling.schemas[where])

@@ -45,10 +45,11 @@ def folded(name: str) -> str:
 class Spelling:
     """content: plain values for the model. nodes, schemas: what stood at each place, and what may."""
 
-    def __init__(self, tree: Node) -> None:
+    def __init__(self, tree: Node, schema: Schema) -> None:
+        self._definitions = schema.get("$defs", {})
         self.nodes: dict[Where, Node] = {}
         self.schemas: dict[Where, list[Schema]] = {}
-        self.content = self._read(tree, plant_schema(), ())
+        self.content = self._read(tree, schema, ())
 
     def place(self, where: Where) -> Where:
         """The part of `where` that exists in the file."""
@@ -70,7 +71,7 @@ class Spelling:
 
     def _read(self, node: Node, schema: Schema, where: Where) -> Any:
         self.nodes[where] = node
-        self.schemas[where] = forms = _forms(schema)
+        self.schemas[where] = forms = _forms(schema, self._definitions)
         types = {form.get("type") for form in forms}
         if isinstance(node.value, dict):
             return self._mapping(node.value, where)
@@ -101,11 +102,11 @@ class Spelling:
         return content
 
 
-def _forms(schema: Schema) -> list[Schema]:
+def _forms(schema: Schema, definitions: dict[str, Schema]) -> list[Schema]:
     if "$ref" in schema:
-        return _forms(plant_schema()["$defs"][schema["$ref"].rpartition("/")[2]])
+        return _forms(definitions[schema["$ref"].rpartition("/")[2]], definitions)
     if options := schema.get("anyOf") or schema.get("oneOf"):
-        return [form for option in options for form in _forms(option)]
+        return [form for option in options for form in _forms(option, definitions)]
     return [schema]
 
 

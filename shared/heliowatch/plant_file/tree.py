@@ -83,7 +83,7 @@ def _parse(text: str) -> Node:
         line = text.count("\n", 0, max(text.find(chr(error.character)), 0)) + 1
         raise Mistake(line, f"remove the control character U+{error.character:04X}.") from None
     if len(documents) > 1:
-        raise Mistake(documents[1].line, 'a second document starts here. List every site under one "sites:".')
+        raise Mistake(documents[1].line, "a second document starts here. Join the two, with each key once.")
     return documents[0] if documents else Node({}, 1)
 
 
