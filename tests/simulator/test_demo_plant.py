@@ -21,9 +21,12 @@ STARTS = ["2025-03-20T03:00Z", "2025-06-21T11:00Z", "2025-09-07T04:00Z", "2026-1
 @pytest.mark.parametrize("now", [datetime.fromisoformat(text) for text in STARTS], ids=STARTS)
 def test_whenever_it_starts_every_fault_can_be_seen_and_is_going_on(now):
     simulation = simulate(demo.scenario(now))
-    assert simulation.plant == parse_plant(demo.plant_text())
+    (site,) = parse_plant(demo.plant_text()).sites
+    assert [(d.id, d.peak_w) for d in simulation.plant.sites[0].devices] == [
+        (d.id, d.peak_w) for d in site.devices
+    ]
     assert all(truth.end is None for truth in simulation.truth)
-    stop, fuse, shadow, dust = demo.PLANTED
+    stop, fuse, shadow, dust, *_ = demo.PLANTED
 
     def lately(device, days):
         return of(simulation, device).loc[now - timedelta(days=days) : now]

@@ -1,8 +1,11 @@
 """`heliowatch demo`: `up` with the simulated plant, which runs as one more child."""
 
+import asyncio
 import shlex
 import sys
+from contextlib import closing
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Literal, NoReturn
 
@@ -16,6 +19,7 @@ from heliowatch_cli.running.lifetime import run_until_stopped
 from heliowatch_cli.running.logs import start_logging
 from heliowatch_cli.running.supervisor import Program, python_module
 from heliowatch_simulator import demo
+from heliowatch_simulator.senders import insist
 
 
 class Story(BaseModel):
@@ -36,7 +40,7 @@ def launch_demo(settings: Settings) -> NoReturn:
     except OSError as error:
         raise UserError(f"Cannot write in {data}: {error.strerror}. Name another with --data.") from None
     faults = "".join(
-        f"  {kind.replace('_', ' '):<12}{device}{f', string {string}' if string else ''}\n"
+        f"  {kind.replace('_', ' '):<17}{device or 'the whole site'}{f', string {string}' if string else ''}\n"
         for kind, device, string in demo.PLANTED
     )
     launch(
@@ -64,6 +68,12 @@ def _story(path: Path, *, used: bool) -> Story:
     return story
 
 
+async def _play(settings: Settings, first_start: datetime) -> None:
+    with closing(settings.open_store()) as store:
+        await insist(partial(asyncio.to_thread, store.write_events, demo.events(first_start)))
+    await demo.publish(settings.bus_url, first_start)
+
+
 if __name__ == "__main__":
     start_logging("simulator")
-    run_until_stopped(demo.publish(Settings.load().bus_url, datetime.fromisoformat(sys.argv[1])))
+    run_until_stopped(_play(Settings.load(), datetime.fromisoformat(sys.argv[1])))
