@@ -6,14 +6,15 @@ from heliowatch.bus import connected
 from heliowatch.clock import wall_clock
 from heliowatch.finding import Finding
 from heliowatch.notices import FindingChanged
+from heliowatch_alerts.notification import Notification
 
 HOUR = timedelta(hours=1)
 YEARS = timedelta(days=2000)
 
 
-def outage(id="f1", *, ago=timedelta(0), **changes):
+def outage(id="f1", *, ago=timedelta(0), now=None, **changes):
     """Open, an hour long so far, and last seen `ago`."""
-    seen = wall_clock().replace(microsecond=0) - ago
+    seen = (now or wall_clock().replace(microsecond=0)) - ago
     fields = {
         "id": id,
         "site": "north",
@@ -44,6 +45,10 @@ def closed(finding):
 
 def withdrawn(finding):
     return revised(finding, status="withdrawn")
+
+
+def notification(reason, *findings, summary="A headline", **more):
+    return Notification(reason=reason, timestamp=wall_clock(), summary=summary, findings=findings, **more)
 
 
 async def announce(broker, *findings):

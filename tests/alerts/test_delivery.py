@@ -1,12 +1,10 @@
 """The whole service, between a real broker and the stand-ins."""
 
-import asyncio
 import json
 import logging
 import sqlite3
 import threading
-from contextlib import asynccontextmanager, closing, suppress
-from dataclasses import replace
+from contextlib import closing
 from datetime import timedelta
 from email.utils import format_datetime
 
@@ -14,42 +12,13 @@ import pytest
 
 from heliowatch.bus import connected
 from heliowatch.clock import wall_clock
-from heliowatch.plant import Plant
 from heliowatch_alerts.destinations.protocol import DeliveryError
 from heliowatch_alerts.destinations.webhook import Webhook
-from heliowatch_alerts.event import Event
-from heliowatch_alerts.service import OUTBOX_FILE, AlertsService
-from heliowatch_alerts.settings import AlertSettings
-from heliowatch_alerts.timing import Timing
-from tests.alerts.findings import YEARS, announce, closed, outage, revised, withdrawn
+from heliowatch_alerts.service import OUTBOX_FILE
+from tests.alerts.findings import YEARS, announce, closed, notification, outage, revised, withdrawn
+from tests.alerts.running import ShiftedClock
 from tests.servers.stand_in import Reply
 from tests.waiting import eventually
-
-BRISK = Timing(first_retry=0.02, longest_retry=0.1, longest_pause=0.05)
-
-
-@pytest.fixture
-def alerts(tmp_path, grafana, webhook):
-    settings = AlertSettings(
-        grafana_url=grafana.url,
-        grafana_token=grafana.token,
-        webhook_url=webhook.url,
-        webhook_secret=webhook.secret,
-    )
-
-    @asynccontextmanager
-    async def running(broker, timing=BRISK):
-        service = AlertsService(Plant(), broker.url, tmp_path, settings, timing=timing)
-        task = asyncio.create_task(service.run())
-        try:
-            await eventually(lambda: not service.problems(), "alerts to be ready")
-            yield service
-        finally:
-            task.cancel()
-            with suppress(asyncio.CancelledError):
-                await task
-
-    return running
 
 
 async def test_a_finding_becomes_signed_calls_and_one_annotation(alerts, broker, grafana, webhook):
@@ -62,7 +31,7 @@ async def test_a_finding_becomes_signed_calls_and_one_annotation(alerts, broker,
         await announce(broker, withdrawn(closed(worse)))
         await eventually(lambda: len(webhook.calls) == 4 and not grafana.annotations, "its withdrawal")
     assert webhook.told("f1") == ["finding.opened", "finding.changed", "finding.closed", "finding.withdrawn"]
-    assert webhook.calls[0].finding == opened.model_dump(mode="json")
+    assert [webhook.calls[0].finding] == webhook.calls[0].findings == [opened.model_dump(mode="json")]
 
 
 async def test_a_retry_has_the_same_id_and_body(alerts, mosquitto, webhook):
@@ -124,8 +93,9 @@ async def test_history_is_annotated_and_only_what_stays_open_is_told(alerts, mos
         await announce(mosquitto, ended, lasting, closed(ended), outage("live"))
         await eventually(lambda: len(grafana.annotations) == 3 and webhook.events, "all to be taken")
     assert [event.finding["id"] for event in webhook.events] == ["live"]
-    async with alerts(mosquitto, replace(BRISK, settle=0.2)):
-        await eventually(lambda: webhook.told("lasting"), "history to settle")
+    clock = ShiftedClock()
+    async with alerts(mosquitto, clock=clock):
+        await eventually(lambda: clock.hurry() or webhook.told("lasting"), "history to settle")
     assert [event.finding["id"] for event in webhook.events] == ["live", "lasting"]
 
 
@@ -170,6 +140,6 @@ async def test_only_2xx_is_success_and_the_receiver_sets_the_pace(webhook, statu
     webhook.interfere = lambda request: Reply(status, headers=headers)
     destination = Webhook(webhook.url, webhook.secret, lambda: NOW)
     with pytest.raises(DeliveryError, match=str(status)) as failure:
-        await destination.send(Event(type="finding.opened", timestamp=NOW, data=outage()))
+        await destination.send(notification("opened", outage()))
     await destination.close()
     assert (failure.value.retry_after_s, len(webhook.requests)) == (wait_s, 1)

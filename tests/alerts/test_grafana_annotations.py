@@ -1,12 +1,10 @@
 import httpx
 import pytest
 
-from heliowatch.clock import wall_clock
 from heliowatch.plant import Device, Plant, Site
 from heliowatch_alerts.destinations.grafana import Grafana
 from heliowatch_alerts.destinations.protocol import DeliveryError
-from heliowatch_alerts.event import Event
-from tests.alerts.findings import HOUR, closed, outage, revised, withdrawn
+from tests.alerts.findings import HOUR, closed, notification, outage, revised, withdrawn
 from tests.servers.grafana import Grafana as GrafanaServer
 from tests.servers.stand_in import Reply
 
@@ -18,7 +16,7 @@ async def annotate(server, *findings, token=None):
     destination = Grafana(server.url, token or server.token, PLANT)
     try:
         for finding in findings:
-            await destination.send(Event(type="finding.changed", timestamp=wall_clock(), data=finding))
+            await destination.send(notification("changed", finding))
     finally:
         await destination.close()
 
@@ -101,7 +99,7 @@ async def test_grafana_may_live_under_a_sub_path():
 
 async def test_a_login_page_is_not_taken_for_success(grafana):
     grafana.interfere = lambda request: Reply(200, "<html>Sign in</html>")
-    with pytest.raises(DeliveryError, match="HELIOWATCH_GRAFANA_URL"):
+    with pytest.raises(DeliveryError, match="Grafana's own address"):
         await annotate(grafana, withdrawn(outage()))
 
 

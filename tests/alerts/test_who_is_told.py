@@ -2,119 +2,110 @@
 
 import sqlite3
 from contextlib import closing
-from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from heliowatch.clock import wall_clock
-from heliowatch.errors import UserError
+from heliowatch.errors import UnavailableError, UserError
+from heliowatch_alerts.audience import SETTLE
+from heliowatch_alerts.flapping import STEADY
 from heliowatch_alerts.outbox import FORMAT_VERSION, Outbox
-from heliowatch_alerts.planner import Planner
-from heliowatch_alerts.settling import Settling
-from heliowatch_alerts.timing import Timing
 from tests.alerts.findings import HOUR, YEARS, closed, outage, revised, withdrawn
+from tests.alerts.timeline import Timeline, target
 
-PEOPLE = SimpleNamespace(name="people", notifies=True)
-RECORD = SimpleNamespace(name="record", notifies=False)
+PEOPLE, RECORD = target(group_delay_s=0, remind_every_h=0), target("record", "grafana")
 
 
-class Desk:
+class Desk(Timeline):
+    """Ungrouped, and read by the types of its messages alone."""
+
     def __init__(self, path):
-        self.path = path
-        self.outbox = None
-        self.restart()
-
-    def restart(self, destinations=(PEOPLE, RECORD), notify_history=False):
-        if self.outbox:
-            self.outbox.close()
-        self.outbox = Outbox(self.path)
-        self.planner = Planner(self.outbox, destinations, notify_history=notify_history)
-        return self.planner.resume(wall_clock())
-
-    def take(self, *findings, later=0 * HOUR):
-        return self.planner.take(findings, wall_clock() + later)
+        super().__init__(path)
+        self.now = wall_clock()
+        self.restart(PEOPLE, RECORD)
 
     def settle(self):
-        self.planner.release("north", wall_clock())
+        for _ in range(3):
+            self.planner.tick(self.now)
+            self.now += SETTLE
 
     def events(self, destination=PEOPLE):
-        events = []
-        with self.outbox.transaction() as transaction:
-            while delivery := transaction.next_delivery(destination.name):
-                events.append(delivery.event)
-                transaction.delivered(delivery)
+        """Those since the last look."""
+        self.planner.tick(self.now)
+        sent = self.sent(destination.name)
+        events, sent[:] = list(sent), []
         return events
 
     def told(self, destination=PEOPLE):
-        return [event.type.removeprefix("finding.") for event in self.events(destination)]
+        return [event.reason for event in self.events(destination)]
 
 
 @pytest.fixture
 def desk(tmp_path):
-    desk = Desk(tmp_path / "alerts.sqlite")
-    yield desk
-    desk.outbox.close()
+    with closing(Desk(tmp_path / "alerts.sqlite")) as desk:
+        yield desk
 
 
 def test_a_finding_is_told_as_it_opens_changes_closes_and_is_withdrawn(desk):
     opened = outage(severity="warning")
     worse = revised(opened, severity="critical")
-    desk.take(opened, worse, closed(worse), withdrawn(closed(worse)))
+    desk.takes(opened, worse, closed(worse), withdrawn(closed(worse)))
     assert desk.told() == ["opened", "changed", "closed", "withdrawn"]
 
 
 def test_repeated_and_overtaken_revisions_tell_nothing_even_after_a_restart(desk):
     opened = outage()
-    desk.take(opened, opened, closed(opened))
+    desk.takes(opened, opened, closed(opened))
     desk.restart()
-    desk.take(opened, closed(opened))
+    desk.takes(opened, closed(opened))
     assert desk.told() == ["opened", "closed"]
 
 
 def test_a_growing_loss_is_no_news(desk):
     opened = outage()
-    desk.take(opened, revised(opened, loss_kwh=90.0, summary="It has lost 90 kWh."))
+    desk.takes(opened, revised(opened, loss_kwh=90.0, summary="It has lost 90 kWh."))
     assert desk.told() == ["opened"]
 
 
 def test_what_ended_lately_and_was_never_seen_open_is_told_once_as_closed(desk):
-    desk.take(closed(outage(ago=10 * HOUR)))
+    desk.takes(closed(outage(ago=10 * HOUR)))
     assert desk.told() == ["closed"]
 
 
 def test_a_finding_that_returns_is_opened_again(desk):
     ended = closed(outage())
-    desk.take(ended, revised(ended, status="open", end=None))
+    desk.takes(ended, revised(ended, status="open", end=None))
     assert desk.told() == ["closed", "opened"]
 
 
 def test_nobody_hears_of_the_withdrawal_of_what_they_were_not_told(desk):
     slight = outage(severity="info")
-    desk.take(slight, withdrawn(slight), withdrawn(outage("f2")))
+    desk.takes(slight, withdrawn(slight), withdrawn(outage("f2")))
     assert desk.told() == []
 
 
 def test_info_is_recorded_but_notifies_only_once_it_grows_worse(desk):
     slight = outage(severity="info")
-    desk.take(slight)
+    desk.takes(slight)
     assert (desk.told(), desk.told(RECORD)) == ([], ["opened"])
-    desk.take(revised(slight, severity="warning"))
+    desk.takes(revised(slight, severity="warning"))
     assert desk.told() == ["opened"]
 
 
 def test_whoever_heard_of_an_opening_hears_of_its_end_however_slight_or_old_by_then(desk):
     opened = outage()
-    desk.take(opened)
-    desk.take(revised(closed(opened), severity="info"), later=YEARS)
+    desk.takes(opened)
+    desk.now += YEARS
+    desk.takes(revised(closed(opened), severity="info"))
     assert desk.told() == ["opened", "closed"]
 
 
 def test_history_is_recorded_but_notifies_nobody(desk):
     old = outage(ago=YEARS)
-    assert desk.take(old) == {"north"}
-    desk.take(closed(old), closed(outage("f2", ago=25 * HOUR)))
+    desk.takes(old)
+    desk.takes(closed(old), closed(outage("f2", ago=25 * HOUR)))
     desk.settle()
     assert (desk.told(), desk.told(RECORD)) == ([], ["closed", "closed"])
 
@@ -122,49 +113,52 @@ def test_history_is_recorded_but_notifies_nobody(desk):
 def test_history_notifies_at_once_when_asked_to(desk):
     desk.restart(notify_history=True)
     old = outage(ago=YEARS)
-    assert desk.take(old, closed(old)) == set()
+    desk.takes(old, closed(old))
     assert desk.told() == ["opened", "closed"]
 
 
 def test_what_is_still_open_when_history_has_settled_is_told_as_it_last_stood(desk):
     old = outage(ago=YEARS, severity="warning")
-    desk.take(old, revised(old, severity="critical"))
-    assert desk.restart() == {"north"}
+    desk.takes(old, revised(old, severity="critical"))
+    desk.restart()
     assert desk.told() == []
     desk.settle()
-    assert [(event.type, event.data.severity) for event in desk.events()] == [("finding.opened", "critical")]
+    assert [(event.type, event.findings[0].severity) for event in desk.events()] == [
+        ("finding.opened", "critical")
+    ]
 
 
 def test_an_old_finding_is_told_without_waiting_once_its_evidence_is_fresh(desk):
     old = outage(ago=YEARS)
-    desk.take(old, revised(old, last_seen=wall_clock()))
+    desk.takes(old, revised(old, last_seen=wall_clock()))
     assert desk.told() == ["opened"]
 
 
 def test_recomputing_history_does_not_tell_an_old_story_again(desk):
     opened = outage()
-    desk.take(opened, closed(opened))
+    desk.takes(opened, closed(opened))
     desk.told()
     reopened = revised(closed(opened), status="open", end=None)
-    desk.take(reopened, closed(reopened), later=YEARS)
+    desk.now += YEARS
+    desk.takes(reopened, closed(reopened))
     desk.settle()
     assert desk.told() == []
 
 
 def test_a_destination_added_later_catches_up(desk):
-    desk.restart(destinations=())
-    desk.take(closed(outage(ago=YEARS)), outage("f2"))
-    desk.restart()
+    desk.restart(target("other"))
+    desk.takes(closed(outage(ago=YEARS)), outage("f2"))
+    desk.restart(PEOPLE, RECORD)
     assert (desk.told(), desk.told(RECORD)) == (["opened"], ["closed", "opened"])
 
 
 def test_a_record_gets_only_the_latest_of_what_waits_for_it(desk):
     opened = outage()
-    desk.take(opened, closed(opened))
+    desk.takes(opened, closed(opened))
     assert desk.told(RECORD) == ["closed"]
 
 
-@settings(derandomize=True, max_examples=60, deadline=None)
+@settings(derandomize=True, max_examples=40, deadline=None)
 @given(
     revisions=st.lists(
         st.tuples(
@@ -176,50 +170,58 @@ def test_a_record_gets_only_the_latest_of_what_waits_for_it(desk):
         ),
         min_size=1,
         max_size=10,
-    )
+    ),
+    delay=st.sampled_from([0, 30]),
 )
-def test_in_any_order_people_end_up_knowing_whether_it_is_open(tmp_path_factory, revisions):
+def test_in_any_order_people_end_up_knowing_whether_it_is_open(tmp_path_factory, revisions, delay):
     desk = Desk(tmp_path_factory.mktemp("desk") / "alerts.sqlite")
+    desk.restart(target(group_delay_s=delay, remind_every_h=0))
     findings = []
     for revision, status, severity, old, settles in revisions:
-        finding = outage(ago=YEARS * old, revision=revision, status=status, severity=severity)
+        finding = outage(now=desk.now, ago=YEARS * old, revision=revision, status=status, severity=severity)
         findings.append(finding.model_copy(update={"end": None if status == "open" else finding.last_seen}))
-        desk.take(findings[-1])
+        desk.takes(findings[-1])
         if settles:
             desk.settle()
+    desk.now += STEADY
     desk.settle()
     events, latest = desk.events(), max(findings, key=lambda finding: finding.revision)
-    desk.outbox.close()
+    desk.close()
 
-    believed_open = bool(events) and events[-1].data.status == "open"
+    believed_open = bool(events) and events[-1].findings[0].status == "open"
     if latest.status != "open":
         assert not believed_open
     elif latest.severity != "info":
         assert believed_open
-    told_revisions = [event.data.revision for event in events]
+    told_revisions = [event.findings[0].revision for event in events]
     assert told_revisions == sorted(set(told_revisions))
     assert len({event.id for event in events}) == len(events)
 
 
-def test_a_site_settles_once_quiet_or_at_the_longest_hold():
-    settling = Settling(Timing(settle=60, longest_hold=900))
-    settling.hold("north", 0)
-    settling.hold("busy", 0)
-    settling.stir("north", 50)
-    settling.stir("never-held", 50)
-    settling.stir("busy", 100)
-    assert settling.release(109) == []
-    assert settling.release(110) == ["north"]
-    settling.stir("busy", 899)
-    assert settling.release(900) == ["busy"]
-    assert settling.release(9000) == []
+def test_old_evidence_waits_until_its_site_is_quiet_but_not_for_ever(timeline):
+    timeline.restart(PEOPLE)
+    timeline.takes(*(outage(site, site=site, now=timeline.now, ago=YEARS) for site in ("north", "south")))
+    for n in range(40):
+        timeline.at(f"08:{n // 2:02}:{n % 2 * 3}0").opens(f"busy-{n}", site="south", severity="info")
+    assert timeline.heard() == ["08:01 finding.opened north", "08:15 finding.opened south"]
 
 
-def test_time_without_the_broker_does_not_count_as_quiet():
-    settling = Settling(Timing(settle=60, longest_hold=900))
-    settling.hold("north", 0)
-    settling.start_over(5000)
-    assert (settling.release(5059), settling.release(5060)) == ([], ["north"])
+def test_time_without_the_broker_does_not_count_as_quiet(timeline):
+    timeline.restart(PEOPLE)
+    timeline.takes(outage(now=timeline.now, ago=YEARS))
+    timeline.listening = False
+    timeline.at("09:00").listening = True
+    assert timeline.at("09:05").heard() == ["09:01 finding.opened f1"]
+
+
+def test_what_waited_is_still_told_after_the_outbox_could_not_be_written(timeline, tmp_path):
+    timeline.opens()
+    with closing(sqlite3.connect(tmp_path / "alerts.sqlite", isolation_level=None)) as db:
+        db.execute("ALTER TABLE lanes RENAME TO away")
+        with pytest.raises(UnavailableError):
+            timeline.at("08:01")
+        db.execute("ALTER TABLE away RENAME TO lanes")
+    assert timeline.at("08:05").heard() == ["08:01:30 finding.opened f1"]
 
 
 def test_an_outbox_from_a_newer_version_is_refused_untouched(tmp_path):

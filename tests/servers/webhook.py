@@ -16,14 +16,19 @@ TOLERANCE_S = 300
 
 @dataclass
 class Call:
+    """finding: the body's `data`, which is a finding only in a call about one."""
+
     id: str
     type: str
     finding: dict
+    findings: list
+    flapping: list
 
 
 class Webhook(StandIn):
     """Give `environment` to a Heliowatch process, then read `calls`, `events` or `told(finding_id)`.
 
+    environment: with grouping off, so that each finding has its own calls and none waits.
     calls: every correctly signed call, repeats included.
     """
 
@@ -33,7 +38,11 @@ class Webhook(StandIn):
         self.path = f"/hooks/{secrets.token_hex(8)}"
         self.url = f"http://127.0.0.1:{self.port}{self.path}"
         self.secret = f"whsec_{base64.b64encode(self._key).decode()}"
-        self.environment = {"HELIOWATCH_WEBHOOK_URL": self.url, "HELIOWATCH_WEBHOOK_SECRET": self.secret}
+        self.environment = {
+            "HELIOWATCH_WEBHOOK_URL": self.url,
+            "HELIOWATCH_WEBHOOK_SECRET": self.secret,
+            "HELIOWATCH_GROUP_DELAY_S": "0",
+        }
         self.calls = []
 
     @property
@@ -43,7 +52,7 @@ class Webhook(StandIn):
 
     def told(self, finding_id):
         """The types of the finding's events, in order of arrival."""
-        return [event.type for event in self.events if event.finding["id"] == finding_id]
+        return [event.type for event in self.events if finding_id in (one["id"] for one in event.findings)]
 
     def answer(self, request):
         if (request.method, request.path) != ("POST", self.path):
@@ -51,7 +60,11 @@ class Webhook(StandIn):
         if not self._is_signed(request):
             return Reply(401)
         body = json.loads(request.body)
-        self.calls.append(Call(request.headers["webhook-id"], body["type"], body["data"]))
+        self.calls.append(
+            Call(
+                request.headers["webhook-id"], body["type"], body["data"], body["findings"], body["flapping"]
+            )
+        )
         return Reply(204)
 
     def _is_signed(self, request):

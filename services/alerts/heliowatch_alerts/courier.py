@@ -1,21 +1,26 @@
-"""Carries queued events to one destination, and tries again until each has arrived."""
+"""Carries queued notifications to one destination, and tries again until each has arrived."""
 
 import asyncio
 import logging
 from contextlib import suppress
 
+from heliowatch.clock import Clock
 from heliowatch.errors import UnavailableError
 from heliowatch_alerts.destinations.protocol import DeliveryError, Destination
-from heliowatch_alerts.outbox import Delivery, Outbox
+from heliowatch_alerts.outbox import Outbox, Parcel
 from heliowatch_alerts.timing import Timing
 
 log = logging.getLogger(__name__)
 
 
 class Courier:
-    """An event that fails holds up the later events of its finding, and no others."""
+    """A notification that fails holds up the later ones about its findings, and no others."""
 
-    def __init__(self, outbox: Outbox, destination: Destination, timing: Timing) -> None:
+    def __init__(
+        self, outbox: Outbox, name: str, destination: Destination, clock: Clock, timing: Timing
+    ) -> None:
+        self.name = name
+        self._clock = clock
         self.destination = destination
         self._outbox = outbox
         self._timing = timing
@@ -37,29 +42,32 @@ class Courier:
 
     async def _step(self) -> None:
         self._queued.clear()
-        delivery = await asyncio.to_thread(self._next)
-        wait = None if delivery is None else delivery.due - asyncio.get_running_loop().time()
-        if delivery is not None and wait is not None and wait <= 0:
-            await self._attempt(delivery)
+        parcel = await asyncio.to_thread(self._next)
+        wait = None if parcel is None else parcel.due - asyncio.get_running_loop().time()
+        if parcel is not None and wait is not None and wait <= 0:
+            await self._attempt(parcel)
             return
         with suppress(TimeoutError):
             async with asyncio.timeout(wait):
                 await self._queued.wait()
 
-    async def _attempt(self, delivery: Delivery) -> None:
+    async def _attempt(self, parcel: Parcel) -> None:
         try:
-            await self.destination.send(delivery.event)
+            await self.destination.send(parcel.notification)
         except DeliveryError as error:
             self._report(str(error))
+            if error.is_final:
+                await asyncio.to_thread(self._give_up, parcel, str(error))
+                return
             self._failures_in_a_row += 1
-            due = asyncio.get_running_loop().time() + self._timing.retry_gap(delivery.failures + 1)
-            await asyncio.to_thread(self._postpone, delivery, due)
+            due = asyncio.get_running_loop().time() + self._timing.retry_gap(parcel.attempts + 1)
+            await asyncio.to_thread(self._postpone, parcel, str(error), due)
             pause = min(self._timing.retry_gap(self._failures_in_a_row), self._timing.longest_pause)
             await asyncio.sleep(max(pause, error.retry_after_s))
         else:
             self._report(None)
             self._failures_in_a_row = 0
-            await asyncio.to_thread(self._finish, delivery)
+            await asyncio.to_thread(self._finish, parcel)
 
     def _report(self, problem: str | None) -> None:
         """Log each change, so that a night of retries is one line."""
@@ -67,18 +75,22 @@ class Courier:
             return
         self._problem = problem
         if problem is None:
-            log.info("Delivering to %s again.", self.destination.name)
+            log.info("Delivering to %s again.", self.name)
         else:
-            log.warning("Cannot deliver to %s; its events are kept. %s", self.destination.name, problem)
+            log.warning("Cannot deliver to %s. %s", self.name, problem)
 
-    def _next(self) -> Delivery | None:
-        with self._outbox.transaction() as transaction:
-            return transaction.next_delivery(self.destination.name)
+    def _next(self) -> Parcel | None:
+        with self._outbox.transaction() as (_, queue):
+            return queue.next_parcel(self.name)
 
-    def _postpone(self, delivery: Delivery, until: float) -> None:
-        with self._outbox.transaction() as transaction:
-            transaction.postpone(delivery, until)
+    def _postpone(self, parcel: Parcel, problem: str, until: float) -> None:
+        with self._outbox.transaction() as (_, queue):
+            queue.postpone(parcel, problem, until)
 
-    def _finish(self, delivery: Delivery) -> None:
-        with self._outbox.transaction() as transaction:
-            transaction.delivered(delivery)
+    def _give_up(self, parcel: Parcel, problem: str) -> None:
+        with self._outbox.transaction() as (_, queue):
+            queue.give_up(parcel, problem, self._clock())
+
+    def _finish(self, parcel: Parcel) -> None:
+        with self._outbox.transaction() as (_, queue):
+            queue.delivered(self.name, parcel, self._clock())

@@ -4,33 +4,41 @@ import asyncio
 from concurrent.futures import ThreadPoolExecutor
 
 from heliowatch.clock import wall_clock
+from heliowatch.errors import UserError
 from heliowatch.plant import Plant
-from heliowatch_alerts.destinations.configured import configured_destinations
-from heliowatch_alerts.destinations.protocol import DeliveryError, Destination
+from heliowatch_alerts.destinations.configured import destination_of
+from heliowatch_alerts.destinations.protocol import DeliveryError
 from heliowatch_alerts.settings import AlertSettings
+from heliowatch_alerts.target import Target
 
 TIMEOUT_S = 10.0  # A person is waiting for the answer.
 
 
-def probe_destinations(settings: AlertSettings) -> list[tuple[str, str | None]]:
+def probe_destinations(settings: AlertSettings, plant: Plant) -> list[tuple[str, str | None]]:
     """Each destination's name, and its problem or None. Blocks."""
+    targets = settings.targets(plant)
+
+    async def probe_all() -> list[tuple[str, str | None]]:
+        problems = await asyncio.gather(*map(_problem, targets))
+        return [(target.name, problem) for target, problem in zip(targets, problems, strict=True)]
+
     # In a thread of its own, so that the caller may have an event loop running.
     with ThreadPoolExecutor(1) as thread:
-        return thread.submit(asyncio.run, _probe_all(settings)).result()
+        return thread.submit(asyncio.run, probe_all()).result()
 
 
-async def _probe_all(settings: AlertSettings) -> list[tuple[str, str | None]]:
-    return await asyncio.gather(*map(_probe, configured_destinations(settings, Plant(), wall_clock)))
-
-
-async def _probe(destination: Destination) -> tuple[str, str | None]:
+async def _problem(target: Target) -> str | None:
+    try:
+        destination = destination_of(target, Plant(), wall_clock)
+    except UserError as error:
+        return str(error)
     try:
         async with asyncio.timeout(TIMEOUT_S):
             await destination.probe()
     except DeliveryError as error:
-        return destination.name, str(error)
+        return str(error)
     except TimeoutError:
-        return destination.name, f"It did not answer within {TIMEOUT_S:.0f} s."
+        return f"It did not answer within {TIMEOUT_S:.0f} s."
     finally:
         await destination.close()
-    return destination.name, None
+    return None

@@ -1,31 +1,34 @@
-"""The alerts service: bus → planner → outbox → one courier for each destination."""
+"""The alerts service: bus and store → planner → outbox → one courier for each destination."""
 
 import asyncio
 import logging
-from collections.abc import Iterable, Sequence
-from contextlib import AsyncExitStack
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from contextlib import AsyncExitStack, suppress
+from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from heliowatch.bus import Bus, Message
 from heliowatch.clock import Clock, wall_clock
-from heliowatch.errors import UnavailableError
+from heliowatch.errors import UnavailableError, UserError
 from heliowatch.finding import Finding
 from heliowatch.notices import FINDING_TOPICS, FindingChanged
 from heliowatch.plant import Plant
+from heliowatch.store import Store
 from heliowatch_alerts.courier import Courier
-from heliowatch_alerts.destinations.configured import configured_destinations
+from heliowatch_alerts.destinations.configured import destination_of
+from heliowatch_alerts.missed import Missed
 from heliowatch_alerts.outbox import LARGEST_REVISION, Outbox
 from heliowatch_alerts.planner import Planner
+from heliowatch_alerts.reporter import Reporter
 from heliowatch_alerts.settings import AlertSettings
-from heliowatch_alerts.settling import Settling
 from heliowatch_alerts.timing import Timing
 
 log = logging.getLogger(__name__)
 
 OUTBOX_FILE = "alerts.sqlite"
-_LOOKS_PER_SETTLING_TIME = 20
 
 
 class AlertsService:
@@ -39,22 +42,28 @@ class AlertsService:
         settings: AlertSettings,
         clock: Clock = wall_clock,
         timing: Timing = Timing(),  # noqa: B008 (frozen)
+        *,
+        store: Store,
     ) -> None:
         self.topics: Sequence[str] = (FINDING_TOPICS,)
         self._bus = Bus(bus_url, session=self.SESSION, topics=self.topics)
+        self._store = store
         self._clock = clock
         self._timing = timing
-        self._outbox = Outbox(data_dir / OUTBOX_FILE)
-        destinations = configured_destinations(settings, plant, clock)
-        self._planner = Planner(self._outbox, destinations, notify_history=settings.notify_history)
-        self._couriers = [Courier(self._outbox, destination, timing) for destination in destinations]
-        self._settling = Settling(timing)
-        # A site must not be released between a new finding being held and the hold being noted.
+        targets = settings.targets(plant)
+        destinations = {target.name: destination_of(target, plant, clock) for target in targets}
+        self._outbox = outbox = Outbox(data_dir / OUTBOX_FILE)
+        with outbox.transaction() as (_, queue):
+            queue.make_all_due()
+        self._planner = Planner(outbox, plant, targets, notify_history=settings.notify_history)
+        self._couriers = [Courier(outbox, name, one, clock, timing) for name, one in destinations.items()]
+        self._reporter = Reporter(store, outbox, targets, destinations, clock)
+        self._missed = Missed(store, outbox)
         self._planning = asyncio.Lock()
         self._outbox_problem: str | None = None
 
     def problems(self) -> list[str]:
-        """A dead destination is not among them: its events are safe, and the service takes more."""
+        """Neither a dead destination nor the store is among them: the service works on without either."""
         return [problem for problem in (self._bus.problem, self._outbox_problem) if problem]
 
     async def run(self) -> None:
@@ -62,53 +71,73 @@ class AlertsService:
             stack.callback(self._outbox.close)
             for courier in self._couriers:
                 stack.push_async_callback(courier.destination.close)
-            self._hold(await asyncio.to_thread(self._planner.resume, self._clock()))
+            timing = self._timing
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._bus.run(self._take), name="alerts-bus")
-                tasks.create_task(self._release_settled_sites(), name="alerts-settling")
+
+                def keep(what: str, job: Callable[[], Awaitable[None]], every_s: float) -> asyncio.Event:
+                    tried = asyncio.Event()
+                    tasks.create_task(_repeat(what, job, every_s, tried), name=f"alerts: {what}")
+                    return tried
+
+                keep("report deliveries", partial(self._reporter.report, tasks), timing.store_poll)
                 for courier in self._couriers:
-                    tasks.create_task(courier.run(), name=f"alerts-{courier.destination.name}")
+                    tasks.create_task(courier.run(), name=f"alerts: deliver to {courier.name}")
+                if self._couriers:
+                    silences = keep("read silences", self._read_events, timing.store_poll)
+                    losses = keep("read losses", self._read_figures, timing.figures_poll)
+                    # A silence that was logged while we were down covers what has waited at the broker.
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout(timing.first_look):
+                            await silences.wait()
+                            await losses.wait()
+                keep("plan messages", self._tick, timing.tick)
+                tasks.create_task(self._bus.run(self._take), name="alerts: bus")
 
     async def _take(self, messages: list[Message]) -> None:
-        findings = _findings_in(messages)
+        await self._plan(partial(self._planner.take, _findings_in(messages)))
+
+    async def _tick(self) -> None:
+        await self._plan(partial(self._planner.tick, listening=not self.problems()))
+
+    async def _read_events(self) -> None:
+        await self._plan(partial(self._planner.learn_events, await asyncio.to_thread(self._store.events)))
+
+    async def _read_figures(self) -> None:
+        stored = await asyncio.to_thread(self._store.findings, statuses=["open"])
+        self._planner.learn_figures(stored)
+        if missed := await asyncio.to_thread(self._missed.find, stored):
+            await self._plan(partial(self._planner.take, missed))
+
+    async def _plan(self, step: Callable[[datetime], None]) -> None:
         async with self._planning:
             try:
-                self._hold(await asyncio.to_thread(self._planner.take, findings, self._clock()))
+                await asyncio.to_thread(step, self._clock())
             except UnavailableError as error:
                 self._outbox_problem = str(error)
                 raise
             self._outbox_problem = None
-            for finding in findings:
-                self._settling.stir(finding.site, _steady_now())
-        self._wake_couriers()
-
-    async def _release_settled_sites(self) -> None:
-        while True:
-            await asyncio.sleep(self._timing.settle / _LOOKS_PER_SETTLING_TIME)
-            async with self._planning:
-                if self.problems():
-                    # The ends of the held findings may be waiting at the broker.
-                    self._settling.start_over(_steady_now())
-                    continue
-                for site in self._settling.release(_steady_now()):
-                    try:
-                        await asyncio.to_thread(self._planner.release, site, self._clock())
-                    except UnavailableError as error:
-                        log.warning("%s", error)
-                        self._hold([site])
-                    self._wake_couriers()
-
-    def _hold(self, sites: Iterable[str]) -> None:
-        for site in sites:
-            self._settling.hold(site, _steady_now())
-
-    def _wake_couriers(self) -> None:
         for courier in self._couriers:
             courier.wake()
 
 
-def _steady_now() -> float:
-    return asyncio.get_running_loop().time()
+async def _repeat(
+    what: str, job: Callable[[], Awaitable[None]], every_s: float, tried: asyncio.Event
+) -> None:
+    """Logs each change, so that a night without the store is one line."""
+    problem = None
+    while True:
+        try:
+            await job()
+        except UserError as error:
+            if problem != str(error):
+                log.warning("Cannot %s; trying again. %s", what, error)
+            problem = str(error)
+        else:
+            if problem:
+                log.info("Able to %s again.", what)
+            problem = None
+        tried.set()
+        await asyncio.sleep(every_s)
 
 
 def _findings_in(messages: Iterable[Message]) -> list[Finding]:

@@ -1,90 +1,78 @@
-"""Where findings are sent."""
+"""Where findings are sent: one variable for each type of destination, a file for more, or both."""
 
-import base64
-import re
+from pathlib import Path
 from typing import Self
-from urllib.parse import SplitResult, urlsplit
 
-from pydantic import SecretStr, field_validator, model_validator
+from pydantic import SecretStr, ValidationInfo, field_validator, model_validator
 
+from heliowatch.deliveries import DestinationType
 from heliowatch.environment import PREFIX, EnvironmentSettings
+from heliowatch.errors import UserError
+from heliowatch.plant import Plant
+from heliowatch_alerts.addresses import NEEDED_SECRETS, check_secret, check_url
+from heliowatch_alerts.alerts_file import load_targets
+from heliowatch_alerts.target import GROUP_DELAY_S, GroupDelay, Hour, Target
 
-SHORTEST_WEBHOOK_KEY = 24  # Bytes; the least that Standard Webhooks allows.
-
-_MAKE_A_SECRET = "`echo whsec_$(openssl rand -base64 32)` makes one"
-_NEEDS = {
-    "grafana_url": ("grafana_token", "It is the token of a service account with the Editor role"),
-    "grafana_token": ("grafana_url", "It is Grafana's address, such as http://localhost:3000"),
-    "webhook_url": ("webhook_secret", f"Every call is signed with it. {_MAKE_A_SECRET}"),
-    "webhook_secret": ("webhook_url", "It is the address that gets the calls"),
+_URLS: dict[str, DestinationType] = {
+    "grafana_url": "grafana",
+    "webhook_url": "webhook",
+    "alertmanager_url": "alertmanager",
+    "apprise_url": "apprise",
 }
+_SECRETS: dict[str, DestinationType] = {"grafana_token": "grafana", "webhook_secret": "webhook"}
 
 
 class AlertSettings(EnvironmentSettings):
     """`AlertSettings.load()` reads them from the environment."""
 
+    alerts: Path | None = None
     grafana_url: str | None = None
     grafana_token: SecretStr | None = None
     webhook_url: SecretStr | None = None
     webhook_secret: SecretStr | None = None
+    alertmanager_url: SecretStr | None = None
+    apprise_url: SecretStr | None = None
+    group_delay_s: GroupDelay = GROUP_DELAY_S
+    digest_hour: Hour | None = None
     notify_history: bool = False
 
-    @field_validator("grafana_url")
+    @field_validator(*_URLS, *_SECRETS)
     @classmethod
-    def _is_grafanas_address(cls, url: str | None) -> str | None:
-        if url is not None:
-            parts = _web_address(url)
-            if "@" in parts.netloc or parts.query or parts.fragment:
-                raise ValueError("give only Grafana's own address, with no password, `?` or `#`")
-        return url
-
-    @field_validator("grafana_token")
-    @classmethod
-    def _fits_a_header(cls, token: SecretStr | None) -> SecretStr | None:
-        if token is not None and not re.fullmatch(r"[!-~]+", token.get_secret_value()):
-            raise ValueError("give the token alone, with no `Bearer`, spaces or line breaks")
-        return token
-
-    @field_validator("webhook_url")
-    @classmethod
-    def _is_a_web_address(cls, url: SecretStr | None) -> SecretStr | None:
-        if url is not None:
-            _web_address(url.get_secret_value())
-        return url
-
-    @field_validator("webhook_secret")
-    @classmethod
-    def _is_a_signing_key(cls, secret: SecretStr | None) -> SecretStr | None:
-        if secret is not None and len(_signing_key(secret.get_secret_value())) < SHORTEST_WEBHOOK_KEY:
-            raise ValueError(
-                f"it must be whsec_ and the base64 of {SHORTEST_WEBHOOK_KEY} or more bytes. {_MAKE_A_SECRET}"
-            )
-        return secret
+    def _suits_its_destination(cls, value: str | SecretStr | None, info: ValidationInfo) -> object:
+        if value is not None:
+            name, text = str(info.field_name), value if isinstance(value, str) else value.get_secret_value()
+            if name in _URLS:
+                check_url(_URLS[name], text)
+            else:
+                check_secret(_SECRETS[name], text)
+        return value
 
     @model_validator(mode="after")
     def _come_in_pairs(self) -> Self:
-        for given, (needed, advice) in _NEEDS.items():
-            if getattr(self, given) and not getattr(self, needed):
-                raise ValueError(f"{PREFIX}{given.upper()} needs {PREFIX}{needed.upper()} too. {advice}")
+        for name, kind in _SECRETS.items():
+            url, secret = f"{PREFIX}{kind.upper()}_URL", f"{PREFIX}{name.upper()}"
+            if getattr(self, f"{kind}_url") and not getattr(self, name):
+                raise ValueError(f"{url} needs {secret} too. {NEEDED_SECRETS[kind]}")
+            if getattr(self, name) and not getattr(self, f"{kind}_url"):
+                raise ValueError(f"{secret} needs {url} too. It is the destination's address")
         return self
 
-
-def _web_address(url: str) -> SplitResult:
-    try:
-        parts = urlsplit(url)
-        plain = url.isprintable() and " " not in url
-        if plain and parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
-            parts.hostname.encode("idna")
-            return parts
-    except ValueError:
-        pass
-    raise ValueError("it must be an address such as https://host:port/path, with no spaces")
-
-
-def _signing_key(secret: str) -> bytes:
-    """Empty unless it is base64. The signing library would drop other characters in silence."""
-    encoded = secret.removeprefix("whsec_").rstrip("=")
-    try:
-        return base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True)
-    except ValueError:
-        return b""
+    def targets(self, plant: Plant) -> list[Target]:
+        """Every destination. This reads the alerts file, whose mistakes are `UserError`s."""
+        secrets = {kind: getattr(self, name) for name, kind in _SECRETS.items()}
+        targets = [
+            Target(name=kind, type=kind, url=url, secret=secrets.get(kind))
+            for name, kind in _URLS.items()
+            if (url := getattr(self, name))
+        ]
+        if self.alerts:
+            targets += load_targets(self.alerts, plant, [target.name for target in targets])
+        elif self.digest_hour is not None and not any(target.is_paced for target in targets):
+            raise UserError(
+                f"{PREFIX}DIGEST_HOUR needs {PREFIX}APPRISE_URL or {PREFIX}WEBHOOK_URL to send to."
+            )
+        defaults = {"group_delay_s": self.group_delay_s, "digest_hour": self.digest_hour}
+        return [
+            target.model_copy(update={k: v for k, v in defaults.items() if k not in target.model_fields_set})
+            for target in targets
+        ]

@@ -8,19 +8,23 @@ from dataclasses import dataclass
 class Timing:
     """All in seconds.
 
-    settle: analytics works through weeks of history in less, so a site that is quiet this long has caught up.
-    longest_hold: a site whose findings never stop changing must not keep an open one untold.
-    first_retry, longest_retry: the bounds of the doubling gap between attempts at one event.
-    longest_pause: the gap between attempts at a dead destination, however many events wait for it.
+    tick: between looks at what has waited long enough.
+    store_poll: between looks for silences and test messages, and between reports of deliveries.
+    figures_poll: between reads of the open findings, whose losses grow slowly.
+    first_look: how long a store that hangs may hold up the start.
+    first_retry, longest_retry: the bounds of the doubling gap between attempts at one message.
+    longest_pause: the gap between attempts at a dead destination, however many messages wait for it.
     """
 
-    settle: float = 60.0
-    longest_hold: float = 900.0
+    tick: float = 1.0
+    store_poll: float = 5.0
+    figures_poll: float = 60.0
+    first_look: float = 5.0
     first_retry: float = 1.0
     longest_retry: float = 60.0
     longest_pause: float = 10.0
 
     def retry_gap(self, failures: int) -> float:
-        """Jittered, so that events that failed together do not return together."""
+        """Jittered, so that messages that failed together do not return together."""
         doubled = self.first_retry * 2.0 ** min(failures - 1, 30)
         return min(doubled, self.longest_retry) * random.uniform(0.75, 1.0)

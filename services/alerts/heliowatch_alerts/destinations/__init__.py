@@ -1,1 +1,1 @@
-"""Where events go: one file for each kind of destination."""
+"""Where notifications go: one file for each kind of destination."""

@@ -1,21 +1,26 @@
-"""Builds the destinations that the settings name."""
+"""Builds the destination that a target describes."""
 
 from heliowatch.clock import Clock
 from heliowatch.plant import Plant
 from heliowatch_alerts.destinations.protocol import Destination
-from heliowatch_alerts.settings import AlertSettings
+from heliowatch_alerts.target import Target
 
 
-def configured_destinations(settings: AlertSettings, plant: Plant, clock: Clock) -> list[Destination]:
+def destination_of(target: Target, plant: Plant, clock: Clock) -> Destination:
     """Each is imported only when it is used: their client libraries take tens of megabytes."""
-    destinations: list[Destination] = []
-    if settings.grafana_url and settings.grafana_token:
+    url, secret = target.url.get_secret_value(), target.secret.get_secret_value() if target.secret else ""
+    if target.type == "grafana":
         from heliowatch_alerts.destinations.grafana import Grafana
 
-        destinations.append(Grafana(settings.grafana_url, settings.grafana_token.get_secret_value(), plant))
-    if settings.webhook_url and settings.webhook_secret:
+        return Grafana(url, secret, plant)
+    if target.type == "webhook":
         from heliowatch_alerts.destinations.webhook import Webhook
 
-        url, secret = settings.webhook_url.get_secret_value(), settings.webhook_secret.get_secret_value()
-        destinations.append(Webhook(url, secret, clock))
-    return destinations
+        return Webhook(url, secret, clock)
+    if target.type == "alertmanager":
+        from heliowatch_alerts.destinations.alertmanager import Alertmanager
+
+        return Alertmanager(url, secret, plant, clock)
+    from heliowatch_alerts.destinations.apprise import Apprise
+
+    return Apprise(target.name, url, plant)

@@ -15,15 +15,16 @@ from heliowatch.ids import is_id
 from heliowatch.plant import Plant
 from heliowatch_alerts.destinations.network import network_problem
 from heliowatch_alerts.destinations.protocol import DeliveryError
-from heliowatch_alerts.event import Event
+from heliowatch_alerts.notification import Notification
+from heliowatch_alerts.wording import place
 
 # Generous, because a request that we give up on may yet be carried out after its retry.
 TIMEOUT_S = 30.0
 TAG = "heliowatch"
 
-_NOT_GRAFANA = "Check that HELIOWATCH_GRAFANA_URL is Grafana's own address, with no redirect or login page."
+_NOT_GRAFANA = "Check that the URL is Grafana's own address, with no redirect or login page."
 _ADVICE: dict[int, str] = {
-    HTTPStatus.UNAUTHORIZED: "Check HELIOWATCH_GRAFANA_TOKEN.",
+    HTTPStatus.UNAUTHORIZED: "Check the token.",
     HTTPStatus.FORBIDDEN: "Give the token's service account the Editor role.",
     HTTPStatus.NOT_FOUND: _NOT_GRAFANA,
 }
@@ -32,16 +33,20 @@ _ADVICE: dict[int, str] = {
 class Grafana:
     """Grafana has no idempotency key, so every attempt first looks for the finding's own tag."""
 
-    name = "grafana"
-    notifies = False
-
     def __init__(self, url: str, token: str, plant: Plant) -> None:
         # The client appends "api" to a sub-path without a slash between them.
         self._api = AsyncGrafanaApi.from_url(url.rstrip("/") + "/", token, timeout=TIMEOUT_S)
         self._plant = plant
 
-    async def send(self, event: Event) -> None:
-        finding = event.data
+    async def send(self, notification: Notification) -> None:
+        if notification.reason == "test":
+            async with _explaining_failures():
+                annotations = self._api.annotations
+                _confirm(await annotations.add_annotation(text=notification.summary, tags=[TAG, "test"]))
+        for finding in notification.findings:
+            await self._annotate(finding)
+
+    async def _annotate(self, finding: Finding) -> None:
         annotations = self._api.annotations
         async with _explaining_failures():
             spare = await self._find(_tag("finding", finding.id))
@@ -80,15 +85,8 @@ class Grafana:
         raise DeliveryError(f"The reply is not a list of annotations. {_NOT_GRAFANA}")
 
     def _text(self, finding: Finding) -> str:
-        site = self._plant.site(finding.site)
-        place = [site.label if site else finding.site]
-        if finding.device:
-            device = site.device(finding.device) if site else None
-            place.append(device.label if device else finding.device)
-        if finding.string is not None:
-            place.append(f"string {finding.string}")
         # Grafana shows an annotation's text as HTML.
-        return html.escape(f"{', '.join(place)}: {finding.summary}", quote=False)
+        return html.escape(f"{', '.join(place(self._plant, finding))}: {finding.summary}", quote=False)
 
 
 def _tags(finding: Finding) -> list[str]:

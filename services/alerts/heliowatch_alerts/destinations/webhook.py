@@ -1,88 +1,67 @@
-"""Posts each event as a signed Standard Webhooks call."""
+"""Posts each notification as a signed Standard Webhooks call."""
 
 import asyncio
-import logging
 import math
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
+from datetime import UTC
 from http import HTTPStatus
 
 import httpx
 import standardwebhooks
+from pydantic_core import to_json
 
 from heliowatch.clock import Clock
-from heliowatch_alerts.destinations.network import network_problem
+from heliowatch_alerts.destinations.endpoint import TIMEOUT_S, Endpoint
 from heliowatch_alerts.destinations.protocol import DeliveryError
-from heliowatch_alerts.event import Event
-
-TIMEOUT_S = 20.0  # The standard asks for 15 to 30.
-LONGEST_RETRY_AFTER_S = 3600.0  # A receiver's slip must not silence alarms for days.
+from heliowatch_alerts.notification import Notification
 
 
 class Webhook:
-    name = "webhook"
-    notifies = True
-
     def __init__(self, url: str, secret: str, clock: Clock) -> None:
-        # httpx logs each URL at INFO, and a webhook's URL is often its password.
-        logging.getLogger("httpx").setLevel(logging.WARNING)
-        self._url = httpx.URL(url)
+        self._endpoint = Endpoint("the webhook", url, {})
         self._signer = standardwebhooks.Webhook(secret)
         self._clock = clock
-        self._client = httpx.AsyncClient(timeout=None, headers={"User-Agent": "Heliowatch"})
 
-    async def send(self, event: Event) -> None:
-        body = event.model_dump_json()
-        now = self._clock().astimezone(UTC)
+    async def send(self, notification: Notification) -> None:
+        body, call_id, now = _body(notification), notification.id, self._clock().astimezone(UTC)
         headers = {
-            "Content-Type": "application/json",
-            "webhook-id": event.id,
+            "webhook-id": call_id,
             "webhook-timestamp": str(math.floor(now.timestamp())),
-            "webhook-signature": self._signer.sign(event.id, now, body),
+            "webhook-signature": self._signer.sign(call_id, now, body),
         }
-        try:
-            # Streamed, so that a reply of any size is never read.
-            async with (
-                asyncio.timeout(TIMEOUT_S),
-                self._client.stream("POST", self._url, content=body, headers=headers) as reply,
-            ):
-                pass
-        except (httpx.HTTPError, OSError) as error:
-            raise DeliveryError(f"Cannot reach the webhook: {network_problem(error)}.") from None
+        reply = await self._endpoint.post(body, headers)
+        if reply.status_code == HTTPStatus.GONE:
+            gone = "The webhook answered 410 (Gone), so it is not called until alerts is restarted."
+            raise DeliveryError(gone, math.inf)
         if not reply.is_success:
-            raise _refusal(reply, now)
+            raise self._endpoint.refusal(reply, now)
 
     async def probe(self) -> None:
         """Only connects, since some receivers raise their alarm on any request at all."""
-        secure = self._url.scheme == "https"
+        url = self._endpoint.url
+        secure = url.scheme == "https"
         try:
             async with asyncio.timeout(TIMEOUT_S):
                 _, writer = await asyncio.open_connection(
-                    self._url.host,
-                    self._url.port or (443 if secure else 80),
+                    url.host,
+                    url.port or (443 if secure else 80),
                     ssl=httpx.create_ssl_context() if secure else None,
                 )
         except OSError as error:
-            raise DeliveryError(f"Cannot reach the webhook: {network_problem(error)}.") from None
+            raise self._endpoint.unreachable(error) from None
         writer.transport.abort()
 
     async def close(self) -> None:
-        await self._client.aclose()
+        await self._endpoint.close()
 
 
-def _refusal(reply: httpx.Response, now: datetime) -> DeliveryError:
-    answered = f"The webhook answered {reply.status_code}"
-    if reply.status_code == HTTPStatus.GONE:
-        return DeliveryError(f"{answered} (Gone), so it is not called until alerts is restarted.", math.inf)
-    if reply.is_redirect:
-        return DeliveryError(f"{answered}. Set HELIOWATCH_WEBHOOK_URL to the address that it redirects to.")
-    return DeliveryError(f"{answered}.", _retry_after_s(reply.headers.get("Retry-After", ""), now))
-
-
-def _retry_after_s(header: str, now: datetime) -> float:
-    """The header holds either seconds or a date."""
-    try:
-        seconds = float(header) if header.isdigit() else (parsedate_to_datetime(header) - now).total_seconds()
-    except (ValueError, TypeError, OverflowError):
-        return 0.0
-    return min(max(seconds, 0.0), LONGEST_RETRY_AFTER_S)
+def _body(notification: Notification) -> str:
+    is_lone = notification.type.startswith("finding.")
+    about = {"site": notification.site, "summary": notification.summary}
+    body = {
+        "type": notification.type,
+        "timestamp": notification.timestamp,
+        "data": notification.findings[0] if is_lone else about,
+        "findings": notification.findings,
+        "flapping": notification.flapping,
+    }
+    return to_json(body, inf_nan_mode="null").decode()

@@ -1,0 +1,59 @@
+"""An HTTP address that takes JSON, and may be a secret."""
+
+import asyncio
+import logging
+from collections.abc import Mapping
+from datetime import datetime
+from email.utils import parsedate_to_datetime
+
+import httpx
+
+from heliowatch_alerts.destinations.network import network_problem
+from heliowatch_alerts.destinations.protocol import DeliveryError
+
+TIMEOUT_S = 20.0  # Standard Webhooks asks for 15 to 30.
+LONGEST_RETRY_AFTER_S = 3600.0  # A receiver's slip must not silence alarms for days.
+
+
+class Endpoint:
+    """what: how a sentence names it."""
+
+    def __init__(self, what: str, url: str, headers: Mapping[str, str]) -> None:
+        # httpx logs each URL at INFO, and a URL is often its own password.
+        logging.getLogger("httpx").setLevel(logging.WARNING)
+        self.url = httpx.URL(url)
+        self._what = what
+        usual = {"User-Agent": "Heliowatch", "Content-Type": "application/json"}
+        self._client = httpx.AsyncClient(timeout=None, headers=usual | dict(headers))
+
+    async def post(self, body: str, headers: Mapping[str, str] | None = None) -> httpx.Response:
+        try:
+            # Streamed, so that a reply of any size is never read.
+            async with (
+                asyncio.timeout(TIMEOUT_S),
+                self._client.stream("POST", self.url, content=body, headers=headers) as reply,
+            ):
+                return reply
+        except (httpx.HTTPError, OSError) as error:
+            raise self.unreachable(error) from None
+
+    def unreachable(self, error: Exception) -> DeliveryError:
+        return DeliveryError(f"Cannot reach {self._what}: {network_problem(error)}.")
+
+    def refusal(self, reply: httpx.Response, now: datetime, advice: str = "") -> DeliveryError:
+        if reply.is_redirect:
+            advice = "Set its URL to the address that it redirects to."
+        message = f"{self._what.capitalize()} answered {reply.status_code}. {advice}".rstrip()
+        return DeliveryError(message, _retry_after_s(reply.headers.get("Retry-After", ""), now))
+
+    async def close(self) -> None:
+        await self._client.aclose()
+
+
+def _retry_after_s(header: str, now: datetime) -> float:
+    """The header holds either seconds or a date."""
+    try:
+        seconds = float(header) if header.isdigit() else (parsedate_to_datetime(header) - now).total_seconds()
+    except (ValueError, TypeError, OverflowError):
+        return 0.0
+    return min(max(seconds, 0.0), LONGEST_RETRY_AFTER_S)

@@ -1,0 +1,80 @@
+"""Reports deliveries in the store, where the API finds them, and sends the tests that are asked for there."""
+
+import asyncio
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+
+from prometheus_client import Gauge
+
+from heliowatch.clock import Clock
+from heliowatch.deliveries import ALERTS, HEARTBEAT, TEST_PATIENCE, Roster, Trial
+from heliowatch.store import Store
+from heliowatch_alerts.destinations.protocol import Destination
+from heliowatch_alerts.outbox import Outbox
+from heliowatch_alerts.target import Target
+from heliowatch_alerts.trial import attempt
+
+BATCH = 200  # Small enough not to keep the couriers from the outbox for long.
+
+WAITING = Gauge("heliowatch_alerts_waiting", "Messages that have yet to arrive.", ["destination"])
+
+
+class Reporter:
+    def __init__(
+        self,
+        store: Store,
+        outbox: Outbox,
+        targets: Sequence[Target],
+        destinations: Mapping[str, Destination],
+        clock: Clock,
+    ) -> None:
+        self._store = store
+        self._outbox = outbox
+        self._targets = targets
+        self._destinations = destinations
+        self._clock = clock
+        self._last_roster: tuple[datetime, object] | None = None
+        self._trials: dict[str, asyncio.Task[Trial]] = {}
+
+    async def report(self, tasks: asyncio.TaskGroup) -> None:
+        """tasks: where tests run, so that one that hangs holds up no report."""
+        await asyncio.to_thread(self._report_destinations)
+        while await asyncio.to_thread(self._report_deliveries):
+            pass
+        for trial in await asyncio.to_thread(self._waiting_trials):
+            if trial.id not in self._trials and (destination := self._destinations.get(trial.destination)):
+                self._trials[trial.id] = tasks.create_task(attempt(trial, destination, self._clock))
+        for id, task in list(self._trials.items()):
+            if task.done():
+                await asyncio.to_thread(self._store.write_documents, [task.result().filed()])
+                del self._trials[id]
+
+    def _report_destinations(self) -> None:
+        now = self._clock()
+        with self._outbox.transaction() as (_, queue):
+            states = [queue.state(target, now) for target in self._targets]
+        for state in states:
+            WAITING.labels(state.name).set(state.waiting)
+        content = [state.model_dump(exclude={"as_of"}) for state in states]
+        last = self._last_roster
+        if last is None or last[1] != content or not last[0] <= now < last[0] + HEARTBEAT:
+            self._store.write_documents([Roster(destinations=states).document(ALERTS)])
+            self._last_roster = now, content
+
+    def _report_deliveries(self) -> bool:
+        """Whether there may be more."""
+        with self._outbox.transaction() as (_, queue):
+            deliveries = queue.unreported(BATCH)
+        if deliveries:
+            # Alertmanager's repeats, one a minute, would bury the rest.
+            listed = [one for one in deliveries.values() if not one.type.endswith(".firing")]
+            self._store.write_documents([delivery.filed() for delivery in listed])
+            with self._outbox.transaction() as (_, queue):
+                queue.reported(deliveries)
+        return len(deliveries) == BATCH
+
+    def _waiting_trials(self) -> list[Trial]:
+        if not self._targets:
+            return []
+        documents = self._store.documents(ALERTS, Trial.KIND, start=self._clock() - TEST_PATIENCE)
+        return [trial for trial in map(Trial.read, documents) if trial.status == "waiting"]

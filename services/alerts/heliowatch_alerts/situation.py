@@ -1,0 +1,54 @@
+"""All that a decision is made from, for the length of one transaction."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from heliowatch.finding import Finding
+from heliowatch.plant import Plant
+from heliowatch_alerts.news import essence
+from heliowatch_alerts.notification import Notification, Reason
+from heliowatch_alerts.outbox import Ledger, Queue
+from heliowatch_alerts.silences import Silences
+from heliowatch_alerts.wording import headline
+
+_FIGURES = ("loss_kwh", "loss_money", "summary", "evidence", "last_seen")
+
+
+@dataclass(frozen=True, slots=True)
+class Situation:
+    """stored: the open findings as the store last had them, by id."""
+
+    now: datetime
+    plant: Plant
+    ledger: Ledger
+    queue: Queue
+    silences: Silences
+    stored: Mapping[str, Finding]
+
+    def current(self, finding: Finding) -> Finding:
+        """With the figures that have moved since, which the bus does not carry."""
+        stored = self.stored.get(finding.id)
+        if stored is None or stored.revision <= finding.revision or essence(stored) != essence(finding):
+            return finding
+        return finding.model_copy(update={name: getattr(stored, name) for name in _FIGURES})
+
+    def findings(self, ids: Iterable[str]) -> list[Finding]:
+        """Earliest first."""
+        return sorted(map(self.ledger.finding, ids), key=lambda finding: (finding.start, finding.id))
+
+    def is_flapping(self, finding: Finding) -> bool:
+        track = self.ledger.track(finding)
+        return track is not None and track.is_flapping(self.now)
+
+    def notification(
+        self, reason: Reason, findings: Sequence[Finding], replaces: Sequence[Finding] = ()
+    ) -> Notification:
+        return Notification(
+            reason=reason,
+            timestamp=self.now,
+            summary=headline(self.plant, reason, findings),
+            findings=list(map(self.current, findings)),
+            flapping=[finding.id for finding in findings if self.is_flapping(finding)],
+            replaces=replaces,
+        )

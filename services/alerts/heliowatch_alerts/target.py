@@ -1,0 +1,77 @@
+"""A destination as the user describes it: where it is, which findings it wants, and when."""
+
+from datetime import timedelta
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationInfo, field_validator
+
+from heliowatch.deliveries import DestinationType
+from heliowatch.finding import Finding, Kind, Severity
+from heliowatch.ids import Id
+from heliowatch_alerts.addresses import check_secret, check_url
+
+GROUP_DELAY_S = 30.0  # Units that stop together report within this of each other.
+REMIND_EVERY_H = 4.0  # Twice in a shift.
+CHORES: tuple[Kind, ...] = ("cleaning_due", "maintenance_due")
+"""Nothing is broken, so they may be `info`, yet they exist only to be told to somebody."""
+
+GroupDelay = Annotated[float, Field(ge=0, le=3600)]
+Hour = Annotated[int, Field(ge=0, le=23)]
+
+
+class Entry(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Route(Entry):
+    site: tuple[Id, ...] = Field((), description="Left out, every site.")
+    kind: tuple[Kind, ...] = Field((), description="Left out, every kind.")
+    severity: tuple[Severity, ...] = Field((), description="Left out, warning and critical.")
+
+    def takes(self, finding: Finding, *, slight: bool) -> bool:
+        """slight: whether `info` is wanted where no severity is named."""
+        if (self.site and finding.site not in self.site) or (self.kind and finding.kind not in self.kind):
+            return False
+        if self.severity:
+            return finding.severity in self.severity
+        return slight or finding.severity != "info" or finding.kind in CHORES
+
+
+class Target(Entry):
+    name: Id = Field(description="What the list of deliveries calls it.")
+    type: DestinationType = Field(description="One of apprise, webhook, alertmanager and grafana.")
+    url: SecretStr = Field(description="Its address. Write it as ${VARIABLE} if it holds a secret.")
+    secret: SecretStr | None = Field(None, description="A webhook's signing secret, or a token.")
+    routes: tuple[Route, ...] = Field((Route(),), min_length=1, description="It gets what any of them takes.")
+    group_delay_s: GroupDelay = Field(GROUP_DELAY_S, description="Seconds; 0 turns grouping off.")
+    remind_every_h: float = Field(REMIND_EVERY_H, ge=0, le=24 * 365, description="Hours; 0 for no reminders.")
+    digest_hour: Hour | None = Field(None, description="The hour of the daily digest in site time, 0 to 23.")
+    digest_only: bool = Field(False, description="With true it gets nothing but the digest.")
+
+    @field_validator("url", "secret")
+    @classmethod
+    def _suits_the_type(cls, value: SecretStr | None, info: ValidationInfo) -> SecretStr | None:
+        if value is not None and "type" in info.data:
+            check = check_url if info.field_name == "url" else check_secret
+            check(info.data["type"], value.get_secret_value())
+        return value
+
+    @property
+    def is_record(self) -> bool:
+        """It disturbs nobody, so it gets every finding at once, however old, slight or silenced."""
+        return self.type == "grafana"
+
+    @property
+    def is_paced(self) -> bool:
+        """Whether we group, remind and make digests for it. Alertmanager does its own pacing."""
+        return self.type in ("webhook", "apprise")
+
+    @property
+    def group_delay(self) -> timedelta:
+        return timedelta(seconds=self.group_delay_s if self.is_paced else 0)
+
+    def wants(self, finding: Finding) -> bool:
+        return any(route.takes(finding, slight=self.is_record) for route in self.routes)
+
+    def watches(self, site: str) -> bool:
+        return any(not route.site or site in route.site for route in self.routes)

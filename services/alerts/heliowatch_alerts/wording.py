@@ -1,0 +1,128 @@
+"""A notification in words. All of it is plain text: each destination escapes it for its own format."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from typing import get_args
+
+from heliowatch.economics import money
+from heliowatch.finding import Finding, Severity, Status
+from heliowatch.plant import Plant
+from heliowatch_alerts.notification import Notification, Reason
+
+MOST_LISTED = 20  # A few screens of a phone.
+
+_LEADS: dict[Reason, str] = {
+    "opened": "{}",
+    "changed": "now {}",
+    "closed": "ended",
+    "withdrawn": "withdrawn",
+    "reminder": "still {}",
+    "firing": "still {}",
+}
+_STATUS_WORDS: dict[Status, str] = {"open": "open", "closed": "ended", "withdrawn": "withdrawn"}
+_CLOSING_WORDS: dict[Reason, str] = {
+    "withdrawn": "Later data showed that this did not hold.",
+    "reminder": "Acknowledge a finding to stop its reminders.",
+    "test": "Messages from Heliowatch reach this destination. Nothing needs doing.",
+}
+_FLAPPING = (
+    "It keeps coming back. You will hear more once it has been steady for an hour, or if it gets worse."
+)
+
+
+def rank(severity: Severity) -> int:
+    return get_args(Severity).index(severity)
+
+
+def worst(findings: Iterable[Finding]) -> Severity:
+    return max((finding.severity for finding in findings), key=rank, default="info")
+
+
+def place(plant: Plant, finding: Finding) -> list[str]:
+    """Its site, device and string, as people call them."""
+    site = plant.site(finding.site)
+    names = [site.label if site else finding.site]
+    if finding.device:
+        device = site.device(finding.device) if site else None
+        names.append(device.label if device else finding.device)
+    if finding.string is not None:
+        names.append(f"string {finding.string}")
+    return names
+
+
+def headline(plant: Plant, reason: Reason, findings: Sequence[Finding]) -> str:
+    """One line, whatever the names hold, since it becomes a header."""
+    if reason == "digest":
+        counts = Counter(finding.status for finding in findings)
+        parts = [f"{counts[status]} {word}" for status, word in _STATUS_WORDS.items() if counts[status]]
+        return f"Daily digest: {', '.join(parts) or 'no findings'}"
+    site, *unit = place(plant, findings[0])
+    kinds = Counter(map(_kind, findings))
+    what = [*kinds, *unit] if len(findings) == 1 else [f"{n} × {kind}" for kind, n in kinds.most_common()]
+    return _one_line(f"{_LEADS[reason].format(worst(findings)).capitalize()} at {site}: {', '.join(what)}")
+
+
+def body(plant: Plant, notification: Notification) -> str:
+    """The findings that matter most come first, because chat services cut a long message short."""
+    findings = sorted(
+        notification.findings,
+        key=lambda one: (one.status != "open", -rank(one.severity), -(one.loss_kwh or 0)),
+    )
+    paragraphs = []
+    if len(findings) > 1 and (lost := _loss(plant, findings)):
+        paragraphs.append(f"Lost in all: {lost}.")
+    paragraphs += [_paragraph(plant, one, one.id in notification.flapping) for one in findings[:MOST_LISTED]]
+    if len(findings) > MOST_LISTED:
+        paragraphs.append(f"And {len(findings) - MOST_LISTED} more, which Heliowatch's page lists.")
+    if notification.reason == "digest" and not findings:
+        paragraphs.append("No finding is open, and none has ended since the last digest.")
+    if closing := _CLOSING_WORDS.get(notification.reason):
+        paragraphs.append(closing)
+    return "\n\n".join(paragraphs)
+
+
+def _paragraph(plant: Plant, finding: Finding, flapping: bool) -> str:
+    site = plant.site(finding.site)
+
+    def local(moment: datetime) -> str:
+        moment = moment.astimezone(site.zone if site else UTC)
+        return f"{moment:%a} {moment.day} {moment:%b %H:%M}{'' if site else ' UTC'}"
+
+    facts = [
+        f"From {local(finding.start)} to {local(finding.end)}"
+        if finding.end
+        else f"Since {local(finding.start)}"
+    ]
+    if lost := _loss(plant, [finding]):
+        facts.append(f"{lost} lost")
+    state = finding.severity if finding.status == "open" else _STATUS_WORDS[finding.status]
+    lines = [
+        f"{', '.join(place(plant, finding))}: {_kind(finding)} ({state})",
+        finding.summary,
+        *([_FLAPPING] if flapping else []),
+        f"{'; '.join(facts)}. Finding {finding.id}.",
+    ]
+    return "\n".join(map(_one_line, lines))
+
+
+def _kind(finding: Finding) -> str:
+    return "no readings" if finding.kind == "silent" else finding.kind.replace("_", " ")
+
+
+def _loss(plant: Plant, findings: Sequence[Finding]) -> str:
+    """Empty if none is known. Money is given only where all of it has a price, in one currency."""
+    costly = [one for one in findings if one.loss_kwh and one.status != "withdrawn"]
+    if not costly:
+        return ""
+    kwh = sum(one.loss_kwh or 0 for one in costly)
+    energy = f"{kwh:,.0f} kWh" if kwh >= 10 else f"{kwh:.2g} kWh"
+    sites = map(plant.site, {one.site for one in costly})
+    currencies = {site.economics.currency if site else "" for site in sites}
+    if len(currencies) > 1 or any(one.loss_money is None for one in costly):
+        return energy
+    return f"{energy} ({money(sum(one.loss_money or 0 for one in costly), currencies.pop())})"
+
+
+def _one_line(text: str) -> str:
+    return " ".join("".join(" " if letter < " " else letter for letter in text).split())
