@@ -1,5 +1,7 @@
 """The I-V curves that tracers publish."""
 
+from collections.abc import Callable
+
 from heliowatch.curves.trace import Trace, TracedCurve
 from heliowatch.errors import UserError
 from heliowatch.ids import is_id
@@ -26,21 +28,37 @@ class CurveReader:
         if not (is_id(origin.site) and is_id(origin.device)):
             raise UserError("the ids of a site and a device are 1 to 64 letters, digits, _ or -")
         message = parse_payload(data)
-        curve = Trace.of(message)
+        parsed, clean = Parsed(), None
+
+        def refuse(name: str, reason: object) -> None:
+            parsed.rejects.append(origin.reject(f"{reason}; the curve is kept", data, name))
+
+        curve = _trace(message, refuse)
         assert isinstance(message, dict)
         zone = self._zones.get(origin.site)
         ts, source, doubt = judge_time(message.get("ts"), origin, zone, in_backlog=False, previous=None)
         if source is None:
             raise UserError(doubt)
-        parsed, clean = Parsed(), None
         if doubt:
-            parsed.rejects.append(origin.reject(f"{doubt}; the curve is kept", data, "ts"))
+            refuse("ts", doubt)
         if message.get("clean") is not None:
             try:
-                clean = Trace.of(message["clean"])
+                clean = _trace(message["clean"], refuse)
             except UserError as error:
-                parsed.rejects.append(origin.reject(f"{error}; the other curve is kept", data, "clean"))
+                refuse("clean", error)
         traced = TracedCurve(curve=curve, clean=clean, time_source=source)
         ts = ts or self._arrivals.stamp(origin, source, set())
         parsed.curves.append(traced.document(origin.site, origin.device, ts))
         return parsed
+
+
+def _trace(given: object, refuse: Callable[[str, object], None]) -> Trace:
+    """A failed thermometer costs only the temperature."""
+    if not isinstance(given, dict):
+        return Trace.of(given)
+    trace = Trace.of(given | {"temp_module": None})
+    try:
+        return trace.at(given.get("temp_module"))
+    except UserError as error:
+        refuse("temp_module", error)
+        return trace

@@ -24,8 +24,9 @@ _SYMBOLS = {"v": r"([mk]?)(?:v|volts?)", "i": r"([muμ]?)(?:a|amps?|amperes?)"}
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "μ": 1e-6}
 _QUALIFIERS = re.compile(r"pv|dc|module|modulo|panel|cell|string|measured|meas|in|en|del?")
 _NUMBER = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:e[-+]?\d+)?) ?([^\W\d_]*)")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_NO_VALUE = re.compile(r"[\W_]*|nan|#?n/?a|null|none")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
+_GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
+_NO_VALUE = re.compile(r"[\W_]*|nan|-?inf|#\S+|n/?a|null|none")
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 _Row = list[str | float]
@@ -116,6 +117,8 @@ def _below_header(rows: list[_Row]) -> tuple[list[_Column], list[tuple[int, _Row
                     f"line {index + 1} names several voltages or currents: keep one curve in each file"
                 )
             body = list(enumerate(rows[index + 1 :], index + 2))
+            if wide := next((line for line, cells in body if _digits(cells) > len(row)), None):
+                raise UserError(f"line {wide} has more cells than the headings: is a comma its decimal sign?")
             units = _columns(body[0][1]) if body else []
             if [unit[:2] for unit in units] == [column[:2] for column in columns]:
                 return [
@@ -123,6 +126,11 @@ def _below_header(rows: list[_Row]) -> tuple[list[_Column], list[tuple[int, _Row
                 ], body[1:]
             return columns, body
     return None
+
+
+def _digits(row: _Row) -> int:
+    """How many cells are whole numbers, as both halves of a split decimal are."""
+    return sum(isinstance(cell, str) and cell.strip("- ").isdigit() for cell in row)
 
 
 def _columns(row: _Row) -> list[_Column]:
@@ -143,11 +151,10 @@ def _points(columns: list[_Column], body: list[tuple[int, _Row]]) -> dict[str, l
         elif not any(blank) and not str(row[0]).startswith("#"):
             # Words under the last point are a footer. Above one, they are a fault.
             shown = " and ".join(repr(str(cell)[:20]) for cell in given)
-            ended = ended or f"line {line} holds {shown}, not a point: keep one curve in each file"
+            ended = ended or f"line {line} holds {shown}, not a point of the one curve that a file may hold"
     comma = _comma_is_decimal([text for point in cells for text, _ in point if isinstance(text, str)])
     return {
-        column.quantity: [_value(point[n][0], comma) * point[n][1] for point in cells]
-        for n, column in enumerate(columns)
+        column.quantity: _values([point[n] for point in cells], comma) for n, column in enumerate(columns)
     }
 
 
@@ -176,12 +183,15 @@ def _comma_is_decimal(texts: list[str]) -> bool:
     return False
 
 
-def _value(text: str | float, comma_is_decimal: bool) -> float:
-    if isinstance(text, float):
-        return text
-    if comma_is_decimal and "," in text:
-        text = text.replace(".", "").replace(",", ".")
+def _values(column: list[tuple[str | float, float]], comma_is_decimal: bool) -> list[float]:
+    dotted = [text for text, _ in column if isinstance(text, str) and "." in text]
+    signs = {",": "." if comma_is_decimal else ""}
+    if comma_is_decimal and all(map(_GROUPED_BY_POINTS.fullmatch, dotted)):
+        signs["."] = ""
+    table = str.maketrans(signs)
     try:
-        return float(text.replace(",", ""))
+        return [
+            float(text.translate(table) if isinstance(text, str) else text) * scale for text, scale in column
+        ]
     except ValueError:
-        raise UserError(f"{text} is not a number") from None
+        raise UserError("its numbers mix decimal points and commas: write decimal points") from None

@@ -19,7 +19,7 @@ MAX_VOLTS, MAX_AMPS = fields.FIELDS["v_dc"].high, fields.NUMBERED_FIELDS["i_stri
 LEAST_VOLTS, LEAST_AMPS = 0.01, 1e-9
 END_SHARE = 0.35
 """A sweep must come this close to both axes, or I_sc and V_oc would be guesses."""
-DISORDER_SHARE = 0.05
+DISORDER_SHARE = 0.1
 """Of I_sc: how far currents may lie, on average, from falling order. That is several times any noise."""
 
 _PROBE = fields.FIELDS["temp_module"]
@@ -102,5 +102,5 @@ def _check_shape(v: list[float], i: list[float]) -> None:
         raise ValueError(f"only {len(giving)} of its points lie between short circuit and open circuit")
     if v[0] > END_SHARE * v[-1]:
         raise ValueError(f"the sweep begins at {v[0]:g} V of {v[-1]:g} V, too far from short circuit")
-    if min(i[-3:]) > END_SHARE * full:
+    if min(i) > END_SHARE * full:
         raise ValueError(f"the sweep ends at {i[-1]:g} A of {full:g} A, too far from open circuit")

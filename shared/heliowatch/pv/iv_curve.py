@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heliowatch.pv.arrays import Floats
+from heliowatch.pv.arrays import Flags, Floats
 from heliowatch.pv.iv_curve_steps import step_voltages
 from heliowatch.pv.soiling_station import effective_irradiance, traced_ratio
 
@@ -52,8 +52,10 @@ class Rating:
 
 def key_points(voltage: Floats, current: Floats) -> KeyPoints:
     order = np.lexsort((-current, voltage))
-    v, raw = _up_to_open_circuit(voltage[order], current[order])
+    v, raw = voltage[order], current[order]
     i = _without_spikes(raw)
+    swept = _up_to_open_circuit(v, i)
+    v, i, raw = v[swept], i[swept], raw[swept]
     valleys = step_voltages(v, i, raw)
     # A step's fall begins well before its valley.
     flat_v = min([FLAT_SHARE * v[-1], *(0.6 * valley for valley in valleys)])
@@ -82,14 +84,14 @@ def soiling_ratios(
     return light, by_current, traced_ratio(power, rating.power, rating.gamma, temp, light)
 
 
-def _up_to_open_circuit(v: Floats, i: Floats) -> tuple[Floats, Floats]:
+def _up_to_open_circuit(v: Floats, i: Floats) -> Flags:
     """A supply may drive the module far past it, and some tracers then log a flat line at zero."""
     full = np.quantile(i, 0.95)
     idle = np.abs(i) < 0.015 * full
     keep = (i > -STEEP_SHARE * full) | (v == v[i <= -STEEP_SHARE * full].min(initial=np.inf))
     if idle.any() and np.ptp(v[idle]) > 0.03 * v[-1]:
         keep &= v < v[idle].min()
-    return v[keep], i[keep]
+    return np.asarray(keep)
 
 
 def _without_spikes(i: Floats) -> Floats:
