@@ -36,7 +36,8 @@ class Daily:
     reference_kwh: what its nameplate would have made of the light, over the time in which both light and
         output are known. `performance_ratio` is a share of this.
     temp_cell: weighted by that light [°C]. rain_mm: on the site's row, where there is a gauge.
-    clipped_kwh: what the inverter's limit held back.
+    clipped_kwh: what the inverter's limit held back. at_limit_kwh: what it made meanwhile, which a wash would
+        not have raised.
     stops_kwh, strings_kwh, shade_kwh, weak_kwh: what the findings of that cause were charged that day, on the
         unit and all that feeds it. On the day that a finding opens, that includes the days before.
     gap_kwh, gap_kwh_m2: an estimate of the energy and the insolation in the day's gaps, which the totals
@@ -62,6 +63,7 @@ class Daily:
     temp_cell: float | None = None
     rain_mm: float | None = None
     clipped_kwh: float | None = None
+    at_limit_kwh: float | None = None
     stops_kwh: float | None = None
     strings_kwh: float | None = None
     shade_kwh: float | None = None

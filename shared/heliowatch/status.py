@@ -8,6 +8,7 @@ from dataclasses import dataclass
 class SiteStatus:
     """A site in one minute.
 
+    tops: the ids of the producers that feed no other, joined by `|`, for a query to add up.
     worst: of its open findings: 0 for none, 1 info, 2 warning, 3 critical.
     reading_age_s: of its newest reading. lag_s: how long stored readings have waited to be analysed.
     """
@@ -19,6 +20,7 @@ class SiteStatus:
     longitude: float
     peak_w: float | None
     currency: str
+    tops: str
     open_findings: int
     worst: int
     open_loss_kwh: float

@@ -40,7 +40,7 @@ def launch_demo(settings: Settings) -> NoReturn:
     except OSError as error:
         raise UserError(f"Cannot write in {data}: {error.strerror}. Name another with --data.") from None
     faults = "".join(
-        f"  {kind.replace('_', ' '):<17}{device or 'the whole site'}{f', string {string}' if string else ''}\n"
+        f"  {kind.replace('_', ' '):<17}{device or 'the site'}{f', string {string}' if string else ''}\n"
         for kind, device, string in demo.PLANTED
     )
     launch(

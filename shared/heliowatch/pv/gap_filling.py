@@ -14,15 +14,18 @@ DIM = 0.1
 """Under this share of its noon, a clear sky is too small a number to divide by."""
 
 
-def fill_hours(values: Floats, clear_sky: Floats) -> Floats:
+def fill_hours(values: Floats, clear_sky: Floats, steps_per_hour: int) -> Floats:
     """A day's gaps, under the same cloud as the hours on either side.
 
     values: power or irradiance at even steps, NaN in the gaps. clear_sky: its cloudless course, in any unit.
     """
-    clearness = divide(values, np.where(clear_sky >= DIM * clear_sky.max(), clear_sky, np.nan))
-    known = np.flatnonzero(~np.isnan(clearness))
-    if len(known) == 0:
+    telling = ~np.isnan(values) & (clear_sky >= DIM * clear_sky.max()) & (clear_sky > 0)
+    if not telling.any():
         return values
+    # At the edge of a gap this reaches only away from it: one reading would be one cloud.
+    hour = np.ones(2 * steps_per_hour - 1)
+    seen, possible = (np.convolve(np.where(telling, each, 0), hour, "same") for each in (values, clear_sky))
+    clearness, known = divide(seen, possible), np.flatnonzero(telling)
     between = np.interp(np.arange(len(values)), known, clearness[known])
     return np.where(np.isnan(values), between * clear_sky, values)
 

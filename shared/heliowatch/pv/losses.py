@@ -17,6 +17,7 @@ def share_out(
     energy: Floats,
     known: Mapping[LossCause, Floats],
     weak: Floats,
+    at_limit: Floats,
     soiling_ratio: Floats,
     aged: Floats,
     reference: Floats,
@@ -26,17 +27,21 @@ def share_out(
     """Losses by cause. Where there is a reference they add up to `reference - produced`.
 
     known: what stops, strings, shade and clipping took. weak: what units lost for no known cause.
+    at_limit: what was made while clipping.
     soiling_ratio, aged: the shares of its output that dirt and age have left the plant.
     reference: the nameplate times the light, or NaN. produced: the energy in the same hours.
     heat_factor: 1 + γ·(T_cell − 25), or NaN.
 
     Each cause is counted on what the plant would have made without those before it, in the order: the
-    known ones, dirt, ageing. Heat is counted from the nameplate down. Of what lies between, the plant's
+    known ones, dirt, ageing. What dirt and age take while the inverter is at its limit is clipping, as no
+    wash would bring it back. Heat is counted from the nameplate down. Of what lies between, the plant's
     usual share is conversion, and the rest is unexplained.
     """
     sound = energy + weak + np.sum(list(known.values()), axis=0)
-    clean = sound / soiling_ratio
-    losses = {**known, "dirt": clean - sound, "ageing": clean / aged - clean}
+    limited = np.minimum(at_limit + known["clipping"], sound)
+    clean = (sound - limited) / soiling_ratio
+    losses = {**known, "dirt": clean - (sound - limited), "ageing": clean / aged - clean}
+    losses["clipping"] = known["clipping"] + limited / (soiling_ratio * aged) - limited
     explained = np.sum(list(losses.values()), axis=0)
     warm = reference * np.nan_to_num(heat_factor, nan=1.0)
     kept = divide(produced + weak + explained, warm)

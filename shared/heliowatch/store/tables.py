@@ -111,7 +111,7 @@ DOCUMENT = Table(
 STATUS = Table(
     "status",
     ("site",),
-    {"name": str, "currency": str, "open_findings": int, "worst": int}
+    {"name": str, "currency": str, "tops": str, "open_findings": int, "worst": int}
     | dict.fromkeys(("latitude", "longitude", "peak_w", "open_loss_kwh", "open_loss_money"), float)
     | dict.fromkeys(("reading_age_s", "lag_s"), float),
 )

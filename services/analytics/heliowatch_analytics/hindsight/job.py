@@ -9,7 +9,6 @@ from heliowatch_analytics.hindsight.history import History
 from heliowatch_analytics.hindsight.results import Hindsight
 
 STEPS: tuple[Callable[[History, Hindsight], None], ...] = (
-    # In this order: soiling, cleaning, zones, performance, upkeep.
     soiling.assess,
     cleaning.plan,
     zones.rank,

@@ -28,6 +28,7 @@ def losses_by_cause(history: History, soiling_ratio: Floats, decline: float) -> 
         energy,
         known | {"clipping": np.nan_to_num(history.column("clipped_kwh"))},
         weak=_charges(history, "weak_kwh"),
+        at_limit=np.nan_to_num(history.column("at_limit_kwh")),
         soiling_ratio=np.clip(np.nan_to_num(soiling_ratio, nan=1.0), 0.01, 1),
         aged=(1 - max(decline, 0)) ** (np.arange(len(energy)) / YEAR_DAYS),
         reference=reference,

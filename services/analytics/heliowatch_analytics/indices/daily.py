@@ -21,7 +21,10 @@ from heliowatch_analytics.observed.light import Weather
 from heliowatch_analytics.observed.output import Output
 from heliowatch_analytics.today import Today
 
-_ADDED_UP = ("reference_kwh", "expected_kwh", "clipped_kwh", *CHARGE_COLUMNS)
+_ADDED_UP = ("reference_kwh", "expected_kwh", "clipped_kwh", "at_limit_kwh", *CHARGE_COLUMNS)
+
+_RAN = 0.02
+"""A unit that made less than this share of what it lacked shows only the offsets of its meters."""
 
 _Key = tuple[str | None, int | None]
 
@@ -62,10 +65,18 @@ class DailyRows:
             self._set(name, None, shaded_hours=float(_shaded(unit).sum()) * SLOT_S / 3600)
             if name not in self._energy:
                 continue
-            lacking = (pce.modelled - pce.power.values) * pce.power.hours if (pce := pces.get(name)) else None
-            if lacking is None or np.isnan(lacking).all():
-                lacking = (unit.restored - unit.output) * unit.watts * SLOT_S / 3600
-            self._set(name, None, expected_kwh=self._energy[name].kwh + float(np.nansum(lacking)) / 1000)
+            made, pce = self._energy[name].kwh, pces.get(name)
+            if pce is None or np.isnan(pce.modelled).all():
+                lacking = float(np.nansum((unit.restored - unit.output) * unit.watts)) * SLOT_S / 3.6e6
+            else:
+                lacking = float(np.nansum((pce.modelled - pce.power.values) * pce.power.hours)) / 1000
+                # The model is of the DC side where there is one, and the energy of the AC side.
+                drawn, given = (
+                    float(np.nansum(np.maximum(w, 0))) for w in _both_sides(self._today, unit, pce)
+                )
+                if drawn > 0 and made > _RAN * lacking:
+                    lacking *= given / drawn
+            self._set(name, None, expected_kwh=made + lacking)
 
     def add_charges(self, charges: Charges) -> None:
         """A device bears those of what feeds it, and its share of the whole site's."""
@@ -166,6 +177,12 @@ class DailyRows:
             **{name: weighted_mean(column(name), sizes) for name in ("insolation_kwh_m2", "gap_kwh_m2")},
             **{name: total(column(name)) for name in _ADDED_UP},
         )
+
+
+def _both_sides(today: Today, unit: Unit, pce: Pce) -> Floats:
+    """The power that is modelled and the power that is delivered, in the slots that have both."""
+    sides = np.array([pce.power.in_slots(today.day), unit.output])
+    return sides[:, ~np.isnan(sides).any(axis=0)]
 
 
 def _shaded(unit: Unit) -> np.typing.NDArray[np.bool_]:

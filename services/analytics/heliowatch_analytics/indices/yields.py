@@ -39,7 +39,7 @@ class Yields:
         if light:
             columns |= self._against_light(device, light, power, energy)
         if output and power:
-            columns["clipped_kwh"] = self._clipped_kwh(output, light)
+            columns |= self._clipping(output, light)
         return columns
 
     def _against_light(
@@ -93,18 +93,20 @@ class Yields:
             return 0.0
         if not share <= LARGEST_GAP:
             return math.nan
-        return float(fill_hours(values, clear)[holes].sum()) * SLOT_S / 3.6e6
+        return float(fill_hours(values, clear, 3600 // SLOT_S)[holes].sum()) * SLOT_S / 3.6e6
 
-    def _clipped_kwh(self, output: Output, light: Light | None) -> float:
+    def _clipping(self, output: Output, light: Light | None) -> dict[str, float]:
         power = output.series
         clipped = power.values >= CLIPPED * output.limit
         if not clipped.any():
-            return 0.0
+            return {"clipped_kwh": 0.0, "at_limit_kwh": 0.0}
         suns = self._suns(output.device, light, power.times)
         gain = median(divide(power.values, suns)[~clipped & (power.values >= NEAR_LIMIT * output.limit)])
-        return (
-            float(np.nansum(np.maximum(gain * suns - power.values, 0)[clipped] * power.hours[clipped])) / 1000
-        )
+        held_back = np.nan_to_num(np.maximum(gain * suns - power.values, 0))
+        return {
+            name: float(watts[clipped] @ power.hours[clipped]) / 1000
+            for name, watts in (("clipped_kwh", held_back), ("at_limit_kwh", power.values))
+        }
 
     def _suns(self, device: Device, light: Light | None, times: Floats) -> Floats:
         if light is None:

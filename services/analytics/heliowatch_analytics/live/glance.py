@@ -1,6 +1,6 @@
 """A site at a glance: its row for dashboards, and its latest indices for the bus."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from datetime import datetime
 from typing import get_args
@@ -16,7 +16,12 @@ _SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 
 
 def site_status(
-    site: Site, now: datetime, open_findings: Sequence[Finding], newest: datetime | None, lag_s: float
+    site: Site,
+    devices: Iterable[Device],
+    now: datetime,
+    open_findings: Sequence[Finding],
+    newest: datetime | None,
+    lag_s: float,
 ) -> SiteStatus:
     priced = site.economics.price(now.month) is not None
     return SiteStatus(
@@ -27,6 +32,7 @@ def site_status(
         longitude=site.longitude,
         peak_w=sum(device.peak_w or 0 for device in site.devices if _counts(site, device)) or None,
         currency=site.economics.currency,
+        tops="|".join(sorted(d.id for d in devices if d.kind in PRODUCERS and d.parent is None)),
         open_findings=len(open_findings),
         worst=max((_SEVERITIES.index(finding.severity) + 1 for finding in open_findings), default=0),
         open_loss_kwh=sum(finding.loss_kwh or 0.0 for finding in open_findings),

@@ -99,7 +99,8 @@ class SiteWorker:
         now, unsettled = self._shop.clock(), self._shop.ledger.entries(self.site.id, UNSETTLED - 1)
         findings = [entry.finding for entry in unsettled if entry.finding.status == "open"]
         lag_s = now.timestamp() - (self._behind_since or now.timestamp())
-        return glance.site_status(self.site, now, findings, self._newest, lag_s)
+        devices = self._caught.devices.values() if self._caught else self.site.devices
+        return glance.site_status(self.site, devices, now, findings, self._newest, lag_s)
 
     def indices(self) -> list[LatestIndices]:
         return glance.latest_indices(self.site, self._caught, self._soiling) if self._caught else []

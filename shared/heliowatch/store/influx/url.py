@@ -12,7 +12,7 @@ _DEFAULT_PORT = 8086
 def influx_backend(scheme: str, rest: str, secret: str | None) -> InfluxBackend:
     if "3" in scheme:
         raise UserError(WHY_NOT_3)
-    address = _address(scheme, rest, secret)
+    address = parse_address(scheme, rest, secret)
     if "2" not in scheme:
         if address.secret and not address.user:
             raise UserError(
@@ -31,7 +31,7 @@ def influx_backend(scheme: str, rest: str, secret: str | None) -> InfluxBackend:
     return InfluxBackend(Server2(address))
 
 
-def _address(scheme: str, rest: str, secret: str | None) -> Address:
+def parse_address(scheme: str, rest: str, secret: str | None) -> Address:
     version_2 = "2" in scheme
     form = f"{scheme}://host:8086/bucket?org=NAME" if version_2 else f"{scheme}://[user@]host:8086/database"
 
