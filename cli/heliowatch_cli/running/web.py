@@ -21,6 +21,7 @@ from heliowatch_cli.running.health import health_router
 from heliowatch_cli.running.lifetime import together
 from heliowatch_cli.running.local_only import LocalOnly
 from heliowatch_cli.running.status import ANSWER_S, Ask, Status, own_status
+from heliowatch_cli.upload import FileImporter
 from heliowatch_ingest.http import gateway_router
 
 LAST_REQUESTS_S = 2  # How long requests may go on after the signal to stop; within the supervisor's grace.
@@ -76,7 +77,8 @@ async def serve_http(
 ) -> None:
     """Run the service and answer on `listener` until cancelled. others: also reported in its health."""
     if name == "api":
-        app = create_app(plant, store, mqtt_port=BrokerAddress.parse(settings.bus_url).port)
+        mqtt_port = BrokerAddress.parse(settings.bus_url).port
+        app = create_app(plant, store, mqtt_port=mqtt_port, importer=FileImporter(plant, store))
     else:
         app = FastAPI(openapi_url=None, redirect_slashes=False)
         answer_errors(app)

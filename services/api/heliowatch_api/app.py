@@ -1,15 +1,19 @@
 """The REST API and the web page, as one application."""
 
+import importlib
+import pkgutil
 from importlib.metadata import version
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 
 from heliowatch.clock import Clock, wall_clock
 from heliowatch.plant import Plant
 from heliowatch.store import Store
-from heliowatch_api import page, problems
+from heliowatch_api import problems, routes
 from heliowatch_api.fleet import Fleet
-from heliowatch_api.routes import findings, indices, readings, rejects, sites
+from heliowatch_api.routes.imports import Importer
+from heliowatch_api.same_site import refuse_cross_site_changes
+from heliowatch_api.web import device_pages, finding_pages, service_pages, site_pages
 
 _DESCRIPTION = """\
 What is wrong in a solar plant, where, since when and what it costs.
@@ -19,20 +23,34 @@ Ranges include `start` and exclude `end`. Times carry the site's offset. Errors 
 """
 
 
-def create_app(plant: Plant, store: Store, clock: Clock = wall_clock, *, mqtt_port: int = 1883) -> FastAPI:
-    """mqtt_port: the broker's, for the page to show how to send a first reading."""
+def create_app(
+    plant: Plant,
+    store: Store,
+    clock: Clock = wall_clock,
+    *,
+    mqtt_port: int = 1883,
+    importer: Importer | None = None,
+) -> FastAPI:
+    """mqtt_port: the broker's, for the page to show how to send a first reading.
+
+    importer: reads uploaded files, which is another service's work. Without it, uploads are refused.
+    """
     app = FastAPI(
         title="Heliowatch",
         version=version("heliowatch"),
         description=_DESCRIPTION,
+        docs_url=None,
         redoc_url=None,
         responses=problems.DOCUMENTED,
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.fleet = Fleet(plant, store, clock)
     app.state.mqtt_port = mqtt_port
+    app.state.importer = importer
     problems.answer_errors(app)
-    app.include_router(page.router)
-    for routes in (sites, readings, indices, findings, rejects):
-        app.include_router(routes.router, prefix="/api/v1")
+    for pages in (finding_pages, site_pages, device_pages, service_pages):
+        app.include_router(pages.router)
+    for module in pkgutil.iter_modules(routes.__path__):
+        router = importlib.import_module(f"{routes.__name__}.{module.name}").router
+        app.include_router(router, prefix="/api/v1", dependencies=[Depends(refuse_cross_site_changes)])
     return app

@@ -7,12 +7,14 @@ from fastapi import Depends, HTTPException, Request
 
 from heliowatch.clock import Clock
 from heliowatch.finding import Finding
-from heliowatch.plant import Plant
+from heliowatch.plant import Plant, Site
 from heliowatch.store import Store
+from heliowatch_api.site_view import SiteView
 
 
 class Fleet:
     def __init__(self, plant: Plant, store: Store, clock: Clock) -> None:
+        self.plant = plant
         self.store = store
         self.clock = clock
         self.listed = {site.id: site for site in plant.sites}
@@ -27,6 +29,13 @@ class Fleet:
     def zones(self, site: str | None) -> set[tzinfo]:
         """Those in which a time of this site, or else of any site, may be meant."""
         return set(map(self.zone, self.listed if site is None else [site])) or {UTC}
+
+    def view(self, site: str) -> SiteView:
+        """Nothing is worked out for a site that is not listed, so its place is never used."""
+        entry = self.listed.get(site) or Site.model_construct(
+            id=site, latitude=0, longitude=0, timezone="UTC"
+        )
+        return SiteView(entry, self.store, self.clock())
 
     def local(self, site: str, moment: datetime) -> datetime:
         return moment.astimezone(self.zone(site))
@@ -44,10 +53,10 @@ async def _fleet(request: Request) -> Fleet:
 TheFleet = Annotated[Fleet, Depends(_fleet)]
 
 
-def _known_site(site: str, fleet: TheFleet) -> str:
+def known_site(site: str, fleet: TheFleet) -> str:
     if site not in fleet.listed and site not in fleet.store.sites():
         raise HTTPException(404, f"The site {site!r} is not in the plant file, and has sent no reading.")
     return site
 
 
-KnownSite = Annotated[str, Depends(_known_site)]
+KnownSite = Annotated[str, Depends(known_site)]

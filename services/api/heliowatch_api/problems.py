@@ -36,6 +36,14 @@ def bad_parameter(name: str, why: str) -> HTTPException:
     return HTTPException(HTTPStatus.UNPROCESSABLE_ENTITY, f"{name}: {why}")
 
 
+def faults_of(error: RequestValidationError) -> str:
+    """The value itself is left out: it could be a key that was sent in the wrong place."""
+    return " ".join(
+        f"{next((part for part in fault['loc'][1:] if isinstance(part, str)), 'body')}: {fault['msg']}."
+        for fault in error.errors()
+    )
+
+
 def answer_errors(app: FastAPI) -> None:
     @app.exception_handler(HTTPException)
     async def refused(request: Request, error: HTTPException) -> JSONResponse:
@@ -46,12 +54,7 @@ def answer_errors(app: FastAPI) -> None:
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> JSONResponse:
-        # The value itself is left out: it could be a key that was sent in the wrong place.
-        faults = (
-            f"{next((part for part in fault['loc'][1:] if isinstance(part, str)), 'body')}: {fault['msg']}."
-            for fault in error.errors()
-        )
-        return _problem(HTTPStatus.UNPROCESSABLE_ENTITY, " ".join(faults))
+        return _problem(HTTPStatus.UNPROCESSABLE_ENTITY, faults_of(error))
 
     @app.exception_handler(UserError)
     async def cannot_work(_: Request, error: UserError) -> JSONResponse:

@@ -47,7 +47,7 @@ class Production:
 
 
 def production(view: SiteView, days: Days, device: str | None = None, *, whole: bool = False) -> Production:
-    """Of the site and its devices, or of a device and its strings. whole: every day and string, at any cost."""
+    """Of the site and its devices, or of a device and its strings. whole: with every day and string."""
     rows = view.daily(days, device)
     figures = drawn(by_day.energy(rows, days), by_day.performance_ratio(rows, days))
     if device:

@@ -19,7 +19,7 @@ _SPACE_FOR_PLUS = re.compile(r"(.*\d[T ]\d[\d:.,]*) (\d\d(?::?\d\d)?)")
 
 
 @dataclass(frozen=True, slots=True)
-class _Range:
+class Range:
     start: Annotated[str | None, Query(description=f"Included. {_FORMS}.")] = None
     end: Annotated[str | None, Query(description="Excluded. Written as `start` is.")] = None
 
@@ -30,7 +30,7 @@ class _Range:
         return start, end
 
 
-TimeRange = Annotated[_Range, Depends()]
+TimeRange = Annotated[Range, Depends()]
 
 
 def refuse_reversed(start: date | None, end: date | None) -> None:

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from statistics import fmean
 
 from heliowatch.economics import money
 from heliowatch.finding import Finding
 from heliowatch_api import wording
-from heliowatch_api.site_view import Days, SiteView
+from heliowatch_api.site_view import SiteView
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,22 +17,12 @@ class Case:
     view: SiteView
 
     @property
-    def money(self) -> float | None:
-        """At the mean price of its days; None where the loss or the price is unknown."""
-        finding, prices = self.finding, self.view.site.economics.price_per_kwh
-        if finding.loss_kwh is None or prices is None:
-            return None
-        first, last = sorted(map(self.view.day_of, (finding.start, finding.end or finding.last_seen)))
-        return finding.loss_kwh * fmean(prices[day.month - 1] for day in Days(first, last).every())
-
-    @property
     def currency(self) -> str:
         return self.view.site.economics.currency
 
     @property
     def fact(self) -> str:
-        fact, _ = self._parts
-        return fact
+        return self._parts[0]
 
     @property
     def advice(self) -> str:
@@ -43,26 +32,30 @@ class Case:
     @property
     def _parts(self) -> tuple[str, str]:
         """A summary ends in a colon and what to do. A colon in a name comes before that."""
-        fact, colon, advice = self.finding.summary.rpartition(": ")
-        names = (self.view.label(self.finding.device), self.view.site.label)
-        if not colon or any(
-            ": " in name and name not in fact for name in names if name in self.finding.summary
-        ):
-            return self.finding.summary, ""
+        summary, name = self.finding.summary, self.view.label(self.finding.device)
+        fact, colon, advice = summary.rpartition(": ")
+        if not colon or (name in summary and name not in fact):
+            return summary, ""
         return f"{fact}.", advice
 
 
 def by_cost(cases: Iterable[Case]) -> list[Case]:
-    """Dearest first. A critical one whose cost cannot be known may be the dearest of all."""
+    """What needs action before what is only shown, and then the dearest first.
+
+    A critical one whose cost cannot be known may be the dearest of all.
+    """
     cases = list(cases)
     lossy = [case for case in cases if case.finding.loss_kwh]
-    in_money = all(case.money is not None for case in lossy) and len({case.currency for case in lossy}) == 1
+    in_money = (
+        all(case.finding.loss_money is not None for case in lossy)
+        and len({case.currency for case in lossy}) == 1
+    )
 
-    def order(case: Case) -> tuple[bool, float, bool, float]:
+    def order(case: Case) -> tuple[bool, bool, float, float]:
         finding = case.finding
-        cost = (case.money if in_money else finding.loss_kwh) or 0
+        cost = (case.finding.loss_money if in_money else finding.loss_kwh) or 0
         unknown = finding.loss_kwh is None and finding.severity == "critical"
-        return not unknown, -cost, finding.severity == "info", finding.start.timestamp()
+        return finding.severity == "info", not unknown, -cost, finding.start.timestamp()
 
     return sorted(cases, key=order)
 
@@ -71,9 +64,9 @@ def total_cost(cases: Sequence[Case]) -> tuple[str, str]:
     """The energy lost, and its worth in each currency; that is empty where no price is known."""
     sums: dict[str, float] = {}
     for case in cases:
-        if (amount := case.money) is not None:
+        if (amount := case.finding.loss_money) is not None:
             sums[case.currency] = sums.get(case.currency, 0) + amount
-    unpriced = any(case.finding.loss_kwh and case.money is None for case in cases)
+    unpriced = any(case.finding.loss_kwh and case.finding.loss_money is None for case in cases)
     worth = " + ".join(money(amount, currency) for currency, amount in sums.items())
     kwh = wording.energy(sum(case.finding.loss_kwh or 0 for case in cases))
     return kwh, f"over {worth}" if worth and unpriced else worth

@@ -62,6 +62,10 @@ class Days:
     first: date
     last: date
 
+    @classmethod
+    def up_to(cls, last: date, count: int) -> "Days":
+        return cls(last - DAY * (count - 1), last)
+
     @property
     def count(self) -> int:
         return (self.last - self.first).days + 1
@@ -115,6 +119,11 @@ class SiteView:
 
     def midnight(self, day: date) -> datetime:
         return datetime.combine(day, time(), self.site.zone).astimezone(UTC)
+
+    def span(self, days: Days) -> tuple[datetime, datetime]:
+        """For an axis: from their start to their end, but not far into the future."""
+        start = self.midnight(days.first)
+        return self.local(start), self.local(min(self.midnight(days.end), max(self.now, start) + DAY / 24))
 
     def daily(self, days: Days, device: str | None, string: int | None = None) -> list[Daily]:
         """The rows of one unit; of the site itself without a device."""

@@ -1,9 +1,13 @@
 """Times and amounts as the page says them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import UTC, date, datetime, timedelta
 
+from heliowatch.fields import spec
+
 _FIELDS = {
+    "p_ac": "AC power",
+    "p_dc": "DC power",
     "poa_global": "Irradiance in plane",
     "ghi": "Horizontal irradiance",
     "temp_air": "Air temperature",
@@ -11,8 +15,6 @@ _FIELDS = {
     "relative_humidity": "Humidity",
     "wind_speed": "Wind",
     "precipitation": "Rain",
-    "p_ac": "AC power",
-    "p_dc": "DC power",
     "v_dc": "DC voltage",
     "i_dc": "DC current",
     "energy_total": "Lifetime energy",
@@ -27,6 +29,8 @@ _FIELDS = {
     "temp_ref": "Temperature, clean module",
     "soiling_ratio": "Soiling ratio",
 }
+_UNITS_OF_FACTS = {"pct_per_day": "% a day", "pct": "%", "a": "A", "c": "°C", "s": "s", "kwh": "kWh"}
+_RANKS = {field: rank for rank, field in enumerate(_FIELDS)}
 _NUMBERED = {"i_string": "String {} current", "v_string": "String {} voltage", "temp_module": "Probe {}"}
 
 
@@ -51,7 +55,7 @@ def duration(start: datetime, end: datetime) -> str:
 
 def energy(kwh: float) -> str:
     if abs(kwh) >= 9999.5:
-        return f"{kwh / 1000:,.1f} MWh"
+        return f"{kwh / 1000:,.{0 if abs(kwh) >= 999_950 else 1}f} MWh"
     if abs(kwh) >= 0.9995:
         return f"{kwh:,.{0 if abs(kwh) >= 99.95 else 1}f} kWh"
     return f"{round(kwh * 1000)} Wh"
@@ -75,6 +79,10 @@ def percent(share: float, digits: int = 1) -> str:
     return f"{round(100 * share, digits) + 0:.{digits}f} %"
 
 
+def ratio(value: float) -> str:
+    return f"{value:.2f}"
+
+
 def maybe(say: Callable[..., str], value: object, *more: object) -> str:
     """A dash for what is not known."""
     return "–" if value is None else say(value, *more)
@@ -84,8 +92,8 @@ def day(when: date) -> str:
     return f"{when.day} {when:%b %Y}"
 
 
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def plural(count: int, noun: str, nouns: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else nouns or f'{noun}s'}"
 
 
 def title(name: str) -> str:
@@ -98,3 +106,34 @@ def field_name(field: str) -> str:
     if index.isdecimal() and stem in _NUMBERED:
         return _NUMBERED[stem].format(index)
     return _FIELDS.get(field, field)
+
+
+def field_order(field: str) -> tuple[int, str, int, str]:
+    """Known fields first, and string 2 before string 10."""
+    stem = field.rstrip("0123456789")
+    return _RANKS.get(field, len(_RANKS) + (spec(field) is None)), stem, len(field), field
+
+
+def field_value(field: str, value: float) -> str:
+    known = spec(field)
+    return measure(value, known.unit) if known and known.unit else f"{value:,.6g}"
+
+
+def main_value(fields: Mapping[str, float]) -> str:
+    """The one that says most of a device, such as its power."""
+    field = min(fields, key=field_order, default=None)
+    if field is None:
+        return ""
+    return field_value(field, fields[field]) + (
+        "" if field in ("p_ac", "p_dc") else f" · {field_name(field)}"
+    )
+
+
+def fact(name: str, value: str | float) -> tuple[str, str]:
+    """A piece of a finding's evidence, whose name ends in its unit, as a label and a value."""
+    if isinstance(value, bool):
+        return title(name), "Yes" if value else "No"
+    if isinstance(value, str):
+        return title(name), _FIELDS.get(value) or title(value)
+    suffix = next((suffix for suffix in _UNITS_OF_FACTS if name.endswith(f"_{suffix}")), "")
+    return title(name.removesuffix(f"_{suffix}")), measure(value, _UNITS_OF_FACTS.get(suffix, ""))

@@ -36,6 +36,12 @@ def of_string(view: SiteView, device: str, string: int, days: Days, *, voltage: 
     return Comparison(quantity, unit, own, "Other strings (median)", _median(used))
 
 
+def of_probe(view: SiteView, device: str, probe: int, days: Days) -> Comparison:
+    probes = course(view, device, days).numbered("temp_module")
+    own = probes.pop(probe, {})
+    return Comparison("Temperature", "°C", own, "Other probes (median)", _median(probes.values()))
+
+
 def of_device(view: SiteView, device: str, days: Days, *, voltage: bool, peers: bool = True) -> Comparison:
     own = course(view, device, days)
     choices: list[tuple[str, str, Callable[[Course], Points]]] = [

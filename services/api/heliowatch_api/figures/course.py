@@ -5,11 +5,13 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Literal
 
+from heliowatch.reading import Reading
 from heliowatch_api.figures.figure import Points
 from heliowatch_api.site_view import Days, SiteView
 
 _STEPS = [timedelta(minutes=minutes) for minutes in (1, 5, 15, 30, 60)]
 _MOST_STEPS = 800  # About one for each pixel.
+_MOST_DAYS = 400
 LONGEST_DAYS = 33
 """What hourly steps cover. A longer range is drawn from one value a day, and so costs no more."""
 
@@ -59,17 +61,23 @@ class Course:
         }
 
 
-def course(
-    view: SiteView, device: str, days: Days, of: Literal["readings", "samples"] = "readings"
-) -> Course:
-    """Past `LONGEST_DAYS`, the first reading after each noon."""
+Source = Literal["readings", "samples"]
+
+
+def steps(view: SiteView, device: str, days: Days, of: Source = "readings") -> list[Reading]:
+    """Means; or past `LONGEST_DAYS`, the first reading after each noon."""
     start, end = view.midnight(days.first), view.midnight(days.end)
     if days.count > LONGEST_DAYS:
-        step = timedelta(days=-(-days.count // _MOST_STEPS))
-        start += timedelta(hours=12)
-    else:
-        step = next(step for step in _STEPS if (end - start) / step <= _MOST_STEPS)
+        every = days.every(-(-days.count // _MOST_DAYS))
+        edges = [view.midnight(day) + timedelta(hours=12) for day in (*every, days.end)]
+        return view.history.resampled(view.site.id, device, edges, of=of, first=True)
+    step = next(step for step in _STEPS if (end - start) / step <= _MOST_STEPS)
     edges = [start + step * index for index in range(-((start - end) // step) + 1)]
-    found = view.history.resampled(view.site.id, device, edges, of=of, first=days.count > LONGEST_DAYS)
+    return view.history.resampled(view.site.id, device, edges, of=of)
+
+
+def course(view: SiteView, device: str, days: Days, of: Source = "readings") -> Course:
     # By the clock on the wall, as the axis is. Of the hour that repeats, the later is drawn.
-    return Course({view.local(one.ts).replace(tzinfo=None): one.fields for one in found})
+    return Course(
+        {view.local(one.ts).replace(tzinfo=None): one.fields for one in steps(view, device, days, of)}
+    )

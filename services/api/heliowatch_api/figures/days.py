@@ -24,16 +24,9 @@ from heliowatch_api.site_view import Days, SiteView
 _MOST_UNITS = 40
 _ROW_PX, _FRAME_PX = 19, 70
 _LONGEST_LABEL = 34
-# Sound units scatter by 2 % or so, which must stay quiet. At 0.7, a unit is plainly broken.
-_R_LOW, _R_HIGH = 0.7, 1.1
-_R_SCALE = [
-    [0, "--heat-3"],
-    [0.4, "--heat-2"],
-    [0.6, "--heat-1"],
-    [0.72, "--heat-0"],
-    [0.8, "--heat-0"],
-    [1, "--subject"],
-]
+# Sound units lie within 4 % or so of the best, which must stay quiet. At 0.7, a unit is plainly broken.
+_R_LOW, _R_HIGH = 0.7, 1
+_R_SCALE = [[0, "--heat-3"], [0.45, "--heat-2"], [0.73, "--heat-1"], [0.88, "--heat-0"], [1, "--heat-0"]]
 
 
 def column(rows: Iterable[Daily], name: str, times: float = 1) -> Points:
@@ -58,7 +51,7 @@ def performance_ratio(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks]
         "Performance ratio by day",
         "%",
         [line("Performance ratio", column(rows, "performance_ratio", 100))],
-        note="Energy as a share of what the nameplate would give in that light.",
+        note="Against the nameplate, in that light.",
         span=around(days),
         shapes=shapes,
         from_zero=False,
@@ -70,7 +63,7 @@ def r_ratio(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks] = ()) -> 
         "Against its peers, by day",
         "R ratio",
         [line("R ratio", column(rows, "r_ratio"))],
-        note="At 1 it gives what its peers give.",
+        note="1 is the best of its peers.",
         span=around(days),
         shapes=[*shapes, level(1)],
         from_zero=False,
@@ -101,7 +94,7 @@ def heat_map(view: SiteView, rows: Iterable[Daily], dates: Sequence[date], what:
     shown = units[:_MOST_UNITS]
     one_device = what == "strings" and len({device for device, _ in units}) == 1
     labels = [f"String {string}" if one_device else view.label(device, string) for device, string in shown]
-    note = "At 1 a unit gives what its peers give; red is less, and blank is unknown. Weakest first."
+    note = "Each against the best of its peers that day. Weakest first; blank is unknown."
     if len(units) > len(shown):
         note += f" These are the {len(shown)} weakest of {len(units):,}."
     if len(dates) > 1 and (step := (dates[1] - dates[0]).days) > 1:
@@ -132,7 +125,7 @@ def heat_map(view: SiteView, rows: Iterable[Daily], dates: Sequence[date], what:
     layout = {
         "height": _FRAME_PX + _ROW_PX * max(len(shown), 5),
         "xaxis": {"type": "date", "tickformat": "%-d %b\n%Y", "showline": False},
-        "yaxis": {"type": "category", "autorange": "reversed", "showgrid": False, **names},
+        "yaxis": {"type": "category", "autorange": "reversed", "showgrid": False, "ticks": "", **names},
     }
     return Figure(title=f"R ratio of the {what}", note=note, data=[cells], layout=layout)
 

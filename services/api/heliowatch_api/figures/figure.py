@@ -22,11 +22,16 @@ LOSS_SCALE = [[0, "--heat-1"], [0.4, "--heat-2"], [1, "--heat-3"]]
 
 _GAP_STEPS = 2.5  # One missed reading is bridged, and more break the line.
 _FEW_POINTS = 45
+_TICKS = [  # By the milliseconds from one tick to the next.
+    {"dtickrange": [None, 86_399_999], "value": "%H:%M\n%a %-d %b"},
+    {"dtickrange": [86_400_000, 14 * 86_400_000], "value": "%-d %b\n%Y"},
+    {"dtickrange": ["M1", None], "value": "%b\n%Y"},
+]
 
 
 class Figure(BaseModel):
     title: str
-    note: str = Field("", description="How to read it.")
+    note: str = Field(default="", description="How to read it.")
     data: list[Marks] = Field(description="Traces for plotly.js. Times are site time, without an offset.")
     layout: Marks = Field(description="For plotly.js. A colour such as `--subject` is a CSS variable.")
 
@@ -126,8 +131,7 @@ def over_time(
     x: Marks = {"type": "date", "hoverformat": "%a %-d %b %Y" + ("" if by_day else " %H:%M")}
     if span:
         x["range"] = [stamp(edge) for edge in span]
-    if by_day:
-        x["tickformat"] = "%-d %b\n%Y"
+    x["tickformatstops"] = _TICKS
     y = axis(unit, rangemode="tozero" if from_zero else "normal")
     layout = {"xaxis": x, "yaxis": y, "shapes": list(shapes), "hovermode": "x unified"}
     return Figure(title=title, note=note, data=data, layout=layout | {"showlegend": len(data) > 1})

@@ -5,12 +5,15 @@ from typing import Any
 
 from heliowatch import fields
 from heliowatch.finding import Finding
+from heliowatch.outlook.cleaning import CleaningPlan
 from heliowatch_api.figures import comparison
 from heliowatch_api.figures import days as by_day
 from heliowatch_api.figures.comparison import Comparison
 from heliowatch_api.figures.course import course
 from heliowatch_api.figures.figure import Figure, Marks, area, band, drawn, line, mark, over_time
+from heliowatch_api.figures.probes import temperature_map
 from heliowatch_api.figures.shade import shade_map
+from heliowatch_api.figures.soiling import cost_by_date
 from heliowatch_api.site_view import DAY, Days, SiteView
 from heliowatch_api.wording import field_name
 
@@ -29,15 +32,25 @@ def proof(view: SiteView, finding: Finding) -> list[Figure]:
         day = view.day_of(finding.last_seen)
         shaded = _hours(view, finding, Days(day, day), _shaded_hours(view, finding))
         return drawn(shade_map(view, [finding]), shaded)
-    if cause in ("station", "sensor_drift") or finding.kind in ("low_performance_ratio", "cleaning_due"):
+    if finding.kind == "cleaning_due":
+        return _plan(view, finding)
+    if cause in ("station", "sensor_drift") or finding.kind == "low_performance_ratio":
         return drawn(_days(view, finding))
     start, end = view.day_of(finding.start), view.day_of(finding.end or view.now)
     days = Days(start - DAY, max(start, min(start + DAY, end)))
     hours = _hours(view, finding, days, _period(view, finding))
-    if finding.kind in ("silent", "sensor_fault", "hot_spot") or _is_voltage(finding):
+    if finding.kind == "hot_spot" and finding.device:
+        return drawn(hours, temperature_map(view, finding.device, days))
+    if finding.kind in ("silent", "sensor_fault") or _is_voltage(finding):
         return drawn(hours)
     daily = _days(view, finding)
     return drawn(daily, hours) if cause in _SUBTLE and end - start >= _ROW_OF_DAYS else drawn(hours, daily)
+
+
+def _plan(view: SiteView, finding: Finding) -> list[Figure]:
+    """The plan is today's, and says nothing of a wash that was due earlier."""
+    plan = view.current(CleaningPlan) if finding.status == "open" else None
+    return drawn(cost_by_date(plan, view.site.economics.currency) if plan else None, _days(view, finding))
 
 
 def _is_voltage(finding: Finding) -> bool:
@@ -63,13 +76,14 @@ def _hours(view: SiteView, finding: Finding, days: Days, shapes: list[Marks]) ->
         return None
     pair = _compare(view, finding, device, days).readable()
     name = f"String {finding.string}" if finding.string else view.label(device)
-    end = min(view.midnight(days.end), max(view.now, finding.start) + timedelta(hours=1))
+    if finding.kind == "hot_spot":
+        name = f"Probe {finding.evidence.get('probe')}"
     return over_time(
         pair.quantity + (" on a shaded day" if days.count == 1 else " around the start"),
         pair.unit,
         [area(pair.against, pair.reference or {}), line(name, pair.own)],
         note="" if finding.device else f"Of {name}, for one.",
-        span=(view.local(view.midnight(days.first)), view.local(end)),
+        span=view.span(days),
         shapes=shapes,
     )
 
@@ -78,6 +92,8 @@ def _compare(view: SiteView, finding: Finding, device: str, days: Days) -> Compa
     field = str(finding.evidence.get("field"))
     if known := fields.spec(field):
         return Comparison(field_name(field), known.unit, course(view, device, days).field(field))
+    if isinstance(probe := finding.evidence.get("probe"), int):
+        return comparison.of_probe(view, device, probe, days)
     if finding.string:
         return comparison.of_string(view, device, finding.string, days, voltage=_is_voltage(finding))
     # When the whole site stops, so do the peers.

@@ -79,14 +79,14 @@ def shade_map(view: SiteView, findings: Iterable[Finding]) -> Figure | None:
             "text": [text(name) for _, name in cells.values()],
             "customdata": [azimuth % 360 for azimuth, _ in cells],
             "marker": {"symbol": "square", "size": 10, "color": losses, "colorbar": bar, **scale},
-            "hovertemplate": "%{text}<br>%{marker.color} % lost with the sun at %{customdata}°, %{y}° up<extra></extra>",
+            "hovertemplate": "%{text}: %{marker.color} %<br>Sun at %{customdata}°, %{y}° up<extra></extra>",
         }
     )
     ticks = range(left, left + 361, 45)
     compass = {"tickvals": list(ticks), "ticktext": [_COMPASS[tick // 45 % 8] for tick in ticks]}
     return Figure(
         title="Shade on the sun's path",
-        note="Coloured where the sun stood while output was lost. The obstacle is in that direction.",
+        note="Where the sun stood while output was lost.",
         data=data,
         layout={
             "xaxis": {"range": [left, left + 360], "showgrid": True, **compass},

@@ -7,6 +7,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from heliowatch.indices import Daily, Sample
+from heliowatch_api import examples
 from heliowatch_api.fleet import KnownSite, TheFleet
 from heliowatch_api.paging import Page, Paging, Place
 from heliowatch_api.query_time import TimeRange, refuse_reversed
@@ -14,7 +15,7 @@ from heliowatch_api.query_time import TimeRange, refuse_reversed
 router = APIRouter(tags=["indices"])
 
 
-@router.get("/sites/{site}/samples")
+@router.get("/sites/{site}/samples", responses=examples.page_of(examples.SAMPLE))
 def list_samples(
     fleet: TheFleet, site: KnownSite, times: TimeRange, paging: Paging, device: str | None = None
 ) -> Page[Sample]:
@@ -29,7 +30,7 @@ def list_samples(
     return Page(items=[replace(sample, ts=fleet.local(site, sample.ts)) for sample in samples], next=cursor)
 
 
-@router.get("/sites/{site}/daily")
+@router.get("/sites/{site}/daily", responses=examples.page_of(examples.DAILY))
 def list_daily(
     fleet: TheFleet,
     site: KnownSite,

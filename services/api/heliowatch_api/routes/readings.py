@@ -1,15 +1,17 @@
 """A device's readings."""
 
-from datetime import tzinfo
-from typing import Self
+from datetime import datetime, tzinfo
+from itertools import islice
+from typing import Annotated, Self
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Query
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from heliowatch.reading import Reading, TimeSource
 from heliowatch_api.fleet import KnownSite, TheFleet
 from heliowatch_api.paging import Page, Paging
 from heliowatch_api.query_time import TimeRange
+from heliowatch_api.steps import Every, in_steps
 
 router = APIRouter(tags=["readings"])
 
@@ -38,13 +40,26 @@ class FlatReading(BaseModel):
 
 @router.get("/sites/{site}/devices/{device}/readings")
 def list_readings(
-    fleet: TheFleet, site: KnownSite, device: str, times: TimeRange, paging: Paging
+    fleet: TheFleet,
+    site: KnownSite,
+    device: str,
+    times: TimeRange,
+    paging: Paging,
+    every: Annotated[
+        Every | None,
+        Query(
+            description="One reading a step of site time, at its start. `energy`, `interval_s` and "
+            "`precipitation` are sums, counters keep their highest value, and all else is a mean."
+        ),
+    ] = None,
 ) -> Page[FlatReading]:
     """Oldest first."""
     zone = fleet.zone(site)
-    readings, cursor = paging.of_range(
-        lambda start, end, limit: fleet.store.readings(site, device, start=start, end=end, limit=limit),
-        lambda reading: (reading.ts, ""),
-        *times.in_zones([zone]),
-    )
+
+    def fetch(start: datetime | None, end: datetime | None, limit: int) -> list[Reading]:
+        if every:
+            return list(islice(in_steps(fleet.store, site, device, zone, every, start, end), limit))
+        return fleet.store.readings(site, device, start=start, end=end, limit=limit)
+
+    readings, cursor = paging.of_range(fetch, lambda reading: (reading.ts, ""), *times.in_zones([zone]))
     return Page(items=[FlatReading.of(reading, zone) for reading in readings], next=cursor)

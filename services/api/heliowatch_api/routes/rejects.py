@@ -6,6 +6,7 @@ from dataclasses import replace
 from fastapi import APIRouter
 
 from heliowatch.reading import Reject
+from heliowatch_api import examples
 from heliowatch_api.fleet import TheFleet
 from heliowatch_api.paging import Page, Paging
 from heliowatch_api.query_time import TimeRange
@@ -13,7 +14,7 @@ from heliowatch_api.query_time import TimeRange
 router = APIRouter(tags=["readings"])
 
 
-@router.get("/rejects")
+@router.get("/rejects", responses=examples.page_of(examples.REJECT))
 def list_rejects(
     fleet: TheFleet, times: TimeRange, paging: Paging, site: str | None = None, device: str | None = None
 ) -> Page[Reject]:

@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field
 from heliowatch.fields import kind_from_fields
 from heliowatch.plant import DeviceKind
 from heliowatch.reading import Reading
+from heliowatch_api import examples
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.paging import Page, Paging
 from heliowatch_api.routes.readings import FlatReading
@@ -39,20 +40,24 @@ class Device(BaseModel):
     latest: FlatReading | None = Field(description="Null until it has sent a reading.")
 
 
-@router.get("/sites")
+_SITE = Site(id=examples.SITE, listed=True, latitude=-33.04, longitude=-71.49, timezone="America/Santiago")
+_DEVICE = Device(id="inv-1", site=examples.SITE, listed=True, kind="inverter", peak_w=100_000, latest=None)
+
+
+@router.get("/sites", responses=examples.page_of(_SITE))
 def list_sites(fleet: TheFleet, paging: Paging) -> Page[Site]:
     """By id."""
     ids, cursor = paging.of_ids(fleet.site_ids())
     return Page(items=[get_site(fleet, id) for id in ids], next=cursor)
 
 
-@router.get("/sites/{site}")
+@router.get("/sites/{site}", responses=examples.reply(_SITE))
 def get_site(fleet: TheFleet, site: KnownSite) -> Site:
     entry = fleet.listed.get(site)
     return Site.model_validate({**dict(entry or ()), "id": site, "listed": entry is not None})
 
 
-@router.get("/sites/{site}/devices")
+@router.get("/sites/{site}/devices", responses=examples.page_of(_DEVICE))
 def list_devices(
     fleet: TheFleet, site: KnownSite, paging: Paging, kind: DeviceKind | None = None
 ) -> Page[Device]:
@@ -62,7 +67,7 @@ def list_devices(
     return Page(items=[devices[id] for id in ids], next=cursor)
 
 
-@router.get("/sites/{site}/devices/{device}")
+@router.get("/sites/{site}/devices/{device}", responses=examples.reply(_DEVICE))
 def get_device(fleet: TheFleet, site: KnownSite, device: str) -> Device:
     devices = _devices(fleet, site, fleet.store.readings(site, device, limit=1, newest_first=True))
     if device not in devices:

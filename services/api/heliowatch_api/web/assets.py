@@ -5,14 +5,15 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-EMPTY_STYLE = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
-"""For a security policy: plotly adds an empty style element, and fills it through the object model."""
+EMPTY_STYLE = "'unsafe-hashes' 'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
+"""For a security policy: plotly adds empty style elements and attributes, then fills them by script."""
 
 
 def _folder(package: str) -> Path:
     """Found without importing it, which for plotly would cost memory."""
     spec = find_spec(package)
-    assert spec and spec.origin, f"{package} is not installed"  # noqa: PT018
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError(f"No module named {package!r}")
     return Path(spec.origin).parent
 
 

@@ -8,7 +8,11 @@ from dataclasses import dataclass
 from markupsafe import Markup
 
 from heliowatch.finding import Finding
+from heliowatch.outlook.performance import PerformanceReport
+from heliowatch_api.dirt import Dirt, dirt
 from heliowatch_api.figures.figure import Figure
+from heliowatch_api.figures.performance import performance_figures
+from heliowatch_api.figures.probes import latest_temperature_maps
 from heliowatch_api.figures.proof import proof
 from heliowatch_api.figures.shade import shade_map
 from heliowatch_api.production import Production, production
@@ -29,6 +33,10 @@ class _Chapter:
     proofs: dict[str, list[Figure]]
     production: Production
     shade: Figure | None
+    dirt: Dirt
+    performance: PerformanceReport | None
+    performance_figures: list[Figure]
+    temperature_maps: list[Figure]
 
 
 def report(sites: Sequence[tuple[SiteView, Sequence[Finding]]]) -> str:
@@ -48,10 +56,7 @@ def report(sites: Sequence[tuple[SiteView, Sequence[Finding]]]) -> str:
 
 
 def _chapter(view: SiteView, findings: Sequence[Finding]) -> _Chapter:
-    # What needs action first, as on the first page.
-    cases = sorted(
-        by_cost(Case(one, view) for one in findings), key=lambda case: case.finding.severity == "info"
-    )
+    cases = by_cost(Case(finding, view) for finding in findings)
     lasting, ended = (
         [case for case in cases if case.finding.status == status] for status in ("open", "closed")
     )
@@ -60,8 +65,18 @@ def _chapter(view: SiteView, findings: Sequence[Finding]) -> _Chapter:
     }
     first = min((row.date for row in view.history.daily(view.site.id, strings=False)), default=view.last_day)
     days = Days(min(first, view.last_day), view.last_day)
+    performance = view.current(PerformanceReport)
     return _Chapter(
-        view, lasting, ended, proofs, production(view, days, whole=True), shade_map(view, findings)
+        view,
+        lasting,
+        ended,
+        proofs,
+        production(view, days, whole=True),
+        shade_map(view, [finding for finding in findings if finding.kind == "shading"]),
+        dirt(view),
+        performance,
+        performance_figures(performance) if performance else [],
+        latest_temperature_maps(view),
     )
 
 

@@ -8,9 +8,12 @@ import jinja2
 from markupsafe import Markup
 
 from heliowatch.economics import money
+from heliowatch.notices import telemetry_topic
+from heliowatch.outlook.stored import NOT_RUN
 from heliowatch_api import wording
 from heliowatch_api.figures.figure import Figure
 from heliowatch_api.ranking import total_cost
+from heliowatch_api.site_view import Days
 from heliowatch_api.web.assets import ASSETS, asset_url
 
 
@@ -40,6 +43,9 @@ templates = jinja2.Environment(
 templates.globals.update(
     say=wording,
     money=money,
+    Days=Days,
+    telemetry_topic=telemetry_topic,
+    not_run=NOT_RUN,
     total_cost=total_cost,
     asset=asset_url,
     plot_json=_plot_json,

@@ -1,0 +1,80 @@
+"""The API's uploads, through the reader of `heliowatch import`."""
+
+import os
+import re
+import shutil
+import tempfile
+import threading
+from pathlib import Path
+
+from heliowatch.clock import Clock, wall_clock
+from heliowatch.errors import UnavailableError, UserError
+from heliowatch.plant import Plant
+from heliowatch.store import Store
+from heliowatch_api.routes.imports import Imported, Upload
+from heliowatch_cli.file_options import chosen_site, require_sites
+
+_LONGEST_NAME = 60  # Characters of up to four bytes, in a file system's 255.
+
+
+class FileImporter:
+    def __init__(self, plant: Plant, store: Store, clock: Clock = wall_clock) -> None:
+        self._plant, self._store, self._clock = plant, store, clock
+        self._one_at_a_time = threading.Lock()  # Each takes a good part of a small machine's memory.
+
+    def __call__(self, upload: Upload) -> Imported:
+        with self._one_at_a_time, tempfile.TemporaryDirectory(prefix="heliowatch-") as name:
+            folder = Path(name)
+            result = self._read(upload, folder)
+
+        def plain(text: str) -> str:
+            return text.replace(f"{folder / 'sent'}{os.sep}", "").replace(f"{folder}{os.sep}", "")
+
+        problem = result.problem and plain(result.problem)
+        return result.model_copy(update={"account": plain(result.account), "problem": problem})
+
+    def _read(self, upload: Upload, folder: Path) -> Imported:
+        # The reader brings pandas, which a server that is sent no file never needs.
+        from heliowatch_ingest.files import FileReading, ReadOptions
+        from heliowatch_ingest.files.importing import store_frames
+        from heliowatch_ingest.files.ordering import in_time_order
+
+        path, mapping = folder / "sent" / _file_name(upload.name), folder / "mapping"
+        path.parent.mkdir()
+        with path.open("wb") as copy:
+            shutil.copyfileobj(upload.content, copy)
+        mapping.write_text(upload.mapping or "", "utf-8", "replace")
+        stored, proposed = 0, ""
+        try:
+            options = ReadOptions(
+                chosen_site(self._plant, upload.site),
+                self._plant,
+                upload.timezone,
+                upload.device,
+                mapping if upload.mapping else None,
+                upload.date_order,
+                upload.decimal,
+                self._clock,
+            )
+            file = FileReading(path, options)
+            proposed = file.mapping()
+            file.require_answers()
+            require_sites([file])
+            with in_time_order(file.frames()) as ordered:
+                if not upload.dry_run:
+                    stored, refusals = store_frames(
+                        ordered.frames(), self._store, self._clock, lambda _: None
+                    )
+                    for reason, _ in refusals.most_common(1):
+                        raise UserError(f"The store took {stored:,} readings and refused the rest: {reason}")
+        except UnavailableError:
+            raise
+        except UserError as error:
+            return Imported(stored=stored, account="", problem=str(error), mapping=proposed)
+        return Imported(stored=stored, account=file.account(), problem=None, mapping=proposed)
+
+
+def _file_name(given: str) -> str:
+    """It tells the reader the file's form and its device, but must not choose a folder."""
+    name = re.split(r"[/\\]", given)[-1]
+    return "".join(filter(str.isprintable, name))[-_LONGEST_NAME:].strip(". ") or "upload"

@@ -1,0 +1,132 @@
+"""What can be exported, as columns and rows, in bounded memory however long the range."""
+
+import pickle
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields
+from datetime import date, datetime, timedelta
+from functools import partial
+from itertools import chain
+from typing import Any, Literal, TypeVar
+
+from heliowatch.events import Event
+from heliowatch.finding import Finding
+from heliowatch.indices import Daily, Loss, Sample
+from heliowatch.reading import Reading, Reject
+from heliowatch_api.fleet import Fleet
+from heliowatch_api.wording import field_order
+
+TableName = Literal["readings", "samples", "daily", "findings", "losses", "events", "rejects"]
+Timed = TypeVar("Timed", Reading, Sample)
+
+_ROWS_AT_ONCE = 20_000
+_DAY = timedelta(days=1)
+_DAYS_AT_ONCE = 7 * _DAY
+_FINDING_COLUMNS = (
+    *("id", "site", "device", "string", "kind", "severity", "status"),
+    *("start", "detected", "end", "loss_kwh", "summary", "loss_money"),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Selection:
+    sites: Sequence[str]
+    device: str | None = None
+    start: datetime | None = None
+    end: datetime | None = None
+
+    def holds(self, moment: datetime) -> bool:
+        return (self.start is None or self.start <= moment) and (self.end is None or moment < self.end)
+
+
+def rows(fleet: Fleet, table: TableName, selection: Selection) -> Iterator[Sequence[Any]]:
+    """The headings, and then each row. Times are in their site's zone."""
+    if table == "readings":
+        yield from _readings(fleet, selection)
+        return
+    columns, of_site = _TABLES[table]
+    yield columns
+    for site in selection.sites:
+        for record in of_site(fleet, site, selection):
+            cells = (getattr(record, column) for column in columns)
+            yield [fleet.local(site, cell) if isinstance(cell, datetime) else cell for cell in cells]
+
+
+def _readings(fleet: Fleet, selection: Selection) -> Iterator[Sequence[Any]]:
+    """The columns are known only at the end, so the rows wait on disk."""
+    names: set[str] = set()
+    unknown_times, batches = False, 0
+    with tempfile.TemporaryFile() as spool:
+        for site in selection.sites:
+            for batch in _batches(partial(fleet.store.readings, site, selection.device), selection):
+                names.update(*(reading.fields for reading in batch))
+                unknown_times |= any(reading.time_source == "unknown" for reading in batch)
+                pickle.dump([(one.ts, site, one.device, one.time_source, one.fields) for one in batch], spool)
+                batches += 1
+        columns = sorted(names, key=field_order)
+        yield ["ts", "site", "device", *["time_source"] * unknown_times, *columns]
+        spool.seek(0)
+        for _ in range(batches):
+            for ts, site, device, source, values in pickle.load(spool):
+                yield [
+                    fleet.local(site, ts),
+                    site,
+                    device,
+                    *[source] * unknown_times,
+                    *map(values.get, columns),
+                ]
+
+
+def _batches(fetch: Callable[..., list[Timed]], selection: Selection) -> Iterator[list[Timed]]:
+    start, size = selection.start, _ROWS_AT_ONCE
+    while len(found := fetch(start=start, end=selection.end, limit=size)) == size:
+        # The limit may have parted the last instant, which is therefore left to the next batch.
+        start = found[-1].ts
+        if whole := [one for one in found if one.ts != start]:
+            yield whole
+        else:
+            size *= 2
+    yield found
+
+
+def _samples(fleet: Fleet, site: str, selection: Selection) -> Iterable[Sample]:
+    return chain.from_iterable(_batches(partial(fleet.store.samples, site, selection.device), selection))
+
+
+def _daily(fleet: Fleet, site: str, selection: Selection) -> Iterator[Daily]:
+    """The days that begin in the range."""
+    fetch = partial(fleet.store.daily, site, selection.device)
+    day: date | None = selection.start and max(selection.start.date(), date.min + _DAY) - _DAY
+    while (following := fetch(start=day, limit=1)) and not (
+        selection.end and following[0].day_start >= selection.end
+    ):
+        day = following[0].date + _DAYS_AT_ONCE
+        yield from (row for row in fetch(start=following[0].date, end=day) if selection.holds(row.day_start))
+
+
+def _findings(fleet: Fleet, site: str, selection: Selection) -> list[Finding]:
+    return fleet.store.findings(site, selection.device, start=selection.start, end=selection.end)[::-1]
+
+
+def _losses(fleet: Fleet, site: str, selection: Selection) -> list[Loss]:
+    return [] if selection.device else fleet.store.losses(site, start=selection.start, end=selection.end)
+
+
+def _events(fleet: Fleet, site: str, selection: Selection) -> list[Event]:
+    return [
+        e for e in fleet.store.events(site) if selection.holds(e.at) and selection.device in (None, e.device)
+    ]
+
+
+def _rejects(fleet: Fleet, site: str, selection: Selection) -> list[Reject]:
+    return fleet.store.rejects(site, selection.device, start=selection.start, end=selection.end)[::-1]
+
+
+_TABLES: dict[TableName, tuple[Sequence[str], Callable[[Fleet, str, Selection], Iterable[Any]]]] = {
+    "samples": ([field.name for field in fields(Sample)], _samples),
+    "daily": ([field.name for field in fields(Daily) if field.name != "day_start"], _daily),
+    "findings": (_FINDING_COLUMNS, _findings),
+    "losses": ([field.name for field in fields(Loss)], _losses),
+    "events": (list(Event.model_fields), _events),
+    "rejects": ([field.name for field in fields(Reject)], _rejects),
+}

@@ -1,0 +1,94 @@
+"""The performance report: where the missing energy went, and the ratios through time."""
+
+from collections.abc import Sequence
+
+from heliowatch.indices import LossCause
+from heliowatch.outlook.performance import PerformanceReport, Period, Yields
+from heliowatch_api.figures.figure import (
+    MODEL,
+    PEERS,
+    SERIES,
+    Figure,
+    Points,
+    axis,
+    bars,
+    drawn,
+    line,
+    over_time,
+    prefixed,
+)
+from heliowatch_api.wording import energy, title
+
+_COLOURS: dict[LossCause, str] = {
+    "stops": "--critical",
+    "strings": "--pink",
+    "shade": "--violet",
+    "dirt": "--brown",
+    "heat": MODEL,
+    "clipping": "--teal",
+    "ageing": "--green",
+    "conversion": "--subject",
+    "unexplained": PEERS,
+}
+_BY_DAY_UP_TO = 100
+
+
+def performance_figures(report: PerformanceReport) -> list[Figure]:
+    if report.total is None:
+        return []
+    periods, step = (report.days, "day") if len(report.days) <= _BY_DAY_UP_TO else (report.months, "month")
+    ratios = [
+        line("Plain", _percent(periods, "performance_ratio")),
+        line("Corrected for the weather", _percent(periods, "weather_corrected_ratio"), MODEL),
+    ]
+    technologies = [
+        line(title(one.technology), _percent(one.months, "performance_ratio"), colour)
+        for one, colour in zip(report.technologies, SERIES, strict=False)
+    ]
+    side_by_side = len(technologies) > 1 and len(report.months) > 1
+    return drawn(
+        _causes(report.total),
+        _losses(periods, step),
+        over_time(f"Performance ratio by {step}", "%", ratios, from_zero=False),
+        over_time("Performance ratio by technology", "%", technologies, from_zero=False)
+        if side_by_side
+        else None,
+    )
+
+
+def _percent(periods: Sequence[Yields], name: str) -> Points:
+    return {one.start: 100 * value for one in periods if (value := getattr(one, name)) is not None}
+
+
+def _causes(total: Period) -> Figure | None:
+    lost = sorted(((kwh, cause) for cause, kwh in total.lost_kwh.items() if round(kwh, 3)), reverse=True)
+    if not lost:
+        return None
+    unit, size = prefixed("Wh", {cause: 1000 * kwh for kwh, cause in lost})
+    causes = {
+        "type": "bar",
+        "orientation": "h",
+        "y": [title(cause) for _, cause in lost],
+        "x": [round(1000 * kwh / size, 3) for kwh, _ in lost],
+        "text": [energy(kwh) for kwh, _ in lost],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "hoverinfo": "skip",
+        "marker": {"color": [_COLOURS[cause] for _, cause in lost]},
+    }
+    layout = {"xaxis": axis(unit, showgrid=True), "yaxis": {"autorange": "reversed", "showgrid": False}}
+    note = "Below zero is a gain." if lost[-1][0] < 0 else ""
+    return Figure(title="Where the missing energy went", note=note, data=[causes], layout=layout)
+
+
+def _losses(periods: Sequence[Period], step: str) -> Figure | None:
+    unit, size = prefixed("Wh", {one.start: 1000 * one.missing_kwh for one in periods})
+    traces = [
+        bars(title(cause), {one.start: 1000 * one.lost_kwh.get(cause, 0) / size for one in periods}, colour)
+        for cause, colour in _COLOURS.items()
+        if any(round(one.lost_kwh.get(cause, 0), 3) for one in periods)
+    ]
+    figure = over_time(f"Losses by {step}", unit, traces)
+    if figure:
+        figure.layout["barmode"] = "relative"
+    return figure

@@ -1,0 +1,136 @@
+"""Dirt: how it has grown, what the plan does about it, and where it lies."""
+
+from datetime import date
+
+from heliowatch.outlook.cleaning import CleaningPlan
+from heliowatch.outlook.soiling import Soiling
+from heliowatch.outlook.zones import SoilingMap
+from heliowatch_api.figures.figure import (
+    LOSS_SCALE,
+    PEERS,
+    SUBJECT,
+    Figure,
+    Marks,
+    Points,
+    axis,
+    bars,
+    drawn,
+    level,
+    line,
+    over_time,
+    text,
+)
+
+_CLEANINGS = (("rain", "Rain", "--teal"), ("wash", "Wash", "--green"), ("unknown", "Cleaned", "--violet"))
+
+
+def history(soiling: Soiling) -> Figure | None:
+    daily = soiling.daily
+    if daily is None:
+        return None
+    low, high, ratio = (
+        {day: 100 * value for day, value in zip(daily.dates, values, strict=True)}
+        for values in (daily.low, daily.high, daily.ratio)
+    )
+    edge = {"mode": "lines", "hoverinfo": "skip"}
+    traces = [
+        line("", low, PEERS, width=0) | edge | {"showlegend": False},
+        line("Likely range", high, PEERS, width=0) | edge | {"fill": "tonexty", "fillcolor": "--peers-fill"},
+        line("Soiling ratio", ratio),
+    ]
+    for cause, name, colour in _CLEANINGS:
+        days = {one.date: 100 * one.ratio_after for one in soiling.cleanings if one.cause == cause}
+        traces.append(_dots(name, days, colour))
+    title = "Light that gets through the dirt"
+    return over_time(title, "%", traces, note="100 % is clean.", shapes=[level(100)], from_zero=False)
+
+
+def plan_figures(plan: CleaningPlan, currency: str) -> list[Figure]:
+    if plan.days is None:
+        return []
+    dates = plan.days.dates
+    following, never = (
+        dict(zip(dates, loss, strict=True)) for loss in (plan.days.loss_pct, plan.days.unwashed_loss_pct)
+    )
+    washes = {day: following[day] for day in (plan.best.dates if plan.best else []) if day in following}
+    ahead = [
+        line("Never washed", never, PEERS, dash="dash"),
+        line("With the plan", following),
+        _dots("Wash", washes, "--green"),
+    ]
+    return drawn(
+        cost_by_date(plan, currency),
+        over_time("Loss to dirt in the year ahead", "%", ahead),
+        _by_count(plan, currency),
+    )
+
+
+def cost_by_date(plan: CleaningPlan, currency: str) -> Figure | None:
+    """Only the first weeks differ in a way that matters, and later costs would dwarf them."""
+    if plan.days is None:
+        return None
+    costs = {day: cost for day, cost in zip(plan.days.dates, plan.days.cost, strict=True) if cost is not None}
+    if not costs:
+        return None
+    least, best = min(costs.values()), plan.next_wash or date.max
+    horizon = max(2 * (best - plan.days.start).days, 45)
+    extra = {day: cost - least for day, cost in costs.items() if (day - plan.days.start).days <= horizon}
+    chosen = {day: cost for day, cost in extra.items() if day == best}
+    return over_time(
+        "What another date would cost",
+        currency or "Money",
+        [line("Extra cost", extra), _dots("Best date", chosen, "--green")],
+        note="Of the next wash, over the best date.",
+    )
+
+
+def _by_count(plan: CleaningPlan, currency: str) -> Figure | None:
+    profits = {str(one.washes): one.profit for one in plan.by_count if one.profit is not None}
+    if len(profits) < 2 or plan.best is None:
+        return None
+    colours = [SUBJECT if count == str(plan.best.washes) else PEERS for count in profits]
+    return Figure(
+        title="Saving by number of washes",
+        note="In a year, over never washing.",
+        data=[bars("Saving", profits) | {"marker": {"color": colours}}],
+        layout={"xaxis": axis("Washes", type="category"), "yaxis": axis(currency or "Money")},
+    )
+
+
+def zone_map(area: SoilingMap) -> Figure:
+    loss = {
+        "type": "heatmap",
+        "x": area.longitudes,
+        "y": area.latitudes,
+        "z": area.loss_pct,
+        "zsmooth": "best",
+        "colorscale": LOSS_SCALE,
+        "colorbar": {"ticksuffix": " %", "thickness": 8, "outlinewidth": 0},
+        "hovertemplate": "%{z:.1f} % lost<extra></extra>",
+    }
+    stations = {
+        "mode": "markers+text",
+        "x": [station.longitude for station in area.stations],
+        "y": [station.latitude for station in area.stations],
+        "text": [text(f"{station.name}: {station.loss_pct:.1f} %") for station in area.stations],
+        "textposition": "top center",
+        "textfont": {"color": "--text"},
+        "marker": {"color": "--card", "size": 9, "line": {"color": "--text", "width": 2}},
+        "cliponaxis": False,
+        "hoverinfo": "skip",
+    }
+    layout = {
+        "xaxis": axis("Longitude", ticksuffix="°", nticks=5),
+        "yaxis": axis("Latitude", ticksuffix="°", showgrid=False),
+    }
+    return Figure(
+        title="Where the dirt lies",
+        note="Estimated between the stations.",
+        data=[loss, stations],
+        layout=layout,
+    )
+
+
+def _dots(name: str, points: Points, colour: str) -> Marks:
+    marker = {"color": colour, "size": 10, "line": {"color": "--card", "width": 1.5}}
+    return bars(name, points) | {"type": "scatter", "mode": "markers", "marker": marker, "cliponaxis": False}
