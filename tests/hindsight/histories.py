@@ -1,0 +1,63 @@
+"""Made-up histories, whose right answers can be worked out by hand."""
+
+from datetime import UTC, date, datetime, timedelta
+
+from heliowatch.events import Event
+from heliowatch.indices import Daily
+from heliowatch.outlook.performance import PerformanceReport
+from heliowatch.plant import Site
+from heliowatch_analytics.hindsight import performance
+from heliowatch_analytics.hindsight.history import History
+from heliowatch_analytics.hindsight.results import Hindsight
+
+FIRST = date(2022, 1, 1)
+INVERTER = {"id": "inv", "kind": "inverter", "peak_w": 10_000}
+SOUND_DAY = {
+    "energy_kwh": 42.5,
+    "performance_ratio": 0.85,
+    "reference_kwh": 50.0,
+    "insolation_kwh_m2": 5.0,
+    "temp_cell": 25.0,
+    "gap_kwh": 0.0,
+    "gap_kwh_m2": 0.0,
+}
+
+
+def site(devices=(INVERTER,), **keys):
+    return Site.model_validate(
+        {"id": "north", "latitude": 40, "longitude": 0, "timezone": "UTC", "devices": devices} | keys
+    )
+
+
+def at(day, hour=0):
+    return datetime(FIRST.year, 1, 1, hour, tzinfo=UTC) + timedelta(days=day)
+
+
+def row(day, device, **changes):
+    return Daily(at(day).date(), at(day), "north", device, **SOUND_DAY | changes)
+
+
+def event(kind, day, **keys):
+    return Event(site="north", kind=kind, at=at(day, 9), logged=at(day, 9), **keys)
+
+
+def history(days, changes=lambda day: {}, of=None, **keys):
+    """Of one inverter. `changes(day)` gives what differs from a sound day, or None for a day with no row."""
+    of = of or site()
+    rows = [
+        row(day, device, **changed)
+        for day in range(days)
+        if (changed := changes(day)) is not None
+        for device in (None, "inv")
+    ]
+    return History(of, at(days - 1).date(), {device.id: device for device in of.devices}, rows, **keys)
+
+
+def report(past, **found):
+    found = Hindsight(**found)
+    performance.report(past, found)
+    return found.outlook(PerformanceReport)
+
+
+def making(kwh, **changes):
+    return {"energy_kwh": kwh, "performance_ratio": kwh / SOUND_DAY["reference_kwh"], **changes}

@@ -1,0 +1,227 @@
+"""The analytics service with a real broker and real stores, against `analyze`."""
+
+import asyncio
+import json
+import threading
+import time
+from contextlib import asynccontextmanager, closing
+from dataclasses import asdict
+from datetime import UTC, date, datetime, timedelta
+
+import pytest
+from pytest import approx
+
+from heliowatch.bus import Bus, connected
+from heliowatch.events import Event
+from heliowatch.notices import Stored
+from heliowatch.outlook.performance import PerformanceReport
+from heliowatch.outlook.stored import current
+from heliowatch.plant import Plant
+from heliowatch.reading import Reading
+from heliowatch.store import open_store
+from heliowatch_analytics import service
+from heliowatch_analytics.batch import analyse
+from heliowatch_analytics.hindsight import job
+from heliowatch_analytics.live.catch_up import catch_up
+from heliowatch_analytics.live.daily_job import run_daily_job
+from heliowatch_analytics.live.ledger import Ledger
+from heliowatch_analytics.live.pacing import DUSK_S, JobPacing
+from heliowatch_simulator.equipment import Inverter, SoilingStation
+from heliowatch_simulator.faults import InverterStop
+from heliowatch_simulator.scenario import Scenario, Wash
+from heliowatch_simulator.simulation import simulate
+from tests.waiting import eventually
+
+at = datetime.fromisoformat
+WASHED, NOW = at("2024-03-07T05:00-03:00"), at("2024-03-16T23:40-03:00")
+STOPPED = at("2024-03-16T11:00-03:00")
+SIMULATION = simulate(
+    Scenario(
+        climate="desert",
+        start=date(2024, 3, 1),
+        days=16,
+        dust_per_day=0.008,
+        inverters=(Inverter(count=2),),
+        soiling_stations=(SoilingStation(),),
+        washes=(Wash(at=WASHED),),
+        faults=(InverterStop(device="inv-2", start=STOPPED),),
+    )
+)
+SITE = SIMULATION.plant.sites[0]
+
+
+def readings(start, end):
+    frame = SIMULATION.readings
+    return [
+        Reading(
+            row.pop("site"),
+            row.pop("device"),
+            row.pop("ts").to_pydatetime(),
+            {k: v for k, v in row.items() if v == v},
+        )
+        for row in frame[(frame["ts"] > start) & (frame["ts"] <= end)].to_dict("records")
+    ]
+
+
+def until(end):
+    return readings(datetime(2024, 1, 1, tzinfo=UTC), end)
+
+
+def done(kind, when, **keys):
+    return Event(site=SITE.id, kind=kind, at=when, logged=NOW, **keys)
+
+
+class Clock:
+    """It runs at the real pace, from wherever it was last set."""
+
+    def __init__(self, now):
+        self.set(now)
+
+    def set(self, now):
+        self._now, self._since = now, time.monotonic()
+
+    def __call__(self):
+        return self._now + timedelta(seconds=time.monotonic() - self._since)
+
+
+@pytest.fixture
+def sqlite(tmp_path):
+    with closing(open_store(f"sqlite:///{tmp_path}/store.db")) as opened:
+        yield opened
+
+
+@pytest.fixture
+def running(mosquitto, tmp_path, monkeypatch):
+    monkeypatch.setattr(service, "POLL_S", 0.1)
+
+    @asynccontextmanager
+    async def run(store, clock):
+        analytics = service.AnalyticsService(Plant(sites=(SITE,)), store, mosquitto.url, tmp_path, clock)
+        async with asyncio.TaskGroup() as tasks:
+            task = tasks.create_task(analytics.run())
+            await eventually(lambda: not analytics.problems(), analytics.problems)
+            yield analytics
+            task.cancel()
+
+    return run
+
+
+def due(store, *statuses):
+    return store.findings(kind="maintenance_due", statuses=statuses)
+
+
+@pytest.mark.parametrize("store", ["sqlite", "influxdb1"], indirect=True)
+async def test_a_wash_logged_days_later_ends_in_what_analyze_gives(running, store):
+    wash = done("wash", WASHED)
+    without, expected = (analyse(SITE, SIMULATION.readings, NOW, events=events) for events in ([], [wash]))
+    assert without.daily != expected.daily
+    assert any(row.soiling_ratio for row in expected.daily if row.device == "inv-1")
+
+    def agrees_with(analysis):
+        return (
+            list(map(asdict, store.daily(SITE.id))) == list(map(asdict, analysis.daily))
+            and all(store.documents(SITE.id, found.kind) == [found] for found in analysis.documents)
+            and sum(loss.kwh for loss in store.losses(SITE.id))
+            == approx(analysis.outlook(PerformanceReport).total.missing_kwh)
+        )
+
+    store.write_readings(until(NOW))
+    async with running(store, Clock(NOW)):
+        await eventually(lambda: agrees_with(without), "the results of analyze")
+        store.write_events([wash])
+        await eventually(lambda: agrees_with(expected), "the results with the wash")
+        store.write_events([done("retraction", NOW, retracts=wash.id)])
+        await eventually(lambda: agrees_with(without), "the results without it again")
+
+
+async def test_a_due_inspection_keeps_its_id_through_a_restart_and_late_entries(running, sqlite):
+    sqlite.write_readings(until(NOW))
+    sqlite.write_events([done("inspection", at("2024-01-05T09:00Z"))])
+    async with running(sqlite, Clock(NOW)):
+        (first,) = await eventually(lambda: due(sqlite, "open"), "the finding")
+    async with running(sqlite, Clock(NOW)):
+        sqlite.write_events([done("inspection", at("2024-03-09T09:00Z"))])
+        (closed,) = await eventually(lambda: due(sqlite, "closed"), "its end")
+        sqlite.write_events([done("inspection", at("2024-02-20T09:00Z"))])
+        (withdrawn,) = await eventually(lambda: due(sqlite, "withdrawn"), "its withdrawal")
+    assert first.id == closed.id == withdrawn.id
+    assert due(sqlite, "open", "closed") == []
+
+
+async def test_a_slow_or_failing_daily_job_holds_up_no_finding(running, sqlite, mosquitto, monkeypatch):
+    began, release = threading.Event(), threading.Event()
+
+    def stuck(history, found):
+        began.set()
+        release.wait()
+        raise ValueError("a bug")
+
+    monkeypatch.setattr(job, "STEPS", (stuck,))
+    sqlite.write_readings(until(STOPPED))
+    async with running(sqlite, clock := Clock(STOPPED)) as analytics:
+        try:
+            await eventually(began.is_set, "the daily job")
+            clock.set(later := STOPPED + timedelta(minutes=50))
+            sqlite.write_readings(readings(STOPPED, later))
+            async with connected(mosquitto.url) as bus:
+                notice = Stored(site=SITE.id, start=STOPPED, end=later)
+                await bus.publish(notice.topic, notice.model_dump_json())
+            await eventually(lambda: sqlite.findings(kind="outage"), "the outage")
+        finally:
+            release.set()
+        assert await eventually(analytics.problems, "a problem") == [
+            "The daily job of simulated fails: see the log."
+        ]
+
+
+async def test_whoever_subscribes_later_still_gets_the_latest_indices(running, sqlite, mosquitto):
+    sqlite.write_readings(until(STOPPED))
+
+    async def listen_for(condition):
+        heard = {}
+
+        async def hear(messages):
+            heard.update((message.topic, json.loads(message.payload)) for message in messages)
+
+        task = asyncio.create_task(Bus(mosquitto.url, topics=["heliowatch/indices/#"]).run(hear))
+        await eventually(lambda: len(heard) == 4 and condition(heard), lambda: f"indices, and heard {heard}")
+        task.cancel()
+        return heard
+
+    def is_estimated(heard):
+        return all(
+            heard[f"heliowatch/indices/simulated{unit}"]["soiling_ratio"] for unit in ("", "/inv-1", "/inv-2")
+        )
+
+    async with running(sqlite, Clock(STOPPED)):
+        await listen_for(is_estimated)
+    inverter = (await listen_for(is_estimated))["heliowatch/indices/simulated/inv-1"]
+    assert (inverter["date"], inverter["ts"]) == ("2024-03-16", "2024-03-16T11:00:00-03:00")
+    assert inverter["energy_kwh"] == sqlite.daily(SITE.id, "inv-1")[-1].energy_kwh
+    assert current(sqlite, SITE.id, PerformanceReport).as_of == date(2024, 3, 15)
+
+
+def test_the_engine_keeps_the_estimates_when_it_writes_a_day_again(sqlite, tmp_path):
+    sqlite.write_readings(until(NOW))
+    with closing(Ledger(tmp_path / "ledger")) as ledger:
+        caught = catch_up(SITE, sqlite, ledger, NOW.timestamp())
+        run_daily_job(SITE, sqlite, ledger, caught, [], threading.Lock())
+        estimated = sqlite.daily(SITE.id)
+        ledger.note_changes({SITE.id: WASHED.timestamp()})
+        again = catch_up(SITE, sqlite, ledger, NOW.timestamp())
+    assert sqlite.daily(SITE.id) == estimated
+    assert sqlite.daily(SITE.id, "inv-1")[-1].soiling_ratio < 1
+    assert (caught.changed, again.changed) == (date(2024, 3, 1), None)
+
+
+def test_the_job_is_due_for_a_new_day_or_a_changed_past_and_not_for_each_reading():
+    yesterday, today = date(2024, 3, 15), date(2024, 3, 16)
+
+    def due_after(last_day, changed, before=yesterday):
+        pacing = JobPacing(last_day=before)
+        pacing.caught_up(last_day, changed, today, 100.0)
+        return pacing.due
+
+    assert due_after(yesterday, None) is None
+    assert due_after(today, None) == due_after(yesterday, yesterday) == 100
+    assert due_after(today, today, before=today) == 100 + DUSK_S
