@@ -99,7 +99,7 @@ class Bus:
             echoes = False
         backlog = Backlog(
             lambda: self._inbox.held,
-            partial(sender.publish, ECHO_TOPIC, qos=1) if echoes else None,
+            partial(sender.publish, ECHO_TOPIC, qos=1, retain=False) if echoes else None,
             fresh=self._session is None,
         )
         await self._inbox.has_room.wait()
