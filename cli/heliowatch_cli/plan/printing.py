@@ -59,7 +59,8 @@ def _figures(plan: CleaningPlan, assumed: Assumptions) -> str:
         rows += [("Saving over never washing", saved)]
     if plan.fixed and (plan.next_wash or assumed.economics.fixed_days):
         which = "your" if assumed.economics.fixed_days else "the best"
-        pace = f"every {plan.fixed.every_days:.0f} days from {_day(plan.fixed.dates[0])}"
+        every = "once, on" if plan.fixed.washes == 1 else f"every {plan.fixed.every_days:.0f} days from"
+        pace = f"{every} {_day(plan.fixed.dates[0])}"
         rows += [(f"Saving over {which} fixed schedule", f"{amount(plan.saving_over_fixed or 0)} ({pace})")]
     if plan.break_even_wash_cost is not None:
         rows += [("Break-even price of a wash", amount(plan.break_even_wash_cost))]

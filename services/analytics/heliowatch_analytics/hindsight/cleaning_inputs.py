@@ -24,6 +24,8 @@ USUAL_YIELD = 0.65
 """Of nameplate times the clear sky's light: a performance ratio of 0.8 under a fairly sunny sky."""
 WASH_SHOWS_DAYS = 2
 """For this long a logged wash goes before a measurement that may not show it yet."""
+STEADY_DAYS = 5
+"""The loss now is the median over these, so that a station's odd day or two send no crew."""
 _BORROWED_DAYS = 5
 _CURVES_PCT = (0.01, 1000)
 
@@ -45,7 +47,6 @@ def with_dirt(
     base: Assumptions, history: History, soiling: Soiling, unit: Device | None = None
 ) -> Assumptions:
     """With the loss, its growth and the effect of rain as measured, for the site or else for one unit."""
-    assert soiling.ratio
     source = {
         "station": "Measured by soiling station.",
         "irradiance": "Estimated from power and irradiance.",
@@ -59,7 +60,7 @@ def with_dirt(
     rate = min(max(rate, 0.0), 1.0)
     cleans, notes["rain_cleans_pct"] = _rain_cleans(history, soiling)
 
-    loss = 1 - soiling.ratio.value
+    loss = _steady_loss(soiling, rate)
     washes = [history.day_of(event.at) for event in history.events_on(unit, "wash")]
     if washes and ((soiling.last_observed or history.last_day) - max(washes)).days <= WASH_SHOWS_DAYS:
         loss = min(loss, rate * max((history.last_day - max(washes)).days, 0))
@@ -78,6 +79,17 @@ def with_dirt(
             "rain_cleans_pct": round(100 * cleans, 1),
             "notes": base.notes | notes,
         }
+    )
+
+
+def _steady_loss(soiling: Soiling, rate: float) -> float:
+    assert soiling.ratio
+    if soiling.source != "station" or soiling.daily is None:
+        return 1 - soiling.ratio.value
+    cleaned = max((cleaning.date for cleaning in soiling.cleanings), default=date.min)
+    latest = zip(reversed(soiling.daily.dates), reversed(soiling.daily.ratio[-STEADY_DAYS:]), strict=False)
+    return float(
+        np.median([1 - ratio + age * rate for age, (day, ratio) in enumerate(latest) if day >= cleaned])
     )
 
 

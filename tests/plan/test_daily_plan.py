@@ -1,0 +1,112 @@
+"""The plan that the daily job makes from a site's record, and when it tells a person."""
+
+from datetime import timedelta
+
+import pytest
+
+from heliowatch.outlook.cleaning import Investment
+from tests.plan.watched import ECONOMICS, FIRST_DAY, Watched
+
+
+def test_the_plan_rests_on_the_measured_loss_rate_and_energy():
+    farm = Watched().dry(20).look()
+    assumed = farm.plan.assumptions
+    assert (farm.plan.as_of, assumed.start) == (FIRST_DAY + timedelta(19), FIRST_DAY + timedelta(20))
+    assert assumed.loss_pct == pytest.approx(5, abs=0.3)
+    assert assumed.rate_pct == pytest.approx(0.25, rel=0.15)
+    assert assumed.daily_kwh[4] == pytest.approx(1000, rel=0.01)
+    assert abs((farm.plan.next_wash - FIRST_DAY).days - 40) <= 5
+    assert farm.due is None
+
+
+@pytest.mark.parametrize("days", [0, 1])
+def test_too_few_days_are_not_enough_data(days):
+    farm = Watched().dry(days).look()
+    assert "needs" in farm.plan.not_enough_data
+    assert (farm.plan.best, farm.due) == (None, None)
+    assert farm.found.outlook(Investment).not_enough_data
+
+
+def test_without_economics_the_plan_says_what_to_give_and_tells_nobody():
+    farm = Watched({}).dry(60).look()
+    assert farm.plan.needs == ["price_per_kwh", "wash_cost"]
+    assert "price_per_kwh" in farm.plan.summary
+    assert farm.plan.waiting.kwh == pytest.approx(7 * 152, rel=0.05)
+    assert farm.due is None
+
+
+def test_the_gauge_gives_the_chance_of_rain_and_how_well_it_cleans():
+    farm = Watched(ECONOMICS | {"rain_pct": None})
+    for _ in range(6):
+        farm.dry(14).rain(6, takes_off=0.5)
+    assumed = farm.dry(2).look().plan.assumptions
+    assert assumed.rain_pct == pytest.approx([100 / 15] * 12, abs=1)
+    assert assumed.rain_cleans_pct == pytest.approx(50, abs=10)
+    assert "no record" in assumed.notes["rain_pct"]
+
+
+def test_without_a_gauge_the_cleanings_that_nobody_logged_stand_for_rain():
+    farm = Watched(ECONOMICS | {"rain_pct": None}, gauge=False)
+    for _ in range(4):
+        farm.dry(19).rain(20, takes_off=1)
+    assert farm.dry(5).look().plan.assumptions.rain_pct[5] == pytest.approx(5, abs=1.5)
+
+
+@pytest.mark.parametrize("economics", [ECONOMICS, {"due_at_loss_pct": 8}], ids=["best date", "limit"])
+def test_a_noisy_station_opens_the_advice_once_and_it_stays(economics):
+    farm = Watched(economics, noise=0.008, seed=1).dry(22)
+    states = [farm.dry(1).look().due is not None for _ in range(22)]
+    assert states == sorted(states)
+    assert 4 <= states.index(True) <= 16
+    assert len(farm.advised) == 1
+
+
+def test_the_advice_names_the_date_and_what_a_week_of_waiting_costs():
+    farm = Watched().dry(37).look()
+    assert f"{farm.plan.next_wash.day} June 2024" in farm.due.summary
+    assert f"Waiting a week costs about {farm.plan.waiting.money:.2f} EUR" in farm.due.summary
+    assert farm.due.evidence["week_cost"] == pytest.approx(7 * 100 * 0.095, rel=0.06)
+    assert (farm.due.kind, farm.due.severity) == ("cleaning_due", "warning")
+
+
+def test_a_limit_needs_no_prices():
+    farm = Watched({"due_at_loss_pct": 4}).dry(14).look()
+    assert farm.due is None
+    assert "your limit is 4 %. Waiting a week costs about 3" in farm.dry(4).look().due.summary
+
+
+def test_a_logged_wash_ends_the_advice_before_any_reading_shows_it():
+    farm = Watched().dry(42).look()
+    assert farm.due
+    assert farm.wash().look().due is None
+    assert farm.plan.assumptions.loss_pct == 0
+    assert not any(farm.dry(1).look().due for _ in range(6))
+
+
+def test_a_wash_that_nobody_logged_ends_it_too():
+    farm = Watched().dry(42).look()
+    assert farm.wash(logged=False).dry(2).look().due is None
+
+
+def test_a_downpour_ends_the_advice_and_a_drizzle_does_not():
+    farm = Watched().dry(42).look()
+    assert farm.rain(1.5, takes_off=0.05).look().due
+    assert farm.dry(2).rain(30, takes_off=0.95).dry(1).look().due is None
+    assert len(farm.advised) == 1
+
+
+def test_advice_ends_when_washes_have_become_far_too_dear():
+    farm = Watched().dry(42).look()
+    farm.site = Watched(ECONOMICS | {"wash_cost": 50_000}).site
+    assert farm.dry(1).look().due is None
+
+
+def test_a_clean_plant_is_never_told_to_wash_even_for_free():
+    farm = Watched(ECONOMICS | {"wash_cost": 0}, rates={"dust": 0.0}, noise=0.004).dry(10)
+    assert not any(farm.dry(5).look().due for _ in range(8))
+
+
+def test_no_advice_while_no_crew_can_come_for_weeks():
+    farm = Watched(ECONOMICS | {"no_crew": ["june"]}).dry(40).look()
+    assert (farm.due, farm.plan.next_wash.isoformat()) == (None, "2024-07-01")
+    assert farm.dry(15).look().due
