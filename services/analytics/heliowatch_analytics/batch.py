@@ -77,10 +77,13 @@ def analyse(
     as_of: datetime | None = None,
     advance: Callable[[float], None] = lambda _: None,
     events: Sequence[Event] = (),
+    *,
+    hindsight: bool = True,
 ) -> Analysis:
     """frame: the site's rows of `ts`, `device` and fields. as_of: its last reading when left out.
 
     advance: is given each share of the work as it is done. events: all that were logged for the site.
+    hindsight: also run the daily job, for soiling without a station, the cleaning plan and the report.
     """
     readings = from_frame(frame)
     until = as_of.timestamp() if as_of else max(float(columns.times[-1]) for columns in readings.values())
@@ -89,7 +92,8 @@ def analyse(
     for day in days:
         analysis.add(analyse_day(site, day, readings, until, memory, work))
         advance(1 / len(days))
-    devices = known_devices(site, memory.of(Roster))
-    history = History.at(site, until, devices, analysis.daily, work, analysis.findings)
-    analysis.add_hindsight(history, look_back(history))
+    if hindsight:
+        devices = known_devices(site, memory.of(Roster))
+        history = History.at(site, until, devices, analysis.daily, work, analysis.findings)
+        analysis.add_hindsight(history, look_back(history))
     return analysis
