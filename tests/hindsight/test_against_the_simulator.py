@@ -1,7 +1,6 @@
 from datetime import date, datetime
 
 import pytest
-from pytest import approx
 
 from benchmarks.losses import DC_AC_RATIO, true_losses
 from heliowatch.outlook.performance import PerformanceReport
@@ -38,15 +37,15 @@ def test_the_losses_are_what_the_faults_really_cost():
         ),
     )
     total, truth = report(scenario).total, true_losses(scenario)
-    assert {cause: total.lost_kwh[cause] for cause in truth} == approx(truth, rel=0.3)
-    assert total.lost_kwh["stops"] == approx(truth["stops"], rel=0.05)
+    assert {cause: total.lost_kwh[cause] for cause in truth} == pytest.approx(truth, rel=0.3)
+    assert total.lost_kwh["stops"] == pytest.approx(truth["stops"], rel=0.05)
     assert abs(total.lost_kwh["unexplained"]) < 0.005 * total.energy_kwh
 
 
 def test_ghi_alone_gives_nearly_the_ratio_of_a_sensor_in_the_plane(sound):
     flat = report(SOUND.model_copy(update={"weather": WeatherStation(sensors=("ghi", "temp_air"))}))
     # An isotropic sky puts a few percent too little light on a tilted plane.
-    assert flat.total.performance_ratio == approx(sound.total.performance_ratio, abs=0.04)
+    assert flat.total.performance_ratio == pytest.approx(sound.total.performance_ratio, abs=0.04)
 
 
 def test_hours_and_days_that_were_not_logged_are_filled_close_to_what_was_made(sound):
@@ -57,7 +56,7 @@ def test_hours_and_days_that_were_not_logged_are_filled_close_to_what_was_made(s
     holed = report(SOUND, with_holes)
     assert [day.start.day for day in holed.days if day.filled_days] == [4, 8]
     assert holed.days[3].filled_kwh > 0.25 * holed.days[3].energy_kwh
-    assert holed.days[3].energy_kwh == approx(sound.days[3].energy_kwh, rel=0.05)
-    assert holed.days[3].insolation_kwh_m2 == approx(sound.days[3].insolation_kwh_m2, rel=0.05)
-    assert holed.total.energy_kwh == approx(sound.total.energy_kwh, rel=0.02)
+    assert holed.days[3].energy_kwh == pytest.approx(sound.days[3].energy_kwh, rel=0.05)
+    assert holed.days[3].insolation_kwh_m2 == pytest.approx(sound.days[3].insolation_kwh_m2, rel=0.05)
+    assert holed.total.energy_kwh == pytest.approx(sound.total.energy_kwh, rel=0.02)
     assert sound.total.filled_days == 0

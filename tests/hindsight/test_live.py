@@ -9,9 +9,9 @@ from dataclasses import asdict
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
-from pytest import approx
 
 from heliowatch.bus import Bus, connected
+from heliowatch.economics import Economics
 from heliowatch.events import Event
 from heliowatch.notices import Stored
 from heliowatch.outlook.performance import PerformanceReport
@@ -21,7 +21,7 @@ from heliowatch.reading import Reading
 from heliowatch.store import open_store
 from heliowatch_analytics import service
 from heliowatch_analytics.batch import analyse
-from heliowatch_analytics.hindsight import job
+from heliowatch_analytics.hindsight import job, performance
 from heliowatch_analytics.live.catch_up import catch_up
 from heliowatch_analytics.live.daily_job import run_daily_job
 from heliowatch_analytics.live.ledger import Ledger
@@ -122,7 +122,7 @@ async def test_a_wash_logged_days_later_ends_in_what_analyze_gives(running, stor
             list(map(asdict, store.daily(SITE.id))) == list(map(asdict, analysis.daily))
             and all(store.documents(SITE.id, found.kind) == [found] for found in analysis.documents)
             and sum(loss.kwh for loss in store.losses(SITE.id))
-            == approx(analysis.outlook(PerformanceReport).total.missing_kwh)
+            == pytest.approx(analysis.outlook(PerformanceReport).total.missing_kwh)
         )
 
     store.write_readings(until(NOW))
@@ -212,6 +212,31 @@ def test_the_engine_keeps_the_estimates_when_it_writes_a_day_again(sqlite, tmp_p
     assert sqlite.daily(SITE.id) == estimated
     assert sqlite.daily(SITE.id, "inv-1")[-1].soiling_ratio < 1
     assert (caught.changed, again.changed) == (date(2024, 3, 1), None)
+
+
+def test_a_failing_step_costs_analyze_only_its_own_results(monkeypatch, caplog):
+    monkeypatch.setattr(job, "STEPS", (lambda *_: 1 / 0, performance.report))
+    analysis = analyse(SITE, SIMULATION.readings, at("2024-03-02T23:00-03:00"))
+    assert analysis.outlook(PerformanceReport).total.energy_kwh > 0
+    assert "ZeroDivisionError" in caplog.text
+
+
+def test_advice_that_no_longer_holds_is_closed_and_not_withdrawn(sqlite, tmp_path, monkeypatch):
+    sqlite.write_readings(until(NOW))
+    site = SITE.model_copy(update={"economics": Economics(due_at_loss_pct=2)})
+    with closing(Ledger(tmp_path / "ledger")) as ledger:
+        caught = catch_up(site, sqlite, ledger, NOW.timestamp())
+
+        def advice():
+            run_daily_job(site, sqlite, ledger, caught, [], threading.Lock())
+            return [e.finding for e in ledger.entries(site.id, 0) if e.finding.kind == "cleaning_due"]
+
+        (given,) = advice()
+        assert advice() == [given]
+        monkeypatch.setattr(job, "STEPS", ())
+        (lapsed,) = advice()
+        assert advice() == [lapsed]
+    assert (given.status, lapsed.status, lapsed.id) == ("open", "closed", given.id)
 
 
 def test_the_job_is_due_for_a_new_day_or_a_changed_past_and_not_for_each_reading():

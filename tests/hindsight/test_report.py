@@ -4,7 +4,6 @@ from datetime import date
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from heliowatch.finding import Finding
 from heliowatch.pv.gap_filling import fill_days, fill_hours
@@ -15,8 +14,8 @@ def test_a_months_ratio_is_of_its_sums_and_not_the_mean_of_its_days():
     dull = {"energy_kwh": 5.0, "performance_ratio": 0.5, "reference_kwh": 10.0, "insolation_kwh_m2": 1.0}
     found = report(history(32, lambda day: dull if day == 0 else {}))
     january, february = found.months
-    assert january.performance_ratio == approx((5 + 30 * 42.5) / (10 + 30 * 50), abs=1e-4)
-    assert (january.final_yield, january.reference_yield) == (approx(128), approx(151))
+    assert january.performance_ratio == pytest.approx((5 + 30 * 42.5) / (10 + 30 * 50), abs=1e-4)
+    assert (january.final_yield, january.reference_yield) == (pytest.approx(128), pytest.approx(151))
     assert (february.start, february.end, february.energy_kwh) == (date(2022, 2, 1), date(2022, 2, 1), 42.5)
     assert len(found.days) == 32
     assert found.years == [found.total]
@@ -31,8 +30,8 @@ def test_the_weather_correction_takes_out_the_season_and_leaves_the_year_as_it_i
     assert np.ptp([month.performance_ratio for month in found.months]) > 0.12
     assert np.ptp([month.weather_corrected_ratio for month in found.months]) < 0.01
     year, begun = found.years
-    assert year.weather_corrected_ratio == year.performance_ratio == approx(0.816)
-    assert begun.weather_corrected_ratio == approx(0.816, abs=0.005)
+    assert year.weather_corrected_ratio == year.performance_ratio == pytest.approx(0.816)
+    assert begun.weather_corrected_ratio == pytest.approx(0.816, abs=0.005)
     assert begun.performance_ratio > 0.87
 
 
@@ -49,24 +48,24 @@ def test_each_loss_goes_to_its_cause_and_they_add_up_in_energy_and_money():
     priced = site(economics={"price_per_kwh": [0.1, 0.3, *[0] * 10]})
     found = report(history(40, lambda day: days.get(day, {}), priced), soiling_ratios={None: ratios})
     known = {"stops": 12.5, "strings": 3, "shade": 1, "clipping": 2, "heat": 5, "dirt": 1.7, "ageing": 0}
-    assert found.total.lost_kwh == approx(known | {"unexplained": 6, "conversion": 0.15 * (2000 - 5)})
-    assert found.total.lost_money["unexplained"] == approx(6 * 0.3)
-    assert found.total.lost_money["stops"] == approx(12.5 * 0.1)
+    assert found.total.lost_kwh == pytest.approx(known | {"unexplained": 6, "conversion": 0.15 * (2000 - 5)})
+    assert found.total.lost_money["unexplained"] == pytest.approx(6 * 0.3)
+    assert found.total.lost_money["stops"] == pytest.approx(12.5 * 0.1)
     for period in (found.total, *found.months, *found.days):
-        assert period.missing_kwh == approx(sum(period.lost_kwh.values()))
-        assert period.missing_kwh == approx(10 * period.reference_yield - period.energy_kwh, abs=0.01)
-        assert period.missing_money == approx(sum(period.lost_money.values()))
+        assert period.missing_kwh == pytest.approx(sum(period.lost_kwh.values()))
+        assert period.missing_kwh == pytest.approx(10 * period.reference_yield - period.energy_kwh, abs=0.01)
+        assert period.missing_money == pytest.approx(sum(period.lost_money.values()))
 
 
 def test_dirt_costs_nothing_while_the_inverter_is_at_its_limit():
     past = history(1, lambda _: making(36.0, clipped_kwh=2.0, at_limit_kwh=16.0))
     lost = report(past, soiling_ratios={None: np.array([0.9])}).total.lost_kwh
-    assert (lost["dirt"], lost["clipping"]) == approx((20 / 0.9 - 20, 18 / 0.9 - 16), abs=0.001)
+    assert (lost["dirt"], lost["clipping"]) == pytest.approx((20 / 0.9 - 20, 18 / 0.9 - 16), abs=0.001)
 
 
 def test_a_plant_that_was_always_poor_does_not_get_that_called_conversion():
     lost = report(history(10, lambda _: making(30.0))).total.lost_kwh
-    assert (lost["conversion"], lost["unexplained"]) == (approx(90), approx(110))
+    assert (lost["conversion"], lost["unexplained"]) == (pytest.approx(90), pytest.approx(110))
 
 
 def test_a_backdated_charge_goes_back_to_the_days_that_lost_it():
@@ -80,14 +79,14 @@ def test_a_backdated_charge_goes_back_to_the_days_that_lost_it():
         **{"loss_kwh": 12.5, "evidence": {}, "revision": 1},
     )
     found = report(history(20, days, findings=[fuse]))
-    assert [day.lost_kwh["strings"] for day in found.days[4:11]] == approx([0, *[2.5] * 5, 0])
-    assert all(day.lost_kwh["unexplained"] == approx(0, abs=0.01) for day in found.days)
+    assert [day.lost_kwh["strings"] for day in found.days[4:11]] == pytest.approx([0, *[2.5] * 5, 0])
+    assert all(day.lost_kwh["unexplained"] == pytest.approx(0, abs=0.01) for day in found.days)
 
 
 def test_with_no_light_sensor_there_is_no_ratio_but_what_is_known_is_counted():
     dark = dict.fromkeys(("performance_ratio", "reference_kwh", "insolation_kwh_m2", "temp_cell"))
     found = report(history(3, lambda day: dark | {"stops_kwh": 4.0 * day}))
-    assert (found.total.performance_ratio, found.total.final_yield) == (None, approx(12.75))
+    assert (found.total.performance_ratio, found.total.final_yield) == (None, pytest.approx(12.75))
     assert found.total.missing_kwh == found.total.lost_kwh["stops"] == 12
     assert any("no irradiance" in note for note in found.notes)
 
@@ -114,7 +113,7 @@ def test_a_day_is_filled_from_its_eight_nearest_and_a_month_from_other_years():
     values[15], values[[11, 19]], values[[10, 20]] = np.nan, 180, 900
     values[365 + 90 : 365 + 181] = np.nan
     filled = fill_days(values, months)
-    assert filled[15] == approx(120)
+    assert filled[15] == pytest.approx(120)
     assert filled[365 + 135] == 500
 
 
@@ -122,7 +121,7 @@ def test_an_hour_is_filled_along_the_suns_course():
     clear = np.sin(np.linspace(0, np.pi, 49))
     values = 0.6 * clear
     values[16:33] = np.nan
-    assert fill_hours(values, clear, 4) == approx(0.6 * clear)
+    assert fill_hours(values, clear, 4) == pytest.approx(0.6 * clear)
 
 
 def test_technologies_stand_side_by_side_each_with_its_own_heat():
@@ -133,8 +132,11 @@ def test_technologies_stand_side_by_side_each_with_its_own_heat():
         for name, gamma in ((None, -0.003), ("mono", -0.0045), ("thin_film", -0.002))
     ]
     mono, thin = report(replace(history(2, of=site(devices)), daily=rows)).technologies
-    assert (mono.technology, mono.total.performance_ratio) == ("mono", approx(0.85 * 0.91, abs=1e-4))
-    assert (thin.devices, thin.total.performance_ratio) == (["thin_film"], approx(0.85 * 0.96, abs=1e-4))
+    assert (mono.technology, mono.total.performance_ratio) == ("mono", pytest.approx(0.85 * 0.91, abs=1e-4))
+    assert (thin.devices, thin.total.performance_ratio) == (
+        ["thin_film"],
+        pytest.approx(0.85 * 0.96, abs=1e-4),
+    )
 
 
 @pytest.mark.parametrize("rate", [0.0, 0.012])
@@ -146,7 +148,7 @@ def test_two_years_give_the_rate_of_decline_through_seasons_dirt_and_noise(rate)
     past = history(730, lambda day: making(42.5 * aged[day] * dirt[day], light_index=index[day]))
     found = report(past, soiling_ratios={None: dirt, "inv": dirt})
     assert found.decline.low <= 100 * rate <= found.decline.high < found.decline.low + 0.6
-    assert found.total.lost_kwh["ageing"] == approx(42.5 * (1 - aged).sum(), abs=60)
+    assert found.total.lost_kwh["ageing"] == pytest.approx(42.5 * (1 - aged).sum(), abs=60)
 
 
 def test_with_too_little_it_says_how_much_it_needs():

@@ -1,14 +1,20 @@
 import random
+from contextlib import closing
 from dataclasses import replace
 from typing import ClassVar
 
+import httpx
 import pytest
 
 from heliowatch.documents import Content, Document
 from heliowatch.errors import UserError
 from heliowatch.events import standing
 from heliowatch.indices import Loss
-from tests.hindsight.histories import at, event, row
+from heliowatch.status import NextWash
+from heliowatch.store import open_store
+from heliowatch_analytics.live.glance import site_status
+from tests.hindsight.histories import INVERTER, at, event, row, site
+from tests.store.records import finding
 
 
 class Note(Content):
@@ -57,3 +63,30 @@ def test_replaced_losses_leave_no_old_day_or_price(store):
     store.replace_losses("north", [Loss(at(day), "north", "dirt", 2.0, 0.2) for day in (0, 1)])
     store.replace_losses("north", new := [Loss(at(1), "north", "dirt", 3.0, None)])
     assert store.losses("north") == new
+
+
+def test_dashboards_find_status_the_next_wash_and_retractions_as_plain_fields(influxdb_url):
+    server, _, database = influxdb_url.replace("influxdb://", "http://").rpartition("/")
+
+    def select(query):
+        reply = httpx.get(f"{server}/query", params={"db": database, "q": f"SELECT {query}"}).json()
+        return [values[1:] for values in reply["results"][0]["series"][0]["values"]]
+
+    north = site(
+        [INVERTER, INVERTER | {"id": "box", "kind": "string_box", "parent": "inv"}],
+        economics={"price_per_kwh": 0.1},
+    )
+    stop = finding(severity="critical", loss_kwh=30.0, loss_money=3.0)
+    with closing(open_store(influxdb_url)) as store:
+        store.write_status(
+            [site_status(north, north.devices, at(day), [stop] * day, at(0), 2.0) for day in (0, 2)]
+        )
+        store.write_next_wash(NextWash(at(0), "north", "Wash.", at(3), 50.0, 5.0, 4.0))
+        store.write_events([wash := event("wash", 1), event("retraction", 2, retracts=wash.id)])
+    columns = "peak_w, tops, worst, open_loss_money, reading_age_s, lag_s"
+    assert select(f"{columns} FROM status") == [
+        [10_000, "inv", 0, 0, 0, 2],
+        [10_000, "inv", 3, 6, 172_800, 2],
+    ]
+    assert select("date, saving FROM next_wash") == [["2022-01-04", 50]]
+    assert select("retracted, id FROM event") == [[1, wash.id]]

@@ -17,12 +17,14 @@ class Hindsight:
     episodes: with their severity set.
     soiling_ratios: the estimate along `History.days` (NaN where there is none) for each device that is no
         station, and for the site under None. It goes into the daily rows.
+    complete: False once a step has failed.
     """
 
     outlooks: list[Outlook] = field(default_factory=list)
     episodes: list[Episode] = field(default_factory=list)
     soiling_ratios: dict[str | None, Floats] = field(default_factory=dict)
     losses: list[Loss] = field(default_factory=list)
+    complete: bool = True
 
     def outlook(self, topic: type[Topic]) -> Topic | None:
         return next((found for found in self.outlooks if isinstance(found, topic)), None)

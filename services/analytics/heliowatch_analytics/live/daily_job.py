@@ -41,11 +41,14 @@ def run_daily_job(
     findings = [entry.finding for entry in entries if entry.finding.status != "withdrawn"]
     history = History.at(site, caught.as_of, caught.devices, stored, work, findings)
     found = look_back(history)
+    store.write_documents([outlook.document(site.id) for outlook in found.outlooks])
+    if not found.complete:
+        # What a failed step would have said must not be taken for withdrawn.
+        raise RuntimeError("a step of the daily job failed")
     _write_estimates(store, stored, history, found, rows_lock)
     store.replace_losses(site.id, found.losses)
     if plan := found.outlook(CleaningPlan):
         store.write_next_wash(_next_wash(history, plan))
-    store.write_documents([outlook.document(site.id) for outlook in found.outlooks])
     known = [entry for entry in entries if entry.finding.kind in HINDSIGHT_KINDS]
     ledger.keep(site.id, _changed_findings(history, found, known, ledger))
     return found
