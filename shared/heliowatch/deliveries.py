@@ -109,7 +109,7 @@ class DestinationState(BaseModel):
     type: DestinationType
     waiting: int = Field(description="Messages that have yet to arrive.")
     problem: str | None = Field(description="Why they do not; null when none of them has failed.")
-    last_delivered: AwareDatetime | None
+    last_delivered: AwareDatetime | None = Field(description="Tests aside.")
     as_of: AwareDatetime = Field(description="Renewed each minute while the alerts service runs.")
 
     def is_stale(self, now: datetime) -> bool:

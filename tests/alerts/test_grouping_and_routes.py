@@ -18,6 +18,13 @@ def test_a_plant_wide_stop_is_one_message_and_so_is_its_end(timeline):
     assert timeline.sent()[0].summary == "Critical at North field: 6 × outage"
 
 
+def test_the_gravest_kind_leads_the_headline_of_a_mixed_group(timeline):
+    for n in range(2):
+        timeline.opens(f"dirt-{n}", kind="soiling", severity="warning", device=f"station-{n}")
+    timeline.opens("stop")
+    assert timeline.at("08:01").sent()[0].summary == "Critical at North field: 1 × outage, 2 × soiling"
+
+
 def test_sites_are_grouped_apart_and_a_lone_finding_stays_lone(timeline):
     timeline.opens("f1")
     timeline.opens("f2", site="south")

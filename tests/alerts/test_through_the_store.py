@@ -7,7 +7,7 @@ import httpx
 import pytest
 
 from heliowatch.clock import wall_clock
-from heliowatch.deliveries import TEST_PATIENCE, deliveries
+from heliowatch.deliveries import TEST_PATIENCE, deliveries, destination_states
 from heliowatch.events import Event
 from heliowatch.store import open_store
 from heliowatch_api.app import create_app
@@ -142,6 +142,22 @@ async def test_messages_go_out_without_the_store_and_are_reported_when_it_is_bac
             lambda: [one for one in deliveries(store, wall_clock(), "webhook") if one.status == "delivered"],
             "the report",
         )
+
+
+async def test_influxdb_keeps_one_entry_for_a_delivery_that_failed_at_first(
+    alerts, influxdb_url, mosquitto, webhook
+):
+    def entries():
+        return [(one.status, bool(one.problem)) for one in deliveries(influx, wall_clock(), "webhook")]
+
+    webhook.stop()
+    with closing(open_store(influxdb_url)) as influx:
+        async with alerts(mosquitto, store=influx):
+            await announce(mosquitto, outage())
+            await eventually(lambda: entries() == [("waiting", True)], "the failure")
+            webhook.start()
+            await eventually(lambda: entries() == [("delivered", True)], "the delivery")
+        assert [state.name for state in destination_states(influx)] == ["grafana", "webhook"]
 
 
 async def test_the_command_lists_deliveries(alerts, heliowatch, store, tmp_path, mosquitto, webhook):

@@ -9,12 +9,12 @@ from pydantic import TypeAdapter
 from heliowatch.events import Event
 from heliowatch.finding import Finding
 from heliowatch.plant import Plant
+from heliowatch.silences import Silences, hushing
 from heliowatch_alerts.audience import Audience
 from heliowatch_alerts.digest import send_digests
 from heliowatch_alerts.flapping import follow
 from heliowatch_alerts.outbox import Outbox
 from heliowatch_alerts.reminders import remind
-from heliowatch_alerts.silences import Silences, hushing
 from heliowatch_alerts.situation import Situation
 from heliowatch_alerts.target import Target
 

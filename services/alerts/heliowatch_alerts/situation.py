@@ -6,10 +6,10 @@ from datetime import datetime
 
 from heliowatch.finding import Finding
 from heliowatch.plant import Plant
+from heliowatch.silences import Silences
 from heliowatch_alerts.news import essence
 from heliowatch_alerts.notification import Notification, Reason
 from heliowatch_alerts.outbox import Ledger, Queue
-from heliowatch_alerts.silences import Silences
 from heliowatch_alerts.wording import headline
 
 _FIGURES = ("loss_kwh", "loss_money", "summary", "evidence", "last_seen")

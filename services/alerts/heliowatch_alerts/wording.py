@@ -58,8 +58,8 @@ def headline(plant: Plant, reason: Reason, findings: Sequence[Finding]) -> str:
         parts = [f"{counts[status]} {word}" for status, word in _STATUS_WORDS.items() if counts[status]]
         return f"Daily digest: {', '.join(parts) or 'no findings'}"
     site, *unit = place(plant, findings[0])
-    kinds = Counter(map(_kind, findings))
-    what = [*kinds, *unit] if len(findings) == 1 else [f"{n} × {kind}" for kind, n in kinds.most_common()]
+    kinds = Counter(map(_kind, sorted(findings, key=lambda finding: -rank(finding.severity))))
+    what = [*kinds, *unit] if len(findings) == 1 else [f"{n} × {kind}" for kind, n in kinds.items()]
     return _one_line(f"{_LEADS[reason].format(worst(findings)).capitalize()} at {site}: {', '.join(what)}")
 
 
