@@ -5,7 +5,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 SCHEMA := shared/heliowatch/plant.schema.json
 
-.PHONY: setup demo test lint format servers schema constraints
+.PHONY: setup demo test lint format servers schema deploy-files constraints
 
 setup: $(INSTALLED)
 
@@ -37,6 +37,11 @@ servers:
 
 schema: setup
 	$(BIN)/python -m heliowatch.plant_file.write_schema $(SCHEMA)
+
+# What deploy/ holds that is made from code: the dashboards and the demo's plant file.
+deploy-files: setup
+	$(BIN)/python -m deploy.grafana.source
+	$(BIN)/python -c 'from heliowatch_simulator import demo; print(demo.plant_text(), end="")' > deploy/config/demo-plant.yaml
 
 # Pins the newest versions that pyproject.toml allows.
 constraints:

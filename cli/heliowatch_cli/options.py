@@ -15,7 +15,9 @@ DataOption = Annotated[
 ]
 HostOption = Annotated[
     str | None,
-    typer.Option("--host", help="The loopback address to listen on.", show_default="127.0.0.1"),
+    typer.Option(
+        "--host", help="The address to listen on. Beyond loopback it needs a token.", show_default="127.0.0.1"
+    ),
 ]
 HttpPortOption = Annotated[
     int | None,

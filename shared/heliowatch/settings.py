@@ -1,9 +1,11 @@
 """Where the plant file, the data folder, the broker and the store are."""
 
+import ipaddress
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pydantic import Field, SecretStr
+from pydantic import Field, SecretStr, field_validator
 
 from heliowatch.environment import EnvironmentSettings
 from heliowatch.errors import UserError
@@ -15,6 +17,20 @@ if TYPE_CHECKING:
 
 DEFAULT_PLANT = Path("plant.yaml")
 DEFAULT_DATA = Path("heliowatch-data")
+SHORTEST_TOKEN = 16
+"""Nothing slows a guesser down, so the token itself must be beyond guessing."""
+
+
+def is_loopback(host: str) -> bool:
+    """By its spelling alone: whoever owns a DNS name can point it anywhere at any time."""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower().removesuffix(".") == "localhost"
+
+
+def _in_url(host: str) -> str:
+    return f"[{host}]" if ":" in host else host
 
 
 class Settings(EnvironmentSettings):
@@ -28,6 +44,17 @@ class Settings(EnvironmentSettings):
     broker_url: SecretStr | None = None
     store_url: str | None = Field(None, repr=False)
     store_secret: SecretStr | None = None
+    operator_token: SecretStr | None = None
+
+    @field_validator("operator_token")
+    @classmethod
+    def _is_a_token(cls, token: SecretStr | None) -> SecretStr | None:
+        if token and not re.fullmatch(rf"[!-~]{{{SHORTEST_TOKEN},}}", token.get_secret_value()):
+            raise ValueError(
+                f"it needs {SHORTEST_TOKEN} or more ASCII characters, and no space. "
+                "`openssl rand -hex 24` makes one"
+            )
+        return token
 
     @property
     def plant_path(self) -> Path | None:
@@ -44,11 +71,16 @@ class Settings(EnvironmentSettings):
         """The outside broker if one is named, else the one that `up` runs. It may hold a password."""
         if self.broker_url:
             return self.broker_url.get_secret_value()
-        return f"mqtt://{self.url_host}:{self.mqtt_port}"
+        return f"mqtt://{_in_url(self.broker_host)}:{self.mqtt_port}"
+
+    @property
+    def broker_host(self) -> str:
+        """The embedded broker has no passwords, so it stays on loopback wherever the HTTP port is."""
+        return self.host if is_loopback(self.host) else "127.0.0.1"
 
     @property
     def url_host(self) -> str:
-        return f"[{self.host}]" if ":" in self.host else self.host
+        return _in_url(self.host)
 
     def data_folder(self) -> Path:
         """The data folder, made if need be."""

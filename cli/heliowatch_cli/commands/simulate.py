@@ -84,7 +84,7 @@ def _play(simulation: "Simulation", settings: "Settings", origin: float, speed: 
 
     if origin > wall_clock().timestamp():
         print(f"Waiting for {simulation.scenario.start}, as no reading is sent before its time.", flush=True)
-    gateway = HttpGateway(settings.host, settings.http_port or HTTP_PORTS["api"])
+    gateway = HttpGateway(settings.host, settings.http_port or HTTP_PORTS["api"], settings.operator_token)
     with _progress("Playing", simulation) as reached:
         run = play(
             simulation,

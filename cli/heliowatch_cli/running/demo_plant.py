@@ -2,11 +2,8 @@
 
 import asyncio
 import shlex
-import sys
 from contextlib import closing
-from datetime import datetime
 from functools import partial
-from pathlib import Path
 from typing import Literal, NoReturn
 
 from pydantic import AwareDatetime, BaseModel, ValidationError
@@ -35,7 +32,7 @@ def launch_demo(settings: Settings) -> NoReturn:
     settings = settings.model_copy(update={"data": data, "plant": plant})
     settings.data_folder()
     try:
-        story = _story(data / "demo.json", used=settings.embedded_store.exists())
+        _story(settings)
         plant.write_text(demo.plant_text(), encoding="utf-8")
     except OSError as error:
         raise UserError(f"Cannot write in {data}: {error.strerror}. Name another with --data.") from None
@@ -45,7 +42,7 @@ def launch_demo(settings: Settings) -> NoReturn:
     )
     launch(
         settings,
-        also=[Program("simulator", python_module(__name__, story.first_start.isoformat()))],
+        also=[Program("simulator", python_module(__name__))],
         afterword=(
             f"A simulated plant is sending {demo.HISTORY_DAYS} days of history, and then goes on live. "
             f"The page will show these faults:\n{faults}To start afresh, remove {shlex.quote(str(data))}."
@@ -53,7 +50,8 @@ def launch_demo(settings: Settings) -> NoReturn:
     )
 
 
-def _story(path: Path, *, used: bool) -> Story:
+def _story(settings: Settings) -> Story:
+    path = settings.data_folder() / "demo.json"
     if path.exists():
         try:
             return Story.model_validate_json(path.read_bytes())
@@ -61,14 +59,15 @@ def _story(path: Path, *, used: bool) -> Story:
             raise UserError(
                 f"{path} is damaged, or from a later Heliowatch. Name another folder with --data."
             ) from None
-    if used:
+    if settings.embedded_store.exists():
         raise UserError(f"{path.parent} holds a real plant's data. Give the demo its own folder with --data.")
     story = Story(first_start=wall_clock())
     path.write_text(story.model_dump_json(), encoding="utf-8")
     return story
 
 
-async def _play(settings: Settings, first_start: datetime) -> None:
+async def _play(settings: Settings) -> None:
+    first_start = _story(settings).first_start
     with closing(settings.open_store()) as store:
         await insist(partial(asyncio.to_thread, store.write_events, demo.events(first_start)))
     await demo.publish(settings.bus_url, first_start)
@@ -76,4 +75,4 @@ async def _play(settings: Settings, first_start: datetime) -> None:
 
 if __name__ == "__main__":
     start_logging("simulator")
-    run_until_stopped(_play(Settings.load(), datetime.fromisoformat(sys.argv[1])))
+    run_until_stopped(_play(Settings.load()))

@@ -15,7 +15,7 @@ from heliowatch.settings import Settings
 from heliowatch_alerts.settings import AlertSettings
 from heliowatch_cli.running.data_lock import RUN_FOLDER, lock
 from heliowatch_cli.running.embedded_broker import LOG_FILE, broker_command
-from heliowatch_cli.running.ports import listen, require_loopback
+from heliowatch_cli.running.ports import listen, require_token_beyond_loopback
 from heliowatch_cli.running.process_group import ProcessGroup, stop
 from heliowatch_cli.running.sessions import Session, session_of
 from heliowatch_cli.running.supervisor import Plan, Program, become_supervisor, python_module
@@ -27,7 +27,7 @@ BROKER_START_S = 120.0  # After a crash it first checks its queues, which may be
 
 def launch(settings: Settings, *, also: Sequence[Program] = (), afterword: str = "") -> NoReturn:
     """also: more programs to supervise. afterword: printed under the addresses, once all is ready."""
-    require_loopback(settings.host)
+    require_token_beyond_loopback(settings)
     plant = settings.load_plant()
     AlertSettings.load().targets(plant)
     broker = BrokerAddress.parse(settings.bus_url)
@@ -52,9 +52,9 @@ def launch(settings: Settings, *, also: Sequence[Program] = (), afterword: str =
             raise UserError(f"{error}{_or_unset('BROKER')}") from None
     else:
         otherwise = "If that is a broker that you want to use, name it in HELIOWATCH_BROKER_URL."
-        with listen(settings.host, settings.mqtt_port, "--mqtt-port", otherwise):
+        with listen(settings.broker_host, settings.mqtt_port, "--mqtt-port", otherwise):
             _create_embedded(sessions, data / "broker")
-        command = broker_command(data / "broker", settings.host, settings.mqtt_port)
+        command = broker_command(data / "broker", settings.broker_host, settings.mqtt_port)
         programs.append(
             Program("broker", command, [locks["broker"]], last=True, log=f"{data}/broker/{LOG_FILE}")
         )

@@ -12,8 +12,8 @@ from starlette.responses import JSONResponse
 from starlette.routing import BaseRoute, Match
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from heliowatch.settings import is_loopback
 from heliowatch_api.problems import MEDIA_TYPE, Problem
-from heliowatch_cli.running.ports import is_loopback
 
 _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-real-ip")
 

@@ -1,28 +1,18 @@
 """Taking a port, or saying why not."""
 
 import errno
-import ipaddress
 import socket
 
 from heliowatch.errors import UserError
+from heliowatch.settings import Settings, is_loopback
 
 
-def is_loopback(host: str) -> bool:
-    """By its spelling alone: whoever owns a DNS name can point it anywhere at any time."""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower().removesuffix(".") == "localhost"
-
-
-def require_loopback(host: str) -> None:
-    if not is_loopback(host):
+def require_token_beyond_loopback(settings: Settings) -> None:
+    if not (is_loopback(settings.host) or settings.operator_token):
         raise UserError(
-            f"Will not listen on {host}: there are no tokens for people yet, so anyone who could reach it "
-            "could read and change the plant's data. Leave --host at 127.0.0.1. To see the page from "
-            "elsewhere, use an SSH tunnel. For devices on other machines, put a reverse proxy or tunnel in "
-            "front of the device routes and give each device a key, or name a broker that they can reach "
-            "in HELIOWATCH_BROKER_URL."
+            f"Will not listen on {settings.host} without HELIOWATCH_OPERATOR_TOKEN: anyone who could reach "
+            "it could read and change the plant's data. Set one (`openssl rand -hex 24` makes it), or leave "
+            "--host at 127.0.0.1 and put a tunnel or reverse proxy in front of the device routes."
         )
 
 

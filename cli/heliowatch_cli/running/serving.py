@@ -5,7 +5,7 @@ from heliowatch.settings import Settings
 from heliowatch_cli.running.data_lock import RUN_FOLDER, lock
 from heliowatch_cli.running.lifetime import run_until_stopped
 from heliowatch_cli.running.logs import start_logging
-from heliowatch_cli.running.ports import listen, require_loopback
+from heliowatch_cli.running.ports import listen, require_token_beyond_loopback
 from heliowatch_cli.running.sessions import AfterSession, session_of
 from heliowatch_cli.running.web import Gateway, StoreCheck, serve_http
 from heliowatch_cli.running.wiring import BACKGROUND_SERVICES, HTTP_PORTS, build_service
@@ -14,7 +14,7 @@ PUBLISHES_TO = {"api": ["ingest"], "ingest": ["analytics", "ingest"], "analytics
 
 
 def serve(name: str, settings: Settings) -> None:
-    require_loopback(settings.host)
+    require_token_beyond_loopback(settings)
     plant, data, store = settings.load_plant(), settings.data_folder(), settings.open_store()
     if name in BACKGROUND_SERVICES:
         lock(data, name)

@@ -20,6 +20,7 @@ from heliowatch_api.problems import answer_errors
 from heliowatch_cli.running.health import health_router
 from heliowatch_cli.running.lifetime import together
 from heliowatch_cli.running.local_only import LocalOnly
+from heliowatch_cli.running.operator_only import OperatorOnly
 from heliowatch_cli.running.status import ANSWER_S, Ask, Status, own_status
 from heliowatch_cli.upload import FileImporter
 from heliowatch_ingest.http import gateway_router
@@ -85,8 +86,9 @@ async def serve_http(
     if device_routes:
         app.include_router(device_routes)
     app.include_router(health_router({name: partial(own_status, service), **others}))
+    routes, token = device_routes.routes if device_routes else (), settings.operator_token
     config = uvicorn.Config(
-        LocalOnly(app, device_routes.routes if device_routes else ()),
+        OperatorOnly(app, routes, token.get_secret_value()) if token else LocalOnly(app, routes),
         # h11 keeps the letter case of headers, and the ThingSpeak library looks for "Content-Length".
         http="h11",
         ws="none",

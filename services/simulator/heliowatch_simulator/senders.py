@@ -7,6 +7,8 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from http import HTTPStatus
 
+from pydantic import SecretStr
+
 from heliowatch.bus import Bus
 from heliowatch.errors import UnavailableError, UserError
 
@@ -40,6 +42,7 @@ class HttpGateway:
 
     host: str
     port: int
+    token: SecretStr | None = None
     _is_away: bool = False
 
     @property
@@ -50,9 +53,11 @@ class HttpGateway:
         await self._exchange(b"", wants_reply=False)
 
     async def post(self, site: str, device: str, body: bytes, cut_at: int | None) -> None:
+        proof = f"Authorization: Bearer {self.token.get_secret_value()}\r\n" if self.token else ""
         head = (
             f"POST /api/v1/sites/{site}/devices/{device}/readings HTTP/1.1\r\nHost: {self._address}\r\n"
-            f"Content-Type: application/json\r\nContent-Length: {len(body)}\r\nConnection: close\r\n\r\n"
+            f"{proof}Content-Type: application/json\r\nContent-Length: {len(body)}\r\n"
+            "Connection: close\r\n\r\n"
         )
         try:
             reply = await self._exchange(head.encode() + body[:cut_at], wants_reply=cut_at is None)

@@ -1,0 +1,55 @@
+"""`heliowatch grafana`: the dashboards, in a Grafana that is already running."""
+
+from typing import Annotated
+
+import typer
+
+from heliowatch.errors import UserError
+
+
+def command(
+    grafana_url: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Grafana's address.", show_default="HELIOWATCH_GRAFANA_URL"),
+    ] = None,
+    influxdb_url: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL", help="InfluxDB's address as Grafana reaches it.", show_default="the store's"
+        ),
+    ] = None,
+) -> None:
+    """Install the data source and the dashboards into your Grafana, or update them."""
+    from heliowatch.environment import variable
+    from heliowatch.settings import Settings
+    from heliowatch_alerts.addresses import check_secret, check_url
+    from heliowatch_cli.grafana.data_source import UID, data_source
+    from heliowatch_cli.grafana.installing import Installer, dashboards
+
+    url, token = grafana_url or variable("HELIOWATCH_GRAFANA_URL"), variable("HELIOWATCH_GRAFANA_TOKEN")
+    if not (url and token):
+        raise UserError(
+            "Give --grafana-url, and in HELIOWATCH_GRAFANA_TOKEN the token of a service account "
+            "with the Admin role."
+        )
+    for name, check, value in (
+        ("Grafana's URL", check_url, url),
+        ("HELIOWATCH_GRAFANA_TOKEN", check_secret, token),
+    ):
+        try:
+            check("grafana", value)
+        except ValueError as error:
+            raise UserError(f"{name}: {error}.") from None
+    source, boards = data_source(Settings.load(), influxdb_url), dashboards()
+    grafana = Installer(url, token)
+    grafana.data_source(source)
+    grafana.folder()
+    for board in boards:
+        grafana.dashboard(board)
+        print(f"{board['title']:<10}{url.rstrip('/')}/d/{board['uid']}")
+    if not grafana.reaches(UID):
+        raise UserError(
+            f"All is installed, but Grafana cannot query InfluxDB at {source['url']}. If it has "
+            "another address from there, as from a container, run this again with --influxdb-url. "
+            "Else check that the database exists, and the store's secret."
+        )

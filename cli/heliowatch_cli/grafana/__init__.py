@@ -1,0 +1,1 @@
+"""Setting up a Grafana that the user already has."""

@@ -1,0 +1,1 @@
+"""The code of the dashboards. `make deploy-files` writes their JSON."""
