@@ -1,10 +1,15 @@
 """The plan that the daily job makes from a site's record, and when it tells a person."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
 
 from heliowatch.outlook.cleaning import Investment
+from heliowatch.outlook.soiling import Interval, SiteSoiling
+from heliowatch_analytics.findings import to_finding
+from heliowatch_analytics.hindsight import cleaning
+from heliowatch_analytics.hindsight.results import Hindsight
 from tests.plan.watched import ECONOMICS, FIRST_DAY, Watched
 
 
@@ -17,6 +22,12 @@ def test_the_plan_rests_on_the_measured_loss_rate_and_energy():
     assert assumed.daily_kwh[4] == pytest.approx(1000, rel=0.01)
     assert abs((farm.plan.next_wash - FIRST_DAY).days - 40) <= 5
     assert farm.due is None
+
+
+def test_energy_made_at_the_inverters_limit_is_not_at_stake():
+    farm = Watched().dry(20)
+    farm.rows = [row if row.device else replace(row, at_limit_kwh=0.4 * row.energy_kwh) for row in farm.rows]
+    assert farm.look().plan.assumptions.daily_kwh[4] == pytest.approx(600, rel=0.01)
 
 
 @pytest.mark.parametrize("days", [0, 1])
@@ -95,15 +106,45 @@ def test_a_downpour_ends_the_advice_and_a_drizzle_does_not():
     assert len(farm.advised) == 1
 
 
+def test_advice_that_is_now_a_close_call_stands_and_says_so():
+    farm = Watched().dry(37).look()
+    farm.site = Watched(ECONOMICS | {"wash_cost": 500}).site
+    assert farm.dry(1).look().due.summary.startswith("A wash was due, and is now a close call")
+
+
 def test_advice_ends_when_washes_have_become_far_too_dear():
     farm = Watched().dry(42).look()
     farm.site = Watched(ECONOMICS | {"wash_cost": 50_000}).site
     assert farm.dry(1).look().due is None
 
 
+def advice_with(farm, value, low, high):
+    """The advice if the soiling estimate were this."""
+    measured = farm.found.outlook(SiteSoiling)
+    overall = measured.overall.model_copy(
+        update={"source": "irradiance", "ratio": Interval(value=value, low=low, high=high)}
+    )
+    found = Hindsight([measured.model_copy(update={"overall": overall})])
+    cleaning.plan(replace(farm.history, advised=farm.advised), found)
+    return next((to_finding(farm.site, episode) for episode in found.episodes), None)
+
+
+def test_a_loss_that_may_be_none_is_shown_but_notifies_nobody():
+    advice = advice_with(Watched().dry(20).look(), 0.9, low=0.8, high=1)
+    assert advice.severity == "info"
+    assert "anything from 0 to 20 %" in advice.summary
+
+
+def test_advice_outlasts_a_day_on_which_the_estimate_loses_sight_of_the_dirt():
+    farm = Watched().dry(42).look()
+    assert advice_with(farm, 1, low=0.88, high=1) == farm.due
+    assert advice_with(farm, 1, low=0.99, high=1) is None
+
+
 def test_a_clean_plant_is_never_told_to_wash_even_for_free():
     farm = Watched(ECONOMICS | {"wash_cost": 0}, rates={"dust": 0.0}, noise=0.004).dry(10)
     assert not any(farm.dry(5).look().due for _ in range(8))
+    assert farm.plan.summary.startswith("No dirt is seen")
 
 
 def test_no_advice_while_no_crew_can_come_for_weeks():

@@ -55,7 +55,7 @@ class Watched:
         """Runs the job as of this morning, and keeps its advice as the live service does."""
         now = datetime.combine(self.today, time(7), UTC).timestamp()
         devices = {device.id: device for device in self.site.devices}
-        history = History.at(self.site, now, devices, self.rows, self.events, self.advised)
+        history = self.history = History.at(self.site, now, devices, self.rows, self.events, self.advised)
         self.found = Hindsight()
         with np.errstate(invalid="ignore", divide="ignore"):
             for step in (soiling.assess, cleaning.plan, zones.rank):

@@ -28,6 +28,8 @@ def for_people(answer: Answer) -> str:
         return f"{plan.summary}\nMeanwhile, --loss plans from a loss that you give, and --yearly from none."
     heading = f"{answer.site}, as of {plan.as_of}. " if plan.as_of else ""
     flags = f"\nHere, {listed([flag(name) for name in plan.needs])} will do." if plan.needs else ""
+    if plan.break_even_wash_cost == 0:
+        return f"{heading}{plan.summary}\n\n{_assumptions(assumed)}"
     parts = [
         f"{heading}{plan.summary}{flags}",
         _figures(plan, assumed),

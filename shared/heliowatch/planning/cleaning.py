@@ -112,6 +112,8 @@ def _days(year: Year, planner: Planner, best: Washes, by_day: Floats) -> Days:
 def _summary(plan: CleaningPlan, assumptions: Assumptions) -> str:
     currency = assumptions.economics.currency
     dirt = "" if assumptions.loss_pct is None else f"Dirt takes {assumptions.loss_pct:.1f} % of the energy. "
+    if not assumptions.loss_pct and not assumptions.rate_pct:
+        return "No dirt is seen to build up, so no wash is planned."
     if plan.break_even_wash_cost is None:
         return f"{dirt}For a date to wash, give {asking_for(plan.needs)}."
     if len(plan.by_count) == 1:

@@ -11,7 +11,7 @@ import numpy as np
 
 from heliowatch.finding import Finding
 from heliowatch.outlook.cleaning import Assumptions, CleaningPlan
-from heliowatch.outlook.soiling import Soiling
+from heliowatch.outlook.soiling import Interval, Soiling
 from heliowatch_analytics.episode import Episode, Subject
 from heliowatch_analytics.hindsight.cleaning_inputs import RAINY_DAY_MM
 from heliowatch_analytics.hindsight.history import History
@@ -34,26 +34,30 @@ the limit."""
 def advice(history: History, soiling: Soiling, plan: CleaningPlan) -> Episode | None:
     """The `cleaning_due` that holds now."""
     assert plan.assumptions
-    case = _Case(history, soiling, plan, plan.assumptions)
+    assert soiling.ratio
+    case = _Case(history, soiling, soiling.ratio, plan, plan.assumptions)
     now = history.evening(history.last_day)
-    if given := next((finding for finding in history.advised if finding.end is None), None):
-        if not case.still_holds(given):
-            return None
-        since = given.start.timestamp()
-    elif case.is_due and case.is_certain:
-        since = now
-    else:
-        return None
-    subject, loss = Subject("cleaning_due", None), case.loss_pct / 100
-    return Episode(
-        subject, "cleaning_due", since, since, now, depth=loss, severity="warning", evidence=case.evidence()
-    )
+    episode = Episode(Subject("cleaning_due", None), "cleaning_due", now, now, now, evidence=case.evidence())
+    episode.depth, episode.severity = case.loss_pct / 100, "warning" if case.is_sure else "info"
+    given = next((finding for finding in history.advised if finding.end is None), None)
+    if given is None:
+        return episode if case.is_due and case.may_open else None
+    episode.start = episode.detected = given.start.timestamp()
+    if given.severity != "info":
+        episode.severity = given.severity
+    if case.still_holds(given):
+        return episode
+    if case.has_lost_sight(given):
+        episode.evidence, episode.severity = dict(given.evidence), given.severity
+        return episode
+    return None
 
 
 @dataclass(frozen=True)
 class _Case:
     history: History
     soiling: Soiling
+    ratio: Interval
     plan: CleaningPlan
     assumed: Assumptions
 
@@ -66,13 +70,16 @@ class _Case:
         return self._over_limit(1.0) or self._is_near(0)
 
     @property
-    def is_certain(self) -> bool:
+    def is_sure(self) -> bool:
+        """Whether to notify: the loss is surely there, or has reached what a person asked to be told of."""
+        return (self.is_due and self.ratio.high < 1) or self._over_limit(1.0)
+
+    @property
+    def may_open(self) -> bool:
         history, soiling = self.history, self.soiling
         ended = [history.day_of(finding.end) for finding in history.advised if finding.end]
         return (
-            soiling.ratio is not None
-            and soiling.ratio.high < 1
-            and (history.last_day - (soiling.last_observed or history.last_day)).days <= STALE_DAYS
+            (history.last_day - (soiling.last_observed or history.last_day)).days <= STALE_DAYS
             and not history.column("rain_mm")[-1] >= RAINY_DAY_MM
             and (history.last_day - max(ended, default=date.min)).days >= REST_DAYS
         )
@@ -80,15 +87,25 @@ class _Case:
     def still_holds(self, given: Finding) -> bool:
         if any(wash.at >= given.start for wash in self.history.events_on(None, "wash")):
             return False
-        if self._cleaned_since(self.history.day_of(given.start)):
+        if self._cleaned_since(given):
             return self._over_limit(NOT_NEAR_LOSS) or self._is_near(NOT_NEAR_DAYS)
         return self.is_due or self._over_limit(PLAINLY_WRONG) or self._is_nearly_worth_it()
+
+    def has_lost_sight(self, given: Finding) -> bool:
+        """The estimate has fallen with no cleaning, and still allows about as much dirt as before."""
+        was = given.evidence["loss_pct"]
+        assert isinstance(was, int | float)
+        return self.loss_pct < NOT_NEAR_LOSS * was <= 100 * (1 - self.ratio.low) and not self._cleaned_since(
+            given
+        )
 
     def evidence(self) -> dict[str, object]:
         plan, economics = self.plan, self.assumed.economics
         return {
             "as_of": self.history.last_day.isoformat(),
+            "still_due": self.is_due,
             "loss_pct": self.loss_pct,
+            "loss_at_most_pct": None if self.ratio.high < 1 else 100 * (1 - self.ratio.low),
             "limit_pct": economics.due_at_loss_pct if self._over_limit(1.0) else None,
             "best_date": plan.next_wash and plan.next_wash.isoformat(),
             "week_kwh": plan.waiting and plan.waiting.kwh,
@@ -117,6 +134,10 @@ class _Case:
         soonest = next((cost for cost in plan.days.cost if cost is not None), np.inf)
         return soonest - plan.best.cost <= PLAINLY_WRONG * wash_cost
 
-    def _cleaned_since(self, day: date) -> bool:
-        rained = self.history.column("rain_mm")[max(self.history.position(day), 0) :] >= RAINY_DAY_MM
-        return bool(rained.any()) or any(cleaning.date >= day for cleaning in self.soiling.cleanings)
+    def _cleaned_since(self, given: Finding) -> bool:
+        history, day = self.history, self.history.day_of(given.start)
+        rained = history.column("rain_mm")[max(history.position(day), 0) :] >= RAINY_DAY_MM
+        logged = [history.day_of(wash.at) for wash in history.events_on(None, "wash")]
+        return bool(rained.any()) or any(
+            on >= day for on in [*logged, *(c.date for c in self.soiling.cleanings)]
+        )

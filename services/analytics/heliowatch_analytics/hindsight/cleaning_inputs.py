@@ -127,7 +127,9 @@ def _daily_kwh(history: History, soiling: Soiling | None) -> Known:
     ratio = (
         dict(zip(soiling.daily.dates, soiling.daily.ratio, strict=True)) if soiling and soiling.daily else {}
     )
-    clean = history.column("energy_kwh") / np.array([ratio.get(day, 1.0) for day in history.days])
+    # Dirt costs nothing while an inverter is at its limit.
+    energy, at_limit = history.column("energy_kwh"), np.nan_to_num(history.column("at_limit_kwh"))
+    clean = (energy - at_limit) / np.array([ratio.get(day, 1.0) for day in history.days])
     whole = (coverage >= WHOLE_DAY) & (clean > 0) & np.isfinite(clean)
     possible = _by_month(history, whole) * clear
     if not possible.any():
@@ -136,6 +138,8 @@ def _daily_kwh(history: History, soiling: Soiling | None) -> Known:
     borrowed = _BORROWED_DAYS * clear.mean()
     kwh = clear * (made + borrowed * made.sum() / possible.sum()) / (possible + borrowed)
     note = f"From {counted(int(whole.sum()), 'day')} of readings"
+    if at_limit.sum() > 0.01 * np.nansum(energy):
+        note += ", less the hours at the inverters' limit"
     return tuple(kwh.round(3).tolist()), f"{note}{'' if made.all() else '; other months follow the sun'}."
 
 

@@ -12,10 +12,13 @@ from heliowatch_analytics.sentences.words import Words
 def _cleaning_due(words: Words) -> str:
     facts = words.facts
     limit = f", and your limit is {facts['limit_pct']:g} %" if facts["limit_pct"] else ""
+    lead = "Time to wash" if facts["still_due"] else "A wash was due, and is now a close call"
     as_of = date.fromisoformat(facts["as_of"])
-    parts = [
-        f"Time to wash: on {as_of.day} {as_of:%B} dirt took {facts['loss_pct']:.1f} % of the energy{limit}."
-    ]
+    parts = [f"{lead}: on {as_of.day} {as_of:%B} dirt took {facts['loss_pct']:.1f} % of the energy{limit}."]
+    if facts["loss_at_most_pct"] is not None:
+        parts.append(
+            f"That may be anything from 0 to {facts['loss_at_most_pct']:.0f} %: look at the modules first."
+        )
     if facts["best_date"]:
         parts.append(f"The best date is {spoken(date.fromisoformat(facts['best_date']))}.")
     elif facts["wash_cost"] is not None and facts["week_cost"] is not None:
