@@ -32,7 +32,7 @@ class Alarm:
 
 
 def run_all(site, readings):
-    analysis = analyse(site, readings)
+    analysis = analyse(site, readings, hindsight=False)
     alarms = (heliowatch(analysis), papers_rules(analysis), plain_comparison(site, readings))
     return dict(zip(METHODS, alarms, strict=True))
 
@@ -76,7 +76,7 @@ def papers_rules(analysis):
 
 
 def plain_comparison(site, readings):
-    """The daily median of a unit's ratio to its fleet's median, 3 % under its last 14 days, two days running."""
+    """The daily median of a unit's ratio to its fleet's, 3 % under its last 14 days, two days running."""
     readings = readings.assign(ts=readings["ts"].dt.round("15min"))
     inverters = readings[readings["device"].isin([d.id for d in site.devices if d.kind == "inverter"])]
     power = inverters.pivot_table(index="ts", columns="device", values="p_ac")

@@ -8,6 +8,7 @@ import pandas as pd
 from benchmarks.scorecard.methods import METHODS, run_all
 from benchmarks.scorecard.table import Row, share
 from heliowatch.plant_file import load_plant
+from heliowatch_analytics.batch import analyse
 from heliowatch_ingest.files import ReadOptions, read_file
 
 WEAK = {"bvBOhCH3iADSZry", "1BY6WEcLGh8j5v7"}
@@ -25,7 +26,12 @@ UNUSED = {
     "inv-05": (18, 20),
     "inv-07": (12, 14, 16, 18, 20),
 }
-SHUTDOWNS = ("INV-1-TBF", ["2023-04-29 14:00", "2023-04-30 13:00"])
+# The last is a stop at commissioning that the inverter's own status column shows.
+SHUTDOWNS = [
+    ("INV-1-TBF", "2023-04-29 14:00"),
+    ("INV-1-TBF", "2023-04-30 13:00"),
+    ("INV-2-VBF", "2023-04-28 12:00"),
+]
 QUARTER = timedelta(minutes=15)
 
 
@@ -175,8 +181,8 @@ def string_currents(data, _):
 
 def two_orientations(data, _):
     site, readings = load(data / "two-orientations", "Inverter_2023_04.xlsx")
-    known = [("outage", SHUTDOWNS[0], None, moment) for moment in SHUTDOWNS[1]]
-    return [_score_known("`two-orientations`: 2 shutdowns", site, readings, known)]
+    known = [("outage", device, None, moment) for device, moment in SHUTDOWNS]
+    return [_score_known("`two-orientations`: 3 shutdowns", site, readings, known)]
 
 
 def _score_known(case, site, readings, known):
@@ -201,10 +207,8 @@ def _score_known(case, site, readings, known):
 
 
 def model_error(data, _):
-    from heliowatch_analytics.batch import analyse
-
     site, readings = load(data / "india-plant")
-    daily = pd.DataFrame(analyse(site, readings).daily).dropna(subset="model_error_pct")
+    daily = pd.DataFrame(analyse(site, readings, hindsight=False).daily).dropna(subset="model_error_pct")
     errors = daily[daily["date"] > daily["date"].min()].groupby("device")["model_error_pct"].mean()
     cell = f"{errors.mean():.1f} % ({errors.min():.1f} to {errors.max():.1f} by inverter)"
     return [

@@ -10,7 +10,7 @@ from heliowatch.events import Event
 from heliowatch.indices import Daily
 from heliowatch.plant import Site
 from heliowatch.pv.arrays import Flags, Floats
-from heliowatch_analytics import severity, verdicts
+from heliowatch_analytics import severity
 from heliowatch_analytics.comparison import units as unit_building
 from heliowatch_analytics.comparison.unit import Past, Unit
 from heliowatch_analytics.detectors import (
@@ -26,11 +26,13 @@ from heliowatch_analytics.episode import Episode
 from heliowatch_analytics.indices import charges, cleanliness, samples
 from heliowatch_analytics.indices.daily import DailyRows
 from heliowatch_analytics.indices.stations import measure
+from heliowatch_analytics.judging.groups import judge_group
+from heliowatch_analytics.judging.lighting import lighting
+from heliowatch_analytics.judging.site import judge_site
 from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.observed.light import Weather
 from heliowatch_analytics.observed.output import Output, read_outputs
 from heliowatch_analytics.observed.readings import SiteReadings
-from heliowatch_analytics.site_verdicts import judge_site
 from heliowatch_analytics.today import Today
 
 
@@ -114,8 +116,8 @@ def _compare(today: Today, weather: Weather, units: dict[str, Unit]) -> None:
     parts = {id(part) for unit in units.values() for part in unit.parts}
     tops = []
     for group in unit_building.groups(today, units):
-        lit = verdicts.lighting(today, weather, group)
-        verdicts.judge_group(today, weather, group, lit)
+        lit = lighting(today, weather, group)
+        judge_group(today, weather, group, lit)
         tops += [(unit, lit) for unit in group.units if id(unit) not in parts]
     if today.is_evening and tops:
         judge_site(today, weather, tops)

@@ -8,7 +8,6 @@ nor slow soiling can pull it down.
 """
 
 import math
-import statistics
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,11 +19,14 @@ TYPICAL_GAMMA = -0.004
 """Change of power per °C of crystalline modules."""
 AGEING_PER_DAY = 0.008 / 365
 """Modules lose up to about 0.8 % a year, which no wash brings back."""
-LEVEL_DAYS = 5
+LEVEL_DAYS = 7
+NEVER_SOUND = 0.75
+"""A unit under this share of its nameplate from the start keeps the nameplate model."""
 FEWEST_SAMPLES = 5
 _FORGETTING = 0.98
-_PRIOR_WEIGHT = np.diag([0.02, 0.02, 30.0])
-"""Worth about a tenth of a day's evidence on the light terms, and a third on temperature."""
+_AGEING = np.array([0, 0, 0, AGEING_PER_DAY])
+_PRIOR_WEIGHT = np.diag([0.02, 0.02, 3000.0])
+"""Within a day, heat follows light so closely that the data say little of it: the datasheet weighs most."""
 
 
 def _terms(irradiance: Floats, temp_cell: Floats) -> Floats:
@@ -34,12 +36,16 @@ def _terms(irradiance: Floats, temp_cell: Floats) -> Floats:
 
 @dataclass
 class CleanModel:
-    """Starts as the nameplate model, or as no model at all without `peak_w` [W]."""
+    """Starts as the nameplate model, or as no model at all without `peak_w` [W].
+
+    A day is kept as the mean of its terms and of its ln(P/G), so that its level can be worked out
+    anew as the shape is learned.
+    """
 
     peak_w: float | None = None
     gamma: float = TYPICAL_GAMMA
-    _best: float | None = None
-    _levels: list[float] = field(default_factory=list)
+    _recent: Floats = field(default_factory=lambda: np.empty((0, 4)))
+    _best: Floats = field(default_factory=lambda: np.empty((0, 4)))
     _moments: Floats = field(default_factory=lambda: np.zeros((3, 4)))
 
     def _shape(self) -> Floats:
@@ -49,27 +55,29 @@ class CleanModel:
     def power(self, irradiance: Floats, temp_cell: Floats) -> Floats:
         """Modelled power [W] at an irradiance [W/m²] and a cell temperature [°C]."""
         suns = np.maximum(irradiance, 0) / 1000
-        if self._best is None:
+        if len(self._best) == 0:
             return (self.peak_w or np.nan) * suns * (1 + self.gamma * np.nan_to_num(temp_cell - 25))
-        return np.asarray(suns * np.exp(self._best + _terms(irradiance, temp_cell) @ self._shape()))
+        shape = self._shape()
+        return np.asarray(suns * np.exp(_level(self._best, shape) + _terms(irradiance, temp_cell) @ shape))
 
     def learn(self, power: Floats, irradiance: Floats, temp_cell: Floats) -> None:
         """Take in one day's sound samples."""
         if len(power) < FEWEST_SAMPLES:
             return
-        terms, gain = _terms(irradiance, temp_cell), np.log(1000 * power / irradiance)
-        residual = gain - terms @ self._shape()
-        keep = np.abs(residual - median(residual)) <= 3 * scatter(residual) + 0.02
-        table = np.column_stack([terms, gain])[keep]
-        table -= table.mean(axis=0)
-        self._moments = _FORGETTING * self._moments + table[:, :3].T @ table / len(table)
+        table = np.column_stack([_terms(irradiance, temp_cell), np.log(1000 * power / irradiance)])
+        residual = table[:, 3] - table[:, :3] @ self._shape()
+        table = table[np.abs(residual - median(residual)) <= 3 * scatter(residual) + 0.02]
+        centred = table - table.mean(axis=0)
+        self._moments = _FORGETTING * self._moments + centred[:, :3].T @ centred / len(table)
 
-        level = float(median((gain - terms @ self._shape())[keep]))
-        settled = len(self._levels) >= LEVEL_DAYS
-        self._levels = [*self._levels, level][-LEVEL_DAYS:]
-        recent = statistics.median(self._levels)
-        if settled and self._best is not None:
-            self._best = max(self._best - AGEING_PER_DAY, recent)
-        elif self.peak_w is None or recent > math.log(0.75 * self.peak_w):
-            # A unit this far under its nameplate was never sound, and keeps the nameplate model.
-            self._best = recent
+        self._recent = np.vstack([self._recent, table.mean(axis=0)])[-LEVEL_DAYS:]
+        shape = self._shape()
+        recent = _level(self._recent, shape)
+        if len(self._best) == LEVEL_DAYS:
+            self._best = self._recent if recent > _level(self._best, shape) else self._best - _AGEING
+        elif self.peak_w is None or recent > math.log(NEVER_SOUND * self.peak_w):
+            self._best = self._recent
+
+
+def _level(days: Floats, shape: Floats) -> float:
+    return float(median(days[:, 3] - days[:, :3] @ shape))

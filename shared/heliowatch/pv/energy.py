@@ -24,10 +24,7 @@ def counter_progress(times: Floats, counts: Floats, most_w: float = np.inf) -> F
     for index in kept:
         count = counts[index]
         restarted = count < high * (1 - JITTER)
-        if restarted:
-            gain = count if count < high / 2 else 0.0
-        else:
-            gain = max(count - high, 0.0)
+        gain = count if count < high / 2 else max(count - high, 0.0)
         if gain <= most_w * (times[index] - before + 900) / 3600:
             total += gain
         high, before = (count if restarted else max(high, count)), times[index]

@@ -7,7 +7,7 @@ from heliowatch.pv.robust import median
 
 
 def r_ratio(relative_output: Floats) -> Floats:
-    """R of each peer, from a table of output / nameplate with a row for each peer and a column for each interval.
+    """R of each peer, from output / nameplate: a row for each peer and a column for each interval.
 
     Each is set against the best over the intervals in which both reported, so a gap (NaN) is not a
     loss. A unit that shares no interval with a peer gets NaN.

@@ -36,7 +36,7 @@ def sun_path(times: Floats, latitude: float, longitude: float) -> SunPath:
     return SunPath(
         position["apparent_elevation"].to_numpy(),
         position["azimuth"].to_numpy(),
-        index[len(index) // 2].dayofyear,
+        index[len(index) // 2].day_of_year,
     )
 
 

@@ -6,10 +6,10 @@ from heliowatch.pv.arrays import Floats
 
 RAMP_DAYS = 4
 """A fall that is over sooner is a step that was seen through noise, or that came at noon."""
-BETTER = 0.6
+BETTER = 0.7
 """A ramp has more freedom than a step, so it must leave at most this share of the step's misfit."""
-LARGEST_JUMP = 0.45
-"""Two equal steps make a jump of half the fall."""
+TWO_STEPS = 1.6
+"""Two steps have more freedom still, and win only where the ramp leaves this many times their misfit."""
 
 
 def ramp_start(days: Floats, levels: Floats, errors: Floats) -> int | None:
@@ -32,7 +32,14 @@ def ramp_start(days: Floats, levels: Floats, errors: Floats) -> int | None:
     best = int(np.argmin(np.where(gradual, misfit, np.inf)))
     if misfit[best] > BETTER * misfit[last - first <= 2].min():
         return None
-    pairs = (levels[:-1] + levels[1:]) / 2
-    jump = np.max((pairs[:-2] - pairs[2:]) / (days[3:] - days[:-3]) * 3)
-    ramp_alone = 2 * fall[best] / (days[last[best]] - days[first[best]])
-    return int(first[best]) if jump - ramp_alone / 2 < LARGEST_JUMP * fall[best] else None
+    return int(first[best]) if misfit[best] < _two_steps(centred, weights) * TWO_STEPS else None
+
+
+def _two_steps(levels: Floats, weights: Floats) -> float:
+    """The least misfit of a staircase of three levels, as when a second fuse blows."""
+    first, second = np.triu_indices(len(levels) - 1, 1)
+    each = np.arange(len(levels))
+    stair = (each > first[:, None]).astype(int) + (each > second[:, None])
+    shares = [weights * (stair == step) for step in range(3)]
+    explained = sum((share @ levels) ** 2 / share.sum(axis=1) for share in shares)
+    return float(levels**2 @ weights - np.max(explained))

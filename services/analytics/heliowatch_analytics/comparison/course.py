@@ -35,13 +35,15 @@ class Course:
     def sound_days(self) -> list[Judged]:
         return [day for day in self.days if day.sound]
 
-    def add(self, day: Judged, ageing: float) -> None:
-        """ageing: the share by which even a sound unit falls in a day."""
+    def add(self, day: Judged, fading: float) -> None:
+        """fading: the share by which even a sound unit falls in a day."""
         self.days = [*self.days, day][-KEPT_DAYS:]
         if day.sound:
             sound = self.sound_days
             kept_up = statistics.median(day.level for day in sound[-BEST_DAYS:])
-            self.best = kept_up if len(sound) <= BEST_DAYS else max(self.best * (1 - ageing), kept_up)
+            # The best of many weeks is partly luck, by about the scatter within that week.
+            luck = statistics.median(abs(day.level - kept_up) for day in sound[-BEST_DAYS:])
+            self.best = kept_up if len(sound) <= BEST_DAYS else max(self.best * (1 - fading), kept_up - luck)
 
     def recent(self) -> tuple[float, float]:
         """The level of the last sound days, and its error as a share."""

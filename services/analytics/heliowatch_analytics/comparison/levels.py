@@ -79,7 +79,7 @@ def day_levels(
 
 
 def _robust_means(values: Floats, weights: Floats, stride: int) -> tuple[Floats, Floats]:
-    """Each row's weighted mean with outliers pulled in, and its error: larger if they fit worse than they should."""
+    """Each row's weighted mean with outliers pulled in, and its error, which grows with a poor fit."""
     centre = weighted_median(values, weights)
     sigmas = np.nan_to_num((divide(values, centre[:, None]) - 1) * np.sqrt(weights * stride))
     pulled = np.clip(sigmas, -OUTLIER_SIGMAS, OUTLIER_SIGMAS)

@@ -29,7 +29,9 @@ def compare_with_light(today: Today, unit: Unit, suns: Floats, sky: Sky, *, meas
     ratio = divide(unit.fair, np.where(today.day.high_sun & (suns >= LEAST_SUNS), suns, np.nan))
     if unit.basis == "clear_sky":
         ratio = ratio if _is_cloudless(today, unit, ratio, sky) else np.full_like(ratio, np.nan)
-    learn_shapes(today.day, [unit.past.shape], ratio[None], sky.sunny, sky.clear)
+    learn_shapes(today.day, [unit.past.shape], ratio[None], sky.calm, sky.clear)
+    if unit.basis == "light":
+        ratio = np.where(unit.past.shape.shaded, ratio, _of_sums(today, unit, suns))
     assess(today.day, [unit], ratio[None], sky, sunny_only=not measured)
     if unit.level and unit.basis == "light":
         weight = unit.past.traces[-1].weight
@@ -37,8 +39,17 @@ def compare_with_light(today: Today, unit: Unit, suns: Floats, sky: Sky, *, meas
         unit.level = replace(unit.level, error=math.hypot(unit.level.error, DIFFUSE_ERROR * diffuse))
 
 
+def _of_sums(today: Today, unit: Unit, suns: Floats) -> Floats:
+    """The ratio over the hour and a quarter around each slot, in which a cloud passes both unit and sensor."""
+    known = today.day.high_sun & ~unit.past.shape.shaded & ~np.isnan(unit.fair + suns)
+    output, light, count = (
+        np.convolve(np.where(known, each, 0), np.ones(5), "same") for each in (unit.fair, suns, 1)
+    )
+    return np.where(known & (light >= LEAST_SUNS * count), divide(output, light), np.nan)
+
+
 def _is_cloudless(today: Today, unit: Unit, ratio: Floats, sky: Sky) -> bool:
-    """Whether the day kept the shape of a clear one, on whatever plane, at a level that haze could explain."""
+    """Whether the day kept the shape of a clear one, on any plane, at a level that haze explains."""
     ratio = np.where(unit.past.shape.shaded, np.nan, ratio)
     course = ratio / fit_faces(divide(ratio, median(ratio))[None], face_terms(today.day.sun, sky.clear))[0]
     on_course = np.abs(course / median(course) - 1) < 0.04

@@ -40,7 +40,7 @@ def relative_output(units: list[Unit]) -> Floats:
         sizes = np.where(np.isnan(sizes) & (found > 0), found, sizes)
     for unit, size in zip(units, sizes, strict=True):
         unit.past.size = float(size)
-    return fair / sizes[:, None]
+    return divide(fair, sizes[:, None])
 
 
 def expect_from_peers(units: list[Unit]) -> None:
@@ -90,7 +90,7 @@ def fall_against_light(relative: Floats, suns: Floats, sky: Sky, past: AgainstLi
 
 
 def _bypassed(units: list[Unit], sky: Sky) -> Floats | float:
-    """A shaded string with a tracker of its own keeps its current, and loses voltage: the share that is left."""
+    """The share of voltage that is left to a shaded string, which on its own tracker keeps its current."""
     if units[0].string is None or units[0].quantity != "current":
         return 1.0
     volts = np.stack([unit.watts for unit in units])
@@ -110,7 +110,9 @@ def _anchor(units: list[Unit], light_fall: float | None) -> float:
     Then the light decides; and with no sensor, a fault is likelier than a sudden gain.
     """
     judged = [(unit, unit.level) for unit in units if unit.level and unit.past.sound]
-    trusted = [(unit, level) for unit, level in judged if not unit.past.suspect] or judged
+    trusted = [
+        (unit, level) for unit, level in judged if not (unit.past.suspect or unit.past.declining)
+    ] or judged
     if not trusted:
         return 1.0
     moves = {unit: level.value / unit.past.usual for unit, level in trusted}

@@ -35,22 +35,25 @@ def learn_shapes(day: Day, shapes: list[Shape], ratio: Floats, sunny: Flags, sky
     for _ in range(2 if np.isnan(earlier).all(axis=(1, 2)).any() else 1):
         fresh = divide(ratio, unshaded_level(ratio / face, sunny))
         face = fit_faces(median(_pushed(earlier, fresh, seen), axis=1), terms)
+        # A mean of 1 over the day, so that learning a face does not move a unit's level.
+        face /= np.average(face, axis=1, weights=sky.total**2)[:, None]
     fresh = divide(ratio, unshaded_level(ratio / face, sunny))
     sightings, seen_at = _pushed(earlier, fresh, seen), _pushed(seen_at, day.slots, seen)
 
     course = median(sightings, axis=1) / face
     level = np.nan_to_num(median(np.where(course > 1 - FAINT_SHADOW, course, np.nan)), nan=1.0)[:, None]
     clear = face * level * _common_shadow(divide(sightings[:, :2].min(axis=1), face * level))
-    shaded = widen(recurring_depth(sightings, clear, 2) > FAINT_SHADOW)
+    depth = recurring_depth(sightings, clear, 2)
     change = np.where(seen, np.abs(fresh - earlier[:, 0]), np.nan)
     noise = quantile(change, 0.75)
     strays = np.abs(face - 1)[:, day.sun.elevation > min(20, 0.7 * day.sun.elevation.max())]
     for n, shape in enumerate(shapes):
         shape.sightings, shape.seen_at = sightings[n].copy(), seen_at[n].copy()
-        shape.face, shape.clear, shape.shaded = face[n].copy(), clear[n].copy(), shaded[n].copy()
+        shape.face, shape.clear = face[n].copy(), clear[n].copy()
         shape.own_face = bool(strays[n].max(initial=0) > OWN_FACE)
         if not np.isnan(noise[n]):
             shape.noise = 0.8 * shape.noise + 0.2 * noise[n] if shape.noise else float(noise[n])
+        shape.shaded = widen(depth[n] > min(max(FAINT_SHADOW, 1.5 * shape.noise), 2 * FAINT_SHADOW))
 
 
 def _pushed(stack: Floats, newest: Floats, where: Flags) -> Floats:

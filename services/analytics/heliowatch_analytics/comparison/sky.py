@@ -41,10 +41,18 @@ class Sky:
         return self.bright & (self.clearness >= SUNNY)
 
     @property
+    def calm(self) -> Flags:
+        """Sunny, and not just a gap in broken cloud, which may miss a unit some way off."""
+        return self._smoother_than(0.12)
+
+    @property
     def steady(self) -> Flags:
         """Sunny, and too smooth from slot to slot for any cloud."""
+        return self._smoother_than(0.025)
+
+    def _smoother_than(self, share: float) -> Flags:
         bend = np.abs(np.diff(self.clearness, 2, prepend=np.nan, append=np.nan))
-        return self.sunny & (bend < 0.025 * self.clearness)
+        return self.sunny & (bend < share * self.clearness)
 
 
 def read_sky(

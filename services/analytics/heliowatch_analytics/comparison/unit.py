@@ -108,6 +108,7 @@ class Past:
     sound: list[tuple[float, float]] = field(default_factory=list)
     last: float = 1.0
     suspect: bool = False
+    declining: bool = False
     shape: Shape = field(default_factory=Shape)
     traces: list[Trace] = field(default_factory=list)
     gain: dict[bool, float] = field(default_factory=dict)
@@ -142,6 +143,7 @@ class Past:
 
     def restart(self, basis: Basis | None) -> None:
         self.basis, self.sound, self.last, self.shape, self.traces = basis, [], 1.0, Shape(), []
+        self.declining = False
 
 
 _MIDDLE = ((bisect_left, 0.45), (bisect_right, 0.55))
@@ -198,8 +200,5 @@ class Unit:
     @property
     def unclipped_kwh(self) -> Floats:
         """A loss costs nothing while the inverter is at its limit anyway."""
-        return (
-            np.maximum(np.nan_to_num(np.where(self.clipped, 0, self.running) * self.watts), 0)
-            * SLOT_S
-            / 3.6e6
-        )
+        watts: Floats = np.fmax(np.where(self.clipped, 0, self.running) * self.watts, 0)
+        return watts * SLOT_S / 3.6e6

@@ -86,15 +86,15 @@ def _attach_voltages(today: Today, unit: Unit) -> None:
 
 
 def _string_watts(today: Today, feed: Feed, unit: Unit, strings: list[Unit]) -> Floats:
-    """Each string's voltage, scaled to the device's power so that a loss is counted as it would be delivered."""
+    """Each string's voltage, scaled to the device's power so that a loss is counted as delivered."""
     measured = [feed.string_voltages.get(part.string or 0) for part in strings]
     volts = np.array([series.in_slots(today.day) if series else unknown() for series in measured])
     volts[np.isnan([part.running for part in strings])] = np.nan  # That of a dead string says nothing.
     volts = np.nan_to_num(
         np.where(volts > 0, volts, median(np.where(volts > 0, volts, np.nan), axis=0)), nan=1.0
     )
-    return volts * divide(
-        unit.output * unit.watts, np.nansum(volts * [part.output for part in strings], axis=0)
+    return divide(
+        volts * unit.output * unit.watts, np.nansum(volts * [part.output for part in strings], axis=0)
     )
 
 

@@ -27,30 +27,33 @@ def judge(today: Today, unit: Unit, care: Care, dirt_known: float) -> None:
     ):
         return
     level, error = course.recent()
-    loss, latest = 1 - level / course.best, 1 - days[-1].level / course.best
+    # A drop on top of the decline has its own finding; a day that is only suspected of one does not.
+    last = days[-1] if unit.subject("drop") in today.cases.open else course.days[-1]
+    loss, latest = 1 - level / course.best, 1 - last.level / course.best
     if episode is None:
         if min(loss, latest) < max(care.decline or 1, SIGMAS * error) or dirt_known >= loss / 2:
             return
         episode = today.cases.begin(subject, "decline", today.day.evening, today.day.evening)
-    if "_opened_at" not in episode.evidence:
+    if episode.cause not in ("build_up", "decline") or episode.detected == today.day.evening:
         _backdate(episode, course, max(loss, latest))
-    elif loss < episode.evidence["_opened_at"] / 2 or latest < min(loss - SIGMAS * error, loss / 3):
+    elif max(loss, latest) < (care.decline or 0) / 2 or latest < min(loss - SIGMAS * error, loss / 3):
         today.cases.close(subject, today.day.start)
+        unit.past.sound, unit.past.declining = unit.past.sound[-1:], False
         return
     elif kwh := float(unit.unclipped_kwh.sum()):
         episode.charge(kwh * latest / (1 - latest))
     episode.last_seen, episode.depth = today.day.evening, loss * unit.share_of_device
     episode.evidence |= {"deficit_pct": 100 * loss, "compared_with": unit.basis}
-    unit.explained = unit.explained / (1 - latest)
+    unit.explained, unit.past.declining = unit.explained / (1 - latest), True
 
 
 def _backdate(episode: Episode, course: Course, loss: float) -> None:
-    days = course.sound_days
+    days = course.days
     clean = [n for n, day in enumerate(days) if day.level >= course.best * (1 - CLEAN * loss)]
     since = days[clean[-1] if clean else 0 :]
     rate = loss / max((days[-1].noon - since[0].noon) / DAY_S, 1)
     episode.cause = "build_up" if rate >= DIRT_PER_DAY else "decline"
     episode.start = min(since[0].noon, episode.detected)
-    episode.evidence = {"_opened_at": min(loss, 0.06)}
+    episode.evidence = {}
     if any(day.kwh for day in since):
         episode.loss_kwh = sum(day.kwh * (course.best / day.level - 1) for day in since)

@@ -109,7 +109,9 @@ def _suspect(today: Today, unit: Unit, watch: Watch, day: LowDay, care: Care) ->
         streak.days, past.sound = [], past.sound[-1:]
         return True
     doubt = math.hypot(streak.sigma, past.usual_error(care.prior))
-    lasted = len(streak.days) + watch.onset >= care.days and streak.deficit >= max(
+    # Sound units stray by a few per cent for a day or two, so the smaller a drop, the longer it must last.
+    days = care.days + (streak.deficit < 1.5 * care.least) * 2
+    lasted = len(streak.days) + watch.onset >= days and streak.deficit >= max(
         care.least, CERTAIN_SIGMAS * doubt
     )
     plain = unit.basis == "peers" and day.deficit >= max(AT_ONCE, AT_ONCE_SIGMAS * doubt)

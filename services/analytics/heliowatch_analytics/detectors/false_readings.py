@@ -1,31 +1,37 @@
-"""`sensor_fault` that shows in a device's own readings: stuck, sunlit at night, or in the wrong unit.
+"""`sensor_fault` that shows in a device's own readings: stuck, dark, or in the wrong unit.
 
-Stuck values are hidden from everything that follows.
+Such values are hidden from everything that follows.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from heliowatch.pv.arrays import Flags, Floats, divide, stretch_starts
-from heliowatch.pv.sun import HORIZONTAL
+from heliowatch.pv.sampling import sampling_interval
+from heliowatch_analytics.detectors import wrong_clock
 from heliowatch_analytics.detectors.runs import Rule, Run, Signs, follow
 from heliowatch_analytics.episode import Subject
-from heliowatch_analytics.observed.day import DAY_S
 from heliowatch_analytics.observed.feed import PRODUCERS, Feed
-from heliowatch_analytics.observed.output import Peak
-from heliowatch_analytics.observed.series import Series
+from heliowatch_analytics.observed.output import Peak, capacity_w
 from heliowatch_analytics.today import Today
 
-NIGHT_SUN = -6.0
-NIGHT_W_M2 = 50.0
-NIGHT_SHARE = 0.05
-"""No meter's offset reaches this share of a unit's capacity."""
 FEWEST_READINGS = 4
 STUCK_LIGHT_S = 3600.0
 STUCK_TEMPERATURE_S = 6 * 3600.0
 """Of daylight. A thermometer that rounds to whole degrees can stand still for hours under cloud."""
+LIVELY_CHANGES = 8
+NEVER_LIVELY_S = 18 * 3600.0
+"""A value that has hardly ever changed may be a constant that somebody set. It is reported after this
+long, and is taken as it is."""
 DARK_S = 4 * 3600.0
 KILO = (0.0001, 0.0014)
-"""What a value in kW or kW/m² is of the same in W under a clear sky, from cloud to full sun."""
+"""What a value in kW or kW/m² is of full sun in W, from under cloud to a clear noon."""
+
+
+@dataclass
+class Liveliness:
+    changes: int = 0
 
 
 def watch(today: Today) -> None:
@@ -33,71 +39,84 @@ def watch(today: Today) -> None:
         elevation = today.day.elevation(feed.times)
         for name in ("poa_global", "ghi"):
             if name in feed.fields:
-                _irradiance(today, feed, name, elevation)
+                _stuck(today, feed, name, feed.fields[name] > 20, STUCK_LIGHT_S)
+                _in_kilo(today, feed, [name], 1000.0, elevation)
         for name in ("temp_air", "temp_module"):
             if name in feed.fields:
-                _stuck(
-                    today, feed, name, (elevation > 10) & ~np.isnan(feed.fields[name]), STUCK_TEMPERATURE_S
-                )
-        if feed.device.kind in PRODUCERS and (
-            names := [name for name in ("p_dc", "p_ac") if name in feed.fields]
-        ):
-            _power(today, feed, names, elevation)
+                _stuck(today, feed, name, elevation > 10, STUCK_TEMPERATURE_S)
+        if feed.device.kind in PRODUCERS:
+            _power(today, feed, elevation)
+    wrong_clock.watch(today)
+    for feed in today.feeds.values():
+        for name in ("poa_global", "ghi"):
+            if name in feed.fields and not wrong_clock.is_wrong(today, feed.device.id):
+                _dark(today, feed, name)
 
 
-def _irradiance(today: Today, feed: Feed, name: str, elevation: Floats) -> None:
-    values = feed.fields[name]
-    _stuck(today, feed, name, values > 20, STUCK_LIGHT_S)
-    _in_kilo(today, feed, [name], 1000.0, elevation)
-    values = feed.fields[name]
-    # Even a thunderstorm lets more through, so this is a cut cable or a covered dome.
-    dark = (values <= 1) & (elevation > 20)
-    signs = Signs(feed.times, feed.interval, dark, values > 5)
-    rule = Rule("stuck", lambda run, _: run.seconds >= STUCK_LIGHT_S and run.count >= 2, sure_s=DARK_S)
-    for episode in follow(today, Subject("dark", feed.device.id, None, name), signs, rule):
-        episode.evidence = {"field": name, "value": 0.0}
-    feed.hide(name, dark)
-    _at_night(today, feed, name, feed.series(name), NIGHT_W_M2)
-
-
-def _power(today: Today, feed: Feed, names: list[str], elevation: Floats) -> None:
-    highest = today.memory.of(Peak, feed.device.id, True).highest
-    capacity = feed.device.peak_w or max(highest, float(np.fmax.reduce(feed.fields[names[0]])))
-    # Clipping is flat too, so a value is only stuck once the sun is too low to give it. A battery can.
-    values = feed.fields[names[0]]
-    sky = np.interp(feed.times, today.day.slots, today.day.clear_sky(HORIZONTAL).total)
-    if ((values > NIGHT_SHARE * capacity) & (sky <= 0)).any() or today.cases.about("stuck", feed.device.id):
-        _stuck(today, feed, names[0], values > NIGHT_SHARE * capacity, STUCK_LIGHT_S, proof=sky <= 0)
-    if feed.device.peak_w and highest < 0.01 * feed.device.peak_w:
+def _power(today: Today, feed: Feed, elevation: Floats) -> None:
+    names: list[str] = [name for name in ("p_dc", "p_ac") if name in feed.fields]
+    if not names:
+        return
+    # Clipping is flat too, so power is only stuck once the sun has gone and it is still there.
+    telling = feed.fields[names[0]] > wrong_clock.NIGHT_SHARE * capacity_w(today, feed, names[0])
+    _stuck(today, feed, names[0], telling, STUCK_LIGHT_S, proof=elevation < 0, also=names[1:])
+    if feed.device.peak_w and today.memory.of(Peak, feed.device.id, True).highest < 0.01 * feed.device.peak_w:
         _in_kilo(today, feed, names, feed.device.peak_w, elevation)
-    _at_night(today, feed, "output", feed.series(names[0]), NIGHT_SHARE * capacity)
 
 
 def _stuck(
-    today: Today, feed: Feed, name: str, telling: Flags, lasting_s: float, proof: Flags | None = None
+    today: Today,
+    feed: Feed,
+    name: str,
+    telling: Flags,
+    lasting_s: float,
+    proof: Flags | None = None,
+    also: list[str] | None = None,
 ) -> None:
     """telling: the readings at which a sound sensor would be moving. proof: those that may settle it."""
     known = ~np.isnan(feed.fields[name])
-    times, values, telling = feed.times[known], feed.fields[name][known], telling[known]
-    subject = Subject("stuck", feed.device.id, None, name)
+    times, values = feed.times[known], feed.fields[name][known]
+    subject, past = (
+        Subject("stuck", feed.device.id, None, name),
+        today.memory.of(Liveliness, feed.device.id, name),
+    )
     before = today.cases.open[subject].evidence["value"] if subject in today.cases.open else np.nan
     same = np.diff(values, prepend=before) == 0
-    if not same.any() and np.isnan(before):
+    moved = ~same & (np.arange(len(same)) > 0)
+    lively = past.changes + np.cumsum(moved) >= LIVELY_CHANGES
+    past.changes = min(past.changes + int(moved.sum()), LIVELY_CHANGES) if moved.sum() > 2 else past.changes
+    if not (same & telling[known]).any() and np.isnan(before):
         return
     proves = np.ones(len(times), dtype=bool) if proof is None else proof[known]
 
     def settled(run: Run, index: int) -> bool:
-        return run.count >= FEWEST_READINGS and run.seconds >= lasting_s and bool(proves[index])
+        needed = lasting_s if lively[index] else NEVER_LIVELY_S
+        return run.count >= FEWEST_READINGS and run.seconds >= needed and bool(proves[index])
 
-    interval = feed.interval if len(times) < 2 else min(float(np.median(np.diff(times))), 3600.0)
-    signs = Signs(times, interval, same & telling, ~same)
+    signs = Signs(
+        times,
+        sampling_interval(times, feed.interval),
+        same & telling[known],
+        moved | ~same & ~np.isnan(before),
+    )
     for episode in follow(today, subject, signs, Rule("stuck", settled, sure_s=2 * lasting_s, mended_s=0)):
         if "value" not in episode.evidence:
             at = min(int(np.searchsorted(times, episode.detected)), len(times) - 1)
-            episode.evidence = {"field": name, "value": float(values[at])}
+            episode.evidence = {"field": name, "value": float(values[at]), "_hidden": bool(lively[at])}
             episode.start = min(episode.start, float(times[stretch_starts(~same)[at]]))
-        if proof is None or episode.end is None or proves[times >= episode.start].any():
-            feed.hide(name, (feed.times > episode.start) & (feed.times < (episode.end or np.inf)))
+        for hidden in (name, *(also or ())) if episode.evidence["_hidden"] else ():
+            feed.hide(hidden, (feed.times >= episode.start) & (feed.times < (episode.end or np.inf)))
+
+
+def _dark(today: Today, feed: Feed, name: str) -> None:
+    """Even a thunderstorm lets more through, so this is a cut cable or a covered dome."""
+    values = feed.fields[name]
+    dark = (values <= 1) & (today.day.elevation(feed.times) > 20)
+    rule = Rule("stuck", lambda run, _: run.seconds >= STUCK_LIGHT_S and run.count >= 2, sure_s=DARK_S)
+    subject = Subject("dark", feed.device.id, None, name)
+    for episode in follow(today, subject, Signs(feed.times, feed.interval, dark, values > 5), rule):
+        episode.evidence = {"field": name, "value": 0.0}
+        feed.hide(name, (feed.times >= episode.start) & (feed.times < (episode.end or np.inf)))
 
 
 def _in_kilo(today: Today, feed: Feed, names: list[str], full_sun: float, elevation: Floats) -> None:
@@ -115,15 +134,3 @@ def _in_kilo(today: Today, feed: Feed, names: list[str], full_sun: float, elevat
     if episodes or signs.bad.any():
         for name in names:
             feed.hide(name, never_more)
-
-
-def _at_night(today: Today, feed: Feed, name: str, series: Series | None, least: float) -> None:
-    if series is None or not least > 0:
-        return
-    night = today.day.elevation(series.times) < NIGHT_SUN
-    sunlit = night & (series.values > least)
-    signs = Signs(series.times, series.interval, sunlit, night & ~sunlit)
-    rule = Rule("night_output", lambda run, _: run.count >= 2 and run.seconds >= 1800, mended_s=1.1 * DAY_S)
-    for episode in follow(today, Subject("night_output", feed.device.id, None, name), signs, rule):
-        if sunlit.any():
-            episode.evidence = {"field": name, "highest": float(series.values[sunlit].max())}

@@ -14,8 +14,6 @@ from heliowatch_analytics.observed.feed import Feed
 from heliowatch_analytics.observed.light import Weather
 from heliowatch_analytics.today import Today
 
-HOT_C = 10.0
-"""Above its neighbours. Probes on sound modules differ by up to 3 °C within a row."""
 DARK_SUN = 2.0
 """Under this elevation [degrees] nothing heats a module, so its probes should agree."""
 SETTLED_S = 1800.0
@@ -49,7 +47,7 @@ def watch(today: Today, weather: Weather) -> None:
 
 
 def _watch_grid(today: Today, weather: Weather, feed: Feed, probes: dict[int, Floats]) -> None:
-    device, limit = feed.device, HOT_C
+    device, limit = feed.device, today.limits.hot_spot_c
     usual = median(np.array(list(probes.values())), axis=0)
     dark, morning = today.day.elevation(feed.times) < DARK_SUN, feed.times < today.day.noon
     offsets = today.memory.of(Offsets, device.id).by_probe

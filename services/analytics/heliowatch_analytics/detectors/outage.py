@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from heliowatch.plant import Device
 from heliowatch.pv.arrays import Flags, Floats, divide, stretches
 from heliowatch.pv.robust import quantile
 from heliowatch_analytics.comparison.unit import Unit
+from heliowatch_analytics.detectors import wrong_clock
 from heliowatch_analytics.detectors.runs import RELAPSE_S, Rule, Run, Signs, follow
 from heliowatch_analytics.episode import Subject
 from heliowatch_analytics.observed.day import LOW_SUN
@@ -36,7 +36,8 @@ WITNESSES = 24
 
 @dataclass(frozen=True)
 class Stops:
-    """For each reading of a device. still: the stopped ones with the dim ones around them."""
+    """For each reading of a device. still: those that say nothing of its level: the stopped
+    ones with the dim ones around them, or all if its clock is wrong."""
 
     stopped: Flags
     running: Flags
@@ -62,11 +63,14 @@ class StopFinder:
         elevation = self._today.day.elevation(times)
         nothing = values <= NOTHING * output.capacity
         running = values > NOTHING * output.capacity
+        if wrong_clock.is_wrong(self._today, output.device.id):
+            return Stops(np.zeros_like(nothing), running, np.ones_like(nothing), sensed=True)
         if not (nothing & (elevation > LOW_SUN)).any():
             return Stops(np.zeros_like(nothing), running, np.zeros_like(nothing), sensed=True)
 
         light = self._weather.light(output.device)
-        by_sensor = light.series.latest(times) if light else np.full(len(times), np.nan)
+        timely = light and not wrong_clock.is_wrong(self._today, light.sensor.device.id)
+        by_sensor = light.series.latest(times) if light and timely else np.full(len(times), np.nan)
         irradiance = np.fmax(by_sensor, self._by_witnesses(output, times, elevation))
         if plane := self._today.plane(output.device):
             # The witnesses may face the sun while this unit has its back to it.
@@ -87,7 +91,7 @@ class StopFinder:
         """The irradiance that running units imply [W/m²]; NaN where none is running."""
         shares = [np.full(len(times), np.nan)]
         for other in self._witnesses:
-            if other is not output:
+            if other is not output and not wrong_clock.is_wrong(self._today, other.device.id):
                 share = divide(
                     other.series.latest(times), np.interp(times, other.series.times, other.capacity)
                 )
@@ -111,7 +115,7 @@ def watch(today: Today, output: Output, stops: Stops, unit: Unit, fed_stopped: F
     lacking = np.maximum(
         np.fmin(expected_w, np.where(np.isnan(expected_w), np.nan, output.limit)) - series.values, 0
     )
-    bad = stops.stopped & ~fed_stopped & ~_has_wrong_clock(today, device)
+    bad = stops.stopped & ~fed_stopped
     signs = Signs(series.times, series.interval, bad, stops.running, lacking * watts * series.hours / 1000)
     rule = Rule("stopped", settled, SURE_S if stops.sensed else SURE_UNSENSED_S, relapse_s=RELAPSE_S)
     for episode in follow(today, subject, signs, rule):
@@ -125,8 +129,3 @@ def _at(today: Today, slots: Floats, times: Floats) -> Floats:
     if not known.any():
         return np.full(len(times), np.nan)
     return np.interp(times, today.day.slots[known], slots[known])
-
-
-def _has_wrong_clock(today: Today, device: Device) -> np.bool_:
-    """Its night then falls in our day."""
-    return np.bool_(Subject("night_output", device.id, None, "output") in today.cases.open)

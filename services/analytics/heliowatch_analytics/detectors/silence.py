@@ -11,7 +11,7 @@ import numpy as np
 
 from heliowatch.pv.arrays import Floats
 from heliowatch.pv.sampling import GAP_INTERVALS, LONGEST_INTERVAL_S
-from heliowatch_analytics.episode import Episode, Subject
+from heliowatch_analytics.episode import Cause, Episode, Subject
 from heliowatch_analytics.observed.day import DAY_S, SLOT_S
 from heliowatch_analytics.observed.feed import PRODUCERS
 from heliowatch_analytics.observed.light import Weather
@@ -75,7 +75,7 @@ class _WakingClock:
         state.seconds, state.until = float(self.at(np.array([day.end]))[0]), day.end
 
     def at(self, times: Floats) -> Floats:
-        return self._before + self._day.seconds_before(times, self._counted)
+        return np.asarray(self._before + self._day.seconds_before(times, self._counted))
 
     def when(self, seconds: float) -> float:
         """The first moment of today by which the clock has passed that reading; infinity if none."""
@@ -99,7 +99,7 @@ def watch(today: Today, weather: Weather) -> None:
         fellows = [pause for pause in pauses if pause is first or _together(first, pause)]
         subject, fellows = _blame(today, first, fellows)
         pauses = [pause for pause in pauses if pause not in fellows]
-        cause = "dead_link" if len(fellows) > 1 else "no_readings"
+        cause: Cause = "dead_link" if len(fellows) > 1 else "no_readings"
         episode = today.cases.begin(subject, cause, first.start, first.deadline)
         episode.evidence = {"usual_interval_s": first.step}
         state.members[subject], state.began[subject] = {p.device: p.end for p in fellows}, first.awake
@@ -165,7 +165,7 @@ def _blame(today: Today, first: Pause, fellows: list[Pause]) -> tuple[Subject, l
 def _settle(
     today: Today, clock: _WakingClock, state: Wakefulness, subject: Subject, others: list[Pause]
 ) -> list[Pause]:
-    """Bring an episode up to now. It ends when half of its devices are back; the rest are then on their own."""
+    """Bring an episode up to now. It ends when half its devices are back, leaving the rest on their own."""
     episode, members = today.cases.open[subject], state.members[subject]
     if subject.device is None:
         # A slow feed takes longer to be missed.

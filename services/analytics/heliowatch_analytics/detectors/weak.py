@@ -23,10 +23,14 @@ MOST_SHADED = 0.4
 
 @dataclass
 class Start:
-    """When the unit was first judged, and its unclipped energy since then [kWh]."""
+    """When the unit was first judged, and its unclipped energy since then [kWh].
+
+    was_level: it has been level with its peers, so that any gap now is a drop or a decline.
+    """
 
     time: float | None = None
     kwh: float = 0.0
+    was_level: bool = False
 
 
 def judge(today: Today, units: list[Unit], *, stated: bool) -> None:
@@ -57,6 +61,9 @@ def _judge(today: Today, unit: Unit, deficit: float, least: float, typical: floa
     start.kwh += kwh
     episode = today.cases.open.get(subject)
     if episode is None:
+        start.was_level |= len(past.sound) >= 5 and deficit < 0.7 * least
+        if start.was_level:
+            return
         day_shaded = past.shape.shaded[today.day.high_sun].mean() if today.day.high_sun.any() else 1.0
         if (
             len(past.sound) < FEWEST_DAYS
@@ -72,7 +79,7 @@ def _judge(today: Today, unit: Unit, deficit: float, least: float, typical: floa
         kwh = start.kwh
     elif 1 - past.lately / typical < min(deficit, least) / 2 or deficit < least / 2:
         today.cases.close(subject, today.day.start)
-        today.memory.forget(Start, subject)
+        start.was_level = True
         past.sound = past.sound[-2:]
         return
     if kwh:

@@ -10,6 +10,7 @@ from heliowatch.pv.arrays import Floats, divide
 from heliowatch.pv.robust import median
 from heliowatch_analytics.comparison.sky import Sky
 from heliowatch_analytics.comparison.unit import Unit
+from heliowatch_analytics.detectors import wrong_clock
 from heliowatch_analytics.episode import Subject
 from heliowatch_analytics.observed.day import DAY_S
 from heliowatch_analytics.observed.light import Sensor
@@ -32,7 +33,8 @@ LOW_DAYS = 3
 
 
 class Seen(NamedTuple):
-    """level: the plant's output over the sensor's reading. clearness: that reading over a clear sky, if it was one."""
+    """level: the plant's output over the sensor's reading.
+    clearness: that reading over a clear sky, if the day had one."""
 
     noon: float
     level: float
@@ -62,6 +64,13 @@ class LowDays:
 
 def drift_subject(sensor: Sensor) -> Subject:
     return Subject("sensor_drift", sensor.device.id, None, sensor.field)
+
+
+def is_trusted(today: Today, sensor: Sensor) -> bool:
+    stuck = today.cases.open.get(Subject("stuck", sensor.device.id, None, sensor.field))
+    constant = stuck is not None and not stuck.evidence["_hidden"]
+    drifted = drift_subject(sensor) in today.cases.open
+    return not (constant or drifted or wrong_clock.is_wrong(today, sensor.device.id))
 
 
 def judge_sensor(today: Today, sensor: Sensor, ratio: Floats, plant_sky: Sky, rated: float | None) -> None:

@@ -11,7 +11,7 @@ from heliowatch.indices import Sample
 from heliowatch.plant import Device
 from heliowatch.pv import efficiency
 from heliowatch.pv.arrays import Flags, Floats, divide
-from heliowatch.pv.clean_model import TYPICAL_GAMMA, CleanModel
+from heliowatch.pv.clean_model import CleanModel
 from heliowatch_analytics.observed.light import Weather
 from heliowatch_analytics.observed.output import CLIPPED, Output
 from heliowatch_analytics.observed.series import Series, values_at
@@ -69,15 +69,14 @@ class Pce:
         ]
 
     def model_error(self, sound: Flags) -> float:
-        """The mean absolute percentage error of the model over the sound samples, before it learns from them."""
+        """The model's mean absolute percentage error on the sound samples, before it learns from them."""
         errors = np.abs(divide(self.modelled, self.power.values) - 1)[sound & ~np.isnan(self.change)]
         errors = errors[~np.isnan(errors)]
         return 100 * float(errors.mean()) if len(errors) else np.nan
 
 
 def _model(today: Today, device: Device) -> CleanModel:
-    gamma = TYPICAL_GAMMA if device.gamma_pmp is None else device.gamma_pmp
-    return today.memory.of(Models).of_device.setdefault(device.id, CleanModel(device.peak_w, gamma))
+    return today.memory.of(Models).of_device.setdefault(device.id, CleanModel(device.peak_w, device.gamma))
 
 
 def compute(today: Today, weather: Weather, output: Output) -> Pce | None:

@@ -56,7 +56,7 @@ class Day:
     @cached_property
     def high_sun(self) -> Flags:
         """The slots that are worth comparing. In a northern winter the sun never gets far above `LOW_SUN`."""
-        return self.sun.elevation > np.clip(self.sun.elevation.max() / 2, EVENING_SUN, LOW_SUN)
+        return self.sun.elevation > min(max(float(self.sun.elevation.max()) / 2, EVENING_SUN), LOW_SUN)
 
     @cached_property
     def evening(self) -> float:
@@ -73,7 +73,7 @@ class Day:
     def seconds_before(self, times: Floats, counted: Flags) -> Floats:
         """How many seconds of the counted slots have passed by each time."""
         edges = np.append(self.slots, self.slots[-1] + SLOT_S) - SLOT_S / 2
-        return np.interp(times, edges, np.append(0, np.cumsum(counted)) * SLOT_S)
+        return np.asarray(np.interp(times, edges, np.append(0, np.cumsum(counted)) * SLOT_S))
 
 
 _cached_day = lru_cache(maxsize=1024)(Day)

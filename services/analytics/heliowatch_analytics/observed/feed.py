@@ -76,7 +76,7 @@ class Feed:
 
     @cached_property
     def power(self) -> Series | None:
-        """What it delivers [W]: on the AC side where it says, and from its energy where that is all there is."""
+        """What it delivers [W]: AC where it says, and from its energy where that is all there is."""
         ac, dc = self.series("p_ac"), self.dc_power
         if ac and not (dc and len(dc.times) > 2 * len(ac.times)):
             return ac

@@ -8,7 +8,6 @@ import numpy as np
 from heliowatch.plant import Device
 from heliowatch.pv import sun
 from heliowatch.pv.arrays import Floats, divide
-from heliowatch.pv.clean_model import TYPICAL_GAMMA
 from heliowatch.pv.performance import cell_temperature
 from heliowatch.pv.sun import HORIZONTAL, Plane, SunPath
 from heliowatch_analytics.observed.feed import Feed
@@ -127,15 +126,20 @@ class Weather:
         module, air, wind = (
             values_at(self.series(device, name), times) for name in ("temp_module", "temp_air", "wind_speed")
         )
-        return cell_temperature(irradiance, module, np.nan_to_num(air, nan=MILD_AIR_C), wind)
+        return cell_temperature(
+            irradiance,
+            module,
+            np.nan_to_num(air, nan=MILD_AIR_C),
+            wind,
+            thin_film=device.technology == "thin_film",
+        )
 
     def usable_suns(self, device: Device, light: Light | None) -> Floats:
-        """The share of its nameplate that a sound unit would give in each slot; with no sensor, under a clear sky."""
+        """The share of nameplate that a sound unit gives in each slot; with no sensor, under a clear sky."""
         day = self._today.day
         sky = day.clear_sky(self._today.likely_plane(device))
         irradiance = light.series.in_slots(day) if light else sky.total
         # Only the beam is reflected, and there is none left when the sky is down to 40 % of a clear one.
         beam = np.clip((np.nan_to_num(divide(irradiance, sky.total)) - 0.4) / 0.5, 0, 1)
-        gamma = TYPICAL_GAMMA if device.gamma_pmp is None else device.gamma_pmp
-        heat = 1 + gamma * (self.cell_temperature(device, day.slots, irradiance) - 25)
+        heat = 1 + device.gamma * (self.cell_temperature(device, day.slots, irradiance) - 25)
         return np.maximum(irradiance - beam * sky.reflected, 0) * heat / 1000

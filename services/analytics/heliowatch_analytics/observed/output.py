@@ -47,6 +47,12 @@ class Output:
         return self.slots >= CLIPPED * self.limit
 
 
+def capacity_w(today: Today, feed: Feed, name: str) -> float:
+    """The device's nameplate, or else the most that it has given, by today's field of that name too."""
+    highest = today.memory.of(Peak, feed.device.id, True).highest
+    return feed.device.peak_w or float(np.fmax.reduce(feed.fields[name], initial=highest))
+
+
 def read_outputs(today: Today, weather: Weather) -> dict[str, Output]:
     outputs = {}
     for name, feed in today.feeds.items():

@@ -37,7 +37,10 @@ def _dead_link(w: Words) -> str:
 
 def _dead_string(w: Words) -> str:
     if w.facts.get("looked_unused"):
-        return f"{w.unit} carried no current {w.period}, and then came on: if nobody worked on it, look for a loose connector."
+        return (
+            f"{w.unit} carried no current {w.period}, and then came on: "
+            "if nobody worked on it, look for a loose connector."
+        )
     return (
         f"{w.unit} {w.verb('has carried', 'carried')} no current {w.period}, while the others carried "
         f"{w.facts['neighbours_a']:.1f} A: check its fuse and connectors."
@@ -69,23 +72,16 @@ def _resistance(w: Words) -> str:
 
 def _shadow(w: Words) -> str:
     return (
-        f"{w.unit} {w.verb('is', 'was')} shaded {w.hours} on sunny days, by up to {w.facts['depth_pct']:.0f} %, "
-        f"which costs {w.facts['day_share_pct']:.0f} % of such a day: look for what stands to its {w.bearing}."
-    )
-
-
-def _station(w: Words) -> str:
-    rate = w.facts["rate_pct_per_day"]
-    growth = f", and {rate:.2f} % more each dry day" if w.is_open and rate and rate >= 0.005 else ""
-    return (
-        f"Dirt that built up {w.period} {w.verb('takes', 'took')} {w.facts['deficit_pct']:.1f} % of the light "
-        f"at {w.device}{growth}{w.verb(': consider washing the modules.', '.')}"
+        f"{w.unit} {w.verb('is', 'was')} shaded {w.hours} on sunny days, "
+        f"by up to {w.facts['depth_pct']:.0f} %, which costs {w.facts['day_share_pct']:.0f} % of such a day: "
+        f"look for what stands to its {w.bearing}."
     )
 
 
 def _gradual(advice: str) -> Callable[[Words], str]:
     return lambda w: (
-        f"{w.unit} {w.verb('has lost', 'lost')} {w.deficit} of its output little by little {w.period}: {advice}."
+        f"{w.unit} {w.verb('has lost', 'lost')} {w.deficit} of its output little by little "
+        f"{w.period}: {advice}."
     )
 
 
@@ -101,16 +97,21 @@ SENTENCES: dict[Cause, Callable[[Words], str]] = {
     "weak": lambda w: f"{w.gave_less}: check its strings, and that its nameplate in the plant file is right.",
     "decline": _gradual("trace its I-V curves to find what is ageing"),
     "build_up": _gradual("that looks like dirt, so inspect the modules and wash them"),
+    "capped": lambda w: (
+        f"{w.unit} {w.verb('has been', 'was')} held at {w.facts['limit_w'] / 1000:,.1f} kW {w.period}, "
+        f"though it has given {w.facts['highest_w'] / 1000:,.1f} kW and its neighbours go higher: "
+        "check its power limit, fans and filters."
+    ),
     "shadow": _shadow,
     "dust": lambda w: (
         f"{w.unit} {w.verb('has given', 'gave')} {w.facts['pce_pct']:.0f} % less than it would when clean "
         f"{w.period}: look for dust or droppings on it."
     ),
-    "station": _station,
     "site_drop": lambda w: f"{w.gave_less}, all units alike: look for dirt, snow or a limit set by the grid.",
     "site_low": lambda w: (
-        f"The whole site {w.verb('has had', 'had')} a performance ratio of {w.facts['performance_ratio']:.2f} "
-        f"{w.period}, after allowing for heat and known faults: look for dirt, and check the nameplates and the sensor."
+        f"The whole site {w.verb('has had', 'had')} a performance ratio of "
+        f"{w.facts['performance_ratio']:.2f} {w.period}, after allowing for heat and known faults: "
+        "look for dirt, and check the nameplates and the sensor."
     ),
     "stuck": lambda w: (
         f"The {w.reading} of {w.device} {w.verb('has stood', 'stood')} at {w.facts['value']:g} {w.period}: "
@@ -118,15 +119,16 @@ SENTENCES: dict[Cause, Callable[[Words], str]] = {
     ),
     "night_output": lambda w: (
         f"{w.device} {w.verb('has reported', 'reported')} {w.reading} with the sun down {w.period}: "
-        "check its clock, and the site's time zone and position."
+        "check the clock that stamps the readings, and the time zone and position in the plant file."
     ),
     "wrong_unit": lambda w: (
         f"The {w.reading} of {w.device} {w.verb('has been', 'was')} a thousand times too small {w.period}: "
         "it seems to send kW where W is expected."
     ),
     "sensor_shadow": lambda w: (
-        f"The irradiance sensor of {w.device} {w.verb('is', 'was')} shaded {w.hours} on sunny days, which makes "
-        f"the plant look better than it is: move it, or clear what stands to its {w.bearing}."
+        f"The irradiance sensor of {w.device} {w.verb('is', 'was')} shaded {w.hours} on sunny days, "
+        "which makes the plant look better than it is: "
+        f"move it, or clear what stands to its {w.bearing}."
     ),
     "sensor_drift": lambda w: (
         f"The {w.reading} sensor of {w.device} {w.verb('has drifted', 'drifted')} {w.period}, to "

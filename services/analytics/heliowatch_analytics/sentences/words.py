@@ -18,7 +18,6 @@ _READINGS = {
     "temp_module": "module temperature",
     "p_ac": "power",
     "p_dc": "power",
-    "output": "power",
 }
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 

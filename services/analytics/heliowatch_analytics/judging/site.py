@@ -7,10 +7,11 @@ from heliowatch.pv.robust import median
 from heliowatch_analytics.comparison.shapes import learn_shapes
 from heliowatch_analytics.comparison.sky import Brightest, read_sky
 from heliowatch_analytics.comparison.unit import Past, Unit, ones
-from heliowatch_analytics.detectors import shadows, station, whole_site
+from heliowatch_analytics.detectors import shadows, station, whole_site, wrong_clock
+from heliowatch_analytics.judging.level import judge_alone, judge_level
+from heliowatch_analytics.judging.lighting import Lighting
 from heliowatch_analytics.observed.light import Light, Weather
 from heliowatch_analytics.today import Today
-from heliowatch_analytics.verdicts import Lighting, judge_alone, judge_level
 
 FACING_SUN = 0.35
 """Under this share of its noon light, a few degrees of aim change a sensor's reading as much as a shadow."""
@@ -34,12 +35,13 @@ def judge_site(today: Today, weather: Weather, tops: list[tuple[Unit, Lighting]]
         suns = np.array([each[id(own)] for _, own in members])
         plant = _plant(today, units, sizes, suns)
         mean_suns = (sizes * suns).sum(axis=0) / sizes.sum()
-        if lit.light:
+        if lit.light and not wrong_clock.is_wrong(today, lit.light.sensor.device.id):
             _judge_sensor(today, lit.light, plant, mean_suns)
         if members is largest:
-            trusted = not lit.light or whole_site.drift_subject(lit.light.sensor) not in today.cases.open
-            measured = [own for _, own in members if not own.measured][:1] or [lit]
-            _judge_plant(today, plant, Lighting(measured[0].light, mean_suns + 0 * lit.suns, trusted))
+            trusted = not lit.light or whole_site.is_trusted(today, lit.light.sensor)
+            roughest = min((own for _, own in members), key=lambda own: own.measured)
+            unshaded = np.where(np.isnan(lit.suns), np.nan, mean_suns)
+            _judge_plant(today, plant, Lighting(roughest.light, unshaded, trusted))
 
 
 def _plant(today: Today, units: list[Unit], sizes: Floats, suns: Floats) -> Unit:
@@ -99,7 +101,7 @@ def _judge_sensor(today: Today, light: Light, plant: Unit, suns: Floats) -> None
     if in_the_open.any():
         reads = np.where(in_the_open & ~np.isnan(reads), np.fmax(reads, median(reads[in_the_open])), reads)
     past = today.memory.of(Past, sensor.device.id, None, "sensor")
-    learn_shapes(day, [past.shape], reads[None], plant_sky.sunny, clear)
+    learn_shapes(day, [past.shape], reads[None], plant_sky.calm, clear)
     shadows.watch(
         today, Unit(sensor.device, None, "power", past, suns, suns, ones()), plant_sky, "sensor_shadow"
     )

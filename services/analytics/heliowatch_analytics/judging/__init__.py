@@ -1,0 +1,1 @@
+"""Which comparison and which detectors each unit gets, from strings up to the whole site."""
