@@ -40,7 +40,7 @@ def compare_with_light(today: Today, unit: Unit, suns: Floats, sky: Sky, *, meas
 
 
 def _of_sums(today: Today, unit: Unit, suns: Floats) -> Floats:
-    """The ratio over the hour and a quarter around each slot, in which a cloud passes both unit and sensor."""
+    """The ratio over the five slots around each, in which a cloud passes both unit and sensor."""
     known = today.day.high_sun & ~unit.past.shape.shaded & ~np.isnan(unit.fair + suns)
     output, light, count = (
         np.convolve(np.where(known, each, 0), np.ones(5), "same") for each in (unit.fair, suns, 1)
