@@ -4,6 +4,7 @@ from fastapi.testclient import TestClient
 from heliowatch.plant import Plant
 from heliowatch.store import open_store
 from heliowatch_api.app import create_app
+from heliowatch_cli.upload import FileImporter
 from tests.store.records import at
 
 
@@ -15,7 +16,10 @@ def plant():
     ]
     north = {"id": "north", "name": "North field", "latitude": 40.4, "longitude": -3.7, "devices": devices}
     south = {"id": "south", "latitude": -33.0, "longitude": -71.5}
-    sites = [north | {"timezone": "Europe/Madrid"}, south | {"timezone": "America/Santiago"}]
+    sites = [
+        north | {"timezone": "Europe/Madrid", "economics": {"currency": "EUR"}},
+        south | {"timezone": "America/Santiago"},
+    ]
     return Plant.model_validate({"sites": sites})
 
 
@@ -29,7 +33,9 @@ def store(tmp_path):
 
 @pytest.fixture
 def app(plant, store):
-    return create_app(plant, store, lambda: at(180), mqtt_port=2883)
+    return create_app(
+        plant, store, lambda: at(180), mqtt_port=2883, importer=FileImporter(plant, store, lambda: at(180))
+    )
 
 
 @pytest.fixture

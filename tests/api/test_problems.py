@@ -79,10 +79,11 @@ def test_a_crash_gives_nothing_away(app):
 def test_openapi_types_every_reply_and_every_error(app):
     description = app.openapi()
     assert "/api/v1/findings" in description["paths"]
-    for path in description["paths"].values():
-        replies = path["get"]["responses"]
-        assert set(replies) == {"200", "4XX", "5XX"}
-        assert "$ref" in replies["200"]["content"]["application/json"]["schema"]
+    for operation in (one for path in description["paths"].values() for one in path.values()):
+        replies = operation["responses"]
+        (success,) = set(replies) - {"4XX", "5XX"}
+        content = replies[success]["content"]
+        assert "application/json" not in content or "$ref" in content["application/json"]["schema"]
         assert list(replies["4XX"]["content"]) == ["application/problem+json"]
     assert description["components"]["schemas"]["FlatReading"]["additionalProperties"] == {"type": "number"}
 

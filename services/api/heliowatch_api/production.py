@@ -49,6 +49,7 @@ class Production:
 def production(view: SiteView, days: Days, device: str | None = None, *, whole: bool = False) -> Production:
     """Of the site and its devices, or of a device and its strings. whole: with every day and string."""
     rows = view.daily(days, device)
+    asked, days = days, Days(rows[0].date if rows else days.first, days.last)
     figures = drawn(by_day.energy(rows, days), by_day.performance_ratio(rows, days))
     if device:
         figures += drawn(by_day.r_ratio(rows, days), by_day.soiling_ratio(rows, days))
@@ -67,4 +68,4 @@ def production(view: SiteView, days: Days, device: str | None = None, *, whole: 
     maps = drawn(
         by_day.heat_map(view, devices, dates, "devices"), by_day.heat_map(view, strings, dates, "strings")
     )
-    return Production(days, totals(rows), figures, maps)
+    return Production(asked, totals(rows), figures, maps)

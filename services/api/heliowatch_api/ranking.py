@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import get_args
 
 from heliowatch.economics import money
-from heliowatch.finding import Finding
+from heliowatch.finding import Finding, Severity
 from heliowatch_api import wording
 from heliowatch_api.site_view import SiteView
 
@@ -31,33 +32,27 @@ class Case:
 
     @property
     def _parts(self) -> tuple[str, str]:
-        """A summary ends in a colon and what to do. A colon in a name comes before that."""
+        """A summary ends in a colon and what to do, if anything. A colon may also be in a name."""
         summary, name = self.finding.summary, self.view.label(self.finding.device)
-        fact, colon, advice = summary.rpartition(": ")
-        if not colon or (name in summary and name not in fact):
+        fact, found, advice = summary.rpartition(". " if self.finding.kind == "maintenance_due" else ": ")
+        if not found or ". " in advice or (name in summary and name not in fact):
             return summary, ""
         return f"{fact}.", advice
 
 
 def by_cost(cases: Iterable[Case]) -> list[Case]:
-    """What needs action before what is only shown, and then the dearest first.
-
-    A critical one whose cost cannot be known may be the dearest of all.
-    """
+    """The costliest first within each severity: a new stop has yet to cost what weeks of dust have."""
     cases = list(cases)
     lossy = [case for case in cases if case.finding.loss_kwh]
-    in_money = (
-        all(case.finding.loss_money is not None for case in lossy)
-        and len({case.currency for case in lossy}) == 1
-    )
+    priced = all(case.finding.loss_money is not None for case in lossy)
+    in_money = priced and len({case.currency for case in lossy}) == 1
 
-    def order(case: Case) -> tuple[bool, bool, float, float]:
+    def order(case: Case) -> tuple[int, float, float]:
         finding = case.finding
-        cost = (case.finding.loss_money if in_money else finding.loss_kwh) or 0
-        unknown = finding.loss_kwh is None and finding.severity == "critical"
-        return finding.severity == "info", not unknown, -cost, finding.start.timestamp()
+        cost = (finding.loss_money if in_money else finding.loss_kwh) or 0
+        return get_args(Severity).index(finding.severity), cost, finding.start.timestamp()
 
-    return sorted(cases, key=order)
+    return sorted(cases, key=order, reverse=True)
 
 
 def total_cost(cases: Sequence[Case]) -> tuple[str, str]:

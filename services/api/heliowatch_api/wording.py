@@ -122,11 +122,7 @@ def field_value(field: str, value: float) -> str:
 def main_value(fields: Mapping[str, float]) -> str:
     """The one that says most of a device, such as its power."""
     field = min(fields, key=field_order, default=None)
-    if field is None:
-        return ""
-    return field_value(field, fields[field]) + (
-        "" if field in ("p_ac", "p_dc") else f" · {field_name(field)}"
-    )
+    return "" if field is None else field_value(field, fields[field]) + ("" if spec(field) else f" {field}")
 
 
 def fact(name: str, value: str | float) -> tuple[str, str]:
@@ -134,6 +130,6 @@ def fact(name: str, value: str | float) -> tuple[str, str]:
     if isinstance(value, bool):
         return title(name), "Yes" if value else "No"
     if isinstance(value, str):
-        return title(name), _FIELDS.get(value) or title(value)
+        return title(name), _FIELDS.get(value) or (title(value) if value.islower() else value)
     suffix = next((suffix for suffix in _UNITS_OF_FACTS if name.endswith(f"_{suffix}")), "")
     return title(name.removesuffix(f"_{suffix}")), measure(value, _UNITS_OF_FACTS.get(suffix, ""))

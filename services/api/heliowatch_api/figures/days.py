@@ -7,11 +7,11 @@ from statistics import fmean
 
 from heliowatch.indices import Daily
 from heliowatch_api.figures.figure import (
-    MODEL,
     Figure,
     Marks,
     Points,
     bars,
+    date_ticks,
     divided,
     level,
     line,
@@ -22,6 +22,7 @@ from heliowatch_api.figures.figure import (
 from heliowatch_api.site_view import Days, SiteView
 
 _MOST_UNITS = 40
+_SEPARATE_DAYS = 62
 _ROW_PX, _FRAME_PX = 19, 70
 _LONGEST_LABEL = 34
 # Sound units lie within 4 % or so of the best, which must stay quiet. At 0.7, a unit is plainly broken.
@@ -42,8 +43,12 @@ def around(days: Days) -> tuple[datetime, datetime]:
 def energy(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks] = ()) -> Figure | None:
     made, expected = column(rows, "energy_kwh", 1000), column(rows, "expected_kwh", 1000)
     unit, size = prefixed("Wh", made, expected)
-    traces = [bars("Produced", divided(made, size)), line("Expected", divided(expected, size), MODEL)]
-    return over_time("Energy by day", unit, traces, span=around(days), shapes=shapes)
+    traces = [bars("Expected", divided(expected, size), "--expected"), bars("Produced", divided(made, size))]
+    figure = over_time("Energy by day", unit, traces, span=around(days), shapes=shapes)
+    if figure:
+        # Gaps between a year of bars would be all that shows.
+        figure.layout |= {"barmode": "overlay", "bargap": 0.2 if days.count <= _SEPARATE_DAYS else 0}
+    return figure
 
 
 def performance_ratio(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks] = ()) -> Figure | None:
@@ -108,7 +113,7 @@ def heat_map(view: SiteView, rows: Iterable[Daily], dates: Sequence[date], what:
         "zmin": _R_LOW,
         "zmax": _R_HIGH,
         "colorscale": _R_SCALE,
-        "xgap": 2 if len(dates) <= 45 else 0,
+        "xgap": 2 if len(dates) <= _SEPARATE_DAYS else 0,
         "ygap": 2,
         "hoverongaps": False,
         "hovertemplate": "%{y}<br>%{x|%a %-d %b %Y}: %{z:.2f}<extra></extra>",
@@ -124,7 +129,7 @@ def heat_map(view: SiteView, rows: Iterable[Daily], dates: Sequence[date], what:
     names = {"tickvals": cells["y"], "ticktext": [text(_clipped(label)) for label in labels]}
     layout = {
         "height": _FRAME_PX + _ROW_PX * max(len(shown), 5),
-        "xaxis": {"type": "date", "tickformat": "%-d %b\n%Y", "showline": False},
+        "xaxis": {"type": "date", "showline": False, "ticks": "", **date_ticks(dates[0], dates[-1])},
         "yaxis": {"type": "category", "autorange": "reversed", "showgrid": False, "ticks": "", **names},
     }
     return Figure(title=f"R ratio of the {what}", note=note, data=[cells], layout=layout)

@@ -113,6 +113,11 @@ def axis(unit: str, **more: Any) -> Marks:
     return {"title": {"text": text(unit)}, "hoverformat": ",.4~r", **more}
 
 
+def date_ticks(first: date, last: date) -> Marks:
+    """Left alone, an axis of a few days would show hours."""
+    return {"tickformatstops": _TICKS} | ({"dtick": 86_400_000} if (last - first).days < 7 else {})
+
+
 def over_time(
     title: str,
     unit: str,
@@ -131,7 +136,8 @@ def over_time(
     x: Marks = {"type": "date", "hoverformat": "%a %-d %b %Y" + ("" if by_day else " %H:%M")}
     if span:
         x["range"] = [stamp(edge) for edge in span]
-    x["tickformatstops"] = _TICKS
+    edges = [date.fromisoformat(data[0]["x"][end][:10]) for end in (0, -1)]
+    x |= date_ticks(*(span or edges)) if by_day else {"tickformatstops": _TICKS}
     y = axis(unit, rangemode="tozero" if from_zero else "normal")
     layout = {"xaxis": x, "yaxis": y, "shapes": list(shapes), "hovermode": "x unified"}
     return Figure(title=title, note=note, data=data, layout=layout | {"showlegend": len(data) > 1})

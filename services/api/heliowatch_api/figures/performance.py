@@ -17,7 +17,7 @@ from heliowatch_api.figures.figure import (
     over_time,
     prefixed,
 )
-from heliowatch_api.wording import energy, title
+from heliowatch_api.wording import title
 
 _COLOURS: dict[LossCause, str] = {
     "stops": "--critical",
@@ -45,7 +45,7 @@ def performance_figures(report: PerformanceReport) -> list[Figure]:
         line(title(one.technology), _percent(one.months, "performance_ratio"), colour)
         for one, colour in zip(report.technologies, SERIES, strict=False)
     ]
-    side_by_side = len(technologies) > 1 and len(report.months) > 1
+    side_by_side = len(technologies) > 1 and len(report.months) > 2
     return drawn(
         _causes(report.total),
         _losses(periods, step),
@@ -70,10 +70,7 @@ def _causes(total: Period) -> Figure | None:
         "orientation": "h",
         "y": [title(cause) for _, cause in lost],
         "x": [round(1000 * kwh / size, 3) for kwh, _ in lost],
-        "text": [energy(kwh) for kwh, _ in lost],
-        "textposition": "outside",
-        "cliponaxis": False,
-        "hoverinfo": "skip",
+        "hovertemplate": f"%{{y}}: %{{x:,.4~r}} {unit}<extra></extra>",
         "marker": {"color": [_COLOURS[cause] for _, cause in lost]},
     }
     layout = {"xaxis": axis(unit, showgrid=True), "yaxis": {"autorange": "reversed", "showgrid": False}}
@@ -90,5 +87,5 @@ def _losses(periods: Sequence[Period], step: str) -> Figure | None:
     ]
     figure = over_time(f"Losses by {step}", unit, traces)
     if figure:
-        figure.layout["barmode"] = "relative"
+        figure.layout |= {"barmode": "relative", "height": 320}
     return figure

@@ -11,7 +11,7 @@ from heliowatch_api.site_view import SiteView
 _EARTH_TILT = 23.44
 _SEASONS = (
     ("June", _EARTH_TILT, "solid"),
-    ("March, September", 0.0, "dot"),
+    ("Equinox", 0.0, "dot"),
     ("December", -_EARTH_TILT, "dash"),
 )
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")

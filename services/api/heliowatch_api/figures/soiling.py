@@ -1,6 +1,7 @@
 """Dirt: how it has grown, what the plan does about it, and where it lies."""
 
 from datetime import date
+from statistics import fmean
 
 from heliowatch.outlook.cleaning import CleaningPlan
 from heliowatch.outlook.soiling import Soiling
@@ -8,7 +9,6 @@ from heliowatch.outlook.zones import SoilingMap
 from heliowatch_api.figures.figure import (
     LOSS_SCALE,
     PEERS,
-    SUBJECT,
     Figure,
     Marks,
     Points,
@@ -21,6 +21,8 @@ from heliowatch_api.figures.figure import (
     text,
 )
 
+_NEAR_WASHES = 4
+_MAP_SPREAD_PCT = 3  # The colours span at least this, so that an even site looks even.
 _CLEANINGS = (("rain", "Rain", "--teal"), ("wash", "Wash", "--green"), ("unknown", "Cleaned", "--violet"))
 
 
@@ -85,50 +87,51 @@ def cost_by_date(plan: CleaningPlan, currency: str) -> Figure | None:
 
 
 def _by_count(plan: CleaningPlan, currency: str) -> Figure | None:
-    profits = {str(one.washes): one.profit for one in plan.by_count if one.profit is not None}
-    if len(profits) < 2 or plan.best is None:
+    best = plan.best
+    if best is None or best.cost is None:
         return None
-    colours = [SUBJECT if count == str(plan.best.washes) else PEERS for count in profits]
+    near = (one for one in plan.by_count if abs(one.washes - best.washes) <= _NEAR_WASHES)
+    extra = {str(one.washes): one.cost - best.cost for one in near if one.cost is not None}
     return Figure(
-        title="Saving by number of washes",
-        note="In a year, over never washing.",
-        data=[bars("Saving", profits) | {"marker": {"color": colours}}],
-        layout={"xaxis": axis("Washes", type="category"), "yaxis": axis(currency or "Money")},
+        title="What another number of washes would cost",
+        note="In a year, over the best.",
+        data=[bars("Extra cost", extra, PEERS), _dots("Best", {str(best.washes): 0}, "--green")],
+        layout={
+            "xaxis": axis("Washes", type="category"),
+            "yaxis": axis(currency or "Money"),
+            "showlegend": False,
+        },
     )
 
 
 def zone_map(area: SoilingMap) -> Figure:
+    losses = [station.loss_pct for station in area.stations]
     loss = {
         "type": "heatmap",
         "x": area.longitudes,
         "y": area.latitudes,
         "z": area.loss_pct,
+        "zmin": min(losses),
+        "zmax": max(*losses, min(losses) + _MAP_SPREAD_PCT),
         "zsmooth": "best",
         "colorscale": LOSS_SCALE,
         "colorbar": {"ticksuffix": " %", "thickness": 8, "outlinewidth": 0},
-        "hovertemplate": "%{z:.1f} % lost<extra></extra>",
+        "hovertemplate": "%{z:.1f} % lost at %{y:.5f}°, %{x:.5f}°<extra></extra>",
     }
-    stations = {
-        "mode": "markers+text",
-        "x": [station.longitude for station in area.stations],
-        "y": [station.latitude for station in area.stations],
-        "text": [text(f"{station.name}: {station.loss_pct:.1f} %") for station in area.stations],
-        "textposition": "top center",
-        "textfont": {"color": "--text"},
-        "marker": {"color": "--card", "size": 9, "line": {"color": "--text", "width": 2}},
-        "cliponaxis": False,
-        "hoverinfo": "skip",
-    }
-    layout = {
-        "xaxis": axis("Longitude", ticksuffix="°", nticks=5),
-        "yaxis": axis("Latitude", ticksuffix="°", showgrid=False),
-    }
-    return Figure(
-        title="Where the dirt lies",
-        note="Estimated between the stations.",
-        data=[loss, stations],
-        layout=layout,
-    )
+    style = {"bgcolor": "--card", "borderpad": 3, "font": {"color": "--text"}, "arrowcolor": "--text"}
+    stations = [
+        {"x": one.longitude, "y": one.latitude, "text": text(f"{one.name}: {one.loss_pct:.1f} %"), **style}
+        | {
+            "arrowhead": 6,
+            "arrowwidth": 1.5,
+            "ax": 0,
+            "ay": 26 if one.latitude > fmean(area.latitudes) else -26,
+        }
+        for one in area.stations
+    ]
+    layout = {"xaxis": {"visible": False}, "yaxis": {"visible": False}, "annotations": stations}
+    note = "Estimated between the stations. North is up."
+    return Figure(title="Where the dirt lies", note=note, data=[loss], layout=layout)
 
 
 def _dots(name: str, points: Points, colour: str) -> Marks:

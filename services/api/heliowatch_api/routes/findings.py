@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterable
 from contextlib import suppress
 from datetime import datetime, timedelta
-from typing import Annotated, get_args
+from typing import Annotated, Any, get_args
 
 from fastapi import APIRouter, Depends, HTTPException, Query
 from fastapi.sse import EventSourceResponse
@@ -22,6 +22,9 @@ router = APIRouter(tags=["findings"])
 
 _LOOK_EVERY_S = 2
 _LATELY = timedelta(days=1)
+_STREAM: dict[int | str, dict[str, Any]] = {
+    200: {"content": {"text/event-stream": {"example": f"data: {examples.FINDING.model_dump_json()}\n\n"}}}
+}
 
 
 def _known_finding(fleet: TheFleet, id: str) -> Finding:
@@ -62,7 +65,7 @@ def list_findings(
     return Page(items=list(map(fleet.local_finding, findings)), next=cursor)
 
 
-@router.get("/findings/stream", response_class=EventSourceResponse)
+@router.get("/findings/stream", response_class=EventSourceResponse, responses=_STREAM)
 async def stream_findings(fleet: TheFleet, site: str | None = None) -> AsyncIterable[Finding]:
     """Server-sent events: the findings that are open or ended in the last day, then each as it changes."""
     told: dict[str, Finding] = {}

@@ -14,7 +14,9 @@ const refresh = (() => {
     return [reply.ok, new DOMParser().parseFromString(await reply.text(), "text/html")];
   };
 
-  const identity = (node) => [node.nodeName, node.id, node.dataset?.fragment, node.classList?.[0], node.getAttribute?.("action")].join();
+  // What makes a node of the new page the same as one that is shown.
+  const NAMING = ["id", "action", "aria-label", "data-fragment"];
+  const identity = (node) => [node.nodeName, node.classList?.[0], ...NAMING.map((name) => node.getAttribute?.(name))].join();
 
   function morph(shown, fresh) {
     if (shown.nodeType !== Node.ELEMENT_NODE) {
@@ -41,7 +43,7 @@ const refresh = (() => {
       return kept;
     });
     for (const gone of spare) {
-      gone.querySelectorAll?.(".plot").forEach((plot) => Plotly.purge(plot));
+      for (const one of [gone, ...(gone.querySelectorAll?.(".plot") ?? [])]) if (one.matches?.(".plot")) Plotly.purge(one);
       gone.remove();
     }
     wanted.forEach((node, index) => {

@@ -14,7 +14,7 @@ from heliowatch_api.figures.device import against_model, variables
 from heliowatch_api.fleet import Fleet, TheFleet
 from heliowatch_api.production import production
 from heliowatch_api.ranking import Case
-from heliowatch_api.site_view import Days, SiteView
+from heliowatch_api.site_view import DAY, Days, SiteView
 from heliowatch_api.web.page import Dates, TheSite, page_router, render
 from heliowatch_api.wording import field_order
 
@@ -36,6 +36,7 @@ class _Line:
     reading: Reading | None
     sample: Sample | None
     day: Daily | None
+    day_before: Daily | None
     worst: Finding | None
 
 
@@ -47,13 +48,21 @@ def devices_page(
     ids = [
         id for id in {**view.devices, **view.latest} if find.casefold() in f"{id} {view.label(id)}".casefold()
     ]
-    days = {row.device: row for row in fleet.store.daily(site, start=view.last_day, strings=False)}
+    last, before = view.last_day, view.last_day - DAY
+    days = {(row.device, row.date): row for row in fleet.store.daily(site, start=before, strings=False)}
     findings = sorted(
         fleet.store.findings(site, statuses=["open"]), key=lambda f: get_args(Severity).index(f.severity)
     )
     worst = {finding.device: finding for finding in findings}
     lines = [
-        _Line(id, view.latest.get(id), _last_sample(fleet, view, id), days.get(id), worst.get(id))
+        _Line(
+            id,
+            view.latest.get(id),
+            _last_sample(fleet, view, id),
+            days.get((id, last)),
+            days.get((id, before)),
+            worst.get(id),
+        )
         for id in ids[(page - 1) * _ROWS : page * _ROWS]
     ]
     return render(request, "devices.html", view=view, lines=lines, page=page, more=len(ids) > page * _ROWS)

@@ -23,7 +23,7 @@ from heliowatch_api.web.page import Dates, TheSite, page_router, render
 router = page_router()
 
 _USUAL_DAYS = 30
-_CURVES_LISTED = 20
+_CURVES_LISTED = 12
 _EVENTS_LISTED = 200
 
 

@@ -1,0 +1,117 @@
+from datetime import date, datetime, timedelta
+
+import numpy as np
+import pytest
+
+from heliowatch.pv.sun import sun_path
+from heliowatch_api import wording
+from heliowatch_api.figures.course import course
+from heliowatch_api.figures.figure import line
+from heliowatch_api.figures.proof import proof
+from heliowatch_api.figures.shade import day_arc
+from heliowatch_api.production import production
+from heliowatch_api.ranking import Case
+from heliowatch_api.site_view import Days, SiteView
+from tests.store.records import at, daily, finding, june, reading
+
+FIRST = Days(june(1), june(1))
+
+
+@pytest.fixture
+def view(plant, store):
+    return SiteView(plant.sites[0], store, at(180))
+
+
+def levels(figure):
+    return {trace["name"]: set(trace["y"]) for trace in figure.data}
+
+
+def test_a_gap_breaks_the_line_and_one_missed_reading_does_not():
+    trace = line("x", {at(n): n for n in (0, 5, 10, 20, 25, 90, 95)})
+    assert trace["y"] == [0, 5, 10, 20, 25, None, 90, 95]
+
+
+def test_a_string_is_held_against_the_others_that_are_in_use(view, store):
+    currents = {"i_string_1": 8, "i_string_2": 0, "i_string_3": 7, "i_string_4": 0, "i_string_5": 0.1}
+    store.write_readings([reading(n, **currents) for n in range(0, 60, 5)])
+    figure = proof(view, finding(kind="string_loss", string=2))[0]
+    assert levels(figure) == {"Other strings (median)": {7.5}, "String 2": {0}}
+    assert figure.data[0]["x"][0] == figure.layout["shapes"][1]["x0"] == "2024-06-01 14:00"
+
+
+def test_peers_are_scaled_to_the_units_size_and_face_its_way(plant, store):
+    sizes = {"inv-1": (100, None), "big": (400, None), "wall": (100, 90)}
+    devices = [{"id": id, "kind": "inverter", "peak_w": w, "tilt": tilt} for id, (w, tilt) in sizes.items()]
+    site = plant.sites[0].model_validate(plant.sites[0].model_dump() | {"devices": devices})
+    watts = {"inv-1": 0, "big": 320, "wall": 5}
+    store.write_readings([reading(n, id, p_ac=w) for id, w in watts.items() for n in range(0, 60, 5)])
+    store.replace_daily("north", june(1), june(2), [daily(1, id, r_ratio=1.0) for id in watts])
+    assert levels(proof(SiteView(site, store, at(180)), finding())[0]) == {
+        "Its peers (median)": {80},
+        "inv-1": {0},
+    }
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        lambda n: {"p_dc": 600},
+        lambda n: {"v_dc": 100, "i_string_1": 2, "i_string_2": 4},
+        lambda n: {"energy": 50, "interval_s": 300},
+        lambda n: {"energy_total": 10 * n},
+    ],
+)
+def test_power_comes_from_whatever_a_device_sends(view, store, fields):
+    store.write_readings([reading(n, **fields(n)) for n in range(0, 60, 5)])
+    assert set(course(view, "inv-1", FIRST).power().values()) == {600}
+
+
+def test_a_long_range_takes_one_reading_a_day_at_noon(view, store):
+    store.write_readings([reading(60 * hour, p_ac=hour % 24) for hour in range(-24 * 40, 0)])
+    power = course(view, "inv-1", Days(date(2024, 4, 25), date(2024, 5, 31))).power()
+    assert (len(power), set(power.values())) == (37, {22})  # Noon in Madrid is 10:00 UTC.
+
+
+def test_the_heat_map_of_a_large_fleet_keeps_the_weakest(view, store):
+    rows = [daily(day, f"inv-{n}", r_ratio=1 - n / 1000) for day in (1, 3) for n in range(100)]
+    store.replace_daily("north", june(1), june(4), rows)
+    (figure,) = production(view, Days(june(1), june(3))).heat_maps
+    assert (figure.data[0]["y"][0], figure.data[0]["z"][0]) == ("inv-99", [0.901, None, 0.901])
+    assert "the 40 weakest of 100" in figure.note
+
+
+@pytest.mark.parametrize("latitude", [56.5, 14.8, -33])
+def test_the_drawn_path_is_the_suns(latitude):
+    solstice = datetime.fromisoformat("2024-06-20T00:00Z").timestamp()
+    sun = sun_path(solstice + 60.0 * np.arange(1440), latitude, 0)
+    for azimuth, elevation in day_arc(latitude, 23.44):
+        turn = (sun.azimuth - azimuth + 180) % 360 - 180
+        assert np.hypot(turn * np.cos(np.radians(elevation)), sun.elevation - elevation).min() < 0.7
+
+
+@pytest.mark.parametrize(
+    ("summary", "advice"),
+    [
+        ("Roof: east stopped at 10:30: check its fuse.", "Check its fuse."),
+        ("Dirt took 4 % at Roof: east.", ""),
+        ("Time to wash: dirt takes 9 %. The best date is Monday.", ""),
+    ],
+)
+def test_advice_is_set_apart_only_where_there_is_some(plant, store, summary, advice):
+    named = plant.sites[0].devices[0].model_copy(update={"name": "Roof: east"})
+    view = SiteView(plant.sites[0].model_copy(update={"devices": (named,)}), store, at(0))
+    assert Case(finding(summary=summary), view).advice == advice
+
+
+def test_a_duration_counts_the_hour_that_repeats(plant):
+    start, end = (datetime(2024, 10, 27, hour, tzinfo=plant.sites[0].zone) for hour in (1, 4))
+    assert wording.duration(start, end) == "4 h"
+    assert wording.duration(at(0), at(0) - timedelta(minutes=1)) == "under a minute"
+
+
+@pytest.mark.parametrize(
+    ("kwh", "text"),
+    [(0, "0 Wh"), (0.0424, "42 Wh"), (0.9999, "1.0 kWh"), (99.99, "100 kWh"), (9999.9, "10.0 MWh")],
+)
+def test_energy_has_a_fitting_unit(kwh, text):
+    assert wording.energy(kwh) == text

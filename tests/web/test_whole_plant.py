@@ -1,0 +1,126 @@
+"""The demo's plant, analysed: every page of it, and its report."""
+
+import re
+from datetime import datetime, timedelta
+from types import SimpleNamespace
+
+import pytest
+from fastapi.testclient import TestClient
+from playwright.sync_api import expect
+
+from heliowatch.plant_file import load_plant
+from heliowatch.store import open_store
+from heliowatch_analytics.batch import analyse
+from heliowatch_api.app import create_app
+from heliowatch_api.figures.proof import proof
+from heliowatch_api.site_view import SiteView
+from heliowatch_cli.report import AnalysedHistory, write_report
+from heliowatch_ingest.files.ordering import readings_of
+from heliowatch_simulator import demo_story
+from heliowatch_simulator.simulation import simulate
+from tests.api.serving import served
+from tests.web.browsing import MARKUP, drawn, fits, lines
+
+NOW = datetime.fromisoformat("2024-06-22T14:00-04:00")
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    (folder / "plant.yaml").write_text(demo_story.plant_text())
+    plant = load_plant(folder / "plant.yaml")
+    (site,) = plant.sites
+    devices = tuple(
+        one.model_copy(update={"name": MARKUP}) if one.id == "inv-4" else one for one in site.devices
+    )
+    site = site.model_copy(update={"devices": devices})
+    frame = simulate(demo_story.scenario(NOW)).readings.assign(site=site.id)
+    frame = frame[frame["ts"] <= NOW]
+    analysis = analyse(site, frame, events=demo_story.events(NOW))
+    store = open_store(f"sqlite:///{folder}/store.db")
+    store.write_readings(readings_of(frame))
+    recent = [pce for pce in analysis.samples if pce.power.times[0] > NOW.timestamp() - 4 * 86_400]
+    samples = [sample for pce in recent for sample in pce.samples(site.id)]
+    store.replace_samples(site.id, NOW - timedelta(days=5), NOW + timedelta(days=1), samples)
+    store.write_daily(analysis.daily)
+    store.write_findings(analysis.findings)
+    store.write_documents(analysis.documents)
+    store.write_events(analysis.events)
+    app = create_app(plant.model_copy(update={"sites": (site,)}), store, lambda: NOW)
+    yield SimpleNamespace(site=site, analysis=analysis, store=store, app=app, folder=folder)
+    store.close()
+
+
+def test_the_pages_draw_on_a_phone_in_the_dark(demo, page):
+    wanted = {
+        "/": {"Power around the start", "Current around the start", "Shade on the sun's path"},
+        "/sites/demo": {"Energy by day", "R ratio of the devices"},
+        "/sites/demo/devices/inv-2-box-1": {
+            "Real against modelled power",
+            "String currents",
+            "R ratio of the strings",
+        },
+        "/sites/demo/soiling": {"What another date would cost", "Where the dirt lies"},
+        "/sites/demo/performance": {"Where the missing energy went"},
+    }
+    page.emulate_media(color_scheme="dark")
+    page.set_viewport_size({"width": 340, "height": 700})
+    with served(demo.app) as server:
+        for path, titles in wanted.items():
+            page.goto(server.url + path)
+            assert set(drawn(page)) >= titles
+            assert fits(page), path
+        assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(15, 19, 26)"
+        page.goto("about:blank")
+
+
+def test_every_link_leads_somewhere_and_names_stay_text(demo):
+    client, seen, waiting = TestClient(demo.app), set(), {"/", "/docs"}
+    while waiting:
+        seen.add(url := waiting.pop())
+        reply = client.get(url)
+        assert reply.status_code == 200, url
+        assert "<img" not in reply.text
+        assert "unsafe-inline" not in reply.headers["content-security-policy"]
+        links = re.findall(r'(?:href|data-fragment)="(/(?!api/|static/)[^"#]*)"', reply.text)
+        waiting |= set(links) - seen
+    assert len(seen) > 25 + 2 * len(demo_story.PLANTED)
+    for query in ("first=2023-06-23", "first=2024-06-22", "first=2001-01-01&last=2001-01-02", "first=&last="):
+        for path in ("/sites/demo", "/sites/demo/devices/panel"):
+            assert client.get(f"{path}?{query}").status_code == 200
+    for url, status in (("/sites/demo?first=0001-01-01", 422), ("/findings?kind=x", 422), ("/sites/x", 404)):
+        reply = client.get(url)
+        assert (reply.status_code, reply.headers["content-type"][:9]) == (status, "text/html")
+
+
+def test_the_report_and_the_pages_have_the_same_proofs(demo):
+    views = [SiteView(demo.site, history, NOW) for history in (demo.store, AnalysedHistory(demo.analysis))]
+    for finding in demo.analysis.findings:
+        stored, analysed = (proof(view, finding) for view in views)
+        assert bool(stored) == (finding.kind != "maintenance_due")
+        assert [figure.layout for figure in stored] == [figure.layout for figure in analysed]
+        for one, other in zip(
+            *([t for f in figures for t in f.data] for figures in (stored, analysed)), strict=True
+        ):
+            assert (one["x"], one["y"]) == (other["x"], pytest.approx(other["y"], rel=1e-3))
+
+
+def test_the_report_is_one_file_with_findings_proofs_and_results(demo, page):
+    write_report(demo.folder / "report.html", [demo.analysis])
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(url := (demo.folder / "report.html").as_uri())
+    assert set(drawn(page)) >= {
+        *("Power around the start", "Energy by day", "R ratio of the devices", "R ratio of the strings"),
+        *("Where the missing energy went", "What another date would cost", "Shade on the sun's path"),
+    }
+    assert page.locator(".finding").count() == len(demo.analysis.findings)
+    assert lines(page.locator(".finding"))[0].startswith(f"Outage Critical {MARKUP}")
+    assert MARKUP in page.locator(".legendtext").all_text_contents()
+    assert page.locator("img, .plot a").count() == 0
+    assert {one for one in requests if not one.startswith("data:")} == {url}
+
+    own_line = page.locator(".plot .trace").nth(1).locator(".js-line").first
+    expect(own_line).to_have_css("stroke", "rgb(42, 111, 219)")
+    page.emulate_media(color_scheme="dark")
+    expect(own_line).to_have_css("stroke", "rgb(92, 156, 255)")
