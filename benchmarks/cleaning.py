@@ -1,6 +1,6 @@
 """What following the cleaning plan earns on simulated years: `python -m benchmarks.cleaning`.
 
-An operator looks at the plan every week, and on the date that it gave, and washes if it says "today".
+An operator looks at the plan every week or two, and on the date that it gave, and washes if it says "today".
 The plan is the daily job's, made from the simulated sensors alone. It is set against never washing, the best
 fixed schedule and perfect foresight, all scored on the simulator's true dust.
 """
@@ -33,8 +33,9 @@ PRICE = 0.08
 WASH_COST = 100.0
 """For 101 kW: about 0.33 a panel."""
 CLIMATES = ("desert", "dry", "temperate")
-LOOK_DAYS = 7
-_LIGHT_COLUMNS = ("energy_kwh", "performance_ratio", "soiling_ratio", "light_index", "sky_index")
+LOOK_DAYS, FAR_DAYS = 7, 28
+"""The plan is looked at half as often while its date is further off than this."""
+_LIGHT_COLUMNS = ("energy_kwh", "performance_ratio", "light_index", "sky_index")
 
 
 def scenario(
@@ -89,7 +90,11 @@ class SimulatedYear:
     def __init__(self, climate: str, seed: int) -> None:
         run = simulate(scenario(climate, seed))
         self.site = run.plant.sites[0]
-        self.rows = [row for row in analyse(self.site, run.readings).daily if row.string is None]
+        first = datetime.combine(START, time(), self.site.zone)
+        # The plant starts clean. Logging that calibrates the station, as the first wash would.
+        self.handover = Event(site=self.site.id, kind="wash", at=first, logged=first)
+        analysis = analyse(self.site, run.readings, events=[self.handover])
+        self.rows = [row for row in analysis.daily if row.string is None]
         self.loss = true_losses(climate, seed, run.scenario.days)
         made = {row.date: row.energy_kwh or 0 for row in self.rows if row.device is None}
         kwh = np.array([made.get(START + timedelta(days=day), 0) for day in range(run.scenario.days)])
@@ -119,9 +124,9 @@ class SimulatedYear:
         """The row of the unwashed run, with its sensors' errors, as it would be after that wash."""
         day, loss = (row.date - START).days, self.loss.get(row.device or "inv-1")
         gain = 1.0 if loss is None else float((1 - loss[last_wash, day]) / (1 - loss[0, day]))
-        return replace(
-            row, **{c: value * gain for c in _LIGHT_COLUMNS if (value := getattr(row, c)) is not None}
-        )
+        # A station's other columns are those of its reference module, which is always clean.
+        columns = ("soiling_ratio",) if row.device == "station-1" else _LIGHT_COLUMNS
+        return replace(row, **{c: value * gain for c in columns if (value := getattr(row, c)) is not None})
 
 
 def follow(year: SimulatedYear, site: Site) -> list[int]:
@@ -129,7 +134,7 @@ def follow(year: SimulatedYear, site: Site) -> list[int]:
     devices = {device.id: device for device in site.devices}
     waiting = [row for row in reversed(year.rows) if row.device is None or row.device in devices]
     rows: list[Daily] = []
-    events: list[Event] = []
+    events = [year.handover]
     washes, day = [0], WATCHED
     while day < WATCHED + YEAR:
         today = START + timedelta(days=day)
@@ -145,7 +150,7 @@ def follow(year: SimulatedYear, site: Site) -> list[int]:
         if ahead == 0:
             washes.append(day)
             events.append(Event(site=site.id, kind="wash", at=midnight, logged=midnight))
-        day += min(ahead or LOOK_DAYS, LOOK_DAYS)
+        day += 2 * LOOK_DAYS if ahead > FAR_DAYS else min(ahead or LOOK_DAYS, LOOK_DAYS)
     return washes[1:]
 
 
@@ -174,6 +179,8 @@ def compare(climate: str, seeds: Sequence[int]) -> None:
         ("plan, no station", False, rain),
         ("plan, no rain_pct", True, None),
     ):
+        if table is None and not any(rain):
+            continue
         economics = Economics.model_validate(
             {"price_per_kwh": PRICE, "wash_cost": WASH_COST, "rain_pct": table}
         )
@@ -184,7 +191,7 @@ def compare(climate: str, seeds: Sequence[int]) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[201, 202, 203])
     parser.add_argument("--climates", nargs="+", choices=CLIMATES, default=CLIMATES)
     arguments = parser.parse_args()
     for chosen in arguments.climates:

@@ -88,6 +88,11 @@ def test_the_figures_agree_with_one_another():
     assert 0 < found.waiting.past_best_date < found.waiting.money
 
 
+def test_a_saving_that_rests_on_dirt_without_end_is_given_as_a_bound():
+    desert = plan().assumptions.model_copy(update={"rain_pct": None})
+    assert ("up to" in make_plan(desert).summary, "up to" in plan().summary) == (True, False)
+
+
 def test_a_plan_may_start_on_a_leap_day():
     assert plan(start=date(2024, 2, 29)).days.dates[-1] == date(2025, 2, 28)
 

@@ -9,6 +9,7 @@ from itertools import groupby
 from heliowatch.economics import money
 from heliowatch.outlook.cleaning import Appraisal, Assumptions, CleaningPlan, Schedule
 from heliowatch.outlook.zones import Zones
+from heliowatch.planning.cleaning import UNLIKELY_LOSS_PCT
 from heliowatch.planning.investment import CHANGES_PCT, in_words, returns
 from heliowatch.planning.wording import counted, energy, listed
 from heliowatch_cli.plan.answer import Answer
@@ -17,8 +18,6 @@ from heliowatch_cli.plan.typed import flag
 SHOWN_DATES = 8
 NOTE_WIDTH = 56
 DAYS_FROM_BEST = (-28, -14, -7, 0, 7, 14, 28)
-UNLIKELY_LOSS_PCT = 35
-"""Real dirt levels off, so a forecast beyond this overstates what never washing would lose."""
 
 
 def for_people(answer: Answer) -> str:

@@ -16,6 +16,8 @@ from heliowatch.pv.cleaning_loss import expected_loss
 from heliowatch.pv.cleaning_plan import Planner, Washes
 
 WEEK = 7
+UNLIKELY_LOSS_PCT = 35
+"""Real dirt levels off, so a forecast beyond this overstates what never washing would lose."""
 _COUNTS_AROUND_BEST = 4
 _MEANINGS: dict[Need, str] = {
     "daily_kwh": "what the clean plant makes in a day",
@@ -126,5 +128,7 @@ def _summary(plan: CleaningPlan, assumptions: Assumptions) -> str:
     if plan.next_wash is None:
         return f"{dirt}No wash pays in the next twelve months. One would {pays}."
     washes = counted(plan.best.washes, "wash", "washes")
-    saves = f"{'saves' if plan.best.washes == 1 else 'save'} {money(plan.saving_over_never or 0, currency)}"
+    bound = "up to " if plan.days and max(plan.days.unwashed_loss_pct) > UNLIKELY_LOSS_PCT else ""
+    saved = money(plan.saving_over_never or 0, currency)
+    saves = f"{'saves' if plan.best.washes == 1 else 'save'} {bound}{saved}"
     return f"{dirt}Wash on {spoken(plan.next_wash)}. {washes} in twelve months {saves} over never washing."
