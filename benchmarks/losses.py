@@ -70,6 +70,17 @@ def true_losses(scenario: Scenario) -> dict[str, float]:
     return losses
 
 
+def true_decline_pct(scenario: Scenario) -> float:
+    """Each inverter ages at a pace of its own, around the scenario's."""
+    aged, young = (
+        simulate(scenario.model_copy(update={"ageing_per_year": rate}))
+        .readings_of(range(355, 376))["p_ac"]
+        .sum()
+        for rate in (scenario.ageing_per_year, 0)
+    )
+    return float(100 * (1 - aged / young))
+
+
 def main() -> None:
     for name, scenario in scenarios():
         simulation = simulate(scenario)
@@ -82,9 +93,9 @@ def main() -> None:
         for cause, truth in true_losses(scenario).items():
             print(f"  {cause:<9}{lost[cause]:>9,.0f} reported{truth:>9,.0f} true", flush=True)
         if (rate := report.decline).pct_per_year is not None:
-            planted = 100 * scenario.ageing_per_year
+            true = true_decline_pct(scenario)
             print(
-                f"  decline {rate.pct_per_year:.2f} ({rate.low:.2f} to {rate.high:.2f}), set {planted} %/year"
+                f"  decline {rate.pct_per_year:.2f} ({rate.low:.2f} to {rate.high:.2f}), true {true:.2f} %/year"
             )
 
 

@@ -44,7 +44,7 @@ class Decline(_Part):
     """Output lost for good, from days that are a year apart, with dirt and known faults taken out."""
 
     pct_per_year: float | None = Field(description="Above zero when output falls.")
-    low: float | None = Field(None, description="With `high`, holds the truth 19 times in 20.")
+    low: float | None = Field(None, description="With `high`, should hold the truth 19 times in 20.")
     high: float | None = None
     not_enough_data: str | None = None
 

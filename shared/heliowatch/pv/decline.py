@@ -3,6 +3,7 @@
 Each day is set against the same day a year before, so seasons cancel, and the median shrugs off faults.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ LEEWAY_DAYS = 7
 """A day with no partner a year before takes the nearest within this."""
 BLOCK_DAYS = 30
 """Dirt and weather last for weeks, so the interval resamples whole months and not days."""
+DIRT_ERROR = 0.1
+"""An estimate of dirt is off by about this share of itself, and the same way for months."""
 _RESAMPLES = 1000
 
 
@@ -42,8 +45,11 @@ def yearly_changes(index: Floats) -> Floats:
     return np.where(near & (index[later] > 0), 1 - divide(index[later], index[nearest]), np.nan)
 
 
-def decline_rate(changes: Floats) -> Rate | None:
-    """changes: as `yearly_changes` gives them. None with less than two years, or too few pairs."""
+def decline_rate(changes: Floats, dirt_changes: Floats) -> Rate | None:
+    """None with less than two years, or too few pairs.
+
+    changes, dirt_changes: `yearly_changes` of the clean output, and of the soiling ratio that was taken out.
+    """
     if len(changes) < DAYS_NEEDED - YEAR_DAYS or (~np.isnan(changes)).sum() < PAIRS_NEEDED:
         return None
     blocks = np.append(changes, np.full(-len(changes) % BLOCK_DAYS, np.nan)).reshape(-1, BLOCK_DAYS)
@@ -51,4 +57,5 @@ def decline_rate(changes: Floats) -> Rate | None:
     # Seeded, so that the same days give the same interval.
     drawn = np.random.default_rng(0).integers(len(blocks), size=(_RESAMPLES, len(blocks)))
     low, high = np.quantile(median(blocks[drawn].reshape(_RESAMPLES, -1)), (0.025, 0.975))
-    return Rate(float(median(changes)), float(low), float(high))
+    rate, doubt = float(median(changes)), DIRT_ERROR * np.nan_to_num(median(np.abs(dirt_changes)))
+    return Rate(rate, rate - math.hypot(rate - low, doubt), rate + math.hypot(high - rate, doubt))

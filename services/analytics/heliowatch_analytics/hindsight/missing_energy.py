@@ -30,7 +30,7 @@ def losses_by_cause(history: History, soiling_ratio: Floats, decline: float) -> 
         weak=_charges(history, "weak_kwh"),
         at_limit=np.nan_to_num(history.column("at_limit_kwh")),
         soiling_ratio=np.clip(np.nan_to_num(soiling_ratio, nan=1.0), 0.01, 1),
-        aged=(1 - max(decline, 0)) ** (np.arange(len(energy)) / YEAR_DAYS),
+        aged=(1 - decline) ** (np.arange(len(energy)) / YEAR_DAYS),
         reference=reference,
         produced=produced,
         heat_factor=1 + gamma * (history.column("temp_cell") - RATED_AT_C),

@@ -37,7 +37,9 @@ def report(history: History, found: Hindsight) -> None:
     units = {device.id: Accounts.of(history, device) for device in history.tops}
     whole, ageing = Accounts.together(list(units.values())), _decline(history, found, history.tops)
     soiling_ratio = found.soiling_ratios.get(None, np.full(len(history.days), np.nan))
-    lost = losses_by_cause(history, soiling_ratio, (ageing.pct_per_year or 0) / 100)
+    # A decline that cannot be told from none explains nothing.
+    proven_pct = ageing.pct_per_year if (ageing.low or 0) > 0 else None
+    lost = losses_by_cause(history, soiling_ratio, (proven_pct or 0) / 100)
     lost = {cause: lost[cause].round(3) + 0.0 for cause in get_args(LossCause)}
     prices = None
     if site.economics.price_per_kwh is not None:
@@ -124,9 +126,10 @@ def _decline(history: History, found: Hindsight, devices: Sequence[Device]) -> D
     if days < decline.DAYS_NEEDED:
         needs = f"Not enough data: it needs two years, {decline.DAYS_NEEDED - days} more days than there are."
         return Decline(pct_per_year=None, not_enough_data=needs)
+    dirt = decline.yearly_changes(found.soiling_ratios.get(None, np.ones(days)))
     for column in ("light_index", "sky_index"):
         changes = [decline.yearly_changes(_sound_index(history, found, device, column)) for device in devices]
-        if rate := decline.decline_rate(median(np.array(changes), axis=0)):
+        if rate := decline.decline_rate(median(np.array(changes), axis=0), dirt):
             value, low, high = (round(100 * share, 3) for share in rate)
             return Decline(pct_per_year=value, low=low, high=high)
     needs = (

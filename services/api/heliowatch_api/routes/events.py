@@ -8,16 +8,23 @@ from fastapi import APIRouter, HTTPException, Query
 from heliowatch import logbook
 from heliowatch.events import Event, EventKind, standing
 from heliowatch.logbook import EventError, NewEvent
+from heliowatch_api import examples
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.paging import Page, Paging
 from heliowatch_api.query_time import TimeRange
 
 router = APIRouter(tags=["events"])
 
+_WASH = Event(
+    id="23cee7cbf0c6", site=examples.SITE, kind="wash", at=examples.NOON, logged=examples.NOON, cost=900
+)
+_RETRACTION = _WASH.model_copy(
+    update={"id": "4d38d1590a4a", "kind": "retraction", "retracts": _WASH.id, "cost": None}
+)
 _Retracted = Annotated[bool, Query(description="Also the retracted events, and their retractions.")]
 
 
-@router.post("/sites/{site}/events", status_code=201)
+@router.post("/sites/{site}/events", status_code=201, responses={201: examples.reply(_WASH)[200]})
 def log_event(fleet: TheFleet, site: KnownSite, event: NewEvent) -> Event:
     """Work may be logged long after it was done: the results are worked out again from its day."""
     try:
@@ -28,7 +35,7 @@ def log_event(fleet: TheFleet, site: KnownSite, event: NewEvent) -> Event:
         raise HTTPException(422, str(error)) from None
 
 
-@router.delete("/sites/{site}/events/{id}")
+@router.delete("/sites/{site}/events/{id}", responses=examples.reply(_RETRACTION))
 def retract_event(fleet: TheFleet, site: KnownSite, id: str) -> Event:
     """Nothing is deleted: it logs a retraction, and answers with that."""
     try:
@@ -37,7 +44,7 @@ def retract_event(fleet: TheFleet, site: KnownSite, id: str) -> Event:
         raise HTTPException(404, str(error)) from None
 
 
-@router.get("/events")
+@router.get("/events", responses=examples.page_of(_WASH))
 def list_events(
     fleet: TheFleet,
     times: TimeRange,
@@ -64,7 +71,7 @@ def list_events(
     return Page(items=[_local(fleet, event) for event in events], next=cursor)
 
 
-@router.get("/sites/{site}/events")
+@router.get("/sites/{site}/events", responses=examples.page_of(_WASH))
 def list_site_events(
     fleet: TheFleet,
     site: KnownSite,

@@ -5,16 +5,41 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from heliowatch.outlook.performance import PerformanceReport
+from heliowatch.outlook.performance import PerformanceReport, Period
 from heliowatch.outlook.stored import NOT_RUN, current
-from heliowatch.outlook.upkeep import UpkeepCalendar
+from heliowatch.outlook.upkeep import Round, UpkeepCalendar
+from heliowatch_api import examples
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.query_time import refuse_reversed
 
 router = APIRouter(tags=["performance"])
 
+_DATE = examples.NOON.date()
+_DAY = Period(
+    start=_DATE,
+    end=_DATE,
+    energy_kwh=498,
+    insolation_kwh_m2=6,
+    final_yield=4.98,
+    reference_yield=6,
+    performance_ratio=0.83,
+    weather_corrected_ratio=0.83,
+    filled_kwh=0,
+    filled_kwh_m2=0,
+    filled_days=0,
+    missing_days=0,
+    missing_kwh=102,
+    missing_money=None,
+    lost_kwh={"strings": 14, "dirt": 9, "heat": 31, "conversion": 47, "unexplained": 1},
+    lost_money=None,
+)
+_REPORT = PerformanceReport(as_of=_DATE, site=examples.SITE, peak_w=100_000, total=_DAY, days=[_DAY])
+_CALENDAR = UpkeepCalendar(
+    as_of=_DATE, rounds=[Round(task="inspection", every_months=2, last_done=_DATE, next_due=date(2024, 8, 4))]
+)
 
-@router.get("/sites/{site}/performance")
+
+@router.get("/sites/{site}/performance", responses=examples.reply(_REPORT))
 def get_performance(
     fleet: TheFleet,
     site: KnownSite,
@@ -30,7 +55,7 @@ def get_performance(
     return report.model_copy(update={"days": days})
 
 
-@router.get("/sites/{site}/upkeep")
+@router.get("/sites/{site}/upkeep", responses=examples.reply(_CALENDAR))
 def get_upkeep(fleet: TheFleet, site: KnownSite) -> UpkeepCalendar:
     """When the next inspection and thermography are due."""
     return current(fleet.store, site, UpkeepCalendar) or UpkeepCalendar(not_enough_data=_why_not(fleet, site))
