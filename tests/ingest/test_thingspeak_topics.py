@@ -46,4 +46,4 @@ def test_a_refused_update_says_why_and_keeps_no_key(feed, channel, form, reason)
 
 
 def test_nothing_is_subscribed_to_without_a_channel():
-    assert Router(Plant(), PayloadReader(Plant())).topics == ("pv/+/+/telemetry",)
+    assert Router(Plant(), PayloadReader(Plant())).topics == ("pv/+/+/telemetry", "pv/+/+/curve")
