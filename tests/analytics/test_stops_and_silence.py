@@ -101,6 +101,16 @@ def test_boxes_that_fall_silent_with_their_inverter_are_part_of_its_finding():
     assert named(bench.findings()) == [("silent", "inv-1", 0)]
 
 
+def test_boxes_that_stay_away_when_their_inverter_is_back_are_no_longer_its_fault():
+    bench = Bench(days=3)
+    for name in ("box-1", "box-2"):
+        bench.add(name, "string_box", {"parent": "inv-1"}, p_dc=bench.rows["inv-1"]["p_ac"] / 2)
+        bench.silence(name, "2 10:00")
+    bench.silence("inv-1", "2 10:00", "2 14:00")
+    still_open = [finding for finding in bench.findings() if finding.status == "open"]
+    assert named(still_open) == [("silent", "box-1", 0), ("silent", "box-2", 0)]
+
+
 def test_a_logger_that_drops_out_every_day_is_allowed_its_habit():
     bench = Bench(days=8, step="5min")
     for day in range(1, 9):

@@ -89,10 +89,10 @@ def watch(today: Today, weather: Weather) -> None:
     clock = _WakingClock(today, weather, state)
     pauses = [pause for name in today.roster.fields for pause in _pauses(today, clock, name)]
     for subject, members in list(state.members.items()):
-        for pause in pauses:
-            if pause.device in members and members[pause.device] is None and pause.start < today.day.start:
-                members[pause.device] = pause.end
-        pauses = [p for p in pauses if not (p.device in members and p.start < today.day.start)]
+        away = {name for name, back in members.items() if back is None}
+        going_on = [pause for pause in pauses if pause.device in away and pause.start < today.day.start]
+        members |= {pause.device: pause.end for pause in going_on}
+        pauses = [pause for pause in pauses if pause not in going_on]
         pauses += _settle(today, clock, state, subject, pauses)
     while due := [pause for pause in pauses if pause.deadline <= min(today.now, (pause.end or np.inf) - 1)]:
         first = min(due, key=lambda pause: (pause.deadline, pause.device))
@@ -165,7 +165,8 @@ def _blame(today: Today, first: Pause, fellows: list[Pause]) -> tuple[Subject, l
 def _settle(
     today: Today, clock: _WakingClock, state: Wakefulness, subject: Subject, others: list[Pause]
 ) -> list[Pause]:
-    """Bring an episode up to now. It ends when half its devices are back, leaving the rest on their own."""
+    """Bring an episode up to now. It ends when its device is back, or half of a site's; the rest are then
+    on their own."""
     episode, members = today.cases.open[subject], state.members[subject]
     if subject.device is None:
         # A slow feed takes longer to be missed.
@@ -175,8 +176,9 @@ def _settle(
                 others.remove(late)
     returns = sorted(time for time in members.values() if time is not None)
     end = returns[(len(members) - 1) // 2] if 2 * len(returns) >= len(members) else None
-    _describe(
-        today, episode, members, float(clock.at(np.array([end or today.now]))[0]) - state.began[subject]
+    if subject.device:
+        end = members[subject.device]
+    _describe(today, episode, members, float(clock.at(np.array([end or today.now]))[0]) - state.began[subject]
     )
     if end is None:
         return []
