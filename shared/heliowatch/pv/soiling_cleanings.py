@@ -12,13 +12,18 @@ from heliowatch.pv.arrays import Floats
 from heliowatch.pv.soiling_record import DEEPEST, Dust, Record
 
 RUNGS = 72
+NEAR_DAYS = 3
+DOUBTFUL, CERTAIN = 0.35, 0.75
+"""An unrecorded cleaning counts not at all, and in full, at these chances of one within `NEAR_DAYS`."""
+SIZE_NATS = 1.0
+"""What it costs that such a cleaning's size was chosen to fit."""
 TAIL = 5.0
 """The degrees of freedom of a day's noise. A stop or a snowfall must not pass for dirt."""
 STORM_CHANCE = 3e-4
 """About one dry day in ten years."""
 STORM_DEPTH = 0.06
 _SHARES = (np.arange(24) + 0.5) / 24
-_WASH_LEAVES = np.concatenate([np.zeros(22), [0.15, 0.6]])
+_WASH_LEAVES = np.concatenate([np.zeros(27), [0.15, 0.6, 1.0]])
 """A logged wash is thorough, but for the few that were cut short or logged on the wrong day."""
 _CHANCE_LEAVES = np.concatenate([np.zeros(8), _SHARES])
 """Of the cleanings that nobody recorded, a quarter are thorough, and the rest leave anything."""
@@ -33,6 +38,7 @@ class Cleanings:
 
     depth: at its noon. before: what it would have been had nothing cleaned that day.
     removed, removed_variance: the depth that went. unrecorded, storm: the chance of either.
+    resolution: half the distance between the rungs there.
     surprise: how unlikely the unrecorded cleanings and storms were beforehand, in all [nats].
     """
 
@@ -42,6 +48,7 @@ class Cleanings:
     removed_variance: Floats
     unrecorded: Floats
     storm: Floats
+    resolution: Floats
     surprise: float
 
 
@@ -49,10 +56,12 @@ def find_cleanings(seen: Floats, noise: Floats, record: Record, dust: Dust, chan
     """seen: each day's depth as it appears, NaN if unknown. chance: that of an unrecorded cleaning."""
     top = np.clip(1.15 * np.nanquantile(seen, 0.995) + 0.02, 0.04, DEEPEST)
     ladder = top * np.linspace(0, 1, RUNGS) ** 1.4
-    misfit = ((seen[:, None] - ladder) / noise[:, None]) ** 2
+    resolution = np.interp(np.nan_to_num(seen), ladder, np.gradient(ladder)) / 2
+    misfit = ((seen[:, None] - ladder) / np.hypot(noise, resolution)[:, None]) ** 2
     likelihood = np.nan_to_num((1 + misfit / TAIL) ** (-(TAIL + 1) / 2), nan=1.0) + 1e-7
 
-    growth = _moves(ladder, (ladder[:, None] + dust.rate * np.outer(dust.slowing(ladder), [0.4, 1, 1.6])))
+    rates = dust.rate * np.array([0.4, 1, 1.6])
+    growth = _moves(ladder, ladder[:, None] + np.outer(dust.slowing(ladder), rates))
     unrecorded = _moves(ladder, np.outer(ladder, _CHANCE_LEAVES))
     storm = _moves(ladder, ladder[:, None] - STORM_DEPTH * np.log(_SHARES))
     kinds, kind_of_day = np.unique(_kinds(record, dust, chance), axis=0, return_inverse=True)
@@ -77,9 +86,17 @@ def find_cleanings(seen: Floats, noise: Floats, record: Record, dust: Dust, chan
     removed, squared, depth, before = sums[1:] / sums[0]
     by_chance = chance * ((grown @ unrecorded) * later).sum(axis=1) / sums[0]
     by_storm = STORM_CHANCE * ((grown @ storm) * later).sum(axis=1) / sums[0]
-    surprise = _divergence(by_chance, chance) + _divergence(by_storm, STORM_CHANCE)
+    # Faint chances of a cleaning on every other day would fit any noise, and be paid for by a higher rate.
+    nearby = np.convolve(np.pad(by_chance, NEAR_DAYS), np.ones(2 * NEAR_DAYS + 1), "valid")
+    recorded = record.washed | (record.rain_mm > 0)
+    belief = np.clip((nearby - DOUBTFUL) / (CERTAIN - DOUBTFUL), 0, 1)
+    by_chance = by_chance * belief
+    removed, squared = np.where(recorded, 1, belief) * np.array([removed, squared])
+    surprise = (
+        SIZE_NATS * by_chance.sum() + _divergence(by_chance, chance) + _divergence(by_storm, STORM_CHANCE)
+    )
     return Cleanings(
-        depth, before, removed, np.maximum(squared - removed**2, 0), by_chance, by_storm, surprise
+        depth, before, removed, np.maximum(squared - removed**2, 0), by_chance, by_storm, resolution, surprise
     )
 
 

@@ -1,36 +1,36 @@
 """The daily soiling ratio in hindsight, from one index a day.
 
-Two exact calculations take turns. `soiling_cleanings` finds the cleanings, given the clean output;
+Two calculations take turns. `soiling_cleanings` finds the cleanings, given the clean output;
 `soiling_smoother` finds the clean output, the dirt and their uncertainty, given the cleanings.
 The result stands only if it explains the days better than a plant with no dirt at all.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from heliowatch.pv.arrays import Flags, Floats, divide
-from heliowatch.pv.robust import median, quantile, scatter
-from heliowatch.pv.soiling_cleanings import TAIL, Cleanings, find_cleanings
+from heliowatch.pv.arrays import Flags, Floats
+from heliowatch.pv.robust import quantile
+from heliowatch.pv.soiling_fit import Fit
 from heliowatch.pv.soiling_record import DEEPEST, Basis, Dust, Record
-from heliowatch.pv.soiling_smoother import STEP, Course, Draws, Smoother
+from heliowatch.pv.soiling_smoother import Draws, Smoother
 
 DAYS_NEEDED: dict[Basis, int] = {"station": 5, "irradiance": 14, "clear_sky": 21}
-ROUNDS = 5
-PAIRS = 60
 PROOF = 3.0
 """Dirt must be this much likelier than none [nats]: twenty to one."""
-FIRST_DEPTH = 0.06
-"""How dirty the modules may have been on the first day. Only a cleaning can tell."""
-USUAL_RAIN_MM = 6.0
-USUAL_BEND = 1.5
-LEAST_NOISE: dict[Basis, float] = {"station": 3e-4, "irradiance": 1.5e-3, "clear_sky": 3e-3}
-GLOOMY = 0.35
-PULL = 0.3
-SWING = 0.3
-TEMPER = 1.6
+BEND_PROOF = 1.0
+"""And a build-up that levels off, this much likelier than a straight one."""
+PAIRS = 50
+SIGMAS: dict[Basis, float] = {"station": 1.96, "irradiance": 1.96, "clear_sky": 2.8}
+"""For 95 %. Against a clear sky the cleanings themselves are in doubt, which the smoother does not know."""
+UNSEEN: dict[Basis, float] = {"station": 0.0, "irradiance": 0.02, "clear_sky": 0.08}
+"""The depth of dirt that can hide in the noise."""
+DIP = 0.1
+DIP_DAYS: dict[Basis, int] = {"station": 2, "irradiance": 3, "clear_sky": 8}
+"""A day this far under the best of so many on each side saw snow, a shadow, a stop or a sheet of cloud."""
+CLOUD_SHEET = 0.45
+"""Against a clear sky, so did one this far under its season's best, or this gloomy."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Estimate:
     """Arrays run over the record's days.
 
     soiled: whether dirt could be told from the noise. If not, `ratio` is 1 and `low` says what could hide.
-    kept: the share of the dirt that each day left. clean: the index with no dirt. used: the days that counted.
+    kept: the share of the dirt that each day left. clean: the index with no dirt. used: the days that count.
     """
 
     soiled: bool
@@ -50,22 +50,20 @@ class Estimate:
     used: Flags
     dust: Dust
     draws: Draws
-    proof: float
 
 
 def usable(record: Record) -> Flags:
-    """The days with an index that is not far under those on both sides, as under snow or a sheet of cloud."""
     logs = np.log(record.index)
-    if np.isnan(logs).all():
-        return np.zeros(len(logs), dtype=bool)
-    known = ~np.isnan(logs) & (logs > quantile(logs, 0.9) - DEEPEST)
-    if record.basis == "station":
-        return known
-    reach, dip = (8, 0.1) if record.basis == "clear_sky" else (3, 0.1)
-    windows = sliding_window_view(np.pad(logs[known], reach, mode="reflect"), reach + 1)
-    around = np.minimum(windows[:-reach].max(axis=1), windows[reach:].max(axis=1))
-    known[known] = logs[known] > around - dip
-    return known
+    known = logs > quantile(logs, 0.9) - DEEPEST
+    if record.basis == "clear_sky" and known.any():
+        season = sliding_window_view(np.pad(logs, 45, constant_values=np.nan), 91)
+        known &= (record.gloom < CLOUD_SHEET) & (logs > np.fmax.reduce(season, axis=1) - CLOUD_SHEET)
+    if known.sum() > 1:
+        reach = DIP_DAYS[record.basis]
+        # Mirrored, so that a fall in the newest days must last a while before it is believed.
+        best = sliding_window_view(np.pad(logs[known], reach, mode="reflect"), reach + 1).max(axis=1)
+        known[known] = logs[known] > np.minimum(best[:-reach], best[reach:]) - DIP
+    return np.asarray(known)
 
 
 def estimate(record: Record) -> Estimate | None:
@@ -73,137 +71,45 @@ def estimate(record: Record) -> Estimate | None:
     used = usable(record)
     if used.sum() < DAYS_NEEDED[record.basis]:
         return None
-    fit = _Fit(record, used)
-    for turn in range(ROUNDS):
-        fit.improve(reach=0.7 if turn < 2 else 0.4)
-    smoother, spotless = fit.smoother(), fit.spotless()
-    draws = smoother.draws(PAIRS)
-    proof = smoother.evidence - fit.cleanings.surprise - spotless.evidence
-    soiled = smoother.rate > 0 and proof > PROOF
-    depth, doubt = smoother.depth, 1.96 * np.hypot(draws.depth.std(axis=1), 0.001)
-    ratio, low, high = (
-        np.exp(-np.maximum(d, 0)) for d in (depth, np.maximum(depth, 0) + doubt, depth - doubt)
-    )
+    fit = _best_fit(record, used)
+    smoother, dust = _with_shape(fit)
+    spotless, draws = fit.spotless(), smoother.draws(PAIRS)
+    proven = smoother.evidence - fit.surprise - spotless.evidence > PROOF
+    soiled = proven and (smoother.rate > 0 or float(smoother.depth.max()) > UNSEEN[record.basis])
+
+    depth = np.clip(smoother.depth, 0, DEEPEST)
+    doubt = SIGMAS[record.basis] * np.hypot(draws.depth.std(axis=1), 0.001)
+    deepest, shallowest = depth + doubt, np.maximum(depth - doubt, 0)
     if not soiled:
-        ratio = high = np.ones(len(depth))
+        deepest, depth, shallowest = np.maximum(deepest, UNSEEN[record.basis]), 0 * depth, 0 * depth
         draws = replace(draws, ageing=spotless.draws(PAIRS).ageing)
-    clean = np.exp((smoother if soiled else spotless).clean + fit.scale)
-    dust = replace(fit.dust, rate=max(smoother.rate, 0))
-    return Estimate(soiled, ratio, low, high, fit.kept(fit.dust), clean, used, dust, draws, proof)
+    return Estimate(
+        soiled,
+        np.exp(-depth),
+        np.exp(-deepest),
+        np.exp(-shallowest),
+        fit.kept(dust),
+        np.exp((smoother if soiled else spotless).clean + fit.scale),
+        used,
+        replace(dust, rate=max(smoother.rate, 0)),
+        draws,
+    )
 
 
-class _Fit:
-    def __init__(self, record: Record, used: Flags) -> None:
-        self.record = record
-        logs = np.log(np.where(used, record.index, np.nan))
-        self.scale = 0.0 if record.basis == "station" else float(quantile(logs, 0.9))
-        self.logs = logs - self.scale
-        changes = np.diff(logs[used])
-        jitter = max(float(scatter(changes)) / np.sqrt(2), LEAST_NOISE[record.basis])
-        self.noise, self.weather = jitter / 2, jitter
-        self.outlying = np.ones(len(logs))
-        self.dust = Dust(float(np.clip(-median(changes), 5e-4, 5e-3)), USUAL_BEND, USUAL_RAIN_MM)
-        self.clean = np.zeros(len(logs))
-        self.steps = STEP * record.stepped
-        gloomy = (record.gloom > GLOOMY) | np.roll(record.gloom > GLOOMY, 1)
-        self.sorts = np.where(np.isnan(record.rain_mm), np.where(gloomy, 2, 1), 0)
-        self.usual_chances = np.array([0.003, 0.006, 0.06])
-        self.chances = self.usual_chances
-        self.cleanings: Cleanings
-
-    def errors(self, noise: float) -> Floats:
-        return np.hypot(max(noise, LEAST_NOISE[self.record.basis]), self.record.error * ERR) * self.outlying
-
-    def improve(self, reach: float) -> None:
-        own = self.errors(self.noise) / self.outlying
-        # The ladder takes each day's error as new, which weather that lasts for days is not.
-        blur = np.hypot(own, TEMPER * self.weather)
-        self.cleanings = found = find_cleanings(
-            self.clean - self.logs, blur, self.record, self.dust, self.chances[self.sorts]
-        )
-        self.searched = self.dust
-        self.chances = (np.bincount(self.sorts, found.unrecorded, 3) + 1) / (
-            np.bincount(self.sorts, minlength=3) + 1 / self.usual_chances
-        )
-        self._weigh_outliers((self.clean - found.depth - self.logs) / blur)
-        dust = self.dust
-        self.noise = _climb(lambda v: self.smoother(noise=v).evidence, self.noise, reach)
-        self.weather = _climb(lambda v: self.smoother(weather=v).evidence, self.weather, reach)
-        bend = _climb(
-            lambda v: self.smoother(dust=replace(dust, bend=v)).evidence - np.log(v / USUAL_BEND) ** 2 / 3,
-            dust.bend,
-            reach,
-        )
-        self.dust = dust = replace(dust, bend=bend)
-        if (self.record.rain_mm > 0).any():
-            rain_mm = _climb(
-                lambda v: (
-                    self.smoother(dust=replace(dust, rain_mm=v)).evidence - np.log(v / USUAL_RAIN_MM) ** 2 / 2
-                ),
-                dust.rain_mm,
-                reach,
-            )
-            self.dust = replace(dust, rain_mm=rain_mm)
-        smoother = self.smoother()
-        self.dust = replace(self.dust, rate=max(smoother.rate, 1e-4))
-        self.clean = smoother.clean
-
-    def _weigh_outliers(self, misfit: Floats) -> None:
-        self.outlying = np.sqrt(np.maximum((TAIL + np.nan_to_num(misfit) ** 2) / (TAIL + 4), 1)) ** 2
-
-    def kept(self, dust: Dust) -> Floats:
-        """The share of the dirt that each day leaves: by the law of rain, unless the ladder saw otherwise."""
-        found = self.cleanings
-        seen = np.clip(1 - np.nan_to_num(divide(found.removed, found.before)), 0, 1)
-        seen = seen * (1 - PULL * found.unrecorded)
-        by_rain = dust.left_by(self.record.rain_mm)
-        rainy = self.record.rain_mm > 0
-        kept = np.where(rainy, by_rain + found.unrecorded * (np.minimum(seen, by_rain) - by_rain), seen)
-        return np.where(self.record.washed, seen**2, kept)
-
-    def smoother(
-        self, *, noise: float | None = None, weather: float | None = None, dust: Dust | None = None
-    ) -> Smoother:
-        dust, found = dust or self.dust, self.cleanings
-        kept, yesterday = self.kept(dust), np.roll(found.depth, 1)
-        slowing = dust.slowing(yesterday)
-        # The slowing is taken as a straight line about the ladder's depth.
-        slope = self.searched.rate * slowing * (1 - dust.bend * np.exp(-yesterday))
-        partial = np.minimum(kept, 1 - kept) * found.before
-        spread = np.sqrt(
-            (0.6 * dust.rate) ** 2
-            + 1e-4**2
-            + np.where(self.record.rain_mm > 0, found.unrecorded, 1) * found.removed_variance
-            + (np.where(self.record.rain_mm > 0, RS, 0.6) * partial) ** 2
-            + found.storm * np.maximum(found.depth - found.before, 0.02) ** 2
-        )
-        carried, grows, offset = kept * (1 + slope), kept * slowing, -kept * slope * yesterday
-        carried[0], grows[0], offset[0] = 0, 0, 0
-        spread[0] = 0.002 if self.record.washed[0] else FIRST_DEPTH
-        course = Course(carried, grows, offset, spread, SWING * dust.rate)
-        errors = self.errors(noise or self.noise)
-        return Smoother(self.record, self.logs, errors, weather or self.weather, course, self.steps)
-
-    def spotless(self) -> Smoother:
-        """The best that can be made of the days with no dirt at all."""
-        none = np.zeros(len(self.logs))
-        course = Course(none, none, none, none + 1e-4, 1e-4)
-
-        def smoother(noise: float, weather: float) -> Smoother:
-            return Smoother(self.record, self.logs, self.errors(noise), weather, course, self.steps)
-
-        weather = _climb(lambda v: smoother(self.noise, v).evidence, self.weather * 1.2, 0.5)
-        noise = _climb(lambda v: smoother(v, weather).evidence, self.noise, 0.5)
-        return smoother(noise, _climb(lambda v: smoother(noise, v).evidence, weather, 0.3))
+def _best_fit(record: Record, used: Flags) -> Fit:
+    """Without a gauge, a dry summer's dirt can pass for a season, so both readings of it get a start."""
+    ambiguous = record.basis != "station" and np.isnan(record.rain_mm).mean() > 0.5
+    fits = [Fit(record, used, seasonal=seasonal) for seasonal in ((True, False) if ambiguous else (True,))]
+    for fit in fits:
+        fit.improve(0.7, first=True)
+        fit.improve(0.7)
+    best = max(fits, key=lambda fit: fit.smoother().evidence - fit.surprise)
+    for _ in range(3):
+        best.improve(0.4)
+    return best
 
 
-ERR = 0.7
-RS = 0.35
-
-
-def _climb(height: Callable[[float], float], start: float, reach: float) -> float:
-    """One step towards the top, along the logarithm of a positive figure."""
-    lower, here, higher = (height(start * np.exp(step)) for step in (-reach, 0, reach))
-    curve = lower + higher - 2 * here
-    step = (lower - higher) / (2 * curve) if curve < -1e-9 else 1.5 * np.sign(higher - lower)
-    return float(start * np.exp(reach * np.clip(step, -1.5, 1.5)))
+def _with_shape(fit: Fit) -> tuple[Smoother, Dust]:
+    straight = replace(fit.dust, bend=0.0)
+    bent, linear = fit.smoother(), fit.smoother(dust=straight)
+    return (bent, fit.dust) if bent.evidence - linear.evidence > BEND_PROOF else (linear, straight)

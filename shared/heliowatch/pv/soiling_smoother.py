@@ -18,12 +18,12 @@ from heliowatch.pv.soiling_record import Basis, Record
 YEAR_DAYS = 365.25
 AGEING = 0.005
 """The usual loss of output in a year."""
-WEATHER_MEMORY = 0.7
+WEATHER_MEMORY = 0.65
 """How much of a day's haze, damp or wind is still there on the next."""
 SWING_MEMORY = 0.96
 """Dusty and calm spells last about a month."""
-STEP = 0.1
-"""How far a fault or a repair may move the clean output."""
+RATE = 0.002
+"""The scale of a dry day's loss, from one site to another."""
 
 _DEPTH, _SWING, _WEATHER, _LEVEL = range(4)
 _STATES = 4
@@ -46,9 +46,9 @@ class Leeway:
 
 
 LEEWAY: dict[Basis, Leeway] = {
-    "station": Leeway(0.007, 1e-5, 1e-5, (1e-5, 1e-5), 0.003),
-    "irradiance": Leeway(1.0, 2e-4, 0.007, (0.012, 0.004), 0.02),
-    "clear_sky": Leeway(1.0, 4e-4, 0.007, (0.04, 0.012), 0.03),
+    "station": Leeway(0.01, 1e-5, 1e-5, (1e-5, 1e-5), 0.003),
+    "irradiance": Leeway(1.0, 2e-4, 0.007, (0.016, 0.006), 0.02),
+    "clear_sky": Leeway(1.0, 4e-4, 0.007, (0.04, 0.012), 1e-5),
 }
 
 
@@ -76,13 +76,24 @@ class Draws:
 
 
 class Smoother:
-    """logs: of the index, NaN if unknown. noise: each day's own error. weather: that which lasts days."""
+    """logs: of the index, NaN if unknown. noise: each day's own error. weather: that which lasts days.
+
+    steps: how far the clean output may jump on each day. season: a factor on its usual leeway.
+    evidence: the logarithm of the likelihood of the days, but for a constant.
+    """
 
     def __init__(
-        self, record: Record, logs: Floats, noise: Floats, weather: float, course: Course, steps: Floats
+        self,
+        record: Record,
+        logs: Floats,
+        noise: Floats,
+        weather: float,
+        course: Course,
+        steps: Floats,
+        season: float,
     ) -> None:
         leeway, days = LEEWAY[record.basis], len(logs)
-        self._terms, spreads = _terms(record)
+        self._terms, spreads = _terms(record, season)
         self._usual = -AGEING * self._terms[:, _AGEING] * (record.basis != "station")
         self._usual_ageing = AGEING * (record.basis != "station")
         weight = np.where(np.isnan(logs), 0, noise**-2)
@@ -155,10 +166,6 @@ class Smoother:
         return float(self._best[1][_RATE])
 
     @property
-    def weather(self) -> Floats:
-        return self._best[0][:, _WEATHER]
-
-    @property
     def clean(self) -> Floats:
         """The logarithm of the index with no dirt and in usual weather."""
         return self._best[0][:, _LEVEL] + self._terms @ self._best[1] + self._usual
@@ -172,13 +179,15 @@ class Smoother:
         return Draws(depth, constants[_RATE], self._usual_ageing - constants[_AGEING])
 
 
-def _terms(record: Record) -> tuple[Floats, Floats]:
+def _terms(record: Record, season: float) -> tuple[Floats, Floats]:
     """What each constant adds to each day's index, and how far from 0 that constant may be."""
     leeway = LEEWAY[record.basis]
     years = np.arange(len(record.index)) / YEAR_DAYS
     waves = [wave(2 * np.pi * order * years) for order in (1, 2) for wave in (np.cos, np.sin)]
-    spreads = [0.004, leeway.ageing, leeway.gloom, *np.repeat(leeway.season, 2)]
-    return np.column_stack([0 * years, years, record.gloom, *waves]), np.array(spreads)
+    # Modules lose efficiency only once the beam is mostly gone.
+    overcast = np.clip((record.gloom - 0.2) / 0.4, 0, 1) ** 2
+    spreads = [RATE, leeway.ageing, leeway.gloom, *season * np.repeat(leeway.season, 2)]
+    return np.column_stack([0 * years, years, overcast, *waves]), np.array(spreads)
 
 
 def _lasting(days: int, memory: float, size: float) -> tuple[Floats, Floats]:

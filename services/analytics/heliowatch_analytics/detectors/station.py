@@ -61,9 +61,9 @@ def watch(today: Today, name: str, measured: Measurement, kwh: float) -> None:
     spell.days = [*spell.days, day][-KEPT_DAYS:]
     charged = [day]
     if episode is None:
-        # Two days, as a bird or dew can spoil one; unless the loss is plainly too large for that.
-        again = len(spell.days) > 1 and 1 - spell.days[-2].ratio >= limit
-        if loss - 2 * daily.uncertainty < (limit if again else 3 * limit):
+        # Two days, as a bird or a shadow can spoil one; unless it was plainly dirty from its first.
+        again = 1 - spell.days[-2].ratio >= limit if len(spell.days) > 1 else loss >= 3 * limit
+        if not again or loss - 2 * daily.uncertainty < limit:
             return
         episode = today.cases.begin(subject, "station", spell.days[0].noon, today.day.evening)
         charged = spell.days

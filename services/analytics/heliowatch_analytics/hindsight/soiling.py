@@ -50,7 +50,7 @@ def assess(history: History, found: Hindsight) -> None:
 
 
 def _site(stations: list[Subject], units: list[Record], history: History, records: Records) -> Subject:
-    """By the stations while they speak for the field, else by the units, else by whichever is nearest to it."""
+    """By the stations while they speak for the field, else by the units, else by whatever there is."""
     measured = [station for station in stations if station.found]
     fit = [station for station in measured if not _washed_alone(station, history)]
     if any(station.days_unseen < STALE_DAYS for station in fit):

@@ -44,7 +44,7 @@ class Records:
         """From noon to noon, as a day's ratio stands for its noon."""
         whole, early = self._history.column("rain_mm"), self._history.column("rain_by_noon_mm")
         early = np.where(np.isnan(early), whole / 2, early)
-        return early + np.append(0, np.nan_to_num(whole - early)[:-1])
+        return np.asarray(early + np.append(0, np.nan_to_num(whole - early)[:-1]))
 
     @cached_property
     def light(self) -> Floats:

@@ -72,6 +72,8 @@ def describe(subject: Subject, history: History, records: Records, days_shown: i
 
     device = history.devices.get(subject.device or "")
     kwh = history.column("energy_kwh", subject.device)[subject.first :]
+    # Dirt costs nothing while an inverter is at its limit anyway.
+    kwh -= np.nan_to_num(history.column("at_limit_kwh", subject.device)[subject.first :])
     light = records.light[subject.first :]
     mean = period_ratio(found.ratio, light) if np.nansum(light) > 0 else float(found.ratio.mean())
     shown = max(len(days) - (len(days) if days_shown is None else days_shown), 0)
@@ -99,7 +101,7 @@ def describe(subject: Subject, history: History, records: Records, days_shown: i
                 if (wash, day) == next((w, d) for w, d in zip(washes, washed, strict=True) if d == day)
                 else unjudged(wash, history)
                 for wash, day in zip(washes, washed, strict=True)
-                if day >= shown
+                if day >= 0
             ],
             "ageing_per_year": _spread(found.draws.ageing)
             if record.basis != "station" and len(days) - subject.days_unseen >= AGEING_DAYS

@@ -6,8 +6,9 @@ import numpy as np
 
 from heliowatch.outlook.soiling import Soiling
 from heliowatch.plant import Device
-from heliowatch.pv.arrays import Floats
+from heliowatch.pv.arrays import Floats, stretches
 from heliowatch.pv.robust import median
+from heliowatch.pv.soiling_estimate import Estimate
 from heliowatch.pv.soiling_station import UNEVEN_GAP, is_uneven
 from heliowatch_analytics.hindsight.history import History
 from heliowatch_analytics.hindsight.soiling_records import STALE_DAYS, Records
@@ -31,21 +32,31 @@ def station(device: Device, history: History, records: Records) -> Subject:
     notes = []
 
     reference = Subject.fitted(device.id, records.against_light(device))
-    if (found := reference.found) and (
-        dirty := np.flatnonzero(found.high < DIRTY_REFERENCE)
-    ).size >= DIRTY_DAYS:
-        ratio[reference.first :] *= found.ratio
-        doubt[reference.first :] = np.hypot(doubt[reference.first :], (found.high - found.low) / 4)
-        first, last = (history.days[reference.first + day] for day in dirty[[0, -1]])
+    if reference.found and (left := _neglect(reference.found)).min() < 1:
+        ratio[reference.first :] *= left
+        margin = np.where(left < 1, reference.found.high - reference.found.low, 0) / 4
+        doubt[reference.first :] = np.hypot(doubt[reference.first :], margin)
+        first, last = (history.days[reference.first + day] for day in np.flatnonzero(left < 1)[[0, -1]])
         notes.append(
             f"The reference module was dirty itself between {first} and {last}, by up to "
-            f"{100 * (1 - found.ratio.min()):.0f} %. That is allowed for here; wash it more often."
+            f"{100 * (1 - left.min()):.0f} %. That is allowed for here; wash it more often."
         )
     subject = _measured(device.id, ratio, error, doubt, history, records)
     subject.notes += notes
     if not len(calibrated) and not np.isnan(history.column("sky_index", device.id)).all():
         subject.notes.append("The pair is not calibrated: wash both modules on a sunny morning, and log it.")
     return subject
+
+
+def _neglect(reference: Estimate) -> Floats:
+    """The reference's own ratio in the spells when it was surely dirty, and 1 outside them."""
+    left = np.ones(len(reference.ratio))
+    for first, end in stretches(reference.high < 1):
+        if (reference.high[first:end] < DIRTY_REFERENCE).sum() >= DIRTY_DAYS:
+            # Against the month before, so that a standing error of the estimate is not taken for dirt.
+            washed = reference.ratio[max(first - 30, 0) : first].max() if first else 1.0
+            left[first:end] = np.minimum(reference.ratio[first:end] / washed, 1)
+    return left
 
 
 def together(stations: list[Subject], history: History, records: Records) -> Subject:
@@ -74,7 +85,7 @@ def with_power(answer: Soiling, history: History) -> Soiling:
     if not len(days):
         return answer
     uneven = is_uneven(float(median(current[days])), float(median(power[days])))
-    note = f"The ratios by current and by power are more than {100 * UNEVEN_GAP:.0f} % apart: the dirt lies unevenly."
+    note = f"The ratios by current and by power are over {100 * UNEVEN_GAP:.0f} % apart: the dirt is uneven."
     return answer.model_copy(
         update={
             "ratio_by_power": round(float(power[days[-1]]), 4),

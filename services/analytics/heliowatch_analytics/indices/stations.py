@@ -26,7 +26,7 @@ WASHED_RISE = 0.005
 
 @dataclass
 class Pairing:
-    """By "isc" and "pmp": the slope that a wash showed, that wash's id, and the last ratio as read."""
+    """By "isc" and "pmp": the slope that a wash showed, that wash's id, and the ratio read before it."""
 
     slopes: dict[str, float] = field(default_factory=dict)
     washes: dict[str, str] = field(default_factory=dict)
@@ -124,7 +124,7 @@ def _daily(today: Today, feed: Feed, pair: _Pair, slope: float) -> DailyRatio | 
     daily = soiling_station.daily_ratio(
         ratios, pair.reference, feed.times - today.day.noon, today.limits.station_w_m2
     )
-    if daily:
+    if daily and not _recent_wash(today, feed):
         today.memory.of(Pairing, feed.device.id).last[pair.stem] = daily.ratio * slope
     return daily
 
