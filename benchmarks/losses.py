@@ -94,9 +94,7 @@ def main() -> None:
             print(f"  {cause:<9}{lost[cause]:>9,.0f} reported{truth:>9,.0f} true", flush=True)
         if (rate := report.decline).pct_per_year is not None:
             true = true_decline_pct(scenario)
-            print(
-                f"  decline {rate.pct_per_year:.2f} ({rate.low:.2f} to {rate.high:.2f}), true {true:.2f} %/year"
-            )
+            print(f"  decline {rate.pct_per_year:.2f} ({rate.low:.2f} to {rate.high:.2f}), true {true:.2f} %")
 
 
 if __name__ == "__main__":
