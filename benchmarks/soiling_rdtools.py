@@ -68,14 +68,13 @@ def main(path, peak_w, zone, reps):
     days = readings.resample("D")
     # It has no input for washes, so they go in as rain.
     wet = (days["precipitation"].sum() + 100 * days["washed"].sum()).reindex(performance.index)
-    with_rain = {"precipitation_daily": wet, "precip_threshold": 1.0}
+    with_rain = {"precipitation_daily": wet, "precip_threshold": 1.0, "clean_criterion": "precip_or_shift"}
     methods = {
         "SRR": partial(srr, performance, insolation),
         "SRR, perfect_clean": partial(srr, performance, insolation, method="perfect_clean"),
-        "SRR, precip_and_shift": partial(
-            srr, performance, insolation, clean_criterion="precip_and_shift", **with_rain
+        "SRR, perfect_clean, rain": partial(
+            srr, performance, insolation, method="perfect_clean", **with_rain
         ),
-        "SRR, precip": partial(srr, performance, insolation, clean_criterion="precip", **with_rain),
         "CODS": partial(cods, performance, int(reps)),
     }
     results = {}

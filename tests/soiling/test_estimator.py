@@ -125,6 +125,14 @@ def test_a_hard_winters_high_output_fading_into_summer_is_not_dirt(days):
     assert not estimate(Record.of("clear_sky", index(season, noise=0.02, season=0))).soiled
 
 
+def test_a_dry_spell_with_no_cleaning_yet_gives_a_steady_answer_from_day_to_day():
+    truth = sawtooth(100, [], lambda dry: 0.0015 * dry)
+    values = index(truth, noise=0.003)
+    for days in range(30, 100, 4):
+        found = estimate(Record.of("irradiance", values[:days], rain_mm=np.zeros(days)))
+        assert found.ratio[-1] == pytest.approx(truth[days - 1], abs=0.03)
+
+
 def test_too_few_days_give_no_estimate():
     assert estimate(Record.of("irradiance", np.ones(13))) is None
     assert estimate(Record.of("irradiance", np.ones(14))) is not None

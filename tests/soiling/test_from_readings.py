@@ -137,6 +137,15 @@ def test_with_no_station_a_units_ratio_is_estimated_and_goes_into_its_daily_rows
     assert np.sqrt(((rows - truth["inv-1"]) ** 2).mean()) < error
 
 
+def test_a_unit_with_a_blown_fuse_is_as_dirty_as_its_neighbours():
+    fuse = {"type": "blown_fuse", "device": "inv-2", "start": "2024-04-26 10:00"}
+    site, readings, *_, truth = desert(
+        35, inverters=[{"count": 3, "strings": 8}], soiling_stations=[], faults=[fuse]
+    )
+    for unit in soiling_of(analyse(site, readings)).units:
+        assert unit.ratio.value == pytest.approx(truth[unit.device].iloc[-1], abs=0.025)
+
+
 def test_a_real_plant_at_the_start_of_the_monsoon_shows_no_build_up(real_data):
     readings = pd.read_csv(real_data / "india-plant" / "readings.csv.gz")
     site = Site(id="india", latitude=14.82, longitude=78.28, timezone="Asia/Kolkata")

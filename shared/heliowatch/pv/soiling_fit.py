@@ -17,6 +17,8 @@ USUAL_BEND = 2.0
 """Where the search for a site's own `Dust` begins, and what it leans to while the days say little."""
 SHARPEST_BEND = 80.0
 LEAST_NOISE: dict[Basis, float] = {"station": 3e-4, "irradiance": 1.5e-3, "clear_sky": 3e-3}
+LEAST_WEATHER: dict[Basis, float] = {"station": 1e-4, "irradiance": 3e-3, "clear_sky": 8e-3}
+"""A short record may happen to be calmer than these, but the sky and the sensors never are."""
 USUAL_CHANCES = np.array([0.002, 0.005, 0.05])
 """Of a cleaning that nobody recorded: on a day with a gauge, a bright one without, a gloomy one without."""
 GLOOMY = 0.35
@@ -48,7 +50,7 @@ class Fit:
         changes = np.diff(logs[used])
         jitter = max(float(scatter(changes)) / np.sqrt(2), LEAST_NOISE[record.basis])
         calm = logs[used & (record.error <= median(record.error[used]))]
-        self._least_weather = 0.8 * float(scatter(calm[2:] - calm[:-2])) / np.sqrt(2)
+        self._least_weather = np.fmax(0.6 * float(scatter(calm[2:] - calm[:-2])), LEAST_WEATHER[record.basis])
         self._noise, self._weather, self._outlying = jitter / 2, jitter, np.ones(len(logs))
         self.dust = Dust(float(np.clip(-median(changes), 5e-4, 5e-3)), USUAL_BEND, USUAL_RAIN_MM)
         self._steps: Floats = np.where(record.stepped, STEP, 0.0)
@@ -66,7 +68,7 @@ class Fit:
         wandering = Course(none + 0.97, none, none, none + 0.004, 1e-4)
         clean = self._smooth(wandering, self._noise, self._weather, wild=False).clean if seasonal else none
         weeks = sliding_window_view(np.pad((self._logs - clean)[used], 3, mode="reflect"), 7)
-        return clean + quantile(median(weeks), 0.85)
+        return clean + quantile(median(weeks), 0.95)
 
     def improve(self, reach: float, *, first: bool = False) -> None:
         """reach: how far to look along the logarithm of each figure."""
@@ -74,6 +76,7 @@ class Fit:
             self._find_cleanings()
         self._noise = _climb(lambda noise: self.smoother(noise=noise).evidence, self._noise, reach)
         self._weather = _climb(lambda weather: self.smoother(weather=weather).evidence, self._weather, reach)
+        self._weather = max(self._weather, LEAST_WEATHER[self.record.basis])
         self._learn("bend", USUAL_BEND, 0.7, 1.5 * reach, (0.1, SHARPEST_BEND))
         if (self.record.rain_mm > 0).any():
             self._learn("rain_mm", USUAL_RAIN_MM, 1.0, 1.5 * reach, (0.1, 1000))
@@ -84,7 +87,8 @@ class Fit:
         ):
             smoother, self._wild = other, not self._wild
         self.dust = replace(self.dust, rate=max(smoother.rate, 1e-4))
-        self._clean = smoother.clean
+        # Dirt cannot be negative: where it seems so, the clean output is higher than was thought.
+        self._clean = smoother.clean - min(float(smoother.depth.min()), 0)
 
     def _learn(
         self, name: str, usual: float, leeway: float, reach: float, bounds: tuple[float, float]
@@ -178,7 +182,15 @@ class Fit:
     def _smooth(self, course: Course, noise: float, weather: float, wild: bool) -> Smoother:
         errors = self._errors(noise) * self._outlying
         season = WILD_SEASON if wild else 1.0
-        smoother = Smoother(self.record, self._logs, errors, max(weather, 1e-4), course, self._steps, season)
+        smoother = Smoother(
+            self.record,
+            self._logs,
+            errors,
+            max(weather, LEAST_WEATHER[self.record.basis]),
+            course,
+            self._steps,
+            season,
+        )
         smoother.evidence -= WILD_NATS * wild
         return smoother
 
