@@ -19,8 +19,14 @@ from heliowatch_api.web.report import report
 
 
 def write_report(path: Path, analyses: Sequence[Analysis]) -> None:
-    sites = [(SiteView(one.site, AnalysedHistory(one), one.as_of), one.findings) for one in analyses]
+    sites = [
+        (SiteView(one.site, AnalysedHistory(one), one.as_of), _since(one), one.findings) for one in analyses
+    ]
     path.write_text(report(sites), encoding="utf-8", errors="replace", newline="\n")
+
+
+def _since(analysis: Analysis) -> datetime:
+    return datetime.fromtimestamp(min(columns.times[0] for columns in analysis.readings.values()), UTC)
 
 
 class AnalysedHistory:
@@ -104,22 +110,6 @@ class AnalysedHistory:
             row for row in self._daily[device] if start <= row.date < end and (strings or row.string is None)
         ]
 
-    def documents(
-        self,
-        site: str,
-        kind: str,
-        device: str | None = None,
-        *,
-        start: datetime | None = None,
-        end: datetime | None = None,
-        limit: int | None = None,
-        newest_first: bool = False,
-    ) -> list[Document]:
-        never = datetime.max.replace(tzinfo=UTC)
-        found = [
-            one
-            for one in self._analysis.documents
-            if one.kind == kind and device in (None, one.device)
-            if (start is None or start <= (one.ts or never)) and (end is None or (one.ts or never) < end)
-        ]
-        return sorted(found, key=lambda one: one.ts or never, reverse=newest_first)[:limit]
+    def documents(self, site: str, kind: str, *, limit: int, newest_first: bool) -> list[Document]:
+        """The daily job's results, of which there is one of each kind."""
+        return [one for one in self._analysis.documents if one.kind == kind][:limit]

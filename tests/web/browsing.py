@@ -1,4 +1,4 @@
-"""Chromium, which fails a test for any script error, refusal by the security policy or request to elsewhere."""
+"""Chromium, which fails a test for a script error, a breach of the policy or a request to elsewhere."""
 
 import pytest
 from playwright.sync_api import expect, sync_playwright

@@ -118,6 +118,17 @@ def test_history_that_was_just_loaded_shows_what_ended_in_it(api, store):
     assert "Wed 14 Sep 2022 21:20" in api.get("http://localhost/").text
 
 
+@pytest.mark.parametrize("site", ["south", "shed"])
+def test_a_site_with_no_readings_or_no_listing_has_its_pages(api, store, site):
+    store.write_readings([reading(0, "box", "shed", **{"odd <b>": 1, "i_string_²": 2, "temp_module_0": 3})])
+    for path in ("", "/devices", "/performance", "/soiling", "/shade", "/modules", "/logbook"):
+        assert api.get(f"http://localhost/sites/{site}{path}").status_code == 200
+    device = api.get(f"http://localhost/sites/{site}/devices/box")
+    assert (device.status_code, "odd &lt;b&gt;" in device.text) == (
+        (200, True) if site == "shed" else (404, False)
+    )
+
+
 def test_without_the_store_it_says_so(api, store, monkeypatch):
     def away(*_, **__):
         raise UnavailableError("InfluxDB does not answer.")

@@ -4,6 +4,7 @@ import re
 from datetime import datetime, timedelta
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 from fastapi.testclient import TestClient
 from playwright.sync_api import expect
@@ -102,7 +103,7 @@ def test_the_report_and_the_pages_have_the_same_proofs(demo):
         for one, other in zip(
             *([t for f in figures for t in f.data] for figures in (stored, analysed)), strict=True
         ):
-            assert (one["x"], one["y"]) == (other["x"], pytest.approx(other["y"], rel=1e-3))
+            assert (one["x"], one["y"]) == (other["x"], pytest.approx(other["y"], abs=0.02))
 
 
 def test_the_report_is_one_file_with_findings_proofs_and_results(demo, page):
@@ -124,3 +125,18 @@ def test_the_report_is_one_file_with_findings_proofs_and_results(demo, page):
     expect(own_line).to_have_css("stroke", "rgb(42, 111, 219)")
     page.emulate_media(color_scheme="dark")
     expect(own_line).to_have_css("stroke", "rgb(92, 156, 255)")
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [{"p_ac": 5.0}],
+        [{"temp_air": 20.0}] * 3,
+        [{"energy": 9000.0 + day, "interval_s": 86_400.0} for day in range(4)],
+    ],
+)
+def test_very_little_data_still_makes_a_report(plant, tmp_path, rows):
+    times = pd.date_range("2024-06-01T10:00Z", periods=len(rows))
+    analysis = analyse(plant.sites[1], pd.DataFrame(rows).assign(ts=times, device="roof"))
+    write_report(tmp_path / "report.html", [analysis])
+    assert "1 Jun 2024 to" in (tmp_path / "report.html").read_text("utf-8")

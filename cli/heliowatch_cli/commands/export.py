@@ -41,6 +41,8 @@ def command(
 
     if out and out.suffix.lower() not in (".csv", ".xlsx"):
         raise UserError(f"--out {out}: the name must end in .csv or .xlsx.")
+    if out and not out.parent.is_dir():
+        raise UserError(f"--out {out}: there is no folder {out.parent}.")
     settings = Settings.load(plant=plant, data=data)
     if settings.store_url is None and not settings.embedded_store.exists():
         raise UserError(f"Nothing is stored in {settings.data}. Name the data folder with --data.")

@@ -39,6 +39,9 @@ def create_app(
         title="Heliowatch",
         version=version("heliowatch"),
         description=_DESCRIPTION,
+        openapi_tags=[
+            {"name": name} for name in ("findings", "sites", "readings", "indices")
+        ],  # These first.
         docs_url=None,
         redoc_url=None,
         responses=problems.DOCUMENTED,

@@ -42,17 +42,7 @@ class History(Protocol):
         strings: bool = True,
     ) -> list[Daily]: ...
 
-    def documents(
-        self,
-        site: str,
-        kind: str,
-        device: str | None = None,
-        *,
-        start: datetime | None = None,
-        end: datetime | None = None,
-        limit: int | None = None,
-        newest_first: bool = False,
-    ) -> list[Document]: ...
+    def documents(self, site: str, kind: str, *, limit: int, newest_first: bool) -> list[Document]: ...
 
 
 @dataclass(frozen=True, slots=True)

@@ -32,7 +32,7 @@ def against_model(view: SiteView, device: str, days: Days) -> list[Figure]:
     real, modelled, ideal = map(samples.field, ("power_w", "power_model_w", "power_theoretical_w"))
     unit, size = prefixed("W", real, ideal)
     powers = [
-        line("Nameplate in that light", divided(ideal, size), PEERS, dash="dot", width=1.2),
+        line("Theoretical", divided(ideal, size), PEERS, dash="dot", width=1.2),
         line("Modelled", divided(modelled, size), MODEL),
         line("Real", divided(real, size)),
     ]

@@ -101,7 +101,7 @@ def band(start: date, end: date, colour: str = "--band") -> Marks:
 
 def level(value: float, colour: str = PEERS) -> Marks:
     across = {"xref": "paper", "x0": 0, "x1": 1, "y0": value, "y1": value}
-    return {"type": "line", "layer": "below", "line": {"color": colour, "width": 1, "dash": "dash"}, **across}
+    return {"type": "line", "line": {"color": colour, "width": 1, "dash": "dash"}, **across}
 
 
 def mark(when: date, colour: str = ALARM) -> Marks:

@@ -1,6 +1,7 @@
 """The performance report: where the missing energy went, and the ratios through time."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 from heliowatch.indices import LossCause
 from heliowatch.outlook.performance import PerformanceReport, Period, Yields
@@ -18,6 +19,8 @@ from heliowatch_api.figures.figure import (
     prefixed,
 )
 from heliowatch_api.wording import title
+
+Month = TypeVar("Month", bound=Yields)
 
 _COLOURS: dict[LossCause, str] = {
     "stops": "--critical",
@@ -37,12 +40,13 @@ def performance_figures(report: PerformanceReport) -> list[Figure]:
     if report.total is None:
         return []
     periods, step = (report.days, "day") if len(report.days) <= _BY_DAY_UP_TO else (report.months, "month")
+    periods = _on_their_first_day(periods) if step == "month" else periods
     ratios = [
         line("Plain", _percent(periods, "performance_ratio")),
         line("Corrected for the weather", _percent(periods, "weather_corrected_ratio"), MODEL),
     ]
     technologies = [
-        line(title(one.technology), _percent(one.months, "performance_ratio"), colour)
+        line(title(one.technology), _percent(_on_their_first_day(one.months), "performance_ratio"), colour)
         for one, colour in zip(report.technologies, SERIES, strict=False)
     ]
     side_by_side = len(technologies) > 1 and len(report.months) > 2
@@ -54,6 +58,11 @@ def performance_figures(report: PerformanceReport) -> list[Figure]:
         if side_by_side
         else None,
     )
+
+
+def _on_their_first_day(months: Sequence[Month]) -> list[Month]:
+    """The first month begins with the first reading, and bars are as wide as the smallest step."""
+    return [one.model_copy(update={"start": one.start.replace(day=1)}) for one in months]
 
 
 def _percent(periods: Sequence[Yields], name: str) -> Points:

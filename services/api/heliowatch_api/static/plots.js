@@ -4,6 +4,7 @@
 const drawPlots = (() => {
   const drawn = new WeakMap();
   const dark = matchMedia("(prefers-color-scheme: dark)");
+  const NARROW_PX = 480;
   const CONFIG = {
     displaylogo: false,
     displayModeBar: false,
@@ -56,6 +57,10 @@ const drawPlots = (() => {
     const style = getComputedStyle(element);
     const colour = (name) => style.getPropertyValue(name).trim();
     const { data, layout } = themed(JSON.parse(element.dataset.figure), colour);
+    // On a phone, the cells of a heat map need all the room.
+    if (element.clientWidth < NARROW_PX && data[0].type === "heatmap" && layout.xaxis.type === "date") {
+      Object.assign(data[0], { showscale: false, xgap: 0 });
+    }
     if (layout.height) element.style.height = `${layout.height}px`;
     const size = { width: element.clientWidth, height: element.clientHeight };
     // `uirevision` keeps the reader's zoom through an update.

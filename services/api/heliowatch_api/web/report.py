@@ -4,6 +4,7 @@ import base64
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 from markupsafe import Markup
 
@@ -39,7 +40,8 @@ class _Chapter:
     temperature_maps: list[Figure]
 
 
-def report(sites: Sequence[tuple[SiteView, Sequence[Finding]]]) -> str:
+def report(sites: Sequence[tuple[SiteView, datetime, Sequence[Finding]]]) -> str:
+    """sites: each with the time of its first reading, and its findings."""
     styles, plotly, plots = (
         ASSETS[name].read_text("utf-8") for name in ("page.css", "plotly.js", "plots.js")
     )
@@ -48,14 +50,14 @@ def report(sites: Sequence[tuple[SiteView, Sequence[Finding]]]) -> str:
         f"style-src {_hash(styles)} {EMPTY_STYLE}; img-src data: blob:; base-uri 'none'"
     )
     return templates.get_template("report.html").render(
-        chapters=[_chapter(view, findings) for view, findings in sites],
+        chapters=[_chapter(*site) for site in sites],
         policy=policy,
         styles=Markup(styles),
         scripts=[Markup(plotly), Markup(plots)],
     )
 
 
-def _chapter(view: SiteView, findings: Sequence[Finding]) -> _Chapter:
+def _chapter(view: SiteView, since: datetime, findings: Sequence[Finding]) -> _Chapter:
     cases = by_cost(Case(finding, view) for finding in findings)
     lasting, ended = (
         [case for case in cases if case.finding.status == status] for status in ("open", "closed")
@@ -63,15 +65,13 @@ def _chapter(view: SiteView, findings: Sequence[Finding]) -> _Chapter:
     proofs = {
         case.finding.id: proof(view, case.finding) for case in lasting[:_WITH_PLOTS] + ended[:_WITH_PLOTS]
     }
-    first = min((row.date for row in view.history.daily(view.site.id, strings=False)), default=view.last_day)
-    days = Days(min(first, view.last_day), view.last_day)
     performance = view.current(PerformanceReport)
     return _Chapter(
         view,
         lasting,
         ended,
         proofs,
-        production(view, days, whole=True),
+        production(view, Days(view.day_of(since), view.last_day), whole=True),
         shade_map(view, [finding for finding in findings if finding.kind == "shading"]),
         dirt(view),
         performance,
