@@ -14,6 +14,13 @@ def test_a_stuck_pyranometer_is_the_only_finding(value):
     assert (stuck.kind, stuck.start, stuck.end) == ("sensor_fault", at("3 11:00"), at("5 12:00"))
 
 
+def test_irradiance_that_is_renewed_once_an_hour_is_not_stuck():
+    bench = Bench(step="5min")
+    light = bench.rows["meteo"]
+    light["poa_global"] = light.groupby(light["ts"].dt.floor("h"))["poa_global"].transform("mean")
+    assert bench.findings() == []
+
+
 def test_a_logger_that_repeats_its_last_power_into_the_night_is_stuck():
     bench = Bench(days=4)
     bench.rows["inv-1"].loc[bench.during("inv-1", "3 15:00"), "p_ac"] = 3141.0

@@ -17,7 +17,9 @@ from heliowatch_analytics.observed.output import Peak, capacity_w
 from heliowatch_analytics.today import Today
 
 FEWEST_READINGS = 4
-STUCK_LIGHT_S = 3600.0
+LASTING_S = 3600.0
+STUCK_LIGHT_S = 2 * 3600.0
+"""Irradiance from a weather service or a satellite is repeated for up to an hour."""
 STUCK_TEMPERATURE_S = 6 * 3600.0
 """Of daylight. A thermometer that rounds to whole degrees can stand still for hours under cloud."""
 LIVELY_CHANGES = 8
@@ -59,7 +61,7 @@ def _power(today: Today, feed: Feed, elevation: Floats) -> None:
         return
     # Clipping is flat too, so power is only stuck once the sun has gone and it is still there.
     telling = feed.fields[names[0]] > wrong_clock.NIGHT_SHARE * capacity_w(today, feed, names[0])
-    _stuck(today, feed, names[0], telling, STUCK_LIGHT_S, proof=elevation < 0, also=names[1:])
+    _stuck(today, feed, names[0], telling, LASTING_S, proof=elevation < 0, also=names[1:])
     if feed.device.peak_w and today.memory.of(Peak, feed.device.id, True).highest < 0.01 * feed.device.peak_w:
         _in_kilo(today, feed, names, feed.device.peak_w, elevation)
 
@@ -112,7 +114,7 @@ def _dark(today: Today, feed: Feed, name: str) -> None:
     """Even a thunderstorm lets more through, so this is a cut cable or a covered dome."""
     values = feed.fields[name]
     dark = (values <= 1) & (today.day.elevation(feed.times) > 20)
-    rule = Rule("stuck", lambda run, _: run.seconds >= STUCK_LIGHT_S and run.count >= 2, sure_s=DARK_S)
+    rule = Rule("stuck", lambda run, _: run.seconds >= LASTING_S and run.count >= 2, sure_s=DARK_S)
     subject = Subject("dark", feed.device.id, None, name)
     for episode in follow(today, subject, Signs(feed.times, feed.interval, dark, values > 5), rule):
         episode.evidence = {"field": name, "value": 0.0}
@@ -127,7 +129,7 @@ def _in_kilo(today: Today, feed: Feed, names: list[str], full_sun: float, elevat
     moving = np.abs(np.diff(values, prepend=np.nan)) > 0
     never_more = np.fmax.accumulate(np.nan_to_num(share)) < KILO[1]
     signs = Signs(feed.times, feed.interval, small & moving & never_more, share > 0.01)
-    rule = Rule("wrong_unit", lambda run, _: run.count >= FEWEST_READINGS and run.seconds >= STUCK_LIGHT_S)
+    rule = Rule("wrong_unit", lambda run, _: run.count >= FEWEST_READINGS and run.seconds >= LASTING_S)
     episodes = follow(today, Subject("wrong_unit", feed.device.id, None, names[-1]), signs, rule)
     for episode in episodes:
         episode.evidence = {"field": names[-1], "highest": float(np.nan_to_num(np.fmax.reduce(values)))}
