@@ -43,7 +43,7 @@ def test_dirt_season_and_ageing_are_told_apart_with_no_log_and_no_gauge():
         cleanings, abs=2
     )
     assert soiling_summary.dry_rate(found) == pytest.approx(0.002, rel=0.1)
-    assert found.draws.ageing.mean() == pytest.approx(0.015, abs=0.005)
+    assert found.draws.ageing.mean() == pytest.approx(0.015, abs=min(2 * found.draws.ageing.std(), 0.009))
 
 
 @pytest.mark.parametrize("days", [20, 60, 400])

@@ -19,8 +19,10 @@ from heliowatch.pv.soiling_smoother import Draws, Smoother
 DAYS_NEEDED: dict[Basis, int] = {"station": 5, "irradiance": 14, "clear_sky": 21}
 PROOF = 3.0
 """Dirt must be this much likelier than none [nats]: twenty to one."""
+SLOW_RATE, SLOW_PROOF = 2e-4, 8.0
+"""Dirt that builds up more slowly than this is easily mimicked by a drifting sensor, and needs more."""
 BEND_PROOF = 1.0
-"""And a build-up that levels off, this much likelier than a straight one."""
+"""A build-up that levels off must be this much likelier than a straight one."""
 PAIRS = 50
 SIGMAS: dict[Basis, float] = {"station": 1.96, "irradiance": 1.96, "clear_sky": 2.8}
 """For 95 %. Against a clear sky the cleanings themselves are in doubt, which the smoother does not know."""
@@ -74,8 +76,9 @@ def estimate(record: Record) -> Estimate | None:
     fit = _best_fit(record, used)
     smoother, dust = _with_shape(fit)
     spotless, draws = fit.spotless(), smoother.draws(PAIRS)
-    proven = smoother.evidence - fit.surprise - spotless.evidence > PROOF
-    soiled = proven and (smoother.rate > 0 or float(smoother.depth.max()) > UNSEEN[record.basis])
+    proof = smoother.evidence - fit.surprise - spotless.evidence
+    soiled = proof > (PROOF if smoother.rate > SLOW_RATE else SLOW_PROOF)
+    soiled &= smoother.rate > 0 or float(smoother.depth.max()) > UNSEEN[record.basis]
 
     depth = np.clip(smoother.depth, 0, DEEPEST)
     doubt = SIGMAS[record.basis] * np.hypot(draws.depth.std(axis=1), 0.001)

@@ -47,8 +47,8 @@ class Leeway:
 
 LEEWAY: dict[Basis, Leeway] = {
     "station": Leeway(0.01, 1e-5, 1e-5, (1e-5, 1e-5), 0.003),
-    "irradiance": Leeway(1.0, 2e-4, 0.007, (0.016, 0.006), 0.02),
-    "clear_sky": Leeway(1.0, 4e-4, 0.007, (0.04, 0.012), 1e-5),
+    "irradiance": Leeway(1.0, 2e-4, 0.01, (0.016, 0.006), 0.02),
+    "clear_sky": Leeway(1.0, 4e-4, 0.01, (0.04, 0.012), 1e-5),
 }
 
 

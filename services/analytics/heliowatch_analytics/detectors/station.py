@@ -76,6 +76,7 @@ def watch(today: Today, name: str, measured: Measurement, kwh: float) -> None:
         "soiling_ratio": daily.ratio,
         "uncertainty": daily.uncertainty,
         "deficit_pct": 100 * loss,
+        "deepest_pct": max(100 * loss, episode.evidence.get("deepest_pct", 0.0)),
         "rate_pct_per_day": None if np.isnan(rate) else 100 * rate,
     }
     if measured.daily and by_power:

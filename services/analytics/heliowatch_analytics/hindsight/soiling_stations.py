@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from heliowatch.outlook.soiling import Soiling
 from heliowatch.plant import Device
 from heliowatch.pv.arrays import Floats, stretches
-from heliowatch.pv.robust import median
+from heliowatch.pv.robust import median, quantile
 from heliowatch.pv.soiling_estimate import Estimate
 from heliowatch.pv.soiling_station import UNEVEN_GAP, is_uneven
 from heliowatch_analytics.hindsight.history import History
@@ -19,6 +20,9 @@ PAIR_ERROR = {False: 0.007, True: 0.002}
 DIRTY_REFERENCE = 0.98
 DIRTY_DAYS = 5
 """A reference is called dirty once it is surely under that ratio on this many days."""
+NEVER_WASHED = 0.95
+"""One that is mostly under this has no clean months to be set against."""
+SAME_SEASON_DAYS = 90
 UNEVEN_DAYS = 3
 
 
@@ -50,12 +54,16 @@ def station(device: Device, history: History, records: Records) -> Subject:
 
 def _neglect(reference: Estimate) -> Floats:
     """The reference's own ratio in the spells when it was surely dirty, and 1 outside them."""
-    left = np.ones(len(reference.ratio))
-    for first, end in stretches(reference.high < 1):
-        if (reference.high[first:end] < DIRTY_REFERENCE).sum() >= DIRTY_DAYS:
-            # Against the month before, so that a standing error of the estimate is not taken for dirt.
-            washed = reference.ratio[max(first - 30, 0) : first].max() if first else 1.0
-            left[first:end] = np.minimum(reference.ratio[first:end] / washed, 1)
+    ratio = reference.ratio
+    if median(ratio) > NEVER_WASHED:
+        # Its own output in the months before is a surer measure of clean than the estimate's.
+        output = ratio * reference.clean
+        before = sliding_window_view(np.pad(output, (SAME_SEASON_DAYS, 0), mode="edge"), SAME_SEASON_DAYS + 1)
+        ratio = output / quantile(before, 0.75)
+    left = np.ones(len(ratio))
+    for first, end in stretches(ratio < 1):
+        if (np.maximum(reference.high, ratio)[first:end] < DIRTY_REFERENCE).sum() >= DIRTY_DAYS:
+            left[first:end] = ratio[first:end]
     return left
 
 

@@ -19,8 +19,9 @@ def _station(w: Words) -> str:
     rate, uneven = w.facts["rate_pct_per_day"], w.facts.get("uneven")
     grows = w.is_open and rate and rate >= _NOTABLE_PCT_PER_DAY
     growth = f", and {rate:.2f} % more each dry day" if grows else ""
+    taken = w.verb(f"takes {w.facts['deficit_pct']:.1f}", f"took up to {w.facts['deepest_pct']:.1f}")
     said = (
-        f"Dirt that built up {w.period} {w.verb('takes', 'took')} {w.facts['deficit_pct']:.1f} % of the "
+        f"Dirt that built up {w.period} {taken} % of the "
         f"{'power' if uneven else 'light'} at {w.device}{growth}"
     )
     if not uneven:
