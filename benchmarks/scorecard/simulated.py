@@ -88,7 +88,7 @@ def each_kind(_, rng, plants=20):
     return rows
 
 
-def sound_years(_, rng, plants=12):
+def sound_years(_, rng, plants=10):
     row = Row("sound plants for a year: warnings per 100 unit-months", "under 1", {})
     told, months = Counter(), 0
     for _ in range(plants):

@@ -13,7 +13,7 @@ class Thresholds(BaseModel):
     dust_minutes: float = Field(20, gt=0, description="Partial shade that lasts this long is dust.")
     outage_w_m2: float = Field(80, gt=0, description="Light in which every sound inverter is running.")
     silent_minutes: float = Field(30, gt=0, description="No shorter silence in daylight is reported.")
-    drop_pct: float = Field(2.5, gt=0, lt=100, description="No smaller drop against peers is reported.")
+    drop_pct: float = Field(3, gt=0, lt=100, description="No smaller drop against peers is reported.")
     weak_pct: float = Field(4, gt=0, lt=100, description="No smaller standing gap to peers is reported.")
     shade_pct: float = Field(15, gt=0, lt=100, description="No shallower shadow is reported.")
     soiling_pct: float = Field(3, gt=0, lt=100, description="Loss at which a station reports soiling.")

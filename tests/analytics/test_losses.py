@@ -47,6 +47,16 @@ def test_an_inverter_held_at_a_low_limit_is_found_but_a_limit_on_all_is_not_its_
     assert "held at 2.5 kW" in capped.summary
 
 
+def test_an_odd_first_day_does_not_hide_a_later_drop():
+    bench = Bench(days=14, step="30min")
+    for n in (1, 2, 3):
+        bench.scale(f"inv-{n}", "p_ac", 1.055, "1 00:00", "2 00:00")
+        bench.scale(f"inv-{n}", "p_ac", 0.88, "11 00:00")
+    assert [(finding.kind, finding.start.day) for finding in bench.findings()] == [
+        ("low_performance_ratio", 11)
+    ]
+
+
 def test_one_bad_day_is_no_finding():
     bench = Bench(days=8)
     bench.scale("inv-1", "p_ac", 0.94, "5 00:00", "6 00:00")

@@ -14,8 +14,9 @@ from tests.analytics.bench import frame_of, site_of
 FIELDS = {
     "p_ac": 4000, "p_dc": 4200, "v_dc": 600, "i_dc": 7, "i_string_1": 8, "i_string_2": 8, "i_string_4": 8,
     "v_string_1": 600, "v_string_2": 600, "energy": 900, "interval_s": 900, "energy_today": 9000,
-    "energy_total": 1e6, "poa_global": 900, "ghi": 800, "temp_air": 30, "temp_module": 50, "temp_module_1": 50,
-    "precipitation": 1, "isc_test": 8, "isc_ref": 8, "soiling_ratio": 1, "rssi": 20,
+    "energy_total": 1e6, "poa_global": 900, "ghi": 800, "temp_air": 30, "temp_module": 50,
+    "temp_module_1": 50, "precipitation": 1, "isc_test": 8, "isc_ref": 8, "soiling_ratio": 1,
+    "rssi": 20,
 }  # fmt: skip
 KINDS = ("inverter", "inverter", "inverter", "string_box", "module", "weather", "soiling_station", None)
 PLACES = (

@@ -90,9 +90,10 @@ def test_the_quick_quantile_is_numpys(values, share):
         ([1] * 6 + list(np.linspace(0.99, 0.9, 10)), 5),
         ([1] * 8 + [0.9] * 8, None),
         ([1] * 6 + [0.94] * 5 + [0.88] * 5, None),
+        ([1] * 9 + [1.03, 1, 0.98, 0.98, 0.83, 0.79, 0.78], None),
         ([1] * 16, None),
     ],
-    ids=["dirt", "a fuse", "two fuses", "sound"],
+    ids=["dirt", "a fuse", "two fuses", "a step after a wobble", "sound"],
 )
 def test_only_a_gradual_fall_is_a_ramp(levels, first):
     noisy = np.array(levels) + 0.002 * (-1) ** np.arange(16)

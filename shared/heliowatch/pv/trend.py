@@ -30,7 +30,9 @@ def ramp_start(days: Floats, levels: Floats, errors: Floats) -> int | None:
     if not gradual.any():
         return None
     best = int(np.argmin(np.where(gradual, misfit, np.inf)))
-    if misfit[best] > BETTER * misfit[last - first <= 2].min():
+    way_down = (course[best, 0] * -fall[best] - centred) / fall[best]
+    midway = ((way_down > 0.25) & (way_down < 0.75))[first[best] :].sum()
+    if midway < 2 or misfit[best] > BETTER * misfit[last - first <= 2].min():
         return None
     return int(first[best]) if misfit[best] < _two_steps(centred, weights) * TWO_STEPS else None
 

@@ -99,7 +99,7 @@ def _suspect(today: Today, unit: Unit, watch: Watch, day: LowDay, care: Care) ->
             streak.add(day)  # Too noisy a day to say either way.
             return False
         streak.days, watch.onset = [], ends_low and not level.is_low_all_day(past.usual)
-        return not (watch.onset or day.deficit >= 2 * care.least)
+        return not (sudden and (watch.onset or day.deficit >= 2 * care.least))
 
     streak.add(day)
     if unit.subject("decline") in today.cases.open and not streak.began_with_jump(
@@ -110,7 +110,7 @@ def _suspect(today: Today, unit: Unit, watch: Watch, day: LowDay, care: Care) ->
         return True
     doubt = math.hypot(streak.sigma, past.usual_error(care.prior))
     # Sound units stray by a few per cent for a day or two, so the smaller a drop, the longer it must last.
-    days = care.days + (streak.deficit < 1.5 * care.least) * 2
+    days = care.days + (streak.deficit < 1.3 * care.least) * 2
     lasted = len(streak.days) + watch.onset >= days and streak.deficit >= max(
         care.least, CERTAIN_SIGMAS * doubt
     )
@@ -120,8 +120,10 @@ def _suspect(today: Today, unit: Unit, watch: Watch, day: LowDay, care: Care) ->
         watch.first, watch.mended = streak.deficit, None
         began = _change(unit, past.usual, past.usual * (1 - streak.deficit), len(streak.days) + 2)
         today.cases.begin(subject_of(unit), "drop", began, today.day.evening)
-    elif streak.is_full:
-        streak.days = []  # Real, but too small to send anybody for.
+    elif streak.is_full or len(streak.days) > 2 * len(past.sound):
+        # Too small to send anybody for; or it was the first day that was odd.
+        past.sound += [(past.usual * (1 - low.deficit), low.sigma) for low in streak.days[:-1]]
+        streak.days = []
         return True
     return False
 

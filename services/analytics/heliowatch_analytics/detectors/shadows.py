@@ -19,6 +19,7 @@ NOISES = 3.0
 DEEP_SLOTS = 2
 LEAST_SHARE = 0.01
 """Of a sunny day's light. Less is a sliver at dawn that nobody would act on."""
+CLOCK_ERROR_S = 400.0
 MAP_STEP = 5
 """The shade map's cells, in degrees of azimuth and of elevation."""
 
@@ -49,7 +50,10 @@ def watch(today: Today, unit: Unit, sky: Sky, cause: Cause = "shadow") -> None:
             _describe(today, episode, unit, sky, slots, lately, today.day.start)
         else:
             today.cases.close(episode.subject, episode.last_seen)
-    least = max(today.limits.shade_pct / 100, NOISES * shape.noise)
+    least = np.full(SLOTS, max(today.limits.shade_pct / 100, NOISES * shape.noise))
+    if unit.string is None:
+        # While the light is changing fast, a clock that is minutes out looks like a shadow.
+        least += CLOCK_ERROR_S / SLOT_S * np.abs(np.gradient(np.log(sky.clear.total + 1)))
     for slots in free:
         if ((depth >= least) & slots).sum() >= DEEP_SLOTS and _share(sky, depth, slots) >= LEAST_SHARE:
             sighted = (1 - shape.sightings / shape.clear > FAINT_SHADOW) & slots

@@ -178,7 +178,8 @@ def _settle(
     end = returns[(len(members) - 1) // 2] if 2 * len(returns) >= len(members) else None
     if subject.device:
         end = members[subject.device]
-    _describe(today, episode, members, float(clock.at(np.array([end or today.now]))[0]) - state.began[subject]
+    _describe(
+        today, episode, members, float(clock.at(np.array([end or today.now]))[0]) - state.began[subject]
     )
     if end is None:
         return []

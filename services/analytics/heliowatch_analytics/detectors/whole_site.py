@@ -13,11 +13,13 @@ from heliowatch_analytics.comparison.unit import Unit
 from heliowatch_analytics.detectors import wrong_clock
 from heliowatch_analytics.episode import Subject
 from heliowatch_analytics.observed.day import DAY_S
-from heliowatch_analytics.observed.light import Sensor
+from heliowatch_analytics.observed.light import Light, Sensor
 from heliowatch_analytics.today import Today
 
 DRIFT = 0.07
 """Calibration, spectrum and season move a sound sensor against a sound plant by less than this."""
+DRIFT_ACROSS_PLANES = 0.2
+"""Carrying light over from another plane is right in one season and a tenth out in another."""
 IN_STEP = 0.03
 LEAST_SUN = 20.0
 """Under this elevation [degrees], rows shade each other and frost lies, so plant and sensor part anyway."""
@@ -73,13 +75,14 @@ def is_trusted(today: Today, sensor: Sensor) -> bool:
     return not (constant or drifted or wrong_clock.is_wrong(today, sensor.device.id))
 
 
-def judge_sensor(today: Today, sensor: Sensor, ratio: Floats, plant_sky: Sky, rated: float | None) -> None:
+def judge_sensor(today: Today, light: Light, ratio: Floats, plant_sky: Sky, rated: float | None) -> None:
     """A plant can get better, by a wash. So it takes a third opinion to blame the sensor: a clear sky,
     a nameplate that the plant now exceeds, or failing both, a gap that no wash would explain.
 
     ratio: the plant's output over the sensor's reading in each slot. rated: that ratio at its nameplate.
     """
-    day = today.day
+    day, sensor = today.day, light.sensor
+    least, rated = (DRIFT, rated) if light.measured else (DRIFT_ACROSS_PLANES, None)
     clear = day.clear_sky(sensor.plane).total
     usable = (plant_sky.brightness >= 0.25) & (day.sun.elevation > LEAST_SUN) & (ratio > 0)
     if usable.sum() < FEWEST_SLOTS:
@@ -102,7 +105,7 @@ def judge_sensor(today: Today, sensor: Sensor, ratio: Floats, plant_sky: Sky, ra
     errors = [statistics.median(past.levels) / each.level - 1 for each in recent]
     error = statistics.median(errors)
     if episode is None:
-        if len(recent) < APART_DAYS or min(map(abs, errors)) < DRIFT or min(errors) * max(errors) < 0:
+        if len(recent) < APART_DAYS or min(map(abs, errors)) < least or min(errors) * max(errors) < 0:
             return
         blame = _blames_sensor(past, recent, error, rated)
         if blame is False and error < 0:

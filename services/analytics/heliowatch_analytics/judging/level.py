@@ -49,7 +49,10 @@ def judge_level(today: Today, unit: Unit, lit: Lighting) -> None:
     course, day = decline.course_of(today, unit), None
     if level := unit.level:
         day = Judged(today.day.noon, level.value, level.error, float(unit.unclipped_kwh.sum()))
-        if unit.past.suspect and (sloping := course.ramp(day)) is not None:
+        is_open = any(
+            subject in today.cases.open for subject in (drops.subject_of(unit), unit.subject("decline"))
+        )
+        if unit.past.suspect and is_open and (sloping := course.ramp(day)) is not None:
             _take_as_gradual(today, unit, course, sloping)
     sound = drops.judge(today, unit, care)
     if day:

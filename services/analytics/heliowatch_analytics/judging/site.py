@@ -107,7 +107,7 @@ def _judge_sensor(today: Today, light: Light, plant: Unit, suns: Floats) -> None
     )
     whole_site.judge_sensor(
         today,
-        sensor,
+        light,
         divide(plant.running, np.where(past.shape.shaded, np.nan, suns)),
         plant_sky,
         plant.rated,
