@@ -22,7 +22,25 @@ _WESTERN_TEXT = re.compile(
     r"(?<=[A-Za-z])[áàâãäçéèêëíìîïñóòôõöúùûüßåæø]|[áàéèíóúäöüåøñçÁÀÉÈÍÓÚÄÖÜÅØ](?=[a-z])"
     r"|(?<=[A-Z])[ÁÀÂÃÄÇÉÈÊÍÑÓÔÕÖÚÜÅÆØ]|(?<=ç)[ãõ]|(?<=Ç)[ÃÕ]|[°º](?=[CF\W])|(?<=[mM])[²³]"
 )
-_NOT_ASCII_RUN = re.compile(rb"[\x80-\xff]{4,}")
+# A detector has too little to go by in one name. Everyday text keeps to a part of each code page, though:
+# whole words in one case or with a capital, or the commonest block of a script's characters.
+_USUAL_TEXT = {
+    page: re.compile(rb"(?:[\x00-\x7f]|%b)*+" % word).fullmatch
+    for page, word in {
+        "cp1251": rb"[\xb0\xb9]|(?<![A-Za-z])[\xa8\xc0-\xdf]*+[\xb8\xe0-\xff]*+(?<=[\x80-\xff])"
+        rb"(?![A-Za-z\x80-\xff])",
+        "cp1253": rb"\xb0|(?<![A-Za-z])[\xa2\xb8-\xd9]*+[\xdc-\xfe]*+(?<=[\x80-\xff])(?![A-Za-z\x80-\xff])",
+        "cp1255": rb"\xb0|(?<![A-Za-z])[\xe0-\xfa]++(?![A-Za-z])",
+        "gb18030": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
+        "cp949": rb"[\xa1\xa3\xb0-\xc8][\xa1-\xfe]",
+        "big5": rb"[\xa1\xa2\xa4-\xc5][\x40-\x7e\xa1-\xfe]|\xc6[\x40-\x7e]",
+    }.items()
+}
+_NOT_ASCII_RUN = re.compile(rb"[\x80-\xff]+")
+# Western words have at most two accented letters in a row.
+_SHORTEST_FOREIGN_WORD = 3
+STRAY_BYTES = "heliowatch-windows"
+"""The name of the error handler that reads bytes which do not fit their file's encoding."""
 _SAMPLE_BYTES = 1 << 16
 
 
@@ -41,24 +59,47 @@ def encoding_of(data: bytes) -> str:
     broken = text.count("\ufffd") - data.count("\ufffd".encode())
     if 4 * broken <= len(text) - len(text.encode("ascii", "ignore")):
         return "utf-8"
-    return _code_page(b"\n".join(line for line in data.splitlines() if not line.isascii())[:_SAMPLE_BYTES])
+    lines = b"\n".join(line for line in data.splitlines() if not line.isascii())[:_SAMPLE_BYTES]
+    # Still less do they form a whole run of it, between plain letters.
+    runs = _NOT_ASCII_RUN.findall(lines)
+    if 2 * sum("\ufffd" not in run.decode("utf-8", "replace") for run in runs) >= len(runs):
+        return "utf-8"
+    return _code_page(lines, max(map(len, runs)))
 
 
-def _code_page(lines: bytes) -> str:
+def _code_page(lines: bytes, longest_run: int) -> str:
     # Detectors misjudge a few accents among plain letters, so they are asked only about other scripts.
-    if _NOT_ASCII_RUN.search(lines):
-        from charset_normalizer import from_bytes
-
-        if (match := from_bytes(lines, cp_isolation=GUESSED_CODE_PAGES).best()) is not None:
-            return match.encoding
+    if longest_run >= _SHORTEST_FOREIGN_WORD:
+        likely = [page for page, is_usual in _USUAL_TEXT.items() if is_usual(lines)]
+        if likely:
+            return _detected(lines, likely) or likely[0]
+        if longest_run > _SHORTEST_FOREIGN_WORD and (page := _detected(lines, GUESSED_CODE_PAGES)):
+            return page
     return max(
         _WESTERN_CODE_PAGES, key=lambda page: len(_WESTERN_TEXT.findall(lines.decode(page, "replace")))
     )
 
 
+def _detected(lines: bytes, pages: list[str]) -> str | None:
+    from charset_normalizer import from_bytes
+
+    match = from_bytes(lines, cp_isolation=pages).best()
+    return match.encoding if match else None
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """A byte that is not UTF-8, in a file that otherwise is, is nearly always from Windows."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(STRAY_BYTES, _as_windows)
+
+
 def decode(data: bytes) -> str:
     """The text, without a byte-order mark and with every line ending in a plain line feed."""
-    text = data.decode(encoding_of(data), "replace").lstrip("\ufeff").rstrip("\x00\x1a")
+    text = data.decode(encoding_of(data), STRAY_BYTES).lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise UserError("this is not a text file: save it as plain text (UTF-8)")
     return text.replace("\r\n", "\n").replace("\r", "\n")

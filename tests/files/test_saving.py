@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from heliowatch.errors import UserError
+from heliowatch.plant_file import load_plant
 from heliowatch.text_file import decode
 from heliowatch_ingest.files.tables import delimited, unpacking
 from tests.files.exports import PEAK_W, ZONE, Read, comma, moments, table
@@ -95,10 +96,31 @@ def test_text_is_decoded_whatever_saved_it(codec):
 
 
 @pytest.mark.parametrize(
-    ("codec", "name"), [("cp932", "やねのパワーコンディショナ"), ("cp1251", "Солнечная станция")]
+    ("codec", "name"),
+    [
+        *(("cp1251", name) for name in ("Солнечная станция", "Дом", "Дача Юг", "Инвертор 1", "Крыша")),
+        *(("gbk", name) for name in ("屋顶", "一号逆变器")),
+        *(("cp932", name) for name in ("やねのパワーコンディショナ", "屋根")),
+        ("cp1253", "Στέγη"),
+        ("cp949", "태양광 발전소"),
+        ("big5", "太陽能發電"),
+        *(("cp1252", name) for name in ("Geração", "Größe", "GERAÇÃO à été")),
+    ],
 )
 def test_code_pages_of_other_scripts_are_recognised(codec, name):
     assert decode(f"name: {name}\n".encode(codec)) == f"name: {name}\n"
+
+
+def test_one_stray_byte_does_not_garble_a_few_accents():
+    assert decode("name: Süd\n".encode() + b"# 25\xb0C\n") == "name: Süd\n# 25°C\n"
+
+
+def test_a_guess_at_the_code_page_of_a_plant_file_is_told(tmp_path, caplog):
+    path = tmp_path / "plant.yaml"
+    text = "sites: [{id: a, name: Дом, latitude: 50, longitude: 30, timezone: UTC}]"
+    path.write_bytes(text.encode("cp1251"))
+    assert load_plant(path).sites[0].name == "Дом"
+    assert "cp1251, which is a guess" in caplog.text
 
 
 def test_a_guessed_code_page_is_doubted_until_a_mapping_names_it(read):

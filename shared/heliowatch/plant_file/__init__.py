@@ -1,5 +1,6 @@
 """Reading the plant file: bytes → `tree` → `spelling` → the model → `consistency`."""
 
+import logging
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TypeVar
@@ -12,7 +13,9 @@ from heliowatch.plant_file.consistency import inconsistencies
 from heliowatch.plant_file.explanation import explain
 from heliowatch.plant_file.spelling import Spelling, Where
 from heliowatch.plant_file.tree import Mistake, parse_tree
-from heliowatch.text_file import decode
+from heliowatch.text_file import GUESSED_CODE_PAGES, decode, encoding_of
+
+log = logging.getLogger(__name__)
 
 MOST_MISTAKES_SHOWN = 10  # One slip copied down a long list of devices must not fill the screen.
 
@@ -30,13 +33,17 @@ def parse_plant(text: str, name: str = "plant file") -> Plant:
 
 def read_text(path: Path | str, what: str, if_absent: str) -> str:
     try:
-        return decode(Path(path).read_bytes())
+        data = Path(path).read_bytes()
+        text = decode(data)
     except FileNotFoundError:
         raise UserError(f"There is no {what} {path}. {if_absent}") from None
     except OSError as error:
         raise UserError(f"Cannot read the {what} {path}: {error.strerror}.") from None
     except UserError as error:
         raise UserError(f"{path}: {error}.") from None
+    if (encoding := encoding_of(data)) in GUESSED_CODE_PAGES:
+        log.warning("%s is read as %s, which is a guess. Save it as UTF-8 to be sure.", path, encoding)
+    return text
 
 
 def parse_model(

@@ -1,6 +1,5 @@
 """CSV, TSV and their kin, read a block at a time."""
 
-import codecs
 import csv
 import io
 import re
@@ -12,6 +11,7 @@ from typing import IO, NamedTuple, TextIO
 import pandas as pd
 
 from heliowatch.errors import UserError
+from heliowatch.text_file import STRAY_BYTES
 from heliowatch_ingest.files.tables.numbers import is_number
 from heliowatch_ingest.files.tables.table import FAULT, HEAD_ROWS, Cell, frame_of, text_of
 from heliowatch_ingest.files.times.spelling import is_time
@@ -24,16 +24,6 @@ _BLOCK_CHARS = 4_000_000
 _LONGEST_LINE_CHARS = 4_000_000
 # A quote that stays open for longer than this is a stray one, and must not swallow the rows below.
 _LINES_PER_ROW = 12
-
-
-def _as_windows(error: UnicodeError) -> tuple[str, int]:
-    """A file that turns out not to be UTF-8 only far from its start is nearly always from Windows."""
-    if not isinstance(error, UnicodeDecodeError):
-        raise error
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("heliowatch-windows", _as_windows)
 
 
 class Stream(NamedTuple):
@@ -64,7 +54,7 @@ class DelimitedTable:
     @contextmanager
     def _text(self) -> Iterator[tuple[TextIO, Callable[[], float]]]:
         with self._opener() as stream:
-            yield io.TextIOWrapper(stream.data, self.encoding, "heliowatch-windows"), stream.done
+            yield io.TextIOWrapper(stream.data, self.encoding, STRAY_BYTES), stream.done
 
     def chunks(self, start: int, width: int, text: Collection[int] | None = None) -> Iterator[pd.DataFrame]:
         line = self._first_lines[start]
