@@ -66,6 +66,19 @@ def test_import_can_be_repeated_and_tells_analytics_each_time(heliowatch, export
     assert spans == {("roof", readings[0].ts, readings[-1].ts)}
 
 
+def test_import_into_influxdb_can_be_repeated_and_tells_analytics(heliowatch, export, influxdb_url):
+    for _ in range(2):
+        result = heliowatch("import", export, env={"HELIOWATCH_STORE_URL": influxdb_url})
+        assert result.stdout == "Stored 192 readings of roof.\n"
+    with closing(open_store(influxdb_url)) as store:
+        readings, imports = store.readings("roof"), store.imports()
+    assert len(readings) == 192
+    assert [each.fields for each in readings if each.ts == NOON] == [{"p_ac": PEAK_W}, {"p_ac": 2 * PEAK_W}]
+    assert {(each.site, each.start, each.end) for each in imports} == {
+        ("roof", readings[0].ts, readings[-1].ts)
+    }
+
+
 def test_a_fault_late_in_the_last_file_stores_nothing(heliowatch, export, embedded, tmp_path):
     (tmp_path / "joined.csv").write_text(EXPORT + "Time,Inv 2 Power (kW),Inv 1 Power (kW)\n")
     result = heliowatch("import", export, "joined.csv", "--data", "data")

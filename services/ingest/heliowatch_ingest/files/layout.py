@@ -22,7 +22,8 @@ from heliowatch_ingest.files.tables.entities import by_entity
 from heliowatch_ingest.files.tables.header import find_header
 from heliowatch_ingest.files.tables.table import FAULT, Table, categories, joined_texts, text_column
 from heliowatch_ingest.files.times.date_order import date_order
-from heliowatch_ingest.files.times.intervals import Step, usual_step
+from heliowatch_ingest.files.times.intervals import Step, own_step, usual_step
+from heliowatch_ingest.files.times.other_clocks import other_clocks
 from heliowatch_ingest.files.times.spelling import spell
 from heliowatch_ingest.files.times.stamps import find_stamps
 from heliowatch_ingest.files.times.zones import Zones, stated_zone, zone_named
@@ -75,6 +76,12 @@ class Layout:
         timed = trusted if trusted.any() else timed
         sample, keys = sample[timed], keys[timed]
         self._find_columns(sample, keys)
+        for index in other_clocks(self.header, self.stamps, sample):
+            if not self._mapping.of(self.header.headings[index].label):
+                account.ask(
+                    f"{self.labels([index])} holds other times than {self.labels(self.stamps.columns)}. "
+                    "Save each time with its columns as a file of its own, or ignore it in a mapping file."
+                )
         keys = self.keys(sample)
         self.span = keys["local"].min(), keys["local"].max()
         backward = keys.groupby("device")["local"].diff().dt.total_seconds()
@@ -218,9 +225,6 @@ class Layout:
         codes, devices = pd.MultiIndex.from_frame(keys[["site", "device"]]).factorize()
         order = np.lexsort((local, codes))
         local, codes, cells = local[order], codes[order], cells.iloc[order]
-        self.step = usual_step(local, codes, self.stamps.whole_months)
-        if self._mapping.interval_s:
-            self.step = Step(self._mapping.interval_s, "day" if self._mapping.interval_s == 86_400 else "")
         values = {}
         for column in self.used:
             values[column.index], unreadable = self.values.read(cells[column.index], column)
@@ -230,6 +234,11 @@ class Layout:
                 and not (column.settled and column.dimension)
             ):
                 column.leave_out("it holds no numbers")
+        if seconds := self._mapping.interval_s:
+            self.step = Step(seconds, "day" if seconds == 86_400 else "")
+        else:
+            sums = (values[column.index] for column in self.used if column.may_sum_an_interval)
+            self.step = own_step(local, codes, sums, usual_step(local, codes, self.stamps.whole_months))
 
         def peak_w(column: Column) -> np.ndarray:
             entries = (self._ids.listed(site, self.device_name(name, column)) for site, name in devices)
@@ -238,7 +247,7 @@ class Layout:
 
         sample = Sample(local, codes, values, self.step, peak_w)
         choose(self.columns, sample, self._account)
-        settle_units(self.columns, sample, self._account)
+        settle_units(self.columns, sample, self._account, needed=self._options.needs_units)
         if self.needs_intervals and not self.step.seconds:
             self._account.ask(
                 "A lone row does not show how long its energy took. Give interval_s in a mapping file."

@@ -18,6 +18,7 @@ class ReadOptions:
     device: the id of a file's only device.
     mapping: a mapping file, which overrules what the reader works out.
     clock: tells which times lie in the future.
+    needs_units: False if only the devices and their fields matter, so that an unknown unit stops nothing.
     """
 
     site: Site | str | None = None
@@ -28,6 +29,7 @@ class ReadOptions:
     date_order: DateOrder | None = None
     decimal: DecimalSign | None = None
     clock: Clock = wall_clock
+    needs_units: bool = True
 
     @property
     def site_id(self) -> str:

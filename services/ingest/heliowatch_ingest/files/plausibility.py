@@ -22,6 +22,10 @@ _FEWEST_AT_NOON = 4
 _MOST_AT_NIGHT = 0.03
 # Arrays that face east or west, and zones far from their meridian, shift the middle of the day by less.
 _MOST_SHIFT_HOURS = 3.5
+# First and last light hardly depend on the way an array faces: hills and seasons move their middle less.
+_MOST_DAYLIGHT_SHIFT_HOURS = 1.5
+# A shorter record may lack a dawn or a dusk.
+_FEWEST_DAYS = 2
 _DC_OVER_AC = (0.7, 2.0)
 _CHECK_UNIT = "A mapping file can give the unit."
 _CHECK_ZONE = "Check --timezone and the site's longitude"
@@ -48,9 +52,10 @@ class Plausibility:
 
         devices, sites = frame["device"].to_numpy(), [site for site, _ in self._ids.numbers]
         ahead = {site: self._hours_ahead(site, frame["ts"].iloc[0]) for site in set(sites)}
-        utc = frame["ts"].to_numpy("datetime64[m]").astype("int64") % 1440 / 60
-        hours = (utc + np.array([ahead[site] for site in sites])[devices]) % 24 - 12
         ac, dc, seconds = field("p_ac"), field("p_dc"), field("interval_s")
+        utc = frame["ts"].to_numpy("datetime64[m]").astype("int64") / 60
+        middle = utc + np.where(seconds <= 3600, seconds / 7200, 0)
+        hours = (middle + np.array([ahead[site] for site in sites])[devices]) % 24 - 12
         mean_power = np.where(seconds <= 3600, field("energy") * 3600 / seconds, np.nan)
         power = np.fmax(np.where(np.isnan(ac), dc, ac), mean_power)
         light = np.fmax(field("poa_global"), field("ghi"))
@@ -69,6 +74,8 @@ class Plausibility:
         added = {name: np.bincount(devices[rows], of[rows], len(sites)) for name, (rows, of) in sums.items()}
         self._sums = pd.DataFrame(added).add(self._sums, fill_value=0)
         highest = pd.DataFrame({"power": power, "light": light, "after": hours, "before": -hours})
+        edges = {"last_light": hours, "first_light": -hours, "last_day": utc / 24, "first_day": -utc / 24}
+        highest = highest.assign(**{name: np.where(lit, of, np.nan) for name, of in edges.items()})
         self._highest = pd.concat([self._highest, highest.groupby(devices).max()]).groupby(level=0).max()
 
     def point_out(self, account: Account) -> None:
@@ -76,7 +83,8 @@ class Plausibility:
         totals = self._highest.join(self._sums)
         for number, values in zip(totals.index, totals.to_numpy().tolist(), strict=True):
             total = dict(zip(totals.columns, values, strict=True))
-            for problem in (*_of_units(total, self._ids.entries[number]), *_of_clock(total)):
+            is_placed = self._options.listed(keys[number][0]) is not None
+            for problem in (*_of_units(total, self._ids.entries[number]), *_of_clock(total, is_placed)):
                 devices[problem].append(keys[number][1])
         for problem, names in devices.items():
             account.doubt(f"{listed(names)}: {problem}")
@@ -97,11 +105,23 @@ def _of_units(total: dict[str, float], device: Device | None) -> Iterator[str]:
         yield f"DC power is {times:g} times AC power, which only a battery could explain. {_CHECK_UNIT}"
 
 
-def _of_clock(total: dict[str, float]) -> Iterator[str]:
+def _of_clock(total: dict[str, float], is_placed: bool) -> Iterator[str]:
+    """is_placed: the hours are the sun's at a known longitude, not a zone's."""
     if not np.fmax(total["power"], total["light"]) > _NEXT_TO_NOTHING:
         return
-    shift = abs(np.arctan2(total["sin"], total["cos"])) * 12 / np.pi
+    late = np.arctan2(total["sin"], total["cos"]) * 12 / np.pi
+    shift, daylight_late = abs(late), (total["last_light"] - total["first_light"]) / 2
     if total["night"] > _MOST_AT_NIGHT * total["output"]:
         yield f"there is sun at midnight. {_CHECK_ZONE}, and that this is production."
     elif total["after"] + total["before"] > _WHOLE_DAY_HOURS and shift > _MOST_SHIFT_HOURS:
         yield f"the middle of its day is {shift:.0f} hours from noon. {_CHECK_ZONE}."
+    elif (
+        is_placed
+        and total["last_day"] + total["first_day"] >= _FEWEST_DAYS
+        and min(shift, daylight_late * np.sign(late)) > _MOST_DAYLIGHT_SHIFT_HOURS
+    ):
+        side = "after" if late > 0 else "before"
+        yield (
+            f"its days begin and end about {abs(daylight_late):.0f} hours {side} the sun's, "
+            f"as when times in UTC are read as local. {_CHECK_ZONE}."
+        )

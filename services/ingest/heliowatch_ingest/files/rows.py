@@ -18,7 +18,7 @@ from heliowatch_ingest.files.layout import Layout
 from heliowatch_ingest.files.options import ReadOptions
 from heliowatch_ingest.files.tables.table import FAULT, text_column, text_of
 from heliowatch_ingest.files.times import repeated_hour
-from heliowatch_ingest.files.times.intervals import calendar_intervals, fixed_intervals
+from heliowatch_ingest.files.times.intervals import intervals
 from heliowatch_ingest.files.times.spelling import Day, spell
 from heliowatch_ingest.timestamps import EARLIEST, MAX_AHEAD
 
@@ -173,20 +173,22 @@ class Rows:
                 read if (factor, offset) == (1, 0) else (read * factor + offset).round(_DECIMALS)
             )
         numbers = pd.DataFrame(values, rows.index)
-        if layout.needs_intervals:
-            rows = self._with_intervals(rows)
-        return self._skip(pd.concat([rows, numbers], axis=1), numbers.isna().all(axis=1), "no values")
+        spans = [self._spans(rows, numbers)] if layout.needs_intervals else []
+        return self._skip(pd.concat([rows, numbers, *spans], axis=1), numbers.isna().all(axis=1), "no values")
 
-    def _with_intervals(self, rows: pd.DataFrame) -> pd.DataFrame:
-        step, at_end = self._layout.step, self._layout.stamp == "end"
-        if step.calendar:
-            zone = self._layout.zones.of_site(self._options.site_id)
-            start, seconds = calendar_intervals(rows, step, at_end, zone)
-        else:
-            # On the clock's own time, the hour that autumn repeats is no gap.
-            start, seconds = fixed_intervals(rows.assign(ts=rows["local"]), step, at_end)
-            start = rows["ts"].to_numpy() + (start - rows["local"].to_numpy())
-        return rows.assign(shift=start - rows["ts"].to_numpy(), interval_s=seconds)
+    def _spans(self, rows: pd.DataFrame, numbers: pd.DataFrame) -> pd.DataFrame:
+        """For each device of the headings, the `shift` from a row's time to its interval, and its length."""
+        layout = self._layout
+        zone = layout.zones.of_site(self._options.site_id)
+        filled = {
+            device: numbers[energies].notna().any(axis=1).to_numpy()
+            for device, columns in self._of_device.items()
+            if (energies := [column.index for column in columns if column.field == "energy"])
+        }
+        spans: dict[str, np.ndarray] = {}
+        for device, shift, seconds in intervals(rows, filled, layout.step, layout.stamp == "end", zone):
+            spans |= {f"shift {device}": shift, f"interval_s {device}": seconds}
+        return pd.DataFrame(spans, rows.index)
 
     def _readings(self, rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
         if rows.empty:
@@ -198,34 +200,37 @@ class Rows:
             pair: pairs[pair] for pair in sorted(pairs, key=lambda pair: (not is_id(pair[1]), pairs[pair][0]))
         }
         parts = []
-        for columns in self._of_device.values():
+        for device, columns in self._of_device.items():
             numbers = np.empty(len(rows), int)
             for (site, name), where in pairs.items():
                 is_stand_in = layout.is_stand_in and not name and not columns[0].device
                 full_name = layout.device_name(name, columns[0])
                 numbers[where] = self._ids.number_of(site, full_name, is_stand_in=is_stand_in)
-            frame = pd.DataFrame({"ts": rows["ts"], "device": numbers, **_fields(rows, columns)})
+            frame = pd.DataFrame({"ts": rows["ts"], "device": numbers, **self._fields(rows, columns)})
             if layout.needs_intervals and "energy" in frame:
-                frame["interval_s"] = rows["interval_s"].where(frame["energy"].notna())
-                if rows["shift"].any():
-                    parts.append(
-                        frame[["device", "energy", "interval_s"]].assign(ts=rows["ts"] + rows["shift"])
-                    )
+                frame["interval_s"] = rows[f"interval_s {device}"].where(frame["energy"].notna())
+                if (shift := rows[f"shift {device}"]).any():
+                    parts.append(frame[["device", "energy", "interval_s"]].assign(ts=rows["ts"] + shift))
                     frame = frame.drop(columns=["energy", "interval_s"])
             parts.append(frame)
         # Side by side, many devices with fields of their own would make a frame far larger than the rows.
         for first in range(0, len(parts), 50):
             yield pd.concat(parts[first : first + 50])
 
+    def _fields(self, rows: pd.DataFrame, columns: list[Column]) -> dict[str, "pd.Series"]:
+        indices = defaultdict(list)
+        for column in columns:
+            indices[column.field].append(column.index)
+        return {
+            field: rows[each[0]] if len(each) == 1 else self._sum(field, rows[each])
+            for field, each in indices.items()
+        }
 
-def _fields(rows: pd.DataFrame, columns: list[Column]) -> dict[str, "pd.Series"]:
-    indices = defaultdict(list)
-    for column in columns:
-        indices[column.field].append(column.index)
-    return {field: rows[each[0]] if len(each) == 1 else _sum(rows[each]) for field, each in indices.items()}
-
-
-def _sum(parts: pd.DataFrame) -> "pd.Series":
-    """A row that lacks a part has no sum, unless that part is never there, as on an unused input."""
-    present = parts.dropna(axis=1, how="all")
-    return present.sum(axis=1, min_count=max(1, present.shape[1])).round(_DECIMALS)
+    def _sum(self, field: str, parts: pd.DataFrame) -> "pd.Series":
+        """A row that lacks a part has no sum, unless that part is never there, as on an unused input."""
+        present = parts.dropna(axis=1, how="all")
+        total = present.sum(axis=1, min_count=max(1, present.shape[1])).round(_DECIMALS)
+        if (partial := total.isna() & present.notna().any(axis=1)).any():
+            reason = f"{field} needs all its phases or inputs at one time"
+            self._account.skip("value", reason, parts.index[partial].tolist(), "")
+        return total

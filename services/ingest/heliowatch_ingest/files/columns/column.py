@@ -60,6 +60,10 @@ class Column:
         return self.field in ("p_ac", "p_dc", "energy", "energy_today", "energy_total")
 
     @property
+    def may_sum_an_interval(self) -> bool:
+        return self.field == "energy" or (self.unit is not None and self.unit.dimension == "irradiation")
+
+    @property
     def factor(self) -> float:
         return self.scale * (self.unit.scale if self.unit else 1.0)
 

@@ -92,12 +92,20 @@ def settle_energy(column: Column, sample: Sample, account: Account) -> None:
 
 def _leaps(column: Column, sample: Sample) -> bool:
     """Neighbouring values differ by more than a lifetime's counter would."""
-    values = sample.of(column)
-    return bool((np.abs(np.diff(values)) > 0.05 * values[1:])[np.diff(sample.devices) == 0].any())
+    before, after = _neighbours(column, sample)
+    return bool((np.abs(after - before) > 0.05 * after).any())
 
 
 def _only_rises(column: Column, sample: Sample) -> bool:
-    return not (np.diff(sample.of(column))[np.diff(sample.devices) == 0] < 0).any()
+    before, after = _neighbours(column, sample)
+    return not (after < before).any()
+
+
+def _neighbours(column: Column, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """Each value, and the next of its device, whatever rows lie between."""
+    given = np.isfinite(sample.of(column))
+    values, same_device = sample.of(column)[given], np.diff(sample.devices[given]) == 0
+    return values[:-1][same_device], values[1:][same_device]
 
 
 def is_running_sum(column: Column, sample: Sample) -> bool:

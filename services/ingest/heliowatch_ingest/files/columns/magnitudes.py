@@ -20,10 +20,12 @@ _EFFICIENCY = (0.8, 1.05)
 _SURELY_KW, _SURELY_W = 100, 5000
 # A fleet is of micro-inverters under 1 kW or of units over 5 kW; between them, it is central inverters in kW.
 _FLEET, _LARGEST_MICRO_INVERTER_W = 10, 1000
+# A logger that writes only on a change may leave a steady power unwritten for this long.
+_LONGEST_HOLD_S = 900
 _FIX = "If that is wrong, give the unit in a mapping file."
 
 
-def settle_units(columns: list[Column], sample: Sample, account: Account) -> None:
+def settle_units(columns: list[Column], sample: Sample, account: Account, *, needed: bool) -> None:
     used = [column for column in columns if column.dimension]
     order = ("voltage", "current", "power", "energy")
     for column in sorted(
@@ -47,11 +49,14 @@ def settle_units(columns: list[Column], sample: Sample, account: Account) -> Non
             _compare_with_power(column, used, sample, account)
         if column.field and column.unit is None:
             names = " or ".join(unit.name for unit in _units(column.dimension)[:2])
-            account.ask(
+            tell = account.ask if needed else account.doubt
+            tell(
                 f"{quoted(column.label)} states no unit, and its values (up to {sample.peak(column):,g}) "
                 f"could be {names}. Give the device's peak_w in the plant file, or the unit in a mapping "
                 "file."
             )
+            if not needed:
+                column.unit, column.note = kept_unit(column.dimension), "for now"
 
 
 def _compare_with_power(energy: Column, used: list[Column], sample: Sample, account: Account) -> None:
@@ -167,8 +172,11 @@ def _sum_of_day(values: np.ndarray, sample: Sample) -> np.ndarray:
 
 def _integral(power: np.ndarray, sample: Sample) -> np.ndarray:
     """For each row, its device's energy on its day."""
-    seconds = np.diff(sample.local, append=sample.local[-1]) / np.timedelta64(1, "s")
-    hours = np.clip(seconds, 0, max(sample.step.seconds, 900)) / 3600
+    # A power holds until the next one, not until the next row, which may be of another quantity.
+    given = np.isfinite(power)
+    times, hours = sample.local[given], np.zeros(len(power))
+    seconds = np.diff(times, append=times[-1:]) / np.timedelta64(1, "s")
+    hours[given] = np.clip(seconds, 0, max(sample.step.seconds, _LONGEST_HOLD_S)) / 3600
     return _sum_of_day(power * hours, sample)
 
 

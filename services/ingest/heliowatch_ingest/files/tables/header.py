@@ -13,6 +13,10 @@ from heliowatch_ingest.files.tables.table import Cell, text_of
 from heliowatch_ingest.files.times.spelling import is_time
 
 _MOST_HEADER_ROWS = 7
+# What InfluxDB's annotated CSV writes above the names.
+_ANNOTATIONS = ("#group", "#datatype", "#default")
+# A row of values has a few times at most: a start, an end, and that of a peak.
+_FEWEST_TIMES_ACROSS = 7
 _STATISTIC = re.compile(r"smp|avg|max|min|tot|std|wvc|mean|average|sum|counter|analog|status", re.IGNORECASE)
 DATE_PATTERN = re.compile(
     r"(?i)\b([dtj]{1,2}|m{1,2}|[yja]{2,4})[-./](m{1,2}|[dt]{1,2}|jj)[-./]([dtyja]{1,4})\b"
@@ -49,6 +53,7 @@ class Header:
 
 def find_header(head: list[list[Cell]]) -> Header:
     rows = {index: texts for index, row in enumerate(head) if any(texts := [text_of(cell) for cell in row])}
+    rows = {index: row for index, row in rows.items() if row[0] not in _ANNOTATIONS}
     start = _first_values(rows)
     before = [index for index in rows if index < start]
     names = max(reversed(before[-_MOST_HEADER_ROWS:]), key=lambda index: _naming_score(rows[index]))
@@ -119,6 +124,11 @@ def _first_values(rows: dict[int, list[str]]) -> int:
             runs[tuple(names)] = (named, length + len(run), first)
     if runs:
         return -max(runs.values())[2]
+    if any(len(set(filter(is_time, row))) >= _FEWEST_TIMES_ACROSS for row in rows.values()):
+        raise UserError(
+            "its times run across the columns. Export or arrange it with one row for each time, under a "
+            "header such as Time,Power (W)."
+        )
     if any(map(_holds_values, rows.values())):
         raise UserError("it has no header. Add a first row that names each column, such as Time,Power (W).")
     raise UserError("it holds no row with a time and a value.")

@@ -1,5 +1,6 @@
 """The stretch of time that a row's energy belongs to."""
 
+from collections.abc import Iterable, Iterator
 from datetime import tzinfo
 from typing import Literal, NamedTuple
 
@@ -45,7 +46,37 @@ def usual_step(local: np.ndarray, devices: np.ndarray, whole_months: bool) -> St
     return Step(_DAY_S, "day") if seconds > 0.8 * _DAY_S else Step(seconds)
 
 
-def fixed_intervals(rows: pd.DataFrame, step: Step, stamped_at_end: bool) -> tuple[np.ndarray, np.ndarray]:
+def own_step(local: np.ndarray, devices: np.ndarray, columns: Iterable[np.ndarray], of_rows: Step) -> Step:
+    """The finest step of these columns, which is longer than the rows' where other values lie between."""
+    filled = (np.isfinite(values) for values in columns)
+    steps = (usual_step(local[rows], devices[rows], False) for rows in filled if rows.sum() > 2)
+    finest = min((step for step in steps if step.seconds), default=of_rows)
+    return of_rows if finest.is_coarse or of_rows.is_coarse else max(finest, of_rows)
+
+
+def intervals(
+    rows: pd.DataFrame, filled: dict[str, np.ndarray], step: Step, stamped_at_end: bool, zone: tzinfo | None
+) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """Each name, with the shift from each row's time to the start of its interval, and that one's length [s].
+
+    filled: by name, the rows that hold an energy.
+    """
+    if step.calendar:
+        start, seconds = _calendar_intervals(rows, step, stamped_at_end, zone)
+        yield from ((name, start - rows["ts"].to_numpy(), seconds) for name in filled)
+        return
+    # On the clock's own time, the hour that autumn repeats is no gap.
+    rows = rows.assign(ts=rows["local"])
+    shared = _fixed_intervals(rows, step, stamped_at_end)
+    for name, own in filled.items():
+        start, seconds = (each.copy() for each in shared)
+        # A row of something else does not cut an interval short.
+        if not own.all() and (seconds[own] < step.seconds).any():
+            start[own], seconds[own] = _fixed_intervals(rows[own], step, stamped_at_end)
+        yield name, start - rows["local"].to_numpy(), seconds
+
+
+def _fixed_intervals(rows: pd.DataFrame, step: Step, stamped_at_end: bool) -> tuple[np.ndarray, np.ndarray]:
     """Each row's start and length [s]. A missing row leaves a gap; a change of the step is followed."""
     ts = rows["ts"].to_numpy("datetime64[ms]")
     forward = ts.astype("int64") / (-1000 if stamped_at_end else 1000)
@@ -61,7 +92,7 @@ def fixed_intervals(rows: pd.DataFrame, step: Step, stamped_at_end: bool) -> tup
     return ts - (seconds * 1000 * stamped_at_end).astype("timedelta64[ms]"), seconds
 
 
-def calendar_intervals(
+def _calendar_intervals(
     rows: pd.DataFrame, step: Step, stamped_at_end: bool, zone: tzinfo | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same for totals of a local day, month or year, whose length varies."""
