@@ -57,7 +57,7 @@ def summary(folder: Path, analyses: Sequence[Analysis]) -> str:
 
 
 def _site_summary(analysis: Analysis) -> str:
-    days = [row for row in analysis.daily if row.device is None]
+    days = [row for row in analysis.daily if row.device is None and row.energy_kwh is not None]
     kwh = sum(row.energy_kwh or 0 for row in days)
     span = f"{kwh:,.1f} kWh from {days[0].date} to {days[-1].date}" if days else "no energy readings"
     order = get_args(Severity)

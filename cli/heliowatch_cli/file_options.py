@@ -73,11 +73,21 @@ def open_files(
     mapping: Path | None = None,
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     decimal: Literal["point", "comma"] | None = None,
+    needs_units: bool = True,
 ) -> "list[FileReading]":
     """Work out how to read every file, so that a doubt about the last stops the work before it begins."""
     from heliowatch_ingest.files import ReadOptions, read_file
 
-    options = ReadOptions(chosen_site(plant, site), plant, timezone, device, mapping, date_order, decimal)
+    options = ReadOptions(
+        chosen_site(plant, site),
+        plant,
+        timezone,
+        device,
+        mapping,
+        date_order,
+        decimal,
+        needs_units=needs_units,
+    )
     return [read_file(path, options) for path in paths]
 
 

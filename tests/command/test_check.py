@@ -90,16 +90,39 @@ def test_a_gateways_own_broker_is_tried_too(heliowatch, tmp_path):
     assert "hush" not in result.stdout
 
 
+EVERY_SENSOR = {
+    "inv": {"p_ac", "i_string_1"},
+    "meteo": {"poa_global", "temp_air", "temp_module_1", "relative_humidity", "precipitation"},
+    "dust": {"isc_test", "isc_ref"},
+}
+
+
+def advised(sent, economics="{price_per_kwh: 0.1, wash_cost: 0}", traced=True):
+    text = PLANT.replace("kind: module", "kind: inverter, peak_w: 300") + f"    economics: {economics}\n"
+    return list(unlocks(parse_plant(text).sites[0], EVERY_SENSOR | sent, traced=traced))
+
+
 def test_a_site_with_every_sensor_is_advised_nothing():
-    site = parse_plant(PLANT.replace("kind: module", "kind: inverter, peak_w: 300")).sites[0]
-    sent = {
-        "inv": {"p_ac", "i_string_1"},
-        "meteo": {"poa_global", "temp_air", "temp_module_1", "relative_humidity"},
-        "dust": {"isc_test", "isc_ref"},
-    }
-    assert list(unlocks(site, sent)) == []
-    [advice] = unlocks(site, sent | {"new": {"p_ac"}})
-    assert advice.startswith("peak_w in the plant file for new:")
+    assert advised({}) == []
+
+
+@pytest.mark.parametrize(
+    ("lack", "named"),
+    [
+        ({"sent": {"new": {"p_ac"}}}, "peak_w in the plant file for new:"),
+        ({"sent": {"meteo": EVERY_SENSOR["meteo"] - {"precipitation"}}}, "A rain gauge"),
+        ({"sent": {"inv": {"energy", "i_string_1"}}}, "Power (p_ac), hourly or finer: soiling"),
+        (
+            {"sent": {"panel": {f"temp_module_{n}" for n in (1, 2, 3)}}},
+            "probe_columns in the plant file for panel",
+        ),
+        ({"sent": {}, "economics": "{price_per_kwh: 0.1}"}, "wash_cost under economics"),
+        ({"sent": {}, "traced": False}, "An I-V tracer"),
+    ],
+)
+def test_each_lack_is_named_alone(lack, named):
+    [advice] = advised(**lack)
+    assert advice.startswith(named)
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,19 @@ def test_it_lists_the_devices_of_a_file_under_the_names_that_the_file_gives_them
     assert "# - {id: modem" in (tmp_path / "plant.yaml").read_text()
 
 
+def test_a_unit_that_only_a_nameplate_can_settle_does_not_stop_it(heliowatch, tmp_path):
+    (tmp_path / "east.csv").write_text("Time,Power\n2024-01-10 13:00,812.5\n2024-01-10 13:15,830.5\n")
+    result = heliowatch("init", "east.csv", "--site", "roof", *PLACE)
+    assert "could be W or kW" in " ".join(result.stderr.split())
+    assert [device.id for device in load_plant(tmp_path / "plant.yaml").site("roof").devices] == ["east"]
+    assert heliowatch("convert", "east.csv").returncode == 1
+
+
+def test_a_lost_minus_sign_is_pointed_out(heliowatch):
+    result = heliowatch("init", "--site", "roof", *(each.replace("-71", "71") for each in PLACE))
+    assert "west is negative" in result.stderr
+
+
 def test_the_real_plant_gets_its_inverters_and_weather_station(heliowatch, tmp_path, real_data):
     folder = real_data / "india-plant"
     place = ["--latitude", "14.8", "--longitude", "78.3", "--timezone", "Asia/Kolkata"]

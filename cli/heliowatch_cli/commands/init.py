@@ -1,5 +1,6 @@
 """`heliowatch init`: a first plant file."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -26,8 +27,10 @@ def command(
     decimal: reader.DecimalOption = None,
 ) -> None:
     """Write a commented plant file. It asks for whatever the flags leave out."""
+    from heliowatch.clock import wall_clock
     from heliowatch.plant import Device, Plant
     from heliowatch.settings import DEFAULT_PLANT, Settings
+    from heliowatch_cli.first_steps.advice import doubts
     from heliowatch_cli.first_steps.questions import ask_for_site
     from heliowatch_cli.first_steps.template import plant_text
 
@@ -47,10 +50,14 @@ def command(
             mapping=mapping,
             date_order=date_order,
             decimal=decimal,
+            # The nameplates that settle a unit go in the file that is yet to be written.
+            needs_units=False,
         )
         devices, unknown = devices_in(opened, place.id)
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("x", encoding="utf-8") as file:
         file.write(plant_text(place, devices, unknown))
+    for doubt in doubts(place, wall_clock()):
+        print(f"DOUBT: {doubt}", file=sys.stderr)
     listed = f" with {len(devices)} device{'s' * (len(devices) > 1)}" if devices else ""
     print(f"Wrote {path}{listed}. Add any peak_w that you know, then run `heliowatch check`.")

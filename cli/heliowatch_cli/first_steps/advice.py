@@ -11,6 +11,9 @@ from heliowatch.plant import Site
 # Western China, the widest real gap between clock and sun, is 3 h. A lost minus sign gives far more.
 WIDEST_CLOCK_GAP = timedelta(hours=3.5)
 MOST_NAMED = 5
+# A hot spot is a probe that stands out from two others at least.
+FEWEST_OF_A_GRID = 3
+_PRICES = ("price_per_kwh", "wash_cost")
 _PRODUCING = ("inverter", "string_box", "module")
 
 Sent = Mapping[str, Set[str]]
@@ -33,7 +36,8 @@ def doubts(site: Site, now: datetime) -> Iterator[str]:
                 yield f'{device.id}: "{field}" will be stored but not analysed. Did you mean "{meant}"?'
 
 
-def unlocks(site: Site, sent: Sent) -> Iterator[str]:
+def unlocks(site: Site, sent: Sent, *, traced: bool) -> Iterator[str]:
+    """traced: the store has an I-V curve of the site."""
     fields = {field for names in sent.values() for field in names}
     kinds = {device: kind_from_fields(names) for device, names in sent.items()}
     kinds |= {device.id: device.kind for device in site.devices}
@@ -53,9 +57,32 @@ def unlocks(site: Site, sent: Sent) -> Iterator[str]:
         yield "String currents (i_string_<n>): which string is lost or shaded, within the hour."
     if units and max(Counter(kinds[unit] for unit in units).values()) == 1:
         yield "A second inverter or string box: the R-ratio, which compares units under the same sky."
+    if units and not fields & {"p_ac", "p_dc"}:
+        yield "Power (p_ac), hourly or finer: soiling and the cleaning plan, if energy comes only by the day."
     if "soiling_station" not in kinds.values():
-        yield "A soiling station (isc_test, isc_ref): a measured soiling ratio."
+        yield "A soiling station (isc_test, isc_ref): a measured soiling ratio, not an estimate."
+    if units and "precipitation" not in fields:
+        yield "A rain gauge (precipitation): which cleanings were rain, and how much rain it takes."
+    if not traced:
+        yield "An I-V tracer (`heliowatch iv`, or the curve topic): uneven dirt and bypass diodes at work."
+    yield from _keys_that_unlock(site, sent, units)
+
+
+def _keys_that_unlock(site: Site, sent: Sent, units: list[str]) -> Iterator[str]:
+    if missing := [key for key in _PRICES if getattr(site.economics, key) is None]:
+        yield f"{' and '.join(missing)} under economics in the plant file: the cleaning plan, in money."
+    grids = [device for device, fields in sent.items() if sum(map(_is_of_grid, fields)) >= FEWEST_OF_A_GRID]
+    if unshaped := [grid for grid in grids if not getattr(site.device(grid), "probe_columns", None)]:
+        yield f"probe_columns in the plant file for {_named(unshaped)}: hot spots by row and column."
     if unrated := [unit for unit in units if not ((listed := site.device(unit)) and listed.peak_w)]:
-        more = f" and {len(unrated) - MOST_NAMED} more" if len(unrated) > MOST_NAMED else ""
-        named = ", ".join(unrated[:MOST_NAMED]) + more
+        named = _named(unrated)
         yield f"peak_w in the plant file for {named}: performance ratio, and a fair match of unlike sizes."
+
+
+def _is_of_grid(field: str) -> bool:
+    return field.startswith("temp_module_") and is_probe(field)
+
+
+def _named(devices: list[str]) -> str:
+    more = f" and {len(devices) - MOST_NAMED} more" if len(devices) > MOST_NAMED else ""
+    return ", ".join(devices[:MOST_NAMED]) + more

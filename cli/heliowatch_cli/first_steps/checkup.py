@@ -6,6 +6,7 @@ from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 from heliowatch.bus import BrokerAddress, connected
+from heliowatch.curves.trace import TracedCurve
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.plant import Plant, Site
 from heliowatch.reading import Reading
@@ -124,7 +125,8 @@ class Checkup:
                 *store.readings(site_id, limit=RECENT_READINGS, newest_first=True),
             ]:
                 sent[reading.device].update(reading.fields)
-            if advice := list(unlocks(site, sent)):
+            traced = bool(store.documents(site_id, TracedCurve.KIND, limit=1))
+            if advice := list(unlocks(site, sent, traced=traced)):
                 print("  What more would unlock:", *advice, sep="\n  + ")
 
     def _last_sent(self, reading: Reading, site: Site | None) -> str:
