@@ -120,13 +120,13 @@ class Bus:
 
     def _receive(self, backlog: Backlog, link: Link, topic: str, packet: MQTTMessage) -> None:
         if topic == ECHO_TOPIC:
-            backlog.note_echo(packet.payload)
+            backlog.note_echo(bytes(packet.payload))
             if packet.qos:
                 link.acknowledge(packet.mid)
             return
         redelivered = bool(packet.dup)
         waited = backlog.has_waited(topic, windowed=packet.qos > 0, redelivered=redelivered)
-        message = Message(topic, packet.payload, self._clock(), bool(packet.retain), waited)
+        message = Message(topic, bytes(packet.payload), self._clock(), bool(packet.retain), waited)
         self._inbox.add(Delivery(message, link, packet.mid if packet.qos else None), redelivered=redelivered)
         if not self._inbox.has_room.is_set():
             self._may_handle.set()
