@@ -1,5 +1,7 @@
 """A loss that builds up too slowly to be a step: against the best that the unit has kept up."""
 
+import statistics
+
 from heliowatch_analytics.comparison.course import BEST_DAYS, Course
 from heliowatch_analytics.comparison.unit import Unit
 from heliowatch_analytics.detectors.care import Care
@@ -50,7 +52,11 @@ def judge(today: Today, unit: Unit, care: Care, dirt_known: float) -> None:
 def _backdate(episode: Episode, course: Course, loss: float) -> None:
     days = course.days
     clean = [n for n, day in enumerate(days) if day.level >= course.best * (1 - CLEAN * loss)]
-    since = days[clean[-1] if clean else 0 :]
+    first = clean[-1] if clean else 0
+    since = days[first:]
+    # `best` errs on the low side, to be safe from luck. The cost is counted from the level as it really was.
+    before = [day.level for day in days[max(first - 2 * BEST_DAYS, 0) : first + 1]]
+    course.best = max(course.best, statistics.median(before))
     rate = loss / max((days[-1].noon - since[0].noon) / DAY_S, 1)
     episode.cause = "build_up" if rate >= DIRT_PER_DAY else "decline"
     episode.start = min(since[0].noon, episode.detected)
