@@ -137,6 +137,13 @@ def test_with_no_station_a_units_ratio_is_estimated_and_goes_into_its_daily_rows
     assert np.sqrt(((rows - truth["inv-1"]) ** 2).mean()) < error
 
 
+def test_a_finding_dates_from_the_last_cleaning_though_the_first_day_read_higher():
+    site, readings, day, *_ = desert(16, weather=None)
+    ratio = (1.004 - 0.004 * day).where(day < 5, 0.999 - 0.004 * (day - 5))
+    (finding,) = analyse(site, readings[["ts", "device"]].assign(soiling_ratio=ratio)).findings
+    assert str(finding.start.astimezone(site.zone).date()) == "2024-04-06"
+
+
 def test_a_unit_with_a_blown_fuse_is_as_dirty_as_its_neighbours():
     fuse = {"type": "blown_fuse", "device": "inv-2", "start": "2024-04-26 10:00"}
     site, readings, *_, truth = desert(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heliowatch.pv.soiling_station import is_uneven, soiling_rate
+from heliowatch.pv.soiling_summary import LEAST_RISE
 from heliowatch_analytics.episode import Subject
 from heliowatch_analytics.indices.stations import Measurement
 from heliowatch_analytics.observed.day import DAY_S
@@ -54,7 +55,8 @@ def watch(today: Today, name: str, measured: Measurement, kwh: float) -> None:
     loss = 1 - daily.ratio
     if loss < CLEAN_SHARE * limit:
         today.cases.close(subject, today.day.start)
-        if episode or not spell.days or day.ratio >= max(earlier.ratio for earlier in spell.days) - 0.002:
+        cleaned = not spell.days or day.ratio >= spell.days[-1].ratio + LEAST_RISE
+        if episode or cleaned or day.ratio >= max(earlier.ratio for earlier in spell.days) - 0.002:
             spell.days = []
         spell.days = [*spell.days, day][-KEPT_DAYS:]
         return
