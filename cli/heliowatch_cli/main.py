@@ -3,14 +3,12 @@
 import importlib
 import importlib.metadata
 import io
-import pkgutil
 import sys
 from typing import Annotated
 
 import typer
 
 from heliowatch.errors import UserError
-from heliowatch_cli import commands
 
 app = typer.Typer(
     help="A streaming monitor for solar plants.",
@@ -19,29 +17,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-# The order of --help, which is that in which a new user meets them. Any other command follows.
-_ORDER = (
-    "demo",
-    "init",
-    "check",
-    "up",
-    "serve",
-    "analyze",
-    "convert",
-    "import",
-    "replay",
-    "export",
-    "plan",
-    "log",
-    "iv",
-    "alerts",
-    "grafana",
-    "simulate",
+# In the order in which a new user meets them.
+_COMMANDS = (
+    *("demo", "init", "check", "up", "serve", "analyze", "convert", "import_", "replay", "export"),
+    *("plan", "log", "iv", "alerts", "grafana", "simulate"),
 )
-
-_modules = {module.name.rstrip("_"): module.name for module in pkgutil.iter_modules(commands.__path__)}
-for name in dict.fromkeys(name for name in (*_ORDER, *_modules) if name in _modules):
-    app.command(name)(importlib.import_module(f"{commands.__name__}.{_modules[name]}").command)
+for name in _COMMANDS:
+    app.command(name.rstrip("_"))(importlib.import_module(f"heliowatch_cli.commands.{name}").command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -120,6 +120,11 @@ def test_of_overlapping_intervals_the_finest_count():
     assert days(readings)["2025-06-01"].energy_kwh == pytest.approx(3)
 
 
+def test_a_missing_interval_is_not_filled_in():
+    readings = frame_of("inv", hours("10:00", "11:00", "13:00", "14:00"), energy=1000.0, interval_s=3600.0)
+    assert days(readings)["2025-06-01"].energy_kwh == pytest.approx(4)
+
+
 def rows_of(analysis, day):
     return {(row.device, row.string): row for row in analysis.daily if row.date.day == day}
 

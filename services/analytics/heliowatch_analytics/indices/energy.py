@@ -31,8 +31,10 @@ class LastCount:
 def day_energy(today: Today, feed: Feed, power: Series | None) -> Energy | None:
     """Meters first, unless another source accounts for clearly more of the day."""
     counters = (_from_counter(today, feed, name) for name in ("energy_today", "energy_total"))
-    sources = [_from_intervals(today, feed), *counters, from_power(today, power) if power else None]
-    found = [source for source in sources if source]
+    found = [source for source in (_from_intervals(today, feed), *counters) if source]
+    # Power that was itself worked out from a meter would only fill that meter's gaps with guesses.
+    if power and (not found or feed.series("p_ac") or feed.dc_power):
+        found.append(from_power(today, power))
     fullest = max((np.nan_to_num(source.coverage) for source in found), default=0)
     return next((source for source in found if np.nan_to_num(source.coverage) >= fullest - 0.02), None)
 
