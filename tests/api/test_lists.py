@@ -180,3 +180,15 @@ def test_pages_of_rejects_hold_each_once_newest_first(api, store):
     assert sorted(one["payload"] for one in found[5:10]) == list("01234")
     assert (found[0]["received"], found[0]["reason"]) == ("2024-06-01T14:01:00+02:00", "not JSON")
     assert items(api, "/rejects", site="north", end="2024-06-01T14:01") == found[5:10]
+
+
+def test_every_filter_that_is_sent_empty_is_as_if_left_out(api, app, store):
+    store.write_readings([reading(0)])
+    store.write_findings([finding()])
+    routes = {path: one["get"] for path, one in app.openapi()["paths"].items() if "get" in one}
+    del routes["/api/v1/findings/stream"]
+    assert "/api/v1/findings" in routes
+    for path, route in routes.items():
+        url = "http://localhost" + path.format(site="north", device="inv-1", id="f1")
+        empty = {one["name"]: "" for one in route.get("parameters", []) if one["in"] == "query"}
+        assert api.get(url, params=empty).text == api.get(url).text, path

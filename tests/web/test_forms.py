@@ -74,6 +74,9 @@ def test_a_test_message_is_sent_and_listed(page, server, store):
     assert "on-call webhook Failing Refused. Never 2" in lines(page.locator("#destinations"))[0]
     page.click("text=Send a test")
     expect(page.locator("#deliveries")).to_contain_text("Test message from Heliowatch")
+    page.set_viewport_size({"width": 340, "height": 700})
+    hidden = page.locator(".table").evaluate_all("all => all.map(one => one.scrollWidth - one.clientWidth)")
+    assert hidden == [0, 0]
 
 
 def test_the_apis_manual_needs_no_internet(page, server):

@@ -9,6 +9,7 @@ import pytest
 from fastapi.testclient import TestClient
 from playwright.sync_api import expect
 
+from heliowatch.events import Event
 from heliowatch.plant_file import load_plant
 from heliowatch.store import open_store
 from heliowatch_analytics.batch import analyse
@@ -48,7 +49,7 @@ def demo(tmp_path_factory):
     store.write_documents(analysis.documents)
     store.write_events(analysis.events)
     app = create_app(plant.model_copy(update={"sites": (site,)}), store, lambda: NOW)
-    yield SimpleNamespace(site=site, analysis=analysis, store=store, app=app, folder=folder)
+    yield SimpleNamespace(site=site, frame=frame, analysis=analysis, store=store, app=app, folder=folder)
     store.close()
 
 
@@ -140,3 +141,16 @@ def test_very_little_data_still_makes_a_report(plant, tmp_path, rows):
     analysis = analyse(plant.sites[1], pd.DataFrame(rows).assign(ts=times, device="roof"))
     write_report(tmp_path / "report.html", [analysis])
     assert "1 Jun 2024 to" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_the_pages_explain_a_fresh_wash_a_late_inspection_and_the_losses(demo):
+    events = [*demo_story.events(NOW), Event(site="demo", kind="wash", at=NOW, logged=NOW)]
+    washed = analyse(demo.site, demo.frame, events=events)
+    write_report(demo.folder / "washed.html", [washed])
+    report = (demo.folder / "washed.html").read_text()
+    assert "before the wash of 22 Jun 2024" in report
+    assert "it needs sunny days before and after" in report
+    assert "the usual loss in glass, wiring and inverter" in report
+    client = TestClient(demo.app)
+    assert "before the wash" not in client.get("/sites/demo/soiling").text
+    assert client.get("/sites/demo/logbook").text.count("days overdue") == 1

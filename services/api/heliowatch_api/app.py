@@ -10,11 +10,13 @@ from heliowatch.clock import Clock, wall_clock
 from heliowatch.plant import Plant
 from heliowatch.store import Store
 from heliowatch_api import problems, routes
+from heliowatch_api.empty_filters import WithoutEmptyFilters
 from heliowatch_api.fleet import Fleet
 from heliowatch_api.routes.imports import Importer
 from heliowatch_api.same_site import refuse_cross_site_changes
 from heliowatch_api.web import device_pages, finding_pages, service_pages, site_pages
 
+_PREFIX = "/api/v1"
 _DESCRIPTION = """\
 What is wrong in a solar plant, where, since when and what it costs.
 
@@ -51,9 +53,10 @@ def create_app(
     app.state.mqtt_port = mqtt_port
     app.state.importer = importer
     problems.answer_errors(app)
+    app.add_middleware(WithoutEmptyFilters, prefix=_PREFIX)
     for pages in (finding_pages, site_pages, device_pages, service_pages):
         app.include_router(pages.router)
     for module in pkgutil.iter_modules(routes.__path__):
         router = importlib.import_module(f"{routes.__name__}.{module.name}").router
-        app.include_router(router, prefix="/api/v1", dependencies=[Depends(refuse_cross_site_changes)])
+        app.include_router(router, prefix=_PREFIX, dependencies=[Depends(refuse_cross_site_changes)])
     return app

@@ -2,12 +2,17 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date, timedelta
 from typing import get_args
 
 from heliowatch.economics import money
 from heliowatch.finding import Finding, Severity
 from heliowatch_api import wording
 from heliowatch_api.site_view import SiteView
+
+# Longer than a spell of weather too dull to show a fault.
+_UNSEEN = timedelta(days=7)
+_NEED_NO_READINGS = ("silent", "maintenance_due")
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,13 +27,41 @@ class Case:
         return self.view.site.economics.currency
 
     @property
+    def remedy(self) -> str:
+        """The kind of work that mends it."""
+        usual = "wash" if self.finding.kind in ("soiling", "cleaning_due") else "repair"
+        return str(self.finding.evidence.get("task") or usual)
+
+    @property
+    def is_unseen(self) -> bool:
+        """Whether it is open only because no reading has told of it lately, as in history that was loaded."""
+        finding = self.finding
+        needs_readings = finding.end is None and finding.kind not in _NEED_NO_READINGS
+        return needs_readings and self.view.now - finding.last_seen > _UNSEEN
+
+    @property
+    def lasted(self) -> str:
+        finding = self.finding
+        end = finding.last_seen if self.is_unseen else finding.end or self.view.now
+        return wording.duration(finding.start, end)
+
+    @property
     def fact(self) -> str:
         return self._parts[0]
 
     @property
     def advice(self) -> str:
         _, advice = self._parts
+        if not advice and self.finding.kind == "cleaning_due" and self.finding.status == "open":
+            return self._advice_to_wash
         return advice[:1].upper() + advice[1:]
+
+    @property
+    def _advice_to_wash(self) -> str:
+        facts = self.finding.evidence
+        if facts.get("loss_at_most_pct") is not None or not facts.get("best_date"):
+            return "Look at the modules. If you wash them, log it."
+        return f"Wash on {wording.day(date.fromisoformat(str(facts['best_date'])))}, and log it."
 
     @property
     def _parts(self) -> tuple[str, str]:

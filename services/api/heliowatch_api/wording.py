@@ -1,8 +1,10 @@
 """Times and amounts as the page says them."""
 
+import re
 from collections.abc import Callable, Mapping
 from datetime import UTC, date, datetime, timedelta
 
+from heliowatch.economics import money
 from heliowatch.fields import spec
 
 _FIELDS = {
@@ -125,11 +127,26 @@ def main_value(fields: Mapping[str, float]) -> str:
     return "" if field is None else field_value(field, fields[field]) + ("" if spec(field) else f" {field}")
 
 
-def fact(name: str, value: str | float) -> tuple[str, str]:
-    """A piece of a finding's evidence, whose name ends in its unit, as a label and a value."""
+def evidence(facts: Mapping[str, object], currency: str) -> list[tuple[str, str]]:
+    """A finding's single facts, as labels and values. Its lists are for plots."""
+    return [
+        _fact(name, value, currency)
+        for name, value in facts.items()
+        if isinstance(value, str | int | float) and name != "currency"
+    ]
+
+
+def _fact(name: str, value: str | float, currency: str) -> tuple[str, str]:
+    """The name of a number ends in its unit."""
     if isinstance(value, bool):
         return title(name), "Yes" if value else "No"
     if isinstance(value, str):
+        if re.fullmatch(r"\d{4}-\d\d-\d\d", value):
+            return title(name), day(date.fromisoformat(value))
         return title(name), _FIELDS.get(value) or (title(value) if value.islower() else value)
+    if name.endswith("_cost"):
+        return title(name), money(value, currency)
+    if 0 < abs(value) < 1 and ("ratio" in name.split("_") or name == "uncertainty"):
+        return title(name), percent(value, 2)
     suffix = next((suffix for suffix in _UNITS_OF_FACTS if name.endswith(f"_{suffix}")), "")
     return title(name.removesuffix(f"_{suffix}")), measure(value, _UNITS_OF_FACTS.get(suffix, ""))

@@ -82,7 +82,7 @@ def cost_by_date(plan: CleaningPlan, currency: str) -> Figure | None:
         "What another date would cost",
         currency or "Money",
         [line("Extra cost", extra), _dots("Best date", chosen, "--green")],
-        note="Of the next wash, over the best date.",
+        note="Over a year, with the later washes planned anew.",
     )
 
 
@@ -94,7 +94,7 @@ def _by_count(plan: CleaningPlan, currency: str) -> Figure | None:
     extra = {str(one.washes): one.cost - best.cost for one in near if one.cost is not None}
     return Figure(
         title="What another number of washes would cost",
-        note="In a year, over the best.",
+        note="Over a year.",
         data=[bars("Extra cost", extra, PEERS), _dots("Best", {str(best.washes): 0}, "--green")],
         layout={
             "xaxis": axis("Washes", type="category"),

@@ -4,6 +4,8 @@
 (() => {
   const HOUR_MS = 3600000;
   const DONE_MS = 5000;
+  // Results are worked out again a moment after work is logged.
+  const FOLLOW_UP_MS = [3000, 10000];
   const done = document.getElementById("done");
 
   function request(form, submitter) {
@@ -81,6 +83,7 @@
       } else {
         form.reset();
         announce(form.dataset.done);
+        for (const delay of FOLLOW_UP_MS) setTimeout(refresh, delay);
         await refresh();
       }
     } catch {

@@ -1,6 +1,5 @@
 """The first page, the list of all findings, and each one's own."""
 
-from collections.abc import Iterable
 from typing import Annotated, Literal, get_args
 
 from fastapi import Query, Request
@@ -8,11 +7,11 @@ from fastapi.responses import HTMLResponse
 
 from heliowatch.events import standing
 from heliowatch.finding import Kind
-from heliowatch.silences import Silences, hushing
 from heliowatch_api.figures.proof import proof
-from heliowatch_api.fleet import Fleet, TheFleet
+from heliowatch_api.fleet import TheFleet
 from heliowatch_api.ranking import Case
 from heliowatch_api.routes.findings import KnownFinding
+from heliowatch_api.web.handling import Handling
 from heliowatch_api.web.overview import overview
 from heliowatch_api.web.page import page_router, render
 
@@ -24,7 +23,7 @@ _ROWS = 200
 @router.get("/")
 def first_page(request: Request, fleet: TheFleet) -> HTMLResponse:
     state = overview(fleet)
-    return render(request, "overview.html", state=state, silences=_silences(fleet, state.open))
+    return render(request, "overview.html", state=state, handling=Handling(fleet, state.open))
 
 
 @router.get("/findings")
@@ -56,7 +55,7 @@ def one_finding(request: Request, fleet: TheFleet, finding: KnownFinding) -> HTM
         view=case.view,
         case=case,
         figures=proof(case.view, finding),
-        silences=_silences(fleet, [case]),
+        handling=Handling(fleet, [case]),
         events=[event for event in standing(fleet.store.events(finding.site)) if event.finding == finding.id],
     )
 
@@ -65,8 +64,3 @@ def one_finding(request: Request, fleet: TheFleet, finding: KnownFinding) -> HTM
 def first_proof(request: Request, fleet: TheFleet, finding: KnownFinding) -> HTMLResponse:
     """A piece of the first page, fetched apart so that the page itself comes at once."""
     return render(request, "parts/proof.html", figures=proof(fleet.view(finding.site), finding))
-
-
-def _silences(fleet: Fleet, cases: Iterable[Case]) -> Silences:
-    events = [event for site in {case.finding.site for case in cases} for event in fleet.store.events(site)]
-    return Silences(fleet.plant, hushing(events))

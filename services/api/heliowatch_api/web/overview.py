@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from heliowatch.deliveries import DestinationState, destination_states
 from heliowatch.indices import Daily
 from heliowatch.reading import Reject
 from heliowatch_api.fleet import Fleet
@@ -38,12 +39,13 @@ class SiteState:
 
 @dataclass(frozen=True, slots=True)
 class Overview:
-    """rejects: the newest of each sort, and their number."""
+    """rejects: the newest of each sort, and their number. failing: where alerts do not arrive."""
 
     sites: list[SiteState]
     open: list[Case]
     ended: list[Case]
     rejects: list[tuple[Reject, int]]
+    failing: list[DestinationState]
 
     @property
     def totals(self) -> Totals:
@@ -69,7 +71,8 @@ def overview(fleet: Fleet) -> Overview:
         week = view.daily(Days.up_to(view.day_of(last), _WEEK), None)
         sites.append(SiteState(view, heard, week, [case for case in lasting if case.finding.site == site]))
     ended.sort(key=lambda case: case.finding.end or case.finding.last_seen, reverse=True)
-    return Overview(sites, by_cost(lasting), ended[:_RECENT_SHOWN], recent_rejects(fleet))
+    failing = [one for one in destination_states(store) if one.problem or one.is_stale(now)]
+    return Overview(sites, by_cost(lasting), ended[:_RECENT_SHOWN], recent_rejects(fleet), failing)
 
 
 def recent_rejects(fleet: Fleet) -> list[tuple[Reject, int]]:

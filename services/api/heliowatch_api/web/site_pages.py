@@ -7,7 +7,7 @@ from fastapi.responses import HTMLResponse
 
 from heliowatch.curves.trace import TracedCurve
 from heliowatch.events import standing
-from heliowatch.finding import Kind
+from heliowatch.finding import Kind, Status
 from heliowatch.outlook.performance import PerformanceReport
 from heliowatch.outlook.upkeep import UpkeepCalendar
 from heliowatch_api.dirt import dirt
@@ -88,4 +88,17 @@ def logbook_page(request: Request, fleet: TheFleet, view: TheSite) -> HTMLRespon
     events = standing(fleet.store.events(view.site.id))[-_EVENTS_LISTED:]
     calendar = view.current(UpkeepCalendar)
     rounds = calendar.rounds if calendar else []
-    return render(request, "logbook.html", view=view, events=events, rounds=rounds, kinds=get_args(Kind))
+    findings = {
+        finding.id: finding
+        for id in {event.finding for event in events if event.finding}
+        for finding in fleet.store.findings(view.site.id, id=id, statuses=get_args(Status))
+    }
+    return render(
+        request,
+        "logbook.html",
+        view=view,
+        events=events,
+        findings=findings,
+        rounds=rounds,
+        kinds=get_args(Kind),
+    )
