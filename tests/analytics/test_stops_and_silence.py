@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from heliowatch_analytics.batch import analyse
 from tests.analytics.bench import Bench, at, named
 
 
@@ -109,6 +110,22 @@ def test_boxes_that_stay_away_when_their_inverter_is_back_are_no_longer_its_faul
     bench.silence("inv-1", "2 10:00", "2 14:00")
     still_open = [finding for finding in bench.findings() if finding.status == "open"]
     assert named(still_open) == [("silent", "box-1", 0), ("silent", "box-2", 0)]
+
+
+def test_nobody_is_told_of_an_unlisted_device_that_reported_once():
+    bench = Bench(days=3)
+    bench.rows["trial"] = bench.rows["inv-1"][bench.during("inv-1", "1 10:00", "1 11:00")].assign(
+        device="trial"
+    )
+    assert [(finding.device, finding.severity) for finding in bench.findings()] == [("trial", "info")]
+
+
+def test_a_silence_from_another_year_says_which():
+    bench = Bench()
+    (silent,) = analyse(
+        bench.site, bench.readings, at("1 12:00").replace(year=2027), hindsight=False
+    ).findings
+    assert "since Monday 2 June 2025 23:45" in silent.summary
 
 
 def test_a_logger_that_drops_out_every_day_is_allowed_its_habit():

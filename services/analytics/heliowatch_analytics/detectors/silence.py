@@ -23,6 +23,8 @@ MISSED_READINGS = 4
 SURE_S = 7200.0
 """Links drop and come back. Only a silence of this many waking seconds is worth a message."""
 RHYTHM_DAYS = 14
+REGULAR_DAYS = 2
+"""An unlisted device is missed once it has reported on so many days."""
 CROWD = 3
 """So many devices do not fail in the same minutes by chance."""
 
@@ -198,7 +200,12 @@ def _settle(
 
 
 def _describe(today: Today, episode: Episode, members: dict[str, float | None], silent_s: float) -> None:
-    episode.sure = silent_s >= max(
+    # A file that was tried once, or a test message, leaves a device that nobody expects to hear from again.
+    expected = any(
+        today.site.device(name) or len(today.memory.of(Heard, name).pauses) >= REGULAR_DAYS
+        for name in members
+    )
+    episode.sure = expected and silent_s >= max(
         SURE_S, 2 * MISSED_READINGS * min(episode.evidence["usual_interval_s"], 1800)
     )
     episode.last_seen = today.now

@@ -19,6 +19,8 @@ _READINGS = {
     "p_ac": "power",
     "p_dc": "power",
 }
+_GRADUAL = ("station", "build_up", "decline")
+"""These begin on a day, not at a time."""
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
@@ -32,13 +34,7 @@ class Words:
         device, string = episode.subject.device, episode.subject.string
         self.device = self.label(device) if device else "The whole site"
         self.unit = f"String {string} of {self.device}" if string else self.device
-        start = datetime.fromtimestamp(episode.start, site.zone)
-        self.period = f"since {moment(start)}"
-        if episode.end is not None:
-            end = datetime.fromtimestamp(episode.end, site.zone)
-            self.period = (
-                f"from {moment(start)} to {f'{end:%H:%M}' if end.date() == start.date() else moment(end)}"
-            )
+        self.period = _period(site, episode)
 
     def label(self, device: str) -> str:
         listed = self.site.device(device)
@@ -74,5 +70,17 @@ class Words:
         return _READINGS[self.facts["field"]]
 
 
-def moment(time: datetime) -> str:
-    return f"{time:%A} {time.day} {time:%B %H:%M}"
+def _period(site: Site, episode: Episode) -> str:
+    start, last = (
+        datetime.fromtimestamp(time, site.zone) for time in (episode.start, episode.end or episode.last_seen)
+    )
+
+    def said(time: datetime) -> str:
+        year = f" {time.year}" if start.year != last.year else ""
+        clock = "" if episode.cause in _GRADUAL else f" {time:%H:%M}"
+        return f"{time:%A} {time.day} {time:%B}{year}{clock}"
+
+    if episode.end is None:
+        return f"since {said(start)}"
+    same_day = last.date() == start.date() and episode.cause not in _GRADUAL
+    return f"from {said(start)} to {f'{last:%H:%M}' if same_day else said(last)}"
