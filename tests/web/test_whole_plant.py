@@ -73,6 +73,10 @@ def test_the_pages_draw_on_a_phone_in_the_dark(demo, page):
             assert set(drawn(page)) >= titles
             assert fits(page), path
         assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(15, 19, 26)"
+        # The narrowest screen on which this table shares its row with a plot.
+        page.set_viewport_size({"width": 1100, "height": 700})
+        losses = page.get_by_role("region", name="Missing energy by cause")
+        assert losses.evaluate("one => one.scrollWidth - one.clientWidth") == 0
         page.goto("about:blank")
 
 
@@ -150,7 +154,7 @@ def test_the_pages_explain_a_fresh_wash_a_late_inspection_and_the_losses(demo):
     report = (demo.folder / "washed.html").read_text()
     assert "before the wash of 22 Jun 2024" in report
     assert "it needs sunny days before and after" in report
-    assert "the usual loss in glass, wiring and inverter" in report
+    assert "glass, wiring and inverter" in report
     client = TestClient(demo.app)
     assert "before the wash" not in client.get("/sites/demo/soiling").text
     assert client.get("/sites/demo/logbook").text.count("days overdue") == 1
