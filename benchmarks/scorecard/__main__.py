@@ -16,7 +16,7 @@ def main():
     parser.add_argument(
         "--data", type=Path, default=Path("../shared/data"), help="the folder of the real plants"
     )
-    parser.add_argument("--seed", type=int, default=2026, help="seeds under 100 were used for tuning")
+    parser.add_argument("--seed", type=int, default=2027, help="seeds up to 2026 were used for tuning")
     parser.add_argument("--faults", action="store_true", help="list Heliowatch's misses and false findings")
     options = parser.parse_args()
     if unknown := set(options.cases) - set(names):

@@ -60,6 +60,13 @@ def test_an_inverter_that_keeps_tripping_is_one_finding():
     assert "stopped 3 times" in stop.summary
 
 
+def test_an_east_roof_that_is_dark_while_the_others_have_sun_has_not_stopped():
+    bench = Bench(sensor=False)
+    bench.devices[0] |= {"azimuth": 90, "tilt": 40}
+    bench.scale("inv-1", "p_ac", 0, "2 18:30")
+    assert bench.findings() == []
+
+
 def test_a_trip_of_minutes_is_shown_but_nobody_is_told():
     bench = Bench(step="1min")
     bench.scale("inv-1", "p_ac", 0, "2 11:00", "2 11:05")

@@ -24,6 +24,8 @@ NOTHING_UNSENSED = 0.002
 """The same at low sun, or when only the sun's height says that there is light: a storm can leave 1 %."""
 HIGH_SUN = 20.0
 """Above this elevation [degrees] even a dark sky keeps an inverter running."""
+FACING_SUN_W_M2 = 200.0
+"""A plane that would get less under a clear sky has diffuse light alone, which may not keep it running."""
 READINGS = 3
 CERTAIN_S = 2700.0
 """Slow feeds need not wait for three readings once they cover this long."""
@@ -75,7 +77,8 @@ class StopFinder:
         if plane := self._today.plane(output.device):
             # The witnesses may face the sun while this unit has its back to it.
             day = self._today.day
-            irradiance = np.minimum(irradiance, 1.3 * np.interp(times, day.slots, day.clear_sky(plane).total))
+            facing = np.interp(times, day.slots, day.clear_sky(plane).total) >= FACING_SUN_W_M2
+            irradiance = np.where(facing, irradiance, 0.0)
         lit = (irradiance >= self._today.limits.outage_w_m2) & (elevation > LOW_SUN)
         high = min(HIGH_SUN, max(0.75 * self._today.day.sun.elevation.max(), 1.5 * LOW_SUN))
         unsensed = np.isnan(irradiance) & (elevation > high) & (values <= NOTHING_UNSENSED * output.capacity)
