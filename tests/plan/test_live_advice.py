@@ -45,6 +45,7 @@ async def test_the_service_advises_a_wash_and_closes_the_advice_when_it_is_logge
         assert "Wash on" in current(store, site.id, CleaningPlan).summary
         store.write_events([Event(site=site.id, kind="wash", at=NOW, logged=NOW)])
         await eventually(lambda: advice() == [(id, "closed")], "the advice to close")
+        assert store.findings(kind="cleaning_due")[0].end == NOW
         assert current(store, site.id, CleaningPlan).assumptions.loss_pct == 0
     finally:
         service.cancel()

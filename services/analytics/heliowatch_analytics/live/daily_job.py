@@ -101,7 +101,8 @@ def _changed_findings(history: History, found: Hindsight, known: list[Entry], le
             written.append(entry)
         elif was[finding.id].status == "open":
             # Advice that no longer holds was still right when it was given.
-            end = max(finding.last_seen, moment(history.evening(history.last_day)))
+            washed = [wash.at for wash in history.events_on(None, "wash")]
+            end = max(finding.last_seen, moment(history.evening(history.last_day)), *washed)
             written.append(
                 replace(entry, finding=finding.model_copy(update={"status": "closed", "end": end}))
             )
