@@ -12,7 +12,7 @@ from heliowatch.plant import Site
 from heliowatch.pv.arrays import Flags, Floats
 from heliowatch_analytics import severity
 from heliowatch_analytics.comparison import units as unit_building
-from heliowatch_analytics.comparison.unit import Past, Unit
+from heliowatch_analytics.comparison.unit import Unit, sensor_past
 from heliowatch_analytics.detectors import (
     dead_strings,
     dust,
@@ -146,5 +146,5 @@ def _sound_samples(today: Today, weather: Weather, unit: Unit, times: Floats) ->
     ):
         return np.zeros(len(times), dtype=bool)
     doubtful = np.isnan(unit.fair) | (unit.regain > 1.02) | unit.past.shape.shaded
-    doubtful |= today.memory.of(Past, light.sensor.device.id, None, "sensor").shape.shaded
+    doubtful |= sensor_past(today.memory, light.sensor.device.id).shape.shaded
     return np.interp(times, today.day.slots, doubtful) < 0.5

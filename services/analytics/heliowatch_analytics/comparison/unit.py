@@ -13,6 +13,7 @@ from heliowatch.plant import Device
 from heliowatch.pv.arrays import Flags, Floats
 from heliowatch.pv.robust import MAD_TO_SIGMA
 from heliowatch_analytics.episode import Subject
+from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.observed.day import SLOT_S, SLOTS
 
 Quantity = Literal["power", "current", "voltage"]
@@ -144,6 +145,11 @@ class Past:
     def restart(self, basis: Basis | None) -> None:
         self.basis, self.sound, self.last, self.shape, self.traces = basis, [], 1.0, Shape(), []
         self.declining = False
+
+
+def sensor_past(memory: Memory, device: str) -> Past:
+    """That of a device's irradiance sensor, which has shadows as a unit does."""
+    return memory.of(Past, device, None, "sensor")
 
 
 _MIDDLE = ((bisect_left, 0.45), (bisect_right, 0.55))

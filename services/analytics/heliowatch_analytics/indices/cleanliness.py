@@ -5,7 +5,7 @@ import numpy as np
 from heliowatch.plant import Device
 from heliowatch.pv import soiling_index
 from heliowatch.pv.arrays import Floats
-from heliowatch_analytics.comparison.unit import Past, Unit
+from heliowatch_analytics.comparison.unit import Past, Unit, sensor_past
 from heliowatch_analytics.detectors.whole_site import drift_subject
 from heliowatch_analytics.observed.day import SLOT_S
 from heliowatch_analytics.observed.light import Weather
@@ -35,7 +35,7 @@ def columns(today: Today, weather: Weather, device: Device, output: Floats) -> d
     }
     light = weather.light(device)
     if light and drift_subject(light.sensor) not in today.cases.open:
-        blind = today.memory.of(Past, light.sensor.device.id, None, "sensor").shape.shaded
+        blind = sensor_past(today.memory, light.sensor.device.id).shape.shaded
         suns = np.where(blind, np.nan, weather.usable_suns(device, light))
         found["light_index"] = soiling_index.against_light(output, suns)
     return {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from heliowatch.pv.arrays import Floats
-from heliowatch_analytics.comparison.unit import Past
+from heliowatch_analytics.comparison.unit import sensor_past
 from heliowatch_analytics.comparison.units import Group
 from heliowatch_analytics.detectors.whole_site import is_trusted
 from heliowatch_analytics.observed.light import Light, Weather
@@ -31,5 +31,5 @@ def lighting(today: Today, weather: Weather, group: Group) -> Lighting:
     suns = weather.usable_suns(group.device, light)
     if light is None:
         return Lighting(None, suns, trusted=True)
-    shaded = today.memory.of(Past, light.sensor.device.id, None, "sensor").shape.shaded
+    shaded = sensor_past(today.memory, light.sensor.device.id).shape.shaded
     return Lighting(light, np.where(shaded, np.nan, suns), is_trusted(today, light.sensor))

@@ -6,7 +6,7 @@ from heliowatch.pv.arrays import Floats, divide
 from heliowatch.pv.robust import median
 from heliowatch_analytics.comparison.shapes import learn_shapes
 from heliowatch_analytics.comparison.sky import Brightest, read_sky
-from heliowatch_analytics.comparison.unit import Past, Unit, ones
+from heliowatch_analytics.comparison.unit import Past, Unit, ones, sensor_past
 from heliowatch_analytics.detectors import shadows, station, whole_site, wrong_clock
 from heliowatch_analytics.judging.level import judge_alone, judge_level
 from heliowatch_analytics.judging.lighting import Lighting
@@ -31,7 +31,8 @@ def judge_site(today: Today, weather: Weather, tops: list[tuple[Unit, Lighting]]
         units = [unit for unit, _ in members]
         sizes = np.array([[unit.past.size] for unit in units])
         # Not `lit.suns`, which leaves out the sensor's shadow: here is where that is learned.
-        each = {id(own): weather.usable_suns(unit.device, own.light) for unit, own in members if unit.device}
+        groups = {id(own): (unit.device, own.light) for unit, own in members if unit.device}
+        each = {group: weather.usable_suns(device, light) for group, (device, light) in groups.items()}
         suns = np.array([each[id(own)] for _, own in members])
         plant = _plant(today, units, sizes, suns)
         mean_suns = (sizes * suns).sum(axis=0) / sizes.sum()
@@ -100,7 +101,7 @@ def _judge_sensor(today: Today, light: Light, plant: Unit, suns: Floats) -> None
     in_the_open = own_sky.clearness >= UNSHADED_SENSOR
     if in_the_open.any():
         reads = np.where(in_the_open & ~np.isnan(reads), np.fmax(reads, median(reads[in_the_open])), reads)
-    past = today.memory.of(Past, sensor.device.id, None, "sensor")
+    past = sensor_past(today.memory, sensor.device.id)
     learn_shapes(day, [past.shape], reads[None], plant_sky.calm, clear)
     shadows.watch(
         today, Unit(sensor.device, None, "power", past, suns, suns, ones()), plant_sky, "sensor_shadow"
