@@ -3,9 +3,9 @@
 import ipaddress
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
-from pydantic import Field, SecretStr, field_validator
+from pydantic import Field, SecretStr, field_validator, model_validator
 
 from heliowatch.environment import EnvironmentSettings
 from heliowatch.errors import UserError
@@ -45,8 +45,9 @@ class Settings(EnvironmentSettings):
     store_url: str | None = Field(None, repr=False)
     store_secret: SecretStr | None = None
     operator_token: SecretStr | None = None
+    reader_token: SecretStr | None = None
 
-    @field_validator("operator_token")
+    @field_validator("operator_token", "reader_token")
     @classmethod
     def _is_a_token(cls, token: SecretStr | None) -> SecretStr | None:
         if token and not re.fullmatch(rf"[!-~]{{{SHORTEST_TOKEN},}}", token.get_secret_value()):
@@ -55,6 +56,12 @@ class Settings(EnvironmentSettings):
                 "`openssl rand -hex 24` makes one"
             )
         return token
+
+    @model_validator(mode="after")
+    def _tokens_differ(self) -> Self:
+        if self.reader_token and self.reader_token == self.operator_token:
+            raise ValueError("HELIOWATCH_READER_TOKEN must differ from HELIOWATCH_OPERATOR_TOKEN")
+        return self
 
     @property
     def plant_path(self) -> Path | None:
