@@ -46,11 +46,17 @@ class DayResult:
 
 
 def analyse_day(
-    site: Site, day: date, readings: SiteReadings, as_of: float, memory: Memory, events: Sequence[Event] = ()
+    site: Site,
+    day: date,
+    readings: SiteReadings,
+    as_of: float,
+    memory: Memory,
+    events: Sequence[Event] = (),
+    blind: Sequence[tuple[float, float]] = (),
 ) -> DayResult:
     """Takes `memory` from the start of the day to `as_of`. Only that of a whole day can be resumed from."""
     with np.errstate(invalid="ignore", divide="ignore"):
-        return _analyse(Today(site, day, readings, as_of, memory, events))
+        return _analyse(Today(site, day, readings, as_of, memory, events, blind))
 
 
 def _analyse(today: Today) -> DayResult:

@@ -17,6 +17,7 @@ class Today:
     """now: how far the day has been seen. Readings after it do not exist yet.
 
     events: the washes, repairs and inspections from the first up to now, in order of time.
+    blind: the spans in which the pipeline itself was down, in order and apart [Unix seconds].
     """
 
     def __init__(
@@ -27,12 +28,14 @@ class Today:
         as_of: float,
         memory: Memory,
         events: Sequence[Event] = (),
+        blind: Sequence[tuple[float, float]] = (),
     ) -> None:
         self.site = site
         self.limits = site.thresholds
         self.day = Day.of(site, day)
         self.now = min(as_of, self.day.end)
         self.events = [e for e in events if (at := e.at.timestamp()) <= as_of and at < self.day.end]
+        self.blind = blind
         self.memory = memory
         self.cases = memory.of(Casebook)
         self.cases.closed = []
