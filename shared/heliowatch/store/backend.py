@@ -1,9 +1,11 @@
-"""What a database must do to hold the tables. It knows rows, and nothing of readings or findings."""
+"""What a database must do to hold the tables. It knows rows, and has a short cut each way for readings."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
+from heliowatch.store.columns import Columns
+from heliowatch.store.packing import Batch
 from heliowatch.store.tables import Table
 from heliowatch.store.times import EARLIEST, LATEST
 
@@ -22,11 +24,15 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Selection:
-    """The rows from `start` up to `end` that have, for each tag named, one of its values."""
+    """The rows from `start` up to `end` that have, for each tag named, one of its values.
+
+    at_least: a whole-number field, and the least value of it.
+    """
 
     tags: Mapping[str, Sequence[str]] = field(default_factory=dict)
     start: int = EARLIEST
     end: int = LATEST
+    at_least: tuple[str, int] | None = None
 
 
 RowFilter = Callable[[Row], bool]
@@ -40,6 +46,12 @@ class Backend(Protocol):
     def merge(self, table: Table, rows: Sequence[Row]) -> dict[int, str]:
         """Add rows, or their fields to the row that is there. Returns why, by position, any were refused."""
 
+    def put(self, table: Table, rows: Sequence[Row]) -> None:
+        """Merge results in. A refusal is raised, unless the row is past the database's own retention."""
+
+    def merge_readings(self, batch: Batch) -> dict[int, str]:
+        """As `merge`."""
+
     def chart(self, table: Table, rows: Sequence[Row]) -> None:
         """Add rows whose past only a dashboard reads. Where there can be none, they replace that past."""
 
@@ -48,17 +60,27 @@ class Backend(Protocol):
     ) -> None:
         """Put these in the place of the selected rows (or of those among them that pass `only`)."""
 
+    def expire(self, table: Table, site: str, before: int) -> None:
+        """Remove a site's older rows, while others write and read the newer ones."""
+
     def select(
         self, table: Table, selection: Selection, limit: int | None = None, *, newest_first: bool = False
     ) -> list[Row]:
         """The `limit` oldest or newest rows, in any order. Where the limit parts an instant, any of its."""
+
+    def columns(self, selection: Selection) -> dict[str, Columns]:
+        """One site's readings, by stored device name."""
+
+    def dump(self, tables: Sequence[Table]) -> Iterator[tuple[Table, list[Row]]]:
+        """Every row, `rows_at_once` at a time."""
 
     def resample(
         self, table: Table, tags: tuple[str, str], edges: Sequence[int], *, first: bool
     ) -> list[tuple[int, str, float]]:
         """Of one site and device: the start of a step, a numeric field, and its combined (or first) value."""
 
-    def sites(self, table: Table) -> list[str]: ...
+    def sites(self, table: Table) -> list[str]:
+        """Without the empty name."""
 
     def latest(self, table: Table, site: str) -> list[Row]:
         """The newest row of each device."""

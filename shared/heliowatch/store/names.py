@@ -33,4 +33,9 @@ def stored_tag(value: str) -> str:
 
 
 def given_tag(stored: str) -> str:
-    return unquote(stored)
+    return unquote(stored) if "%" in stored else stored
+
+
+@lru_cache(maxsize=4096)
+def is_stored_name(name: str) -> bool:
+    return not _UNSAFE.search(name.replace("%", ""))

@@ -5,10 +5,10 @@ repeat. Ranges include `start` and exclude `end`; a filter left at None means ev
 cannot work just now raises `UnavailableError`. Times are kept to the millisecond, and come back in UTC.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 from heliowatch.documents import Document
 from heliowatch.events import Event
@@ -16,6 +16,8 @@ from heliowatch.finding import Finding, Kind, Status
 from heliowatch.indices import Daily, Loss, Sample
 from heliowatch.reading import Reading, Reject
 from heliowatch.status import NextWash, SiteStatus
+from heliowatch.store.backend import Row
+from heliowatch.store.columns import Columns
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +51,9 @@ class Store(Protocol):
         newest_first: bool = False,
     ) -> list[Reading]:
         """In order of time."""
+
+    def columns(self, site: str, start: datetime, end: datetime) -> dict[str, Columns]:
+        """The readings of each device that has any, but for those of unknown time. Quick in bulk."""
 
     def resampled(
         self,
@@ -87,10 +92,14 @@ class Store(Protocol):
 
     def write_import(self, entry: Import) -> None: ...
 
-    def imports(self) -> list[Import]: ...
+    def imports(self, since: datetime | None = None) -> list[Import]:
+        """In order of `at`."""
 
     def replace_samples(self, site: str, start: datetime, end: datetime, samples: Sequence[Sample]) -> None:
         """Make these the site's only samples in the range. A value that is now None does not linger."""
+
+    def merge_samples(self, samples: Sequence[Sample]) -> None:
+        """Write without reading first. A value that is None leaves the stored one."""
 
     def samples(
         self,
@@ -120,6 +129,9 @@ class Store(Protocol):
 
     def write_daily(self, rows: Sequence[Daily]) -> None:
         """Make each of these the row of its unit and day, and leave all others."""
+
+    def merge_daily(self, rows: Sequence[Daily]) -> None:
+        """Write without reading first. A value that is None leaves the stored one."""
 
     def write_findings(self, findings: Sequence[Finding]) -> None:
         """Keep one row for each id, whichever of its fields have changed."""
@@ -152,7 +164,7 @@ class Store(Protocol):
 
     def write_events(self, events: Sequence[Event]) -> None: ...
 
-    def events(self, site: str | None = None) -> list[Event]:
+    def events(self, site: str | None = None, *, logged_since: datetime | None = None) -> list[Event]:
         """All that were ever logged, in order of `at`. `events.standing` applies the retractions."""
 
     def write_documents(self, documents: Sequence[Document]) -> None:
@@ -170,3 +182,17 @@ class Store(Protocol):
         newest_first: bool = False,
     ) -> list[Document]:
         """In order of time. One without a time comes after all others."""
+
+    def expire(self, site: str, before: datetime) -> None:
+        """Remove the site's earlier readings, samples and rejects. All else stays."""
+
+    def expirable_sites(self) -> list[str]:
+        """Every name that those are kept under. The empty one is for rejects that named no site."""
+
+    def is_empty(self) -> bool: ...
+
+    def dump(self) -> Iterator[tuple[str, list[Row]]]:
+        """Every row that was stored before the call, in small batches, each with its table's name."""
+
+    def load(self, table: str, rows: Iterable[Any]) -> None:
+        """Write a batch of any store's dump. A row may also be a list, as it comes out of JSON."""

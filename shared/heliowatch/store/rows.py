@@ -16,7 +16,7 @@ from heliowatch.indices import Daily, Loss, LossCause, Sample
 from heliowatch.reading import Reading, Reject
 from heliowatch.status import NextWash, SiteStatus
 from heliowatch.store.backend import Row
-from heliowatch.store.names import given_field, given_tag, stored_field, stored_tag
+from heliowatch.store.names import given_field, given_tag, stored_tag
 from heliowatch.store.protocol import Import
 from heliowatch.store.tables import (
     DAILY,
@@ -58,12 +58,6 @@ def _fields(table: Table, record: object, **given: Value | None) -> dict[str, Va
 
 def _named(table: Table, row: Row) -> dict[str, Any]:
     return {name: row.fields.get(name) for name in table.fields}
-
-
-def reading_row(reading: Reading) -> Row:
-    fields: dict[str, Value] = {stored_field(name): float(value) for name, value in reading.fields.items()}
-    fields["time_source"] = reading.time_source
-    return Row(to_time(reading.ts), (stored_tag(reading.site), stored_tag(reading.device)), fields)
 
 
 def to_reading(row: Row) -> Reading:

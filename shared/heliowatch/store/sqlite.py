@@ -1,25 +1,44 @@
-"""The tables in SQLite: a column for the time and for each tag, and the fields as one JSON object."""
+"""The tables in an SQLite file."""
 
 import sqlite3
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from itertools import pairwise
+from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 from pydantic_core import from_json, to_json
 
+from heliowatch.sqlite_file import Format, SqliteFile
+from heliowatch.store import sqlite_statements as sql
 from heliowatch.store.backend import Row, RowFilter, Selection
+from heliowatch.store.columns import Columns, of_known_time
+from heliowatch.store.names import stored_tag
+from heliowatch.store.packing import Batch
 from heliowatch.store.resampling import combination
-from heliowatch.store.sqlite_file import SqliteFile
-from heliowatch.store.tables import TABLES, Table
+from heliowatch.store.tables import FORMAT_VERSION, READING, TABLES, Table
+from heliowatch.store.times import NS_PER_MS
+
+_FORMAT = Format(
+    "store",
+    steps=[""] * FORMAT_VERSION,
+    if_damaged="Put back a copy of it, or name another file.",
+    additions=[statement for table in TABLES for statement in sql.schema(table)],
+    application_id=int.from_bytes(b"HLWT"),
+)
+_ROWS_PER_STATEMENT = (512, 64, 8, 1)
+"""Many, as Python gives up its interpreter lock for each statement; in few sizes, as each is compiled."""
+_ROWS_PER_DELETE = 20_000  # Holds up other writers for a fraction of a second.
 
 
 class SqliteBackend:
     def __init__(self, path: Path) -> None:
-        self._file = SqliteFile(path, [statement for table in TABLES for statement in _schema(table)])
+        self._file = SqliteFile(path, _FORMAT)
 
     def check(self) -> None:
-        with self._file.reading() as connection:
-            connection.execute("SELECT count(*) FROM sqlite_master").fetchall()
+        self._file.check()
 
     def close(self) -> None:
         self._file.close()
@@ -27,11 +46,27 @@ class SqliteBackend:
     def merge(self, table: Table, rows: Sequence[Row]) -> dict[int, str]:
         values = _values(rows)
         with self._file.writing() as connection:
-            connection.executemany(_upsert(table, "json_patch(fields, excluded.fields)"), values)
+            _upsert(connection, table, values, merging=True)
+        return {}
+
+    def put(self, table: Table, rows: Sequence[Row]) -> None:
+        if rows:
+            self.merge(table, rows)
+
+    def merge_readings(self, batch: Batch) -> dict[int, str]:
+        values: list[int | str] = []
+        members = batch.numbers[2:-2].decode().split("},{")
+        for reading, ms, numbers in zip(batch.readings, batch.ms, members, strict=True):
+            fields = f'{{{numbers}{numbers and ","}"time_source":"{reading.time_source}"}}'
+            values += ms * NS_PER_MS, stored_tag(reading.site), stored_tag(reading.device), fields
+        with self._file.writing() as connection:
+            _upsert(connection, READING, values, merging=True)
         return {}
 
     def chart(self, table: Table, rows: Sequence[Row]) -> None:
-        self.replace(table, Selection({"site": [row.tags[0] for row in rows]}), rows)
+        with self._file.writing() as connection:
+            connection.executemany(f"DELETE FROM {table.name} WHERE site = ?", [row.tags[:1] for row in rows])
+            _upsert(connection, table, _values(rows), merging=False)
 
     def replace(
         self, table: Table, selection: Selection, rows: Sequence[Row], only: RowFilter | None = None
@@ -40,25 +75,48 @@ class SqliteBackend:
         same_key = " AND ".join(f"{column} = ?" for column in ("time", *table.tags))
         with self._file.writing() as connection:
             # Writing only what differs spares a memory card the whole day every few seconds.
-            stored = {row.key: row for row in filter(only, _select(connection, table, selection))}
+            stored = {row.key: row for row in filter(only, _rows(_select(connection, table, selection)))}
             gone = [(time, *tags) for time, tags in stored if (time, tags) not in wanted]
             connection.executemany(f"DELETE FROM {table.name} WHERE {same_key}", gone)
             changed = (row for key, row in wanted.items() if stored.get(key) != row)
-            connection.executemany(_upsert(table, "excluded.fields"), _values(changed))
+            _upsert(connection, table, _values(changed), merging=False)
+
+    def expire(self, table: Table, site: str, before: int) -> None:
+        old = f"SELECT {sql.key(table)} FROM {table.name} WHERE site = ? AND time < ? ORDER BY time LIMIT ?"
+        statement, removed = f"DELETE FROM {table.name} WHERE ({sql.key(table)}) IN ({old})", _ROWS_PER_DELETE
+        while removed == _ROWS_PER_DELETE:
+            with self._file.writing() as connection:
+                removed = connection.execute(statement, (site, before, _ROWS_PER_DELETE)).rowcount
 
     def select(
         self, table: Table, selection: Selection, limit: int | None = None, *, newest_first: bool = False
     ) -> list[Row]:
         order = f"ORDER BY time {'DESC' if newest_first else 'ASC'} LIMIT {limit}" if limit else ""
         with self._file.reading() as connection:
-            return _select(connection, table, selection, order)
+            return _rows(_select(connection, table, selection, order))
+
+    def columns(self, selection: Selection) -> dict[str, Columns]:
+        with self._file.reading() as connection:
+            found = _select(connection, READING, selection)
+        by_device = defaultdict(list)
+        for row in found:
+            by_device[row[1][1]].append(row)
+        return {device: _columns(rows) for device, rows in by_device.items()}
+
+    def dump(self, tables: Sequence[Table]) -> Iterator[tuple[Table, list[Row]]]:
+        with self._file.reading() as connection, connection:
+            connection.execute("BEGIN")
+            for table in tables:
+                with closing(connection.execute(f"SELECT {sql.columns(table)} FROM {table.name}")) as cursor:
+                    while found := cursor.fetchmany(table.rows_at_once):
+                        yield table, [Row(one[0], one[1:-1], from_json(one[-1])) for one in found]
 
     def resample(
         self, table: Table, tags: tuple[str, str], edges: Sequence[int], *, first: bool
     ) -> list[tuple[int, str, float]]:
         query = f"""
             SELECT key, avg(value), total(value), max(value) FROM (
-                SELECT fields FROM {table.name} INDEXED BY {_index(table, ("site", "device"))}
+                SELECT fields FROM {table.name} INDEXED BY {sql.index(table, ("site", "device"))}
                 WHERE site = ? AND device = ? AND time >= ? AND time < ?
                 AND instr(fields, '"time_source":"unknown"') = 0 {"ORDER BY time LIMIT 1" * first}
             ), json_each(fields) WHERE type != 'text' GROUP BY key"""
@@ -70,73 +128,48 @@ class SqliteBackend:
             ]
 
     def sites(self, table: Table) -> list[str]:
-        query = f"{_distinct(table, 'site', 'TRUE')} SELECT value FROM seen WHERE value IS NOT NULL"
+        query = f"{sql.distinct(table, 'site', 'TRUE')} SELECT value FROM seen WHERE value != ''"
         with self._file.reading() as connection:
             return [site for (site,) in connection.execute(query)]
 
     def latest(self, table: Table, site: str) -> list[Row]:
         query = f"""
-            {_distinct(table, "device", "site = :site")}
-            SELECT {_columns(table)} FROM seen CROSS JOIN {table.name}
+            {sql.distinct(table, "device", "site = :site")}
+            SELECT {sql.columns(table)} FROM seen CROSS JOIN {table.name}
             WHERE site = :site AND device = seen.value
             AND time = (SELECT max(time) FROM {table.name} WHERE site = :site AND device = seen.value)"""
         with self._file.reading() as connection:
-            return _rows(connection.execute(query, {"site": site}))
+            return _rows(
+                from_json(connection.execute(sql.as_json(table, query), {"site": site}).fetchone()[0])
+            )
 
 
-def _key(table: Table) -> str:
-    # In this order a site's day lies together on disk.
-    return ", ".join(("site", "time", *table.tags[1:]))
+def _select(connection: sqlite3.Connection, table: Table, selection: Selection, order: str = "") -> list[Any]:
+    source, values = sql.selected(table, selection)
+    query = sql.as_json(table, f"SELECT {sql.columns(table)} FROM {source} {order}")
+    found: list[Any] = from_json(connection.execute(query, values).fetchone()[0])
+    return found
 
 
-def _columns(table: Table) -> str:
-    return ", ".join(("time", *table.tags, "fields"))
+def _rows(found: list[Any]) -> list[Row]:
+    return [Row(time, tuple(tags), fields) for time, tags, fields in found]
 
 
-def _index(table: Table, tags: Sequence[str]) -> str:
-    return "_".join((table.name, "by", *tags, "time"))
-
-
-def _schema(table: Table) -> Iterator[str]:
-    tags = "".join(f"{tag} TEXT NOT NULL, " for tag in table.tags)
-    yield (
-        f"CREATE TABLE IF NOT EXISTS {table.name} (time INTEGER NOT NULL, {tags}fields TEXT NOT NULL, "
-        f"PRIMARY KEY ({_key(table)})) WITHOUT ROWID"
-    )
-    for index in table.indexes:
-        columns = ", ".join((*index, "time"))
-        yield f"CREATE INDEX IF NOT EXISTS {_index(table, index)} ON {table.name} ({columns})"
-
-
-def _upsert(table: Table, fields: str) -> str:
-    return (
-        f"INSERT INTO {table.name} ({_columns(table)}) VALUES (?, {'?, ' * len(table.tags)}?) "
-        f"ON CONFLICT ({_key(table)}) DO UPDATE SET fields = {fields}"
+def _columns(found: list[Any]) -> Columns:
+    times, _, fields = zip(*sorted(found, key=itemgetter(0)), strict=True)
+    return of_known_time(
+        times, {name: [one.get(name) for one in fields] for name in set[str]().union(*fields)}
     )
 
 
-def _distinct(table: Table, tag: str, condition: str) -> str:
-    """The values of a tag as `seen`, by one seek for each, where DISTINCT would read every row."""
-    least = f"SELECT min({tag}) FROM {table.name} WHERE {condition}"
-    return (
-        f"WITH RECURSIVE seen(value) AS ({least} UNION ALL "
-        f"SELECT ({least} AND {tag} > seen.value) FROM seen WHERE value IS NOT NULL)"
-    )
+def _values(rows: Iterable[Row]) -> list[int | str]:
+    return [value for time, tags, fields in rows for value in (time, *tags, to_json(fields).decode())]
 
 
-def _select(connection: sqlite3.Connection, table: Table, selection: Selection, order: str = "") -> list[Row]:
-    # Without statistics the planner would rather scan a whole site than use the index that was made for this.
-    index = next((tags for tags in table.indexes if tags and selection.tags.keys() >= set(tags)), None)
-    hint = f"INDEXED BY {_index(table, index)}" if index else ""
-    tags = "".join(f" AND {tag} IN ({', '.join('?' * len(among))})" for tag, among in selection.tags.items())
-    query = f"SELECT {_columns(table)} FROM {table.name} {hint} WHERE time >= ? AND time < ?{tags} {order}"
-    values = [value for among in selection.tags.values() for value in among]
-    return _rows(connection.execute(query, (selection.start, selection.end, *values)))
-
-
-def _rows(cursor: sqlite3.Cursor) -> list[Row]:
-    return [Row(found[0], found[1:-1], from_json(found[-1])) for found in cursor.fetchall()]
-
-
-def _values(rows: Iterable[Row]) -> list[tuple[int | str, ...]]:
-    return [(time, *tags, to_json(fields).decode()) for time, tags, fields in rows]
+def _upsert(connection: sqlite3.Connection, table: Table, values: list[int | str], *, merging: bool) -> None:
+    """values: the columns of one row after another."""
+    width, done = len(table.tags) + 2, 0
+    for count in _ROWS_PER_STATEMENT:
+        while len(values) - done >= count * width:
+            connection.execute(sql.upsert(table, count, merging=merging), values[done : done + count * width])
+            done += count * width

@@ -1,12 +1,11 @@
 """The `Store` on any backend: what each call means, said once."""
 
-import math
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, date, datetime
 from itertools import islice
 from operator import itemgetter
-from typing import Literal
+from typing import Any, Literal
 
 from heliowatch.documents import Document
 from heliowatch.errors import UserError
@@ -16,13 +15,17 @@ from heliowatch.indices import Daily, Loss, Sample
 from heliowatch.reading import Reading, Reject
 from heliowatch.status import NextWash, SiteStatus
 from heliowatch.store import rows as convert
+from heliowatch.store import transfer
 from heliowatch.store.backend import Backend, Row, RowFilter, Selection
-from heliowatch.store.names import stored_tag
+from heliowatch.store.columns import Columns
+from heliowatch.store.names import given_tag, stored_tag
+from heliowatch.store.packing import pack
 from heliowatch.store.protocol import Import
 from heliowatch.store.tables import (
     DAILY,
     DOCUMENT,
     EVENT,
+    EXPIRING,
     FINDING,
     IMPORT,
     LOSS,
@@ -31,6 +34,7 @@ from heliowatch.store.tables import (
     REJECT,
     SAMPLE,
     STATUS,
+    TABLES,
     Table,
 )
 from heliowatch.store.times import DAY_NS, EARLIEST, FOREVER, LATEST, NS_PER_MS, bound, clamp, to_time
@@ -49,18 +53,9 @@ class TableStore:
         self._backend.close()
 
     def write_readings(self, readings: Sequence[Reading]) -> list[tuple[Reading, str]]:
-        refused, sent, rows = [], [], []
-        for reading in readings:
-            row = convert.reading_row(reading)
-            if not all(map(math.isfinite, reading.fields.values())):
-                refused.append((reading, "a value is not a finite number"))
-            elif not EARLIEST <= row.time < FOREVER:
-                refused.append((reading, f"the year {reading.ts.year} cannot be stored"))
-            else:
-                sent.append(reading)
-                rows.append(row)
-        reasons = self._backend.merge(READING, rows) if rows else {}
-        return refused + [(sent[position], reason) for position, reason in reasons.items()]
+        batch, refused = pack(readings)
+        reasons = self._backend.merge_readings(batch) if batch.readings else {}
+        return refused + [(batch.readings[position], reason) for position, reason in reasons.items()]
 
     def readings(
         self,
@@ -75,6 +70,10 @@ class TableStore:
         selection = _selection(start, end, site=site, device=device)
         rows = self._scan(READING, selection, limit, newest_first=newest_first)
         return list(map(convert.to_reading, islice(rows, limit)))
+
+    def columns(self, site: str, start: datetime, end: datetime) -> dict[str, Columns]:
+        found = self._backend.columns(_selection(start, end, site=site))
+        return {given_tag(device): found[device] for device in sorted(found) if found[device].times}
 
     def resampled(
         self,
@@ -119,12 +118,15 @@ class TableStore:
     def write_import(self, entry: Import) -> None:
         self._backend.replace(IMPORT, _selection(id=entry.id), [convert.import_row(entry)])
 
-    def imports(self) -> list[Import]:
-        return list(map(convert.to_import, self._scan(IMPORT, Selection())))
+    def imports(self, since: datetime | None = None) -> list[Import]:
+        return list(map(convert.to_import, self._scan(IMPORT, _selection(since))))
 
     def replace_samples(self, site: str, start: datetime, end: datetime, samples: Sequence[Sample]) -> None:
         rows = list(map(convert.sample_row, samples))
         self._backend.replace(SAMPLE, _selection(start, end, site=site), rows)
+
+    def merge_samples(self, samples: Sequence[Sample]) -> None:
+        self._backend.put(SAMPLE, list(map(convert.sample_row, samples)))
 
     def samples(
         self,
@@ -168,6 +170,9 @@ class TableStore:
             times, strings = [time for time, _ in wanted], sorted({tags[-1] for _, tags in wanted})
             selection = Selection({"site": [stored_tag(site)], "string": strings}, min(times), max(times) + 1)
             self._backend.replace(DAILY, selection, list(wanted.values()), _among(wanted))
+
+    def merge_daily(self, rows: Sequence[Daily]) -> None:
+        self._backend.put(DAILY, list(map(convert.daily_row, rows)))
 
     def write_findings(self, findings: Sequence[Finding]) -> None:
         rows = {stored_tag(finding.id): convert.finding_row(finding) for finding in findings}
@@ -231,8 +236,11 @@ class TableStore:
             rows = self._backend.select(EVENT, Selection({"id": retracted}))
             self._write(EVENT, [row._replace(fields={"retracted": 1}) for row in rows])
 
-    def events(self, site: str | None = None) -> list[Event]:
-        events = map(convert.to_event, self._scan(EVENT, _selection(site=site)))
+    def events(self, site: str | None = None, *, logged_since: datetime | None = None) -> list[Event]:
+        selection = _selection(site=site)
+        if logged_since:
+            selection = replace(selection, at_least=("logged_ms", bound(logged_since, 0) // NS_PER_MS))
+        events = map(convert.to_event, self._scan(EVENT, selection))
         return sorted(events, key=lambda event: (event.at, event.logged, event.id))
 
     def write_documents(self, documents: Sequence[Document]) -> None:
@@ -252,6 +260,27 @@ class TableStore:
         selection = _selection(start, end, site=site, kind=kind, device=device)
         rows = self._scan(DOCUMENT, selection, limit, newest_first=newest_first)
         return list(map(convert.to_document, islice(rows, limit)))
+
+    def expire(self, site: str, before: datetime) -> None:
+        for table in EXPIRING:
+            self._backend.expire(table, stored_tag(site), bound(before, EARLIEST))
+
+    def expirable_sites(self) -> list[str]:
+        return sorted({"", *(given_tag(site) for table in EXPIRING for site in self._backend.sites(table))})
+
+    def is_empty(self) -> bool:
+        return not any(self._backend.select(table, Selection(), 1) for table in TABLES)
+
+    def dump(self) -> Iterator[tuple[str, list[Row]]]:
+        return ((table.name, rows) for table, rows in self._backend.dump(TABLES))
+
+    def load(self, table: str, rows: Iterable[Any]) -> None:
+        into = transfer.table_named(table)
+        checked = transfer.checked(into, rows)
+        if into is FINDING:
+            transfer.load_findings(self._backend, checked)
+        else:
+            self._write(into, checked)
 
     def _write(self, table: Table, rows: Sequence[Row]) -> None:
         if any(not EARLIEST <= row.time <= FOREVER for row in rows):

@@ -19,12 +19,14 @@ class Table:
     tags: the first is `site`.
     fields: a row may lack any of them, but not all. A field that is not named here is a float.
     indexes: the other runs of tags that rows are looked up by, besides the site alone.
+    rows_at_once: how many of its rows fit in a few megabytes.
     """
 
     name: str
     tags: tuple[str, ...]
     fields: Mapping[str, type[Value]]
     indexes: tuple[tuple[str, ...], ...] = ()
+    rows_at_once: int = 2000
 
 
 READING = Table("reading", ("site", "device"), {"time_source": str}, indexes=(("site", "device"),))
@@ -34,9 +36,10 @@ REJECT = Table(
     ("site", "device"),
     {"source": str, "reason": str, "payload": str, "field": str},
     indexes=((), ("site", "device")),
+    rows_at_once=200,
 )
 
-IMPORT = Table("import", ("site", "id"), {"start_ms": int, "end_ms": int}, indexes=(("id",),))
+IMPORT = Table("import", ("site", "id"), {"start_ms": int, "end_ms": int}, indexes=((), ("id",)))
 
 SAMPLE = Table(
     "sample",
@@ -106,6 +109,7 @@ DOCUMENT = Table(
     ("site", "kind", "device"),
     {"version": int, "parts": int} | {f"part_{n}": str for n in range(DOCUMENT_PARTS)},
     indexes=(("site", "kind"),),
+    rows_at_once=4,
 )
 
 STATUS = Table(
@@ -123,6 +127,7 @@ NEXT_WASH = Table(
 )
 
 TABLES = (READING, REJECT, IMPORT, SAMPLE, DAILY, FINDING, LOSS, EVENT, DOCUMENT, STATUS, NEXT_WASH)
+EXPIRING = (READING, SAMPLE, REJECT)
 
 
 def refuse_newer_format(version: int, where: str) -> None:

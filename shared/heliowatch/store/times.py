@@ -1,5 +1,6 @@
 """Stored times: nanoseconds since 1970, as InfluxDB has them, of which the milliseconds are kept."""
 
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 
 NS_PER_MS = 1_000_000
@@ -11,6 +12,10 @@ _MILLISECOND = timedelta(milliseconds=1)
 
 def to_ms(moment: datetime) -> int:
     return (moment - _EPOCH) // _MILLISECOND
+
+
+def all_to_ms(moments: Iterable[datetime]) -> list[int]:
+    return [(moment - _EPOCH) // _MILLISECOND for moment in moments]
 
 
 def from_ms(ms: int) -> datetime:

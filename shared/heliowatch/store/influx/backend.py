@@ -4,20 +4,24 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from heliowatch.errors import UnavailableError
 from heliowatch.store.backend import Row, RowFilter, Selection
-from heliowatch.store.influx import influxql
-from heliowatch.store.influx.influxql import identifier
-from heliowatch.store.influx.line_protocol import line
+from heliowatch.store.columns import Columns, of_known_time
+from heliowatch.store.influx import expiry, influxql
+from heliowatch.store.influx.influxql import SERIES_PER_STATEMENT, identifier
+from heliowatch.store.influx.line_protocol import line, reading_lines
 from heliowatch.store.influx.server import NoDatabaseError, Server
 from heliowatch.store.influx.writing import send
+from heliowatch.store.packing import Batch
 from heliowatch.store.resampling import combination, even_runs
-from heliowatch.store.tables import FORMAT_VERSION, Table, refuse_newer_format
+from heliowatch.store.tables import FORMAT_VERSION, READING, Table, refuse_newer_format
 from heliowatch.store.times import DAY_NS, EARLIEST, FOREVER, LATEST
 
 _FORMAT = Table("heliowatch_format", (), {"version": int})
-_SERIES_PER_STATEMENT = 100  # Keeps the condition quick to parse and to match.
+_DEVICES_PER_DUMP = 10
 
 Tags = tuple[str, ...]
 
@@ -38,9 +42,15 @@ class InfluxBackend:
         with self._database(writing=True):
             return send(self._server, [line(table, row) for row in rows])
 
-    def chart(self, table: Table, rows: Sequence[Row]) -> None:
+    def put(self, table: Table, rows: Sequence[Row]) -> None:
         with self._database(writing=True):
             self._put(table, rows)
+
+    chart = put
+
+    def merge_readings(self, batch: Batch) -> dict[int, str]:
+        with self._database(writing=True):
+            return send(self._server, reading_lines(batch), "ms")
 
     def replace(
         self, table: Table, selection: Selection, rows: Sequence[Row], only: RowFilter | None = None
@@ -71,6 +81,10 @@ class InfluxBackend:
                 if any(row != wanted.get(row.key) for row in self._select(table, condition, "GROUP BY *")):
                     raise UnavailableError(f"{self._server.name} kept {table.name} rows that were deleted.")
 
+    def expire(self, table: Table, site: str, before: int) -> None:
+        with self._database(writing=True):
+            expiry.expire(self._server, table, site, before, partial(self._put, table))
+
     def select(
         self, table: Table, selection: Selection, limit: int | None = None, *, newest_first: bool = False
     ) -> list[Row]:
@@ -85,6 +99,44 @@ class InfluxBackend:
                 if len(rows) >= limit:
                     break
             return rows
+
+    def columns(self, selection: Selection) -> dict[str, Columns]:
+        query = f'SELECT *::field FROM {READING.name} WHERE {influxql.where(selection)} GROUP BY "device"'
+        names: list[str] = []
+        rows: dict[str, list[Any]] = defaultdict(list)
+        with self._database():
+            for series in self._server.stream(query):
+                names = series["columns"]
+                rows[series["tags"]["device"]] += series["values"]
+        found = {}
+        for device, values in rows.items():
+            times, *fields = zip(*values, strict=True)
+            found[device] = of_known_time(times, dict(zip(names[1:], fields, strict=True)))
+        return found
+
+    def dump(self, tables: Sequence[Table]) -> Iterator[tuple[Table, list[Row]]]:
+        for table in tables:
+            rows: list[Row] = []
+            with self._database():
+                for part in self._parts(table):
+                    query = f"SELECT * FROM {identifier(table.name)} WHERE {influxql.where(part)} GROUP BY *"
+                    for series in self._server.stream(query, table.rows_at_once):
+                        if len(rows) + len(series["values"]) > table.rows_at_once and rows:
+                            yield table, rows
+                            rows = []
+                        rows += influxql.rows(table, [series])
+            if rows:
+                yield table, rows
+
+    def _parts(self, table: Table) -> Iterator[Selection]:
+        """The server holds a buffer for each field of each series in a query, so a large site is divided."""
+        for site in ("", *self.sites(table)):
+            if ("site", "device") not in table.indexes:
+                yield Selection({"site": [site]})
+                continue
+            devices = ["", *self._tag_values(table, "device", f"WHERE {influxql.having_site(site)}")]
+            for first in range(0, len(devices), _DEVICES_PER_DUMP):
+                yield Selection({"site": [site], "device": devices[first : first + _DEVICES_PER_DUMP]})
 
     def resample(
         self, table: Table, tags: tuple[str, str], edges: Sequence[int], *, first: bool
@@ -108,8 +160,11 @@ class InfluxBackend:
 
     def sites(self, table: Table) -> list[str]:
         with self._database():
-            reply = self._server.query(f'SHOW TAG VALUES FROM {identifier(table.name)} WITH KEY = "site"')
-        return [site for series in reply for _, site in series["values"]]
+            return self._tag_values(table, "site")
+
+    def _tag_values(self, table: Table, tag: str, rest: str = "") -> list[str]:
+        reply = self._server.query(f'SHOW TAG VALUES FROM {identifier(table.name)} WITH KEY = "{tag}" {rest}')
+        return [value for series in reply for _, value in series["values"]]
 
     def latest(self, table: Table, site: str) -> list[Row]:
         with self._database():
@@ -171,8 +226,8 @@ def _conditions(table: Table, spans: dict[Tags, range]) -> Iterator[str]:
     for tags, span in spans.items():
         series_by_span[span].append(tags)
     for span, series in series_by_span.items():
-        for first in range(0, len(series), _SERIES_PER_STATEMENT):
-            some = series[first : first + _SERIES_PER_STATEMENT]
+        for first in range(0, len(series), SERIES_PER_STATEMENT):
+            some = series[first : first + SERIES_PER_STATEMENT]
             yield influxql.where_series(table, some, span.start, span.stop)
 
 

@@ -8,6 +8,8 @@ from heliowatch.store.tables import Table
 
 Series = dict[str, Any]
 
+SERIES_PER_STATEMENT = 100  # Keeps a condition quick to parse and to match.
+
 
 def identifier(name: str) -> str:
     return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
@@ -24,8 +26,16 @@ def _matching(tags: Mapping[str, Sequence[str]]) -> list[str]:
     ]
 
 
+def having_site(site: str) -> str:
+    return _matching({"site": [site]})[0]
+
+
 def where(selection: Selection) -> str:
-    return " AND ".join([f"time >= {selection.start}", f"time < {selection.end}", *_matching(selection.tags)])
+    conditions = [f"time >= {selection.start}", f"time < {selection.end}", *_matching(selection.tags)]
+    if selection.at_least:
+        field, least = selection.at_least
+        conditions.append(f"{identifier(field)} >= {least}")
+    return " AND ".join(conditions)
 
 
 def where_series(table: Table, series: Iterable[tuple[str, ...]], start: int, end: int) -> str:

@@ -1,8 +1,9 @@
 """Talking to InfluxDB 1.x. Version 2 takes the same queries, and builds on this."""
 
 import ssl
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import httpx
 from pydantic_core import from_json
@@ -13,6 +14,8 @@ from heliowatch.store.influx.influxql import Series, identifier
 CONNECT_TIMEOUT_S = 5
 REPLY_TIMEOUT_S = 60  # The server gives up on a write after 10 s; a long query needs more.
 _MESSAGE_CHARS = 300  # InfluxDB repeats every bad line in its error.
+
+Precision = Literal["ms", "ns"]
 
 WHY_NOT_3 = (
     "InfluxDB 3 Core cannot delete a point, nor promise that a rewritten one wins, so late data could not "
@@ -54,6 +57,7 @@ class Server:
             verify=ssl.create_default_context()
             if address.origin.startswith("https:")
             else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT),
+            headers={"Accept-Encoding": "identity"},
             trust_env=False,
         )
 
@@ -75,26 +79,43 @@ class Server:
         # A query opens every shard in its range, so the default of one a week slows it as history grows.
         self.query(f"CREATE DATABASE {identifier(self.address.database)} WITH SHARD DURATION 52w")
 
-    def write(self, lines: bytes) -> Answer:
-        parameters = {"db": self.address.database, "precision": "ns"}
+    def write(self, lines: bytes, precision: Precision) -> Answer:
+        parameters = {"db": self.address.database, "precision": precision}
         return _answer(self._request("POST", "/write", params=parameters, content=lines))
 
     def query(self, statements: str) -> list[Series]:
+        return list(self.stream(statements))
+
+    def stream(self, statements: str, rows_at_once: int = 10_000) -> Iterator[Series]:
+        """A long series comes in several pieces."""
         # Unless it is chunked, a server with `max-row-limit` cuts the reply short and still says 200.
         form = {"db": self.address.database, "q": statements, "epoch": "ns", "chunked": "true"}
-        reply = self._request("POST", "/query", data=form, headers={"Accept-Encoding": "identity"})
-        if reply.status_code != httpx.codes.OK:
-            raise self.failure(_answer(reply))
+        form["chunk_size"] = str(rows_at_once)
+        whole = False
         try:
-            results = [result for chunk in reply.content.splitlines() for result in _results(chunk)]
+            with self._http.stream("POST", "/query", data=form) as reply:
+                if reply.status_code != httpx.codes.OK:
+                    reply.read()
+                    raise self.failure(_answer(reply))
+                for chunk in _lines(reply.iter_bytes()):
+                    for result in self._results(chunk):
+                        whole = not result.get("partial")
+                        yield from result.get("series", ())
+        except httpx.HTTPError as error:
+            raise self.unreachable(error) from error
+        if not whole:
+            raise UnavailableError(f"{self.name} broke off its reply.")
+
+    def _results(self, chunk: bytes) -> list[dict[str, Any]]:
+        try:
+            document = from_json(chunk)
+            results = [document] if "error" in document else list(document["results"])
+            errors = [str(result["error"]) for result in results if "error" in result]
         except (ValueError, KeyError, TypeError) as error:
             raise UnavailableError(f"{self.name} gave an unreadable reply. Is the port right?") from error
-        for result in results:
-            if "error" in result:
-                raise self.failure(Answer(reply.status_code, result["error"]))
-        if not results or results[-1].get("partial"):
-            raise UnavailableError(f"{self.name} broke off its reply.")
-        return [series for result in results for series in result.get("series", ())]
+        if errors:
+            raise self.failure(Answer(httpx.codes.OK, errors[0]))
+        return results
 
     def failure(self, answer: Answer) -> UnavailableError:
         """Whatever is not the data's fault can be mended by an operator, so it is worth another try."""
@@ -127,9 +148,17 @@ class Server:
             raise self.unreachable(error) from error
 
 
-def _results(chunk: bytes) -> list[dict[str, Any]]:
-    document = from_json(chunk)
-    return [document] if "error" in document else list(document["results"])
+def _lines(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    begun: list[bytes] = []
+    for piece in pieces:
+        *ends, rest = piece.split(b"\n")
+        for end in ends:
+            if line := b"".join([*begun, end]):
+                yield line
+            begun = []
+        begun.append(rest)
+    if line := b"".join(begun):
+        yield line
 
 
 def _answer(reply: httpx.Response) -> Answer:

@@ -11,6 +11,7 @@ from heliowatch.store.influx.server import (
     REPLY_TIMEOUT_S,
     Address,
     Answer,
+    Precision,
     Server,
 )
 
@@ -45,9 +46,9 @@ class Server2(Server):
         except urllib3.exceptions.HTTPError as error:
             raise self.unreachable(error) from error
 
-    def write(self, lines: bytes) -> Answer:
+    def write(self, lines: bytes, precision: Precision) -> Answer:
         try:
-            self._writer.write(self.address.database, record=lines, write_precision="ns")
+            self._writer.write(self.address.database, record=lines, write_precision=precision)
         except InfluxDBError as error:
             return _answer(error)
         except urllib3.exceptions.HTTPError as error:

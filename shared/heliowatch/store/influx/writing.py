@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from heliowatch.store.influx.server import Server
+from heliowatch.store.influx.server import Precision, Server
 
 _LINES_PER_REQUEST = 5000  # InfluxData's advice; a larger body is no faster.
 _STORED, _TOO_LARGE, _BAD_DATA = 204, 413, (400, 422)
@@ -12,16 +12,16 @@ _ABOUT_DATA = re.compile("partial write|unable to parse|field type conflict|beyo
 _DROPPED = re.compile(r"dropped=(\d+)\s*$")
 
 
-def send(server: Server, lines: Sequence[str]) -> dict[int, str]:
+def send(server: Server, lines: Sequence[str], precision: Precision = "ns") -> dict[int, str]:
     """Returns why, by position, any were refused for good. A failure that may pass is raised."""
     refused: dict[int, str] = {}
     for first in range(0, len(lines), _LINES_PER_REQUEST):
-        refused |= _send(server, lines[first : first + _LINES_PER_REQUEST], first)
+        refused |= _send(server, lines[first : first + _LINES_PER_REQUEST], precision, first)
     return refused
 
 
-def _send(server: Server, lines: Sequence[str], first: int) -> dict[int, str]:
-    answer = server.write("\n".join(lines).encode())
+def _send(server: Server, lines: Sequence[str], precision: Precision, first: int) -> dict[int, str]:
+    answer = server.write("\n".join(lines).encode(), precision)
     if answer.status == _STORED:
         return {}
     if not (
@@ -35,4 +35,6 @@ def _send(server: Server, lines: Sequence[str], first: int) -> dict[int, str]:
     # The reply does not say which lines, and versions differ on whether the others were stored.
     # Writing those again is harmless.
     half = len(lines) // 2
-    return _send(server, lines[:half], first) | _send(server, lines[half:], first + half)
+    return _send(server, lines[:half], precision, first) | _send(
+        server, lines[half:], precision, first + half
+    )
