@@ -1,7 +1,7 @@
 """`silent`: no readings in daylight, for longer than the device's own rhythm explains.
 
-Silence is timed in waking seconds: those with light enough for an inverter to be on. Devices that fall
-silent together share a link, and make one episode.
+Silence is timed in waking seconds: those with light enough for an inverter to be on, and in which the
+pipeline could have heard it. Devices that fall silent together share a link, and make one episode.
 """
 
 import statistics
@@ -71,13 +71,31 @@ class _WakingClock:
         if producer and (light := weather.light(producer)):
             irradiance = light.series.latest(day.slots - SLOT_S / 2)
             counted = (counted & ~(irradiance < ASLEEP_W_M2)) | ((irradiance > 200) & (day.sun.elevation > 3))
-        skipped_days = 0.0 if state.until is None else (day.start - state.until) / DAY_S
-        self._before = state.seconds + skipped_days * (day.sun.elevation > AWAKE_SUN).sum() * SLOT_S
         self._day, self._counted = day, counted
+        self._before = state.seconds + (0.0 if state.until is None else self._skipped(state.until, today))
+        self._blind = [(start, end) for start, end in today.blind if start < day.end and end > day.start]
         state.seconds, state.until = float(self.at(np.array([day.end]))[0]), day.end
 
     def at(self, times: Floats) -> Floats:
-        return np.asarray(self._before + self._day.seconds_before(times, self._counted))
+        passed = self._day.seconds_before(times, self._counted)
+        seconds = self._before + passed
+        for span in self._blind:
+            first, last = self._day.seconds_before(np.array(span), self._counted)
+            seconds -= np.clip(passed, first, last) - first
+        return np.asarray(seconds)
+
+    def _skipped(self, since: float, today: Today) -> float:
+        """The waking seconds of the days without readings before this one, which are given today's sun."""
+        day = self._day
+        sunny = day.sun.elevation > AWAKE_SUN
+        a_day = float(sunny.sum() * SLOT_S)
+        seconds = (day.start - since) / DAY_S * a_day
+        for start, end in today.blind:
+            if start < day.start and end > since:
+                days, rest = np.divmod(np.clip([start, end], since, day.start) - day.start, DAY_S)
+                first, last = days * a_day + day.seconds_before(day.start + rest, sunny)
+                seconds -= float(last - first)
+        return max(seconds, 0.0)
 
     def when(self, seconds: float) -> float:
         """The first moment of today by which the clock has passed that reading; infinity if none."""
