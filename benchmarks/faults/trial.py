@@ -1,0 +1,147 @@
+"""One pairing of broker and store, under load and through a list of faults."""
+
+import random
+import time
+from dataclasses import dataclass, field
+
+from benchmarks.faults import checks
+from benchmarks.faults.faults import inflict
+from benchmarks.faults.publishers import HttpPublisher, MqttPublisher
+from benchmarks.faults.stack import SERVICES
+from heliowatch.clock import wall_clock
+from heliowatch.errors import UnavailableError
+
+LEAD_S = 0.3
+"""Readings flow for this long before each fault, so that some are on their way when it strikes."""
+POLL_S = 0.1
+
+
+class NoRecoveryError(Exception):
+    pass
+
+
+@dataclass
+class Outcome:
+    """recovery_s: the longest from the end of a fault until every service was ready."""
+
+    complaints: list = field(default_factory=list)
+    findings: list = field(default_factory=list)
+    faults: int = 0
+    acknowledged: int = 0
+    withdrawn: int = 0
+    notifications: int = 0
+    repeats: int = 0
+    recovery_s: float = 0.0
+    peak_mb: dict = field(default_factory=dict)
+
+
+class Pace:
+    """Spreads the readings over the faults, so that the load lasts however long those take."""
+
+    def __init__(self, faults):
+        self._total = sum(LEAD_S + fault.seconds + LEAD_S for fault in faults)
+        self._slot = (0.0, 0.0, 0.0)
+
+    def begin(self, fault):
+        before, length, _ = self._slot
+        self._slot = (before + length, LEAD_S + fault.seconds + LEAD_S, time.monotonic())
+
+    def finish(self):
+        self._total = 0
+
+    def share(self):
+        total, (before, length, began) = self._total, self._slot
+        return min((before + min(time.monotonic() - began, length)) / total, 1) if total else 1
+
+
+class Trial:
+    """patience_s: for each thing that must come about by itself. say: takes a line of progress."""
+
+    def __init__(self, stack, workload, patience_s, say):
+        self._stack, self._workload, self._patience_s, self._say = stack, workload, patience_s, say
+        self._outcome = Outcome()
+
+    def run(self, faults, expected, seed):
+        stack, outcome, pace = self._stack, self._outcome, Pace(faults)
+        publishers = self._publishers(pace.share)
+        try:
+            stack.start(*random.Random(seed).sample(sorted(stack.processes), len(stack.processes)))
+            self._require("the start", stack.unready)
+            for publisher in publishers:
+                publisher.start()
+            for fault in faults:
+                pace.begin(fault)
+                self._suffer(fault)
+            pace.finish()
+            self._require(
+                "the last fault", lambda: [f"{p.site} is refused" for p in publishers if p.is_alive()]
+            )
+            self._require(
+                "the last reading", lambda: checks.readings_are_stored_once(stack.store, publishers)
+            )
+            self._require("the last reading", lambda: self._results(expected))
+            self._count()
+        except NoRecoveryError as error:
+            outcome.complaints += error.args
+        finally:
+            for publisher in publishers:
+                publisher.stop()
+        stack.note_memory()
+        outcome.peak_mb = stack.peak_mb
+        outcome.acknowledged = sum(len(publisher.acknowledged) for publisher in publishers)
+        return outcome
+
+    def _publishers(self, share):
+        readings, relay = self._workload.readings, self._stack.relay
+        ways = [
+            (MqttPublisher, "mqtt-single", "broker", False),
+            (MqttPublisher, "mqtt-arrays", "broker", True),
+            (HttpPublisher, "http", "api", True),
+        ]
+        return [
+            kind(site, readings[site], relay("devices", target), share, arrays=arrays)
+            for kind, site, target, arrays in ways
+        ]
+
+    def _suffer(self, fault):
+        self._say(str(fault))
+        time.sleep(LEAD_S)
+        with inflict(self._stack, fault):
+            time.sleep(fault.seconds)
+        ended = time.monotonic()
+        self._require(str(fault), self._stack.unready)
+        self._outcome.recovery_s = max(self._outcome.recovery_s, time.monotonic() - ended)
+        self._outcome.faults += 1
+
+    def _results(self, expected):
+        stack = self._stack
+        return (
+            checks.findings_are_equal(stack.store, expected)
+            or checks.notifications_have_arrived(stack.store, stack.webhook, wall_clock())
+            or stack.unready(SERVICES)
+        )
+
+    def _count(self):
+        store, webhook, outcome = self._stack.store, self._stack.webhook, self._outcome
+        outcome.findings, outcome.withdrawn = store.findings(), len(store.findings(statuses=["withdrawn"]))
+        outcome.notifications = len(webhook.events)
+        outcome.repeats = len(webhook.calls) - len(webhook.events)
+
+    def _require(self, after, complain):
+        """Wait until there is no complaint. Nobody helps: a process that has ended stays so."""
+        deadline = time.monotonic() + self._patience_s
+        while True:
+            began = time.monotonic()
+            try:
+                complaints = complain()
+            except UnavailableError as error:
+                complaints = [str(error)]
+            if ended := [part for part, process in self._stack.processes.items() if not process.running]:
+                raise NoRecoveryError(*(f"after {after}: {part} ended by itself" for part in ended))
+            if not complaints:
+                return
+            if began > deadline:
+                lines = map(": ".join, complaints.items()) if isinstance(complaints, dict) else complaints
+                raise NoRecoveryError(*(f"{self._patience_s:g} s after {after}: {line}" for line in lines))
+            # The checks must leave the services most of the machine.
+            time.sleep(max(POLL_S, min(2 * (time.monotonic() - began), 5)))
