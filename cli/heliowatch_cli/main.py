@@ -3,6 +3,7 @@
 import importlib
 import importlib.metadata
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -20,7 +21,7 @@ app = typer.Typer(
 # In the order in which a new user meets them.
 _COMMANDS = (
     *("demo", "init", "check", "up", "serve", "analyze", "convert", "import_", "replay", "export"),
-    *("plan", "log", "iv", "alerts", "grafana", "simulate"),
+    *("plan", "log", "iv", "alerts", "grafana", "backup", "restore", "simulate"),
 )
 for name in _COMMANDS:
     app.command(name.rstrip("_"))(importlib.import_module(f"heliowatch_cli.commands.{name}").command)
@@ -42,6 +43,8 @@ def _before_any_command(
 
 
 def main() -> None:
+    # Our matrices are tiny: more threads only spin, and each holds buffers. Child processes inherit this.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal cannot show must not end the command.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -12,6 +12,7 @@ from heliowatch.store.protocol import Store
 
 SHORTEST_DAYS = 60
 """After an upgrade, what is normal for each unit is learned again from the readings that are left."""
+LONGEST_DAYS = 36_500
 
 
 class RetentionSettings(EnvironmentSettings):
@@ -22,9 +23,9 @@ class RetentionSettings(EnvironmentSettings):
     @field_validator("retention_days")
     @classmethod
     def _leaves_enough(cls, days: int | None) -> int | None:
-        if days is not None and days < SHORTEST_DAYS:
+        if days is not None and not SHORTEST_DAYS <= days <= LONGEST_DAYS:
             raise ValueError(
-                f"it must be {SHORTEST_DAYS} or more, as the analysis learns from that many days. "
+                f"it must be from {SHORTEST_DAYS} days, which the analysis learns from, to {LONGEST_DAYS:,}. "
                 "Unset it to keep every reading"
             )
         return days
@@ -62,6 +63,12 @@ def expire(store: Store, site: Site, days: int, analysed_through: date, now: dat
     if sealed:
         store.expire(site.id, datetime.combine(sealed + timedelta(days=1), time(), site.zone).astimezone(UTC))
     return sealed
+
+
+def expire_stray_rejects(store: Store, days: int, now: datetime) -> None:
+    """Those that name no site, or one without readings, are in no site's `expire`."""
+    for name in set(store.expirable_sites()) - set(store.sites()):
+        store.expire(name, now - timedelta(days=days))
 
 
 def _ordinal(site: Site, moment: datetime) -> int:

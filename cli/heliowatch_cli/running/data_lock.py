@@ -8,12 +8,17 @@ from pathlib import Path
 from heliowatch.errors import UserError
 
 RUN_FOLDER = "run"
+UNFINISHED_RESTORE = "unfinished-restore"
 # After `up` is killed, its children take a moment to go, and a service manager restarts it at once.
 PATIENCE_S = 2.0
 
 
-def lock(data: Path, name: str) -> int:
+def lock(data: Path, name: str, *, restoring: bool = False) -> int:
     """Returns the descriptor that holds it. The lock goes with the last process that has that open."""
+    if not restoring and os.path.lexists(data / UNFINISHED_RESTORE):
+        raise UserError(
+            f"A restore into {data} has not finished. Wait for it, or run `heliowatch restore` again."
+        )
     try:
         (data / RUN_FOLDER).mkdir(exist_ok=True)
         descriptor = os.open(data / RUN_FOLDER / f"{name}.lock", os.O_RDWR | os.O_CREAT, 0o644)

@@ -1,0 +1,1 @@
+"""The backup file, and how one is made and restored."""
