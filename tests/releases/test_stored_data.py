@@ -1,0 +1,66 @@
+"""What each release stored opens, whole, in this one. CONTRIBUTING.md says how a release is recorded."""
+
+import importlib.metadata
+import json
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from tests.command.running import Running
+from tests.releases.stored import QUEUED, SITE, answers
+
+HERE = Path(__file__).parent
+FOLDERS = sorted(path.parent.name for path in HERE.glob("*/folder.tar.xz"))
+BACKUPS = sorted(path.parent.name for path in HERE.glob("*/backup.zip"))
+
+# Results are worked out again by each release, which may correct their figures.
+KEPT = {
+    "samples": ("ts", "device", "power_w"),
+    "daily": ("date", "device", "energy_kwh"),
+    "findings": ("id", "kind", "device", "status", "start", "end"),
+    "deliveries": ("id", "destination", "type", "findings"),
+}
+
+
+def wait_for_analysis(up, reading):
+    up.request("POST", f"/api/v1/sites/{SITE}/devices/inv-1/readings", json=reading).raise_for_status()
+    up.process.wait_for(lambda: reading["ts"] in [one["ts"] for one in answers(up)["samples"]], "its sample")
+
+
+def assert_has_all_of(release, up, webhook):
+    recorded = json.loads((HERE / release / "answers.json").read_text(encoding="utf-8"))
+    owed = {delivery["id"] for delivery in recorded["deliveries"]}
+    up.process.wait_for(lambda: owed <= {call.id for call in webhook.calls}, "the outbox to be sent")
+    # The second can be analysed only once this release has been through the whole site.
+    for ts in ("2024-05-01T23:15:00+02:00", "2024-05-01T23:45:00+02:00"):
+        wait_for_analysis(up, {"ts": ts, "p_ac": 0, "p_dc": 0})
+    found = answers(up)
+    for name, items in recorded.items():
+        keys = KEPT.get(name, items[0])
+        now = [{key: item[key] for key in keys} for item in found[name]]
+        assert [item for item in items if {key: item[key] for key in keys} not in now] == [], name
+    assert len(found["findings"]) == len(recorded["findings"])
+    assert webhook.told(recorded["findings"][0]["id"]) == ["finding.closed"]
+
+
+def test_this_release_is_recorded():
+    version = importlib.metadata.version("heliowatch")
+    assert version in FOLDERS
+    assert version in BACKUPS
+
+
+@pytest.mark.parametrize("release", FOLDERS)
+def test_a_data_folder_opens_with_what_waited_at_the_broker_and_in_the_outbox(release, heliowatch, webhook):
+    with tarfile.open(HERE / release / "folder.tar.xz") as archive:
+        archive.extractall(heliowatch.folder, filter="data")
+    up = Running(heliowatch, "up", env=webhook.environment).greeted()
+    assert [reading["battery_v"] for reading in up.stored("late", SITE)] == [QUEUED["battery_v"]]
+    assert_has_all_of(release, up, webhook)
+
+
+@pytest.mark.parametrize("release", BACKUPS)
+def test_a_backup_is_restored_into_the_other_kind_of_store(release, heliowatch, webhook, influxdb_url):
+    store = {"HELIOWATCH_STORE_URL": influxdb_url}
+    assert heliowatch("restore", HERE / release / "backup.zip", env=store).returncode == 0
+    assert_has_all_of(release, Running(heliowatch, "up", env=store | webhook.environment).greeted(), webhook)
