@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from heliowatch.clock import wall_clock
-from heliowatch_ingest.http.submission import MAX_BODY_BYTES, MAX_READINGS
+from heliowatch.limits import MAX_BODY_BYTES, MAX_READINGS_PER_REQUEST
 from heliowatch_ingest.timestamps import parse_time
 from tests.waiting import wait_until
 
@@ -114,7 +114,7 @@ def test_the_reply_stays_short_however_much_is_refused(gateway, site):
         (b"[]", 422, "no reading"),
         (b"[1]", 422, "JSON object"),
         (b"p_ac=1&v_dc=2&v_dc=3", 422, "comes twice"),
-        (b"[" + b"{}," * MAX_READINGS + b"{}]", 413, "at most 20,000"),
+        (b"[" + b"{}," * MAX_READINGS_PER_REQUEST + b"{}]", 413, "at most 20,000"),
     ],
     ids=lambda value: repr(value)[:20],
 )

@@ -8,13 +8,14 @@ from contextlib import asynccontextmanager, closing, contextmanager
 from types import SimpleNamespace
 
 import httpx
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI, Request
 
 from heliowatch.bus import connected
 from heliowatch.errors import UnavailableError
 from heliowatch.plant import Plant
 from heliowatch_api.app import create_app
 from heliowatch_ingest.http import gateway_router, intake
+from heliowatch_ingest.http.senders import Standing
 from tests.gateway.served import served_gateway
 from tests.waiting import eventually, wait_until
 
@@ -64,10 +65,14 @@ def locked(path):
         yield
 
 
+async def trust(request: Request):
+    request.state.standing = Standing(is_trusted=True)
+
+
 @asynccontextmanager
 async def gateway_on(broker, write_rejects):
     async with connected(broker.url) as bus:
-        app = FastAPI()
+        app = FastAPI(dependencies=[Depends(trust)])
         app.include_router(gateway_router(Plant(), bus, SimpleNamespace(write_rejects=write_rejects)))
         async with httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://localhost") as http:
             yield http

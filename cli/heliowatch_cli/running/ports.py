@@ -2,18 +2,45 @@
 
 import errno
 import socket
+from contextlib import closing
 
-from heliowatch.errors import UserError
+from heliowatch.access import Keyring
+from heliowatch.errors import UnavailableError, UserError
+from heliowatch.limits import Limits
+from heliowatch.plant import Plant
 from heliowatch.settings import Settings, is_loopback
+from heliowatch.tls import TlsSettings
 
 
 def require_token_beyond_loopback(settings: Settings) -> None:
-    if not (is_loopback(settings.host) or settings.operator_token):
+    """Also refuses now what the server would only find wrong once it had started."""
+    Limits.load()
+    TlsSettings.load().server_context()
+    if not (is_loopback(settings.host) or _may_have_tokens(settings)):
         raise UserError(
-            f"Will not listen on {settings.host} without HELIOWATCH_OPERATOR_TOKEN: anyone who could reach "
-            "it could read and change the plant's data. Set one (`openssl rand -hex 24` makes it), or leave "
-            "--host at 127.0.0.1 and put a tunnel or reverse proxy in front of the device routes."
+            f"Will not listen on {settings.host} without a token: anyone who could reach it could read and "
+            "change the plant's data. Make one with `heliowatch keys make operator NAME` or set "
+            "HELIOWATCH_OPERATOR_TOKEN, or leave --host at 127.0.0.1 and put a tunnel or reverse proxy in "
+            "front of the device routes."
         )
+
+
+def _may_have_tokens(settings: Settings) -> bool:
+    if settings.operator_token or settings.reader_token:
+        return True
+    with closing(settings.open_store()) as store:
+        keys = Keyring(settings, Plant(), store)
+        try:
+            keys.refresh()
+        except UnavailableError:
+            return True  # Services start in any order. Beyond loopback, nobody gets in without a token.
+        return keys.has_tokens
+
+
+def listen_plain(settings: Settings) -> socket.socket | None:
+    """The port that only takes readings, if one is set."""
+    port = TlsSettings.load().plain_http_port
+    return listen(settings.host, port, "HELIOWATCH_PLAIN_HTTP_PORT") if port else None
 
 
 def listen(host: str, port: int, flag: str, otherwise: str = "") -> socket.socket:

@@ -2,28 +2,36 @@
 
 import asyncio
 import socket
+import ssl
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 
 import uvicorn
-from fastapi import APIRouter, FastAPI
+from fastapi import FastAPI
+from starlette.types import ASGIApp
 
 from heliowatch.bus import BrokerAddress, Bus
 from heliowatch.errors import UserError
+from heliowatch.limits import Limits
 from heliowatch.plant import Plant
 from heliowatch.service import Service
 from heliowatch.settings import Settings
 from heliowatch.store import Store
+from heliowatch.tls import TlsSettings
 from heliowatch_api.app import create_app
 from heliowatch_api.problems import answer_errors
+from heliowatch_cli.running.guards.bodies import LimitedBodies, Room
+from heliowatch_cli.running.guards.connection import MAX_HEAD_BYTES, Connection, allow_enough_files
+from heliowatch_cli.running.guards.gate import Devices, Gate
+from heliowatch_cli.running.guards.headers import GuardedHeaders
 from heliowatch_cli.running.health import health_router
 from heliowatch_cli.running.lifetime import together
-from heliowatch_cli.running.local_only import LocalOnly
-from heliowatch_cli.running.operator_only import OperatorOnly
 from heliowatch_cli.running.status import ANSWER_S, Ask, Status, own_status
 from heliowatch_cli.upload import FileImporter
-from heliowatch_ingest.http import gateway_router
+from heliowatch_ingest.http import DeviceRoutes, gateway_router
+from heliowatch_ingest.http.keys import PromptKeyring
+from heliowatch_ingest.http.throttle import Throttle
 
 LAST_REQUESTS_S = 2  # How long requests may go on after the signal to stop; within the supervisor's grace.
 
@@ -34,7 +42,7 @@ class Gateway:
     def __init__(self, settings: Settings, plant: Plant, store: Store, beside: Service | None = None) -> None:
         self._bus = Bus(settings.bus_url)
         self._beside = [beside] if beside else []
-        self.router = gateway_router(plant, self._bus, store)
+        self.router = gateway_router(plant, self._bus, store, settings=settings)
 
     async def run(self) -> None:
         await together(self._bus.run(), *(service.run() for service in self._beside))
@@ -68,29 +76,71 @@ class StoreCheck:
 async def serve_http(
     name: str,
     service: Service,
-    device_routes: APIRouter | None,
+    device_routes: DeviceRoutes | None,
     *,
     settings: Settings,
     plant: Plant,
     store: Store,
     listener: socket.socket,
     others: Mapping[str, Ask],
+    plain_listener: socket.socket | None = None,
 ) -> None:
-    """Run the service and answer on `listener` until cancelled. others: also reported in its health."""
+    """Run the service and answer on `listener` until cancelled.
+
+    others: also reported in its health. plain_listener: takes readings and nothing else, without TLS.
+    """
     if name == "api":
         mqtt_port = BrokerAddress.parse(settings.bus_url).port
         app = create_app(plant, store, mqtt_port=mqtt_port, importer=FileImporter(plant, store))
     else:
-        app = FastAPI(openapi_url=None, redirect_slashes=False)
-        answer_errors(app)
+        app = _bare_app()
     if device_routes:
-        app.include_router(device_routes)
+        app.include_router(device_routes)  # For the manual, and for the 405 of another method.
+        devices = Devices(_bare_app(device_routes), device_routes)
+        keys, throttle = device_routes.keys, device_routes.throttle
+    else:
+        devices = None
+        keys, throttle = PromptKeyring(settings, plant, store), Throttle(Limits.load().max_requests_per_s)
     app.include_router(health_router({name: partial(own_status, service), **others}))
-    routes, token = device_routes.routes if device_routes else (), settings.operator_token
+
+    allow_enough_files()
+    room, tls = Room(), TlsSettings.load().server_context()
+    gate = Gate(app, devices, settings, keys, throttle, has_pages=name == "api")
+    servers = {listener: _server(gate, room, tls)}
+    if devices and plain_listener:
+        servers[plain_listener] = _server(devices.plain_port, room, None)
+
+    await keys.catch_up()
+    working = asyncio.create_task(together(service.run(), keys.run()))
+    answering = [asyncio.create_task(server.serve([port])) for port, server in servers.items()]
+    try:
+        await asyncio.wait([working, *answering], return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        # The last requests still need the broker, so the service stops after them.
+        for server in servers.values():
+            server.should_exit = True
+        await asyncio.wait(answering)
+        working.cancel()
+        await asyncio.wait([working])
+    for task in (working, *answering):
+        if not task.cancelled():
+            task.result()
+
+
+def _bare_app(routes: DeviceRoutes | None = None) -> FastAPI:
+    app = FastAPI(openapi_url=None, redirect_slashes=False)
+    answer_errors(app)
+    if routes:
+        app.include_router(routes)
+    return app
+
+
+def _server(app: ASGIApp, room: Room, tls: ssl.SSLContext | None) -> "_Server":
     config = uvicorn.Config(
-        OperatorOnly(app, routes, token.get_secret_value()) if token else LocalOnly(app, routes),
-        # h11 keeps the letter case of headers, and the ThingSpeak library looks for "Content-Length".
-        http="h11",
+        GuardedHeaders(LimitedBodies(app, room)),
+        http=Connection,
+        h11_max_incomplete_event_size=MAX_HEAD_BYTES,
+        ssl_context_factory=(lambda *_: tls) if tls else None,
         ws="none",
         lifespan="off",
         proxy_headers=False,
@@ -99,19 +149,7 @@ async def serve_http(
         log_config=None,
         timeout_graceful_shutdown=LAST_REQUESTS_S,
     )
-    server = _Server(config)
-    working, answering = asyncio.create_task(service.run()), asyncio.create_task(server.serve([listener]))
-    try:
-        await asyncio.wait([working, answering], return_when=asyncio.FIRST_COMPLETED)
-    finally:
-        # The last requests still need the broker, so the service stops after them.
-        server.should_exit = True
-        await asyncio.wait([answering])
-        working.cancel()
-        await asyncio.wait([working])
-    for task in (working, answering):
-        if not task.cancelled():
-            task.result()
+    return _Server(config)
 
 
 class _Server(uvicorn.Server):

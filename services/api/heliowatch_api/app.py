@@ -47,6 +47,7 @@ def create_app(
         docs_url=None,
         redoc_url=None,
         responses=problems.DOCUMENTED,
+        form_limits={"max_files": 4, "max_fields": 32},  # Each may hold a megabyte in memory.
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.fleet = Fleet(plant, store, clock)

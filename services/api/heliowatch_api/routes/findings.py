@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Annotated, Any, get_args
 
-from fastapi import APIRouter, Depends, HTTPException, Query
+from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from fastapi.sse import EventSourceResponse
 
 from heliowatch.errors import UnavailableError
@@ -17,6 +17,7 @@ from heliowatch_api.figures.proof import proof
 from heliowatch_api.fleet import Fleet, TheFleet
 from heliowatch_api.paging import Page, Paging
 from heliowatch_api.query_time import TimeRange
+from heliowatch_api.visitor import visitor_of
 
 router = APIRouter(tags=["findings"])
 
@@ -66,10 +67,12 @@ def list_findings(
 
 
 @router.get("/findings/stream", response_class=EventSourceResponse, responses=_STREAM)
-async def stream_findings(fleet: TheFleet, site: str | None = None) -> AsyncIterable[Finding]:
+async def stream_findings(
+    request: Request, fleet: TheFleet, site: str | None = None
+) -> AsyncIterable[Finding]:
     """Server-sent events: the findings that are open or ended in the last day, then each as it changes."""
     told: dict[str, Finding] = {}
-    while True:
+    while visitor_of(request).is_admitted():
         # The stream outlasts an absence of the store, and then catches up.
         with suppress(UnavailableError):
             found = await asyncio.to_thread(_current, fleet, site or None, told)

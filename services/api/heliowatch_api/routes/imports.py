@@ -7,12 +7,11 @@ from typing import Annotated, BinaryIO, Literal
 from fastapi import APIRouter, File, Form, HTTPException, Request, UploadFile
 from pydantic import BaseModel, Field
 
+from heliowatch.limits import MAX_UPLOAD_BYTES
 from heliowatch_api import examples
 from heliowatch_api.problems import bad_parameter
 
 router = APIRouter(tags=["files"])
-
-MAX_FILE_BYTES = 200_000_000  # Years of a large plant, zipped. `heliowatch import` takes any size.
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,9 +64,9 @@ def import_file(
     importer: Importer | None = request.app.state.importer
     if importer is None:
         raise HTTPException(501, "This server was made without a reader of files. Use `heliowatch import`.")
-    if (file.size or 0) > MAX_FILE_BYTES:
+    if (file.size or 0) > MAX_UPLOAD_BYTES:
         raise HTTPException(
-            413, f"file: it is over {MAX_FILE_BYTES // 10**6} MB. Zip it, or use `heliowatch import`."
+            413, f"file: it is over {MAX_UPLOAD_BYTES // 10**6} MB. Zip it, or use `heliowatch import`."
         )
     result = importer(
         Upload(file.filename or "", file.file, site, timezone, device, date_order, decimal, mapping, dry_run)

@@ -27,10 +27,10 @@
     if (form.enctype === "multipart/form-data") {
       const body = new FormData();
       fields.forEach((value, name) => body.append(name, value));
-      return fetch(url, { method, body });
+      return fetch(url, { method, body, headers: FROM_PAGE });
     }
     const body = fields.size ? JSON.stringify(Object.fromEntries(fields)) : undefined;
-    return fetch(url, { method, body, headers: { "Content-Type": "application/json" } });
+    return fetch(url, { method, body, headers: { ...FROM_PAGE, "Content-Type": "application/json" } });
   }
 
   function refuse(output, text) {
@@ -65,7 +65,7 @@
 
   document.addEventListener("submit", async (event) => {
     const form = event.target;
-    if (form.method !== "post") return;
+    if (form.method !== "post" || form.id === "logout") return;
     event.preventDefault();
     if (form.ariaBusy) return;
     const output = form.querySelector("output");
@@ -76,7 +76,7 @@
     try {
       const reply = await request(form, event.submitter);
       if (!reply.ok) {
-        refuse(output, (await reply.json()).detail);
+        refuse(output, reply.status === 401 ? "Your login has ended. Log in again." : (await reply.json()).detail);
         if (isImport) form.querySelector("details").open = true;
       } else if (isImport) {
         showImport(form, output, await reply.json());

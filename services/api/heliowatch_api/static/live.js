@@ -1,6 +1,9 @@
 // Keeps the page up to date in place, so that focus, zoom and what is half typed stay as they are.
 "use strict";
 
+// With it, a request whose login has ended is not met with the browser's own dialog for a password.
+const FROM_PAGE = { "X-Requested-With": "fetch" };
+
 const refresh = (() => {
   const PATIENCE_MS = 30000;
   const FRAGMENT_MS = 60000;
@@ -8,7 +11,9 @@ const refresh = (() => {
   const fetched = new WeakMap();
 
   const get = async (url) => {
-    const reply = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS) });
+    const reply = await fetch(url, { headers: FROM_PAGE, signal: AbortSignal.timeout(PATIENCE_MS) });
+    // The login has ended, and the same address now shows the form.
+    if (reply.status === 401) location.reload();
     // An error page is still news, but not a failure of something in between.
     if (!reply.headers.get("content-type")?.startsWith("text/html")) throw new Error(reply.statusText);
     return [reply.ok, new DOMParser().parseFromString(await reply.text(), "text/html")];

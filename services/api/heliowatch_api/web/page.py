@@ -1,6 +1,6 @@
 """What all pages share: the security policy, errors as pages, and the choice of dates."""
 
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Mapping
 from dataclasses import dataclass
 from datetime import date
 from http import HTTPStatus
@@ -13,9 +13,12 @@ from fastapi.routing import APIRoute
 from starlette.exceptions import HTTPException
 
 from heliowatch.errors import UserError
+from heliowatch.limits import MAX_QUERY_RANGE
+from heliowatch.pipeline import Standstill, pulses, standstill
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.problems import bad_parameter, faults_of
 from heliowatch_api.site_view import Days, SiteView
+from heliowatch_api.visitor import visitor_of
 from heliowatch_api.web.assets import EMPTY_STYLE
 from heliowatch_api.web.templates import templates
 
@@ -31,11 +34,30 @@ _YEARS = range(2000, 2200)
 
 
 def render(request: Request, template: str, status: int = 200, **values: Any) -> HTMLResponse:
-    """The template also gets `request`, `fleet` and `now`, and `view` is None unless it is given."""
+    """The template also gets `request`, `fleet`, `now` and `visitor`; `view` is None unless given."""
     fleet: Fleet = request.app.state.fleet
-    values = {"request": request, "fleet": fleet, "now": fleet.clock(), "view": None, **values}
+    shared = {
+        "request": request,
+        "fleet": fleet,
+        "now": fleet.clock(),
+        "view": None,
+        "visitor": visitor_of(request),
+        # Only whole pages ask. An error's page may be about the store, and is made on the event loop.
+        "standstill": lambda: _standstill(fleet) if status == HTTPStatus.OK else None,
+    }
+    return html_reply(template, status, shared | values)
+
+
+def html_reply(template: str, status: int, values: Mapping[str, Any]) -> HTMLResponse:
     html = templates.get_template(template).render(values)
     return HTMLResponse(html.encode(errors="replace"), status, _HEADERS)
+
+
+def _standstill(fleet: Fleet) -> Standstill | None:
+    try:
+        return standstill(pulses(fleet.store), list(fleet.listed), fleet.clock())
+    except UserError:
+        return None  # A page that needs the store says so itself.
 
 
 class _PageRoute(APIRoute):
@@ -77,6 +99,8 @@ class _Dates:
     def or_latest(self, latest: date, count: int) -> Days:
         first, last = _day("first", self.first), _day("last", self.last)
         last = last or max(latest, first or latest)
+        if first and abs(last - first) > MAX_QUERY_RANGE:
+            raise bad_parameter("first", f"a page shows at most {MAX_QUERY_RANGE.days // 366} years.")
         return Days(*sorted((first, last))) if first else Days.up_to(last, count)
 
 

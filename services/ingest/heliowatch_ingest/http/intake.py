@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from http import HTTPStatus
 
 from fastapi import Request
+from prometheus_client import Counter
 
 from heliowatch.bus import Bus
 from heliowatch.clock import Clock
@@ -15,11 +16,12 @@ from heliowatch.notices import telemetry_topic
 from heliowatch.plant import Device, Plant
 from heliowatch.reading import Reject
 from heliowatch.store.protocol import Store
-from heliowatch_ingest.http.keys import Keyring, without_keys
 from heliowatch_ingest.http.reject_writer import RejectWriter
 from heliowatch_ingest.http.replies import RefusalError
-from heliowatch_ingest.http.submission import Submission, receive
+from heliowatch_ingest.http.senders import Named, Sender, Senders, standing
+from heliowatch_ingest.http.submission import Submission
 from heliowatch_ingest.payload import Origin, Parsed, PayloadReader, write_payloads
+from heliowatch_ingest.redaction import Redactor
 
 PATIENCE_BESIDE_READINGS_S = 2
 """For the rejects of a request whose readings are safe. ThingSpeak's library gives up after 5 s."""
@@ -30,87 +32,94 @@ WRONG_KEY_GAP = timedelta(minutes=1)
 NAMED_REFUSALS = 3
 """In a reply, which a modem must be able to hold. The store has them all."""
 
+_READINGS = Counter("heliowatch_gateway_readings", "Readings that came by HTTP and that the broker took.")
+_REJECTS = Counter("heliowatch_gateway_rejects", "Requests and fields that came by HTTP and were refused.")
+
 
 @dataclass(frozen=True, slots=True)
 class Upload:
-    """device: None where the plant file does not list it."""
+    """device: one that the plant file does not list has nothing but its id."""
 
     submission: Submission
     origin: Origin
-    device: Device | None
+    device: Device
     reader: PayloadReader
 
 
 class Intake:
-    def __init__(self, plant: Plant, bus: Bus, store: Store, clock: Clock) -> None:
-        self.keyring = Keyring(plant)
+    def __init__(
+        self, plant: Plant, bus: Bus, store: Store, clock: Clock, senders: Senders, redactor: Redactor
+    ) -> None:
         self._devices = {(site.id, device.id): device for site in plant.sites for device in site.devices}
         self._bus = bus
         self._clock = clock
+        self._senders = senders
+        self._redactor = redactor
         self._reader = PayloadReader(plant)
         self._rejects = RejectWriter(store)
-        self._last_wrong_key: dict[tuple[str, str], datetime] = {}
+        self._last_wrong_key: dict[Named, datetime] = {}
 
     async def take(
-        self, request: Request, read: Callable[[Upload], Parsed], named: tuple[str, str] | None = None
+        self, request: Request, read: Callable[[Upload], Parsed], named: Named | None = None
     ) -> tuple[Upload, Parsed]:
         """Return once the broker has the readings and the store the rejects.
 
         read: makes sense of the submission, and raises `RefusalError` if it cannot.
         named: the site and device in the URL; without them the key picks the device.
         """
-        submission = await receive(request)
-        site, device_id = await self._sender(request, submission, named)
-        origin = Origin(site, device_id, _source(request), self._clock())
-        upload = Upload(submission, origin, self._devices.get((site, device_id)), self._reader)
-        try:
-            if submission.fault:
-                raise submission.fault
-            parsed = read(upload)
-        except RefusalError as refusal:
-            await self._keep(_safe([origin.reject(str(refusal), submission.body)], upload.device))
-            raise
-        parsed.rejects = _safe(parsed.rejects, upload.device)
-        for payload in write_payloads(parsed.readings):
-            await self._bus.publish(telemetry_topic(site, device_id), payload)
-        if parsed.rejects and parsed.readings:
-            await self._rejects.write(parsed.rejects, PATIENCE_BESIDE_READINGS_S)
-        elif parsed.rejects:
-            await self._keep(parsed.rejects)
+        async with self._senders.hear(request, named) as sender:
+            submission = sender.submission
+            site, device = await self._whose(request, sender, named)
+            origin = Origin(site, device, _source(request), self._clock())
+            entry = self._devices.get((site, device)) or Device.model_construct(id=device, kind="inverter")
+            upload = Upload(submission, origin, entry, self._reader)
+            try:
+                if submission.fault:
+                    raise submission.fault
+                parsed = read(upload)
+            except RefusalError as refusal:
+                await self._keep(self._safe([origin.reject(str(refusal), submission.body)]))
+                raise
+            parsed.rejects = self._safe(parsed.rejects)
+            for payload in write_payloads(parsed.readings):
+                await self._bus.publish(telemetry_topic(site, device), payload)
+            _READINGS.inc(len(parsed.readings))
+            if parsed.rejects and parsed.readings:
+                await self._rejects.write(parsed.rejects, PATIENCE_BESIDE_READINGS_S)
+            elif parsed.rejects:
+                await self._keep(parsed.rejects)
         return upload, parsed
 
-    async def _sender(
-        self, request: Request, submission: Submission, named: tuple[str, str] | None
-    ) -> tuple[str, str]:
-        found = self.keyring.owner(submission.keys)
-        owner = (found[0].id, found[1].id) if found else None
-        if owner and named in (None, owner):
-            return owner
-        listed = self._devices.get(named) if named else None
-        if owner:
+    async def _whose(self, request: Request, sender: Sender, named: Named | None) -> Named:
+        submission, holder = sender.submission, sender.device
+        if holder and named in (None, (holder.site, holder.name)):
+            return holder.site, holder.name
+        if holder:
             refusal = RefusalError(HTTPStatus.FORBIDDEN, "This key belongs to another device.")
-        elif named and not (listed and listed.key) and not needs_key(request):
+        elif named and self._senders.is_open(request, named):
             if all(map(is_id, named)):
                 return named
             refusal = RefusalError(
                 HTTPStatus.UNPROCESSABLE_ENTITY,
                 "The ids of a site and a device are 1 to 64 letters, digits, _ or -.",
             )
-            await self._keep(_safe([self._unfiled(request).reject(str(refusal), submission.body)], None))
+            await self._keep(self._safe([self._unfiled(request).reject(str(refusal), submission.body)]))
             raise refusal
         elif submission.fault and not submission.keys:
             # The key may be in the part of the body that could not be read.
             refusal = submission.fault
+        elif standing(request).role == "reader":
+            refusal = RefusalError(HTTPStatus.FORBIDDEN, "This token may only read. Send the device's key.")
         else:
-            refusal = key_refusal(submission.keys)
-        await self._note_wrong_key(request, refusal, named if listed else None)
+            refusal = self._senders.refusal(submission)
+        is_known = named and (named in self._devices or self._senders.keys.has_key(*named))
+        await self._note_wrong_key(request, refusal, named if is_known else None)
         raise refusal
 
-    async def _note_wrong_key(
-        self, request: Request, refusal: RefusalError, listed: tuple[str, str] | None
-    ) -> None:
+    async def _note_wrong_key(self, request: Request, refusal: RefusalError, known: Named | None) -> None:
         """Without the body, where a key may stand under a name that we do not know."""
-        sender = site, device = listed or ("", "")
+        _REJECTS.inc()
+        sender = site, device = known or ("", "")
         origin = replace(self._unfiled(request), site=site, device=device)
         last = self._last_wrong_key.get(sender)
         if last is None or abs(origin.received - last) >= WRONG_KEY_GAP:
@@ -120,23 +129,16 @@ class Intake:
     def _unfiled(self, request: Request) -> Origin:
         return Origin("", "", _source(request), self._clock())
 
+    def _safe(self, rejects: Sequence[Reject]) -> list[Reject]:
+        if not rejects:
+            return []
+        _REJECTS.inc(len(rejects))
+        return self._redactor.rejects(rejects)
+
     async def _keep(self, rejects: Sequence[Reject]) -> None:
         """A sender that is told of a final refusal drops its copy, so ours must be safe first."""
         if not await self._rejects.write(rejects, PATIENCE_S):
             raise UnavailableError(f"The store cannot keep what was refused: {describe(rejects)[0]}")
-
-
-def needs_key(request: Request) -> bool:
-    """The server marks the requests that it would refuse but for a device's key."""
-    return bool(getattr(request.state, "needs_key", False))
-
-
-def key_refusal(keys: Sequence[str]) -> RefusalError:
-    if keys:
-        return RefusalError(HTTPStatus.UNAUTHORIZED, "No device in the plant file has this key.")
-    return RefusalError(
-        HTTPStatus.UNAUTHORIZED, "Send the device's key, as the header X-API-Key or the parameter key."
-    )
 
 
 def describe(rejects: Sequence[Reject]) -> list[str]:
@@ -152,10 +154,3 @@ def nothing_usable(parsed: Parsed) -> RefusalError:
 def _source(request: Request) -> str:
     """The route's pattern, as the URL itself may hold a key."""
     return f"{request.method} {request.scope['route'].path}"
-
-
-def _safe(rejects: Sequence[Reject], device: Device | None) -> list[Reject]:
-    return [
-        replace(r, reason=without_keys(r.reason, device), payload=without_keys(r.payload, device))
-        for r in rejects
-    ]

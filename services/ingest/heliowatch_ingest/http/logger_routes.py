@@ -9,9 +9,10 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from heliowatch.clock import Clock
-from heliowatch_ingest.http.intake import Intake, Upload, describe, key_refusal, needs_key, nothing_usable
+from heliowatch_ingest.http.intake import Intake, Upload, describe, nothing_usable
 from heliowatch_ingest.http.replies import RefusalError, add_route, json_reply, reply
-from heliowatch_ingest.http.submission import check_count, receive
+from heliowatch_ingest.http.senders import Senders, standing
+from heliowatch_ingest.http.submission import check_count
 from heliowatch_ingest.payload import Parsed
 
 MAX_SHARED_FIELDS = 20
@@ -42,7 +43,7 @@ class Receipt(BaseModel):
     reasons: list[str] = Field([], description="For the first few of those; left out when there are none.")
 
 
-def add_logger_routes(router: APIRouter, intake: Intake, clock: Clock) -> None:
+def add_logger_routes(router: APIRouter, intake: Intake, senders: Senders, clock: Clock) -> None:
     async def accept(request: Request, named: tuple[str, str] | None) -> Response:
         _, parsed = await intake.take(request, _read, named)
         if not parsed.readings:
@@ -67,9 +68,9 @@ def add_logger_routes(router: APIRouter, intake: Intake, clock: Clock) -> None:
         request: Request, format: Annotated[str, Query(description="`unix` or `modem`")] = "unix"
     ) -> Response:
         """As plain text: Unix seconds, or UTC in the form that `AT+CCLK=` takes."""
-        keys = (await receive(request)).keys
-        if needs_key(request) and not intake.keyring.owner(keys):
-            raise key_refusal(keys)
+        async with senders.hear(request) as sender:
+            if not (sender.device or standing(request).role or standing(request).is_trusted):
+                raise senders.refusal(sender.submission)
         now = clock().astimezone(UTC)
         forms = {"unix": str(int(now.timestamp())), "modem": f"{now:%y/%m/%d,%H:%M:%S}+00"}
         if format not in forms:

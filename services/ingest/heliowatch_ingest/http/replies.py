@@ -12,26 +12,23 @@ from heliowatch.errors import UnavailableError
 
 RETRY_AFTER_S = 5
 
-_HEADERS: dict[int, dict[str, str]] = {
-    HTTPStatus.UNAUTHORIZED: {"WWW-Authenticate": "Bearer"},
-    HTTPStatus.SERVICE_UNAVAILABLE: {"Retry-After": str(RETRY_AFTER_S)},
-    # The rest of the body is not read.
-    HTTPStatus.REQUEST_ENTITY_TOO_LARGE: {"Connection": "close"},
-    HTTPStatus.REQUEST_TIMEOUT: {"Connection": "close"},
-}
+_LATER = (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE)
 
 
 class RefusalError(Exception):
     """The message goes to the sender, so it holds no key."""
 
-    def __init__(self, status: HTTPStatus, detail: str) -> None:
+    def __init__(self, status: HTTPStatus, detail: str, retry_after_s: int = RETRY_AFTER_S) -> None:
         super().__init__(detail)
         self.status = status
+        self.headers = {"Retry-After": str(retry_after_s)} if status in _LATER else {}
+        if status == HTTPStatus.UNAUTHORIZED:
+            self.headers["WWW-Authenticate"] = "Bearer"
 
 
 def reply(text: str, media_type: str = "text/plain", status: int = HTTPStatus.OK) -> Response:
     # A mobile operator's proxy must not answer a repeated GET from its cache.
-    response = Response(text, status, {"Cache-Control": "no-store", **_HEADERS.get(status, {})}, media_type)
+    response = Response(text, status, {"Cache-Control": "no-store"}, media_type)
     # Sketches search the reply for "Content-Length:" in exactly that case.
     response.raw_headers = [
         (b"Content-Length" if name == b"content-length" else name, value)
@@ -50,7 +47,17 @@ def json_reply(
 def problem(refusal: RefusalError) -> Response:
     status = refusal.status
     content = {"type": "about:blank", "title": status.phrase, "status": status, "detail": str(refusal)}
-    return json_reply(content, status, "application/problem+json")
+    return _with_headers(json_reply(content, status, "application/problem+json"), refusal)
+
+
+def bare(refusal: RefusalError, text: str) -> Response:
+    """For ThingSpeak's sketches, which read a number."""
+    return _with_headers(reply(text, status=refusal.status), refusal)
+
+
+def _with_headers(response: Response, refusal: RefusalError) -> Response:
+    response.raw_headers += [(name.encode(), value.encode()) for name, value in refusal.headers.items()]
+    return response
 
 
 def add_route(
@@ -80,7 +87,7 @@ def add_route(
 
     for method in methods:
         # Also with a closing slash, for which the framework would send a redirect.
-        for path in (*paths, *(f"{bare}/" for bare in paths)):
+        for path in (*paths, *(f"{one}/" for one in paths)):
             router.add_api_route(
                 path,
                 endpoint,

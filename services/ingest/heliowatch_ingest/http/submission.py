@@ -1,6 +1,5 @@
 """Takes a request apart into its keys and its data, going by what the body is and not by its label."""
 
-import asyncio
 import codecs
 from dataclasses import dataclass, field
 from http import HTTPStatus
@@ -8,19 +7,17 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 from fastapi import Request
+from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from heliowatch.limits import MAX_READINGS_PER_REQUEST
 from heliowatch_ingest.http.keys import KEY_NAMES, keys_in_headers, keys_in_text
 from heliowatch_ingest.http.replies import RefusalError
 from heliowatch_ingest.lenient_json import parse_json
 from heliowatch_ingest.origin import MAX_KEPT_CHARACTERS
 
-MAX_BODY_BYTES = 4_000_000
-"""ThingSpeak's largest bulk update, 14,400 rows of eight fields, fits."""
-MAX_READINGS = 20_000
-"""In one request: two weeks of one a minute, and little enough to read without stalling other senders."""
-BODY_SILENCE_S = 120
-"""A GPRS link that has died mid-body never closes its connection."""
+MAX_FORM_VALUES = 400_000
+"""In one body: ten bytes each at its largest. Each costs a hundred in memory, however short it is."""
 
 
 @dataclass(slots=True)
@@ -37,46 +34,48 @@ class Submission:
     fault: RefusalError | None = None
 
 
-async def receive(request: Request) -> Submission:
+def read_head(request: Request) -> Submission:
     submission = Submission(keys_in_headers(request.headers))
     _take_pairs(submission, request.scope["query_string"])
-    body = bytearray()
-    try:
-        await _read_body(request, body)
-        _take_body(submission, bytes(body).removeprefix(codecs.BOM_UTF8).strip(b"\0\r\n\t "))
-    except RefusalError as fault:
-        submission.fault = fault
-        submission.keys += keys_in_text(body[:MAX_KEPT_CHARACTERS].decode(errors="replace"))
-    submission.body = bytes(body)
     return submission
 
 
+async def read_body(request: Request, submission: Submission) -> None:
+    """After a failure, the submission has what came before it, as far as a reject keeps that."""
+    body = bytearray()
+    try:
+        async for chunk in request.stream():
+            body += chunk
+    except ClientDisconnect:
+        submission.fault = RefusalError(
+            HTTPStatus.REQUEST_TIMEOUT, "The body was cut off before its Content-Length."
+        )
+    except HTTPException as error:
+        submission.fault = RefusalError(HTTPStatus(error.status_code), error.detail)
+        if error.status_code == HTTPStatus.TOO_MANY_REQUESTS:
+            raise submission.fault from None
+    submission.body = bytes(body[: MAX_KEPT_CHARACTERS + 1] if submission.fault else body)
+
+
+def take_body(submission: Submission) -> list[str]:
+    """Returns the keys that it holds."""
+    before = len(submission.keys)
+    if not submission.fault:
+        try:
+            _take_body(submission, submission.body.removeprefix(codecs.BOM_UTF8).strip(b"\0\r\n\t "))
+        except RefusalError as fault:
+            submission.fault = fault
+    if submission.fault:
+        submission.keys += keys_in_text(submission.body[:MAX_KEPT_CHARACTERS].decode(errors="replace"))
+    return submission.keys[before:]
+
+
 def check_count(readings: int) -> None:
-    if readings > MAX_READINGS:
+    if readings > MAX_READINGS_PER_REQUEST:
         raise RefusalError(
             HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
-            f"It holds {readings:,} readings; send at most {MAX_READINGS:,} at a time.",
+            f"It holds {readings:,} readings; send at most {MAX_READINGS_PER_REQUEST:,} at a time.",
         )
-
-
-async def _read_body(request: Request, body: bytearray) -> None:
-    """Into `body`, so that the caller has what came before a failure."""
-    too_large = RefusalError(
-        HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"The body is over {MAX_BODY_BYTES:,} bytes; send it in parts."
-    )
-    if int(request.headers.get("content-length", 0)) > MAX_BODY_BYTES:
-        raise too_large
-    try:
-        async with asyncio.timeout(BODY_SILENCE_S) as silence:
-            async for chunk in request.stream():
-                body += chunk
-                if len(body) > MAX_BODY_BYTES:
-                    raise too_large
-                silence.reschedule(asyncio.get_running_loop().time() + BODY_SILENCE_S)
-    except (ClientDisconnect, TimeoutError):
-        raise RefusalError(
-            HTTPStatus.REQUEST_TIMEOUT, "The body was cut off before its Content-Length."
-        ) from None
 
 
 def _take_body(submission: Submission, body: bytes) -> None:
@@ -88,10 +87,13 @@ def _take_body(submission: Submission, body: bytes) -> None:
         assert isinstance(document, dict | list)
         submission.document = document
         listed = document.get("readings") if isinstance(document, dict) else document
-        for item in (document, *(listed if isinstance(listed, list) else ())):
+        for item in (document, *(listed[:MAX_READINGS_PER_REQUEST] if isinstance(listed, list) else ())):
             if isinstance(item, dict):
                 submission.keys += [str(item.pop(name)) for name in list(item) if name.lower() in KEY_NAMES]
     elif b"=" in body and b"\n" not in body.partition(b"=")[0]:
+        if body.count(b"&") >= MAX_FORM_VALUES:
+            detail = f"The form has over {MAX_FORM_VALUES:,} values; send it in parts."
+            raise RefusalError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, detail)
         _take_pairs(submission, body)
     elif body:
         raise RefusalError(

@@ -14,9 +14,8 @@ from heliowatch.clock import Clock
 from heliowatch.plant import Device, Plant, Site
 from heliowatch.reading import Reading
 from heliowatch.store.protocol import Store
-from heliowatch_ingest.http.intake import Intake, key_refusal, needs_key
-from heliowatch_ingest.http.replies import RefusalError, add_route, json_reply, problem, reply
-from heliowatch_ingest.http.submission import receive
+from heliowatch_ingest.http.replies import RefusalError, add_route, bare, json_reply, problem, reply
+from heliowatch_ingest.http.senders import Sender, Senders, standing
 from heliowatch_ingest.http.thingspeak_entries import SLOTS, Entry, entry, entry_id, field_name, iso_time
 from heliowatch_ingest.timestamps import EARLIEST, parse_time
 
@@ -30,7 +29,9 @@ _LATEST = datetime(2100, 1, 1, tzinfo=UTC)
 Parameters = Mapping[str, str]
 
 
-def add_thingspeak_reads(router: APIRouter, plant: Plant, intake: Intake, store: Store, clock: Clock) -> None:
+def add_thingspeak_reads(
+    router: APIRouter, plant: Plant, senders: Senders, store: Store, clock: Clock
+) -> None:
     channels = {
         str(device.thingspeak_channel): (site, device)
         for site in plant.sites
@@ -38,22 +39,29 @@ def add_thingspeak_reads(router: APIRouter, plant: Plant, intake: Intake, store:
         if device.thingspeak_channel is not None
     }
 
-    def pick(request: Request, channel: str, keys: Sequence[str]) -> tuple[Site, Device]:
-        owner, numbered = intake.keyring.owner(keys), channels.get(channel)
+    keyed = {
+        (site.id, device.id): (site, device) for site in plant.sites for device in site.devices if device.key
+    }
+
+    def pick(request: Request, channel: str, sender: Sender) -> tuple[Site, Device]:
+        numbered, holder = channels.get(channel), sender.device
+        # Sketches read their channel with the plant file's key. One from `heliowatch keys` only writes.
+        owner = keyed.get((holder.site, holder.name)) if holder and not senders.keys.is_made(holder) else None
         if owner and (numbered is None or numbered[1] is owner[1]):
             return owner
-        if numbered and not numbered[1].key and not needs_key(request):
+        may_read = standing(request).role or any(one.role == "reader" for one in sender.holders)
+        if numbered and (may_read or (standing(request).is_trusted and not numbered[1].key)):
             return numbered
-        raise key_refusal(keys)
+        raise senders.refusal(sender.submission)
 
     async def thingspeak_feed(request: Request, channel: str) -> Response:
         """Also `feeds.csv`, `fields/{n}.json`, `feeds/last.json` and `fields/{n}/last`.
 
         Takes `api_key`, `results`, `start`, `end`, `days`, `minutes` and `timezone`.
         """
-        submission = await receive(request)
-        site, device = pick(request, channel, submission.keys)
-        parameters = dict(submission.pairs)
+        async with senders.hear(request) as sender:
+            site, device = pick(request, channel, sender)
+            parameters = dict(sender.submission.pairs)
         route, _, suffix = request.scope["route"].path.rstrip("/").partition(".")
         slot = f"field{request.path_params['number']}" if "number" in request.path_params else None
         zone = _zone(parameters)
@@ -89,7 +97,7 @@ def add_thingspeak_reads(router: APIRouter, plant: Plant, intake: Intake, store:
 
 def _refuse(refusal: RefusalError) -> Response:
     if refusal.status == HTTPStatus.UNAUTHORIZED:
-        return reply("-1", status=refusal.status)
+        return bare(refusal, "-1")
     return problem(refusal)
 
 

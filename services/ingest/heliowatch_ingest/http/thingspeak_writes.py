@@ -11,7 +11,7 @@ from fastapi import APIRouter, Request, Response
 
 from heliowatch.reading import Reading
 from heliowatch_ingest.http.intake import Intake, Upload, nothing_usable
-from heliowatch_ingest.http.replies import RefusalError, add_route, json_reply, problem, reply
+from heliowatch_ingest.http.replies import RefusalError, add_route, bare, json_reply, problem, reply
 from heliowatch_ingest.http.submission import check_count
 from heliowatch_ingest.http.thingspeak_entries import SLOTS, UNKEPT, Entry, entry
 from heliowatch_ingest.lenient_json import to_number
@@ -31,7 +31,6 @@ def add_thingspeak_writes(router: APIRouter, intake: Intake) -> None:
     async def thingspeak_update(request: Request) -> Response:
         """Also GET, `/update.json` and `/update.xml`. Answers the entry's id, or 0 if nothing was stored."""
         upload, parsed = await intake.take(request, _read_single)
-        assert upload.device
         if parsed.rejects and not parsed.readings:
             return reply("0")
         origin = upload.origin
@@ -79,7 +78,7 @@ def add_thingspeak_writes(router: APIRouter, intake: Intake) -> None:
 
 
 def _zero(refusal: RefusalError) -> Response:
-    return reply("0", status=refusal.status)
+    return bare(refusal, "0")
 
 
 def _closing(response: Response) -> Response:
@@ -110,7 +109,6 @@ def _read_single(upload: Upload) -> Parsed:
     if _VALUES.isdisjoint(update) and not _NOTES.isdisjoint(update):
         # A status or a position alone is no reading, yet a sketch that was told 0 would send it for ever.
         return Parsed()
-    assert upload.device
     return read_updates(upload.reader, [update], upload.device, upload.origin)
 
 
@@ -135,7 +133,6 @@ def _read_bulk_csv(upload: Upload) -> Parsed:
 
 
 def _read_bulk(upload: Upload, updates: list[Update]) -> Parsed:
-    assert upload.device
     origin = upload.origin
     names = {name for update in updates for name in update}
     if "created_at" in names or "delta_t" not in names:
