@@ -24,6 +24,8 @@ class Stored(BaseModel):
     site: str
     start: AwareDatetime
     end: AwareDatetime
+    newest: dict[str, dict[str, float]] = {}
+    """The fields of each device's newest reading: a hint at what to analyse first. Not in large batches."""
 
     @property
     def topic(self) -> str:

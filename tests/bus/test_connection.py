@@ -96,7 +96,7 @@ async def test_tls_carries_a_burst_and_needs_a_trusted_certificate(tmp_path, mon
         with pytest.raises(UnavailableError, match="certificate"):
             async with connected(url):
                 pass
-        monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+        monkeypatch.setenv("HELIOWATCH_TLS_CA", str(certificate))
         async with listening(url) as listener:
             await asyncio.gather(*(listener.bus.publish(TOPIC, payload) for payload in numbered(300)))
             await listener.has(b"299")

@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from heliowatch.bus import Bus, connected, create_session, inbox
+from heliowatch.bus import Bus, connected, create_session, inbox, wire
 from heliowatch.errors import UnavailableError
 from tests.bus.running import TOPIC, TOPICS, listening, numbered, running, send
 from tests.waiting import eventually
@@ -100,13 +100,14 @@ async def test_messages_in_hand_outlive_the_connection(shipped_mosquitto):
 @pytest.mark.parametrize(("limit", "value"), [("MAX_HELD_MESSAGES", 50), ("MAX_HELD_BYTES", 5000)])
 async def test_a_flood_at_qos_0_is_slowed_and_not_dropped(nats, monkeypatch, limit, value):
     monkeypatch.setattr(inbox, limit, value)
+    monkeypatch.setattr(wire, "READ_BYTES", 1000)
     flood = [payload.ljust(100) for payload in numbered(1000)]
     async with listening(nats.url) as listener:
         listener.open.clear()
         await send(nats, *flood, qos=0)
-        await eventually(lambda: listener.bus._inbox.held >= 50, "a full inbox")
+        await eventually(lambda: listener.bus.held >= 40, "a full inbox")
         await listener.bus.publish("heliowatch/stored/farm", b"gets through all the same")
-        assert listener.bus._inbox.held == 50
+        assert listener.bus.held < 60
         listener.open.set()
         await listener.has(flood[-1])
     assert listener.payloads == flood

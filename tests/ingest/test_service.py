@@ -2,7 +2,7 @@ import json
 import threading
 from datetime import timedelta
 
-from heliowatch.bus import create_session, inbox
+from heliowatch.bus import create_session, inbox, wire
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.notices import STORED_TOPICS, Stored
 from heliowatch_ingest import service
@@ -133,6 +133,7 @@ async def test_a_stalled_store_gets_all_of_5000_messages_from_bounded_memory(
     tuned_broker, sqlite, monkeypatch
 ):
     monkeypatch.setattr(inbox, "MAX_HELD_MESSAGES", 2000)
+    monkeypatch.setattr(wire, "READ_BYTES", 1000)  # The read that fills the inbox is kept whole.
     moving, batches = threading.Event(), []
 
     def stall(readings):
@@ -145,7 +146,7 @@ async def test_a_stalled_store_gets_all_of_5000_messages_from_bounded_memory(
         finally:
             moving.set()
         assert len(await stored(sqlite, 5000)) == 5000
-    assert 500 < max(batches) <= 2000
+    assert 500 < max(batches) < 2020
 
 
 async def test_bare_values_and_thingspeak_updates_arrive_through_a_real_broker(tuned_broker, sqlite):

@@ -1,7 +1,21 @@
 """MQTT, the only way that services talk: connect for ever, take batches, and acknowledge last."""
 
 from heliowatch.broker_address import BrokerAddress
-from heliowatch.bus.client import Bus, connected, create_session
+from heliowatch.bus.client import Bus, connected
+from heliowatch.bus.handling import Job
 from heliowatch.bus.message import MAX_PAYLOAD_BYTES, Message
+from heliowatch.bus.sessions import ALERTS, ANALYTICS, INGEST, Session, create_session
 
-__all__ = ["MAX_PAYLOAD_BYTES", "BrokerAddress", "Bus", "Message", "connected", "create_session"]
+__all__ = [
+    "ALERTS",
+    "ANALYTICS",
+    "INGEST",
+    "MAX_PAYLOAD_BYTES",
+    "BrokerAddress",
+    "Bus",
+    "Job",
+    "Message",
+    "Session",
+    "connected",
+    "create_session",
+]

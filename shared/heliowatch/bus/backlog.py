@@ -32,6 +32,7 @@ class Backlog:
 
     held: how many messages are not yet acknowledged.
     send_echo: None where no subscription would bring an echo back.
+    empty_at: all that was published before this time of `monotonic` has arrived.
     """
 
     def __init__(
@@ -39,7 +40,7 @@ class Backlog:
     ) -> None:
         self._held = held
         self._send_echo = send_echo
-        self._empty_at = monotonic() if fresh else -math.inf
+        self.empty_at = monotonic() if fresh else -math.inf
         self._echo: tuple[bytes, float] | None = None
         self._echo_works = False
         self._quiet_since = monotonic()
@@ -47,7 +48,7 @@ class Backlog:
         self._side_load = 0
 
     def exists(self) -> bool:
-        return monotonic() - self._empty_at > LIVE_S
+        return monotonic() - self.empty_at > LIVE_S
 
     def has_just_echoed(self) -> bool:
         return self._echo is not None and monotonic() - self._echo[1] < ECHO_EVERY_S
@@ -56,7 +57,7 @@ class Backlog:
         """Call it for each message. windowed: it counts against the broker's in-flight limit."""
         if redelivered and not self._echo_works:
             # The quiet was no proof: NATS is silent until it resends a window left by an earlier connection.
-            self._empty_at = -math.inf
+            self.empty_at = -math.inf
         waited = redelivered or self.exists()
         self._arrived += windowed or waited
         self._side_load += windowed and not topic.endswith(_ECHO_LEVEL)
@@ -65,11 +66,11 @@ class Backlog:
     def note_echo(self, payload: bytes) -> None:
         if self._echo and payload == self._echo[0]:
             if self._side_load < BUSY_SIDE_MESSAGES:
-                self._empty_at = max(self._empty_at, self._echo[1])
+                self.empty_at = max(self.empty_at, self._echo[1])
             self._echo, self._echo_works = None, True
 
     async def probe(self) -> None:
-        if self._send_echo and not self._echo and monotonic() - self._empty_at > ECHO_EVERY_S:
+        if self._send_echo and not self._echo and monotonic() - self.empty_at > ECHO_EVERY_S:
             payload = f'{{"echo":"{secrets.token_hex(8)}"}}'
             self._echo = payload.encode(), monotonic()
             await self._send_echo(payload)
@@ -81,14 +82,10 @@ class Backlog:
         if held + self._arrived >= QUIET_MESSAGES:
             self._quiet_since = monotonic()
         elif self._quiet_is_proof(began):
-            self._empty_at, self._echo = began, None
+            self.empty_at, self._echo = began, None
         # It fades only as messages are acknowledged, since until then the broker can send no more.
         self._side_load = max(self._side_load // 2, min(self._side_load, self._held()))
         await self.probe()
-
-    async def watch(self) -> None:
-        while True:
-            await self.tick()
 
     def _quiet_is_proof(self, now: float) -> bool:
         if self._echo:

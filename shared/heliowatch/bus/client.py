@@ -2,25 +2,26 @@
 
 import asyncio
 import logging
-import random
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequence
+import math
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
+from datetime import datetime, timedelta
 from functools import partial
-
-from paho.mqtt.client import MQTTMessage
+from time import monotonic
 
 from heliowatch.broker_address import BrokerAddress
 from heliowatch.bus.backlog import ECHO_TOPIC, Backlog
+from heliowatch.bus.handling import Job, work_through
 from heliowatch.bus.inbox import Delivery, Inbox
 from heliowatch.bus.link import Link, open_link
 from heliowatch.bus.message import MAX_PAYLOAD_BYTES, Message
+from heliowatch.bus.packets import REDELIVERED, RETAINED, Publish
+from heliowatch.bus.pauses import pauses
+from heliowatch.bus.sessions import NOTES, Session, ensure_sessions
 from heliowatch.clock import Clock, wall_clock
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.topic_filters import covers
 
-FIRST_PAUSE_S = 0.1
-LONGEST_PAUSE_S = 3.0
-"""Between tries. Short, as a QoS 0 message that is sent meanwhile may be lost."""
 MAX_HANG_UPS = 2
 """In a row, just after an echo. Some brokers answer so when their access rules forbid a publish."""
 
@@ -32,12 +33,21 @@ log = logging.getLogger(__name__)
 class Bus:
     """session: a name under which the broker keeps messages while this process is away.
 
+    needs: the sessions that must exist before it publishes. They are made whenever the broker lacks them.
     problem: why it cannot send or receive just now; None once it is subscribed.
     """
 
     def __init__(
-        self, url: str, *, session: str | None = None, topics: Sequence[str] = (), clock: Clock = wall_clock
+        self,
+        url: str,
+        *,
+        session: str | None = None,
+        topics: Sequence[str] = (),
+        needs: Sequence[Session] = (),
+        clock: Clock = wall_clock,
     ) -> None:
+        self._url = url
+        self._needs = needs
         self._address = BrokerAddress.parse(url)
         self._session = session
         self._topics = tuple(topics)
@@ -48,12 +58,29 @@ class Bus:
         self._hang_ups = 0
         self.problem: str | None = f"Not yet connected to the MQTT broker at {self._address}."
 
+    @property
+    def handled_through(self) -> datetime | None:
+        """Every message that the broker took before this moment is handled. None until that is known."""
+        return self._inbox.handled_through
+
+    @property
+    def held(self) -> int:
+        """How many messages have arrived and are not yet acknowledged."""
+        return self._inbox.held
+
     async def run(self, handle: Handler | None = None) -> None:
         """Stay connected until cancelled, and acknowledge each batch once `handle` has returned.
 
         While `handle` raises `UnavailableError` it gets the same list again. Any other error ends the run.
         """
-        await _until_one_fails(self._stay_connected(), *([self._work(handle)] if handle else []))
+        if handle:
+            await self.run_overlapping(lambda messages: partial(handle, messages), at_once=1)
+        else:
+            await self._stay_connected()
+
+    async def run_overlapping(self, prepare: Callable[[list[Message]], Job], *, at_once: int) -> None:
+        """As `run`. Batches are prepared in order, and the jobs of several may be under way together."""
+        await _until_one_fails(self._stay_connected(), self._work(prepare, at_once))
 
     async def publish(self, topic: str, payload: bytes | str, qos: int = 1, *, retain: bool = False) -> None:
         """Return once the broker has the message. retain: it also gives it to whoever subscribes later."""
@@ -67,22 +94,26 @@ class Bus:
         await self._sender.publish(topic, data, qos, retain)
 
     async def _stay_connected(self) -> None:
-        pauses = _pauses()
+        waits = pauses()
         while True:
             try:
                 await self._connect_once()
             except UnavailableError as error:
                 if self.problem is None:
-                    pauses = _pauses()
+                    waits = pauses()
                 if self.problem != str(error):
                     log.warning("%s Trying again.", error)
                 self.problem = str(error)
-            await asyncio.sleep(next(pauses))
+            await asyncio.sleep(next(waits))
 
     async def _connect_once(self) -> None:
         # Sending has a connection of its own. A full inbox stops the other from reading, and the
         # acknowledgement that a handler waits for must not be stuck behind it.
         async with open_link(self._address) as sender:
+            if self._needs and not await ensure_sessions(self._url, self._needs):
+                # Made anew at each connection, replicas would throw each other off for ever.
+                log.warning("The broker forbids %s#, so sessions that it forgets may be made late.", NOTES)
+                self._needs = ()
             self._sender = sender
             try:
                 await _until_one_fails(sender.watch(), self._listen(sender))
@@ -114,49 +145,35 @@ class Bus:
                 self.problem = refusal
                 if refusal:
                     log.error(refusal)
-                await _until_one_fails(link.watch(), backlog.watch())
+                await _until_one_fails(link.watch(), self._mark_progress(backlog, link))
             finally:
                 self._hang_ups = self._hang_ups + 1 if backlog.has_just_echoed() else 0
 
-    def _receive(self, backlog: Backlog, link: Link, topic: str, packet: MQTTMessage) -> None:
-        if topic == ECHO_TOPIC:
-            backlog.note_echo(bytes(packet.payload))
-            if packet.qos:
-                link.acknowledge(packet.mid)
-            return
-        redelivered = bool(packet.dup)
-        waited = backlog.has_waited(topic, windowed=packet.qos > 0, redelivered=redelivered)
-        message = Message(topic, bytes(packet.payload), self._clock(), bool(packet.retain), waited)
-        self._inbox.add(Delivery(message, link, packet.mid if packet.qos else None), redelivered=redelivered)
+    async def _mark_progress(self, backlog: Backlog, link: Link) -> None:
+        while True:
+            await backlog.tick()
+            # A frozen broker is quiet too, so quiet counts only up to its last sign of life.
+            if (age_s := monotonic() - min(backlog.empty_at, link.wire.heard)) < math.inf:
+                self._inbox.mark(self._clock() - timedelta(seconds=age_s))
+
+    def _receive(self, backlog: Backlog, link: Link, packets: list[Publish]) -> None:
+        now = self._clock()
+        for topic, payload, packet_id, flags in packets:
+            redelivered = flags & REDELIVERED != 0
+            if topic == ECHO_TOPIC:
+                # It goes through the inbox all the same, as MQTT wants acknowledgements in order.
+                backlog.note_echo(payload)
+                waited = False
+            else:
+                waited = backlog.has_waited(topic, windowed=packet_id is not None, redelivered=redelivered)
+            message = Message(topic, payload, now, flags & RETAINED != 0, waited)
+            self._inbox.add(Delivery(message, link, packet_id), redelivered=redelivered)
         if not self._inbox.has_room.is_set():
             self._may_handle.set()
 
-    async def _work(self, handle: Handler) -> None:
+    async def _work(self, prepare: Callable[[list[Message]], Job], at_once: int) -> None:
         await self._may_handle.wait()
-        while True:
-            batch = await self._inbox.take()
-            await _insist(handle, [delivery.message for delivery in batch])
-            self._inbox.acknowledge(batch)
-
-
-async def _insist(handle: Handler, messages: list[Message]) -> None:
-    reported = None
-    for pause in _pauses():
-        try:
-            await handle(messages)
-            return
-        except UnavailableError as error:
-            if reported != str(error):
-                reported = str(error)
-                log.warning("%s Messages are kept until it is back.", error)
-        await asyncio.sleep(pause)
-
-
-def _pauses() -> Iterator[float]:
-    pause = FIRST_PAUSE_S
-    while True:
-        yield pause * random.uniform(0.5, 1)
-        pause = min(2 * pause, LONGEST_PAUSE_S)
+        await work_through(self._inbox, prepare, at_once)
 
 
 async def _until_one_fails(*jobs: Awaitable[None]) -> None:
@@ -177,10 +194,3 @@ async def connected(url: str) -> AsyncIterator[Bus]:
     async with open_link(bus._address) as link:
         bus._sender, bus.problem = link, None
         yield bus
-
-
-async def create_session(url: str, session: str, topics: Sequence[str]) -> None:
-    """Have the broker keep messages for a service that has not started yet. It takes none of them."""
-    async with open_link(BrokerAddress.parse(url), session) as link:
-        if refusal := await link.subscribe(topics):
-            raise UserError(refusal)

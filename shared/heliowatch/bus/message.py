@@ -7,7 +7,7 @@ MAX_PAYLOAD_BYTES = 1_000_000
 """For what we publish. By default NATS drops a client that sends over 1 MiB."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Message:
     """received: when it reached this process.
 

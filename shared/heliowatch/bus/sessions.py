@@ -1,0 +1,131 @@
+"""A broker keeps nothing for a session that does not exist, so each is made before anyone publishes to it.
+
+MQTT cannot ask for a session without throwing its owner off. So a retained note says that it was made, and
+a broker that forgets its sessions forgets the notes with them.
+"""
+
+import asyncio
+import hashlib
+import secrets
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from heliowatch.broker_address import BrokerAddress
+from heliowatch.bus.link import Link, open_link
+from heliowatch.bus.packets import Publish
+from heliowatch.errors import UnavailableError, UserError
+from heliowatch.notices import FINDING_TOPICS, STORED_TOPICS, TELEMETRY_TOPICS
+
+NOTES = "heliowatch/sessions/"
+ANSWER_S = 5.0
+"""After this long, the broker's access rules are taken to forbid the notes."""
+
+
+@dataclass(frozen=True, slots=True)
+class Session:
+    """or_replicas: sessions whose names go on from this one's, after a hyphen, do as well."""
+
+    name: str
+    topics: Sequence[str]
+    or_replicas: bool = False
+
+    def is_among(self, names: set[str]) -> bool:
+        return self.name in names or (self.or_replicas and any(n.startswith(f"{self.name}-") for n in names))
+
+
+INGEST = Session("heliowatch-ingest", (TELEMETRY_TOPICS,), or_replicas=True)
+ANALYTICS = Session("heliowatch-analytics", (STORED_TOPICS,))
+ALERTS = Session("heliowatch-alerts", (FINDING_TOPICS,))
+
+
+async def ensure_sessions(url: str, sessions: Sequence[Session]) -> bool:
+    """Make those that the broker has no note of. Returns whether it lets us keep notes."""
+    noted = await noted_sessions(url)
+    missing = [session for session in sessions if not session.is_among(noted or set())]
+    for session in missing:
+        await _subscribe(url, session.name, session.topics)
+    # Only now, since one replica's note stands for them all.
+    await _note(url, [session.name for session in missing], exists=True)
+    return noted is not None
+
+
+async def create_session(url: str, session: str, topics: Sequence[str]) -> None:
+    """Have the broker keep messages for a service that has not started yet. It takes none of them."""
+    if refusal := await _subscribe(url, session, topics):
+        raise UserError(refusal)
+    await _note(url, [session], exists=True)
+
+
+async def remove_session(url: str, session: str) -> None:
+    """With all that waits in it."""
+    async with open_link(BrokerAddress.parse(url), session, clean=True):
+        await _note(url, [session], exists=False)
+
+
+async def session_exists(url: str, session: str) -> bool:
+    """Also one without a note. It throws the session's owner off."""
+    async with open_link(BrokerAddress.parse(url), session) as link:
+        exists = link.wire.resumed
+    if not exists:
+        await remove_session(url, session)
+    return exists
+
+
+async def noted_sessions(url: str) -> set[str] | None:
+    """None where the broker does not let us read the notes."""
+    if not (heard := await _hear(url, [f"{NOTES}+"], [])):
+        return None
+    notes = {topic.removeprefix(NOTES): payload for topic, payload, _, _ in heard}
+    return {name for name, payload in notes.items() if payload == _text_of_note(url, name)}
+
+
+async def shares_subscriptions(url: str) -> bool | None:
+    """None where the broker does not let us find out. One that has none takes `$share` for a plain name."""
+    topic = f"{NOTES}shared/{secrets.token_hex(8)}"
+    group = BrokerAddress.parse(url).private_name("heliowatch")
+    heard = await _hear(url, [f"$share/{group}/{topic}", f"{NOTES}+"], [topic])
+    return any(message[0] == topic for message in heard) if heard else None
+
+
+async def _hear(url: str, filters: Sequence[str], topics: Sequence[str]) -> list[Publish]:
+    """What subscribing and then publishing to `topics` brings, up to a last message of our own.
+
+    Empty if that does not come back.
+    """
+    last, heard, done = f"{NOTES}{secrets.token_hex(8)}", list[Publish](), asyncio.Event()
+
+    def receive(_: Link, messages: list[Publish]) -> None:
+        heard.extend(messages)
+        if any(message[0] == last for message in messages):
+            done.set()
+
+    async with open_link(BrokerAddress.parse(url), receive=receive) as link:
+        with suppress(TimeoutError, UnavailableError):  # Some brokers hang up on what they forbid.
+            async with asyncio.timeout(ANSWER_S):
+                await link.subscribe(filters, qos=0)
+                for topic in (*topics, last):
+                    await link.publish(topic, b"?", qos=0, retain=False)
+                await done.wait()
+    return heard if done.is_set() else []
+
+
+async def _subscribe(url: str, session: str, topics: Sequence[str]) -> str | None:
+    async with open_link(BrokerAddress.parse(url), session) as link:
+        return await link.subscribe(topics)
+
+
+async def _note(url: str, sessions: Sequence[str], *, exists: bool) -> None:
+    """A note that fails costs only that the session is made again."""
+    if sessions:
+        with suppress(TimeoutError, UnavailableError):
+            async with asyncio.timeout(ANSWER_S), open_link(BrokerAddress.parse(url)) as link:
+                for session in sessions:
+                    text = _text_of_note(url, session) if exists else b""
+                    await link.publish(f"{NOTES}{session}", text, qos=1, retain=True)
+
+
+def _text_of_note(url: str, session: str) -> bytes:
+    """Under another secret it is another session."""
+    digest = hashlib.sha256(BrokerAddress.parse(url).private_name(session).encode()).hexdigest()
+    return f'{{"version":1,"of":"{digest[:16]}"}}'.encode()

@@ -1,0 +1,105 @@
+"""Everything that reaches below aiomqtt's public interface.
+
+aiomqtt 2 acknowledges a message on receipt, hides its DUP flag, cannot stop reading, and spends three system
+calls on each packet and one on each acknowledgement. So the socket is read here, messages go straight to
+the receiver, and paho is handed the other packets.
+"""
+
+import asyncio
+import io
+from collections.abc import Callable
+from time import monotonic
+
+import aiomqtt
+
+from heliowatch.bus.packets import CONNACK, PUBACK, PacketSplitter, Publish, acknowledgements
+
+READ_BYTES = 2**18
+"""In one turn of the event loop: some thousand messages, which take a few milliseconds."""
+
+
+class Wire:
+    """ended: done once the connection is over. heard: when the broker last sent anything.
+
+    resumed: the broker had the session.
+    """
+
+    def __init__(self, client: aiomqtt.Client, receive: Callable[[list[Publish]], None]) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._receive = receive
+        self._splitter = PacketSplitter()
+        self._paho = client._client
+        self._accepted = client._connected
+        self._recv, self._paho_read = self._paho._sock_recv, self._paho.loop_read
+        self._for_paho = io.BytesIO()
+        vars(self._paho).update(_sock_recv=self._give_paho, loop_read=self._read)
+        self._is_closed = False
+        self._packet_ids: list[int] = []
+        self.ended = client._disconnected
+        self.reading = True
+        self.resumed = False
+        self.heard = monotonic()
+
+    @property
+    def is_connected(self) -> bool:
+        return self._paho.is_connected()
+
+    def acknowledge(self, packet_id: int) -> None:
+        """All that are acknowledged in one turn of the event loop go in one write."""
+        if not self._packet_ids:
+            self._loop.call_soon(self.flush)
+        self._packet_ids.append(packet_id)
+
+    def flush(self) -> None:
+        packet_ids, self._packet_ids = self._packet_ids, []
+        if packet_ids and not self.ended.done():
+            self._paho._packet_queue(PUBACK, acknowledgements(packet_ids), 0, 1)
+
+    def ping(self) -> None:
+        self._paho._send_pingreq()
+
+    def set_reading(self, reading: bool) -> None:
+        """While it does not read, TCP makes the broker hold on to what it has."""
+        self.reading = reading
+        if (sock := self._paho.socket()) is None:
+            return
+        if reading:
+            self._loop.add_reader(sock.fileno(), self._read)
+        else:
+            self._loop.remove_reader(sock.fileno())
+
+    def close(self) -> None:
+        self._paho._sock_close()
+        if not self.ended.done():
+            self.ended.set_result(None)
+        elif not self.ended.cancelled():
+            self.ended.exception()  # Or asyncio would log it as never retrieved.
+
+    def _read(self) -> None:
+        try:
+            # More than a TLS record, so no decrypted bytes stay where the socket would not signal them.
+            data = self._recv(READ_BYTES)
+            messages, others = self._splitter.feed(data)
+        except BlockingIOError:
+            return
+        except (OSError, ValueError):
+            data = b""
+        if not data:
+            self._is_closed = True
+            self._paho_read()
+            if not self._accepted.done():  # aiomqtt would wait out its timeout.
+                self._accepted.set_exception(aiomqtt.MqttError("it hung up"))
+            return
+        self.heard = monotonic()
+        if others:
+            self.resumed |= others[0] == CONNACK and others[2:3] == b"\1"
+            self._for_paho = io.BytesIO(others)
+            while self._for_paho.tell() < len(others) and self._paho.socket():
+                self._paho_read()
+        if messages:
+            self._receive(messages)
+
+    def _give_paho(self, size: int) -> bytes:
+        if (data := self._for_paho.read(size)) or self._is_closed:
+            return data
+        raise BlockingIOError
