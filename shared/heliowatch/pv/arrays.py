@@ -23,3 +23,14 @@ def stretches(flags: Flags) -> list[tuple[int, int]]:
 def stretch_starts(begins: Flags) -> NDArray[np.intp]:
     """For each index, the latest index at or before it where `begins` is True (0 if there is none)."""
     return np.maximum.accumulate(np.where(begins, np.arange(len(begins)), 0))
+
+
+def filled(values: Floats, instead: float = 0.0) -> Floats:
+    """With a number in the place of NaN. `numpy.nan_to_num` takes ten times as long on a short array."""
+    return np.where(np.isnan(values), instead, values)
+
+
+def packed(values: Floats, kept: Flags) -> Floats:
+    """The kept values of each row, moved to its start and followed by NaN."""
+    order = np.argsort(~kept, axis=-1, kind="stable")
+    return np.take_along_axis(np.where(kept, values, np.nan), order, axis=-1)

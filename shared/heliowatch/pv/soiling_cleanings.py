@@ -1,14 +1,17 @@
 """Which days cleaned the modules, and how well: forward-backward over a ladder of depths.
 
 It takes the clean output as known. Each day dirt grows, and then rain, a wash, something unrecorded or
-a dust storm may move it to another rung.
+a dust storm may move it to another rung. Arrays have a row for each unit and a column for each day.
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from heliowatch.pv.arrays import Floats
+from heliowatch.pv.arrays import Floats, filled
+from heliowatch.pv.robust import quantile
 from heliowatch.pv.soiling_record import DEEPEST, Dust, Record
 
 RUNGS = 72
@@ -30,6 +33,12 @@ _CHANCE_LEAVES = np.concatenate([np.zeros(8), _SHARES])
 _RAIN_SPREAD = np.exp(np.linspace(-0.7, 0.7, 9))
 """A given rain cleans up to twice as well as usual, or half."""
 _RAIN_STEP = 1.35
+_LADDER = np.linspace(0, 1, RUNGS) ** 1.4
+"""As shares of a unit's top rung. A cleaning leaves a share of the dirt, so its moves suit every unit."""
+_RUNG_GAPS = np.gradient(_LADDER)
+_RATES = np.array([0.4, 1, 1.6])
+_RESCALED_DAYS = 8
+"""A day multiplies the chances by 1e-7 or more, so they are far from underflow after this many."""
 
 
 @dataclass(frozen=True)
@@ -49,72 +58,105 @@ class Cleanings:
     unrecorded: Floats
     storm: Floats
     resolution: Floats
-    surprise: float
+    surprise: Floats
 
 
-def find_cleanings(seen: Floats, noise: Floats, record: Record, dust: Dust, chance: Floats) -> Cleanings:
+def find_cleanings(
+    seen: Floats, noise: Floats, record: Record, dust: Dust[Floats], chance: Floats
+) -> Cleanings:
     """seen: each day's depth as it appears, NaN if unknown. chance: that of an unrecorded cleaning."""
-    top = np.clip(1.15 * np.nanquantile(seen, 0.995) + 0.02, 0.04, DEEPEST)
-    ladder = top * np.linspace(0, 1, RUNGS) ** 1.4
-    resolution = np.interp(np.nan_to_num(seen), ladder, np.gradient(ladder)) / 2
-    misfit = ((seen[:, None] - ladder) / np.hypot(noise, resolution)[:, None]) ** 2
-    likelihood = np.nan_to_num((1 + misfit / TAIL) ** (-(TAIL + 1) / 2), nan=1.0) + 1e-7
-
-    rates = dust.rate * np.array([0.4, 1, 1.6])
-    growth = _moves(ladder, ladder[:, None] + np.outer(dust.slowing(ladder), rates))
-    unrecorded = _moves(ladder, np.outer(ladder, _CHANCE_LEAVES))
-    storm = _moves(ladder, ladder[:, None] - STORM_DEPTH * np.log(_SHARES))
-    kinds, kind_of_day = np.unique(_kinds(record, dust, chance), axis=0, return_inverse=True)
-    events = np.array(
-        [
-            (1 - odds - STORM_CHANCE) * _recorded(ladder, strength) + odds * unrecorded + STORM_CHANCE * storm
-            for strength, odds in kinds
-        ]
-    )
-    kind_of_day = kind_of_day.ravel()
-    whole = list(growth @ events)
-    steps = [whole[kind] for kind in kind_of_day]
-    earlier, later = _forward_backward(steps, likelihood, np.gradient(ladder) * np.exp(-ladder / 0.1))
-
-    grown = earlier @ growth
-    fall = np.maximum(ladder[:, None] - ladder, 0)
-    sums = np.empty((5, len(seen)))
-    for kind, event in enumerate(events):
-        days = kind_of_day == kind
-        tables = np.array([event, event * fall, event * fall**2, event * ladder, event * ladder[:, None]])
-        sums[:, days] = ((grown[days] @ tables) * later[days]).sum(axis=2)
-    removed, squared, depth, before = sums[1:] / sums[0]
-    by_chance = chance * ((grown @ unrecorded) * later).sum(axis=1) / sums[0]
-    by_storm = STORM_CHANCE * ((grown @ storm) * later).sum(axis=1) / sums[0]
+    top = np.clip(1.15 * quantile(seen, 0.995) + 0.02, 0.04, DEEPEST)[:, None]
+    ladders = top * _LADDER
+    resolution = top * np.interp(filled(seen) / top, _LADDER, _RUNG_GAPS) / 2
+    blur = np.hypot(noise, resolution)
+    grown = _LADDER[:, None] + (dust.rate / top * dust.slowing(ladders))[..., None] * _RATES
+    # A day that is unknown says nothing: it is infinitely blurred.
+    blur[np.isnan(seen)] = np.inf
+    units = zip(ladders, filled(seen), blur, grown, _strengths(record, dust), chance, strict=True)
+    removed, squared, depth, before, by_chance, by_storm = np.stack([_follow(*one) for one in units], axis=1)
+    by_chance, by_storm = chance * by_chance, STORM_CHANCE * by_storm
     # Faint chances of a cleaning on every other day would fit any noise, and be paid for by a higher rate.
-    nearby = np.convolve(np.pad(by_chance, NEAR_DAYS), np.ones(2 * NEAR_DAYS + 1), "valid")
-    recorded = record.washed | (record.rain_mm > 0)
-    belief = np.clip((nearby - DOUBTFUL) / (CERTAIN - DOUBTFUL), 0, 1)
+    belief = np.clip((nearby(by_chance, NEAR_DAYS) - DOUBTFUL) / (CERTAIN - DOUBTFUL), 0, 1)
     by_chance = by_chance * belief
-    removed, squared = np.where(recorded, 1, belief) * np.array([removed, squared])
-    surprise = (
-        SIZE_NATS * by_chance.sum() + _divergence(by_chance, chance) + _divergence(by_storm, STORM_CHANCE)
-    )
+    believed = np.where(record.washed | (record.rain_mm > 0), 1, belief)
+    removed, squared = believed * top * removed, believed * top**2 * squared
+    surprise = SIZE_NATS * by_chance + _divergence(by_chance, chance) + _divergence(by_storm, STORM_CHANCE)
     return Cleanings(
-        depth, before, removed, np.maximum(squared - removed**2, 0), by_chance, by_storm, resolution, surprise
+        top * depth,
+        top * before,
+        removed,
+        np.maximum(squared - removed**2, 0),
+        by_chance,
+        by_storm,
+        resolution,
+        surprise.sum(axis=1, keepdims=True),
     )
 
 
-def _kinds(record: Record, dust: Dust, chance: Floats) -> Floats:
+def nearby(values: Floats, days: int) -> Floats:
+    """The sum over each day and so many on either side."""
+    padded = np.pad(values, ((0, 0), (days, days)))
+    return np.asarray(sliding_window_view(padded, 2 * days + 1, axis=1).sum(axis=2))
+
+
+def _follow(
+    ladder: Floats, seen: Floats, blur: Floats, grown_to: Floats, strength: Floats, chance: Floats
+) -> Floats:
+    """One unit, on its own ladder. grown_to: where a dry day may take each rung.
+
+    Returns rows of the depth that went, its square, and the depth after and before, as shares of the top
+    rung; and how much likelier than beforehand an unrecorded cleaning and a storm are.
+    """
+    likelihood = (1 + ((seen[:, None] - ladder) / blur[:, None]) ** 2 / TAIL) ** (-(TAIL + 1) / 2) + 1e-7
+    growth, unrecorded = _moves(grown_to), _unrecorded()
+    storm = _moves(_LADDER[:, None] - STORM_DEPTH / ladder[-1] * np.log(_SHARES))
+    kinds: dict[tuple[float, float], int] = {}
+    days = zip(strength.tolist(), chance.tolist(), strict=True)
+    kind_of_day = np.array([kinds.setdefault(day, len(kinds)) for day in days])
+    events = [
+        (1 - odds - STORM_CHANCE) * _recorded(rain) + odds * unrecorded + STORM_CHANCE * storm
+        for rain, odds in kinds
+    ]
+    whole = [growth @ event for event in events]
+    steps = [whole[kind] for kind in kind_of_day.tolist()]
+    earlier, later = _forward_backward(steps, likelihood, _RUNG_GAPS * np.exp(-ladder / 0.1))
+
+    grown, sums = earlier @ growth, np.empty((7, len(seen)))
+    for kind, event in enumerate(events):
+        alike = kind_of_day == kind
+        sums[:5, alike] = np.vecdot(grown[alike] @ (event * _moments()), later[alike])
+    sums[5], sums[6] = np.vecdot(grown @ unrecorded, later), np.vecdot(grown @ storm, later)
+    return np.asarray(sums[1:] / sums[0])
+
+
+def _strengths(record: Record, dust: Dust[Floats]) -> Floats:
     """Days of like rain share one table of moves. A wash is an infinite rain."""
-    strength = np.nan_to_num(record.rain_mm) / dust.rain_mm
+    strength = filled(record.rain_mm) / dust.rain_mm
     rounded = _RAIN_STEP ** np.round(np.log(np.clip(strength, 0.01, 8)) / np.log(_RAIN_STEP))
-    return np.column_stack([np.where(record.washed, np.inf, np.where(strength > 0.01, rounded, 0)), chance])
+    return np.where(record.washed, np.inf, np.where(strength > 0.01, rounded, 0))
 
 
-def _recorded(ladder: Floats, strength: float) -> Floats:
+@cache
+def _recorded(strength: float) -> Floats:
     leaves = _WASH_LEAVES if np.isinf(strength) else np.exp(-strength * _RAIN_SPREAD)
-    return _moves(ladder, np.outer(ladder, leaves))
+    return _moves(np.outer(_LADDER, leaves))
 
 
-def _moves(ladder: Floats, targets: Floats) -> Floats:
+@cache
+def _unrecorded() -> Floats:
+    return _moves(np.outer(_LADDER, _CHANCE_LEAVES))
+
+
+@cache
+def _moments() -> Floats:
+    """For each move from rung to rung: 1, the fall, its square, and the rungs after and before."""
+    fall = np.maximum(_LADDER[:, None] - _LADDER, 0)
+    return np.stack(np.broadcast_arrays(1.0, fall, fall**2, _LADDER, _LADDER[:, None]))
+
+
+def _moves(targets: Floats) -> Floats:
     """The chance of going from each rung to each, given a row of equally likely targets for each."""
-    position = np.interp(targets, ladder, np.arange(RUNGS))
+    position = np.interp(targets, _LADDER, np.arange(RUNGS))
     below = np.minimum(position.astype(np.intp), RUNGS - 2)
     cell, upper = (below + RUNGS * np.arange(RUNGS)[:, None]).ravel(), (position - below).ravel()
     table = np.bincount(cell, 1 - upper, RUNGS**2) + np.bincount(cell + 1, upper, RUNGS**2)
@@ -122,24 +164,21 @@ def _moves(ladder: Floats, targets: Floats) -> Floats:
 
 
 def _forward_backward(steps: list[Floats], likelihood: Floats, start: Floats) -> tuple[Floats, Floats]:
-    """For each day: the rung of the day before, given the past; and the day's and its future's likelihood."""
-    earlier, later = np.empty_like(likelihood), np.empty_like(likelihood)
-    belief = start
-    for day, step in enumerate(steps):
-        earlier[day] = belief
-        belief = belief.dot(step) * likelihood[day]
-        belief /= belief.sum()
-    ahead = np.ones(RUNGS)
-    for day in reversed(range(len(steps))):
-        ahead *= likelihood[day]
-        ahead /= ahead.sum()
-        later[day] = ahead
-        ahead = steps[day].dot(ahead)
-    return earlier, later
+    """For each day: the rung of the day before, given the past; and the day's and its future's likelihood.
+
+    Each day's are on a scale of their own.
+    """
+    earlier, later = [], []
+    belief, ahead = start, np.ones(RUNGS)
+    for day, (step, seen) in enumerate(zip(steps, likelihood, strict=True)):
+        earlier.append(belief if day % _RESCALED_DAYS else belief / belief.sum())
+        belief = earlier[-1].dot(step) * seen
+    for day, (step, seen) in enumerate(zip(steps[::-1], likelihood[::-1], strict=True)):
+        later.append(ahead * seen if day % _RESCALED_DAYS else ahead * seen / ahead.dot(seen))
+        ahead = step.dot(later[-1])
+    return np.array(earlier), np.array(later[::-1])
 
 
-def _divergence(found: Floats, expected: Floats | float) -> float:
+def _divergence(found: Floats, expected: Floats | float) -> Floats:
     found = np.clip(found, 1e-12, 1 - 1e-12)
-    return float(
-        np.sum(found * np.log(found / expected) + (1 - found) * np.log((1 - found) / (1 - expected)))
-    )
+    return np.asarray(found * np.log(found / expected) + (1 - found) * np.log((1 - found) / (1 - expected)))

@@ -5,6 +5,7 @@ Two calculations take turns. `soiling_cleanings` finds the cleanings, given the 
 The result stands only if it explains the days better than a plant with no dirt at all.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,6 +34,8 @@ DIP_DAYS: dict[Basis, int] = {"station": 2, "irradiance": 3, "clear_sky": 8}
 """A day this far under the best of so many on each side saw snow, a shadow, a stop or a sheet of cloud."""
 CLOUD_SHEET = 0.45
 """Against a clear sky, so did one this far under its season's best, or this gloomy."""
+DAYS_AT_ONCE = 3000
+"""Records are fitted side by side up to this many days in all, which still fit in a processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Estimate:
     kept: Floats
     clean: Floats
     used: Flags
-    dust: Dust
+    dust: Dust[float]
     draws: Draws
 
 
@@ -70,49 +73,85 @@ def usable(record: Record) -> Flags:
 
 def estimate(record: Record) -> Estimate | None:
     """None with fewer usable days than `DAYS_NEEDED`."""
-    used = usable(record)
-    if used.sum() < DAYS_NEEDED[record.basis]:
-        return None
-    fit = _best_fit(record, used)
+    return next(estimates([record]))[1]
+
+
+def estimates(records: Sequence[Record]) -> Iterator[tuple[int, Estimate | None]]:
+    """Each record's position and `estimate`, in any order, and much sooner than one by one."""
+    used = [usable(record) for record in records]
+    alike: dict[tuple[Basis, int, bool, bool], list[int]] = {}
+    for n, record in enumerate(records):
+        if used[n].sum() < DAYS_NEEDED[record.basis]:
+            yield n, None
+        else:
+            rained = bool((record.rain_mm > 0).any())
+            alike.setdefault((record.basis, len(record.index), rained, _is_ambiguous(record)), []).append(n)
+    for (_, days, _, _), members in alike.items():
+        size = max(DAYS_AT_ONCE // days, 1)
+        for first in range(0, len(members), size):
+            batch = members[first : first + size]
+            found = _side_by_side([records[n] for n in batch], np.stack([used[n] for n in batch]))
+            yield from zip(batch, found, strict=True)
+
+
+def _side_by_side(records: list[Record], used: Flags) -> list[Estimate]:
+    basis, fit = records[0].basis, _best_fit(records, used)
     smoother, dust = _with_shape(fit)
     spotless, draws = fit.spotless(), smoother.draws(PAIRS)
     proof = smoother.evidence - fit.surprise - spotless.evidence
-    soiled = proof > (PROOF if smoother.rate > SLOW_RATE else SLOW_PROOF)
-    soiled &= smoother.rate > 0 or float(smoother.depth.max()) > UNSEEN[record.basis]
+    soiled = proof > np.where(smoother.rate > SLOW_RATE, PROOF, SLOW_PROOF)
+    soiled &= (smoother.rate > 0) | (smoother.depth.max(axis=1, keepdims=True) > UNSEEN[basis])
 
     depth = np.clip(smoother.depth, 0, DEEPEST)
-    doubt = SIGMAS[record.basis] * np.hypot(draws.depth.std(axis=1), 0.001)
-    deepest, shallowest = depth + doubt, np.maximum(depth - doubt, 0)
-    if not soiled:
-        deepest, depth, shallowest = np.maximum(deepest, UNSEEN[record.basis]), 0 * depth, 0 * depth
-        draws = replace(draws, ageing=spotless.draws(PAIRS).ageing)
-    return Estimate(
-        soiled,
-        np.exp(-depth),
+    doubt = SIGMAS[basis] * np.hypot(draws.depth.std(axis=2), 0.001)
+    deepest = np.maximum(depth + doubt, UNSEEN[basis] * ~soiled)
+    ratio, low, high = (
+        np.exp(-depth * soiled),
         np.exp(-deepest),
-        np.exp(-shallowest),
-        fit.kept(dust),
-        np.exp((smoother if soiled else spotless).clean + fit.scale),
-        used,
-        replace(dust, rate=max(smoother.rate, 0)),
-        draws,
+        np.exp(-np.maximum(depth - doubt, 0) * soiled),
     )
+    ageing = draws.ageing if soiled.all() else np.where(soiled, draws.ageing, spotless.draws(PAIRS).ageing)
+    kept, clean = fit.kept(dust), np.exp(np.where(soiled, smoother.clean, spotless.clean) + fit.scale)
+    return [
+        Estimate(
+            soiled.item(n),
+            ratio[n],
+            low[n],
+            high[n],
+            kept[n],
+            clean[n],
+            used[n],
+            Dust(max(smoother.rate.item(n), 0), dust.bend.item(n), dust.rain_mm.item(n)),
+            Draws(draws.depth[n], draws.rate[n], ageing[n]),
+        )
+        for n in range(len(records))
+    ]
 
 
-def _best_fit(record: Record, used: Flags) -> Fit:
+def _is_ambiguous(record: Record) -> bool:
     """Without a gauge, a dry summer's dirt can pass for a season, so both readings of it get a start."""
-    ambiguous = record.basis != "station" and np.isnan(record.rain_mm).mean() > 0.5
-    fits = [Fit(record, used, seasonal=seasonal) for seasonal in ((True, False) if ambiguous else (True,))]
-    for fit in fits:
-        fit.improve(0.7, first=True)
-        fit.improve(0.7)
-    best = max(fits, key=lambda fit: fit.smoother().evidence - fit.surprise)
+    return bool(record.basis != "station" and np.isnan(record.rain_mm).mean() > 0.5)
+
+
+def _best_fit(records: list[Record], used: Flags) -> Fit:
+    starts = [True, False] if _is_ambiguous(records[0]) else [True]
+    fit = Fit(
+        Record.stacked(records * len(starts)),
+        np.tile(used, (len(starts), 1)),
+        np.repeat(starts, len(records)),
+    )
+    fit.improve(0.7, first=True)
+    fit.improve(0.7)
+    if len(starts) > 1:
+        best = (fit.smoother().evidence - fit.surprise).reshape(len(starts), -1).argmax(axis=0)
+        fit = fit.only(best * len(records) + np.arange(len(records)))
     for _ in range(3):
-        best.improve(0.4)
-    return best
+        fit.improve(0.4)
+    return fit
 
 
-def _with_shape(fit: Fit) -> tuple[Smoother, Dust]:
-    straight = replace(fit.dust, bend=0.0)
-    bent, linear = fit.smoother(), fit.smoother(dust=straight)
-    return (bent, fit.dust) if bent.evidence - linear.evidence > BEND_PROOF else (linear, straight)
+def _with_shape(fit: Fit) -> tuple[Smoother, Dust[Floats]]:
+    straight = replace(fit.dust, bend=0 * fit.dust.bend)
+    bent = fit.smoother().evidence - fit.smoother(straight).evidence > BEND_PROOF
+    dust = replace(fit.dust, bend=fit.dust.bend * bent)
+    return fit.smoother(dust), dust

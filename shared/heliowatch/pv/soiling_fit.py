@@ -1,16 +1,23 @@
-"""The turns that the two halves of the soiling estimator take, and the figures learned between them."""
+"""The turns that the two halves of the soiling estimator take, and the figures learned between them.
+
+Units take their turns side by side, and none bears on another: arrays have a row for each unit and a
+column for each day, and a figure of each unit is a column.
+"""
 
 from collections.abc import Callable
-from dataclasses import replace
+from copy import copy
+from dataclasses import is_dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
-from heliowatch.pv.arrays import Flags, Floats, divide
+from heliowatch.pv.arrays import Flags, Floats, divide, filled, packed
 from heliowatch.pv.robust import median, quantile, scatter
-from heliowatch.pv.soiling_cleanings import TAIL, find_cleanings
+from heliowatch.pv.soiling_cleanings import TAIL, find_cleanings, nearby
 from heliowatch.pv.soiling_record import Basis, Dust, Record
-from heliowatch.pv.soiling_smoother import Course, Smoother
+from heliowatch.pv.soiling_smoother import Course, Days, Smoother
 
 USUAL_RAIN_MM = 6.0
 USUAL_BEND = 2.0
@@ -41,74 +48,87 @@ LASTING = 1.5
 
 
 class Fit:
-    def __init__(self, record: Record, used: Flags, *, seasonal: bool) -> None:
-        """seasonal: whether the first guess puts slow waves down to the season, and not to dirt."""
-        self.record = record
+    def __init__(self, record: Record, used: Flags, seasonal: Flags) -> None:
+        """seasonal: for each unit, whether the first guess puts slow waves down to the season."""
+        self.record, each = record, np.ones((len(used), 1))
         logs = np.log(np.where(used, record.index, np.nan))
-        self.scale = 0.0 if record.basis == "station" else float(quantile(logs, 0.9))
+        self.scale = 0 * each if record.basis == "station" else quantile(logs, 0.9)[:, None]
         self._logs = logs - self.scale
-        changes = np.diff(logs[used])
-        jitter = max(float(scatter(changes)) / np.sqrt(2), LEAST_NOISE[record.basis])
-        calm = logs[used & (record.error <= median(record.error[used]))]
-        self._least_weather = np.fmax(0.6 * float(scatter(calm[2:] - calm[:-2])), LEAST_WEATHER[record.basis])
-        self._noise, self._weather, self._outlying = jitter / 2, jitter, np.ones(len(logs))
-        self.dust = Dust(float(np.clip(-median(changes), 5e-4, 5e-3)), USUAL_BEND, USUAL_RAIN_MM)
+        self._days = Days.of(record, self._logs)
+        changes = np.diff(packed(logs, used))
+        jitter = np.maximum(scatter(changes)[:, None] / np.sqrt(2), LEAST_NOISE[record.basis])
+        calm = packed(logs, used & (record.error <= median(np.where(used, record.error, np.nan))[:, None]))
+        lasting = 0.6 * scatter(calm[:, 2:] - calm[:, :-2])[:, None]
+        self._least_weather = np.fmax(lasting, LEAST_WEATHER[record.basis])
+        self._noise, self._weather, self._outlying = jitter / 2, jitter, np.ones(logs.shape)
+        rate = np.clip(-median(changes)[:, None], 5e-4, 5e-3)
+        self.dust: Dust[Floats] = Dust(rate, USUAL_BEND * each, USUAL_RAIN_MM * each)
         self._steps: Floats = np.where(record.stepped, STEP, 0.0)
-        self._near_step = np.convolve(np.pad(record.stepped, 2), np.ones(5), "valid") > 0
+        self._near_step = nearby(self._steps, 2) > 0
         gloomy = record.gloom > GLOOMY
-        self._sorts = np.where(np.isnan(record.rain_mm), np.where(gloomy | np.roll(gloomy, 1), 2, 1), 0)
-        self._chances, self._wild = USUAL_CHANCES, False
-        self._clean = self._first_guess(used, seasonal or bool(record.stepped.any()))
+        gloomy |= np.roll(gloomy, 1, axis=1)
+        self._sorts = np.where(np.isnan(record.rain_mm), np.where(gloomy, 2, 1), 0)
+        self._chances, self._wild = USUAL_CHANCES * each, each < 0
+        self._clean = self._first_guess(used, (seasonal | record.stepped.any(axis=1))[:, None])
         self._find_cleanings()
 
-    def _first_guess(self, used: Flags, seasonal: bool) -> Floats:
-        none = np.zeros(len(used))
+    def only(self, units: NDArray[np.intp]) -> Self:
+        """The fit of these units, as far as it has come."""
+        fit = copy(self)
+        vars(fit).update({name: _rows(value, units) for name, value in vars(self).items()})
+        return fit
+
+    def _first_guess(self, used: Flags, seasonal: Flags) -> Floats:
+        none = np.zeros(used.shape)
         if self.record.basis == "station":
-            return none + np.clip(quantile(self._logs, 0.95), -0.01, 0.05)
-        wandering = Course(none + 0.97, none, none, none + 0.004, 1e-4)
-        clean = self._smooth(wandering, self._noise, self._weather, wild=False).clean if seasonal else none
-        weeks = sliding_window_view(np.pad((self._logs - clean)[used], 3, mode="reflect"), 7)
-        return clean + quantile(median(weeks), 0.95)
+            return none + np.clip(quantile(self._logs, 0.95), -0.01, 0.05)[:, None]
+        wandering = Course(none + 0.97, none, none, none + 0.004, none[:, :1] + 1e-4)
+        clean = np.where(seasonal, self._smooth(wandering, self._noise, self._weather, self._wild).clean, 0)
+        best_weeks = [
+            quantile(median(sliding_window_view(np.pad(rest[known], 3, mode="reflect"), 7)), 0.95)
+            for rest, known in zip(self._logs - clean, used, strict=True)
+        ]
+        return clean + np.array(best_weeks)[:, None]
 
     def improve(self, reach: float, *, first: bool = False) -> None:
         """reach: how far to look along the logarithm of each figure."""
         if not first:
             self._find_cleanings()
-        self._noise = _climb(lambda noise: self.smoother(noise=noise).evidence, self._noise, reach)
-        self._weather = _climb(lambda weather: self.smoother(weather=weather).evidence, self._weather, reach)
-        self._weather = max(self._weather, LEAST_WEATHER[self.record.basis])
+        course, wild = self._course(self.dust), self._wild
+        self._noise = _climb(
+            lambda v: self._smooth(course, v, self._weather, wild).evidence, self._noise, reach
+        )
+        weather = _climb(lambda v: self._smooth(course, self._noise, v, wild).evidence, self._weather, reach)
+        self._weather = np.maximum(weather, LEAST_WEATHER[self.record.basis])
         self._learn("bend", USUAL_BEND, 0.7, 1.5 * reach, (0.1, SHARPEST_BEND))
         if (self.record.rain_mm > 0).any():
             self._learn("rain_mm", USUAL_RAIN_MM, 1.0, 1.5 * reach, (0.1, 1000))
+        if self.record.basis == "clear_sky":
+            self._wild = self._is_wild(self._course(self.dust), self._noise, self._weather)
         smoother = self.smoother()
-        if (
-            self.record.basis == "clear_sky"
-            and (other := self.smoother(wild=not self._wild)).evidence > smoother.evidence
-        ):
-            smoother, self._wild = other, not self._wild
-        self.dust = replace(self.dust, rate=max(smoother.rate, 1e-4))
+        self.dust = replace(self.dust, rate=np.maximum(smoother.rate, 1e-4))
         # Dirt cannot be negative: where it seems so, the clean output is higher than was thought.
-        self._clean = smoother.clean - min(float(smoother.depth.min()), 0)
+        self._clean = smoother.clean - np.minimum(smoother.depth.min(axis=1, keepdims=True), 0)
 
     def _learn(
         self, name: str, usual: float, leeway: float, reach: float, bounds: tuple[float, float]
     ) -> None:
-        def height(value: float) -> float:
-            evidence = self.smoother(dust=replace(self.dust, **{name: value})).evidence
-            return float(evidence - (np.log(value / usual) / leeway) ** 2 / 2)
+        def height(value: Floats) -> Floats:
+            evidence = self.smoother(replace(self.dust, **{name: value})).evidence
+            return np.asarray(evidence - (np.log(value / usual) / leeway) ** 2 / 2)
 
         value = _climb(height, getattr(self.dust, name), reach)
-        self.dust = replace(self.dust, **{name: float(np.clip(value, *bounds))})
+        self.dust = replace(self.dust, **{name: np.clip(value, *bounds)})
 
     def _find_cleanings(self) -> None:
-        blur = np.hypot(self._errors(self._noise), LASTING * max(self._weather, self._least_weather))
-        seen = self._clean - self._logs
-        found = find_cleanings(seen, blur, self.record, self.dust, self._chances[self._sorts])
+        blur = np.hypot(self._errors(self._noise), LASTING * np.maximum(self._weather, self._least_weather))
+        seen, chance = self._clean - self._logs, np.take_along_axis(self._chances, self._sorts, axis=1)
+        found = find_cleanings(seen, blur, self.record, self.dust, chance)
         self._found, self._searched_rate = found, self.dust.rate
-        self._chances = (np.bincount(self._sorts, found.unrecorded, 3) + 1) / (
-            np.bincount(self._sorts, minlength=3) + 1 / USUAL_CHANCES
-        )
-        misfit = np.nan_to_num((seen - found.depth) / np.hypot(blur, found.resolution))
+        of_sort = self._sorts[..., None] == np.arange(len(USUAL_CHANCES))
+        cleanings = (of_sort * found.unrecorded[..., None]).sum(axis=1)
+        self._chances = (cleanings + 1) / (of_sort.sum(axis=1) + 1 / USUAL_CHANCES)
+        misfit = filled((seen - found.depth) / np.hypot(blur, found.resolution))
         self._outlying = np.maximum((TAIL + misfit**2) / (TAIL + 4), 1)
         # A sudden fall is a storm or a fault. It may be either, and the next cleaning tells which.
         self._storm = np.sqrt(found.storm) * np.maximum(found.depth - found.before, 0.02) * ~self._near_step
@@ -116,31 +136,27 @@ class Fit:
             self._steps = np.hypot(STEP * self.record.stepped, np.where(found.storm > 0.1, self._storm, 0))
 
     @property
-    def surprise(self) -> float:
+    def surprise(self) -> Floats:
         """What the cleanings and storms that nothing recorded take off the evidence [nats]."""
         return self._found.surprise
 
-    def kept(self, dust: Dust) -> Floats:
+    def kept(self, dust: Dust[Floats]) -> Floats:
         """The share of the dirt that each day leaves: by the law of rain, unless the ladder saw otherwise."""
         found = self._found
-        seen = np.clip(1 - np.nan_to_num(divide(found.removed, found.before)), 0, 1)
+        seen = np.clip(1 - filled(divide(found.removed, found.before)), 0, 1)
         seen = seen * (1 - THOROUGH * found.unrecorded)
         by_rain = dust.left_by(self.record.rain_mm)
         by_rain += found.unrecorded * (np.minimum(seen, by_rain) - by_rain)
         return np.where(self.record.washed, seen**2, np.where(self.record.rain_mm > 0, by_rain, seen))
 
-    def smoother(
-        self,
-        *,
-        noise: float | None = None,
-        weather: float | None = None,
-        dust: Dust | None = None,
-        wild: bool | None = None,
-    ) -> Smoother:
-        """With the figures learned so far, but for those given."""
-        dust, found, rate = dust or self.dust, self._found, self._searched_rate
+    def smoother(self, dust: Dust[Floats] | None = None) -> Smoother:
+        """With the figures learned so far, but for the dust if that is given."""
+        return self._smooth(self._course(dust or self.dust), self._noise, self._weather, self._wild)
+
+    def _course(self, dust: Dust[Floats]) -> Course:
+        found, rate = self._found, self._searched_rate
         rainy = (self.record.rain_mm > 0) & ~self.record.washed
-        kept, yesterday = self.kept(dust), np.roll(found.depth, 1)
+        kept, yesterday = self.kept(dust), np.roll(found.depth, 1, axis=1)
         slowing = dust.slowing(yesterday)
         # The slowing is taken as a straight line about the ladder's depth.
         slope = rate * slowing * (1 - dust.bend * np.exp(-yesterday))
@@ -152,52 +168,57 @@ class Fit:
             + self._storm**2
         )
         carried, grows, offset = kept * (1 + slope), kept * slowing, -kept * slope * yesterday
-        carried[0], grows[0], offset[0] = 0, 0, 0
-        at_first = np.hypot(0.005 + DIRTY_START_DAYS * min(rate, HEAVY_RATE), found.depth[0])
-        spread[0] = 0.002 if self.record.washed[0] and found.depth[0] < 0.03 else at_first
-        course = Course(carried, grows, offset, spread, SWING * min(rate, 2 * HEAVY_RATE))
-        return self._smooth(
-            course, noise or self._noise, weather or self._weather, self._wild if wild is None else wild
-        )
+        carried[:, 0], grows[:, 0], offset[:, 0] = 0, 0, 0
+        at_first = np.hypot(0.005 + DIRTY_START_DAYS * np.minimum(rate, HEAVY_RATE), found.depth[:, :1])
+        spread[:, :1] = np.where(self.record.washed[:, :1] & (found.depth[:, :1] < 0.03), 0.002, at_first)
+        return Course(carried, grows, offset, spread, SWING * np.minimum(rate, 2 * HEAVY_RATE))
 
     def spotless(self) -> Smoother:
         """The best that can be made of the days with no dirt at all."""
-        none = np.zeros(len(self._logs))
-        course = Course(none, none, none, none + 1e-4, 1e-4)
+        none = np.zeros(self._logs.shape)
+        course = Course(none, none, none, none + 1e-4, none[:, :1] + 1e-4)
 
-        def smoother(noise: float, weather: float) -> Smoother:
-            both = (
-                self._smooth(course, noise, weather, wild)
-                for wild in {False, self.record.basis == "clear_sky"}
-            )
-            return max(both, key=lambda one: one.evidence)
+        def smoother(noise: Floats, weather: Floats) -> Smoother:
+            return self._smooth(course, noise, weather, self._is_wild(course, noise, weather))
 
         weather = _climb(lambda v: smoother(self._noise, v).evidence, 1.2 * self._weather, 0.5)
         noise = _climb(lambda v: smoother(v, weather).evidence, self._noise, 0.5)
         return smoother(noise, _climb(lambda v: smoother(noise, v).evidence, weather, 0.3))
 
-    def _errors(self, noise: float) -> Floats:
-        return np.hypot(max(noise, LEAST_NOISE[self.record.basis]), 0.9 * self.record.error)
+    def _is_wild(self, course: Course, noise: Floats, weather: Floats) -> Flags:
+        never = np.zeros_like(self._wild)
+        if self.record.basis != "clear_sky":
+            return never
+        tame, wild = (self._smooth(course, noise, weather, flags).evidence for flags in (never, ~never))
+        return wild > tame
 
-    def _smooth(self, course: Course, noise: float, weather: float, wild: bool) -> Smoother:
-        errors = self._errors(noise) * self._outlying
-        season = WILD_SEASON if wild else 1.0
+    def _errors(self, noise: Floats) -> Floats:
+        return np.sqrt(
+            np.maximum(noise, LEAST_NOISE[self.record.basis]) ** 2 + (0.9 * self.record.error) ** 2
+        )
+
+    def _smooth(self, course: Course, noise: Floats, weather: Floats, wild: Flags) -> Smoother:
         smoother = Smoother(
-            self.record,
-            self._logs,
-            errors,
-            max(weather, LEAST_WEATHER[self.record.basis]),
+            self._days,
+            self._errors(noise) * self._outlying,
+            np.maximum(weather, LEAST_WEATHER[self.record.basis]),
             course,
             self._steps,
-            season,
+            np.where(wild, WILD_SEASON, 1.0),
         )
         smoother.evidence -= WILD_NATS * wild
         return smoother
 
 
-def _climb(height: Callable[[float], float], start: float, reach: float) -> float:
+def _rows(value: Any, units: NDArray[np.intp]) -> Any:
+    if is_dataclass(value) and not isinstance(value, type):
+        return replace(value, **{name: _rows(part, units) for name, part in vars(value).items()})
+    return value[units] if isinstance(value, np.ndarray) else value
+
+
+def _climb(height: Callable[[Floats], Floats], start: Floats, reach: float) -> Floats:
     """One step towards the top, along the logarithm of a positive figure."""
     lower, here, higher = (height(start * np.exp(step)) for step in (-reach, 0, reach))
     curve = lower + higher - 2 * here
-    step = (lower - higher) / (2 * curve) if curve < -1e-9 else 1.5 * np.sign(higher - lower)
-    return float(start * np.exp(reach * np.clip(step, -1.5, 1.5)))
+    step = np.where(curve < -1e-9, divide(higher - lower, -2 * curve), 1.5 * np.sign(higher - lower))
+    return np.asarray(start * np.exp(reach * np.clip(step, -1.5, 1.5)))

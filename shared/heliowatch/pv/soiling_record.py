@@ -3,14 +3,16 @@
 Dirt is counted as depth, −ln(soiling ratio), so that it adds to the logarithm of a unit's output.
 """
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Generic, Literal, TypeVar
 
 import numpy as np
 
-from heliowatch.pv.arrays import Flags, Floats
+from heliowatch.pv.arrays import Flags, Floats, filled
 
 Basis = Literal["station", "irradiance", "clear_sky"]
+Figure = TypeVar("Figure", float, Floats)
 DEEPEST = 0.9
 """A loss of 60 %. More than that is a stop or snow."""
 
@@ -59,6 +61,12 @@ class Record:
             zeros if gloom is None else np.nan_to_num(gloom),
         )
 
+    @classmethod
+    def stacked(cls, records: Sequence["Record"]) -> "Record":
+        """Records of one basis and length as one, with a row for each in every array."""
+        names = [field.name for field in fields(cls) if field.name != "basis"]
+        return cls(records[0].basis, *(np.stack([getattr(one, name) for one in records]) for name in names))
+
     def since(self, day: int) -> "Record":
         """A wash just before that day counts as one on it."""
         washed = self.washed[day:].copy()
@@ -76,17 +84,17 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Dust:
-    """How dirt comes and goes at a site.
+class Dust(Generic[Figure]):
+    """How dirt comes and goes at a site. For stacked records, each figure is a column.
 
     rate: the loss that a dry day puts on clean glass.
     bend: how fast that slows as the loss grows. 0 is linear; else loss = ln(1 + bend·rate·t) / bend.
     rain_mm: the rain that leaves 1/e of the dirt.
     """
 
-    rate: float
-    bend: float
-    rain_mm: float
+    rate: Figure
+    bend: Figure
+    rain_mm: Figure
 
     def slowing(self, depth: Floats) -> Floats:
         """The depth that a dry day adds, for each unit of `rate`."""
@@ -94,4 +102,4 @@ class Dust:
 
     def left_by(self, rain_mm: Floats) -> Floats:
         """The share of the dirt that rain leaves."""
-        return np.exp(-np.nan_to_num(rain_mm) / self.rain_mm)
+        return np.exp(-filled(rain_mm) / self.rain_mm)

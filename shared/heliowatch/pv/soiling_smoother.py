@@ -4,15 +4,17 @@
     depth    = kept · (yesterday's depth + (rate + its swing) · slowing)
 
 All of it is linear and normal, so one banded system gives the estimate, its uncertainty and the evidence.
+The units of a site are solved together, as blocks of that system: arrays have a row for each unit and a
+column for each day, and a figure of each unit is a column.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import lapack
 
-from heliowatch.pv.arrays import Floats
+from heliowatch.pv.arrays import Flags, Floats, filled
 from heliowatch.pv.soiling_record import Basis, Record
 
 YEAR_DAYS = 365.25
@@ -27,7 +29,9 @@ RATE = 0.002
 
 _DEPTH, _SWING, _WEATHER, _LEVEL = range(4)
 _STATES = 4
-_RATE, _AGEING = 0, 1
+_RATE, _AGEING, _WAVES = 0, 1, slice(3, 7)
+_GROWN = slice(0, 8, 7)
+"""The columns that bear on how the depth grows: the rate's and the target."""
 
 
 @dataclass(frozen=True)
@@ -63,134 +67,148 @@ class Course:
     grows: Floats
     offset: Floats
     spread: Floats
-    swing: float
+    swing: Floats
 
 
 @dataclass(frozen=True)
 class Draws:
-    """Equally likely histories, one to a column."""
+    """Equally likely histories, along the last axis."""
 
     depth: Floats
     rate: Floats
     ageing: Floats
 
 
+@dataclass(frozen=True)
+class Days:
+    """What every attempt at the same days has in common.
+
+    columns: for each unit, a row of what each constant adds to each day's index, and last the target.
+    usual: what the usual ageing adds.
+    """
+
+    basis: Basis
+    known: Flags
+    columns: Floats
+    usual: Floats
+
+    @classmethod
+    def of(cls, record: Record, logs: Floats) -> "Days":
+        """logs: of the index, NaN if unknown."""
+        years = np.broadcast_to(np.arange(logs.shape[1]) / YEAR_DAYS, logs.shape)
+        waves = [wave(2 * np.pi * order * years) for order in (1, 2) for wave in (np.cos, np.sin)]
+        # Modules lose efficiency only once the beam is mostly gone.
+        overcast = np.clip((record.gloom - 0.2) / 0.4, 0, 1) ** 2
+        usual = -AGEING * years * (record.basis != "station")
+        columns = np.stack([0 * years, years, overcast, *waves, filled(logs - usual)], axis=1)
+        return cls(record.basis, ~np.isnan(logs), columns, usual)
+
+
 class Smoother:
-    """logs: of the index, NaN if unknown. noise: each day's own error. weather: that which lasts days.
+    """noise: each day's own error. weather: that which lasts days.
 
     steps: how far the clean output may jump on each day. season: a factor on its usual leeway.
     evidence: the logarithm of the likelihood of the days, but for a constant.
     """
 
     def __init__(
-        self,
-        record: Record,
-        logs: Floats,
-        noise: Floats,
-        weather: float,
-        course: Course,
-        steps: Floats,
-        season: float,
+        self, days: Days, noise: Floats, weather: Floats, course: Course, steps: Floats, season: Floats
     ) -> None:
-        leeway, days = LEEWAY[record.basis], len(logs)
-        self._terms, spreads = _terms(record, season)
-        self._usual = -AGEING * self._terms[:, _AGEING] * (record.basis != "station")
-        self._usual_ageing = AGEING * (record.basis != "station")
-        weight = np.where(np.isnan(logs), 0, noise**-2)
-        target = np.nan_to_num(logs - self._usual)
-
-        band = np.zeros((days, _STATES, _STATES + 1))
-        drift = np.hypot(leeway.drift, steps)
-        drift[0] = leeway.level
-        log_spreads = np.log(spreads).sum() + np.log(noise[weight > 0]).sum()
-        for state, carried, spread in (
-            (_DEPTH, course.carried, course.spread),
-            (_SWING, *_lasting(days, SWING_MEMORY, course.swing)),
-            (_WEATHER, *_lasting(days, WEATHER_MEMORY, weather)),
-            (_LEVEL, np.ones(days), drift),
-        ):
-            band[:, state, 0] = spread**-2
-            band[:-1, state, 0] += (carried[1:] / spread[1:]) ** 2
-            band[:-1, state, _STATES] = -carried[1:] / spread[1:] ** 2
-            log_spreads += np.log(spread).sum()
-        # Yesterday's swing feeds today's depth.
-        firm, carried, grows = course.spread**-2, course.carried[1:], course.grows[1:]
-        band[:-1, _SWING, 0] += firm[1:] * grows**2
-        band[:-1, _DEPTH, 1] += firm[1:] * grows * carried
-        band[:-1, _SWING, _STATES - 1] -= firm[1:] * grows
-        for state, reach, sign in (
-            *((state, 0, 1) for state in (_DEPTH, _WEATHER, _LEVEL)),
-            (_DEPTH, _WEATHER - _DEPTH, -1),
-            (_DEPTH, _LEVEL - _DEPTH, -1),
-            (_WEATHER, _LEVEL - _WEATHER, 1),
-        ):
-            band[:, state, reach] += sign * weight
+        self._days, leeway, (units, length) = days, LEEWAY[days.basis], noise.shape
+        spreads = np.tile([RATE, leeway.ageing, leeway.gloom, *np.repeat(leeway.season, 2)], (units, 1))
+        spreads[:, _WAVES] *= season
+        weight = days.known / noise**2
+        drift = np.sqrt(leeway.drift**2 + steps**2)
+        drift[:, 0] = leeway.level
+        band, log_spreads = _band(course, weather, drift, weight)
+        log_spreads += np.log(spreads).sum(axis=1) + (np.log(noise) * days.known).sum(axis=1)
 
         # The constants and the target ride along as columns: the last is the target.
-        seen = np.column_stack([self._terms, target])
-        grown = np.zeros_like(seen)
-        grown[:, _RATE], grown[:, -1] = -course.grows, course.offset
-        weighted, firmed = weight[:, None] * seen, firm[:, None] * grown
-        border = np.zeros((days, _STATES, seen.shape[1]))
-        border[:, _DEPTH], border[:, _WEATHER], border[:, _LEVEL] = firmed - weighted, weighted, weighted
-        border[:-1, _DEPTH] -= carried[:, None] * firmed[1:]
-        border[:-1, _SWING] -= grows[:, None] * firmed[1:]
+        weighted, grown = weight[:, None] * days.columns, np.stack([-course.grows, course.offset], axis=1)
+        firmed = grown / course.spread[:, None] ** 2
+        border = np.zeros((days.columns.shape[1], units, length, _STATES))
+        by_unit = border.swapaxes(0, 1)
+        by_unit[..., _DEPTH], by_unit[..., _WEATHER], by_unit[..., _LEVEL] = -weighted, weighted, weighted
+        by_unit[:, _GROWN, :, _DEPTH] += firmed
+        by_unit[:, _GROWN, :-1, _DEPTH] -= course.carried[:, None, 1:] * firmed[..., 1:]
+        by_unit[:, _GROWN, :-1, _SWING] -= course.grows[:, None, 1:] * firmed[..., 1:]
 
-        self._root, failed = lapack.dpbtrf(band.reshape(-1, _STATES + 1).T, lower=1)
+        self._root, failed = lapack.dpbtrf(band.reshape(-1, _STATES + 1).T, lower=1, overwrite_ab=True)
         assert not failed, "every state has a prior, so the system is positive definite"
-        self._border, _ = lapack.dtbtrs(self._root, border.reshape(days * _STATES, -1), uplo="L")
-        rest = seen.T @ weighted + grown.T @ firmed - self._border.T @ self._border
-        self._corner = np.linalg.cholesky(rest[:-1, :-1] + np.diag(spreads**-2))
-        self._reduced = np.linalg.solve(self._corner, rest[:-1, -1])
-        misfit = rest[-1, -1] - self._reduced @ self._reduced
-        volume = np.log(self._root[0]).sum() + np.log(np.diag(self._corner)).sum()
-        self.evidence = float(-misfit / 2 - volume - log_spreads)
+        solved, _ = lapack.dtbtrs(self._root, border.reshape(len(border), -1).T, uplo="L", overwrite_b=True)
+        self._border = solved.reshape(units, length * _STATES, -1)
+        rest = days.columns @ weighted.mT - self._border.mT @ self._border
+        rest[:, _GROWN, _GROWN] += grown @ firmed.mT
+        self._corner = np.linalg.cholesky(rest[:, :-1, :-1] + np.eye(len(border) - 1) / spreads[:, None] ** 2)
+        self._reduced = np.linalg.solve(self._corner, rest[:, :-1, -1:])
+        misfit = rest[:, -1, -1] - (self._reduced**2).sum(axis=(1, 2))
+        volume = np.log(self._root[0]).reshape(units, -1).sum(axis=1)
+        volume += np.log(self._corner.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        self.evidence: Floats = (-misfit / 2 - volume - log_spreads)[:, None]
 
     def _solve(self, shocks: Floats, constant_shocks: Floats) -> tuple[Floats, Floats]:
-        constants = solve_triangular(self._corner.T, self._reduced[:, None] + constant_shocks)
-        right = self._border[:, -1:] - self._border[:, :-1] @ constants + shocks
-        states, _ = lapack.dtbtrs(self._root, right, uplo="L", trans="T")
-        return states.reshape(len(self._terms), _STATES, -1), constants
+        constants = np.linalg.solve(self._corner.mT, self._reduced + constant_shocks)
+        right = self._border[..., -1:] - self._border[..., :-1] @ constants + shocks
+        states, _ = lapack.dtbtrs(self._root, right.reshape(-1, right.shape[-1]), uplo="L", trans="T")
+        return states.reshape(*self._days.known.shape, _STATES, -1), constants
 
     @cached_property
     def _best(self) -> tuple[Floats, Floats]:
-        states, constants = self._solve(np.zeros((1, 1)), np.zeros((1, 1)))
-        return states[:, :, 0], constants[:, 0]
+        return self._solve(np.zeros((1, 1)), np.zeros((1, 1)))
 
     @property
     def depth(self) -> Floats:
-        return self._best[0][:, _DEPTH]
+        return self._best[0][:, :, _DEPTH, 0]
 
     @property
-    def rate(self) -> float:
-        return float(self._best[1][_RATE])
+    def rate(self) -> Floats:
+        return self._best[1][:, _RATE]
 
     @property
     def clean(self) -> Floats:
         """The logarithm of the index with no dirt and in usual weather."""
-        return self._best[0][:, _LEVEL] + self._terms @ self._best[1] + self._usual
+        states, constants = self._best
+        added = (constants * self._days.columns[:, :-1]).sum(axis=1)
+        return np.asarray(states[:, :, _LEVEL, 0] + added + self._days.usual)
 
     def draws(self, pairs: int) -> Draws:
         """In mirrored pairs, so that their mean is exact; and the same at every call."""
-        shocks = np.random.default_rng(0).standard_normal((len(self._border) + len(self._corner), pairs))
-        states, constants = self._solve(shocks[len(self._corner) :], shocks[: len(self._corner)])
-        depth = np.hstack([states[:, _DEPTH], 2 * self.depth[:, None] - states[:, _DEPTH]])
-        constants = np.hstack([constants, 2 * self._best[1][:, None] - constants])
-        return Draws(depth, constants[_RATE], self._usual_ageing - constants[_AGEING])
+        count = self._corner.shape[1]
+        shocks = np.random.default_rng(0).standard_normal((self._border.shape[1] + count, pairs))
+        states, constants = self._solve(shocks[count:], shocks[:count])
+        depth = np.dstack([states[:, :, _DEPTH], 2 * self.depth[..., None] - states[:, :, _DEPTH]])
+        constants = np.dstack([constants, 2 * self._best[1] - constants])
+        usual_ageing = AGEING * (self._days.basis != "station")
+        return Draws(depth, constants[:, _RATE], usual_ageing - constants[:, _AGEING])
 
 
-def _terms(record: Record, season: float) -> tuple[Floats, Floats]:
-    """What each constant adds to each day's index, and how far from 0 that constant may be."""
-    leeway = LEEWAY[record.basis]
-    years = np.arange(len(record.index)) / YEAR_DAYS
-    waves = [wave(2 * np.pi * order * years) for order in (1, 2) for wave in (np.cos, np.sin)]
-    # Modules lose efficiency only once the beam is mostly gone.
-    overcast = np.clip((record.gloom - 0.2) / 0.4, 0, 1) ** 2
-    spreads = [RATE, leeway.ageing, leeway.gloom, *season * np.repeat(leeway.season, 2)]
-    return np.column_stack([0 * years, years, overcast, *waves]), np.array(spreads)
+def _band(course: Course, weather: Floats, drift: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """The precision of the states, as LAPACK's lower band; and the sum of the logarithms of their spreads."""
+    band, log_spreads = np.zeros((*weight.shape, _STATES, _STATES + 1)), np.zeros(len(weight))
+    for state, carried, spread in (
+        (_DEPTH, course.carried[:, 1:], course.spread),
+        (_SWING, SWING_MEMORY, _lasting(weight.shape[1], SWING_MEMORY) * course.swing),
+        (_WEATHER, WEATHER_MEMORY, _lasting(weight.shape[1], WEATHER_MEMORY) * weather),
+        (_LEVEL, 1.0, drift),
+    ):
+        firm = 1 / spread**2
+        band[:, :-1, state, _STATES] = link = -carried * firm[:, 1:]
+        firm[:, :-1] -= carried * link
+        band[:, :, state, 0] = firm if state == _SWING else firm + weight
+        log_spreads += np.log(spread).sum(axis=1)
+    # Yesterday's swing feeds today's depth.
+    fed = course.grows[:, 1:] / course.spread[:, 1:] ** 2
+    band[:, :-1, _SWING, 0] += fed * course.grows[:, 1:]
+    band[:, :-1, _DEPTH, _SWING - _DEPTH] = fed * course.carried[:, 1:]
+    band[:, :-1, _SWING, _STATES - 1] = -fed
+    # A day's index ties together its depth, its weather and its level.
+    band[:, :, _DEPTH, _WEATHER - _DEPTH] = band[:, :, _DEPTH, _LEVEL - _DEPTH] = -weight
+    band[:, :, _WEATHER, _LEVEL - _WEATHER] = weight
+    return band, log_spreads
 
 
-def _lasting(days: int, memory: float, size: float) -> tuple[Floats, Floats]:
-    spread = np.full(days, size * np.sqrt(1 - memory**2))
-    spread[0] = size
-    return np.full(days, memory), spread
+def _lasting(days: int, memory: float) -> Floats:
+    """The share of its size by which a lasting wave is renewed on each day."""
+    shares = np.full(days, np.sqrt(1 - memory**2))
+    shares[0] = 1
+    return shares

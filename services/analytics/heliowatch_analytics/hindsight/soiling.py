@@ -28,11 +28,11 @@ def assess(history: History, found: Hindsight) -> None:
     records = Records(history)
     stations = [soiling_stations.station(device, history, records) for device in history.stations]
     own = {d.id: records.against_light(d, history.events_on(d, "wash")) for d in history.producers}
-    units = {}
-    for name, record in own.items():
-        unit = Subject.fitted(name, record)
-        units[name] = describe(unit, history, records, UNIT_DAYS_SHOWN // len(own))
-        found.soiling_ratios[name] = unit.along_history()
+    described = {}
+    for unit in Subject.each_fitted(own):
+        described[unit.device] = describe(unit, history, records, UNIT_DAYS_SHOWN // len(own))
+        found.soiling_ratios[unit.device] = unit.along_history()
+    units = {name: described[name] for name in own}
 
     site = _site(stations, [own[device.id] for device in history.tops or history.producers], history, records)
     found.soiling_ratios[None] = site.along_history()

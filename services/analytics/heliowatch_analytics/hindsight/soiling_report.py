@@ -1,5 +1,6 @@
 """One subject's estimate, put into the document that people read."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal, Self
@@ -10,7 +11,7 @@ from heliowatch.events import Event
 from heliowatch.outlook.soiling import BuildUp, Cleaning, Interval, RainCleaning, Ratios, Soiling, WashGain
 from heliowatch.pv import soiling_summary
 from heliowatch.pv.arrays import Floats
-from heliowatch.pv.soiling_estimate import DAYS_NEEDED, Estimate, estimate, usable
+from heliowatch.pv.soiling_estimate import DAYS_NEEDED, Estimate, estimate, estimates, usable
 from heliowatch.pv.soiling_record import Basis, Record
 from heliowatch.pv.soiling_station import period_ratio
 from heliowatch.pv.soiling_summary import RAINY_MM, Spell
@@ -41,9 +42,15 @@ class Subject:
 
     @classmethod
     def fitted(cls, device: str | None, record: Record) -> Self:
-        first = int(np.argmax(usable(record))) if len(record.index) else 0
-        record = record.since(first)
+        first, record = _from_first_usable(record)
         return cls(device, first, record, estimate(record))
+
+    @classmethod
+    def each_fitted(cls, records: Mapping[str, Record]) -> Iterator[Self]:
+        """From each device's record, in any order."""
+        names, cut = list(records), [_from_first_usable(record) for record in records.values()]
+        for n, found in estimates([record for _, record in cut]):
+            yield cls(names[n], *cut[n], found)
 
     def along_history(self) -> Floats:
         ratio = self.found.ratio if self.found else np.full(len(self.record.index), np.nan)
@@ -53,6 +60,11 @@ class Subject:
     def days_unseen(self) -> int:
         """Since its last usable day."""
         return int(np.argmax(self.found.used[::-1])) if self.found else len(self.record.index)
+
+
+def _from_first_usable(record: Record) -> tuple[int, Record]:
+    first = int(np.argmax(usable(record))) if len(record.index) else 0
+    return first, record.since(first)
 
 
 def describe(subject: Subject, history: History, records: Records, days_shown: int | None = None) -> Soiling:
