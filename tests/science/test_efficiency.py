@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from heliowatch.pv import efficiency
+from heliowatch.pv import clean_model, efficiency
 from heliowatch.pv.clean_model import CleanModel
 
 
@@ -15,7 +15,7 @@ def states(changes, step=120, times=None, irradiance=800, air_warmer=False):
     found = efficiency.pce_states(
         array(*times), array(*changes), same * irradiance, same * air_warmer > 0, step
     )
-    return found.tolist()
+    return efficiency.STATES[found].tolist()
 
 
 def test_the_published_pairs_of_efficiencies_give_their_pce():
@@ -91,13 +91,14 @@ def learn_days(model, factors):
     rng = np.random.default_rng(1)
     for factor in factors:
         temp = 15 + 0.03 * LIGHT + rng.normal(0, 4, len(LIGHT))
-        model.learn(factor * true_power(LIGHT, temp), LIGHT, temp)
-    return model.power(array(300, 900), array(25, 55)) / true_power(array(300, 900), array(25, 55))
+        clean_model.learn([model], factor * true_power(LIGHT, temp)[None], LIGHT[None], temp[None])
+    light, temp = array(300, 900), array(25, 55)
+    return clean_model.power([model], light[None], temp[None])[0] / true_power(light, temp)
 
 
 def test_the_clean_model_starts_from_the_nameplate_and_learns_the_units_own():
     model = CleanModel(peak_w=300)
-    assert model.power(array(500), array(50)) == pytest.approx([135])
+    assert clean_model.power([model], array(500)[None], array(50)[None])[0] == pytest.approx([135])
     assert learn_days(model, [1] * 10) == pytest.approx([1, 1], abs=0.01)
 
 

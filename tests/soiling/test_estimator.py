@@ -164,13 +164,13 @@ SUNS = np.maximum(np.cos(np.linspace(-np.pi, np.pi, 96)), 0)
 
 def test_clouds_that_cross_the_sensor_alone_do_not_move_the_days_index():
     crossed = np.where(flags(96, [38, 39, 45, 52, 56]), 0.6, 1)
-    found = soiling_index.against_light(900 * SUNS, SUNS * crossed)
-    assert found.value == pytest.approx(900, rel=0.002)
-    assert found.error > soiling_index.against_light(900 * SUNS, SUNS).error
+    found = soiling_index.against_light(np.array([900 * SUNS] * 2), np.array([SUNS * crossed, SUNS]))
+    assert found.value == pytest.approx([900, 900], rel=0.002)
+    assert found.error[0] > found.error[1]
 
 
 def test_without_a_sensor_only_cloudless_stretches_count():
     clouds = np.random.default_rng(0).uniform(0.3, 1.1, 96)
     morning = np.where(np.arange(96) < 46, 1, clouds)
-    assert soiling_index.against_clear_sky(900 * SUNS * morning, SUNS).value == pytest.approx(900)
-    assert soiling_index.against_clear_sky(900 * SUNS * clouds, SUNS) is None
+    found = soiling_index.against_clear_sky(900 * SUNS * [morning, clouds], np.array([SUNS, SUNS]))
+    assert found.value == pytest.approx([900, np.nan], nan_ok=True)

@@ -9,7 +9,7 @@ import numpy as np
 from heliowatch.events import Event
 from heliowatch.indices import Daily
 from heliowatch.plant import Site
-from heliowatch.pv.arrays import Flags, Floats
+from heliowatch.pv.arrays import Flags
 from heliowatch_analytics import severity
 from heliowatch_analytics.comparison import units as unit_building
 from heliowatch_analytics.comparison.unit import Unit, sensor_past
@@ -33,6 +33,7 @@ from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.observed.light import Weather
 from heliowatch_analytics.observed.output import Output, read_outputs
 from heliowatch_analytics.observed.readings import SiteReadings
+from heliowatch_analytics.observed.series import Series
 from heliowatch_analytics.today import Today
 
 
@@ -84,7 +85,8 @@ def _analyse(today: Today) -> DayResult:
         ]
     unit_building.wire(today, units)
 
-    pces = {name: pce for name, output in outputs.items() if (pce := samples.compute(today, weather, output))}
+    tables = list(samples.compute(today, weather, outputs.values()))
+    pces = dict(sorted((pce.device.id, pce) for table in tables for pce in table.pces))
     for name, pce in pces.items():
         if unit_building.has_own_light(today, pce.device):
             dust.watch(today, units[name], pce)
@@ -94,16 +96,14 @@ def _analyse(today: Today) -> DayResult:
     for name, found in strings.items():
         dead_strings.watch(today, found, units[name])
 
-    for name, pce in pces.items():
-        sound = _sound_samples(today, weather, units[name], pce.power.times)
-        rows.add_model_error(name, pce.model_error(sound))
-        if today.is_evening:
-            samples.learn(today, pce, sound)
-    for name, unit in units.items():
-        rows.add(name, **cleanliness.unit_columns(today, weather, unit))
+    lacking = _follow_models(today, weather, units, tables, rows)
+    if today.is_evening:
+        telling = [(today.devices[name], cleanliness.telling_output(today, u)) for name, u in units.items()]
+        for name, columns in zip(units, cleanliness.columns(today, weather, telling), strict=True):
+            rows.add(name, **columns)
     rows.add_peers(units)
-    episodes = [*today.cases.closed, *today.cases.open.values()]
-    rows.add_expected(units, pces)
+    episodes = today.cases.of_today()
+    rows.add_expected(units, pces, lacking)
     rows.add_charges(charges.increase(charged_before, charges.charged(episodes)))
     severity.grade(today, episodes)
     return DayResult(list(pces.values()), rows.rows(), episodes)
@@ -129,6 +129,25 @@ def _compare(today: Today, weather: Weather, units: dict[str, Unit]) -> None:
         judge_site(today, weather, tops)
 
 
+def _follow_models(
+    today: Today, weather: Weather, units: dict[str, Unit], tables: list[samples.PceTable], rows: DailyRows
+) -> dict[str, float]:
+    """Score and teach the clean models. Returns what each unit lacked against its own [kWh]."""
+    drifted = {subject.device for subject in today.cases.open if subject.detector == "sensor_drift"}
+    lacking = {}
+    for table in tables:
+        names = [pce.device.id for pce in table.pces]
+        sound = table.flags(
+            [_sound_samples(today, weather, units[pce.device.id], pce.power, drifted) for pce in table.pces]
+        )
+        for name, error in zip(names, table.model_errors(sound), strict=True):
+            rows.add(name, model_error_pct=error)
+        lacking.update(zip(names, table.lacking_kwh(), strict=True))
+        if today.is_evening:
+            table.learn(sound)
+    return lacking
+
+
 def _fed_stood_still(
     today: Today, output: Output, outputs: dict[str, Output], stops: dict[str, outage.Stops]
 ) -> Flags:
@@ -140,17 +159,15 @@ def _fed_stood_still(
     return still
 
 
-def _sound_samples(today: Today, weather: Weather, unit: Unit, times: Floats) -> Flags:
+def _sound_samples(
+    today: Today, weather: Weather, unit: Unit, power: Series, drifted: set[str | None]
+) -> Flags:
     """Those with no stop, clipping, shadow or known loss, on the unit or on its sensor."""
     assert unit.device
     light = weather.light(unit.device)
     assert light
-    if (
-        unit.past.suspect
-        or unit.subject("dust") in today.cases.open
-        or today.cases.about("sensor_drift", light.sensor.device.id)
-    ):
-        return np.zeros(len(times), dtype=bool)
+    if unit.past.suspect or unit.subject("dust") in today.cases.open or light.sensor.device.id in drifted:
+        return np.zeros(len(power.times), dtype=bool)
     doubtful = np.isnan(unit.fair) | (unit.regain > 1.02) | unit.past.shape.shaded
     doubtful |= sensor_past(today.memory, light.sensor.device.id).shape.shaded
-    return np.interp(times, today.day.slots, doubtful) < 0.5
+    return np.interp(power.times, today.day.slots, doubtful) < 0.5

@@ -1,6 +1,7 @@
 """A finding as the detectors see it: before it has an id, a severity or a sentence."""
 
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, Literal, NamedTuple
 
 from heliowatch.finding import Kind, Severity
@@ -105,7 +106,7 @@ class Casebook:
     """The open episodes, and those that were closed today."""
 
     open: dict[Subject, Episode] = field(default_factory=dict)
-    closed: list[Episode] = field(default_factory=list)
+    closed: dict[Subject, list[Episode]] = field(default_factory=dict)
 
     def begin(self, subject: Subject, cause: Cause, start: float, detected: float) -> Episode:
         episode = self.open[subject] = Episode(subject, cause, min(start, detected), detected, detected)
@@ -115,16 +116,16 @@ class Casebook:
         if episode := self.open.pop(subject, None):
             episode.end = max(end, episode.start)
             episode.last_seen = min(episode.last_seen, episode.end)
-            self.closed.append(episode)
+            self.closed.setdefault(subject, []).append(episode)
 
     def reopen(self, subject: Subject, ended_after: float) -> Episode | None:
         """The subject's episode that closed since that moment today, open again."""
-        for episode in self.closed:
-            if episode.subject == subject and (episode.end or 0) >= ended_after:
-                self.closed = [other for other in self.closed if other is not episode]
+        for n, episode in enumerate(self.closed.get(subject, ())):
+            if (episode.end or 0) >= ended_after:
+                del self.closed[subject][n]
                 episode.end, self.open[subject] = None, episode
                 return episode
         return None
 
-    def about(self, detector: str, device: str | None, string: int | None = None) -> list[Episode]:
-        return [case for subject, case in self.open.items() if subject[:3] == (detector, device, string)]
+    def of_today(self) -> list[Episode]:
+        return [*chain.from_iterable(self.closed.values()), *self.open.values()]

@@ -5,12 +5,14 @@ from datetime import date
 
 from heliowatch.events import Event
 from heliowatch.plant import Device, Site
+from heliowatch.pv.arrays import Floats
 from heliowatch.pv.sun import Plane
-from heliowatch_analytics.episode import Casebook
+from heliowatch_analytics.episode import Casebook, Episode, Subject
 from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.observed.day import Day
 from heliowatch_analytics.observed.feed import Feed, enrol, known_devices
 from heliowatch_analytics.observed.readings import SiteReadings, between
+from heliowatch_analytics.observed.timeline import Timeline
 
 
 class Today:
@@ -38,20 +40,33 @@ class Today:
         self.blind = blind
         self.memory = memory
         self.cases = memory.of(Casebook)
-        self.cases.closed = []
+        self.cases.closed = {}
+        self._carried_over: dict[tuple[str, str | None, int | None], list[Episode]] = {}
+        for subject, episode in self.cases.open.items():
+            self._carried_over.setdefault(subject[:3], []).append(episode)
         readings = between(readings, self.day.start, min(as_of + 0.0005, self.day.end))
         memory.last_day_had_readings = bool(readings)
         self.roster = enrol(readings, memory)
         self.devices = known_devices(site, self.roster)
+        self._timelines: dict[tuple[bytes, float], Timeline] = {}
         self.feeds = {
-            name: Feed(self.devices[name], columns, self.roster.intervals.get(name, 60.0))
+            name: Feed(self.devices[name], self._timeline(name, columns.times), columns.fields)
             for name, columns in readings.items()
             if name in self.devices
         }
+        self._planes: dict[str, Plane | None] = {}
+
+    def _timeline(self, device: str, times: Floats) -> Timeline:
+        interval = self.roster.intervals.get(device, 60.0)
+        return self._timelines.setdefault((times.tobytes(), interval), Timeline(self.day, times, interval))
 
     @property
     def is_evening(self) -> bool:
         return self.now >= self.day.evening
+
+    def carried_over(self, subject: Subject) -> list[Episode]:
+        """The episodes of its detector and unit, of any part, that were open when the day began."""
+        return self._carried_over.get(subject[:3], [])
 
     def ancestors(self, device: Device) -> list[Device]:
         """Nearest first."""
@@ -60,6 +75,11 @@ class Today:
 
     def plane(self, device: Device) -> Plane | None:
         """Its own orientation, else that of what it feeds, else the site's; None where nobody has said."""
+        if device.id not in self._planes:
+            self._planes[device.id] = self._stated_plane(device)
+        return self._planes[device.id]
+
+    def _stated_plane(self, device: Device) -> Plane | None:
         owners: list[Device | Site] = [device, *self.ancestors(device), self.site]
         tilt = next((owner.tilt for owner in owners if owner.tilt is not None), None)
         azimuth = next((owner.azimuth for owner in owners if owner.azimuth is not None), None)

@@ -1,11 +1,15 @@
-"""Efficiency, its percentage change (PCE) against a clean model, and the states that PCE falls into."""
+"""Efficiency, its percentage change (PCE) against a clean model, and the states that PCE falls into.
+
+Samples run along the last axis. A table has a row for each unit, with NaN after its last sample, and
+the `interval` is then a column.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from heliowatch.pv.arrays import Flags, Floats, divide, stretch_starts
+from heliowatch.pv.arrays import Flags, Floats, divide, filled, steps_to, stretch_starts
 
 DRIEST_RH = 5.0
 """Humidity [%] is floored here, as the clean model divides by it."""
@@ -14,6 +18,10 @@ USUAL_RH = 50.0
 ROLLING_SAMPLES = 3
 BREAK_INTERVALS = 1.75
 """A step of this many intervals is a missed sample, not jitter, and breaks a run."""
+STATES = np.array(
+    ["low_light", "", "pyranometer_shaded", "total_shade", "dust", "partial_shade", "rain", "clean"]
+)
+"""The first that fits a sample is its state. The empty one is of an unknown PCE."""
 
 
 @dataclass(frozen=True)
@@ -44,8 +52,8 @@ def empirical_power(
     the other's value; with both missing the second term is left out.
     """
     both = np.fmax(temp_module, temp_air) + np.fmin(temp_module, temp_air)
-    wetness = np.maximum(np.nan_to_num(humidity, nan=USUAL_RH), DRIEST_RH)
-    return np.asarray(a * np.maximum(irradiance, 0) ** b + c * np.nan_to_num(both) / wetness)
+    wetness = np.maximum(filled(humidity, USUAL_RH), DRIEST_RH)
+    return np.asarray(a * np.maximum(irradiance, 0) ** b + c * filled(both) / wetness)
 
 
 def pce(real: Floats, modelled: Floats) -> Floats:
@@ -54,22 +62,31 @@ def pce(real: Floats, modelled: Floats) -> Floats:
 
 
 def rolling_pce(
-    times: Floats, power: Floats, modelled: Floats, interval: float, window_s: float = 1200.0
+    times: Floats, power: Floats, modelled: Floats, interval: Floats | float, window_s: float = 1200.0
 ) -> Floats:
     """PCE of the summed powers in the window that ends at each sample [%].
 
     A window with fewer than three samples reaches back for three, but never across a gap.
     """
-    result = np.full(len(times), np.nan)
-    known = ~np.isnan(power + modelled)
-    times, each = times[known], np.arange(known.sum())
-    first = np.searchsorted(times, times - window_s + min(interval, window_s) / 2)
+    result, known = np.full(times.shape, np.nan), ~np.isnan(power + modelled)
+    if not known.any():
+        return result
+    # The rows are laid end to end, with a gap between that no window reaches across.
+    interval, since = np.broadcast_to(interval, times.shape)[known], times - times[known].min()
+    apart = since[known].max() + 2 * (window_s + interval.max())
+    times = (since + np.ceil(apart) * np.arange(len(times))[:, None] if times.ndim > 1 else since)[known]
+    each = np.arange(len(times))
+    first = np.searchsorted(times, times - window_s + np.minimum(interval, window_s) / 2)
     unbroken_since = stretch_starts(
-        np.diff(times, prepend=-np.inf) > max(window_s, BREAK_INTERVALS * interval)
+        steps_to(times, -np.inf) > np.maximum(window_s, BREAK_INTERVALS * interval)
     )
     first = np.maximum(np.minimum(first, each - (ROLLING_SAMPLES - 1)), unbroken_since)
-    real, model = (np.concatenate([[0.0], np.cumsum(series[known])]) for series in (power, modelled))
-    summed = pce(real[each + 1] - real[first], model[each + 1] - model[first])
+
+    def in_window(watts: Floats) -> Floats:
+        running = np.cumsum(np.where(known, watts, 0), axis=-1)[known]
+        return np.asarray(running - running[first] + watts[known][first])
+
+    summed = pce(in_window(power), in_window(modelled))
     result[known] = np.where(each - first + 1 >= ROLLING_SAMPLES, summed, np.nan)
     return result
 
@@ -79,19 +96,20 @@ def pce_states(
     change: Floats,
     irradiance: Floats,
     air_warmer: Flags,
-    interval: float,
+    interval: Floats | float,
     bands: PceBands = PUBLISHED_BANDS,
-) -> NDArray[np.str_]:
-    """The state of each sample from its PCE [%]; empty where PCE is unknown.
+) -> NDArray[np.int8]:
+    """The state of each sample from its PCE [%], as its place in `STATES`.
 
     A sample stands for one `interval` [s], so at 2 minutes the tenth sample in a row is `dust`.
     """
     dark = irradiance < bands.low_light
     above = (change > bands.partial_shade) & ~dark
-    follows = np.roll(above, 1) & (np.diff(times, prepend=-np.inf) <= BREAK_INTERVALS * interval)
-    lasted = times - times[stretch_starts(~follows)] + interval
-    jitter = min(interval / 4, 30.0)
-    rules = {
+    follows = steps_to(times, -np.inf) <= BREAK_INTERVALS * interval
+    follows[..., 1:] &= above[..., :-1]
+    lasted = times - np.maximum.accumulate(np.where(follows, -np.inf, times), axis=-1) + interval
+    jitter = np.minimum(interval / 4, 30.0)
+    fits = {
         "low_light": dark,
         "": np.isnan(change),
         "pyranometer_shaded": change < bands.pyranometer_shaded,
@@ -100,4 +118,7 @@ def pce_states(
         "partial_shade": above,
         "rain": air_warmer,
     }
-    return np.select(list(rules.values()), list(rules), default="clean")
+    states = np.full(times.shape, len(fits), dtype=np.int8)
+    for place in reversed(range(len(fits))):
+        states[fits[STATES[place]]] = place
+    return states

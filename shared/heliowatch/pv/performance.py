@@ -3,7 +3,7 @@
 import numpy as np
 import pvlib
 
-from heliowatch.pv.arrays import Floats, divide
+from heliowatch.pv.arrays import Floats, filled
 from heliowatch.pv.totals import weighted_mean
 
 RATED_AT_C = 25.0
@@ -31,7 +31,8 @@ def performance_ratio(power: Floats, irradiance: Floats, hours: Floats, peak_w: 
     """
     both = ~np.isnan(power + irradiance)
     produced = final_yield(float(power[both] @ hours[both]), peak_w)
-    return float(divide(produced, reference_yield(float(irradiance[both] @ hours[both]))))
+    possible = reference_yield(float(irradiance[both] @ hours[both]))
+    return produced / possible if possible > 0 else np.nan
 
 
 def weather_corrected_ratio(
@@ -60,6 +61,6 @@ def cell_temperature(
 ) -> Floats:
     """Cell temperature [°C] from the module's probe, or else by the Sandia model from air and wind [m/s]."""
     a, b = _SANDIA_THIN_FILM if thin_film else _SANDIA_CRYSTALLINE
-    modelled = pvlib.temperature.sapm_module(irradiance, temp_air, np.nan_to_num(wind_speed, nan=1.0), a, b)
+    modelled = pvlib.temperature.sapm_module(irradiance, temp_air, filled(wind_speed, 1.0), a, b)
     back = np.where(np.isnan(temp_module), modelled, temp_module)
     return np.asarray(pvlib.temperature.sapm_cell_from_module(back, irradiance, _CELL_ABOVE_BACK_C))

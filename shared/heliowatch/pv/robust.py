@@ -11,6 +11,10 @@ MAD_TO_SIGMA = 1.4826
 def quantile(values: Floats, share: float, axis: int = -1) -> Floats:
     """As `numpy.nanquantile`, which is far slower on short rows and warns about empty ones."""
     ordered = np.sort(values if axis == -1 else np.moveaxis(values, axis, -1), axis=-1)
+    if ordered.ndim == 1 and (known := int(ordered.searchsorted(np.nan))):
+        whole, part = divmod((known - 1) * share, 1)
+        lower, upper = ordered.item(int(whole)), ordered.item(min(int(whole) + 1, known - 1))
+        return np.asarray(lower + (upper - lower) * part)
     shape, length = ordered.shape[:-1], ordered.shape[-1]
     if length == 0:
         return np.full(shape, np.nan)

@@ -12,7 +12,7 @@ GAP_INTERVALS = 2.5
 
 def sampling_interval(times: Floats, default: float = 60.0) -> float:
     """The usual step between sorted times [s], at most an hour; `default` where they show none."""
-    steps = np.diff(times)
+    steps = times[1:] - times[:-1]
     steps = np.sort(steps[steps <= 1.5 * LONGEST_INTERVAL_S])
     return min(float(steps[(len(steps) - 1) // 2]), LONGEST_INTERVAL_S) if len(steps) else default
 
@@ -22,6 +22,6 @@ def durations(times: Floats, interval: float, longest_step: float) -> Floats:
 
     Beside a gap (a step above `longest_step`) and at either end it stands for half an interval.
     """
-    steps = np.diff(times, prepend=-np.inf, append=np.inf)
+    steps = np.concatenate(([np.inf], times[1:] - times[:-1], [np.inf]))
     steps = np.where(steps <= longest_step, steps, interval)
     return (steps[:-1] + steps[1:]) / 2

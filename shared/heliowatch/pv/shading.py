@@ -40,9 +40,10 @@ def fit_faces(profiles: Floats, terms: Floats) -> Floats:
     # Low sun has the steepest terms and the most shadows, and must not outvote the rest of the day.
     trust = known / np.maximum(np.abs(design).sum(axis=1), 0.2) ** 2
     lean = np.zeros((len(profiles), 2))
+    products, prior = (design[:, :, None] * design[:, None, :]).reshape(-1, 4), 5 * np.eye(2)
     for round_ in range(_ROUNDS):
         weights = trust / (np.maximum(np.abs(slopes - lean @ design.T), _NOISE) if round_ else 0.05)
-        normal = np.einsum("uk,ki,kj->uij", weights, design, design) + 5 * np.eye(2)
+        normal = (weights @ products).reshape(-1, 2, 2) + prior
         lean = np.linalg.solve(normal, ((weights * slopes) @ design)[..., None])[..., 0]
     misfit, unfitted = (
         (trust**0.5 * np.abs(left)).sum(axis=1) for left in (slopes - lean @ design.T, slopes)
@@ -62,15 +63,15 @@ def recurring_depth(sightings: Floats, unshaded: Floats, times: int) -> Floats:
 
 def widen(flags: Flags) -> Flags:
     """Flags with their neighbours on either side, as a shadow's edge moves from day to day."""
-    return flags | np.roll(flags, 1, axis=-1) | np.roll(flags, -1, axis=-1)
+    ring = np.concatenate([flags[..., -1:], flags, flags[..., :1]], axis=-1)
+    return flags | ring[..., :-2] | ring[..., 2:]
 
 
 def to_horizon(shaded: Flags, lit: Flags) -> Flags:
     """A shadow that reaches the first or last lit column, carried on through the dim ones beyond."""
-    columns = np.flatnonzero(lit)
-    if len(columns) == 0 or not shaded.any():
+    if not (shaded.any() and lit.any()):
         return shaded
-    each = np.arange(len(shaded))
+    columns, each = np.flatnonzero(lit), np.arange(len(shaded))
     return np.asarray(
         shaded | (shaded[columns[0]] & (each < columns[0])) | (shaded[columns[-1]] & (each > columns[-1]))
     )

@@ -1,13 +1,14 @@
 """One number a day that dirt lowers and weather should not: output over what the light allows.
 
-The arrays run over evenly spaced slots of one day, NaN where a slot is clipped, shaded or missing.
+Tables have a row for each unit and a column for each of the day's evenly spaced slots, with NaN where a
+slot is clipped, shaded or missing.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from heliowatch.pv.arrays import Floats, divide
+from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.robust import median, quantile, weighted_median
 
 LEAST_SUNS = 0.2
@@ -24,45 +25,47 @@ FEWEST_SLOTS = 4
 
 
 class Index(NamedTuple):
-    """error: the standard error of the value, as a share of it."""
+    """Of each unit, NaN if its day does not tell. error: the standard error, as a share of the value."""
 
-    value: float
-    error: float
+    value: Floats
+    error: Floats
 
 
-def against_light(output: Floats, suns: Floats) -> Index | None:
+def against_light(output: Floats, suns: Floats) -> Index:
     """suns: the share of nameplate that the measured light allows, heat and reflection taken off."""
-    ratio = divide(np.where(output > 0, output, np.nan), np.where(suns >= LEAST_SUNS, suns, np.nan))
-    known = ~np.isnan(ratio)
-    if known.sum() < FEWEST_SLOTS:
-        return None
+    logs = np.log(_ratio(output, suns))
+    known = ~np.isnan(logs)
+    count = known.sum(axis=1)
     # A cloud that crosses the sensor and the modules at different moments shows as a kink in either.
-    kink = np.nan_to_num(np.fmax(_bend(suns, 1), _bend(output, 1)), nan=0.1)
-    weight = (np.minimum(suns, 0.8) ** 2 / (CALM_ERROR**2 + (CLOUD_ERROR * kink) ** 2))[known]
-    logs = np.log(ratio[known])
-    centre = float(weighted_median(logs[None], weight[None])[0])
+    kink = filled(np.fmax(_bend(suns, 1), _bend(output, 1)), 0.1)
+    weight = np.where(known, np.minimum(suns, 0.8) ** 2 / (CALM_ERROR**2 + (CLOUD_ERROR * kink) ** 2), 0)
+    centre, logs = np.where(count >= FEWEST_SLOTS, weighted_median(logs, weight), np.nan), filled(logs)
     for _ in range(3):
-        trust = weight / (1 + weight * (logs - centre) ** 2 / 9)
-        centre = float(np.average(logs, weights=trust))
-    excess = max(float(np.mean(trust * (logs - centre) ** 2)), 1.0)
+        trust = weight / (1 + weight * (logs - centre[:, None]) ** 2 / 9)
+        centre = np.vecdot(logs, trust) / trust.sum(axis=1)
+    excess = np.maximum(np.vecdot(trust, (logs - centre[:, None]) ** 2) / count, 1.0)
     # Neighbouring slots share their errors, so two count as one.
-    return Index(float(np.exp(centre)), float(np.sqrt(2 * excess / trust.sum())))
+    return Index(np.exp(centre), np.sqrt(2 * excess / trust.sum(axis=1)))
 
 
-def against_clear_sky(output: Floats, suns: Floats, slots_per_reading: int = 1) -> Index | None:
+def against_clear_sky(output: Floats, suns: Floats, slots_per_reading: int = 1) -> Index:
     """From the day's cloudless stretches. suns: what a clear sky would allow."""
-    high = suns >= max(LEAST_SUNS, 0.5 * float(np.fmax.reduce(suns)))
-    ratio = divide(np.where(output > 0, output, np.nan), np.where(suns >= LEAST_SUNS, suns, np.nan))
+    high = suns >= np.fmax(LEAST_SUNS, 0.5 * np.fmax.reduce(suns, axis=1, keepdims=True))
+    ratio = _ratio(output, suns)
     steady = high & (_bend(ratio, slots_per_reading) < STEADY * np.sqrt(slots_per_reading))
-    if steady.sum() < FEWEST_SLOTS * slots_per_reading**0.5:
-        return None
-    steady &= ratio >= (1 - HAZE) * quantile(ratio[steady], 0.9)
-    clouded = 1 - steady.sum() / (high & ~np.isnan(ratio)).sum()
+    enough = steady.sum(axis=1) >= FEWEST_SLOTS * slots_per_reading**0.5
+    steady &= ratio >= (1 - HAZE) * quantile(np.where(steady, ratio, np.nan), 0.9)[:, None]
+    clouded = 1 - divide(steady.sum(axis=1), enough * (high & ~np.isnan(ratio)).sum(axis=1))
     # Between clouds the sky is brighter than a clear one, and by how much is anybody's guess.
-    return Index(float(median(ratio[steady])), float(0.003 + 0.04 * clouded**2))
+    return Index(median(np.where(steady & enough[:, None], ratio, np.nan)), 0.003 + 0.04 * clouded**2)
+
+
+def _ratio(output: Floats, suns: Floats) -> Floats:
+    return np.where(output > 0, output, np.nan) / np.where(suns >= LEAST_SUNS, suns, np.nan)
 
 
 def _bend(values: Floats, step: int) -> Floats:
     """How far each value lies off the line between its neighbours, as a share."""
-    padded = np.pad(values, step, constant_values=np.nan)
-    return divide(np.abs((padded[: -2 * step] + padded[2 * step :]) / 2 - values), values)
+    between = np.full(values.shape, np.nan)
+    between[:, step:-step] = (values[:, : -2 * step] + values[:, 2 * step :]) / 2
+    return divide(np.abs(between - values), values)

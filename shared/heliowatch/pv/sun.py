@@ -1,6 +1,7 @@
 """Where the sun is, and the light that it puts on a plane. The models are pvlib's."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -90,6 +91,7 @@ def poa_from_poa(poa: Floats, sun: SunPath, measured_on: Plane, plane: Plane, al
     return poa_from_ghi(ghi, sun, plane, albedo)
 
 
+@lru_cache(maxsize=4096)
 def angle_between(one: Plane, other: Plane) -> float:
     """The angle between the directions that two planes face [degrees]."""
     return float(pvlib.irradiance.aoi(*one, *other))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heliowatch.pv.arrays import Floats, divide
+from heliowatch.pv.arrays import Floats
 
 
 def total(values: Floats) -> float:
@@ -12,4 +12,5 @@ def total(values: Floats) -> float:
 
 def weighted_mean(values: Floats, weights: Floats) -> float:
     both = ~np.isnan(values + weights)
-    return float(divide(float(values[both] @ weights[both]), float(weights[both].sum())))
+    weight = float(weights[both].sum())
+    return float(values[both] @ weights[both]) / weight if weight > 0 else np.nan

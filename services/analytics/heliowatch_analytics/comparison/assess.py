@@ -31,7 +31,7 @@ def assess(
     bypassed: the share of their voltage that shadows have left to strings, which their ratio does not show.
     """
     shapes = [unit.past.shape for unit in units]
-    face, shaded = np.stack([shape.face for shape in shapes]), np.stack([shape.shaded for shape in shapes])
+    face, shaded = np.array([shape.face for shape in shapes]), np.array([shape.shaded for shape in shapes])
     needs_sun = np.array([[sunny_only or shape.own_face] for shape in shapes])
     usable = sky.bright & ~shaded & (sky.sunny | ~needs_sun)
     faced = np.where(usable, ratio / face, np.nan)

@@ -61,8 +61,8 @@ def learn_gain(unit: Unit, suns: Floats, *, sensed: bool) -> None:
     """Remember the unit's output for a share of full sun, and expect that of it where no peer says better."""
     both = ~np.isnan(unit.running + suns)
     gain = unit.past.gain.get(sensed)
-    if suns[both].sum() > 4:
-        found = float(unit.running[both].sum() / suns[both].sum())
+    if (light := suns[both].sum()) > 4:
+        found = float(unit.running[both].sum() / light)
         gain = unit.past.gain[sensed] = found if gain is None else 0.7 * gain + 0.3 * found
     if gain is None and unit.rated and unit.quantity == "power" and unit.string is None:
         gain = unit.rated * (0.9 if sensed else 0.6)

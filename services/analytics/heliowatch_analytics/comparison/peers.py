@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from heliowatch.pv.arrays import Floats, divide
+from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.robust import median, quantile, scatter
 from heliowatch.pv.shading import to_horizon
 from heliowatch_analytics.comparison.assess import assess, rescale
@@ -30,7 +30,7 @@ class AgainstLight:
 
 def relative_output(units: list[Unit]) -> Floats:
     """Each unit's fair output over its size. One that has no size yet is sized among the others."""
-    fair = np.stack([unit.fair for unit in units])
+    fair = np.array([unit.fair for unit in units])
     sizes = np.array([unit.rated or unit.past.size for unit in units])
     if np.isnan(sizes).any():
         known = sizes if not np.isnan(sizes).all() else quantile(fair, 0.9)
@@ -45,11 +45,13 @@ def relative_output(units: list[Unit]) -> Floats:
 
 def expect_from_peers(units: list[Unit]) -> None:
     """Set what each unit would have given, from those that were running."""
-    typical_size = float(median(np.array([unit.past.size for unit in units])))
-    scales = [np.nan_to_num(u.past.size, nan=typical_size) * u.past.last * u.past.shape.face for u in units]
-    common = median(np.stack([unit.running * unit.regain for unit in units]) / np.stack(scales), axis=0)
-    for unit, scale in zip(units, scales, strict=True):
-        unit.expected = np.where(np.isnan(common), unit.expected, common * scale)
+    sizes = np.array([unit.past.size for unit in units])
+    levels = filled(sizes, float(median(sizes))) * [unit.past.last for unit in units]
+    scales = levels[:, None] * [unit.past.shape.face for unit in units]
+    common = median(np.array([unit.running * unit.regain for unit in units]) / scales, axis=0)
+    expected = np.where(np.isnan(common), [unit.expected for unit in units], common * scales)
+    for unit, row in zip(units, expected, strict=True):
+        unit.expected = row
 
 
 def compare_peers(
@@ -62,9 +64,9 @@ def compare_peers(
     if units[0].quantity != "voltage":
         ratio = np.where(sky.bright, bypassed * divide(even, _middle(even)), np.nan)
         learn_shapes(today.day, [unit.past.shape for unit in units], ratio, sky.sunny, sky.clear)
-    faced = even / np.stack([unit.past.shape.face for unit in units])
+    faced = even / np.array([unit.past.shape.face for unit in units])
     # Too dim to be learned, the ends of the day are taken to be as shaded as the slots beside them.
-    unshaded = np.where(np.stack([to_horizon(u.past.shape.shaded, sky.bright) for u in units]), np.nan, faced)
+    unshaded = np.where(np.array([to_horizon(u.past.shape.shaded, sky.bright) for u in units]), np.nan, faced)
     # The median of a few is one of them, and would pin that one to the level that it was guessed to have.
     few = divide(np.nansum(unshaded, axis=0), (~np.isnan(unshaded)).sum(axis=0))
     common = median(unshaded, axis=0) if len(units) >= CROWD else few
@@ -93,7 +95,7 @@ def _bypassed(units: list[Unit], sky: Sky) -> Floats | float:
     """The share of voltage that is left to a shaded string, which on its own tracker keeps its current."""
     if units[0].string is None or units[0].quantity != "current":
         return 1.0
-    volts = np.stack([unit.watts for unit in units])
+    volts = np.array([unit.watts for unit in units])
     relative = divide(volts, median(volts, axis=0))
     left = divide(relative, quantile(np.where(sky.bright, relative, np.nan), 0.85)[:, None])
     return np.where(np.abs(left - 1) > BYPASS, left, 1.0)
@@ -117,10 +119,10 @@ def _anchor(units: list[Unit], light_fall: float | None) -> float:
         return 1.0
     moves = {unit: level.value / unit.past.usual for unit, level in trusted}
     low, split = statistics.median_low(moves.values()), SPLIT[units[0].quantity]
-    risen = [unit for unit, level in trusted if moves[unit] / low - 1 > max(split, 4 * level.error)]
+    risen = {unit for unit, level in trusted if moves[unit] / low - 1 > max(split, 4 * level.error)}
     if not risen:
         return statistics.median(moves.values())
-    rest = [unit for unit in moves if unit not in risen]
+    rest = moves.keys() - risen
     up, down = (statistics.median(moves[unit] for unit in camp) for camp in (risen, rest))
     gap = 1 - down / up
     if all(unit.rated for unit in moves):

@@ -27,10 +27,10 @@ def learn_shapes(day: Day, shapes: list[Shape], ratio: Floats, sunny: Flags, sky
     seen = sunny & ~np.isnan(ratio)
     if not seen.any():
         return
-    seen_at = np.stack([shape.seen_at for shape in shapes])
-    earlier = np.stack([shape.sightings for shape in shapes])
+    seen_at = np.array([shape.seen_at for shape in shapes])
+    earlier = np.array([shape.sightings for shape in shapes])
     earlier[day.start - seen_at > STALE_S] = np.nan
-    face, terms = np.stack([shape.face for shape in shapes]), face_terms(day.sun, sky)
+    face, terms = np.array([shape.face for shape in shapes]), face_terms(day.sun, sky)
     # The face and today's level each depend on the other, and a new unit has no face to start from.
     for _ in range(2 if np.isnan(earlier).all(axis=(1, 2)).any() else 1):
         fresh = divide(ratio, unshaded_level(ratio / face, sunny))

@@ -4,10 +4,12 @@ import math
 import statistics
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import accumulate
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from heliowatch.plant import Device
 from heliowatch.pv.arrays import Flags, Floats
@@ -29,16 +31,24 @@ PRIOR_DAYS = 3
 """The scatter that is assumed of a new unit counts for this many days of its own."""
 
 
-def unknown() -> Floats:
-    return np.full(SLOTS, np.nan)
+@cache
+def _same(value: float | bool, *rows: int) -> NDArray[Any]:
+    """Thousands of units start from these, so there is one of each, which cannot be written into."""
+    values = np.full((*rows, SLOTS), value)
+    values.flags.writeable = False
+    return values
+
+
+def unknown(*rows: int) -> Floats:
+    return _same(np.nan, *rows)
 
 
 def ones() -> Floats:
-    return np.ones(SLOTS)
+    return _same(1.0)
 
 
 def nowhere() -> Flags:
-    return np.zeros(SLOTS, dtype=bool)
+    return _same(False)
 
 
 @dataclass(frozen=True)
@@ -85,8 +95,8 @@ class Shape:
     shaded: the slots that shadows take. noise: the usual change of a slot from one sighting to the next.
     """
 
-    sightings: Floats = field(default_factory=lambda: np.full((SIGHTINGS, SLOTS), np.nan))
-    seen_at: Floats = field(default_factory=lambda: np.full((SIGHTINGS, SLOTS), np.nan))
+    sightings: Floats = field(default_factory=lambda: unknown(SIGHTINGS))
+    seen_at: Floats = field(default_factory=lambda: unknown(SIGHTINGS))
     face: Floats = field(default_factory=ones)
     clear: Floats = field(default_factory=ones)
     shaded: Flags = field(default_factory=nowhere)

@@ -33,7 +33,7 @@ def device_unit(today: Today, output: Output, still: Flags) -> Unit:
     """still: its readings while it stood still."""
     device = output.device
     quantity: Quantity = "power" if output.is_power else "current"
-    running = output.series.masked(still).in_slots(today.day) if still.any() else output.slots
+    running = output.series.masked(still).in_slots() if still.any() else output.slots
     past = today.memory.of(Past, device.id, None, quantity)
     watts = ones() if output.is_power else unknown()
     unit = Unit(device, None, quantity, past, output.slots, running, watts, device.peak_w, output.clipped)
@@ -44,12 +44,8 @@ def device_unit(today: Today, output: Output, still: Flags) -> Unit:
 def string_unit(today: Today, feed: Feed, device: Unit, n: int, out: Flags) -> Unit:
     """out: its readings while it was dead, among all of the feed's."""
     series = feed.string_currents[n]
-    output = series.in_slots(today.day)
-    running = (
-        series.masked(out[~np.isnan(feed.fields[f"i_string_{n}"])]).in_slots(today.day)
-        if out.any()
-        else output
-    )
+    output = series.in_slots()
+    running = series.masked(out[~np.isnan(feed.fields[f"i_string_{n}"])]).in_slots() if out.any() else output
     running = np.where(np.isnan(device.running), np.nan, running)
     past = today.memory.of(Past, feed.device.id, n, "current")
     return Unit(
@@ -88,7 +84,7 @@ def _attach_voltages(today: Today, unit: Unit) -> None:
 def _string_watts(today: Today, feed: Feed, unit: Unit, strings: list[Unit]) -> Floats:
     """Each string's voltage, scaled to the device's power so that a loss is counted as delivered."""
     measured = [feed.string_voltages.get(part.string or 0) for part in strings]
-    volts = np.array([series.in_slots(today.day) if series else unknown() for series in measured])
+    volts = np.array([series.in_slots() if series else unknown() for series in measured])
     volts[np.isnan([part.running for part in strings])] = np.nan  # That of a dead string says nothing.
     volts = np.nan_to_num(
         np.where(volts > 0, volts, median(np.where(volts > 0, volts, np.nan), axis=0)), nan=1.0
@@ -101,7 +97,7 @@ def _string_watts(today: Today, feed: Feed, unit: Unit, strings: list[Unit]) -> 
 def _voltage_unit(today: Today, unit: Unit, volts: Series | Floats | None) -> Unit | None:
     if volts is None:
         return None
-    slots = volts.in_slots(today.day) if isinstance(volts, Series) else volts
+    slots = volts.in_slots() if isinstance(volts, Series) else volts
     running = np.where(np.isnan(unit.running) | ~(slots > 0), np.nan, slots)
     past = today.memory.of(Past, _device(unit).id, unit.string, "voltage")
     watts = divide(unit.running * unit.watts, running)
@@ -112,19 +108,16 @@ def _voltage_unit(today: Today, unit: Unit, volts: Series | Floats | None) -> Un
 
 def trackers(units: list[Unit]) -> list[list[Unit]]:
     """The units that have a voltage, gathered by those that share one."""
-    found: list[tuple[Floats, list[Unit]]] = []
-    for unit in units:
-        if unit.voltage is None:
-            continue
-        volts = unit.voltage.output
-        for other, members in found:
-            joined = unit.string is not None or _device(unit).parent is not None
-            if joined and np.fmax.reduce(np.abs(divide(volts, other) - 1), initial=0) < SAME_VOLTAGE:
-                members.append(unit)
-                break
-        else:
-            found.append((volts, [unit]))
-    return [members for _, members in found]
+    volts = np.array([unit.voltage.output for unit in units if unit.voltage])
+    found: dict[int, list[Unit]] = {}
+    for n, unit in enumerate(unit for unit in units if unit.voltage):
+        first = n
+        if found and (unit.string is not None or _device(unit).parent is not None):
+            firsts = list(found)
+            apart = np.fmax.reduce(np.abs(divide(volts[n], volts[firsts]) - 1), axis=1, initial=0)
+            first = next((firsts[k] for k in np.flatnonzero(apart < SAME_VOLTAGE)), n)
+        found.setdefault(first, []).append(unit)
+    return list(found.values())
 
 
 def like_devices(today: Today, *, siblings: bool) -> list[list[Device]]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from heliowatch_analytics.comparison.unit import Unit
-from heliowatch_analytics.detectors.runs import Rule, Signs, follow
+from heliowatch_analytics.detectors.runs import Rule, Run, Signs, follow
 from heliowatch_analytics.observed.day import SLOT_S
 from heliowatch_analytics.observed.output import Peak
 from heliowatch_analytics.today import Today
@@ -18,6 +18,9 @@ def watch(today: Today, unit: Unit) -> None:
     """Call it once `unit.expected` comes from its peers."""
     assert unit.device
     subject, highest = unit.subject("capped"), today.memory.of(Peak, unit.device.id, True).highest
+    if subject not in today.cases.open and not unit.clipped.any():
+        today.memory.forget(Run, subject)
+        return
     held = unit.clipped & (unit.output < OF_ITS_HIGHEST * highest)
     bad = held & (unit.expected > PEERS_ABOVE * unit.output)
     episode = today.cases.open.get(subject)

@@ -68,7 +68,7 @@ def read_strings(today: Today, feed: Feed) -> Strings | None:
     highest = np.fmax.accumulate(np.fmax(typical, inputs.highest))
     inputs.highest = max(inputs.highest, float(np.nan_to_num(np.sort(np.nan_to_num(typical))[-3:][0])))
     enough = typical >= LEAST_AMPS
-    lit = enough & (typical >= GOOD_LIGHT * highest) & (today.day.elevation(feed.times) > LOW_SUN)
+    lit = enough & (typical >= GOOD_LIGHT * highest) & (feed.timeline.elevation > LOW_SUN)
 
     working_from = dict.fromkeys(inputs.used & currents.keys(), 0)
     for n in currents.keys() - inputs.used:
@@ -88,7 +88,7 @@ def watch(today: Today, strings: Strings, device: Unit) -> None:
     feed, day = strings.feed, today.day
     inputs = today.memory.of(Inputs, feed.device.id)
     watts = (
-        np.where(device.clipped, 0, median(np.stack([unit.watts for unit in units.values()]), axis=0))
+        np.where(device.clipped, 0, median(np.array([unit.watts for unit in units.values()]), axis=0))
         if units
         else None
     )

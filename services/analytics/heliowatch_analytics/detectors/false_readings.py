@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heliowatch.pv.arrays import Flags, Floats, divide, stretch_starts
+from heliowatch.pv.arrays import Flags, Floats, divide, steps_to, stretch_starts
 from heliowatch.pv.sampling import sampling_interval
 from heliowatch_analytics.detectors import wrong_clock
 from heliowatch_analytics.detectors.runs import Rule, Run, Signs, follow
@@ -38,7 +38,7 @@ class Liveliness:
 
 def watch(today: Today) -> None:
     for feed in today.feeds.values():
-        elevation = today.day.elevation(feed.times)
+        elevation = feed.timeline.elevation
         for name in ("poa_global", "ghi"):
             if name in feed.fields:
                 _stuck(today, feed, name, feed.fields[name] > 20, STUCK_LIGHT_S)
@@ -83,12 +83,15 @@ def _stuck(
         today.memory.of(Liveliness, feed.device.id, name),
     )
     before = today.cases.open[subject].evidence["value"] if subject in today.cases.open else np.nan
-    same = np.diff(values, prepend=before) == 0
-    moved = ~same & (np.arange(len(same)) > 0)
-    lively = past.changes + np.cumsum(moved) >= LIVELY_CHANGES
-    past.changes = min(past.changes + int(moved.sum()), LIVELY_CHANGES) if moved.sum() > 2 else past.changes
-    if not (same & telling[known]).any() and np.isnan(before):
+    same = steps_to(values, before) == 0
+    moved = ~same
+    moved[:1] = False
+    changed_before = past.changes
+    if (changes := int(np.count_nonzero(moved))) > 2:
+        past.changes = min(past.changes + changes, LIVELY_CHANGES)
+    if subject not in today.cases.open and not (same & telling[known]).any():
         return
+    lively = changed_before + np.cumsum(moved) >= LIVELY_CHANGES
     proves = np.ones(len(times), dtype=bool) if proof is None else proof[known]
 
     def settled(run: Run, index: int) -> bool:
@@ -113,7 +116,7 @@ def _stuck(
 def _dark(today: Today, feed: Feed, name: str) -> None:
     """Even a thunderstorm lets more through, so this is a cut cable or a covered dome."""
     values = feed.fields[name]
-    dark = (values <= 1) & (today.day.elevation(feed.times) > 20)
+    dark = (values <= 1) & (feed.timeline.elevation > 20)
     rule = Rule("stuck", lambda run, _: run.seconds >= LASTING_S and run.count >= 2, sure_s=DARK_S)
     subject = Subject("dark", feed.device.id, None, name)
     for episode in follow(today, subject, Signs(feed.times, feed.interval, dark, values > 5), rule):

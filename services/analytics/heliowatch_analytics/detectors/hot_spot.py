@@ -49,7 +49,7 @@ def watch(today: Today, weather: Weather) -> None:
 def _watch_grid(today: Today, weather: Weather, feed: Feed, probes: dict[int, Floats]) -> None:
     device, limit = feed.device, today.limits.hot_spot_c
     usual = median(np.array(list(probes.values())), axis=0)
-    dark, morning = today.day.elevation(feed.times) < DARK_SUN, feed.times < today.day.noon
+    dark, morning = feed.timeline.elevation < DARK_SUN, feed.times < today.day.noon
     offsets = today.memory.of(Offsets, device.id).by_probe
     offsets |= _offsets(probes, usual, dark & morning)
     # A probe that goes wrong by day looks like a hot spot until the evening shows what it is.

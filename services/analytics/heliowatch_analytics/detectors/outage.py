@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from heliowatch.pv.arrays import Flags, Floats, divide, stretches
-from heliowatch.pv.robust import quantile
+from heliowatch.pv.arrays import Flags, Floats, divide, filled, stretches
+from heliowatch.pv.robust import median
 from heliowatch_analytics.comparison.unit import Unit
 from heliowatch_analytics.detectors import wrong_clock
 from heliowatch_analytics.detectors.runs import RELAPSE_S, Rule, Run, Signs, follow
@@ -14,6 +14,7 @@ from heliowatch_analytics.episode import Subject
 from heliowatch_analytics.observed.day import LOW_SUN
 from heliowatch_analytics.observed.light import Weather
 from heliowatch_analytics.observed.output import Output
+from heliowatch_analytics.observed.timeline import Timeline
 from heliowatch_analytics.today import Today
 
 NOTHING = 0.015
@@ -50,19 +51,19 @@ class Stops:
 class StopFinder:
     def __init__(self, today: Today, weather: Weather, outputs: dict[str, Output]) -> None:
         self._today, self._weather, self._outputs = today, weather, outputs
+        self._seen: dict[Timeline, Floats] = {}
 
     @cached_property
     def _witnesses(self) -> list[Output]:
         def yield_of(output: Output) -> float:
-            return float(
-                np.nansum(output.series.values * output.series.hours) / max(output.capacity[-1], 1e-9)
-            )
+            wh = filled(output.series.values * output.series.hours).sum()
+            return float(wh / max(output.capacity[-1], 1e-9))
 
         return sorted(self._outputs.values(), key=yield_of, reverse=True)[:WITNESSES]
 
     def find(self, output: Output) -> Stops:
         times, values = output.series.times, output.series.values
-        elevation = self._today.day.elevation(times)
+        elevation = output.series.timeline.elevation
         nothing = values <= NOTHING * output.capacity
         running = values > NOTHING * output.capacity
         if wrong_clock.is_wrong(self._today, output.device.id):
@@ -73,7 +74,7 @@ class StopFinder:
         light = self._weather.light(output.device)
         timely = light and not wrong_clock.is_wrong(self._today, light.sensor.device.id)
         by_sensor = light.series.latest(times) if light and timely else np.full(len(times), np.nan)
-        irradiance = np.fmax(by_sensor, self._by_witnesses(output, times, elevation))
+        irradiance = np.fmax(by_sensor, self._by_witnesses(output))
         if plane := self._today.plane(output.device):
             # The witnesses may face the sun while this unit has its back to it.
             day = self._today.day
@@ -90,18 +91,23 @@ class StopFinder:
                 still[max(first - 1, 0) : last + 1] = True
         return Stops(stopped, running, still, sensed=bool((nothing & lit).any()))
 
-    def _by_witnesses(self, output: Output, times: Floats, elevation: Floats) -> Floats:
-        """The irradiance that running units imply [W/m²]; NaN where none is running."""
-        shares = [np.full(len(times), np.nan)]
-        for other in self._witnesses:
-            if other is not output and not wrong_clock.is_wrong(self._today, other.device.id):
-                share = divide(
-                    other.series.latest(times), np.interp(times, other.series.times, other.capacity)
-                )
-                # On its first morning a unit's capacity is only what it has shown so far.
-                trusted = other.capacity_is_known | (elevation > HIGH_SUN)
-                shares.append(np.where((share > NOTHING) & trusted, share, np.nan))
-        return 1000 * quantile(np.array(shares), 0.5, axis=0)
+    def _by_witnesses(self, output: Output) -> Floats:
+        """The irradiance that other running units imply [W/m²]; NaN where none is running."""
+        timeline = output.series.timeline
+        if timeline not in self._seen:
+            self._seen[timeline] = np.array([self._share(other, timeline) for other in self._witnesses])
+        others = [other is not output for other in self._witnesses]
+        return 1000 * median(self._seen[timeline][others], axis=0)
+
+    def _share(self, witness: Output, timeline: Timeline) -> Floats:
+        """Of its capacity, where it is running."""
+        times = timeline.times
+        if wrong_clock.is_wrong(self._today, witness.device.id):
+            return np.full(len(times), np.nan)
+        share = divide(witness.series.latest(times), np.interp(times, witness.series.times, witness.capacity))
+        # On its first morning a unit's capacity is only what it has shown so far.
+        trusted = witness.capacity_is_known | (timeline.elevation > HIGH_SUN)
+        return np.where((share > NOTHING) & trusted, share, np.nan)
 
 
 def watch(today: Today, output: Output, stops: Stops, unit: Unit, fed_stopped: Flags) -> None:

@@ -26,8 +26,7 @@ MAP_STEP = 5
 
 def watch(today: Today, unit: Unit, sky: Sky, cause: Cause = "shadow") -> None:
     shape = unit.past.shape
-    probe = unit.subject(cause)
-    known = today.cases.about(cause, probe.device, probe.string)
+    known = today.carried_over(unit.subject(cause))
     if not known and not shape.shaded.any():
         return
     # Two sightings are enough while there are no more; after that, the last three must agree.

@@ -88,7 +88,7 @@ def judge_sensor(today: Today, light: Light, ratio: Floats, plant_sky: Sky, rate
     if usable.sum() < FEWEST_SLOTS:
         return
     level, cloudless = float(median(ratio[usable])), usable & plant_sky.steady
-    clearness = divide(sensor.series.in_slots(day), clear)[cloudless]
+    clearness = divide(sensor.series.in_slots(), clear)[cloudless]
     seen = Seen(day.noon, level, float(median(clearness)) if cloudless.sum() >= FEWEST_SLOTS else np.nan)
     past, subject = today.memory.of(Agreement, sensor.device.id, sensor.field), drift_subject(sensor)
     episode = today.cases.open.get(subject)

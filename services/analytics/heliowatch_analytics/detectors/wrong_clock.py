@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from heliowatch_analytics.detectors.runs import Rule, Signs, follow
 from heliowatch_analytics.episode import Subject
 from heliowatch_analytics.observed.day import DAY_S
@@ -52,6 +50,6 @@ def _night(today: Today, feed: Feed) -> _Night | None:
     if name is None or (series := feed.series(name)) is None:
         return None
     least = NIGHT_SHARE * capacity_w(today, feed, name) if name.startswith("p_") else NIGHT_W_M2
-    night = today.day.elevation(series.times) < NIGHT_SUN
-    sunlit = night & (series.values > np.nan_to_num(least))
+    night = series.timeline.elevation < NIGHT_SUN
+    sunlit = night & (series.values > least)
     return _Night(feed.device.id, name, Signs(series.times, series.interval, sunlit, night & ~sunlit))

@@ -6,7 +6,7 @@ import numpy as np
 
 from heliowatch.indices import Daily
 from heliowatch.plant import Device
-from heliowatch.pv.arrays import Floats
+from heliowatch.pv.arrays import Flags, Floats, filled
 from heliowatch.pv.r_ratio import r_ratio
 from heliowatch.pv.totals import total, weighted_mean
 from heliowatch_analytics.comparison.unit import Unit
@@ -57,23 +57,18 @@ class DailyRows:
         """Any columns of `Daily` for a device's row, or the site's. NaN leaves one empty."""
         self._set(device, None, **columns)
 
-    def add_model_error(self, name: str, error_pct: float) -> None:
-        self._set(name, None, model_error_pct=error_pct)
-
-    def add_expected(self, units: dict[str, Unit], pces: dict[str, Pce]) -> None:
+    def add_expected(self, units: dict[str, Unit], pces: dict[str, Pce], lacked: dict[str, float]) -> None:
+        """lacked: what each unit lacked against its clean model [kWh], where it has one."""
         for name, unit in units.items():
-            self._set(name, None, shaded_hours=float(_shaded(unit).sum()) * SLOT_S / 3600)
+            self._set(name, None, shaded_hours=np.count_nonzero(_shaded(unit)) * SLOT_S / 3600)
             if name not in self._energy:
                 continue
-            made, pce = self._energy[name].kwh, pces.get(name)
-            if pce is None or np.isnan(pce.modelled).all():
-                lacking = float(np.nansum((unit.restored - unit.output) * unit.watts)) * SLOT_S / 3.6e6
+            made, lacking = self._energy[name].kwh, lacked.get(name, math.nan)
+            if math.isnan(lacking):
+                lacking = float(filled((unit.restored - unit.output) * unit.watts).sum()) * SLOT_S / 3.6e6
             else:
-                lacking = float(np.nansum((pce.modelled - pce.power.values) * pce.power.hours)) / 1000
                 # The model is of the DC side where there is one, and the energy of the AC side.
-                drawn, given = (
-                    float(np.nansum(np.maximum(w, 0))) for w in _both_sides(self._today, unit, pce)
-                )
+                drawn, given = _both_sides(unit, pces[name])
                 if drawn > 0 and made > _RAN * lacking:
                     lacking *= given / drawn
             self._set(name, None, expected_kwh=made + lacking)
@@ -84,22 +79,22 @@ class DailyRows:
         for name in self._energy:
             self._set(name, None, **dict.fromkeys(CHARGE_COLUMNS, 0.0))
         sizes = {device.id: device.peak_w or 1.0 for device in self._tops}
+        whole = sum(sizes.values())
         for (charged, column), kwh in charges.items():
             if device := today.devices.get(charged or ""):
                 shares = {bearer.id: 1.0 for bearer in (device, *today.ancestors(device))}
             else:
-                shares = {name: size / sum(sizes.values()) for name, size in sizes.items()}
-            for name in shares.keys() & self._energy.keys():
-                self._values[name, None][column] += shares[name] * kwh
+                shares = {name: size / whole for name, size in sizes.items()}
+            for name, share in shares.items():
+                if name in self._energy:
+                    self._values[name, None][column] += share * kwh
 
     def add_peers(self, units: dict[str, Unit]) -> None:
         for name, unit in units.items():
             strings = [part for part in unit.parts if part.string is not None]
             self._r_ratios(strings, [1.0] * len(strings))
-            for part in strings:
-                watts = np.maximum(part.output * part.watts, 0)
-                kwh = math.nan if np.isnan(watts).all() else float(np.nansum(watts)) * SLOT_S / 3.6e6
-                self._set(name, part.string, energy_kwh=kwh, coverage=self._values[name, None]["coverage"])
+            if strings:
+                self._string_energies(name, strings)
         for devices in like_devices(self._today, siblings=False):
             # A unit without a nameplate cannot be set against those that have one.
             for rated in (True, False):
@@ -125,6 +120,12 @@ class DailyRows:
     def _set(self, device: str | None, string: int | None, **values: float) -> None:
         self._values.setdefault((device, string), {}).update(values)
 
+    def _string_energies(self, name: str, strings: list[Unit]) -> None:
+        watts = np.maximum([part.output * part.watts for part in strings], 0)
+        sums = np.where(np.isnan(watts).all(axis=1), np.nan, filled(watts).sum(axis=1)) * SLOT_S / 3.6e6
+        for part, kwh in zip(strings, sums.tolist(), strict=True):
+            self._set(name, part.string, energy_kwh=kwh, coverage=self._values[name, None]["coverage"])
+
     def _device_ratios(self, devices: list[Device], units: dict[str, Unit]) -> None:
         for quantity in ("power", "current"):
             same = [d for d in devices if d.id in units and units[d.id].quantity == quantity]
@@ -132,17 +133,18 @@ class DailyRows:
         metered = [d for d in devices if d.id in self._energy]
         if len(metered) > 1 and all(self._energy[d.id].coverage >= WHOLE_DAY for d in metered):
             totals = np.array([[self._energy[d.id].kwh / (d.peak_w or 1.0)] for d in metered])
+            shaded = any(units[d.id].past.shape.shaded.any() for d in metered if d.id in units)
             for device, ratio in zip(metered, r_ratio(totals).tolist(), strict=True):
                 self._set(device.id, None, r_ratio=ratio)
-                if not any(units[d.id].past.shape.shaded.any() for d in metered if d.id in units):
+                if not shaded:
                     self._set(device.id, None, r_ratio_masked=ratio)
 
     def _r_ratios(self, units: list[Unit], sizes: list[float]) -> None:
         if len(units) < 2:
             return
-        table = np.maximum(np.stack([unit.output for unit in units]), 0) / np.array(sizes)[:, None]
+        table = np.maximum(np.array([unit.output for unit in units]), 0) / np.array(sizes)[:, None]
         table[:, self._today.day.sun.elevation <= 0] = np.nan
-        shaded = np.stack([_shaded(unit) for unit in units])
+        shaded = np.array([_shaded(unit) for unit in units])
         plain = r_ratio(table)
         masked = r_ratio(np.where(shaded, np.nan, table)) if shaded.any() else plain
         for unit, ratio, unshaded in zip(units, plain.tolist(), masked.tolist(), strict=True):
@@ -179,12 +181,16 @@ class DailyRows:
         )
 
 
-def _both_sides(today: Today, unit: Unit, pce: Pce) -> Floats:
-    """The power that is modelled and the power that is delivered, in the slots that have both."""
-    sides = np.array([pce.power.in_slots(today.day), unit.output])
-    return sides[:, ~np.isnan(sides).any(axis=0)]
+def _both_sides(unit: Unit, pce: Pce) -> tuple[float, float]:
+    """The sums of the power that is modelled and of that delivered, over the slots that have both."""
+    drawn = pce.power.in_slots()
+    both = ~np.isnan(drawn + unit.output)
+    return float(np.fmax(drawn, 0) @ both), float(np.fmax(unit.output, 0) @ both)
 
 
-def _shaded(unit: Unit) -> np.typing.NDArray[np.bool_]:
+def _shaded(unit: Unit) -> Flags:
     """A shadow on one string is a shadow on its box."""
-    return np.asarray(np.any([unit.past.shape.shaded, *map(_shaded, unit.parts)], axis=0))
+    shaded = unit.past.shape.shaded
+    for part in unit.parts:
+        shaded = shaded | _shaded(part)
+    return shaded

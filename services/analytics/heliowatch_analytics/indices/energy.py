@@ -1,11 +1,13 @@
 """A device's energy in a day, from the best of what it sends, and how much of the daylight that covers."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from heliowatch.pv.arrays import Floats
 from heliowatch.pv.energy import counter_progress
+from heliowatch.pv.sampling import LONGEST_INTERVAL_S
 from heliowatch.pv.sun import HORIZONTAL
 from heliowatch_analytics.observed.day import DAY_S
 from heliowatch_analytics.observed.feed import Feed
@@ -35,17 +37,22 @@ def day_energy(today: Today, feed: Feed, power: Series | None) -> Energy | None:
     # Power that was itself worked out from a meter would only fill that meter's gaps with guesses.
     if power and (not found or feed.series("p_ac") or feed.dc_power):
         found.append(from_power(today, power))
-    fullest = max((np.nan_to_num(source.coverage) for source in found), default=0)
-    return next((source for source in found if np.nan_to_num(source.coverage) >= fullest - 0.02), None)
+    fullest = max(map(_known_coverage, found), default=0)
+    return next((source for source in found if _known_coverage(source) >= fullest - 0.02), None)
+
+
+def _known_coverage(source: Energy) -> float:
+    return 0.0 if math.isnan(source.coverage) else source.coverage
 
 
 def from_power(today: Today, power: Series) -> Energy:
     """Night-time draw is not production, and a gap adds nothing."""
-    half = power.interval / 2
-    joined = np.diff(power.times) <= power.longest_step
-    starts = np.where(np.append(False, joined), power.times, power.times - half)
-    ends = np.where(np.append(joined, False), np.roll(power.times, -1), power.times + half)
-    return Energy(float(np.maximum(power.values, 0) @ power.hours) / 1000, _coverage(today, starts, ends))
+    starts, ends = power.timeline.spans
+    # A last sample that stands alone for more than an hour is counted in full.
+    alone = starts[-1] >= power.times[-1] - power.interval / 2
+    until = max(today.now, ends[-1]) if alone and power.interval > LONGEST_INTERVAL_S else today.now
+    kwh = float(np.maximum(power.values, 0) @ power.hours) / 1000
+    return Energy(kwh, _coverage_until(today, starts, ends, until))
 
 
 def _from_intervals(today: Today, feed: Feed) -> Energy | None:
@@ -91,11 +98,12 @@ def _is_todays(today: Today, first: float, counts: Floats, last: LastCount) -> b
 
 
 def _coverage(today: Today, starts: Floats, ends: Floats) -> float:
-    day = today.day
-    daylight = day.clear_sky(HORIZONTAL).total > DAYLIGHT_W_M2
-    until = max(today.now, float(ends.max())) if ends.max() - starts[-1] > 3600 else today.now
-    so_far = float(day.seconds_before(np.array([until]), daylight)[0])
-    covered = day.seconds_before(np.minimum(ends, until), daylight) - day.seconds_before(
-        np.minimum(starts, until), daylight
-    )
+    end = float(ends.max())
+    return _coverage_until(today, starts, ends, max(today.now, end) if end - starts[-1] > 3600 else today.now)
+
+
+def _coverage_until(today: Today, starts: Floats, ends: Floats, until: float) -> float:
+    daylight = today.day.clear_sky(HORIZONTAL).total > DAYLIGHT_W_M2
+    passed = today.day.seconds_before(np.minimum(np.concatenate([[until], starts, ends]), until), daylight)
+    so_far, covered = float(passed[0]), passed[1 + len(starts) :] - passed[1 : 1 + len(starts)]
     return min(float(covered.sum()) / so_far, 1.0) if so_far else np.nan

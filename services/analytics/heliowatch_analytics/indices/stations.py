@@ -71,10 +71,9 @@ def measure(today: Today, weather: Weather, feed: Feed) -> Measurement:
         ratios = [_daily(today, feed, pair, slope or 1.0) for pair, slope in zip(pairs, slopes, strict=True)]
         daily, by_power = ratios[0], ratios[1] if len(ratios) > 1 else None
         # The reference is a unit like any other, so hindsight can tell whether it is really kept clean.
-        output = Series(feed.times, pairs[0].washed, feed.interval).in_slots(today.day)
-        columns |= cleanliness.columns(
-            today, weather, feed.device.model_copy(update={"gamma_pmp": 0}), output
-        )
+        output = Series(feed.timeline, pairs[0].washed).in_slots()
+        reference = feed.device.model_copy(update={"gamma_pmp": 0})
+        columns |= cleanliness.columns(today, weather, [(reference, output)])[0]
         columns["calibration"] = slopes[0] or np.nan
     elif "soiling_ratio" in feed.fields:
         daily = _reported(today, weather, feed)

@@ -6,7 +6,7 @@ import numpy as np
 
 from heliowatch.plant import Device
 from heliowatch.pv import performance
-from heliowatch.pv.arrays import Floats, divide
+from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.gap_filling import fill_hours
 from heliowatch.pv.robust import median
 from heliowatch_analytics.indices.energy import Energy, from_power
@@ -14,6 +14,7 @@ from heliowatch_analytics.observed.day import SLOT_S
 from heliowatch_analytics.observed.light import Light, Weather
 from heliowatch_analytics.observed.output import CLIPPED, Output
 from heliowatch_analytics.observed.series import Series
+from heliowatch_analytics.observed.timeline import Timeline
 from heliowatch_analytics.today import Today
 
 WHOLE_DAY = 0.98
@@ -29,7 +30,8 @@ NEAR_LIMIT = 0.6
 class Yields:
     def __init__(self, today: Today, weather: Weather) -> None:
         self._today, self._weather = today, weather
-        self._of_light: dict[int, tuple[Light, Energy, float]] = {}
+        self._of_light: dict[int, tuple[Energy, float]] = {}
+        self._of_exposure: dict[int, tuple[Floats, float, float]] = {}
 
     def columns(self, device: Device, output: Output | None, energy: Energy) -> dict[str, float]:
         """NaN for what cannot be known."""
@@ -47,19 +49,16 @@ class Yields:
     ) -> dict[str, float]:
         if id(light) not in self._of_light:
             total = from_power(self._today, light.series)
-            self._of_light[id(light)] = light, total, self._gap(device, light.series, total)
-        _, insolation, gap = self._of_light[id(light)]
+            self._of_light[id(light)] = total, self._gap(device, light.series, total)
+        insolation, gap = self._of_light[id(light)]
         columns = {"insolation_kwh_m2": insolation.kwh, "gap_kwh_m2": gap}
         if power is None and not min(insolation.coverage, energy.coverage) >= WHOLE_DAY:
             return columns
-        paired = power or light.series
-        irradiance = np.maximum(light.series.at(paired.times), 0)
-        sun_hours = performance.reference_yield(float(np.nansum(irradiance * paired.hours)))
+        irradiance, sun_hours, temp_cell = self._exposed(device, light, (power or light.series).timeline)
         if sun_hours < LEAST_SUN_HOURS:
             return columns
         if self._weather.series(device, "temp_module") or self._weather.series(device, "temp_air"):
-            cell = self._weather.cell_temperature(device, paired.times, irradiance)
-            columns["temp_cell"] = performance.mean_cell_temperature(cell, irradiance, paired.hours)
+            columns["temp_cell"] = temp_cell
         if device.peak_w:
             columns["reference_kwh"] = sun_hours * device.peak_w / 1000
             columns["performance_ratio"] = (
@@ -70,6 +69,18 @@ class Yields:
                 else performance.final_yield(1000 * energy.kwh, device.peak_w) / sun_hours
             )
         return columns
+
+    def _exposed(self, device: Device, light: Light, timeline: Timeline) -> tuple[Floats, float, float]:
+        """The irradiance at those times, its hours of full sun, and the mean cell temperature."""
+        exposure = self._weather.exposure(device, light, timeline)
+        if id(exposure) not in self._of_exposure:
+            irradiance = np.maximum(exposure.irradiance, 0)
+            self._of_exposure[id(exposure)] = (
+                irradiance,
+                performance.reference_yield(float(filled(irradiance) @ timeline.hours)),
+                performance.mean_cell_temperature(exposure.temp_cell, irradiance, timeline.hours),
+            )
+        return self._of_exposure[id(exposure)]
 
     def _energy_gap(self, device: Device, power: Series | None, energy: Energy) -> float:
         if not energy.coverage < WHOLE_DAY:
@@ -100,20 +111,19 @@ class Yields:
         clipped = power.values >= CLIPPED * output.limit
         if not clipped.any():
             return {"clipped_kwh": 0.0, "at_limit_kwh": 0.0}
-        suns = self._suns(output.device, light, power.times)
+        suns = self._suns(output.device, light, power.timeline)
         gain = median(divide(power.values, suns)[~clipped & (power.values >= NEAR_LIMIT * output.limit)])
-        held_back = np.nan_to_num(np.maximum(gain * suns - power.values, 0))
+        held_back = filled(np.maximum(gain * suns - power.values, 0))
         return {
             name: float(watts[clipped] @ power.hours[clipped]) / 1000
             for name, watts in (("clipped_kwh", held_back), ("at_limit_kwh", power.values))
         }
 
-    def _suns(self, device: Device, light: Light | None, times: Floats) -> Floats:
+    def _suns(self, device: Device, light: Light | None, timeline: Timeline) -> Floats:
         if light is None:
-            return np.interp(times, self._today.day.slots, self._weather.usable_suns(device, None))
-        irradiance = light.series.at(times)
-        cell = self._weather.cell_temperature(device, times, irradiance)
-        return irradiance / 1000 * (1 + device.gamma * (cell - performance.RATED_AT_C))
+            return np.interp(timeline.times, self._today.day.slots, self._weather.usable_suns(device, None))
+        exposure = self._weather.exposure(device, light, timeline)
+        return exposure.irradiance / 1000 * (1 + device.gamma * (exposure.temp_cell - performance.RATED_AT_C))
 
 
 def rain_columns(today: Today) -> dict[str, float]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heliowatch.pv.arrays import Floats, divide
+from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.robust import median
 from heliowatch_analytics.comparison import lone, peers
 from heliowatch_analytics.comparison.sky import Brightest, Sky, read_sky
@@ -44,7 +44,7 @@ def _judge_peers(today: Today, group: Group, relative: Floats, lit: Lighting) ->
     clear = day.clear_sky(today.likely_plane(group.device))
     for unit in units:
         rebase(today, unit, "peers")
-    common = median(np.stack([unit.running * unit.regain / unit.past.size for unit in units]), axis=0)
+    common = median(np.array([unit.running * unit.regain / unit.past.size for unit in units]), axis=0)
     rated = units[0].quantity == "power" and all(unit.rated for unit in units)
     sky = read_sky(day, clear, common, today.memory.of(Brightest, *group.key), in_suns=rated)
     fall = None
@@ -57,7 +57,7 @@ def _judge_peers(today: Today, group: Group, relative: Floats, lit: Lighting) ->
     shared = trackers(units)
     if len(voltages := [unshaded_voltage(unit) for members in shared for unit in members]) > 1:
         peers.compare_peers(today, voltages, peers.relative_output(voltages), sky, None)
-    own = [members[0] for members in shared if len(members) == 1]
+    own = {members[0] for members in shared if len(members) == 1}
     for unit in units:
         _judge_unit(today, unit, sky, lit, by_voltage=unit in own)
     # A fault in one of several parallel strings pulls at the voltage of them all; and if the voltage
@@ -85,9 +85,9 @@ def _regain(unit: Unit) -> None:
     """Give back what has been put down to the unit's parts: one cause makes one finding."""
     if not unit.parts:
         return
-    weights = [np.nan_to_num(part.watts, nan=1.0) for part in unit.parts]
-    actual = np.array([part.output * weight for part, weight in zip(unit.parts, weights, strict=True)])
-    restored = np.array([part.restored * weight for part, weight in zip(unit.parts, weights, strict=True)])
+    weights = filled(np.array([part.watts for part in unit.parts]), 1.0)
+    actual = np.array([part.output for part in unit.parts]) * weights
+    restored = np.array([part.restored for part in unit.parts]) * weights
     known = ~np.isnan(actual + restored)
     regain = divide(np.where(known, restored, 0).sum(axis=0), np.where(known, actual, 0).sum(axis=0))
-    unit.regain = np.nan_to_num(regain, nan=1.0)
+    unit.regain = filled(regain, 1.0)

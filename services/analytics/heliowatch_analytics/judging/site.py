@@ -95,7 +95,7 @@ def _judge_sensor(today: Today, light: Light, plant: Unit, suns: Floats) -> None
     key = (sensor.device.id, sensor.field)
     clear = day.clear_sky(sensor.plane)
     plant_sky = read_sky(day, clear, plant.running, today.memory.of(Brightest, *key, "plant"))
-    own_sky = read_sky(day, clear, sensor.series.in_slots(day), today.memory.of(Brightest, *key))
+    own_sky = read_sky(day, clear, sensor.series.in_slots(), today.memory.of(Brightest, *key))
     facing_sun = clear.total >= max(FACING_SUN * clear.total.max(), 250)
     reads = divide(suns, np.where(plant_sky.bright & facing_sun, plant.running, np.nan))
     in_the_open = own_sky.clearness >= UNSHADED_SENSOR

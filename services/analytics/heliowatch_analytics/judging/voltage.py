@@ -54,7 +54,7 @@ def compare_lone_voltage(today: Today, weather: Weather, group: Group, lit: Ligh
     voltage = group.units[0].voltage
     if voltage is None or lit.light is None or not weather.series(group.device, "temp_module"):
         return
-    irradiance = lit.light.series.in_slots(today.day)
+    irradiance = lit.light.series.in_slots()
     heat = weather.cell_temperature(group.device, today.day.slots, irradiance) - 25
     model = (1 + VOLTAGE_PER_C * heat) * (1 + VOLTAGE_PER_LOG_SUN * np.log(np.fmax(irradiance, 50) / 1000))
     voltage.basis = "light"

@@ -72,8 +72,11 @@ class Day:
 
     def seconds_before(self, times: Floats, counted: Flags) -> Floats:
         """How many seconds of the counted slots have passed by each time."""
-        edges = np.append(self.slots, self.slots[-1] + SLOT_S) - SLOT_S / 2
-        return np.asarray(np.interp(times, edges, np.append(0, np.cumsum(counted)) * SLOT_S))
+        return np.asarray(np.interp(times, self._edges, np.concatenate(([0], counted.cumsum())) * SLOT_S))
+
+    @cached_property
+    def _edges(self) -> Floats:
+        return np.append(self.slots, self.slots[-1] + SLOT_S) - SLOT_S / 2
 
 
 _cached_day = lru_cache(maxsize=1024)(Day)

@@ -1,7 +1,7 @@
 """What one device sent in a day, and the quantities that follow from it."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from heliowatch.pv.arrays import Flags, Floats
 from heliowatch.pv.energy import counter_progress, finest_intervals
 from heliowatch.pv.sampling import LONGEST_INTERVAL_S, sampling_interval
 from heliowatch_analytics.memory import Memory
-from heliowatch_analytics.observed.readings import Columns, SiteReadings
+from heliowatch_analytics.observed.readings import SiteReadings
 from heliowatch_analytics.observed.series import Series
+from heliowatch_analytics.observed.timeline import Timeline
 
 PRODUCERS = ("inverter", "string_box", "module")
 COUNTER_STEP_S = 1800
@@ -28,27 +29,25 @@ class Roster:
 
 
 class Feed:
-    def __init__(self, device: Device, columns: Columns, interval: float) -> None:
-        self.device = device
-        self.times = columns.times
-        self.fields = dict(columns.fields)
-        self.interval = interval
+    def __init__(self, device: Device, timeline: Timeline, columns: dict[str, Floats]) -> None:
+        self.device, self.timeline = device, timeline
+        self.times, self.interval = timeline.times, timeline.interval
+        self.fields = dict(columns)
+        self._of_field: dict[str, Series | None] = {}
 
     def hide(self, name: str, hidden: Flags) -> None:
         """Drop values that are known to be false, before anything is worked out from them."""
         self.fields[name] = np.where(hidden, np.nan, self.fields[name])
+        self._of_field.pop(name, None)
 
     def series(self, name: str) -> Series | None:
-        return self._series(self.fields.get(name))
+        if name not in self._of_field:
+            self._of_field[name] = self._series(self.fields.get(name))
+        return self._of_field[name]
 
     def numbered(self, stem: str) -> dict[int, Floats]:
         """The columns `<stem>_<n>`, by n."""
-        found = {
-            name[len(stem) + 1 :]: values
-            for name, values in self.fields.items()
-            if name.startswith(stem + "_")
-        }
-        return {n: found[str(n)] for n in sorted(map(int, found))}
+        return {n: self.fields[name] for n, name in _numbered(tuple(self.fields), stem)}
 
     @cached_property
     def string_currents(self) -> dict[int, Series]:
@@ -104,7 +103,7 @@ class Feed:
         starts, lengths, energy = (part[self.intervals[1] <= LONGEST_INTERVAL_S] for part in self.intervals)
         if len(starts) == 0:
             return None
-        return Series(starts + lengths / 2, 3600 * energy / lengths, float(np.median(lengths)))
+        return self._apart(starts + lengths / 2, 3600 * energy / lengths, float(np.median(lengths)))
 
     def _power_from_counter(self) -> Series | None:
         counter = self.series("energy_today") or self.series("energy_total")
@@ -118,16 +117,24 @@ class Feed:
         if not usable.any():
             return None
         middles = times[firsts][1:] - steps / 2
-        return Series(middles[usable], (3600 * gains / steps)[usable], float(np.median(steps[usable])))
+        return self._apart(middles[usable], (3600 * gains / steps)[usable], float(np.median(steps[usable])))
 
     def _series(self, values: Floats | None) -> Series | None:
         if values is None:
             return None
-        known = ~np.isnan(values)
-        if known.all():
-            return Series(self.times, values, self.interval)
-        times = self.times[known]
-        return Series(times, values[known], sampling_interval(times, self.interval)) if len(times) else None
+        unknown = np.isnan(values)
+        if not np.count_nonzero(unknown):
+            return Series(self.timeline, values)
+        times = self.times[~unknown]
+        return (
+            self._apart(times, values[~unknown], sampling_interval(times, self.interval))
+            if len(times)
+            else None
+        )
+
+    def _apart(self, times: Floats, values: Floats, interval: float) -> Series:
+        """A series with other times than the feed's."""
+        return Series(Timeline(self.timeline.day, times, interval), values)
 
     def _each(self, columns: dict[int, Floats]) -> dict[int, Series]:
         return {n: series for n, values in columns.items() if (series := self._series(values))}
@@ -135,6 +142,11 @@ class Feed:
     def _fullest(self, *choices: Floats | None) -> Series | None:
         found = [series for values in choices if (series := self._series(values))]
         return max(found, key=lambda series: len(series.times), default=None)
+
+
+@lru_cache(maxsize=1024)
+def _numbered(names: tuple[str, ...], stem: str) -> list[tuple[int, str]]:
+    return sorted((int(name[len(stem) + 1 :]), name) for name in names if name.startswith(stem + "_"))
 
 
 def _total(parts: list[Floats]) -> Floats | None:

@@ -7,17 +7,20 @@ import numpy as np
 
 from heliowatch.plant import Device
 from heliowatch.pv import sun
-from heliowatch.pv.arrays import Floats, divide
+from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.performance import cell_temperature
 from heliowatch.pv.sun import HORIZONTAL, Plane, SunPath
 from heliowatch_analytics.observed.feed import Feed
 from heliowatch_analytics.observed.series import Series, values_at
+from heliowatch_analytics.observed.timeline import Timeline
 from heliowatch_analytics.today import Today
 
 LIKE_PLANES = 7.0
 """Planes that face within this many degrees of each other get nearly the same light."""
 MILD_AIR_C = 20.0
 """Stands in for a missing thermometer, so that the heating by the sun is still allowed for."""
+_SENSED = ("poa_global", "ghi", "temp_", "wind_speed", "relative_humidity")
+"""How the fields begin that tell of a device's own weather."""
 
 
 @dataclass(frozen=True)
@@ -37,20 +40,40 @@ class Light:
     measured: bool
 
 
+@dataclass(frozen=True)
+class Exposure:
+    """What a unit stood in at each of its readings: irradiance [W/m²] and temperatures [°C]."""
+
+    irradiance: Floats
+    temp_module: Floats
+    temp_air: Floats
+    temp_cell: Floats
+
+
 class Weather:
+    """Units with no sensors of their own share what is worked out here, so nobody may write into it."""
+
     def __init__(self, today: Today) -> None:
         self._today = today
         self._site_light: dict[Plane | None, Light | None] = {}
         self._site_series: dict[str, Series | None] = {}
+        self._own_light: dict[str, Light] = {}
+        self._suns: dict[tuple[object, ...], Floats] = {}
+        self._exposures: dict[tuple[object, ...], Exposure] = {}
+        self._sensing = {
+            name: feed
+            for name, feed in today.feeds.items()
+            if any(f.startswith(_SENSED) for f in feed.fields)
+        }
 
     @cached_property
     def _sources(self) -> list[Feed]:
         """Weather stations first. Failing those, any device's sensor speaks for the site."""
-        return sorted(self._today.feeds.values(), key=lambda feed: feed.device.kind != "weather")
+        return sorted(self._sensing.values(), key=lambda feed: feed.device.kind != "weather")
 
     def series(self, device: Device, name: str) -> Series | None:
         """The device's own, else the site's."""
-        feed = self._today.feeds.get(device.id)
+        feed = self._sensing.get(device.id)
         if feed and (own := feed.series(name) or self._probe_mean(feed, name)):
             return own
         if name not in self._site_series:
@@ -64,14 +87,14 @@ class Weather:
         if probes.size == 0:
             return None
         counts = (~np.isnan(probes)).sum(axis=0)
-        return Series(
-            feed.times[counts > 0], divide(np.nansum(probes, axis=0), counts)[counts > 0], feed.interval
-        )
+        return Series(feed.timeline, divide(np.nansum(probes, axis=0), counts)).only(counts > 0)
 
     def light(self, device: Device) -> Light | None:
-        feed = self._today.feeds.get(device.id)
+        feed = self._sensing.get(device.id)
         if feed and (own := self._sensors([feed])):
-            return self._onto(own[0], device)
+            if device.id not in self._own_light:
+                self._own_light[device.id] = self._onto(own[0], device)
+            return self._own_light[device.id]
         plane = self._today.plane(device)
         if plane not in self._site_light:
             self._site_light[plane] = self._best_light(device)
@@ -113,33 +136,50 @@ class Weather:
             return Light(sensor, series, measured=own or (stated and not unstated))
         day = today.day
         azimuth = np.interp(series.times, day.slots, np.unwrap(day.sun.azimuth, period=360)) % 360
-        path = SunPath(day.elevation(series.times), azimuth, day.sun.day_of_year)
+        path = SunPath(series.timeline.elevation, azimuth, day.sun.day_of_year)
         read = np.maximum(series.values, 0)
         if sensor.field == "ghi":
             values = sun.poa_from_ghi(read, path, plane, day.albedo)
         else:
             values = sun.poa_from_poa(read, path, sensor.plane, plane, day.albedo)
-        return Light(sensor, Series(series.times, values, series.interval), measured=False)
+        return Light(sensor, Series(series.timeline, values), measured=False)
+
+    def exposure(self, device: Device, light: Light, timeline: Timeline) -> Exposure:
+        """light: the device's."""
+        key = (*self._sort(device), timeline)
+        if key not in self._exposures:
+            irradiance = light.series.at(timeline.times)
+            self._exposures[key] = self._exposure(device, timeline.times, irradiance)
+        return self._exposures[key]
 
     def cell_temperature(self, device: Device, times: Floats, irradiance: Floats) -> Floats:
         """[°C]"""
+        return self._exposure(device, times, irradiance).temp_cell
+
+    def _exposure(self, device: Device, times: Floats, irradiance: Floats) -> Exposure:
         module, air, wind = (
             values_at(self.series(device, name), times) for name in ("temp_module", "temp_air", "wind_speed")
         )
-        return cell_temperature(
-            irradiance,
-            module,
-            np.nan_to_num(air, nan=MILD_AIR_C),
-            wind,
-            thin_film=device.technology == "thin_film",
-        )
+        thin_film = device.technology == "thin_film"
+        cell = cell_temperature(irradiance, module, filled(air, MILD_AIR_C), wind, thin_film=thin_film)
+        return Exposure(irradiance, module, air, cell)
+
+    def _sort(self, device: Device) -> tuple[object, ...]:
+        """Devices of one sort get the same light and heat."""
+        return device.id if device.id in self._sensing else None, self._today.plane(device), device.technology
 
     def usable_suns(self, device: Device, light: Light | None) -> Floats:
         """The share of nameplate that a sound unit gives in each slot; with no sensor, under a clear sky."""
+        key = (*self._sort(device), device.gamma, id(light))
+        if key not in self._suns:
+            self._suns[key] = self._usable_suns(device, light)
+        return self._suns[key]
+
+    def _usable_suns(self, device: Device, light: Light | None) -> Floats:
         day = self._today.day
         sky = day.clear_sky(self._today.likely_plane(device))
-        irradiance = light.series.in_slots(day) if light else sky.total
+        irradiance = light.series.in_slots() if light else sky.total
         # Only the beam is reflected, and there is none left when the sky is down to 40 % of a clear one.
-        beam = np.clip((np.nan_to_num(divide(irradiance, sky.total)) - 0.4) / 0.5, 0, 1)
+        beam = np.clip((filled(divide(irradiance, sky.total)) - 0.4) / 0.5, 0, 1)
         heat = 1 + device.gamma * (self.cell_temperature(device, day.slots, irradiance) - 25)
         return np.maximum(irradiance - beam * sky.reflected, 0) * heat / 1000

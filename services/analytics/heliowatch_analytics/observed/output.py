@@ -69,16 +69,19 @@ def _power_at_parents_voltage(today: Today, feed: Feed) -> Series | None:
         return None
     watts = feed.current.values * values_at(voltage, feed.current.times)
     known = ~np.isnan(watts)
-    return Series(feed.current.times[known], watts[known], feed.current.interval) if known.any() else None
+    return Series(feed.current.timeline, watts).only(known) if known.any() else None
 
 
 def _output(today: Today, weather: Weather, device: Device, series: Series, *, is_power: bool) -> Output:
     peak = today.memory.of(Peak, device.id, is_power)
     rated = device.peak_w if is_power else None
-    shown = np.fmax.accumulate(np.fmax(series.values, peak.highest))
-    capacity = np.full(len(shown), rated) if rated else shown
+    capacity = (
+        np.full(len(series.values), rated)
+        if rated
+        else np.fmax.accumulate(np.fmax(series.values, peak.highest))
+    )
     known = bool(rated) or peak.highest > 0
-    slots = series.in_slots(today.day)
+    slots = series.in_slots()
     top = float(np.fmax.reduce(slots))
     # A lone spike must not stay as the unit's capacity, so only quarter hours are remembered.
     peak.highest = float(np.fmax(peak.highest, top))
@@ -95,11 +98,11 @@ def _output(today: Today, weather: Weather, device: Device, series: Series, *, i
 
 def _is_plateau(today: Today, weather: Weather, device: Device, series: Series, slots: Floats) -> bool:
     flat = slots >= (1 - FLAT) * np.fmax.reduce(slots)
-    readings = flat.sum() * SLOT_S / max(series.interval, SLOT_S)
-    if readings < 2.2:
+    count = np.count_nonzero(flat)
+    if count * SLOT_S / max(series.interval, SLOT_S) < 2.2:
         return False
-    if flat.sum() >= PLATEAU_SLOTS:
+    if count >= PLATEAU_SLOTS:
         return True
     light = weather.light(device)
     lit = values_at(light.series if light else None, today.day.slots[flat])
-    return bool(divide(np.fmax.reduce(lit), np.fmin.reduce(lit)) > 1.05 and flat.sum() >= 4)
+    return bool(divide(np.fmax.reduce(lit), np.fmin.reduce(lit)) > 1.05 and count >= 4)
