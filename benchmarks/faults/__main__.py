@@ -5,7 +5,8 @@
 
 Three simulated sites send by MQTT and HTTP, each reading until it is acknowledged. Meanwhile each service,
 the broker and the store are killed with `kill -9`, frozen, cut off, and have their disk filled, one fault at
-a time. A killed process is started again; all else must mend itself. Mosquitto is stopped cleanly, and
+a time. A killed process is started again, as are NATS and InfluxDB after a full disk; all else must mend
+itself. A long fault lasts until `/readyz` tells of it. Mosquitto is stopped cleanly, and
 `benchmarks.faults.mosquitto_loss` measures what `kill -9` takes. SQLite is a file: killing it kills all four
 services, and freezing it holds its write lock.
 
@@ -30,6 +31,7 @@ from benchmarks.faults.disks import disk_type, enter_own_mounts
 from benchmarks.faults.faults import schedule
 from benchmarks.faults.stack import BROKERS, SERVICES, STORES, Stack
 from benchmarks.faults.trial import Trial
+from benchmarks.faults.workload import make_workload
 from heliowatch.clock import wall_clock
 
 PAIRINGS = ["+".join(pair) for pair in itertools.product(BROKERS, STORES)]
@@ -45,14 +47,13 @@ def options():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--pairing", action="append", choices=PAIRINGS, help="All four unless given.")
     parser.add_argument("--only", action="append", metavar="KIND:PART", help="Such as kill:ingest.")
+    parser.add_argument("--long-every", type=int, default=12, metavar="N", help="Each Nth fault is long.")
     parser.add_argument("--patience", type=float, default=180, help="Seconds for each recovery.")
     parser.add_argument("--ingest", metavar="MODULE", help="Runs in place of the command, to try the checks.")
     return parser.parse_args()
 
 
 def main(given, folder):
-    from benchmarks.faults.workload import make_workload
-
     began, pairings = time.monotonic(), given.pairing or PAIRINGS
     workload = make_workload(folder, given.readings / len(pairings), given.seed, wall_clock())
 
@@ -71,7 +72,7 @@ def main(given, folder):
     outcomes = {"undisturbed": calm}
     for number, pairing in enumerate(() if calm.complaints else pairings):
         count, seed = math.ceil(given.faults / len(pairings)), f"{given.seed} {number}"
-        faults = schedule(count, seed, pairing.split("+")[1], given.only)
+        faults = schedule(count, seed, pairing.split("+")[1], given.only, given.long_every)
         outcomes[pairing] = outcome = run(pairing, pairing, faults, calm.findings, given.ingest)
         outcome.complaints += checks.memory_is_bounded(outcome.peak_mb, calm.peak_mb, SERVICES)
     report(outcomes, calm)

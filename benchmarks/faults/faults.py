@@ -4,47 +4,63 @@ import itertools
 import random
 import signal
 import sqlite3
-from contextlib import closing, contextmanager
+import time
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
 
+from benchmarks.faults.disks import Tmpfs, disk_type
 from benchmarks.faults.stack import SERVICES
 
 PARTS = (*SERVICES, "broker", "store")
 SHORTEST_S, LONGEST_S = 0.3, 2.0
-OUTLASTING_S = 12.0
-"""Longer than the time after which NATS sends again, and than that after which a connection is given up."""
-OUTLASTING_EVERY = 15
+STALL_S = 0.5
+LONG_S = 7.0
+"""Longer than the time after which NATS sends again."""
 
 
 @dataclass(frozen=True)
 class Fault:
-    """silently: for a cut, whether bytes vanish rather than connections being reset."""
+    """sly: a cut lets bytes vanish rather than resetting connections, and a service is killed while the
+    store stalls, so that it has work in hand.
+
+    long: it also lasts until `/readyz` has told of it.
+    """
 
     kind: str
     part: str
     seconds: float
-    silently: bool = False
+    sly: bool = False
+    long: bool = False
 
     def __str__(self):
-        return f"{self.kind} {self.part} for {self.seconds:.1f} s"
+        return f"{self.kind} {self.part} for {self.seconds:.1f} s" + " (sly)" * self.sly
 
 
-def schedule(count, seed, store, only=None):
+def schedule(count, seed, store, only, long_every):
     """Every kind of fault on every part comes once before any comes again. only: `kind:part` names."""
     chance = random.Random(seed)
     # SQLite is a file, which has no connection to cut.
     deck = [pair for pair in itertools.product(_WAYS, PARTS) if (*pair, store) != ("cut", "store", "sqlite")]
     deck = [pair for pair in deck if not only or ":".join(pair) in only]
     dealt = itertools.chain.from_iterable(chance.sample(deck, len(deck)) for _ in range(count))
-    return [
-        Fault(
-            kind,
-            part,
-            OUTLASTING_S if number % OUTLASTING_EVERY == 0 else chance.uniform(SHORTEST_S, LONGEST_S),
-            chance.random() < 0.5,
-        )
-        for number, (kind, part) in enumerate(itertools.islice(dealt, count), 1)
-    ]
+    faults = []
+    for number, (kind, part) in enumerate(itertools.islice(dealt, count), 1):
+        long = number % long_every == 0
+        sly = chance.random() < 0.5 and (kind == "cut" or (kind == "kill" and part in SERVICES))
+        faults.append(Fault(kind, part, LONG_S if long else chance.uniform(SHORTEST_S, LONGEST_S), sly, long))
+    return faults
+
+
+def witnesses(stack, fault):
+    """The services that must not call themselves ready while it lasts."""
+    if fault.kind == "fill" and (fault.part, stack.broker) == ("broker", "mosquitto"):
+        return ()  # It goes on from memory.
+    if fault.kind == "fill" and fault.part in SERVICES:
+        keeps_files = fault.part in ("analytics", "alerts")
+        return (fault.part,) if keeps_files and disk_type() is Tmpfs else ()
+    if fault.part == "broker":
+        return ("ingest",) if fault.kind == "fill" else SERVICES
+    return ("ingest",) if fault.part == "store" else (fault.part,)
 
 
 def inflict(stack, fault):
@@ -61,8 +77,10 @@ def _processes(stack, part):
 def _kill(stack, fault):
     # Mosquitto keeps its queues in memory. `mosquitto_loss` measures what `kill -9` takes of them.
     how = signal.SIGTERM if (fault.part, stack.broker) == ("broker", "mosquitto") else signal.SIGKILL
-    for part in _processes(stack, fault.part):
-        stack.stop(part, how)
+    with _freeze(stack, Fault("freeze", "store", STALL_S)) if fault.sly else nullcontext():
+        time.sleep(STALL_S * fault.sly)
+        for part in _processes(stack, fault.part):
+            stack.stop(part, how)
     yield
     stack.start(*_processes(stack, fault.part))
 
@@ -86,7 +104,7 @@ def _freeze(stack, fault):
 def _cut(stack, fault):
     relays = [relay for ends, relay in stack.relays.items() if fault.part in ends]
     for relay in relays:
-        relay.cut(silently=fault.silently)
+        relay.cut(silently=fault.sly)
     yield
     for relay in relays:
         relay.mend()
@@ -98,6 +116,13 @@ def _fill(stack, fault):
     stack.disks[fault.part].fill(writers)
     yield
     stack.disks[fault.part].free(writers)
+    # These two go on refusing writes once one has failed, and nothing that a client can do ends that.
+    if (fault.part, stack.broker) == ("broker", "nats") or (fault.part, stack.store_kind) == (
+        "store",
+        "influxdb",
+    ):
+        stack.stop(fault.part, signal.SIGTERM)
+        stack.start(fault.part)
 
 
 _WAYS = {"kill": _kill, "freeze": _freeze, "cut": _cut, "fill": _fill}

@@ -57,7 +57,7 @@ class Stack(ExitStack):
         self.webhook = self.enter_context(Webhook())
         self._http = self.enter_context(httpx.Client(timeout=10, trust_env=False))
         self.ports["webhook"] = self.webhook.port
-        self._add_server("broker", _broker(self.broker, self.disks["broker"].folder))
+        self._add_server("broker", shipped_broker(self.broker, self.disks["broker"].folder))
         if self.store_kind == "influxdb":
             self._add_server("store", InfluxDB(self.disks["store"].folder))
         self.store = open_store(self._store_url(None))
@@ -138,7 +138,7 @@ class Stack(ExitStack):
         return Process([*program, "serve", name, *flags], self.folder / f"{name}.log", env=environment)
 
 
-def _broker(kind, folder):
+def shipped_broker(kind, folder):
     """Each with the settings that Heliowatch ships for it."""
     if kind == "nats":
         return nats_broker(folder)

@@ -3,17 +3,22 @@
 import random
 import time
 from dataclasses import dataclass, field
+from datetime import timedelta
+from functools import partial
 
 from benchmarks.faults import checks
-from benchmarks.faults.faults import inflict
+from benchmarks.faults.faults import inflict, witnesses
 from benchmarks.faults.publishers import HttpPublisher, MqttPublisher
 from benchmarks.faults.stack import SERVICES
 from heliowatch.clock import wall_clock
 from heliowatch.errors import UnavailableError
+from heliowatch.pipeline import pulses, through
 
 LEAD_S = 0.3
 """Readings flow for this long before each fault, so that some are on their way when it strikes."""
 POLL_S = 0.1
+RESENDING = {"nats": timedelta(seconds=20), "mosquitto": timedelta(0)}
+"""NATS sends what a dead connection held only after a while, and so behind newer messages."""
 
 
 class NoRecoveryError(Exception):
@@ -76,9 +81,7 @@ class Trial:
             self._require(
                 "the last fault", lambda: [f"{p.site} is refused" for p in publishers if p.is_alive()]
             )
-            self._require(
-                "the last reading", lambda: checks.readings_are_stored_once(stack.store, publishers)
-            )
+            self._require("the last reading", partial(self._readings, publishers, wall_clock()))
             self._require("the last reading", lambda: self._results(expected))
             self._count()
         except NoRecoveryError as error:
@@ -108,10 +111,22 @@ class Trial:
         time.sleep(LEAD_S)
         with inflict(self._stack, fault):
             time.sleep(fault.seconds)
+            for name in witnesses(self._stack, fault) if fault.long else ():
+                self._require(f"the start of {fault}", partial(self._denial, name), during_fault=True)
         ended = time.monotonic()
         self._require(str(fault), self._stack.unready)
         self._outcome.recovery_s = max(self._outcome.recovery_s, time.monotonic() - ended)
         self._outcome.faults += 1
+
+    def _denial(self, service):
+        return [] if self._stack.unready([service]) else [f"{service} says that it is ready"]
+
+    def _readings(self, publishers, acknowledged_by):
+        stored_through = through(pulses(self._stack.store), "ingest", None)
+        complaints = checks.readings_are_stored_once(self._stack.store, publishers)
+        if complaints and stored_through and stored_through > acknowledged_by + RESENDING[self._stack.broker]:
+            raise NoRecoveryError(*complaints)
+        return complaints
 
     def _results(self, expected):
         stack = self._stack
@@ -127,7 +142,7 @@ class Trial:
         outcome.notifications = len(webhook.events)
         outcome.repeats = len(webhook.calls) - len(webhook.events)
 
-    def _require(self, after, complain):
+    def _require(self, after, complain, *, during_fault=False):
         """Wait until there is no complaint. Nobody helps: a process that has ended stays so."""
         deadline = time.monotonic() + self._patience_s
         while True:
@@ -136,7 +151,8 @@ class Trial:
                 complaints = complain()
             except UnavailableError as error:
                 complaints = [str(error)]
-            if ended := [part for part, process in self._stack.processes.items() if not process.running]:
+            ended = [part for part, process in self._stack.processes.items() if not process.running]
+            if ended and not during_fault:
                 raise NoRecoveryError(*(f"after {after}: {part} ended by itself" for part in ended))
             if not complaints:
                 return

@@ -55,7 +55,7 @@ def make_workload(folder, size, seed, now):
     plant_file.write_text(plant_text(Plant(sites=[run.plant.sites[0] for run in runs])), encoding="utf-8")
     frame.to_csv(readings_file, index=False)
     analyze = [HELIOWATCH, "analyze", readings_file, "--plant", plant_file, "--out", folder / "analysed"]
-    subprocess.run(analyze, check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(analyze, check=True, capture_output=True)
     with (folder / "analysed/findings.csv").open(encoding="utf-8-sig") as file:
         analysed = list(csv.DictReader(file))
 

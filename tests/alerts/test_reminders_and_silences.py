@@ -138,4 +138,6 @@ def test_alertmanager_is_told_at_once_and_again_each_minute_while_it_is_open(tim
         "08:01 finding.firing f1",
         "08:02 finding.firing f1",
         "08:02:30 finding.closed f1",
+        # The end is repeated for five minutes, as Alertmanager asks.
+        *(f"08:0{minute}:30 finding.firing f1" for minute in range(3, 8)),
     ]

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Iterable, Mapping
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from prometheus_client import CollectorRegistry, Metric, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.parser import text_string_to_metric_families
@@ -11,6 +11,8 @@ from prometheus_client.registry import Collector
 from pydantic import BaseModel, Field
 
 from heliowatch_cli.running.status import Ask, Status
+
+_WITHHELD = "It is not ready. Send a token to see why."
 
 
 class Liveness(BaseModel):
@@ -34,10 +36,13 @@ def health_router(services: Mapping[str, Ask]) -> APIRouter:
         return Liveness()
 
     @router.get("/readyz", responses={503: {"model": Readiness, "description": "A service is not ready."}})
-    async def readiness(response: Response) -> Readiness:
+    async def readiness(request: Request, response: Response) -> Readiness:
         """Every service behind this port is running and reaches the broker and the store."""
         problems = {name: status.problems for name, status in (await statuses()).items()}
         ready = not any(problems.values())
+        if getattr(request.state, "stranger", False):
+            # They name hosts and paths.
+            problems = {name: [_WITHHELD] if found else [] for name, found in problems.items()}
         response.status_code = 200 if ready else 503
         return Readiness(ready=ready, services=problems)
 

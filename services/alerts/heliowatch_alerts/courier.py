@@ -2,13 +2,19 @@
 
 import asyncio
 import logging
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
+
+from prometheus_client import Counter
 
 from heliowatch.clock import Clock
 from heliowatch.errors import UnavailableError
 from heliowatch_alerts.destinations.protocol import DeliveryError, Destination
 from heliowatch_alerts.outbox import Outbox, Parcel
 from heliowatch_alerts.timing import Timing
+
+_ATTEMPTS = Counter("heliowatch_alerts_attempts", "Tries at sending a message.", ["destination", "outcome"])
 
 log = logging.getLogger(__name__)
 
@@ -55,9 +61,10 @@ class Courier:
         try:
             await self.destination.send(parcel.notification)
         except DeliveryError as error:
+            _ATTEMPTS.labels(self.name, "failed").inc()
             self._report(str(error))
             if error.is_final:
-                await asyncio.to_thread(self._give_up, parcel, str(error))
+                await self._record(partial(self._give_up, parcel, str(error)))
                 return
             self._failures_in_a_row += 1
             due = asyncio.get_running_loop().time() + self._timing.retry_gap(parcel.attempts + 1)
@@ -65,9 +72,19 @@ class Courier:
             pause = min(self._timing.retry_gap(self._failures_in_a_row), self._timing.longest_pause)
             await asyncio.sleep(max(pause, error.retry_after_s))
         else:
+            _ATTEMPTS.labels(self.name, "delivered").inc()
             self._report(None)
             self._failures_in_a_row = 0
-            await asyncio.to_thread(self._finish, parcel)
+            await self._record(partial(self._finish, parcel))
+
+    async def _record(self, write: Callable[[], None]) -> None:
+        """Insists, or a full disk would have the same message sent over and over."""
+        while True:
+            try:
+                return await asyncio.to_thread(write)
+            except UnavailableError as error:
+                self._report(str(error))
+                await asyncio.sleep(self._timing.first_retry)
 
     def _report(self, problem: str | None) -> None:
         """Log each change, so that a night of retries is one line."""

@@ -10,10 +10,20 @@ from heliowatch.finding import Finding
 
 Change = Literal["withdrawn", "closed", "changed", "opened"]
 """In the order in which they are told, so that what is wrong now is the last word."""
-Reason = Literal[Change, "reminder", "firing", "digest", "test"]
-"""`firing` repeats what is open to a destination that would forget it."""
+Reason = Literal[Change, "reminder", "firing", "digest", "test", "down", "up"]
+"""`firing` repeats to a destination what it would forget. `down` and `up` are about the pipeline."""
 
 MOST_FINDINGS = 1000  # Some 700 kB of JSON; web servers commonly refuse bodies over 1 MB.
+
+
+class Interruption(BaseModel):
+    """A time in which Heliowatch itself did not watch. until: None while it lasts."""
+
+    model_config = ConfigDict(frozen=True)
+
+    since: AwareDatetime
+    until: AwareDatetime | None = None
+    cause: str
 
 
 class Notification(BaseModel):
@@ -31,13 +41,16 @@ class Notification(BaseModel):
     findings: Sequence[Finding] = ()
     flapping: Sequence[str] = ()
     replaces: Sequence[Finding] = ()
+    pipeline: Interruption | None = None
 
     @property
     def site(self) -> str | None:
-        return None if self.reason in ("digest", "test") else self.findings[0].site
+        return None if self.reason in ("digest", "test") or self.pipeline else self.findings[0].site
 
     @property
     def type(self) -> str:
+        if self.pipeline:
+            return f"pipeline.{self.reason}"
         if self.site is None:
             return self.reason
         return f"{'finding' if len(self.findings) == 1 else 'group'}.{self.reason}"
@@ -46,6 +59,8 @@ class Notification(BaseModel):
     def id(self) -> str:
         """The same on every attempt and after any restart, so that a receiver can drop repeats."""
         parts = [self.type, *(f"{finding.revision} {finding.id}" for finding in self.findings)]
+        if self.pipeline:
+            parts.append(self.pipeline.since.isoformat())
         if self.reason in ("reminder", "firing", "digest", "test"):
             parts += [self.timestamp.isoformat(), self.summary]
         return f"msg_{hashlib.sha256(' '.join(parts).encode()).hexdigest()[:32]}"

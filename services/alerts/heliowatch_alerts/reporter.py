@@ -17,6 +17,7 @@ from heliowatch_alerts.trial import attempt
 BATCH = 200  # Small enough not to keep the couriers from the outbox for long.
 
 WAITING = Gauge("heliowatch_alerts_waiting", "Messages that have yet to arrive.", ["destination"])
+OLDEST = Gauge("heliowatch_alerts_oldest_waiting_seconds", "The age of the oldest of those.", ["destination"])
 
 
 class Reporter:
@@ -53,8 +54,11 @@ class Reporter:
         now = self._clock()
         with self._outbox.transaction() as (_, queue):
             states = [queue.state(target, now) for target in self._targets]
-        for state in states:
-            WAITING.labels(state.name).set(state.waiting)
+            for state in states:
+                WAITING.labels(state.name).set(state.waiting)
+                OLDEST.labels(state.name).set(
+                    (now - (queue.oldest_waiting(state.name) or now)).total_seconds()
+                )
         content = [state.model_dump(exclude={"as_of"}) for state in states]
         last = self._last_roster
         if last is None or last[1] != content or not last[0] <= now < last[0] + HEARTBEAT:

@@ -4,17 +4,19 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import AsyncExitStack, suppress
-from datetime import datetime
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
 from pydantic import ValidationError
 
-from heliowatch.bus import Bus, Message
+from heliowatch.bus import ALERTS, Bus, Message
 from heliowatch.clock import Clock, wall_clock
+from heliowatch.disk import room_problem
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.finding import Finding
 from heliowatch.notices import FINDING_TOPICS, FindingChanged
+from heliowatch.pipeline import PIPELINE, Downtime, pulses
 from heliowatch.plant import Plant
 from heliowatch.store import Store
 from heliowatch_alerts.courier import Courier
@@ -25,6 +27,7 @@ from heliowatch_alerts.planner import Planner
 from heliowatch_alerts.reporter import Reporter
 from heliowatch_alerts.settings import AlertSettings
 from heliowatch_alerts.timing import Timing
+from heliowatch_alerts.watchdog import Watchdog
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +49,7 @@ class AlertsService:
         store: Store,
     ) -> None:
         self.topics: Sequence[str] = (FINDING_TOPICS,)
-        self._bus = Bus(bus_url, session=self.SESSION, topics=self.topics)
+        self._bus = Bus(bus_url, session=self.SESSION, topics=self.topics, needs=[ALERTS])
         self._store = store
         self._clock = clock
         self._timing = timing
@@ -59,12 +62,17 @@ class AlertsService:
         self._couriers = [Courier(outbox, name, one, clock, timing) for name, one in destinations.items()]
         self._reporter = Reporter(store, outbox, targets, destinations, clock)
         self._missed = Missed(store, outbox)
+        sites, after = [site.id for site in plant.sites], timedelta(seconds=settings.pipeline_down_after_s)
+        self._watchdog = Watchdog(outbox, targets, destinations, sites, after)
+        self._store_problem: str | None = None
         self._planning = asyncio.Lock()
-        self._outbox_problem: str | None = None
+        self._data_dir = data_dir
+        self._outbox_problems: dict[object, str] = {}
 
     def problems(self) -> list[str]:
         """Neither a dead destination nor the store is among them: the service works on without either."""
-        return [problem for problem in (self._bus.problem, self._outbox_problem) if problem]
+        found = [self._bus.problem, room_problem(self._data_dir), *self._outbox_problems.values()]
+        return [problem for problem in dict.fromkeys(found) if problem]
 
     async def run(self) -> None:
         async with AsyncExitStack() as stack:
@@ -90,6 +98,8 @@ class AlertsService:
                         async with asyncio.timeout(timing.first_look):
                             await silences.wait()
                             await losses.wait()
+                keep("read the pipeline's pulse", self._read_pulses, timing.store_poll)
+                keep("watch the pipeline", self._watch, timing.store_poll)
                 keep("plan messages", self._tick, timing.tick)
                 tasks.create_task(self._bus.run(self._take), name="alerts: bus")
 
@@ -98,6 +108,22 @@ class AlertsService:
 
     async def _tick(self) -> None:
         await self._plan(partial(self._planner.tick, listening=not self.problems()))
+
+    async def _read_pulses(self) -> None:
+        try:
+            await asyncio.to_thread(self._learn_pulses)
+        except UserError as error:
+            self._store_problem = str(error)
+            raise
+        self._store_problem = None
+
+    def _learn_pulses(self) -> None:
+        known = pulses(self._store)
+        latest = self._store.documents(PIPELINE, Downtime.KIND, limit=1, newest_first=True)
+        self._watchdog.learn(known, next(map(Downtime.read, latest), None))
+
+    async def _watch(self) -> None:
+        await self._watchdog.look(self._clock(), [*self.problems(), *filter(None, [self._store_problem])])
 
     async def _read_events(self) -> None:
         await self._plan(partial(self._planner.learn_events, await asyncio.to_thread(self._store.events)))
@@ -108,14 +134,15 @@ class AlertsService:
         if missed := await asyncio.to_thread(self._missed.find, stored):
             await self._plan(partial(self._planner.take, missed))
 
-    async def _plan(self, step: Callable[[datetime], None]) -> None:
+    async def _plan(self, step: "partial[None]") -> None:
+        """Each kind of step has its own problem: one with nothing to write succeeds on a full disk."""
         async with self._planning:
             try:
                 await asyncio.to_thread(step, self._clock())
             except UnavailableError as error:
-                self._outbox_problem = str(error)
+                self._outbox_problems[step.func] = str(error)
                 raise
-            self._outbox_problem = None
+            self._outbox_problems.pop(step.func, None)
         for courier in self._couriers:
             courier.wake()
 

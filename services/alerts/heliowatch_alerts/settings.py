@@ -3,11 +3,12 @@
 from pathlib import Path
 from typing import Self
 
-from pydantic import SecretStr, ValidationInfo, field_validator, model_validator
+from pydantic import Field, SecretStr, ValidationInfo, field_validator, model_validator
 
 from heliowatch.deliveries import DestinationType
 from heliowatch.environment import PREFIX, EnvironmentSettings
 from heliowatch.errors import UserError
+from heliowatch.pipeline import DOWN_AFTER
 from heliowatch.plant import Plant
 from heliowatch_alerts.addresses import NEEDED_SECRETS, check_secret, check_url
 from heliowatch_alerts.alerts_file import load_targets
@@ -35,6 +36,8 @@ class AlertSettings(EnvironmentSettings):
     group_delay_s: GroupDelay = GROUP_DELAY_S
     digest_hour: Hour | None = None
     notify_history: bool = False
+    # At the least three of the services' pulses.
+    pipeline_down_after_s: float = Field(DOWN_AFTER.total_seconds(), ge=30, le=7 * 86_400)
 
     @field_validator(*_URLS, *_SECRETS)
     @classmethod

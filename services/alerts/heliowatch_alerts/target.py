@@ -73,5 +73,13 @@ class Target(Entry):
     def wants(self, finding: Finding) -> bool:
         return any(route.takes(finding, slight=self.is_record) for route in self.routes)
 
+    @property
+    def wants_pipeline(self) -> bool:
+        """Whether it is told that Heliowatch itself is down: if it would hear of a silent plant."""
+        return not self.digest_only and any(
+            (not route.kind or "silent" in route.kind) and set(route.severity) != {"info"}
+            for route in self.routes
+        )
+
     def watches(self, site: str) -> bool:
         return any(not route.site or site in route.site for route in self.routes)

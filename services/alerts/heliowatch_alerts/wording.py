@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
+from functools import partial
 from typing import get_args
 
 from heliowatch.economics import money
 from heliowatch.finding import Finding, Severity, Status
 from heliowatch.plant import Plant
-from heliowatch_alerts.notification import Notification, Reason
+from heliowatch_alerts.notification import Interruption, Notification, Reason
 
 MOST_LISTED = 20  # A few screens of a phone.
 
@@ -63,8 +64,29 @@ def headline(plant: Plant, reason: Reason, findings: Sequence[Finding]) -> str:
     return _one_line(f"{_LEADS[reason].format(worst(findings)).capitalize()} at {site}: {', '.join(what)}")
 
 
+def pipeline_headline(interruption: Interruption) -> str:
+    return "Heliowatch is watching again" if interruption.until else "Heliowatch is not watching the plant"
+
+
+def pipeline_text(plant: Plant, interruption: Interruption) -> str:
+    zones = {site.zone for site in plant.sites}
+    zone = zones.pop() if len(zones) == 1 else None
+    since, cause = _local(interruption.since, zone), _one_line(interruption.cause)
+    if interruption.until is None:
+        return (
+            f"It has been down since {since}. {cause}\n"
+            "This says nothing of the plant, but no fault is reported until it is mended. See /readyz."
+        )
+    return (
+        f"It was down from {since} to {_local(interruption.until, zone)}. {cause}\n"
+        "Readings that were kept for it are analysed now. No device is called silent for that time."
+    )
+
+
 def body(plant: Plant, notification: Notification) -> str:
     """The findings that matter most come first, because chat services cut a long message short."""
+    if notification.pipeline:
+        return pipeline_text(plant, notification.pipeline)
     findings = sorted(
         notification.findings,
         key=lambda one: (one.status != "open", -rank(one.severity), -(one.loss_kwh or 0)),
@@ -84,11 +106,7 @@ def body(plant: Plant, notification: Notification) -> str:
 
 def _paragraph(plant: Plant, finding: Finding, flapping: bool) -> str:
     site = plant.site(finding.site)
-
-    def local(moment: datetime) -> str:
-        moment = moment.astimezone(site.zone if site else UTC)
-        return f"{moment:%a} {moment.day} {moment:%b %H:%M}{'' if site else ' UTC'}"
-
+    local = partial(_local, zone=site.zone if site else None)
     facts = [
         f"From {local(finding.start)} to {local(finding.end)}"
         if finding.end
@@ -104,6 +122,11 @@ def _paragraph(plant: Plant, finding: Finding, flapping: bool) -> str:
         f"{'; '.join(facts)}. Finding {finding.id}.",
     ]
     return "\n".join(map(_one_line, lines))
+
+
+def _local(moment: datetime, zone: tzinfo | None) -> str:
+    moment = moment.astimezone(zone or UTC)
+    return f"{moment:%a} {moment.day} {moment:%b %H:%M}{'' if zone else ' UTC'}"
 
 
 def _kind(finding: Finding) -> str:

@@ -11,7 +11,7 @@ from heliowatch.finding import Finding
 from heliowatch.plant import Plant
 from heliowatch_alerts.destinations.endpoint import Endpoint
 from heliowatch_alerts.notification import Notification
-from heliowatch_alerts.wording import headline
+from heliowatch_alerts.wording import headline, pipeline_text
 
 # Alertmanager calls an alert resolved once this has passed with no word, so it must outlast our restarts.
 LEASE = timedelta(hours=1)
@@ -54,6 +54,16 @@ class Alertmanager:
                 "annotations": {"summary": notification.summary},
                 "startsAt": now,
                 "endsAt": now + TEST_LEASE,
+            }
+        if down := notification.pipeline:
+            yield {
+                "labels": {"alertname": "HeliowatchDown", "service": "heliowatch", "severity": "critical"},
+                "annotations": {
+                    "summary": notification.summary,
+                    "description": pipeline_text(self._plant, down),
+                },
+                "startsAt": min(down.since, now),
+                "endsAt": min(down.until, now) if down.until else now + LEASE,
             }
         believed = {finding.id: finding for finding in notification.replaces}
         for finding in notification.findings:

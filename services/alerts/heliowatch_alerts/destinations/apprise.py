@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import re
 import smtplib
 import sys
@@ -16,6 +17,7 @@ from heliowatch.errors import UserError
 from heliowatch.plant import Plant
 from heliowatch_alerts.destinations.network import network_problem
 from heliowatch_alerts.destinations.protocol import DeliveryError
+from heliowatch_alerts.destinations.trust import bundle_file
 from heliowatch_alerts.notification import Notification
 from heliowatch_alerts.wording import body, worst
 
@@ -25,6 +27,11 @@ TIMEOUT_S = 20.0
 MOST_PARTIAL_FAILURES = 16
 
 _TONES = {"critical": apprise.NotifyType.FAILURE, "warning": apprise.NotifyType.WARNING}
+_REASON_TONES = {
+    "closed": apprise.NotifyType.SUCCESS,
+    "up": apprise.NotifyType.SUCCESS,
+    "down": apprise.NotifyType.FAILURE,
+}
 # Chat services read @everyone and <!channel> as a call to all, whatever the format.
 _MENTION = re.compile(r"@|<(?=[!#])")
 _HTTP_STATUS = re.compile(r"error=(\d{3})\b")
@@ -36,6 +43,9 @@ class Apprise:
         log = logging.getLogger("apprise")
         log.propagate = False
         log.setLevel(logging.DEBUG)
+        if bundle := bundle_file():
+            # Apprise has no setting for it. The first is read for mail, and the second for all else.
+            os.environ["SSL_CERT_FILE"] = os.environ["REQUESTS_CA_BUNDLE"] = bundle
         service = apprise.Apprise.instantiate(url, asset=apprise.AppriseAsset(app_id="Heliowatch"))
         if service is None:
             raise UserError(
@@ -67,13 +77,12 @@ class Apprise:
         if not isinstance(self._service, NotifyEmail):
             title, text = (_MENTION.sub("\\g<0>\u200b", part) for part in (title, text))
         tone = _TONES.get(worst(one for one in notification.findings if one.status == "open"))
-        calm = apprise.NotifyType.SUCCESS if notification.reason == "closed" else apprise.NotifyType.INFO
         causes: list[str] = []
         self._recipients.begin(notification.id)
         with apprise.Apprise(self._service).notify(
             text,
             title,
-            tone or calm,
+            tone or _REASON_TONES.get(notification.reason, apprise.NotifyType.INFO),
             body_format=apprise.NotifyFormat.TEXT,
             log_callback=lambda entry, _: causes.extend(_cause(entry.message)),
             log_level=logging.DEBUG,

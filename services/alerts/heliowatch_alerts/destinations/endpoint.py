@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Mapping
+from contextlib import aclosing, suppress
 from datetime import datetime
 from email.utils import parsedate_to_datetime
 
@@ -10,8 +11,10 @@ import httpx
 
 from heliowatch_alerts.destinations.network import network_problem
 from heliowatch_alerts.destinations.protocol import DeliveryError
+from heliowatch_alerts.destinations.trust import trusting_context
 
 TIMEOUT_S = 20.0  # Standard Webhooks asks for 15 to 30.
+REST_OF_REPLY_S = 0.05  # Only a reply that was read to its end leaves the connection for the next call.
 LONGEST_RETRY_AFTER_S = 3600.0  # A receiver's slip must not silence alarms for days.
 
 
@@ -24,18 +27,23 @@ class Endpoint:
         self.url = httpx.URL(url)
         self._what = what
         usual = {"User-Agent": "Heliowatch", "Content-Type": "application/json"}
-        self._client = httpx.AsyncClient(timeout=None, headers=usual | dict(headers))
+        trust = trusting_context()
+        self.tls = trust if self.url.scheme == "https" else None
+        self._client = httpx.AsyncClient(timeout=None, headers=usual | dict(headers), verify=trust)
 
     async def post(self, body: str, headers: Mapping[str, str] | None = None) -> httpx.Response:
+        request = self._client.build_request("POST", self.url, content=body, headers=headers)
         try:
-            # Streamed, so that a reply of any size is never read.
-            async with (
-                asyncio.timeout(TIMEOUT_S),
-                self._client.stream("POST", self.url, content=body, headers=headers) as reply,
-            ):
-                return reply
+            async with asyncio.timeout(TIMEOUT_S):
+                # Streamed, so that a reply of any size is never held.
+                reply = await self._client.send(request, stream=True)
         except (httpx.HTTPError, OSError) as error:
             raise self.unreachable(error) from None
+        with suppress(httpx.HTTPError, OSError):
+            async with aclosing(reply), asyncio.timeout(REST_OF_REPLY_S):
+                async for _ in reply.aiter_raw():
+                    pass
+        return reply
 
     def unreachable(self, error: Exception) -> DeliveryError:
         return DeliveryError(f"Cannot reach {self._what}: {network_problem(error)}.")

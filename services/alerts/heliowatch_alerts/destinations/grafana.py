@@ -15,8 +15,9 @@ from heliowatch.ids import is_id
 from heliowatch.plant import Plant
 from heliowatch_alerts.destinations.network import network_problem
 from heliowatch_alerts.destinations.protocol import DeliveryError
+from heliowatch_alerts.destinations.trust import bundle_file
 from heliowatch_alerts.notification import Notification
-from heliowatch_alerts.wording import place
+from heliowatch_alerts.wording import pipeline_text, place
 
 # Generous, because a request that we give up on may yet be carried out after its retry.
 TIMEOUT_S = 30.0
@@ -36,6 +37,7 @@ class Grafana:
     def __init__(self, url: str, token: str, plant: Plant) -> None:
         # The client appends "api" to a sub-path without a slash between them.
         self._api = AsyncGrafanaApi.from_url(url.rstrip("/") + "/", token, timeout=TIMEOUT_S)
+        self._api.client.verify = bundle_file() or True
         self._plant = plant
 
     async def send(self, notification: Notification) -> None:
@@ -43,21 +45,23 @@ class Grafana:
             async with _explaining_failures():
                 annotations = self._api.annotations
                 _confirm(await annotations.add_annotation(text=notification.summary, tags=[TAG, "test"]))
+        if down := notification.pipeline:
+            own_tag = _tag("pipeline", str(_milliseconds(down.since)))
+            text = f"{notification.summary}. {pipeline_text(self._plant, down)}"
+            await self._annotate(own_tag, _content(down.since, down.until, [TAG, own_tag], text))
         for finding in notification.findings:
-            await self._annotate(finding)
+            text = f"{', '.join(place(self._plant, finding))}: {finding.summary}"
+            content = _content(finding.start, finding.end, _tags(finding), text)
+            await self._annotate(
+                _tag("finding", finding.id), None if finding.status == "withdrawn" else content
+            )
 
-    async def _annotate(self, finding: Finding) -> None:
+    async def _annotate(self, own_tag: str, content: dict[str, object] | None) -> None:
+        """Leave one annotation with that tag, or none."""
         annotations = self._api.annotations
         async with _explaining_failures():
-            spare = await self._find(_tag("finding", finding.id))
-            if finding.status != "withdrawn":
-                # Every part, every time: Grafana keeps an end that is left out, and erases such tags.
-                content = {
-                    "time_from": _milliseconds(finding.start),
-                    "time_to": _milliseconds(finding.end or finding.start),
-                    "tags": _tags(finding),
-                    "text": self._text(finding),
-                }
+            spare = await self._find(own_tag)
+            if content:
                 if spare:
                     _confirm(await annotations.partial_update_annotation(spare.pop(0), **content))
                 else:
@@ -84,9 +88,16 @@ class Grafana:
             pass
         raise DeliveryError(f"The reply is not a list of annotations. {_NOT_GRAFANA}")
 
-    def _text(self, finding: Finding) -> str:
-        # Grafana shows an annotation's text as HTML.
-        return html.escape(f"{', '.join(place(self._plant, finding))}: {finding.summary}", quote=False)
+
+def _content(start: datetime, end: datetime | None, tags: list[str], text: str) -> dict[str, object]:
+    """Every part, every time: Grafana keeps an end that is left out, and erases such tags."""
+    return {
+        "time_from": _milliseconds(start),
+        "time_to": _milliseconds(end or start),
+        "tags": tags,
+        # Grafana shows it as HTML.
+        "text": html.escape(text, quote=False),
+    }
 
 
 def _tags(finding: Finding) -> list[str]:

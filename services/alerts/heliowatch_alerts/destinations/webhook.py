@@ -5,7 +5,6 @@ import math
 from datetime import UTC
 from http import HTTPStatus
 
-import httpx
 import standardwebhooks
 from pydantic_core import to_json
 
@@ -37,15 +36,10 @@ class Webhook:
 
     async def probe(self) -> None:
         """Only connects, since some receivers raise their alarm on any request at all."""
-        url = self._endpoint.url
-        secure = url.scheme == "https"
+        url, tls = self._endpoint.url, self._endpoint.tls
         try:
             async with asyncio.timeout(TIMEOUT_S):
-                _, writer = await asyncio.open_connection(
-                    url.host,
-                    url.port or (443 if secure else 80),
-                    ssl=httpx.create_ssl_context() if secure else None,
-                )
+                _, writer = await asyncio.open_connection(url.host, url.port or (443 if tls else 80), ssl=tls)
         except OSError as error:
             raise self._endpoint.unreachable(error) from None
         writer.transport.abort()
@@ -57,6 +51,8 @@ class Webhook:
 def _body(notification: Notification) -> str:
     is_lone = notification.type.startswith("finding.")
     about = {"site": notification.site, "summary": notification.summary}
+    if notification.pipeline:
+        about |= notification.pipeline.model_dump()
     body = {
         "type": notification.type,
         "timestamp": notification.timestamp,

@@ -129,6 +129,13 @@ class Ledger:
         )
         return [(_finding(finding), datetime.fromtimestamp(heard, UTC)) for finding, heard in rows]
 
+    def told_ended(self, destination: str, since: datetime, unheard_after: datetime) -> list[Finding]:
+        """Those whose end it has been told since then, and of which it has not heard lately."""
+        return self._findings(
+            "told WHERE destination = ? AND status IN ('closed', 'withdrawn') AND at >= ? AND heard <= ?",
+            *(destination, since.timestamp(), unheard_after.timestamp()),
+        )
+
     def repeat(self, destination: str, ids: Iterable[str], now: datetime) -> None:
         self._db.executemany(
             "UPDATE told SET heard = ? WHERE destination = ? AND finding_id = ?",

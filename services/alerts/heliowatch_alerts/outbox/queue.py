@@ -112,6 +112,13 @@ class Queue:
             as_of=now,
         )
 
+    def oldest_waiting(self, destination: str) -> datetime | None:
+        (queued_ms,) = self._db.execute(
+            "SELECT min(queued_ms) FROM deliveries WHERE destination = ? AND status = 'waiting'",
+            (destination,),
+        ).fetchone()
+        return _moment(queued_ms and queued_ms / 1000)
+
     def unreported(self, limit: int) -> dict[int, Delivery]:
         """By number, oldest first."""
         rows = self._db.execute(
