@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
+from heliowatch.limits import MAX_NAME_LENGTH
+
 if TYPE_CHECKING:  # The plant file's model checks its mappings against these fields.
     from heliowatch.plant import Device, DeviceKind
 
@@ -65,7 +67,6 @@ NUMBERED_FIELDS = {
 """Each is followed by `_<n>`, with n from 1."""
 
 RESERVED_NAMES = frozenset({"ts", "time", "time_source", "site", "device"})
-MAX_NAME_LENGTH = 64
 
 MAX_TIMES_NAMEPLATE = 3
 """Cold modules under a cloud's edge reach about 1.6 times their nameplate; the rest is margin."""

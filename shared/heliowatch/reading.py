@@ -9,7 +9,7 @@ TimeSource = Literal["device", "arrival", "unknown"]
 broker: the reading is kept, but stays out of energy and findings."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # Frozen, it would take four times as long to make.
 class Reading:
     """Readings of one device and instant merge, and the later value of a field wins.
 

@@ -36,7 +36,7 @@ async def test_readings_and_rejects_reach_each_store_and_are_then_announced(ship
         await send(broker, b'{"p_ac": 41\xff\xfe', f"[{','.join(stamped(3))}]")
         await eventually(lambda: analytics.messages, "a notice")
         assert [reading.fields["p_ac"] for reading in store.readings("farm")] == [2, 1, 0]
-    notice = Stored(site="farm", start=NOW - timedelta(seconds=2), end=NOW)
+    notice = Stored(site="farm", start=NOW - timedelta(seconds=2), end=NOW, newest={"inv-1": {"p_ac": 0}})
     assert [Stored.model_validate_json(payload) for payload in analytics.payloads] == [notice]
     assert [reject.payload for reject in store.rejects("farm", "inv-1")] == ['{"p_ac": 41\\xff\\xfe']
 
@@ -112,7 +112,7 @@ async def test_more_bad_messages_than_the_window_do_not_hold_up_a_good_one(broke
     async with ingesting(broker, sqlite):
         await send(broker, *(b"\xff%d" % n for n in range(1100)), *stamped(1))
         await stored(sqlite, 1)
-    assert len(sqlite.rejects()) == 1100
+        await eventually(lambda: len(sqlite.rejects()) == 1100, "every reject")
 
 
 async def test_a_broker_that_restarts_and_forgets_is_subscribed_to_again(tuned_broker, sqlite):

@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from heliowatch.fields import kind_from_fields
+from heliowatch.limits import MAX_MESSAGE_BYTES, MAX_REJECTS
 from heliowatch.reading import Reading
-from heliowatch_ingest.payload import MAX_READ_BYTES, MAX_REJECTS, PayloadReader, write_payloads
+from heliowatch_ingest.payload import PayloadReader, write_payloads
 from tests.ingest.farm import NOW, Feed
 
 
@@ -169,7 +170,7 @@ def test_a_topic_with_a_bad_id_is_refused_with_the_rule(feed):
 
 
 def test_limits_on_size_fields_and_rejects(feed):
-    [large] = feed(b'{"p_ac": 5}'.ljust(MAX_READ_BYTES + 1)).rejects
+    [large] = feed(b'{"p_ac": 5}'.ljust(MAX_MESSAGE_BYTES + 1)).rejects
     assert "limit is 8,388,608" in large.reason
     assert len(large.payload) == 8001
     assert "limit is 500" in feed({f"f{n}": n for n in range(501)}).rejects[0].reason

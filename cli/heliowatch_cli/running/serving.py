@@ -1,16 +1,16 @@
 """`heliowatch serve`: one service in this process."""
 
+from heliowatch.bus import ALERTS, INGEST
 from heliowatch.service import Service
 from heliowatch.settings import Settings
-from heliowatch_cli.running.data_lock import RUN_FOLDER, lock
+from heliowatch.tls import TlsSettings
+from heliowatch_cli.running.data_lock import lock
 from heliowatch_cli.running.lifetime import run_until_stopped
 from heliowatch_cli.running.logs import start_logging
-from heliowatch_cli.running.ports import listen, require_token_beyond_loopback
-from heliowatch_cli.running.sessions import AfterSession, session_of
+from heliowatch_cli.running.ports import listen, listen_plain, require_token_beyond_loopback
+from heliowatch_cli.running.sessions import AfterSessions
 from heliowatch_cli.running.web import Gateway, StoreCheck, serve_http
-from heliowatch_cli.running.wiring import BACKGROUND_SERVICES, HTTP_PORTS, build_service
-
-PUBLISHES_TO = {"api": ["ingest"], "ingest": ["analytics", "ingest"], "analytics": ["alerts"], "alerts": []}
+from heliowatch_cli.running.wiring import BACKGROUND_SERVICES, HTTP_PORTS, build_ingest, build_service
 
 
 def serve(name: str, settings: Settings) -> None:
@@ -20,6 +20,7 @@ def serve(name: str, settings: Settings) -> None:
         lock(data, name)
     port = settings.http_port or HTTP_PORTS[name]
     listener = listen(settings.host, port, "--http-port")
+    plain_listener = listen_plain(settings) if name in ("api", "ingest") else None
     start_logging(name)
 
     async def work() -> None:
@@ -30,11 +31,15 @@ def serve(name: str, settings: Settings) -> None:
             device_routes = gateway.router
         else:
             service, device_routes = build_service(name, settings, plant, store), None
-        for receiver in PUBLISHES_TO[name]:
-            session = session_of(receiver, plant, store, settings.bus_url)
-            service = AfterSession(service, session, settings.bus_url, data / RUN_FOLDER)
+        if name == "ingest":
+            # Or its own gateway, finding no session, would make that of a single ingest.
+            sessions = build_ingest(plant, store, settings.bus_url).sessions
+            service = AfterSessions(service, sessions, settings.bus_url)
+        elif name != "alerts":
+            service = AfterSessions(service, [INGEST if name == "api" else ALERTS], settings.bus_url)
         others = {} if name == "alerts" else {"store": StoreCheck(store)}
-        print(f"Serving {name} at http://{settings.url_host}:{port}/ (see /readyz).", flush=True)
+        scheme = "https" if TlsSettings.load().tls_cert else "http"
+        print(f"Serving {name} at {scheme}://{settings.url_host}:{port}/ (see /readyz).", flush=True)
         await serve_http(
             name,
             service,
@@ -44,6 +49,7 @@ def serve(name: str, settings: Settings) -> None:
             store=store,
             listener=listener,
             others=others,
+            plain_listener=plain_listener,
         )
 
     try:

@@ -1,19 +1,34 @@
 """Which services there are, and how each is built. Each is imported only by the process that runs it."""
 
+import gc
+from typing import TYPE_CHECKING
+
 from heliowatch.plant import Plant
 from heliowatch.service import Service
 from heliowatch.settings import Settings
 from heliowatch.store import Store
 
+if TYPE_CHECKING:
+    from heliowatch_ingest.service import IngestService
+
 BACKGROUND_SERVICES = ("ingest", "analytics", "alerts")
 HTTP_PORTS = {"api": 8000, "ingest": 8001, "analytics": 8002, "alerts": 8003}
+
+INGEST_GC_THRESHOLD = 100_000
+"""New objects between collections. At Python's 700, each batch of readings is walked several times over."""
+
+
+def build_ingest(plant: Plant, store: Store, bus_url: str) -> "IngestService":
+    from heliowatch_ingest.replicas import ReplicaSettings
+    from heliowatch_ingest.service import IngestService
+
+    return IngestService(plant, store, bus_url, replica=ReplicaSettings.load().replica)
 
 
 def build_service(name: str, settings: Settings, plant: Plant, store: Store) -> Service:
     if name == "ingest":
-        from heliowatch_ingest.service import IngestService
-
-        return IngestService(plant, store, settings.bus_url)
+        gc.set_threshold(INGEST_GC_THRESHOLD)
+        return build_ingest(plant, store, settings.bus_url)
     if name == "analytics":
         from heliowatch_analytics.service import AnalyticsService
 

@@ -6,6 +6,7 @@ from heliowatch.curves.trace import Trace, TracedCurve
 from heliowatch.errors import UserError
 from heliowatch.ids import is_id
 from heliowatch.plant import Plant
+from heliowatch_ingest.census import Census
 from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.payload import parse_payload
 from heliowatch_ingest.stamping import ArrivalTimes, judge_time
@@ -14,7 +15,8 @@ from heliowatch_ingest.stamping import ArrivalTimes, judge_time
 class CurveReader:
     """A message is `{"ts", "v", "i", "temp_module"}`, with the washed module's under `"clean"`."""
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, census: Census) -> None:
+        self._census = census
         self._zones = {site.id: site.zone for site in plant.sites}
         self._arrivals = ArrivalTimes()
 
@@ -27,6 +29,8 @@ class CurveReader:
     def _read(self, data: bytes, origin: Origin) -> Parsed:
         if not (is_id(origin.site) and is_id(origin.device)):
             raise UserError("the ids of a site and a device are 1 to 64 letters, digits, _ or -")
+        if reason := self._census.refusal(origin.site, origin.device, origin.received):
+            raise UserError(reason)
         message = parse_payload(data)
         parsed, clean = Parsed(), None
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 from heliowatch.bus import Message
 from heliowatch.gateway import ALL_MEMBERS, Gateway, Rule, TopicPattern, Value, fill
 from heliowatch.gateway.units import UNITS
+from heliowatch.limits import MAX_MESSAGE_BYTES, MAX_REJECTS
 from heliowatch_ingest.lenient_json import to_number
 from heliowatch_ingest.origin import Origin, Parsed
-from heliowatch_ingest.payload import MAX_READ_BYTES, MAX_REJECTS, PayloadReader, parse_payload
+from heliowatch_ingest.payload import PayloadReader, parse_payload
 
 _ABSENT = object()
 _NOT_IN_AN_ID = re.compile(r"[^A-Za-z0-9_-]+")
@@ -53,7 +54,7 @@ class Mapping:
         return self._read_document(document, captures, origin)
 
     def _parse(self, payload: bytes) -> object:
-        if self._is_json or len(payload) > MAX_READ_BYTES:
+        if self._is_json or len(payload) > MAX_MESSAGE_BYTES:
             return parse_payload(payload)
         return payload.decode(errors="replace").strip('\0\r\n "\ufeff')
 

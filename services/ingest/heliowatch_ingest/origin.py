@@ -52,9 +52,12 @@ class Origin:
 
 @dataclass(slots=True)
 class Parsed:
+    """unkept_rejects: how many more there were, which are only counted."""
+
     readings: list[Reading] = field(default_factory=list)
     rejects: list[Reject] = field(default_factory=list)
     curves: list[Document] = field(default_factory=list)
+    unkept_rejects: int = 0
 
     def extend(self, other: "Parsed") -> None:
         self.readings += other.readings

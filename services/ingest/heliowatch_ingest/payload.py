@@ -2,14 +2,25 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime
 from functools import lru_cache
 
 from heliowatch import fields
 from heliowatch.bus import MAX_PAYLOAD_BYTES
 from heliowatch.ids import is_id
+from heliowatch.limits import (
+    MAX_FIELDS,
+    MAX_MESSAGE_BYTES,
+    MAX_NAME_LENGTH,
+    MAX_NESTING,
+    MAX_READINGS_PER_MESSAGE,
+    MAX_REJECTS,
+    Limits,
+)
 from heliowatch.plant import Plant
 from heliowatch.reading import Reading, Reject
+from heliowatch_ingest.census import Census
 from heliowatch_ingest.lenient_json import parse_json, to_number
 from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.probes import HotProbes
@@ -17,24 +28,22 @@ from heliowatch_ingest.stamping import ArrivalTimes, judge_time
 
 __all__ = ["Origin", "Parsed", "PayloadReader", "write_payloads"]
 
-MAX_READ_BYTES = 8 * 2**20
-"""What the embedded broker takes: over a month of one-minute readings. What we publish is kept smaller."""
-MAX_FIELDS = 500
-"""In one reading. A central inverter with a current and a voltage for each of 200 strings fits."""
-MAX_REJECTS = 1000
-"""For one message, so that a small payload cannot fill the store."""
+_TOO_MANY = (
+    f"it holds over {MAX_READINGS_PER_MESSAGE:,} readings or other lists and objects; send it in parts"
+)
 
 
 class PayloadReader:
     """Keep one for as long as the process runs: it remembers recent arrivals and hot probes.
 
-    The time is `Origin.received`; it never reads a clock.
+    The time is `Origin.received`; it never reads a clock. lane: as in `ArrivalTimes`.
     """
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, lane: tuple[int, int] = (0, 1)) -> None:
+        self.census = Census(plant, Limits.load())
         self._zones = {site.id: site.zone for site in plant.sites}
         self._devices = {(site.id, device.id): device for site in plant.sites for device in site.devices}
-        self._arrivals = ArrivalTimes()
+        self._arrivals = ArrivalTimes(lane)
         self._probes = HotProbes()
 
     def read(self, data: bytes, origin: Origin) -> Parsed:
@@ -50,6 +59,10 @@ class PayloadReader:
             reason = "the ids of a site and a device are 1 to 64 letters, digits, _ or -"
             return Parsed(rejects=[origin.reject(reason, document)])
         items = document if isinstance(document, list) else [document]
+        if len(items) > MAX_READINGS_PER_MESSAGE:
+            return Parsed(rejects=[origin.reject(_TOO_MANY, items[:MAX_REJECTS])])
+        if no_place := self.census.refusal(origin.site, origin.device, origin.received):
+            return Parsed(rejects=[origin.reject(no_place, document)])
         parsed = Parsed()
         if not items:
             parsed.rejects.append(origin.reject("the list holds no reading", document))
@@ -59,9 +72,9 @@ class PayloadReader:
             if reading:
                 parsed.readings.append(reading)
                 previous = reading.ts if reading.time_source == "device" else previous
-            prefix = f"reading {position}: " if len(items) > 1 else ""
-            for name, reason in refusals:
-                _add_reject(parsed.rejects, origin, prefix + reason, item, name)
+            if refusals:
+                prefix = f"reading {position}: " if len(items) > 1 else ""
+                _add_rejects(parsed.rejects, origin, item, [(name, prefix + why) for name, why in refusals])
         self._drop_lone_probe_values(parsed, origin)
         return parsed
 
@@ -99,33 +112,42 @@ class PayloadReader:
                 ("device", origin.device),
             ):
                 continue
-            name, reason = _field_name(key[: 2 * fields.MAX_NAME_LENGTH])
+            name, reason = _field_name(key[: 2 * MAX_NAME_LENGTH])
             if reason:
                 refusals.append((name, reason))
             elif (number := to_number(value)) is None:
                 refusals.append((name, f"{json.dumps(value, default=str)[:40]} is not a number"))
-            elif reason := fields.refusal(name, number, device):
+            elif reason := fields.refusal(name, number, device) or self._name_refusal(name, origin):
                 refusals.append((name, reason))
             else:
                 values[name] = number
         return values, refusals
 
+    def _name_refusal(self, name: str, origin: Origin) -> str | None:
+        return None if fields.spec(name) else self.census.name_refusal(origin.site, origin.device, name)
+
     def _drop_lone_probe_values(self, parsed: Parsed, origin: Origin) -> None:
         if lone := self._probes.lone_values(parsed.readings):
             for reading, name in lone:
                 reason = "85.0 with no hot neighbour is a probe's power-on value"
-                _add_reject(parsed.rejects, origin, reason, _as_item(reading), name)
+                _add_rejects(parsed.rejects, origin, _as_item(reading), [(name, reason)])
                 del reading.fields[name]
             parsed.readings = [reading for reading in parsed.readings if reading.fields]
 
 
 def parse_payload(data: bytes) -> object:
     """Raises ValueError with a reason for the user."""
-    if len(data) > MAX_READ_BYTES:
-        raise ValueError(f"it has {len(data):,} bytes; the limit is {MAX_READ_BYTES:,}")
+    if len(data) > MAX_READINGS_PER_MESSAGE:
+        if len(data) > MAX_MESSAGE_BYTES:
+            raise ValueError(f"it is too large; the limit is {MAX_MESSAGE_BYTES:,} bytes")
+        # Before parsing, where two bytes of brackets become sixty.
+        if data.count(b"{") + data.count(b"[") > MAX_READINGS_PER_MESSAGE + 1:
+            raise ValueError(_TOO_MANY)
     try:
         return parse_json(data)
     except ValueError as error:
+        if "recursion limit" in str(error):
+            raise ValueError(f"it is nested too deeply; the limit is {MAX_NESTING} levels") from None
         raise ValueError(f"it is not JSON, or was cut off: {error}") from None
 
 
@@ -158,11 +180,17 @@ def _field_name(key: str) -> tuple[str, str | None]:
     plain = key.strip().lower()
     name = plain if fields.spec(plain) else key
     reason = fields.name_refusal(name)
-    return (ascii(name)[1:-1][: fields.MAX_NAME_LENGTH] or "''" if reason else name), reason
+    return (ascii(name)[1:-1][:MAX_NAME_LENGTH] or "''" if reason else name), reason
 
 
-def _add_reject(rejects: list[Reject], origin: Origin, reason: str, item: object, name: str) -> None:
-    if len(rejects) < MAX_REJECTS:
-        rejects.append(origin.reject(reason, item, name))
-    elif len(rejects) == MAX_REJECTS:
-        rejects.append(origin.reject(f"more than {MAX_REJECTS:,} refusals; the rest are not listed", item))
+def _add_rejects(
+    rejects: list[Reject], origin: Origin, item: object, refusals: list[tuple[str, str]]
+) -> None:
+    if len(rejects) > MAX_REJECTS:
+        return
+    too_many = origin.reject(f"more than {MAX_REJECTS:,} refusals; the rest are not listed", item)
+    # They share its text, which may have taken megabytes to write out.
+    room = MAX_REJECTS - len(rejects)
+    rejects += [replace(too_many, field=name, reason=reason) for name, reason in refusals[:room]]
+    if len(refusals) > room:
+        rejects.append(too_many)

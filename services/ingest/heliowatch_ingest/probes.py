@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from heliowatch.fields import HOT_PROBE_C, HOT_PROBE_S, PROBE_POWER_ON_C, is_probe
 from heliowatch.reading import Reading
+from heliowatch_ingest.stamping import MAX_REMEMBERED_DEVICES
 
 _NEAR = timedelta(seconds=HOT_PROBE_S)
 
@@ -22,6 +23,8 @@ class HotProbes:
             key = reading.site, reading.device
             hot = {name: v for name, v in reading.fields.items() if v >= HOT_PROBE_C and is_probe(name)}
             if any(value != PROBE_POWER_ON_C for value in hot.values()):
+                if not self._last_hot.pop(key, None) and len(self._last_hot) >= MAX_REMEMBERED_DEVICES:
+                    del self._last_hot[next(iter(self._last_hot))]
                 self._last_hot[key] = reading.ts
                 while lone and abs(lone[-1][0].ts - reading.ts) <= _NEAR:
                     lone.pop()

@@ -10,8 +10,10 @@ from heliowatch.notices import TELEMETRY_TOPICS
 from heliowatch.plant import Plant
 from heliowatch_ingest.curves import CurveReader
 from heliowatch_ingest.mapping import Mapping
+from heliowatch_ingest.ordinary import OrdinaryReader
 from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.payload import PayloadReader
+from heliowatch_ingest.reject_budget import RejectBudget
 from heliowatch_ingest.thingspeak import Channels
 
 log = logging.getLogger(__name__)
@@ -25,7 +27,9 @@ class Router:
 
     def __init__(self, plant: Plant, reader: PayloadReader, broker: str | None = None) -> None:
         self._reader = reader
-        self._curves = CurveReader(plant)
+        self._curves = CurveReader(plant, reader.census)
+        self._ordinary = OrdinaryReader(plant, reader.census)
+        self._budget = RejectBudget(reader.census)
         self._channels = None if broker else Channels(plant, reader)
         self._mappings: dict[str, list[Mapping]] = {}
         self.keep_alives: set[str] = set()
@@ -46,22 +50,29 @@ class Router:
         parsed = Parsed()
         for message in messages:
             try:
-                self._read_into(parsed, message)
+                if readings := self._ordinary.read(message):
+                    parsed.readings += readings
+                    continue
+                one = self._read_any(message)
             except Exception:
                 # Unacknowledged, it would come back at every start and hold up every other device.
-                log.exception("Could not read a message on %r.", message.topic)
+                log.exception("Could not read a message; the rejects have it.")
                 reason = "Heliowatch failed on this message; its log has the details"
-                parsed.rejects.append(Origin.of(message, "", "").reject(reason, message.payload))
+                one = Parsed(rejects=[Origin.of(message, "", "").reject(reason, message.payload)])
+            kept = self._budget.keep(one.rejects)
+            parsed.unkept_rejects += len(one.rejects) - len(kept)
+            parsed.extend(Parsed(one.readings, kept, one.curves))
         return parsed
 
-    def _read_into(self, parsed: Parsed, message: Message) -> None:
+    def _read_any(self, message: Message) -> Parsed:
         match levels := message.topic.split("/"):
             case ["pv", site, device, "telemetry"]:
-                parsed.extend(self._reader.read(message.payload, Origin.of(message, site, device)))
+                return self._reader.read(message.payload, Origin.of(message, site, device))
             case ["pv", site, device, "curve"]:
-                parsed.extend(self._curves.read(message.payload, Origin.of(message, site, device)))
+                return self._curves.read(message.payload, Origin.of(message, site, device))
             case _ if self._channels and (update := self._channels.read(message)):
-                parsed.extend(update)
-            case _:
-                for mapping in self._mappings.get(levels[0], ()):
-                    parsed.extend(mapping.read(message))
+                return update
+        parsed = Parsed()
+        for mapping in self._mappings.get(levels[0], ()):
+            parsed.extend(mapping.read(message))
+        return parsed

@@ -1,111 +1,166 @@
 """The ingest service: from the broker into the store, acknowledging last."""
 
 import asyncio
+import logging
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from datetime import datetime
-from functools import partial
+from datetime import datetime, timedelta
 
-from prometheus_client import Counter
+from prometheus_client import Gauge
 
 from heliowatch.broker_address import BrokerAddress
-from heliowatch.bus import Bus, Message
+from heliowatch.bus import ANALYTICS, INGEST, Bus, Job, Message, Session
+from heliowatch.bus.backlog import ECHO_TOPIC
+from heliowatch.bus.sessions import NOTES, shares_subscriptions
 from heliowatch.clock import Clock, wall_clock
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.notices import Stored
+from heliowatch.notices import TELEMETRY_TOPICS, Stored
 from heliowatch.plant import Plant
-from heliowatch.reading import Reading, Reject
+from heliowatch.pulse import PulseKeeper
 from heliowatch.store.protocol import Store
-from heliowatch_ingest.origin import Parsed
-from heliowatch_ingest.payload import PayloadReader, write_payloads
+from heliowatch_ingest.batches import Batch, Writer
+from heliowatch_ingest.handover import Handover
+from heliowatch_ingest.payload import PayloadReader
+from heliowatch_ingest.redaction import Redactor
+from heliowatch_ingest.replicas import Replica
 from heliowatch_ingest.routing import Router
 
+BATCHES_AT_ONCE = 2
+"""One is read and formatted while the store works on the other. `Batch` keeps the order of no more."""
 KEEP_ALIVE_S = 30
 """Victron stops publishing 60 s after the last one, so one may be lost."""
-KEEP_ALIVE_RETRY_S = 0.5
+RETRY_S = 0.5
+RESENT_WITHIN = timedelta(seconds=35)
+"""NATS sends what was in flight to a closed connection again only after its `ack_wait`: 30 s by default."""
 
-_READINGS = Counter("heliowatch_ingest_readings", "Readings that came by MQTT and were stored.")
-_REJECTS = Counter("heliowatch_ingest_rejects", "Messages and fields that came by MQTT and were refused.")
+_SINGLE = Replica()
+_HELD = Gauge("heliowatch_ingest_held_messages", "Messages that have arrived and are not yet acknowledged.")
 
-
-@dataclass(slots=True)
-class _Feed:
-    """One broker, and its batch in hand: a batch that is tried again must keep the times it was given."""
-
-    bus: Bus
-    router: Router
-    messages: list[Message] = field(default_factory=list)
-    unwritten: Parsed | None = None
-    notices: list[Stored] = field(default_factory=list)
+log = logging.getLogger(__name__)
 
 
 class IngestService:
-    SESSION = "heliowatch-ingest"
+    SESSION = INGEST.name
 
-    def __init__(self, plant: Plant, store: Store, bus_url: str, clock: Clock = wall_clock) -> None:
-        self._store = store
-        self._store_problem: str | None = None
-        reader = PayloadReader(plant)
-        router = Router(plant, reader)
-        self.topics: Sequence[str] = router.topics
-        self._own = _Feed(Bus(bus_url, session=self.SESSION, topics=self.topics, clock=clock), router)
-        self._foreign = []
-        for url in {g.broker.get_secret_value() for site in plant.sites for g in site.gateways if g.broker}:
+    def __init__(
+        self, plant: Plant, store: Store, bus_url: str, clock: Clock = wall_clock, replica: Replica = _SINGLE
+    ) -> None:
+        self._url, self._clock, self._replica = bus_url, clock, replica
+        reader = PayloadReader(plant, (replica.index, replica.count) if replica.shared else (0, 1))
+        self._router = Router(plant, reader)
+        self._writer = Writer(store, Redactor(plant), self._announce)
+        self.topics = self._topics_of(replica)
+        self.sessions = [Session(one.session, self._topics_of(one)) for one in replica.with_peers()]
+        self.session = self.sessions[replica.index]
+        needs = [ANALYTICS, *self.sessions]
+        self._bus = Bus(bus_url, session=replica.session, topics=self.topics, needs=needs, clock=clock)
+        self._foreign: list[tuple[Bus, Router]] = []
+        urls = {g.broker.get_secret_value() for site in plant.sites for g in site.gateways if g.broker}
+        for url in urls if replica.is_first else ():
             router = Router(plant, reader, url)
             bus = Bus(url, session=_session_at(url), topics=router.topics, clock=clock)
-            self._foreign.append(_Feed(bus, router))
+            self._foreign.append((bus, router))
+        served = [site.id for site in plant.sites if replica.serves(site.id)]
+        sites = None if replica == _SINGLE or replica.shared else served
+        self._pulse = PulseKeeper(
+            store, "ingest", lambda: self._bus.handled_through, clock, replica=replica.name, sites=sites
+        )
 
     async def run(self) -> None:
+        _HELD.set_function(lambda: self._bus.held)
+        if self._replica.shared:
+            await _require_shared_subscriptions(self._url)
         async with asyncio.TaskGroup() as tasks:
-            for feed in (self._own, *self._foreign):
-                tasks.create_task(feed.bus.run(partial(self._handle, feed)))
-                for topic in feed.router.keep_alives:
-                    tasks.create_task(_keep_alive(feed.bus, topic))
+            tasks.create_task(self._pulse.run())
+            tasks.create_task(self._store_from(self._bus, self._router, _share_of(self._replica)))
+            for bus, router in self._foreign:
+                tasks.create_task(self._store_from(bus, router, _share_of(_SINGLE)))
+            if self._replica.is_first:
+                tasks.create_task(self._take_over())
+                for bus, router in [(self._bus, self._router), *self._foreign]:
+                    for topic in router.keep_alives:
+                        tasks.create_task(_keep_alive(bus, topic))
 
     def problems(self) -> list[str]:
-        return [problem for problem in (self._own.bus.problem, self._store_problem) if problem]
+        found = (self._bus.problem, self._writer.problem, self._pulse.problem)
+        return [problem for problem in dict.fromkeys(found) if problem]
 
     def gateway_problems(self) -> list[str]:
         """Gateways' own brokers that cannot be used. Every other device is served, so it is still ready."""
-        return [feed.bus.problem for feed in self._foreign if feed.bus.problem]
+        return [bus.problem for bus, _ in self._foreign if bus.problem]
 
-    async def _handle(self, feed: _Feed, messages: list[Message]) -> None:
-        if messages is not feed.messages:
-            feed.messages, feed.unwritten = messages, feed.router.read(messages)
-            feed.notices = _notices(feed.unwritten.readings)
-        if feed.unwritten and feed.unwritten != Parsed():
-            try:
-                await asyncio.to_thread(self._write, feed.unwritten, messages[-1].received)
-            except UserError as error:
-                # Also a wrong password: an operator can mend that, and the messages must wait until then.
-                self._store_problem = str(error)
-                raise UnavailableError(str(error)) from error
-            self._store_problem = feed.unwritten = None
-        await asyncio.gather(
-            *(self._own.bus.publish(one.topic, one.model_dump_json()) for one in feed.notices)
+    def _topics_of(self, replica: Replica) -> Sequence[str]:
+        topics = self._router.topics if replica.is_first else (TELEMETRY_TOPICS,)
+        if not replica.shared:
+            return topics
+        group = BrokerAddress.parse(self._url).private_name(f"{INGEST.name}-{replica.count}")
+        others = [topic for topic in topics if topic != TELEMETRY_TOPICS]
+        # A shared subscription would bring the echo to any one replica.
+        return (f"$share/{group}/{TELEMETRY_TOPICS}", ECHO_TOPIC, *others)
+
+    async def _store_from(self, bus: Bus, router: Router, wanted: Callable[[Message], bool] | None) -> None:
+        last: Batch | None = None
+
+        def prepare(messages: list[Message]) -> Job:
+            nonlocal last
+            parsed = router.read(filter(wanted, messages) if wanted else messages)
+            last = Batch(parsed, messages[-1].received, self._writer, last)
+            return last.finish
+
+        await bus.run_overlapping(prepare, at_once=BATCHES_AT_ONCE)
+
+    async def _announce(self, notice: Stored) -> None:
+        await self._bus.publish(notice.topic, notice.model_dump_json())
+
+    async def _take_over(self) -> None:
+        while self._bus.handled_through is None:  # noqa: ASYNC110 - it happens once.
+            await asyncio.sleep(RETRY_S)
+        await Handover(self._url, self._replica, self._drain).run()
+
+    async def _drain(self, other: Replica) -> None:
+        """What is sent from now on also reaches the sessions of our own count, and is left to them."""
+        bus = Bus(self._url, session=other.session, topics=self._topics_of(other), clock=self._clock)
+        its_share = _share_of(other)
+
+        def wanted(message: Message) -> bool:
+            return message.waited and (its_share is None or its_share(message))
+
+        async with asyncio.TaskGroup() as tasks:
+            storing = tasks.create_task(self._store_from(bus, self._router, wanted))
+            began: datetime | None = None
+            while not (began and bus.handled_through and bus.handled_through - began >= RESENT_WITHIN):
+                await asyncio.sleep(RETRY_S)
+                began = None if bus.problem else began or self._clock()
+            storing.cancel()
+
+
+def _share_of(replica: Replica) -> Callable[[Message], bool] | None:
+    """Which of its session's messages the replica stores; None for all."""
+    if replica.count == 1 or replica.shared:
+        return None
+
+    def is_its_own(message: Message) -> bool:
+        match message.topic.split("/"):
+            case ["pv", site, _, "telemetry"]:
+                return replica.serves(site)
+        return True
+
+    return is_its_own
+
+
+async def _require_shared_subscriptions(url: str) -> None:
+    while True:
+        with suppress(UnavailableError):
+            if (shares := await shares_subscriptions(url)) is not None:
+                break
+            log.warning("To see if the broker shares subscriptions, ingest needs to use %s#.", NOTES)
+        await asyncio.sleep(RETRY_S)
+    if not shares:
+        raise UserError(
+            f"The MQTT broker at {BrokerAddress.parse(url)} has no shared subscriptions, or forbids them. "
+            "Unset HELIOWATCH_INGEST_SPLIT, and the replicas split the work by site."
         )
-
-    def _write(self, parsed: Parsed, received: datetime) -> None:
-        refused = self._store.write_readings(parsed.readings) if parsed.readings else []
-        rejects = parsed.rejects + [
-            Reject(received, "store", reason, next(write_payloads([one])).decode(), one.site, one.device)
-            for one, reason in refused
-        ]
-        if parsed.curves:
-            self._store.write_documents(parsed.curves)
-        if rejects:
-            self._store.write_rejects(rejects)
-        _READINGS.inc(len(parsed.readings) - len(refused))
-        _REJECTS.inc(len(rejects))
-
-
-def _notices(readings: Iterable[Reading]) -> list[Stored]:
-    times: dict[str, list[datetime]] = {}
-    for reading in readings:
-        times.setdefault(reading.site, []).append(reading.ts)
-    return [Stored(site=site, start=min(its_times), end=max(its_times)) for site, its_times in times.items()]
 
 
 def _session_at(url: str) -> str:
@@ -116,7 +171,7 @@ def _session_at(url: str) -> str:
 
 async def _keep_alive(bus: Bus, topic: str) -> None:
     while True:
-        pause = KEEP_ALIVE_RETRY_S
+        pause = RETRY_S
         # Not before it is subscribed: the gateway answers at once with all its values.
         if bus.problem is None:
             with suppress(UnavailableError):

@@ -12,6 +12,8 @@ CLOCK_TOLERANCE = timedelta(minutes=10)
 """Between a live message's time and its arrival: more than drift, less than any two time zones differ."""
 MAX_REMEMBERED_DEVICES = 100_000
 """Past this, the device heard from longest ago is forgotten, so that made-up ids cannot fill the memory."""
+MAX_JOINABLE_FIELDS = 16
+"""Later values may join a reading that came whole only if it is this small, as its names are remembered."""
 
 _MILLISECOND = timedelta(milliseconds=1)
 
@@ -76,7 +78,7 @@ def _localise(naive: datetime, zone: tzinfo, previous: datetime | None, now: dat
 class _Latest:
     ts: datetime
     source: TimeSource
-    names: set[str]
+    names: set[str] | None
 
 
 class ArrivalTimes:
@@ -84,9 +86,13 @@ class ArrivalTimes:
 
     Values are gathered by being given one time. Each is written as it comes and the store merges them,
     so nothing that was acknowledged is only in memory.
+
+    lane: this process's index, and the count of those among which one device's messages are dealt out.
+    Each has its own milliseconds.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, lane: tuple[int, int] = (0, 1)) -> None:
+        self._lane, self._lanes = lane
         self._latest: dict[tuple[str, str], _Latest] = {}
 
     def stamp(self, origin: Origin, source: TimeSource, names: set[str]) -> datetime:
@@ -95,11 +101,14 @@ class ArrivalTimes:
         if latest := self._latest.pop(key, None):
             age = ts - latest.ts
             is_open = abs(age.total_seconds()) < origin.gather_s and latest.source == source
-            if is_open and latest.names.isdisjoint(names):
+            if is_open and latest.names is not None and latest.names.isdisjoint(names):
                 ts, names = latest.ts, names | latest.names
             elif -CLOCK_TOLERANCE < age < _MILLISECOND:
                 ts = latest.ts + _MILLISECOND
         elif len(self._latest) >= MAX_REMEMBERED_DEVICES:
             del self._latest[next(iter(self._latest))]
-        self._latest[key] = _Latest(ts, source, names)
+        if self._lanes > 1:
+            ts += (self._lane - round(ts.timestamp() * 1000)) % self._lanes * _MILLISECOND
+        joinable = origin.gather_s or len(names) <= MAX_JOINABLE_FIELDS
+        self._latest[key] = _Latest(ts, source, names if joinable else None)
         return ts

@@ -1,0 +1,89 @@
+"""Takes one broker's messages into the store, a batch at a time."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from datetime import datetime
+from functools import cached_property
+
+from prometheus_client import Counter
+
+from heliowatch.errors import UnavailableError, UserError
+from heliowatch.notices import Stored
+from heliowatch.reading import Reject
+from heliowatch.store.protocol import Store
+from heliowatch_ingest.announcing import notices_of
+from heliowatch_ingest.origin import Parsed
+from heliowatch_ingest.payload import write_payloads
+from heliowatch_ingest.redaction import Redactor
+
+_READINGS = Counter("heliowatch_ingest_readings", "Readings that came by MQTT and were stored.")
+_REJECTS = Counter("heliowatch_ingest_rejects", "Messages and fields that came by MQTT and were refused.")
+
+
+class Writer:
+    """problem: why the store did not take the latest write."""
+
+    def __init__(
+        self, store: Store, redactor: Redactor, announce: Callable[[Stored], Awaitable[None]]
+    ) -> None:
+        self._store = store
+        self._redactor = redactor
+        self.announce = announce
+        self.problem: str | None = None
+
+    async def write(self, parsed: Parsed, received: datetime) -> None:
+        try:
+            await asyncio.to_thread(self._write, parsed, received)
+        except UserError as error:
+            # Also a wrong password: an operator can mend that, and the messages must wait until then.
+            self.problem = str(error)
+            raise UnavailableError(str(error)) from error
+        self.problem = None
+
+    def _write(self, parsed: Parsed, received: datetime) -> None:
+        refused = self._store.write_readings(parsed.readings) if parsed.readings else []
+        rejects = parsed.rejects + [
+            Reject(received, "store", reason, next(write_payloads([one])).decode(), one.site, one.device)
+            for one, reason in refused
+        ]
+        if parsed.curves:
+            self._store.write_documents(parsed.curves)
+        if rejects:
+            self._store.write_rejects(self._redactor.rejects(rejects))
+        _READINGS.inc(len(parsed.readings) - len(refused))
+        _REJECTS.inc(len(rejects) + parsed.unkept_rejects)
+
+
+class Batch:
+    """It is read once, since a batch that is tried again must keep the times that it was given.
+
+    before: the batch ahead of it, which may still be under way.
+    """
+
+    def __init__(self, parsed: Parsed, received: datetime, writer: Writer, before: "Batch | None") -> None:
+        self._parsed = parsed
+        self._received = received
+        self._writer = writer
+        self._notices = notices_of(parsed.readings, received)
+        self._written = asyncio.Event()
+        # The later value of a field wins, so writes to the same row must keep their order.
+        self._after = before._written if before and self._may_overwrite(before) else None
+
+    async def finish(self) -> None:
+        if self._after:
+            await self._after.wait()
+        if not self._written.is_set():
+            if self._parsed != Parsed():
+                await self._writer.write(self._parsed, self._received)
+            self._written.set()
+            self._parsed = Parsed()
+        await asyncio.gather(*map(self._writer.announce, self._notices))
+
+    def _may_overwrite(self, before: "Batch") -> bool:
+        if before._written.is_set():
+            return False
+        return bool(self._parsed.curves and before._parsed.curves) or not self._rows.isdisjoint(before._rows)
+
+    @cached_property
+    def _rows(self) -> set[int]:
+        return {hash((one.site, one.device, one.ts)) for one in self._parsed.readings}
