@@ -8,10 +8,11 @@ from functools import cache
 from typing import Self
 from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
 
-from heliowatch.errors import UserError
+from heliowatch.errors import UnavailableError, UserError
 from heliowatch.tls import TlsSettings
 
-SERVICE_TOPICS = ("heliowatch/", "pv/~heliowatch/")
+ECHO_TOPICS = "pv/~heliowatch/"
+SERVICE_TOPICS = ("heliowatch/", ECHO_TOPICS)
 """How the topics begin on which only the services publish."""
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -28,7 +29,7 @@ _MALFORMED = (
 class BrokerAddress:
     """others: the host and port of each further node of a cluster.
     secret: known only to the services. See `private_name`.
-    embedded: it is the broker that `up` runs, and this is one of its services.
+    embedded: it is the broker that `up` runs on this machine.
     """
 
     host: str
@@ -97,20 +98,25 @@ class BrokerAddress:
 
         The embedded broker takes the services' topics only behind the secret, which it strips.
         """
-        return f"{self.secret}/{topic}" if self.embedded and topic.startswith(SERVICE_TOPICS) else topic
+        is_guarded = self.embedded and self.secret and topic.startswith(SERVICE_TOPICS)
+        return f"{self.secret}/{topic}" if is_guarded else topic
 
     def tls_context(self) -> ssl.SSLContext | None:
         if not self.tls:
             return None
         settings = TlsSettings.load()
-        if not self.embedded:
+        if not (self.embedded and settings.tls_cert):
             return _client_context(settings)
         # The very certificate that we gave it. That is for a public name, and if it is left to expire,
         # readings that come by a plain port must still be stored.
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         context.check_hostname = False
         context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN | _NO_CHECK_TIME
-        context.load_verify_locations(settings.tls_cert)
+        try:
+            context.load_verify_locations(settings.tls_cert)
+        except OSError:
+            # It may be half way through a renewal.
+            raise UnavailableError("Cannot read the certificate that HELIOWATCH_TLS_CERT names.") from None
         return context
 
     def __str__(self) -> str:

@@ -2,15 +2,19 @@
 
 import ipaddress
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
+from heliowatch.broker_address import BrokerAddress
+from heliowatch.broker_login import ServicesLogin
 from heliowatch.environment import EnvironmentSettings
 from heliowatch.errors import UserError
 from heliowatch.plant import Plant
 from heliowatch.plant_file import load_plant
+from heliowatch.tls import TlsSettings
 
 if TYPE_CHECKING:
     from heliowatch.store.protocol import Store
@@ -78,12 +82,24 @@ class Settings(EnvironmentSettings):
         """The outside broker if one is named, else the one that `up` runs. It may hold a password."""
         if self.broker_url:
             return self.broker_url.get_secret_value()
-        return f"mqtt://{_in_url(self.broker_host)}:{self.mqtt_port}"
+        tls = TlsSettings.load().tls_cert is not None
+        address = BrokerAddress(self.broker_host, self.mqtt_port, tls, None, None, embedded=tls)
+        if own := ServicesLogin.read(self.broker_folder):
+            address = replace(
+                address, username=own.USER, password=own.password, secret=own.secret, embedded=True
+            )
+        elif self.operator_token:
+            address = replace(address, username="operator", password=self.operator_token.get_secret_value())
+        return address.url
 
     @property
     def broker_host(self) -> str:
-        """The embedded broker has no passwords, so it stays on loopback wherever the HTTP port is."""
-        return self.host if is_loopback(self.host) else "127.0.0.1"
+        """Where this machine finds the embedded broker."""
+        return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
+
+    @property
+    def broker_folder(self) -> Path:
+        return self.data / "broker"
 
     @property
     def url_host(self) -> str:

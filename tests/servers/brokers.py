@@ -31,7 +31,7 @@ def mosquitto_broker(folder, *extra_lines):
     state.mkdir(parents=True)
     lines = [
         f"listener {port} {Broker.host}",
-        "allow_anonymous true",
+        *([] if "allow_anonymous false" in extra_lines else ["allow_anonymous true"]),
         # Started by root it would become the user `mosquitto`, who cannot write here.
         f"user {getpass.getuser()}",
         "persistence true",

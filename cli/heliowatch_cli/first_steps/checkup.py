@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 
 from heliowatch.bus import BrokerAddress, connected
 from heliowatch.curves.trace import TracedCurve
-from heliowatch.errors import UnavailableError, UserError
+from heliowatch.errors import UserError
 from heliowatch.plant import Plant, Site
 from heliowatch.reading import Reading
 from heliowatch.settings import Settings
@@ -16,6 +16,7 @@ from heliowatch_alerts.probe import probe_destinations
 from heliowatch_alerts.settings import AlertSettings
 from heliowatch_api.wording import duration
 from heliowatch_cli.first_steps.advice import doubts, unlocks
+from heliowatch_cli.running.embedded_broker import takes_connections
 
 # A device may send its fields in turns, and few of them at night, so its last reading does not show all.
 RECENT_READINGS = 5000
@@ -80,17 +81,28 @@ class Checkup:
         return plant
 
     def _broker(self, part: str, url: str, *, embedded: bool = False) -> None:
+        try:
+            nodes = BrokerAddress.parse(url).nodes()
+        except UserError as error:
+            self._fail(part, error)
+            return
+        for node in sorted(nodes, key=str):
+            self._node(part, node, embedded=embedded)
+
+    def _node(self, part: str, address: BrokerAddress, *, embedded: bool) -> None:
         async def connect() -> None:
-            async with connected(url):
-                _verdict("ok", part, f"{BrokerAddress.parse(url)} takes connections.")
+            async with connected(address.url):
+                _verdict("ok", part, f"{address} takes connections.")
 
         try:
             asyncio.run(connect())
         except UserError as error:
-            if embedded and isinstance(error, UnavailableError):
-                _verdict("--", part, f"not running at {BrokerAddress.parse(url)}. `heliowatch up` starts it.")
-            else:
+            if not embedded:
                 self._fail(part, error)
+            elif takes_connections(address.host, address.port):
+                self._fail(part, f"{error}\nGive `check` the --data and the variables that `up` has.")
+            else:
+                _verdict("--", part, f"not running at {address}. `heliowatch up` starts it.")
 
     def _destinations(self, plant: Plant) -> None:
         try:

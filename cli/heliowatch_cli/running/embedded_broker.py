@@ -3,45 +3,90 @@
 import json
 import re
 import shutil
+import socket
 import subprocess
 import sysconfig
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
+from heliowatch.access import Keyring
+from heliowatch.access.accounts import accounts
+from heliowatch.access.nats_rules import LOGIN_S, authorization, subject_of
+from heliowatch.broker_address import SERVICE_TOPICS, BrokerAddress
 from heliowatch.errors import UserError
+from heliowatch.limits import MAX_MESSAGE_BYTES
+from heliowatch.plant import Plant
+from heliowatch.private_file import write_private
+from heliowatch.settings import Settings, is_loopback
+from heliowatch.tls import TlsSettings
 
 # Older servers refuse topics with a dot in them, and cannot be told how often to sync.
 OLDEST_VERSION = (2, 10)
-# A logger's backlog comes as one message. This is the most that NATS advises, and weeks of
-# one-minute readings.
-MAX_PAYLOAD_BYTES = 8 * 2**20
+TOPIC_BYTES = 8192  # NATS counts the topic and its own headers as part of a message.
 # What a power cut can take. Syncing every message instead would hold an SD card to a few dozen a second.
 SYNC_INTERVAL = "2s"
 # What was in flight to a service that died is sent again only after this long. A live service that is
 # slower gets a message twice, which the bus drops.
 ACK_WAIT = "5s"
+PID_FILE = "broker.pid"
 LOG_FILE = "broker.log"
 LOG_BYTES = 5 * 2**20
 
 
-def broker_command(folder: Path, host: str, port: int) -> list[str]:
+def broker_command(folder: Path, host: str, port: int, access: Mapping[str, Any] | None = None) -> list[str]:
     """Write the configuration into `folder`, which also takes the queues, and say how to run it."""
-    folder.mkdir(parents=True, exist_ok=True)
+    return [_find_server(), "--config", str(configure(folder, host, port, access or {}))]
+
+
+def configure(folder: Path, host: str, port: int, access: Mapping[str, Any]) -> Path:
+    """access: who may do what, as `access_config` gives it. Without any, anyone may do anything."""
     config = {
         "server_name": "heliowatch",
-        # NATS always opens its own port. Demanding TLS there with no certificate lets nobody in, whereas a
-        # password would also shut out the many MQTT devices that send a default user name.
+        # NATS always opens its own port. Demanding TLS there with no certificate lets nobody in.
         "listen": "127.0.0.1:-1",
         "tls": {"verify": True},
+        "pid_file": str((folder / PID_FILE).resolve()),
         "log_file": str((folder / LOG_FILE).resolve()),
         "logfile_size_limit": LOG_BYTES,
         "logfile_max_num": 2,
-        "max_payload": MAX_PAYLOAD_BYTES,
+        "max_payload": MAX_MESSAGE_BYTES + TOPIC_BYTES,
         "jetstream": {"store_dir": str(folder.resolve()), "sync_interval": SYNC_INTERVAL},
-        "mqtt": {"host": host, "port": port, "ack_wait": ACK_WAIT},
+        **access,
+        "mqtt": {"host": host, "port": port, "ack_wait": ACK_WAIT, **access.get("mqtt", {})},
     }
-    path = folder / "nats.conf"
-    path.write_text(json.dumps(config, indent=2, ensure_ascii=False), encoding="utf-8")
-    return [_find_server(), "--config", str(path.resolve())]
+    path = folder.resolve() / "nats.conf"
+    write_private(path, json.dumps({k: v for k, v in config.items() if v}, indent=2, ensure_ascii=False))
+    return path
+
+
+def access_config(settings: Settings, plant: Plant, keys: Keyring) -> dict[str, Any]:
+    services, tls = BrokerAddress.parse(settings.bus_url), TlsSettings.load()
+    config: dict[str, Any] = {"mappings": secret_mapping(services)}
+    if keys.has_tokens or tls.plain_mqtt_port or not is_loopback(settings.host):
+        config["authorization"] = authorization(accounts(settings, plant, keys.stored, services))
+    else:
+        # With any account, NATS would turn away the many devices that send a default user name. So it has
+        # none, and the services' topics lead nowhere unless they come behind the secret.
+        config["authorization"] = {"timeout": LOGIN_S}
+        config["mappings"] |= {subject_of(f"{start}#"): "_refused.>" for start in SERVICE_TOPICS}
+    if tls.tls_cert and tls.tls_key:
+        files = {"cert_file": str(tls.tls_cert.absolute()), "key_file": str(tls.tls_key.absolute())}
+        config["mqtt"] = {"tls": files | {"timeout": LOGIN_S}}
+    return config
+
+
+def secret_mapping(services: BrokerAddress) -> dict[str, str]:
+    """Undoes `BrokerAddress.outgoing`."""
+    return {f"{services.secret}.>": ">"}
+
+
+def takes_connections(host: str, port: int) -> bool:
+    try:
+        socket.create_connection((host, port), timeout=5).close()
+    except OSError:
+        return False
+    return True
 
 
 def _find_server() -> str:

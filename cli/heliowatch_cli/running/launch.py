@@ -2,27 +2,29 @@
 
 import asyncio
 import os
-import socket
-import time
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import NoReturn
 
-from heliowatch.bus import BrokerAddress
+from heliowatch.access import Keyring
+from heliowatch.broker_address import BrokerAddress
+from heliowatch.broker_login import ServicesLogin
 from heliowatch.errors import UnavailableError, UserError
+from heliowatch.plant import Plant
+from heliowatch.retention import RetentionSettings
 from heliowatch.settings import Settings
+from heliowatch.tls import TlsSettings
 from heliowatch_alerts.settings import AlertSettings
 from heliowatch_cli.running.data_lock import RUN_FOLDER, lock
-from heliowatch_cli.running.embedded_broker import LOG_FILE, broker_command
-from heliowatch_cli.running.ports import listen, require_token_beyond_loopback
-from heliowatch_cli.running.process_group import ProcessGroup, stop
+from heliowatch_cli.running.embedded_broker import LOG_FILE, access_config, broker_command
+from heliowatch_cli.running.first_sessions import create_all, create_embedded
+from heliowatch_cli.running.ports import listen, listen_plain, require_token_beyond_loopback
 from heliowatch_cli.running.sessions import Session, session_of
 from heliowatch_cli.running.supervisor import Plan, Program, become_supervisor, python_module
 from heliowatch_cli.running.wiring import BACKGROUND_SERVICES, HTTP_PORTS
 
 WORKER = "heliowatch_cli.running.worker"
-BROKER_START_S = 120.0  # After a crash it first checks its queues, which may be long.
 
 
 def launch(settings: Settings, *, also: Sequence[Program] = (), afterword: str = "") -> NoReturn:
@@ -30,16 +32,30 @@ def launch(settings: Settings, *, also: Sequence[Program] = (), afterword: str =
     require_token_beyond_loopback(settings)
     plant = settings.load_plant()
     AlertSettings.load().targets(plant)
+    RetentionSettings.load()
+    tls = TlsSettings.load()
+    tls.server_context()
+    if tls.tls_ca:
+        tls.client_context()
+    if tls.plain_mqtt_port and settings.broker_url:
+        raise UserError(
+            "HELIOWATCH_PLAIN_MQTT_PORT is the embedded broker's. Give yours a listener of its own."
+        )
     broker = BrokerAddress.parse(settings.bus_url)
     data = settings.data_folder()
     locks = {name: lock(data, name) for name in ("broker", *BACKGROUND_SERVICES)}
     port = settings.http_port or HTTP_PORTS["api"]
     # Held by the supervisor, so that requests wait, and are not refused, while the API restarts.
-    listener = listen(settings.host, port, "--http-port")
+    listeners = [listen(settings.host, port, "--http-port"), listen_plain(settings)]
+    ports = [listener.fileno() for listener in listeners if listener]
+    if not settings.broker_url:
+        ServicesLogin.read_or_make(settings.broker_folder)
 
     with closing(settings.open_store()) as store:
+        keys = Keyring(settings, plant, store)
         try:
             store.check()
+            keys.refresh()
         except UnavailableError as error:
             raise UserError(f"{error}{_or_unset('STORE') if settings.store_url else ''}") from None
         sessions = [session_of(name, plant, store, settings.bus_url) for name in BACKGROUND_SERVICES]
@@ -47,57 +63,42 @@ def launch(settings: Settings, *, also: Sequence[Program] = (), afterword: str =
     programs = []
     if settings.broker_url:
         try:
-            asyncio.run(_create(sessions, settings.bus_url))
+            asyncio.run(create_all(sessions, settings.bus_url))
         except UnavailableError as error:
             raise UserError(f"{error}{_or_unset('BROKER')}") from None
     else:
-        otherwise = "If that is a broker that you want to use, name it in HELIOWATCH_BROKER_URL."
-        with listen(settings.broker_host, settings.mqtt_port, "--mqtt-port", otherwise):
-            _create_embedded(sessions, data / "broker")
-        command = broker_command(data / "broker", settings.broker_host, settings.mqtt_port)
+        command = _embedded_broker(settings, plant, keys, sessions)
         programs.append(
             Program("broker", command, [locks["broker"]], last=True, log=f"{data}/broker/{LOG_FILE}")
         )
     programs += [Program(name, python_module(WORKER, name), [locks[name]]) for name in BACKGROUND_SERVICES]
-    programs.append(Program("api", python_module(WORKER, "api", str(listener.fileno())), [listener.fileno()]))
+    programs.append(Program("api", python_module(WORKER, "api", *map(str, ports)), ports))
 
     _hand_down(settings, data)
-    greeting = _greeting(settings, port, broker, afterword)
-    become_supervisor(Plan([*programs, *also], settings.host, port, greeting))
+    greeting = _greeting(settings, tls, port, broker, afterword)
+    become_supervisor(Plan([*programs, *also], settings.host, port, greeting, tls.tls_cert is not None))
 
 
 def _or_unset(server: str) -> str:
     return f" To use the embedded {server.lower()} instead, unset HELIOWATCH_{server}_URL."
 
 
-async def _create(sessions: Sequence[Session], url: str) -> None:
-    for session in sessions:
-        await session.create(url)
-
-
-def _create_embedded(sessions: Sequence[Session], folder: Path) -> None:
-    """On a port that no device knows: on its own, it would take readings before anyone kept them."""
-    missing = [session for session in sessions if not session.note(folder, "embedded").exists()]
-    if not missing:
-        return
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    with ProcessGroup() as group:
-        server = group.start(broker_command(folder, "127.0.0.1", port))
-        deadline = time.monotonic() + BROKER_START_S
-        while True:
-            try:
-                asyncio.run(_create(missing, f"mqtt://127.0.0.1:{port}"))
-                break
-            except UnavailableError:
-                if server.poll() is not None or time.monotonic() > deadline:
-                    raise UserError(
-                        f"The embedded broker did not start. {folder / LOG_FILE} says why."
-                    ) from None
-                time.sleep(0.05)
-        stop([server])
-    for session in missing:
-        session.note(folder, "embedded").touch()
+def _embedded_broker(
+    settings: Settings, plant: Plant, keys: Keyring, sessions: Sequence[Session]
+) -> list[str]:
+    """Make it ready, and say how to run it."""
+    folder, services = settings.broker_folder, BrokerAddress.parse(settings.bus_url)
+    otherwise = "If that is a broker that you want to use, name it in HELIOWATCH_BROKER_URL."
+    with listen(settings.host, settings.mqtt_port, "--mqtt-port", otherwise):
+        if plain_port := TlsSettings.load().plain_mqtt_port:
+            if not keys.has_tokens:
+                raise UserError(
+                    "HELIOWATCH_PLAIN_MQTT_PORT needs a token for people, as the broker has no logins "
+                    "without one. `heliowatch keys make operator NAME` makes it."
+                )
+            listen(settings.host, plain_port, "HELIOWATCH_PLAIN_MQTT_PORT").close()
+        create_embedded(sessions, folder, services)
+    return broker_command(folder, settings.host, settings.mqtt_port, access_config(settings, plant, keys))
 
 
 def _hand_down(settings: Settings, data: Path) -> None:
@@ -117,13 +118,16 @@ def _hand_down(settings: Settings, data: Path) -> None:
     )
 
 
-def _greeting(settings: Settings, port: int, broker: BrokerAddress, afterword: str) -> str:
-    web = f"http://{settings.url_host}:{port}"
+def _greeting(settings: Settings, tls: TlsSettings, port: int, broker: BrokerAddress, afterword: str) -> str:
+    web = f"{'https' if tls.tls_cert else 'http'}://{settings.url_host}:{port}"
+    mqtt = str(broker) if settings.broker_url else f"{settings.url_host}:{settings.mqtt_port}"
+    plain = {"HTTP": tls.plain_http_port, "MQTT": tls.plain_mqtt_port}
     no_plant = "none, so readings are stored but not analysed. `heliowatch init` writes one."
     rows = {
         "Page": f"{web}/",
         "API": f"{web}/docs",
-        "MQTT": f"{broker}, topic pv/<site>/<device>/telemetry",
+        "MQTT": f"{mqtt}{' with TLS' * broker.tls}, topic pv/<site>/<device>/telemetry",
+        **{f"Plain {name}": f"{settings.url_host}:{n}, for readings only" for name, n in plain.items() if n},
         "Plant file": settings.plant_path or no_plant,
         "Data": settings.data,
     }

@@ -54,6 +54,7 @@ class Plan:
     host: str
     port: int
     greeting: str
+    tls: bool = False
 
 
 def become_supervisor(plan: Plan) -> NoReturn:
@@ -155,12 +156,24 @@ def _greet_when_ready(plan: Plan, ready: threading.Event) -> None:
 
 def _is_ready(plan: Plan) -> bool:
     try:
-        with socket.create_connection((plan.host, plan.port), timeout=10) as server:
+        with _connect(plan) as server:
             server.sendall(b"GET /readyz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n")
             with server.makefile("rb") as reply:
                 return reply.read().startswith(b"HTTP/1.1 200")
     except OSError:
         return False
+
+
+def _connect(plan: Plan) -> socket.socket:
+    server = socket.create_connection((plan.host, plan.port), timeout=10)
+    if not plan.tls:
+        return server
+    import ssl
+
+    # It asks its own port and sends no secret, and the certificate is for a public name.
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    return context.wrap_socket(server)
 
 
 if __name__ == "__main__":

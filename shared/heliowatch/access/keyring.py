@@ -50,6 +50,7 @@ class Keyring:
     """Making one reads nothing from the store: call `refresh`, or keep `run` going.
 
     stored: the store's keys as last read, the revoked among them.
+    edition: changes whenever they do. None until this process has read them.
     known: whether they have ever been read, by this process or by one before it on this data folder.
     """
 
@@ -58,7 +59,7 @@ class Keyring:
         self._copy = settings.data / COPY_FILE
         # By digest, so that the time that a look-up takes tells nothing about any key.
         self._configured = {digest(secret): holder for holder, secret in configured_keys(settings, plant)}
-        self._edition: str | None = None
+        self.edition: str | None = None
         self.known = False
         self._take([])
         with suppress(OSError, ValidationError):
@@ -81,11 +82,11 @@ class Keyring:
     def refresh(self) -> bool:
         """Blocks, and says whether it read the keys anew. After an error the last ones still hold."""
         edition = read_edition(self._store)
-        if edition == self._edition:
+        if edition == self.edition:
             return False
         keys = read_keys(self._store)
         self._take(keys)
-        self._edition, self.known = edition, True
+        self.edition, self.known = edition, True
         try:
             write_private(self._copy, _Copy(edition=edition, keys=keys).model_dump_json())
         except OSError as error:

@@ -1,0 +1,64 @@
+"""Keeps the embedded broker's logins and certificate current, and its plain port open."""
+
+import asyncio
+import logging
+import os
+import signal
+from contextlib import suppress
+
+from heliowatch.access import Keyring
+from heliowatch.errors import UserError
+from heliowatch.plant import Plant
+from heliowatch.settings import Settings
+from heliowatch.store import Store
+from heliowatch.tls import TlsSettings
+from heliowatch_cli.running.embedded_broker import PID_FILE, access_config, configure, takes_connections
+from heliowatch_cli.running.lifetime import together
+from heliowatch_cli.running.plain_mqtt import PlainPort
+
+log = logging.getLogger(__name__)
+
+LOOK_S = 0.5
+
+
+async def keep_broker(settings: Settings, plant: Plant, store: Store) -> None:
+    """Until cancelled, in one of the children of `up`. With an outside broker there is nothing to do."""
+    if settings.broker_url:
+        return
+    keys, tls = Keyring(settings, plant, store), TlsSettings.load()
+    plain = [PlainPort(settings, keys).serve(tls.plain_mqtt_port)] if tls.plain_mqtt_port else []
+    await together(keys.run(), _follow(settings, plant, keys, tls), *plain)
+
+
+async def _follow(settings: Settings, plant: Plant, keys: Keyring, tls: TlsSettings) -> None:
+    applied, reported = None, None
+    while True:
+        try:
+            wanted = keys.edition, [path.stat().st_mtime_ns for path in (tls.tls_cert, tls.tls_key) if path]
+            if (
+                wanted != applied
+                and keys.known
+                and await asyncio.to_thread(_reload, settings, plant, keys, tls)
+            ):
+                applied, reported = wanted, None
+        except (OSError, UserError) as error:
+            if reported != str(error):
+                reported = str(error)
+                log.warning("The broker keeps its last keys and certificate for now: %s", error)
+        await asyncio.sleep(LOOK_S)
+
+
+def _reload(settings: Settings, plant: Plant, keys: Keyring, tls: TlsSettings) -> bool:
+    """NATS then closes the connections whose login no longer holds, and leaves all others."""
+    # A broker that is still starting may have read the old file, and must not get the signal yet.
+    if not takes_connections(settings.broker_host, settings.mqtt_port):
+        return False
+    tls.server_context()  # Half way through a renewal, NATS would refuse the whole file.
+    folder = settings.broker_folder
+    configure(folder, settings.host, settings.mqtt_port, access_config(settings, plant, keys))
+    with suppress(ValueError, ProcessLookupError):
+        pid = int((folder / PID_FILE).read_text())
+        if os.getpgid(pid) == os.getpgrp():
+            os.kill(pid, signal.SIGHUP)
+            return True
+    return False

@@ -1,0 +1,70 @@
+"""Gives sessions from before their names held a secret their private names, with all that waits in them.
+
+MQTT cannot rename a session. But NATS keeps each as one record that points to its queues, so it is enough
+to file that record under the new name, through NATS's own protocol, before any MQTT client connects.
+"""
+
+import base64
+import hashlib
+import json
+import socket
+import string
+from typing import Any
+
+from heliowatch.broker_address import BrokerAddress
+from heliowatch.errors import UserError
+
+_OPEN_NAMES = ("heliowatch-ingest", "heliowatch-analytics", "heliowatch-alerts")
+_STREAM = "$MQTT_sess"
+_DIGITS = string.digits + string.ascii_uppercase + string.ascii_lowercase
+_NOT_FOUND = 404
+_REPLY_S = 60
+
+
+def move_sessions(port: int, services: BrokerAddress) -> None:
+    """port: NATS's own. Harmless to repeat, also after a crash half way."""
+    with socket.create_connection((services.host, port), _REPLY_S) as connection:
+        server = _Server(connection, services)
+        for name in _OPEN_NAMES:
+            private = services.private_name(name)
+            old, new = server.session(name), server.session(private)
+            # With other queues than the private one, it is a stranger's that took the name since.
+            if old is None or (new is not None and new.get("cons") != old.get("cons")):
+                continue
+            old.pop("pubrel", None)  # It is named after the session, and only QoS 2 needs it.
+            server.ask(_subject(private), old | {"id": private})
+            server.ask(f"$JS.API.STREAM.PURGE.{_STREAM}", {"filter": _subject(name)})
+
+
+def _subject(name: str) -> str:
+    hashed = hashlib.sha256(name.encode()).digest()[:8]
+    return "$MQTT.sess." + "".join(_DIGITS[byte % len(_DIGITS)] for byte in hashed)
+
+
+class _Server:
+    def __init__(self, connection: socket.socket, services: BrokerAddress) -> None:
+        self._connection = connection
+        self._replies = connection.makefile("rb")
+        login = {"user": services.username, "pass": services.password, "verbose": False}
+        connection.sendall(f"CONNECT {json.dumps(login)}\r\nSUB reply 1\r\n".encode())
+
+    def session(self, name: str) -> dict[str, Any] | None:
+        reply = self.ask(f"$JS.API.STREAM.MSG.GET.{_STREAM}", {"last_by_subj": _subject(name)})
+        return json.loads(base64.b64decode(reply["message"]["data"])) if "message" in reply else None
+
+    def ask(self, subject: str, request: dict[str, Any]) -> dict[str, Any]:
+        body = json.dumps(request)
+        self._connection.sendall(f"PUB {subject} reply {len(body)}\r\n{body}\r\n".encode())
+        while not (line := self._replies.readline()).startswith(b"MSG"):
+            if not line or line.startswith(b"-ERR"):
+                raise _failure(line.decode(errors="replace").strip() or "it hung up")
+            if line.startswith(b"PING"):
+                self._connection.sendall(b"PONG\r\n")
+        reply: dict[str, Any] = json.loads(self._replies.read(int(line.split()[-1])))
+        if "error" in reply and reply["error"]["code"] != _NOT_FOUND:
+            raise _failure(reply["error"]["description"])
+        return reply
+
+
+def _failure(reason: str) -> UserError:
+    return UserError(f"The embedded broker's queues are whole, but could not be taken over: {reason}.")

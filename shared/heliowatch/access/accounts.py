@@ -1,0 +1,100 @@
+"""What each key may do on MQTT. Every broker's rules are written from this."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache
+
+from heliowatch.access.key import Holder, Key, mosquitto_digest, nats_digest
+from heliowatch.access.keyring import configured_keys
+from heliowatch.broker_address import ECHO_TOPICS, BrokerAddress
+from heliowatch.errors import UserError
+from heliowatch.notices import FINDING_TOPICS
+from heliowatch.plant import Plant, Site
+from heliowatch.settings import Settings
+
+_RESULTS = (FINDING_TOPICS, "heliowatch/indices/#")
+_USER_NAME = re.compile(r"[A-Za-z0-9_.@-]+")
+
+
+@dataclass(frozen=True)
+class Grant:
+    """MQTT topic filters. forbidden: excepted from `publish`."""
+
+    publish: tuple[str, ...] = ()
+    subscribe: tuple[str, ...] = ()
+    forbidden: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Account:
+    """grant: None for the services, which may do anything."""
+
+    user: str
+    grant: Grant | None
+    nats_digest: str = field(repr=False)
+    mosquitto_digest: str = field(repr=False)
+
+
+def accounts(settings: Settings, plant: Plant, stored: list[Key], services: BrokerAddress) -> list[Account]:
+    """The services' own, and one for each key and token that holds."""
+    others = [
+        *(
+            Account(holder.id, grant_of(holder, plant), *_digests(secret))
+            for holder, secret in configured_keys(settings, plant)
+        ),
+        *(
+            Account(key.holder.id, grant_of(key.holder, plant), key.nats, key.mosquitto)
+            for key in stored
+            if not key.revoked
+        ),
+    ]
+    user = services.username or ""
+    if not (_USER_NAME.fullmatch(user) and services.password) or any(one.user == user for one in others):
+        raise UserError(
+            "HELIOWATCH_BROKER_URL must hold the services' own user and password, "
+            "as in mqtt://heliowatch:PASSWORD@host:1883."
+        )
+    return [Account(user, None, *_digests(services.password)), *others]
+
+
+def grant_of(holder: Holder, plant: Plant) -> Grant:
+    site = plant.site(holder.site)
+    match holder.role:
+        case "device":
+            return Grant((*_own_topics(holder.site, holder.name), *_channel_topics(site, holder.name)))
+        case "gateway":
+            return _gateway_grant(site, holder.name)
+        case "reader":
+            return Grant(subscribe=_RESULTS)
+        case "operator":
+            readings = _own_topics("+", "+")
+            return Grant(readings, (*_RESULTS, *readings), (f"{ECHO_TOPICS}#",))
+
+
+def _own_topics(site: str, device: str) -> tuple[str, ...]:
+    return f"pv/{site}/{device}/telemetry", f"pv/{site}/{device}/curve"
+
+
+def _channel_topics(site: Site | None, device_id: str) -> Iterator[str]:
+    device = site.device(device_id) if site else None
+    if device and device.thingspeak_channel is not None:
+        yield f"channels/{device.thingspeak_channel}/publish"
+        yield f"channels/{device.thingspeak_channel}/publish/fields/+"
+
+
+def _gateway_grant(site: Site | None, prefix: str) -> Grant:
+    gateways = [
+        gateway
+        for gateway in (site.gateways if site else ())
+        if gateway.broker is None and prefix in ("", gateway.topic_prefix)
+    ]
+    return Grant(
+        tuple(dict.fromkeys(pattern.filter for gateway in gateways for pattern, _ in gateway.rules)),
+        tuple(topic for gateway in gateways if (topic := gateway.keep_alive_topic)),
+    )
+
+
+@cache  # A millisecond each, and the rules are written anew after every change.
+def _digests(secret: str) -> tuple[str, str]:
+    return nats_digest(secret), mosquitto_digest(secret)
