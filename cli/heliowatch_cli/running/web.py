@@ -11,7 +11,7 @@ import uvicorn
 from fastapi import FastAPI
 from starlette.types import ASGIApp
 
-from heliowatch.bus import BrokerAddress, Bus
+from heliowatch.bus import INGEST, BrokerAddress, Bus
 from heliowatch.errors import UserError
 from heliowatch.limits import Limits
 from heliowatch.plant import Plant
@@ -40,7 +40,7 @@ class Gateway:
     """The HTTP gateway's connection to the broker, and the service beside it if there is one."""
 
     def __init__(self, settings: Settings, plant: Plant, store: Store, beside: Service | None = None) -> None:
-        self._bus = Bus(settings.bus_url)
+        self._bus = Bus(settings.bus_url, needs=[INGEST])
         self._beside = [beside] if beside else []
         self.router = gateway_router(plant, self._bus, store, settings=settings)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import partial
 from http import HTTPStatus
 
 from fastapi import Request
@@ -27,8 +28,10 @@ PATIENCE_BESIDE_READINGS_S = 2
 """For the rejects of a request whose readings are safe. ThingSpeak's library gives up after 5 s."""
 PATIENCE_S = 20
 """For the rejects of a request of which nothing else is kept."""
-WRONG_KEY_GAP = timedelta(minutes=1)
-"""Between rejects for a wrong key, so that a stranger cannot fill the store."""
+NOTE_GAP = timedelta(minutes=1)
+"""Between rejects for a wrong key or a full site, so that a stranger cannot fill the store."""
+FULL_SITE_RETRY_S = 600
+"""It takes a person to make room."""
 NAMED_REFUSALS = 3
 """In a reply, which a modem must be able to hold. The store has them all."""
 
@@ -57,7 +60,7 @@ class Intake:
         self._redactor = redactor
         self._reader = PayloadReader(plant)
         self._rejects = RejectWriter(store)
-        self._last_wrong_key: dict[Named, datetime] = {}
+        self._last_noted: dict[Named, datetime] = {}
 
     async def take(
         self, request: Request, read: Callable[[Upload], Parsed], named: Named | None = None
@@ -67,9 +70,10 @@ class Intake:
         read: makes sense of the submission, and raises `RefusalError` if it cannot.
         named: the site and device in the URL; without them the key picks the device.
         """
-        async with self._senders.hear(request, named) as sender:
+        async with self._senders.hear(request, named, partial(self._require_place, request)) as sender:
             submission = sender.submission
             site, device = await self._whose(request, sender, named)
+            await self._require_place(request, (site, device))
             origin = Origin(site, device, _source(request), self._clock())
             entry = self._devices.get((site, device)) or Device.model_construct(id=device, kind="inverter")
             upload = Upload(submission, origin, entry, self._reader)
@@ -91,10 +95,10 @@ class Intake:
         return upload, parsed
 
     async def _whose(self, request: Request, sender: Sender, named: Named | None) -> Named:
-        submission, holder = sender.submission, sender.device
-        if holder and named in (None, (holder.site, holder.name)):
-            return holder.site, holder.name
-        if holder:
+        submission, owner = sender.submission, sender.named
+        if owner and named in (None, owner):
+            return owner
+        if owner:
             refusal = RefusalError(HTTPStatus.FORBIDDEN, "This key belongs to another device.")
         elif named and self._senders.is_open(request, named):
             if all(map(is_id, named)):
@@ -113,17 +117,25 @@ class Intake:
         else:
             refusal = self._senders.refusal(submission)
         is_known = named and (named in self._devices or self._senders.keys.has_key(*named))
-        await self._note_wrong_key(request, refusal, named if is_known else None)
+        await self._note(request, refusal, named if is_known else None)
         raise refusal
 
-    async def _note_wrong_key(self, request: Request, refusal: RefusalError, known: Named | None) -> None:
+    async def _require_place(self, request: Request, named: Named) -> None:
+        """Not a reject's 422, on which the logger would forget its readings."""
+        if all(map(is_id, named)) and (reason := self._reader.census.refusal(*named, self._clock())):
+            detail = f"There is no place for {'/'.join(named)}: {reason}."
+            refusal = RefusalError(HTTPStatus.TOO_MANY_REQUESTS, detail, FULL_SITE_RETRY_S)
+            await self._note(request, refusal, None)
+            raise refusal
+
+    async def _note(self, request: Request, refusal: RefusalError, known: Named | None) -> None:
         """Without the body, where a key may stand under a name that we do not know."""
         _REJECTS.inc()
         sender = site, device = known or ("", "")
         origin = replace(self._unfiled(request), site=site, device=device)
-        last = self._last_wrong_key.get(sender)
-        if last is None or abs(origin.received - last) >= WRONG_KEY_GAP:
-            self._last_wrong_key[sender] = origin.received
+        last = self._last_noted.get(sender)
+        if last is None or abs(origin.received - last) >= NOTE_GAP:
+            self._last_noted[sender] = origin.received
             await self._rejects.write([origin.reject(str(refusal), b"")], PATIENCE_BESIDE_READINGS_S)
 
     def _unfiled(self, request: Request) -> Origin:

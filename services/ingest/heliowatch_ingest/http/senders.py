@@ -1,6 +1,6 @@
 """Who a request is from: told from its head where that says so, so that a refusal need not read the body."""
 
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from http import HTTPStatus
@@ -44,6 +44,11 @@ class Sender:
     def device(self) -> Holder | None:
         return next((holder for holder in self.holders if holder.role == "device"), None)
 
+    @property
+    def named(self) -> Named | None:
+        """The device whose key it has."""
+        return (holder.site, holder.name) if (holder := self.device) else None
+
 
 class Senders:
     def __init__(self, keys: PromptKeyring, throttle: Throttle) -> None:
@@ -52,22 +57,32 @@ class Senders:
         self._turns = Turns()
 
     @asynccontextmanager
-    async def hear(self, request: Request, named: Named | None = None) -> AsyncIterator[Sender]:
-        """Counts the request and reads it. A large one has its turn for as long as the block lasts."""
+    async def hear(
+        self,
+        request: Request,
+        named: Named | None = None,
+        vet: Callable[[Named], Awaitable[None]] | None = None,
+    ) -> AsyncIterator[Sender]:
+        """Counts the request and reads it. A large one has its turn for as long as the block lasts.
+
+        named: the device in the URL. vet: may refuse the device that the head shows, before the body.
+        """
         submission, address = read_head(request), address_of(request.scope)
         sender = Sender(submission, await self._holders(address, submission.keys))
         # Each device has its own count, so that one which floods leaves the others behind its modem alone.
         # Where a key is needed, a name is not believed: a stranger could use up that device's count.
         keyless = named if named and self.is_open(request, named) else None
-        if early := sender.device or keyless:
+        if early := sender.named or keyless:
             self._throttle.count(early)
+            if vet:
+                await vet(early)
         await read_body(request, submission)
         async with self._turns.take(early or address, len(submission.body)):
             keys_in_body = take_body(submission)
             if not sender.device:
                 sender.holders += await self._holders(address, keys_in_body)
             if not early:
-                self._throttle.count(*sender.holders[:1] or [address])
+                self._throttle.count(sender.named or next(iter(sender.holders), address))
             yield sender
 
     def is_open(self, request: Request, named: Named) -> bool:

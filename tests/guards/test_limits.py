@@ -1,0 +1,297 @@
+import asyncio
+import socket
+from contextlib import ExitStack, suppress
+
+import pytest
+
+from heliowatch.limits import MAX_BODY_BYTES, MAX_UPLOAD_BYTES
+from heliowatch_cli.running.guards import bodies, connection
+from heliowatch_ingest.http import throttle
+from heliowatch_ingest.http.replies import RefusalError
+from heliowatch_ingest.http.throttle import Throttle, address_of
+from heliowatch_ingest.http.turns import SMALL_BODY_BYTES, Turns
+from tests.guards.served import PANEL_KEY, bearer, readings_path, reply_to, served
+from tests.waiting import wait_until
+
+FORM = "Content-Type: multipart/form-data; boundary=x"
+
+
+@pytest.fixture(autouse=True)
+def short_waits(monkeypatch):
+    monkeypatch.setattr(bodies, "LINGER_SILENCE_S", 0.05)
+    monkeypatch.setattr(throttle, "HOLD_S", 0.01)
+
+
+def head(server, path, *lines):
+    lines = (f"POST {path} HTTP/1.1", "Host: x", f"Authorization: Bearer {server.operator}", *lines, "", "")
+    return "\r\n".join(lines).encode()
+
+
+def status_of(reply):
+    return int(reply.split()[1])
+
+
+@pytest.mark.parametrize("expect", ["Expect: 100-continue", "Accept: */*"])
+@pytest.mark.parametrize(
+    ("path", "size", "says"),
+    [
+        (readings_path("inv-1"), MAX_BODY_BYTES + 1, b"4,000,000 bytes"),
+        ("/update", MAX_BODY_BYTES + 1, b"\r\n\r\n0"),
+        ("/login", MAX_BODY_BYTES + 1, b"4,000,000 bytes"),
+        ("/api/v1/sites/north/events", MAX_BODY_BYTES + 1, b"4,000,000 bytes"),
+        ("/api/v1/sites/north/devices/panel/curves", 11 * 2**20, b"4 MiB"),
+        ("/api/v1/imports", MAX_UPLOAD_BYTES + 3 * 2**20, b"200 MB"),
+    ],
+)
+def test_a_body_that_is_too_large_is_refused_before_it_is_sent(server, path, size, says, expect):
+    with server.connect() as link:
+        link.sendall(head(server, path, f"Content-Length: {size}", FORM, expect))
+        reply = reply_to(link)
+    assert (status_of(reply), says in reply) == (413, True)
+
+
+def test_a_stranger_is_not_asked_for_his_upload(server):
+    with server.connect() as link:
+        link.sendall(b"POST /api/v1/imports HTTP/1.1\r\nHost: x\r\n")
+        link.sendall(b"Content-Length: 9\r\nExpect: 100-continue\r\n\r\n")
+        assert status_of(reply_to(link)) == 401
+
+
+@pytest.mark.parametrize("path", [readings_path("inv-1"), "/api/v1/sites/north/events"])
+def test_a_chunked_body_is_cut_off_at_the_limit(server, path):
+    with server.connect() as link:
+        link.sendall(head(server, path, "Transfer-Encoding: chunked", "Content-Length: 1"))
+        link.sendall(b"%x\r\n%b" % (10**9, b" " * (MAX_BODY_BYTES + 1)))
+        assert status_of(reply_to(link)) == 413
+
+
+def test_a_client_that_sends_it_all_before_it_listens_still_hears_why(server, monkeypatch):
+    monkeypatch.setattr(bodies, "LINGER_S", 60)
+    monkeypatch.setattr(bodies, "LINGER_SILENCE_S", 60)
+    with server.connect() as link:
+        link.sendall(head(server, "/api/v1/ingest", f"Content-Length: {20 * 10**6}") + b" " * 20 * 10**6)
+        assert status_of(reply_to(link)) == 413
+
+
+@pytest.mark.parametrize("end", [b"", b" HTTP/1.1\r\nHost: x\r\nConnection: close\r\n\r\n"])
+def test_a_head_that_is_too_large_is_refused_whether_or_not_it_ends(server, end):
+    with server.connect() as link:
+        link.sendall(b"GET /update?a=".ljust(connection.MAX_HEAD_BYTES + 10, b"1") + end)
+        reply = link.recv(10_000)
+    assert (status_of(reply), b"problem+json" in reply) == (431, True)
+
+
+def test_a_connection_that_never_finishes_its_head_is_closed(server, monkeypatch):
+    monkeypatch.setattr(connection, "HEAD_S", 0.2)
+    with server.connect() as silent, server.connect() as slow:
+        slow.sendall(b"GET /healthz HTTP/1.1\r\n")
+        assert reply_to(silent) == reply_to(slow) == b""
+
+
+def test_a_body_that_only_trickles_is_given_up(server, monkeypatch):
+    monkeypatch.setattr(bodies, "SILENCE_S", 0.3)
+    monkeypatch.setattr(bodies, "LINGER_S", 0.1)
+    with server.connect() as link:
+        link.sendall(head(server, readings_path("inv-1"), "Content-Length: 100000"))
+        link.settimeout(0.1)
+
+        def answer():
+            try:
+                return link.recv(1000)
+            except TimeoutError:
+                link.sendall(b" ")
+
+        assert status_of(wait_until(answer, "the server to give up")) == 408
+
+
+def test_a_client_that_takes_no_reply_is_dropped(server, monkeypatch):
+    monkeypatch.setattr(connection, "UNREAD_S", 0.1)
+    request = f"GET /static/plotly.js HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {server.reader}\r\n\r\n"
+    with server.connect() as link:
+        link.sendall(request.encode() * 20)
+
+        def is_dropped():
+            try:
+                link.sendall(request.encode())
+            except ConnectionError:
+                return True
+
+        wait_until(is_dropped, "the server to hang up")
+
+
+def test_an_address_that_holds_every_connection_loses_its_own(server, monkeypatch):
+    monkeypatch.setattr(connection, "MAX_CONNECTIONS", 10)
+    with ExitStack() as links:
+        modem = links.enter_context(
+            socket.create_connection(("127.0.0.1", server.port), 60, ("127.0.0.2", 0))
+        )
+        greedy = [links.enter_context(server.connect()) for _ in range(20)]
+        assert reply_to(greedy[0]) == b""
+        modem.sendall(f"GET /update?key={PANEL_KEY}&field1=1 HTTP/1.1\r\nHost: x\r\n\r\n".encode())
+        assert status_of(modem.recv(1000)) == 200
+
+
+def test_past_the_shared_memory_an_address_sends_one_large_body_at_a_time(server, monkeypatch):
+    monkeypatch.setattr(bodies, "SHARED_BYTES", 0)
+    large = '{"p_ac": 1}'.ljust(2 * SMALL_BODY_BYTES)
+
+    def post(content, address="192.0.2.1"):
+        headers = bearer(server.operator) | {"X-Forwarded-For": address}
+        return server.http.post(readings_path("inv-1"), content=content, headers=headers)
+
+    with server.connect() as link:
+        lines = ("Content-Length: 1000000", "X-Forwarded-For: 192.0.2.1")
+        link.sendall(head(server, readings_path("inv-1"), *lines) + large.encode())
+        # A small one in between lets the server read the first.
+        wait_until(lambda: post('{"p_ac": 1}').is_success and post(large).status_code == 429, "a refusal")
+        assert post(large).headers["Retry-After"] == "5"
+        assert post(large, "192.0.2.2").is_success
+    wait_until(lambda: post(large).is_success, "the memory to be given back")
+
+
+def test_only_so_many_files_are_taken_at_once(server, monkeypatch):
+    monkeypatch.setattr(bodies, "MAX_UPLOADS", 1)
+
+    def upload():
+        return server.http.post("/api/v1/imports", data={"site": "north"}, headers=bearer(server.operator))
+
+    with server.connect() as link:
+        link.sendall(head(server, "/api/v1/imports", "Content-Length: 1000", FORM, "Expect: 100-continue"))
+        assert status_of(link.recv(1000)) == 100
+        assert upload().status_code == 429
+    wait_until(lambda: upload().status_code == 422, "its place to be free")
+
+
+def test_a_flooding_sender_is_refused_before_its_body_and_the_others_are_not(tmp_path, bus, monkeypatch):
+    monkeypatch.setenv("HELIOWATCH_MAX_REQUESTS_PER_S", "0.001")
+    monkeypatch.setattr(throttle, "BURST_S", 5000)
+    with served(tmp_path, bus) as server:
+
+        def post(device, **options):
+            return server.http.post(readings_path(device), json={"p_dc": 1}, **options)
+
+        for device, headers in (("inv-1", {}), ("panel", bearer(PANEL_KEY))):
+            replies = [post(device, headers=headers) for _ in range(6)]
+            assert [reply.status_code for reply in replies] == [200] * 5 + [429]
+            assert 0 < int(replies[-1].headers["Retry-After"]) <= 1000
+        with server.connect() as link:
+            link.sendall(f"POST /update?key={PANEL_KEY} HTTP/1.1\r\nHost: x\r\n".encode())
+            link.sendall(b"Content-Length: 9\r\nExpect: 100-continue\r\n\r\n")
+            assert status_of(reply_to(link)) == 429
+        assert server.http.post("/update", data={"key": PANEL_KEY, "field1": 1}).status_code == 429
+        assert post("inv-2").is_success
+        assert 429 in {server.http.get("/api/v1/sites").status_code for _ in range(6)}
+        assert server.http.get("/healthz").is_success
+
+
+def test_a_device_beyond_its_sites_limit_is_told_to_keep_its_readings(tmp_path, bus, monkeypatch):
+    monkeypatch.setenv("HELIOWATCH_MAX_DEVICES_PER_SITE", "4")
+    with served(tmp_path, bus) as server, server.connect() as link:
+        assert server.http.post(readings_path("fourth"), json={"p_ac": 1}).is_success
+        link.sendall(f"POST {readings_path('fifth')} HTTP/1.1\r\nHost: localhost\r\n".encode())
+        link.sendall(b"Content-Length: 9\r\nExpect: 100-continue\r\n\r\n")
+        reply = reply_to(link)
+        assert (status_of(reply), b"HELIOWATCH_MAX_DEVICES_PER_SITE" in reply) == (429, True)
+        assert "limit of 4 devices" in server.store.rejects()[0].reason
+        assert server.http.post(readings_path("fourth"), json={"p_ac": 2}).is_success
+
+
+def test_a_script_may_send_thousands_at_once_and_then_the_rate():
+    now = 0.0
+    limit = Throttle(200, lambda: now)
+
+    def taken():
+        count = 0
+        with suppress(RefusalError):
+            while count < 100_000:
+                limit.count("script")
+                count += 1
+        return count
+
+    assert taken() == 12_000
+    now += 2
+    assert taken() == 400
+
+
+def test_ever_new_senders_do_not_use_up_the_memory(monkeypatch):
+    monkeypatch.setattr(throttle, "REMEMBERED", 10)
+    limit = Throttle(1 / 60, lambda: 0)
+    for sender in range(11):
+        limit.count(sender)
+    limit.count(0)
+    with pytest.raises(RefusalError):
+        limit.count(10)
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda http, secret, **options: http.get("/api/v1/sites", auth=("", secret), **options),
+        lambda http, secret, **options: http.post("/login", data={"token": secret}, **options),
+        lambda http, secret, **options: http.get("/channels/1/feeds", params={"key": secret}, **options),
+    ],
+)
+def test_guessing_is_refused_and_locks_nobody_out(server, ask):
+    headers = {"X-Forwarded-For": f"guesser-{id(ask)}"}
+    guesses = (ask(server.http, f"guess-{n}", headers=headers).status_code for n in range(10_000))
+    assert next(n for n, status in enumerate(guesses) if status != 401) >= throttle.FREE_GUESSES
+    assert ask(server.http, server.reader, headers=headers).status_code < 400
+    server.http.cookies.clear()
+    assert ask(server.http, "guess-0", headers=headers).status_code == 401
+    assert ask(server.http, "a-slip", headers={"X-Forwarded-For": "192.0.2.9"}).status_code == 401
+
+
+async def test_a_guesser_learns_nothing_sooner_from_a_right_key_and_cannot_try_many_at_once(monkeypatch):
+    limit = Throttle(200, lambda: 0)
+    await limit.tried("there", ["in use"], right=True)
+    for n in range(throttle.FREE_GUESSES):
+        await limit.tried("there", [str(n)], right=False)
+    monkeypatch.setattr(throttle, "HOLD_S", 3600)
+    tries = [
+        asyncio.create_task(limit.tried("there", [f"new {n}"], right=n % 2 == 0))
+        for n in range(throttle.MAX_HELD + 1)
+    ]
+    [refused], held = await asyncio.wait(tries, return_when=asyncio.FIRST_COMPLETED)
+    assert (refused, refused.exception().status) == (tries[-1], 429)
+    await limit.tried("there", ["in use"], right=True)
+    await limit.tried("elsewhere", ["new"], right=True)
+    assert all(one.cancel() for one in held)
+
+
+def test_one_request_cannot_try_many_keys(server):
+    guesses = [{"key": f"guess-{n}"} for n in range(9)]
+    assert server.http.post("/api/v1/ingest", json=[*guesses, {"key": PANEL_KEY}]).status_code == 401
+
+
+@pytest.mark.parametrize(
+    ("peer", "forwarded", "same_as"),
+    [
+        ("127.0.0.1", b"203.0.113.9, 192.0.2.1", "192.0.2.1"),
+        ("192.0.2.1", b"203.0.113.9", "192.0.2.1"),
+        ("::ffff:192.0.2.1", b"", "192.0.2.1"),
+        ("2001:db8::1", b"", "2001:db8::ffff:2"),
+    ],
+)
+def test_a_client_cannot_choose_the_address_that_it_is_counted_under(peer, forwarded, same_as):
+    def address(client, *headers):
+        return address_of({"client": (client, 1), "headers": headers})
+
+    assert address(peer, (b"x-forwarded-for", forwarded)) == address(same_as) != address("2001:db8:1::1")
+
+
+async def test_large_bodies_take_turns_by_sender_and_small_ones_do_not_wait():
+    turns, order = Turns(), []
+
+    async def send(sender, size):
+        async with turns.take(sender, size):
+            order.append(sender)
+            await asyncio.sleep(0)
+
+    large = SMALL_BODY_BYTES + 1
+    await asyncio.gather(*(send("flood", large) for _ in range(4)), send("backlog", large), send("small", 50))
+    assert order == ["small", "flood", "backlog", "flood", "flood", "flood"]
+
+
+def test_a_page_refuses_a_range_longer_than_a_plant_lasts(server):
+    reply = server.http.get("/sites/north?first=2000-01-01&last=2199-01-01", headers=bearer(server.reader))
+    assert (reply.status_code, "at most 50 years" in reply.text) == (422, True)
