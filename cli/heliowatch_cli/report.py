@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, tzinfo
 from pathlib import Path
 from typing import Literal
 
@@ -14,6 +14,7 @@ from heliowatch.pv.arrays import Floats
 from heliowatch.reading import Reading
 from heliowatch.store.resampling import combination
 from heliowatch_analytics.batch import Analysis
+from heliowatch_analytics.indices.samples import Pce
 from heliowatch_api.site_view import SiteView
 from heliowatch_api.web.report import report
 
@@ -37,6 +38,9 @@ class AnalysedHistory:
         self._daily: dict[str | None, list[Daily]] = defaultdict(list, {None: analysis.daily})
         for row in analysis.daily:
             self._daily[row.device or ""].append(row)
+        self._samples: dict[str, list[Pce]] = defaultdict(list)
+        for pce in analysis.samples:
+            self._samples[pce.device.id].append(pce)
 
     def latest_readings(self, site: str) -> list[Reading]:
         return [
@@ -61,6 +65,7 @@ class AnalysedHistory:
         *,
         of: Literal["readings", "samples"] = "readings",
         first: bool = False,
+        zone: tzinfo | None = None,
     ) -> list[Reading]:
         seconds = np.array([edge.timestamp() for edge in edges])
         times, fields = self._columns(device, of, seconds[0], seconds[-1])
@@ -87,13 +92,11 @@ class AnalysedHistory:
             columns = self._analysis.readings.get(device)
             return (columns.times, columns.fields) if columns else (np.empty(0), {})
         days = [
-            pce.columns()
-            for pce in self._analysis.samples
-            if pce.device.id == device and pce.power.times[0] < end and pce.power.times[-1] >= start
+            {"ts": pce.power.times, **pce.figures()}
+            for pce in self._samples[device]
+            if pce.power.times[0] < end and pce.power.times[-1] >= start
         ]
-        joined = {
-            name: np.concatenate([day[name] for day in days]) for name in (days or [{}])[0] if name != "state"
-        }
+        joined = {name: np.concatenate([day[name] for day in days]) for name in (days or [{}])[0]}
         return joined.pop("ts", np.empty(0)), joined
 
     def daily(

@@ -24,7 +24,8 @@ from heliowatch_analytics.indices.samples import Pce
 from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.observed.day import SLOT_S
 from heliowatch_analytics.observed.feed import Roster, known_devices
-from heliowatch_analytics.observed.readings import SiteReadings, from_frame
+from heliowatch_analytics.observed.frames import from_frame
+from heliowatch_analytics.observed.readings import SiteReadings
 
 
 @dataclass
@@ -65,7 +66,7 @@ class Analysis:
 def days_of(site: Site, readings: SiteReadings, as_of: float) -> list[date]:
     """The days that have readings, the day after each (for the deadlines in it), and that of `as_of`."""
     times = np.concatenate([columns.times for columns in readings.values()])
-    quarters = np.unique(times // SLOT_S) * SLOT_S
+    quarters = pd.unique(np.floor(times / SLOT_S)) * SLOT_S
     days = {datetime.fromtimestamp(time, site.zone).date() for time in quarters.tolist()}
     last = datetime.fromtimestamp(as_of, site.zone).date()
     return sorted(day for day in {*days, *(day + timedelta(days=1) for day in days), last} if day <= last)

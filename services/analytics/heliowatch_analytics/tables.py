@@ -1,7 +1,7 @@
 """The results of `analyze` as CSV files. Times carry their site's offset."""
 
 import csv
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 from datetime import datetime
 from pathlib import Path
@@ -9,10 +9,11 @@ from typing import get_args
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 
 from heliowatch.indices import Daily, LossCause, Sample
 from heliowatch.outlook.performance import PerformanceReport, Period
+from heliowatch.pv.efficiency import STATES
+from heliowatch_analytics import csv_columns
 from heliowatch_analytics.batch import Analysis
 
 FINDING_COLUMNS = (
@@ -21,6 +22,7 @@ FINDING_COLUMNS = (
 )
 DAILY_COLUMNS = tuple(field.name for field in fields(Daily) if field.name != "day_start")
 SAMPLE_COLUMNS = tuple(field.name for field in fields(Sample))
+_LINES_AT_ONCE = 8192
 _FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -30,11 +32,11 @@ def write_tables(folder: Path, analyses: Sequence[Analysis]) -> None:
     _write(folder / "findings.csv", FINDING_COLUMNS, findings)
     _write(folder / "daily.csv", DAILY_COLUMNS, daily)
     _write_performance(folder / "performance.csv", analyses)
-    with (folder / "samples.csv").open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(SAMPLE_COLUMNS) + "\n")
+    with (folder / "samples.csv").open("wb") as file:
+        file.write(",".join(SAMPLE_COLUMNS).encode() + b"\n")
         for analysis in analyses:
             if analysis.samples:
-                _samples(analysis).to_csv(file, header=False, index=False, lineterminator="\n")
+                file.writelines(_sample_lines(analysis))
 
 
 def _write(path: Path, columns: Sequence[str], rows: Iterable[tuple[object, ZoneInfo]]) -> None:
@@ -66,25 +68,36 @@ def _write_performance(path: Path, analyses: Sequence[Analysis]) -> None:
 
 
 def _cell(column: str, value: object, zone: ZoneInfo) -> object:
-    if isinstance(value, datetime):
-        return value.astimezone(zone).isoformat()
+    if value is None:
+        return None
     if isinstance(value, float):
         return round(value, 6)
+    if isinstance(value, datetime):
+        return value.astimezone(zone).isoformat()
     # A sentence starts with a name from the plant file, which a spreadsheet must not run.
     if column == "summary" and str(value).startswith(_FORMULA_SIGNS):
         return f"'{value}"
     return value
 
 
-def _samples(analysis: Analysis) -> pd.DataFrame:
-    parts = [pce.columns() for pce in analysis.samples]
-    table = pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]}).round(4)
-    table["site"] = analysis.site.id
-    table["device"] = np.repeat(
-        [pce.device.id for pce in analysis.samples], [len(part["ts"]) for part in parts]
-    )
-    table = table.sort_values(["ts", "device"], kind="stable")
-    times, which = np.unique(table["ts"], return_inverse=True)
-    texts = [datetime.fromtimestamp(time, analysis.site.zone).isoformat() for time in times.tolist()]
-    table["ts"] = np.array(texts, dtype=object)[which]
-    return table[list(SAMPLE_COLUMNS)]
+def _sample_lines(analysis: Analysis) -> Iterator[bytes]:
+    """In order of time and device. Ids hold nothing that would need quotes."""
+    site, pces = analysis.site, analysis.samples
+    names, device = np.unique([pce.device.id.encode() for pce in pces], return_inverse=True)
+    device = np.repeat(device, [len(pce.change) for pce in pces])
+    times = np.concatenate([pce.power.times for pce in pces]).round(4)
+    states, state = STATES.astype(np.bytes_), np.concatenate([pce.state_codes for pce in pces])
+    parts = [pce.figures() for pce in pces]
+    figures = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
+    order = np.lexsort((device, times))
+    for first in range(0, len(order), _LINES_AT_ONCE):
+        rows = order[first : first + _LINES_AT_ONCE]
+        moments, moment = np.unique(times[rows], return_inverse=True)
+        stamps = [datetime.fromtimestamp(time, site.zone).isoformat() for time in moments.tolist()]
+        columns = {
+            "ts": [np.array(stamps, np.bytes_)[moment]],
+            "site": [np.array([site.id], np.bytes_)],
+            "device": [names[device[rows]]],
+            "state": [states[state[rows]]],
+        } | {name: csv_columns.numbers(values[rows]) for name, values in figures.items()}
+        yield csv_columns.lines(columns[name] for name in SAMPLE_COLUMNS)

@@ -6,6 +6,7 @@ pipeline could have heard it. Devices that fall silent together share a link, an
 
 import statistics
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class Wakefulness:
     began: dict[Subject, float] = field(default_factory=dict)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pause:
     """A device's silence after its reading at `start`; `awake` is the waking clock at that moment."""
 
@@ -74,7 +75,8 @@ class _WakingClock:
         self._day, self._counted = day, counted
         self._before = state.seconds + (0.0 if state.until is None else self._skipped(state.until, today))
         self._blind = [(start, end) for start, end in today.blind if start < day.end and end > day.start]
-        state.seconds, state.until = float(self.at(np.array([day.end]))[0]), day.end
+        self.now, state.seconds = self.at(np.array([today.now, day.end])).tolist()
+        state.until = day.end
 
     def at(self, times: Floats) -> Floats:
         passed = self._day.seconds_before(times, self._counted)
@@ -99,9 +101,12 @@ class _WakingClock:
 
     def when(self, seconds: float) -> float:
         """The first moment of today by which the clock has passed that reading; infinity if none."""
-        minutes = np.arange(self._day.start, self._day.end, 60.0)
-        passed = self.at(minutes) > seconds
-        return float(minutes[np.argmax(passed)]) if passed.any() else np.inf
+        passed = self._each_minute > seconds
+        return self._day.start + 60.0 * int(np.argmax(passed)) if passed.any() else np.inf
+
+    @cached_property
+    def _each_minute(self) -> Floats:
+        return self.at(np.arange(self._day.start, self._day.end, 60.0))
 
 
 def watch(today: Today, weather: Weather) -> None:
@@ -112,13 +117,13 @@ def watch(today: Today, weather: Weather) -> None:
         away = {name for name, back in members.items() if back is None}
         going_on = [pause for pause in pauses if pause.device in away and pause.start < today.day.start]
         members |= {pause.device: pause.end for pause in going_on}
-        pauses = [pause for pause in pauses if pause not in going_on]
+        pauses = _without(pauses, going_on)
         pauses += _settle(today, clock, state, subject, pauses)
     while due := [pause for pause in pauses if pause.deadline <= min(today.now, (pause.end or np.inf) - 1)]:
         first = min(due, key=lambda pause: (pause.deadline, pause.device))
         fellows = [pause for pause in pauses if pause is first or _together(first, pause)]
         subject, fellows = _blame(today, first, fellows)
-        pauses = [pause for pause in pauses if pause not in fellows]
+        pauses = _without(pauses, fellows)
         cause: Cause = "dead_link" if len(fellows) > 1 else "no_readings"
         episode = today.cases.begin(subject, cause, first.start, first.deadline)
         episode.evidence = {"usual_interval_s": first.step}
@@ -126,29 +131,35 @@ def watch(today: Today, weather: Weather) -> None:
         pauses += _settle(today, clock, state, subject, pauses)
 
 
+def _without(pauses: list[Pause], taken: list[Pause]) -> list[Pause]:
+    gone = set(taken)
+    return [pause for pause in pauses if pause not in gone]
+
+
 def _pauses(today: Today, clock: _WakingClock, name: str) -> list[Pause]:
     """Every silence of more than a missed reading that reaches into today."""
     heard, feed = today.memory.of(Heard, name), today.feeds.get(name)
     times = feed.times if feed else np.array([])
+    carried = heard.last is not None
     awake = clock.at(times)
     if heard.last is not None:
-        times, awake = np.append(heard.last, times), np.append(heard.awake, awake)
+        times, awake = np.concatenate(([heard.last], times)), np.concatenate(([heard.awake], awake))
     if len(times) == 0:
         return []
-    steps = [*heard.steps, *np.diff(times).tolist()]
-    carried = heard.last is not None
-    heard.last, heard.awake, heard.steps = float(times[-1]), float(awake[-1]), steps[-21:]
+    steps = np.concatenate((heard.steps, times[1:] - times[:-1]))
+    heard.last, heard.awake, heard.steps = float(times[-1]), float(awake[-1]), steps[-21:].tolist()
     if len(steps) < 2:
         return []
-    step = statistics.median_low(steps)
-    silent = np.diff(awake, append=clock.at(np.array([today.now])))
+    step = float(np.sort(steps)[(len(steps) - 1) // 2])
+    silent = np.concatenate((awake[1:], [clock.now])) - awake
     habit = 1.5 * statistics.median_low(heard.pauses) if len(heard.pauses) >= 3 else 0.0
     allowed = max(MISSED_READINGS * step, 60 * today.limits.silent_minutes, habit)
     if step > LONGEST_INTERVAL_S:
         allowed = GAP_INTERVALS * step / 2  # Half of such long steps is night.
     if feed:
         heard.pauses = [*heard.pauses, float(silent.max())][-RHYTHM_DAYS:]
-    found = np.flatnonzero((silent > GAP_INTERVALS * step) | (carried & (np.arange(len(times)) == 0)))
+    found = silent > GAP_INTERVALS * step
+    found[0] |= carried
     return [
         Pause(
             name,
@@ -158,7 +169,7 @@ def _pauses(today: Today, clock: _WakingClock, name: str) -> list[Pause]:
             clock.when(awake[n] + allowed) if silent[n] > allowed else np.inf,
             float(times[n + 1]) if n + 1 < len(times) else None,
         )
-        for n in found
+        for n in found.nonzero()[0].tolist()
     ]
 
 
@@ -190,10 +201,12 @@ def _settle(
     episode, members = today.cases.open[subject], state.members[subject]
     if subject.device is None:
         # A slow feed takes longer to be missed.
+        joined = []
         for late in [p for p in others if abs(p.awake - state.began[subject]) <= 1.5 * p.step + 120]:
             if late.deadline <= min(today.now, late.end or np.inf) and late.device not in members:
                 members[late.device] = late.end
-                others.remove(late)
+                joined.append(late)
+        others[:] = _without(others, joined)
     returns = sorted(time for time in members.values() if time is not None)
     end = returns[(len(members) - 1) // 2] if 2 * len(returns) >= len(members) else None
     if subject.device:
