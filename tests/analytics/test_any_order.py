@@ -162,10 +162,10 @@ def test_a_new_reading_costs_its_own_day_however_long_the_history(tmp_path):
     live = Live(tmp_path, bench.site)
     live.receive(history)
     live.run(history[-1].ts)
-    fetched, fetch = [], live.store.readings
-    live.store.readings = lambda *args, **keys: fetched.extend(found := fetch(*args, **keys)) or found
+    fetched, fetch = [], live.store.columns
+    live.store.columns = lambda *args: fetched.extend((found := fetch(*args)).values()) or found
 
     live.receive([last])
     live.run(last.ts)
 
-    assert len(fetched) == 24 * len(bench.rows)
+    assert sum(len(columns.times) for columns in fetched) == 24 * len(bench.rows)

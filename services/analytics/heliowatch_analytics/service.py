@@ -4,130 +4,194 @@ import asyncio
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
+from prometheus_client import Gauge
 from pydantic import ValidationError
 
-from heliowatch.bus import Bus, Message
+from heliowatch.bus import ALERTS, ANALYTICS, Bus, Message
 from heliowatch.clock import Clock, wall_clock
 from heliowatch.errors import UnavailableError, UserError
+from heliowatch.events import Event
 from heliowatch.notices import STORED_TOPICS, Stored
+from heliowatch.pipeline import Sight
 from heliowatch.plant import Plant
+from heliowatch.pulse import PulseKeeper
+from heliowatch.retention import RetentionSettings, expire_stray_rejects
 from heliowatch.store.protocol import Store
 from heliowatch_analytics.live.journal import Journal
 from heliowatch_analytics.live.ledger import Ledger
-from heliowatch_analytics.live.site_worker import SiteWorker, Workshop
+from heliowatch_analytics.live.runner import configured_runner
+from heliowatch_analytics.live.showing import show
+from heliowatch_analytics.live.site_worker import SiteWorker
+from heliowatch_analytics.live.turns import Turns
+from heliowatch_analytics.live.workshop import Workshop
+from heliowatch_analytics.observed.day import DAY_S
 
 LEDGER_FILE = "analytics.sqlite"
 POLL_S = 3.0
 """Imports and events go straight into the store, with no notice on the bus."""
+_FAR_S = 1e10
+
+Stretch = tuple[str, float, float]
+"""A site, and the first and last time [Unix s] of what has changed."""
+
+_LAG = Gauge("heliowatch_analytics_lag_seconds", "The longest that stored readings have waited for indices.")
+_STARTING = Gauge("heliowatch_analytics_sites_starting", "Sites that have not caught up since the start.")
 
 log = logging.getLogger(__name__)
 
 
 class AnalyticsService:
-    SESSION = "heliowatch-analytics"
+    SESSION = ANALYTICS.name
 
     def __init__(
         self, plant: Plant, store: Store, bus_url: str, data_dir: Path, clock: Clock = wall_clock
     ) -> None:
         self.topics: Sequence[str] = (STORED_TOPICS,)
-        self._bus = Bus(bus_url, session=self.SESSION, topics=self.topics)
+        self._bus = Bus(bus_url, session=self.SESSION, topics=self.topics, needs=[ALERTS, ANALYTICS])
         self._store, self._clock = store, clock
-        self._ledger = Ledger(data_dir / LEDGER_FILE)
-        self._shop = Workshop(store, self._bus, self._ledger, Journal(store), clock)
+        runner, days = configured_runner(), RetentionSettings.load().retention_days
+        self._ledger = ledger = Ledger(data_dir / LEDGER_FILE)
+        self._shop = Workshop(
+            store, self._bus, ledger, Journal(store), clock, runner, Turns(runner), len(plant.sites), days
+        )
         self._workers = {site.id: SiteWorker(site, self._shop) for site in plant.sites}
+        self._problems: dict[str, str] = {}
 
     def problems(self) -> list[str]:
-        found = {problem for worker in self._workers.values() for problem in worker.problems.values()}
-        return sorted(filter(None, {self._bus.problem, *found}))
+        found = {
+            problem for worker in self._workers.values() for problem in worker.attempts.problems.values()
+        }
+        return sorted(
+            filter(None, {self._bus.problem, self._shop.runner.problem, *self._problems.values(), *found})
+        )
 
     async def run(self) -> None:
+        shop, workers = self._shop, self._workers.values()
+        _LAG.set_function(lambda: max((worker.lag_s for worker in workers), default=0.0))
+        _STARTING.set_function(lambda: sum(worker.is_starting for worker in workers))
+        pulse = PulseKeeper(self._store, "analytics", self._done_through, self._clock)
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._bus.run(self._take), name="analytics-bus")
                 tasks.create_task(self._watch_store(), name="analytics-store")
-                tasks.create_task(self._show(), name="analytics-status")
+                tasks.create_task(self._watch_runner(), name="analytics-runner")
+                tasks.create_task(show(workers, shop, POLL_S), name="analytics-status")
+                tasks.create_task(pulse.run(), name="analytics-pulse")
+                if shop.retention_days:
+                    tasks.create_task(self._expire_rejects(shop.retention_days), name="analytics-rejects")
                 for site, worker in self._workers.items():
                     tasks.create_task(worker.keep_up(), name=f"analytics-{site}")
-                    tasks.create_task(worker.look_back(), name=f"analytics-{site}-daily-job")
+                    tasks.create_task(worker.daily.run(), name=f"analytics-{site}-daily-job")
         finally:
-            self._shop.stop.set()
+            shop.stop.set()
+            shop.turns.threads.shutdown(wait=False)
+            shop.runner.close()
             self._ledger.close()
+
+    def _done_through(self) -> datetime | None:
+        """A daily job or an expiry that fails, or one site among many, is no standstill."""
+        failing = ["analysis" in worker.attempts.problems for worker in self._workers.values()]
+        stands = (
+            self._bus.problem or self._shop.runner.problem or self._problems or (failing and all(failing))
+        )
+        return None if stands else self._clock()
 
     async def _take(self, messages: list[Message]) -> None:
         notices = []
         for message in messages:
             try:
-                notices.append(Stored.model_validate_json(message.payload))
+                notice = Stored.model_validate_json(message.payload)
             except ValidationError:
                 log.error("Skipped a message on %r that is no notice of stored readings.", message.topic)
-        for worker, start in await self._note(
-            [(notice.site, notice.start.timestamp()) for notice in notices]
-        ):
-            worker.hear(start)
+            else:
+                notices.append(((notice.site, _seconds(notice.start), _seconds(notice.end)), notice.newest))
+        try:
+            await self._note([stretch for stretch, _ in notices])
+        except UserError as error:
+            self._problems["notices"] = str(error)
+            raise UnavailableError(str(error)) from error
+        self._problems.pop("notices", None)
+        for (site, start, end), newest in notices:
+            if worker := self._workers.get(site):
+                worker.hear(start, end, newest)
+
+    async def _note(self, changes: Sequence[Stretch], ids: Sequence[str] = ()) -> None:
+        """Once this returns the work cannot be lost, and its notice can be acknowledged."""
+        starts: dict[str, float] = {}
+        for site, start, end in changes:
+            if (worker := self._workers.get(site)) is None or worker.must_note(start, end):
+                starts[site] = min(start, starts.get(site, start))
+
+        def write() -> None:
+            # A site that is not listed is worked out from its first reading when it is; but it may have been.
+            known = {
+                s: start for s, start in starts.items() if s in self._workers or self._ledger.progress(s)
+            }
+            self._ledger.note_changes(known, ids)
+
+        if starts or ids:
+            await asyncio.to_thread(write)
 
     async def _watch_store(self) -> None:
+        was_connected = was_cut_off = False
         while True:
-            with suppress(UnavailableError):  # The sites report it.
+            try:
                 await self._note_imports_and_events()
+                if self._bus.problem:
+                    was_cut_off = was_connected
+                elif was_cut_off:
+                    # The broker may have forgotten notices. Those of older readings are beyond guessing.
+                    now = self._shop.now()
+                    await self._hear([(site, now - DAY_S, now) for site in self._workers])
+                    was_cut_off = False
+                was_connected = was_connected or not self._bus.problem
+            except UserError as error:
+                self._problems["store"] = str(error)
+            else:
+                self._problems.pop("store", None)
             await asyncio.sleep(POLL_S)
 
     async def _note_imports_and_events(self) -> None:
-        imports, events, noted = await asyncio.to_thread(
-            lambda: (self._store.imports(), self._shop.journal.read(), self._ledger.noted_imports())
-        )
-        now = self._clock()
-        if fresh := {
-            e.id: (e.site, e.start.timestamp()) for e in imports if e.id not in noted and e.at <= now
-        }:
-            for worker, start in await self._note(list(fresh.values()), list(fresh)):
-                worker.hear(start)
-        if work := {
-            id_: (e.site, e.at.timestamp()) for id_, e in events.items() if id_ not in noted and e.at <= now
-        }:
-            for worker, _ in await self._note(list(work.values()), list(work)):
-                worker.hear_of_work()
+        def read() -> tuple[Sight, dict[str, Event], set[str]]:
+            sight = Sight.read(self._store, self._store.imports())
+            return sight, self._shop.journal.read(), self._ledger.noted_imports()
 
-    async def _note(
-        self, changes: list[tuple[str, float]], ids: Sequence[str] = ()
-    ) -> list[tuple[SiteWorker, float]]:
-        """Once this returns the work is in the ledger, and the notice can be acknowledged."""
-        starts: dict[str, float] = {}
-        for site, start in changes:
-            starts[site] = min(start, starts.get(site, start))
-        # A site that is not listed is worked out from its first reading when it is; but it may have been.
-        known = await asyncio.to_thread(
-            lambda: {
-                site: start
-                for site, start in starts.items()
-                if site in self._workers or self._ledger.progress(site)
-            }
+        (sight, events, noted), now = await asyncio.to_thread(read), self._clock()
+        # Without the bus, what ingest has stored since is not known here.
+        if self._shop.sight is None or not self._bus.problem:
+            self._shop.sight = sight
+        imports = {one.id: one for one in sight.imports if one.id not in noted and one.at <= now}
+        await self._hear(
+            [(i.site, _seconds(i.start), _seconds(i.end)) for i in imports.values()], list(imports)
         )
-        await asyncio.to_thread(self._ledger.note_changes, known, ids)
-        return [(self._workers[site], start) for site, start in known.items() if site in self._workers]
+        work = {id_: event for id_, event in events.items() if id_ not in noted and event.at <= now}
+        await self._note([(e.site, _seconds(e.at), _seconds(now)) for e in work.values()], list(work))
+        for site, worker in self._workers.items():
+            worker.look_around(work_is_new=any(event.site == site for event in work.values()))
 
-    async def _show(self) -> None:
-        """Each site's status and latest indices: once a minute, and sooner when there is news."""
-        shown: dict[str, tuple[float, int]] = {}
-        published: dict[str, str] = {}
+    async def _hear(self, changes: Sequence[Stretch], ids: Sequence[str] = ()) -> None:
+        await self._note(changes, ids)
+        for site, start, end in changes:
+            if worker := self._workers.get(site):
+                worker.hear(start, end, {})
+
+    async def _watch_runner(self) -> None:
         while True:
-            minute = self._clock().timestamp() // 60
-            due = {
-                site: (minute, worker.results)
-                for site, worker in self._workers.items()
-                if shown.get(site) != (minute, worker.results)
-            }
-            if due:
-                with suppress(UserError):  # The sites and the bus report it.
-                    await self._show_sites([self._workers[site] for site in due], published)
-                    shown |= due
+            await asyncio.to_thread(self._shop.runner.check)
             await asyncio.sleep(POLL_S)
 
-    async def _show_sites(self, workers: list[SiteWorker], published: dict[str, str]) -> None:
-        await asyncio.to_thread(lambda: self._store.write_status([worker.status() for worker in workers]))
-        for worker in workers:
-            for notice in await asyncio.to_thread(worker.indices):
-                if published.get(notice.topic) != (payload := notice.model_dump_json()):
-                    await self._bus.publish(notice.topic, payload, qos=0, retain=True)
-                    published[notice.topic] = payload
+    async def _expire_rejects(self, days: int) -> None:
+        while True:
+            pause = POLL_S
+            with suppress(UserError):  # The look at imports reports it.
+                await asyncio.to_thread(expire_stray_rejects, self._store, days, self._clock())
+                pause = DAY_S
+            await asyncio.sleep(pause)
+
+
+def _seconds(time: datetime) -> float:
+    """Within the years that every zone's calendar can express, whatever a notice says."""
+    return min(max(time.timestamp(), -_FAR_S), _FAR_S)

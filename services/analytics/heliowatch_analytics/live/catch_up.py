@@ -1,29 +1,19 @@
-"""Bringing one site's stored indices and findings up to a moment."""
+"""Bringing one site's stored indices and findings up to a moment, a day at a time."""
 
-import threading
-from collections.abc import Iterator, Mapping
-from contextlib import nullcontext
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import date
 
 from heliowatch.indices import Daily, Sample
 from heliowatch.plant import Device, Site
 from heliowatch.store.protocol import Store
-from heliowatch_analytics.engine import analyse_day
-from heliowatch_analytics.episode import Episode
-from heliowatch_analytics.findings import moment, to_finding
 from heliowatch_analytics.hindsight.estimates import with_earlier_estimates
 from heliowatch_analytics.hindsight.history import HINDSIGHT_KINDS, last_whole_day
-from heliowatch_analytics.live import snapshots
-from heliowatch_analytics.live.identity import UNSETTLED, Entry, reconcile
+from heliowatch_analytics.live.day_task import DayDone, View
+from heliowatch_analytics.live.desk import DAY, Desk, Place
+from heliowatch_analytics.live.identity import Entry, reconcile
 from heliowatch_analytics.live.journal import Journal
-from heliowatch_analytics.live.ledger import Ledger, Progress
-from heliowatch_analytics.memory import Memory
-from heliowatch_analytics.observed.day import midnight
-from heliowatch_analytics.observed.feed import Roster, known_devices
-from heliowatch_analytics.observed.readings import SiteReadings, from_readings
-
-_DAY = timedelta(days=1)
+from heliowatch_analytics.live.ledger import Change, Ledger, Progress
 
 
 @dataclass
@@ -32,106 +22,109 @@ class CaughtUp:
     rows, samples: of the last day with readings: the site's and devices' rows, and each device's last sample.
     """
 
-    as_of: float
+    as_of: float = 0.0
     devices: Mapping[str, Device] = field(default_factory=dict)
     changed: date | None = None
     rows: list[Daily] = field(default_factory=list)
     samples: dict[str, Sample] = field(default_factory=dict)
 
 
-def catch_up(
-    site: Site,
-    store: Store,
-    ledger: Ledger,
-    as_of: float,
-    stop: threading.Event | None = None,
-    journal: Journal | None = None,
-    rows_lock: "threading.Lock | None" = None,
-) -> CaughtUp | None:
-    """Recompute from the snapshot before the earliest change, and leave changed findings in the ledger.
+class Run:
+    """From a place in the site's history to the present: `step` while it can, `conclude`, `write_indices`.
 
-    It can be broken off anywhere, and then starts over from the same place.
-    rows_lock: is held by whoever rewrites the site's daily rows.
+    A call that fails can be made again. A run that is dropped leaves its changes in the ledger for the next.
     """
-    change, progress, fingerprint = (
-        ledger.change(site.id),
-        ledger.progress(site.id),
-        snapshots.fingerprint(site),
-    )
+
+    def __init__(self, desk: Desk, place: Place, covered: Change | None) -> None:
+        self._desk, self._covered = desk, covered
+        self.start = place.after
+        self.place = place
+        self._closed: list[Entry] = []
+        self._today: tuple[date, DayDone] | None = None
+        self.caught = CaughtUp()
+
+    @classmethod
+    def live(cls, desk: Desk) -> "Run":
+        """From the last whole day as it is known. Changes up to that day are left to `Run.late`."""
+        change = desk.ledger.change(desk.site.id)
+        if head := desk.head():
+            return cls(desk, head, change and Change(change.number, desk.end_of(head.after).timestamp()))
+        desk.ledger.start_over(desk.site.id)
+        return cls(desk, desk.place_by(date.min), change)
+
+    @classmethod
+    def late(cls, desk: Desk) -> "Run | None":
+        """From before the earliest change, if a live run would not take that in."""
+        change = late_change(desk)
+        return cls(desk, desk.place_by(desk.date_of(change.start) - DAY), change) if change else None
+
+    def step(self, view: View, before: date = date.max) -> bool:
+        """Work out the next day, if it is over and before that one."""
+        desk = self._desk
+        last = min(desk.date_of(view.as_of), before)
+        if (day := desk.day_after(self.place, last)) >= last:
+            return False
+        place, done = desk.work_whole(self.place, day, view)
+        if place.next_is_due:
+            self._write(day, done, view.as_of)
+        assert place.snapshot
+        desk.ledger.save_snapshot(desk.site.id, day, place.snapshot)
+        self.place = place
+        self._closed += [entry for entry in done.entries if entry.finding.end]
+        return True
+
+    def conclude(self, view: View, *, in_haste: bool = False) -> None:
+        """Work out today, and leave changed findings in the ledger. in_haste: and no indices."""
+        desk, site, ledger = self._desk, self._desk.site.id, self._desk.ledger
+        today = desk.date_of(view.as_of)
+        found, resumed = self._closed, _ordinal(self.start)
+        if today > self.place.after:  # Unless the clock stands in a sealed day.
+            readings = desk.cache.read(today, view.as_of, in_haste=in_haste)
+            done = desk.work(self.place, today, readings, view, "findings" if in_haste else "indices")
+            found, self.caught.devices = [*found, *done.entries], done.devices
+            self._today = (today, done) if readings and not in_haste else None
+            known = [e for e in ledger.entries(site, resumed) if e.finding.kind not in HINDSIGHT_KINDS]
+            written = reconcile(known, found, today, ledger.has_id, desk.end_of(desk.sealed))
+            progress = Progress(desk.fingerprint, view.as_of, _ordinal(self.place.after))
+            ledger.commit(site, progress, self._covered, written)
+        self.caught.as_of = view.as_of
+
+    def write_indices(self) -> None:
+        if self._today:
+            self._write(*self._today, self.caught.as_of)
+
+    def _write(self, day: date, done: DayDone, as_of: float) -> None:
+        desk, caught, site = self._desk, self.caught, self._desk.site
+        is_whole = day <= last_whole_day(site, as_of)
+        caught.samples = desk.samples.write(day, done.samples)
+        with desk.rows_lock:
+            before = desk.store.daily(site.id, start=day, end=day + DAY, strings=False) if is_whole else []
+            rows = with_earlier_estimates(done.daily, before, done.devices)
+            desk.store.replace_daily(site.id, day, day + DAY, rows)
+        caught.rows = [row for row in rows if row.string is None]
+        if is_whole and caught.changed is None and caught.rows != before:
+            caught.changed = day
+
+
+def late_change(desk: Desk) -> Change | None:
+    change = desk.ledger.change(desk.site.id)
+    return change if change and (head := desk.head()) and desk.date_of(change.start) <= head.after else None
+
+
+def catch_up(site: Site, store: Store, ledger: Ledger, as_of: float) -> CaughtUp:
+    """All of it in one call, as a service that has just started would do it."""
+    desk = Desk(site, store, ledger)
+    desk.open()
+    progress = ledger.progress(site.id)
     as_of = max(as_of, progress.as_of if progress else as_of)
-    # Read after the change, so that the event behind that change is among them.
-    work = (journal or Journal(store)).work(site.id)
-    today, whole, caught = _date(site, as_of), last_whole_day(site, as_of), CaughtUp(as_of)
-    valid = progress.through if progress and progress.fingerprint == fingerprint else 0
-    if change:
-        valid = min(valid, _date(site, change.start).toordinal() - 1)
-    snapshot = ledger.snapshot(site.id, valid)
-    after, memory = (snapshot[0], snapshots.thaw(snapshot[1])) if snapshot else (None, Memory())
-
-    through = resumed = after.toordinal() if after else 0
-    episodes: dict[int, tuple[Episode, date]] = {}
-    for day, readings in _days(site, store, after, today, memory):
-        if stop and stop.is_set():
-            return None
-        result = analyse_day(site, day, readings, as_of, memory, work)
-        caught.devices = known_devices(site, memory.of(Roster))
-        episodes |= {id(episode): (episode, day) for episode in result.episodes}
-        if readings:
-            start, end = midnight(day, site.zone), midnight(day + _DAY, site.zone)
-            samples = [sample for pce in result.samples for sample in pce.samples(site.id)]
-            store.replace_samples(site.id, start, end, samples)
-            with rows_lock or nullcontext():
-                before = (
-                    store.daily(site.id, start=day, end=day + _DAY, strings=False) if day <= whole else []
-                )
-                rows = with_earlier_estimates(result.daily, before, caught.devices)
-                store.replace_daily(site.id, day, day + _DAY, rows)
-            caught.rows = [row for row in rows if row.string is None]
-            caught.samples = {sample.device: sample for sample in samples}
-            if day <= whole and caught.changed is None and caught.rows != before:
-                caught.changed = day
-        if day < today:
-            ledger.save_snapshot(site.id, day, snapshots.freeze(memory))
-            through = day.toordinal()
-
-    # With no ledger, as after moving the store to another machine, the store still knows the ids.
-    known = ledger.entries(site.id, resumed) if progress else _stored_entries(site, store)
-    found = [_entry(site, episode, day) for episode, day in episodes.values()]
-    taken = {entry.finding.id for entry in known}
-    own = [entry for entry in known if entry.finding.kind not in HINDSIGHT_KINDS]
-    written = reconcile(own, found, today, lambda id_: id_ in taken or ledger.has_id(id_))
-    if progress is None:
-        written = list({entry.finding.id: entry for entry in (*known, *written)}.values())
-    ledger.commit(site.id, Progress(fingerprint, as_of, through), change, written)
-    return caught
+    run = Run.late(desk) or Run.live(desk)
+    view = View(as_of, Journal(store).work(site.id))
+    while run.step(view):
+        pass
+    run.conclude(view)
+    run.write_indices()
+    return run.caught
 
 
-def _days(
-    site: Site, store: Store, after: date | None, today: date, memory: Memory
-) -> Iterator[tuple[date, SiteReadings]]:
-    """The same days as `batch.days_of` gives."""
-    day = after or date.min
-    while day < today:
-        if memory.last_day_had_readings:
-            day += _DAY
-        else:
-            start = midnight(day + _DAY, site.zone) if after or day > date.min else None
-            following = store.readings(site.id, start=start, limit=1)
-            day = min(following[0].ts.astimezone(site.zone).date(), today) if following else today
-        stored = store.readings(site.id, start=midnight(day, site.zone), end=midnight(day + _DAY, site.zone))
-        yield day, from_readings(stored)
-
-
-def _entry(site: Site, episode: Episode, day: date) -> Entry:
-    finding = to_finding(site, episode)
-    return Entry(finding, finding.id, episode.subject.detector, day.toordinal() if finding.end else UNSETTLED)
-
-
-def _stored_entries(site: Site, store: Store) -> list[Entry]:
-    stored = store.findings(site.id, statuses=("open", "closed", "withdrawn"))
-    return [Entry(f, f.id, "", f.end.toordinal() if f.end else UNSETTLED) for f in stored]
-
-
-def _date(site: Site, time: float) -> date:
-    local: datetime = moment(time).astimezone(site.zone)
-    return local.date()
+def _ordinal(day: date) -> int:
+    return 0 if day == date.min else day.toordinal()

@@ -8,7 +8,6 @@ from datetime import date, timedelta
 from heliowatch.events import Event
 from heliowatch.indices import Daily
 from heliowatch.outlook.cleaning import CleaningPlan
-from heliowatch.plant import Site
 from heliowatch.status import NextWash
 from heliowatch.store.protocol import Store
 from heliowatch_analytics.findings import moment, to_finding
@@ -17,6 +16,7 @@ from heliowatch_analytics.hindsight.history import HINDSIGHT_KINDS, History
 from heliowatch_analytics.hindsight.job import look_back
 from heliowatch_analytics.hindsight.results import Hindsight
 from heliowatch_analytics.live.catch_up import CaughtUp
+from heliowatch_analytics.live.desk import Desk
 from heliowatch_analytics.live.identity import UNSETTLED, Entry, reconcile
 from heliowatch_analytics.live.ledger import Ledger
 from heliowatch_analytics.observed.day import midnight
@@ -25,27 +25,18 @@ DAYS_AT_ONCE = 31
 """The engine waits while these rows are rewritten."""
 
 
-def run_daily_job(
-    site: Site,
-    store: Store,
-    ledger: Ledger,
-    caught: CaughtUp,
-    work: Sequence[Event],
-    rows_lock: threading.Lock,
-) -> Hindsight:
-    """It can be broken off anywhere: the next run does all of it again.
-
-    rows_lock: is held by whoever rewrites the site's daily rows.
-    """
+def run_daily_job(desk: Desk, caught: CaughtUp, work: Sequence[Event]) -> Hindsight:
+    """It can be broken off anywhere: the next run does all of it again."""
+    site, store, ledger = desk.site, desk.store, desk.ledger
     stored, entries = store.daily(site.id, strings=False), ledger.entries(site.id, 0)
     findings = [entry.finding for entry in entries if entry.finding.status != "withdrawn"]
     history = History.at(site, caught.as_of, caught.devices, stored, work, findings)
-    found = look_back(history)
+    found = desk.runner.run(look_back, history, f"{site.id}-daily-job")
     store.write_documents([outlook.document(site.id) for outlook in found.outlooks])
     if not found.complete:
         # What a failed step would have said must not be taken for withdrawn.
         raise RuntimeError("a step of the daily job failed")
-    _write_estimates(store, stored, history, found, rows_lock)
+    _write_estimates(store, stored, history, found, desk.rows_lock)
     store.replace_losses(site.id, found.losses)
     if plan := found.outlook(CleaningPlan):
         store.write_next_wash(_next_wash(history, plan))

@@ -1,13 +1,15 @@
 """An id is given once: which of the recomputed findings are ones that we already know."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import UTC, date, datetime
 
 from heliowatch.finding import Finding
 
 UNSETTLED = date.max.toordinal()
+_NO_SEAL = datetime.min.replace(tzinfo=UTC)
 _NEWS = ("kind", "severity", "status", "start", "end")
 
 
@@ -24,29 +26,58 @@ class Entry:
 
 
 def reconcile(
-    known: Sequence[Entry], found: Sequence[Entry], today: date, is_taken: Callable[[str], bool]
+    known: Sequence[Entry],
+    found: Sequence[Entry],
+    today: date,
+    is_taken: Callable[[str], bool],
+    sealed_until: datetime = _NO_SEAL,
 ) -> list[Entry]:
-    """The entries to write, so that `found` replaces `known`. What no longer holds is withdrawn."""
-    known, found, written = list(known), list(found), []
+    """The entries to write, so that `found` replaces `known`. What no longer holds is withdrawn.
+
+    sealed_until: the readings before it are gone, so what they showed stands.
+    """
+    unmatched: dict[object, list[Entry]] = defaultdict(list)
+    for entry in known:
+        unmatched[entry.finding.device, entry.finding.string].append(entry)
+    written = []
     for alike in (_same_origin, _same_kind, _same_detector):
-        for new in list(found):
-            if old := next((old for old in known if alike(old, new)), None):
-                known.remove(old)
-                found.remove(new)
-                if successor := _successor(old, new):
+        left = []
+        for new in found:
+            others = unmatched[new.finding.device, new.finding.string]
+            if old := next((old for old in others if alike(old, new)), None):
+                others.remove(old)
+                if successor := _successor(old, _continued(old.finding, new, sealed_until)):
                     written.append(successor)
+            else:
+                left.append(new)
+        found = left
     for new in found:
         id_ = new.origin
         while is_taken(id_):
             id_ = hashlib.sha256(id_.encode()).hexdigest()[: len(id_)]
         written.append(replace(new, finding=new.finding.model_copy(update={"id": id_}), is_news=True))
-    for old in known:
-        if (was := old.finding).status != "withdrawn":
-            gone = {"status": "withdrawn", "end": was.end or was.last_seen, "revision": was.revision + 1}
-            written.append(
-                replace(old, finding=was.model_copy(update=gone), settled=today.toordinal(), is_news=True)
-            )
-    return written
+    lapsed = (old for others in unmatched.values() for old in others if old.finding.status != "withdrawn")
+    return written + [new for old in lapsed if (new := _lapse(old, today, sealed_until)) != old]
+
+
+def _continued(was: Finding, new: Entry, sealed_until: datetime) -> Entry:
+    """An engine that had to learn anew takes an old fault for one that began after the seal."""
+    now = new.finding
+    if not was.start < sealed_until <= now.start:
+        return new
+    kept: dict[str, object] = {"start": was.start, "detected": min(was.detected, now.detected)}
+    if (was.loss_kwh or 0.0) > (now.loss_kwh or 0.0):
+        kept |= {"loss_kwh": was.loss_kwh, "loss_money": was.loss_money}
+    return replace(new, finding=now.model_copy(update=kept))
+
+
+def _lapse(old: Entry, today: date, sealed_until: datetime) -> Entry:
+    was = old.finding
+    if was.detected < sealed_until and was.end:
+        return replace(old, settled=min(old.settled, was.end.toordinal()))
+    status = "closed" if was.detected < sealed_until else "withdrawn"
+    gone = {"status": status, "end": was.end or was.last_seen, "revision": was.revision + 1}
+    return replace(old, finding=was.model_copy(update=gone), settled=today.toordinal(), is_news=True)
 
 
 def _same_origin(old: Entry, new: Entry) -> bool:
@@ -63,8 +94,8 @@ def _same_detector(old: Entry, new: Entry) -> bool:
 
 
 def _overlap(old: Finding, new: Finding) -> bool:
-    same_unit = (old.device, old.string) == (new.device, new.string) and old.status != "withdrawn"
-    return same_unit and (old.end is None or new.start < old.end) and (new.end is None or old.start < new.end)
+    stands = old.status != "withdrawn"
+    return stands and (old.end is None or new.start < old.end) and (new.end is None or old.start < new.end)
 
 
 def _successor(old: Entry, new: Entry) -> Entry | None:

@@ -1,6 +1,6 @@
 """When a site is analysed, and as of what moment. Times are Unix seconds.
 
-Live readings are analysed at once, as of the clock. While history is being loaded, the clock would make
+Live readings are analysed as of the clock. While history is being loaded, the clock would make
 every device look silent since the last reading so far; so the moment follows the readings until the
 loading has been over for a while.
 """
@@ -27,6 +27,7 @@ DUSK_S = 900.0
 class Pacing:
     """heard, heard_history: when any readings, and old ones, last came. waiting: since when some wait."""
 
+    started: float
     heard: float
     heard_history: float = 0.0
     waiting: float | None = None
@@ -46,9 +47,11 @@ class Pacing:
     def begin(self, now: float) -> None:
         self.waiting, self.ran = None, now
 
-    def as_of(self, newest: float, now: float) -> float:
-        """newest: the time of the site's latest reading that is not ahead of the clock."""
-        if newest >= now - LIVE_S or now - self.heard >= LOADED_S:
+    def as_of(self, newest: float, before: float, now: float) -> float:
+        """newest: the site's latest reading that is not ahead of the clock. before: the last run's moment."""
+        # Once the clock has taken over, a device that keeps sending old dates must not stop it again.
+        on_the_clock = before > newest and now - self.started >= LOADED_S
+        if newest >= now - LIVE_S or now - self.heard >= LOADED_S or on_the_clock:
             return now
         return newest - DAY_S if now - self.heard_history < LULL_S else newest
 
@@ -70,11 +73,12 @@ class JobPacing:
             self.ask(now + DUSK_S)
         self.last_day = last_day
 
-    def due_in(self, readings: Pacing, now: float) -> float:
+    def due_in(self, readings: Pacing, now: float, recomputing: bool) -> float:
         """It lets history finish loading, but not for ever."""
         if self.due is None:
             return TICK_S
-        loading = readings.waiting is not None or now - readings.heard_history < LULL_S
-        if loading and now - readings.heard_history < LOADED_S and now - self.due < LOADED_S:
+        lately = now - readings.heard_history
+        loading = recomputing or lately < (LULL_S if readings.waiting is None else LOADED_S)
+        if loading and now - self.due < LOADED_S:
             return max(self.due - now, LULL_S / 4)
         return self.due - now

@@ -7,28 +7,32 @@ the site is worked out again from its readings; so its layout needs no migration
 import hashlib
 import pickle
 import zlib
-from functools import cache
+from importlib.metadata import version
 from pathlib import Path
-
-import numpy as np
+from types import ModuleType
 
 import heliowatch.pv
 import heliowatch_analytics
 from heliowatch.plant import Site
 from heliowatch_analytics.memory import Memory
 
+_LIBRARIES = ("numpy", "scipy", "pvlib")
 
-@cache
-def _code_digest() -> bytes:
-    digest = hashlib.sha256(np.__version__.encode())
-    for package in (heliowatch_analytics, heliowatch.pv):
+
+def code_digest(*packages: ModuleType) -> str:
+    digest = hashlib.sha256(" ".join(map(version, _LIBRARIES)).encode())
+    for package in packages:
         for path in sorted(Path(package.__path__[0]).rglob("*.py")):
             digest.update(path.read_bytes())
-    return digest.digest()
+    return digest.hexdigest()
+
+
+# On import, as an upgrade may change the files under a running process.
+_CODE = code_digest(heliowatch_analytics, heliowatch.pv)
 
 
 def fingerprint(site: Site) -> str:
-    return hashlib.sha256(_code_digest() + site.model_dump_json(exclude={"gateways"}).encode()).hexdigest()
+    return hashlib.sha256((_CODE + site.model_dump_json(exclude={"gateways"})).encode()).hexdigest()
 
 
 def freeze(memory: Memory) -> bytes:

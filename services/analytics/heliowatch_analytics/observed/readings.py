@@ -1,6 +1,6 @@
 """Readings as columns of numbers, device by device."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from heliowatch import fields
 from heliowatch.pv.arrays import Floats
-from heliowatch.reading import Reading
+from heliowatch.store.columns import Columns as StoredColumns
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,12 @@ class Columns:
     def between(self, start: float, end: float) -> "Columns":
         first, last = np.searchsorted(self.times, [start, end])
         cut = {name: values[first:last] for name, values in self.fields.items()}
-        return Columns(self.times[first:last], {name: v for name, v in cut.items() if not np.isnan(v).all()})
+        return Columns(self.times[first:last], {name: v for name, v in cut.items() if _has_any(v)})
+
+
+def _has_any(values: Floats) -> bool:
+    # The first value nearly always tells.
+    return len(values) > 0 and bool(values[0] == values[0] or not np.isnan(values).all())
 
 
 SiteReadings = dict[str, Columns]
@@ -45,15 +50,11 @@ def from_frame(frame: pd.DataFrame) -> SiteReadings:
     return readings
 
 
-def from_readings(stored: Iterable[Reading]) -> SiteReadings:
-    """From one site's stored readings, in order of time. Those of unknown time are left out."""
-    by_device: dict[str, list[Reading]] = {}
-    for reading in stored:
-        if reading.time_source != "unknown":
-            by_device.setdefault(reading.device, []).append(reading)
-    readings = {}
-    for device, rows in by_device.items():
-        names = {name for row in rows for name in row.fields if fields.spec(name)}
-        columns = {name: np.array([row.fields.get(name, np.nan) for row in rows]) for name in sorted(names)}
-        readings[device] = Columns(np.array([round(row.ts.timestamp(), 3) for row in rows]), columns)
-    return readings
+def from_store(stored: Mapping[str, StoredColumns]) -> SiteReadings:
+    return {
+        device: Columns(
+            np.frombuffer(times),
+            {name: np.frombuffer(named[name]) for name in sorted(named) if fields.spec(name)},
+        )
+        for device, (times, named) in stored.items()
+    }
