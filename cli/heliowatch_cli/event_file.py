@@ -15,7 +15,7 @@ from heliowatch.events import Event
 from heliowatch.logbook import NewEvent, refusal
 from heliowatch.nearest import suggestion
 from heliowatch.plant import Plant
-from heliowatch.text_file import decode
+from heliowatch.plant_file import read_text
 
 COLUMNS = (
     "id",
@@ -71,12 +71,7 @@ def write_events(out: TextIO, events: Iterable[Event], plant: Plant) -> None:
 
 def read_events(path: Path, plant: Plant, now: datetime) -> list[Event]:
     """Rows of other sites than the plant file's are refused, as a slip of the pen would be."""
-    try:
-        text = decode(path.read_bytes()).lstrip()
-    except OSError as error:
-        raise UserError(f"Cannot read the events {path}: {error.strerror}.") from None
-    except UserError as error:
-        raise UserError(f"{path}: {error}.") from None
+    text = read_text(path, "events file", "`heliowatch log list` prints one.").lstrip()
     rows = csv.reader(io.StringIO(text), delimiter=max(",;\t", key=text.partition("\n")[0].count))
     events = {}
     try:

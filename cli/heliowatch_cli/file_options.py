@@ -1,11 +1,14 @@
 """The flags of every command that reads files, and the reading of those files."""
 
+import functools
+import inspect
 import json
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -15,7 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from heliowatch.plant import Plant, Site
-    from heliowatch_ingest.files import FileReading
+    from heliowatch_ingest.files import FileReading, ReadOptions
 
 _PANEL = "Reading files"
 
@@ -63,32 +66,54 @@ DecimalOption = Annotated[
 ]
 
 
-def open_files(
-    paths: Sequence[Path],
-    plant: "Plant | None",
-    *,
-    site: str | None = None,
-    timezone: str | None = None,
-    device: str | None = None,
-    mapping: Path | None = None,
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
-    decimal: Literal["point", "comma"] | None = None,
-    needs_units: bool = True,
-) -> "list[FileReading]":
-    """Work out how to read every file, so that a doubt about the last stops the work before it begins."""
-    from heliowatch_ingest.files import ReadOptions, read_file
+@dataclass(frozen=True)
+class Flags:
+    """How to read the files. A command under `with_flags` takes these as one argument."""
 
-    options = ReadOptions(
-        chosen_site(plant, site),
-        plant,
-        timezone,
-        device,
-        mapping,
-        date_order,
-        decimal,
-        needs_units=needs_units,
-    )
-    return [read_file(path, options) for path in paths]
+    site: SiteOption = None
+    timezone: TimezoneOption = None
+    device: DeviceOption = None
+    mapping: MapOption = None
+    date_order: DateOrderOption = None
+    decimal: DecimalOption = None
+
+    def options(self, plant: "Plant | None", *, needs_units: bool = True) -> "ReadOptions":
+        from heliowatch_ingest.files import ReadOptions
+
+        given = asdict(self) | {"site": chosen_site(plant, self.site)}
+        return ReadOptions(plant=plant, needs_units=needs_units, **given)
+
+    def open(
+        self, paths: Sequence[Path], plant: "Plant | None", *, needs_units: bool = True
+    ) -> "list[FileReading]":
+        """Work out how to read every file, so that a doubt about the last stops the work before it begins."""
+        from heliowatch_ingest.files import read_file
+
+        options = self.options(plant, needs_units=needs_units)
+        return [read_file(path, options) for path in paths]
+
+
+def with_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows typer the command's parameter `flags` as one flag for each field of `Flags`.
+
+    A flag that the command declares itself stays its own, and is left at its default in `flags`.
+    """
+    own = inspect.signature(command).parameters
+    shared = [each for each in inspect.signature(Flags).parameters.values() if each.name not in own]
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        flags = Flags(**{each.name: given.pop(each.name) for each in shared})
+        command(**given, flags=flags)
+
+    parameters = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for each in own.values()
+        for parameter in (shared if each.name == "flags" else [each])
+    ]
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run
 
 
 def chosen_site(plant: "Plant | None", site: str | None) -> "Site | str | None":

@@ -137,4 +137,12 @@ class Plant(_Entry):
     sites: tuple[Site, ...] = ()
 
     def site(self, site_id: str) -> Site | None:
-        return next((site for site in self.sites if site.id == site_id), None)
+        indexed, by_id = self._index
+        if indexed is not self.sites:  # `model_copy` carries the cache over to other sites.
+            self.__dict__.pop("_index", None)
+            _, by_id = self._index
+        return by_id.get(site_id)
+
+    @cached_property
+    def _index(self) -> tuple[tuple[Site, ...], dict[str, Site]]:
+        return self.sites, {site.id: site for site in reversed(self.sites)}

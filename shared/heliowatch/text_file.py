@@ -2,7 +2,9 @@
 
 import codecs
 import re
+from pathlib import Path
 
+from heliowatch import latin_pages
 from heliowatch.errors import UserError
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
@@ -16,7 +18,7 @@ _MARKS = (
 # What Windows, DOS and an old Mac write in Western Europe and the Americas, the likeliest first.
 _WESTERN_CODE_PAGES = ("cp1252", "cp850", "mac_roman")
 # A few words cannot tell these apart for certain.
-GUESSED_CODE_PAGES = ["gb18030", "big5", "cp932", "cp949", "cp1251", "cp1253", "cp1255", "cp1256", "cp874"]
+_OTHER_SCRIPTS = ["gb18030", "big5", "cp932", "cp949", "cp1251", "cp1253", "cp1255", "cp1256", "cp874"]
 # Accented letters inside a word, and the signs of units. A wrong code page turns them into something else.
 _WESTERN_TEXT = re.compile(
     r"(?<=[A-Za-z])[áàâãäçéèêëíìîïñóòôõöúùûüßåæø]|[áàéèíóúäöüåøñçÁÀÉÈÍÓÚÄÖÜÅØ](?=[a-z])"
@@ -37,6 +39,8 @@ _USUAL_TEXT = {
     }.items()
 }
 _NOT_ASCII_RUN = re.compile(rb"[\x80-\xff]+")
+_WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
+_INSIDE_A_WORD = re.compile(rb"[a-z][\x80-\xff]+[a-z]|[A-Za-z]{2}[\x80-\xff]")
 # Western words have at most two accented letters in a row.
 _SHORTEST_FOREIGN_WORD = 3
 STRAY_BYTES = "heliowatch-windows"
@@ -59,22 +63,56 @@ def encoding_of(data: bytes) -> str:
     broken = text.count("\ufffd") - data.count("\ufffd".encode())
     if 4 * broken <= len(text) - len(text.encode("ascii", "ignore")):
         return "utf-8"
-    lines = b"\n".join(line for line in data.splitlines() if not line.isascii())[:_SAMPLE_BYTES]
+    lines = _beyond_ascii(data)
     # Still less do they form a whole run of it, between plain letters.
     runs = _NOT_ASCII_RUN.findall(lines)
     if 2 * sum("\ufffd" not in run.decode("utf-8", "replace") for run in runs) >= len(runs):
         return "utf-8"
-    return _code_page(lines, max(map(len, runs)))
+    return _code_page(lines, runs)
 
 
-def _code_page(lines: bytes, longest_run: int) -> str:
+def encoding_doubt(data: bytes, encoding: str) -> str | None:
+    """What to tell the user, unless the bytes leave no doubt about what `encoding_of` chose."""
+    if encoding.startswith("utf"):
+        return None
+    guess = f"Its encoding, {encoding}, is a guess"
+    if encoding in _OTHER_SCRIPTS:
+        return f"{guess}."
+    lines = _beyond_ascii(data)
+    for rival in latin_pages.likeliest(lines, _western_page(lines)):
+        for word in _WORD.findall(lines):
+            ours, theirs = (word[:30].decode(page, "replace") for page in (encoding, rival))
+            if ours != theirs and (ours + theirs).isprintable():
+                return f'{guess}: in {rival}, "{ours}" would be "{theirs}".'
+    is_sure = encoding in _WESTERN_CODE_PAGES and not latin_pages.misfits(lines, encoding)
+    return None if is_sure else f"{guess}."
+
+
+def _beyond_ascii(data: bytes) -> bytes:
+    """The lines that show the encoding. Of a long one, only from shortly before the first such byte."""
+    firsts = filter(None, map(_NOT_ASCII_RUN.search, data.splitlines()))
+    lines = (first.string[max(first.start() - _SAMPLE_BYTES // 2, 0) :] for first in firsts)
+    return b"\n".join(lines)[:_SAMPLE_BYTES]
+
+
+def _code_page(lines: bytes, runs: list[bytes]) -> str:
+    latin = latin_pages.likeliest(lines, _western_page(lines))[0]
+    longest_run = max(map(len, runs))
+    # Czech and Turkish words may have several accents in a row, but most of their accents stand alone.
+    are_accents = 2 * sum(len(run) == 1 for run in runs) >= len(runs) and not latin_pages.misfits(
+        lines, latin
+    )
     # Detectors misjudge a few accents among plain letters, so they are asked only about other scripts.
-    if longest_run >= _SHORTEST_FOREIGN_WORD:
+    if longest_run >= _SHORTEST_FOREIGN_WORD and not (are_accents and _INSIDE_A_WORD.search(lines)):
         likely = [page for page, is_usual in _USUAL_TEXT.items() if is_usual(lines)]
         if likely:
             return _detected(lines, likely) or likely[0]
-        if longest_run > _SHORTEST_FOREIGN_WORD and (page := _detected(lines, GUESSED_CODE_PAGES)):
+        if longest_run > _SHORTEST_FOREIGN_WORD and (page := _detected(lines, _OTHER_SCRIPTS)):
             return page
+    return latin
+
+
+def _western_page(lines: bytes) -> str:
     return max(
         _WESTERN_CODE_PAGES, key=lambda page: len(_WESTERN_TEXT.findall(lines.decode(page, "replace")))
     )
@@ -95,6 +133,17 @@ def _as_windows(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error(STRAY_BYTES, _as_windows)
+
+
+def read_whole(path: Path, most_bytes: int) -> bytes:
+    """Refuses a larger file, or a device that never ends, without reading all of it."""
+    data = bytearray()
+    with path.open("rb") as file:
+        while more := file.read(1 << 20):
+            data += more
+            if len(data) > most_bytes:
+                raise UserError(f"it is over {most_bytes // 10**6} MB, far more than such a file takes")
+    return bytes(data)
 
 
 def decode(data: bytes) -> str:

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from heliowatch.errors import UserError
 from heliowatch.plant_file import load_plant
 from heliowatch.text_file import decode
-from heliowatch_ingest.files.tables import delimited, unpacking
+from heliowatch_ingest.files.tables import allowance, delimited
 from tests.files.exports import PEAK_W, ZONE, Read, comma, moments, table
 
 HEAD = "Time,Inverter,Potência (kW),Module temperature (°C)"
@@ -120,7 +120,7 @@ def test_a_guess_at_the_code_page_of_a_plant_file_is_told(tmp_path, caplog):
     text = "sites: [{id: a, name: Дом, latitude: 50, longitude: 30, timezone: UTC}]"
     path.write_bytes(text.encode("cp1251"))
     assert load_plant(path).sites[0].name == "Дом"
-    assert "cp1251, which is a guess" in caplog.text
+    assert "cp1251, is a guess" in caplog.text
 
 
 def test_a_guessed_code_page_is_doubted_until_a_mapping_names_it(read):
@@ -224,7 +224,7 @@ def test_a_file_that_cannot_be_read_says_why(read, content, message):
 
 
 def test_a_workbook_that_unpacks_too_large_is_refused_unopened(read, monkeypatch):
-    monkeypatch.setattr(unpacking, "MAX_WHOLE_BYTES", 10_000)
+    monkeypatch.setattr(allowance, "MAX_WHOLE_BYTES", 10_000)
     with pytest.raises(UserError, match="Save it as CSV"):
         read(workbook(Data=ROWS))
 

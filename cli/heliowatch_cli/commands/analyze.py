@@ -9,6 +9,7 @@ from heliowatch_cli import file_options as reader
 from heliowatch_cli.options import PlantOption
 
 
+@reader.with_flags
 def command(
     files: reader.Files,
     plant: PlantOption = None,
@@ -17,12 +18,8 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Washes, repairs and inspections, as `log list` prints."),
     ] = None,
-    site: reader.SiteOption = None,
-    timezone: reader.TimezoneOption = None,
-    device: reader.DeviceOption = None,
-    mapping: reader.MapOption = None,
-    date_order: reader.DateOrderOption = None,
-    decimal: reader.DecimalOption = None,
+    *,
+    flags: reader.Flags,
 ) -> None:
     """Find what is wrong in files of readings. Needs no servers."""
     from heliowatch.clock import wall_clock
@@ -37,16 +34,7 @@ def command(
             "The analysis needs to know where the plant is. Give --plant; `heliowatch init` writes that file."
         )
     logged = read_events(events, loaded, wall_clock()) if events else []
-    opened = reader.open_files(
-        files,
-        loaded,
-        site=site,
-        timezone=timezone,
-        device=device,
-        mapping=mapping,
-        date_order=date_order,
-        decimal=decimal,
-    )
+    opened = flags.open(files, loaded)
     reader.require_sites(opened)
     try:
         out.mkdir(parents=True, exist_ok=True)

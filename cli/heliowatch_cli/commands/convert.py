@@ -11,15 +11,12 @@ from heliowatch_cli import file_options as reader
 from heliowatch_cli.options import PlantOption
 
 
+@reader.with_flags
 def command(
     files: reader.Files,
     plant: PlantOption = None,
-    site: reader.SiteOption = None,
-    timezone: reader.TimezoneOption = None,
-    device: reader.DeviceOption = None,
-    mapping: reader.MapOption = None,
-    date_order: reader.DateOrderOption = None,
-    decimal: reader.DecimalOption = None,
+    *,
+    flags: reader.Flags,
     write_map: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Write how the file would be read, to edit and give with --map."),
@@ -27,19 +24,16 @@ def command(
 ) -> None:
     """Print exports as one readings file. How they were read goes to standard error."""
     from heliowatch.settings import Settings
-    from heliowatch_ingest.files import FileReading, ReadOptions, read_file
+    from heliowatch_ingest.files import FileReading
     from heliowatch_ingest.files.ordering import in_time_order
     from heliowatch_ingest.files.writing import write_readings
 
     listed = Settings.load(plant=plant).load_plant()
-    options = ReadOptions(
-        reader.chosen_site(listed, site), listed, timezone, device, mapping, date_order, decimal
-    )
     if write_map:
         if len(files) > 1:
             raise UserError("--write-map takes one export. Its mapping file then serves all that are alike.")
-        return _write_new(write_map, FileReading(files[0], options).mapping())
-    opened = [read_file(path, options) for path in files]
+        return _write_new(write_map, FileReading(files[0], flags.options(listed)).mapping())
+    opened = flags.open(files, listed)
     with in_time_order(reader.read_frames(opened)) as ordered:
         return write_readings(ordered, opened[0].zone, sys.stdout)
 

@@ -7,16 +7,13 @@ from heliowatch_cli import file_options as reader
 from heliowatch_cli.options import DataOption, PlantOption
 
 
+@reader.with_flags
 def command(
     files: reader.Files,
     plant: PlantOption = None,
     data: DataOption = None,
-    site: reader.SiteOption = None,
-    timezone: reader.TimezoneOption = None,
-    device: reader.DeviceOption = None,
-    mapping: reader.MapOption = None,
-    date_order: reader.DateOrderOption = None,
-    decimal: reader.DecimalOption = None,
+    *,
+    flags: reader.Flags,
 ) -> None:
     """Write files into the store. Needs no broker, and can be repeated without harm."""
     from heliowatch.clock import wall_clock
@@ -26,16 +23,7 @@ def command(
     from heliowatch_ingest.files.ordering import in_time_order
 
     settings = Settings.load(plant=plant, data=data)
-    opened = reader.open_files(
-        files,
-        settings.load_plant(),
-        site=site,
-        timezone=timezone,
-        device=device,
-        mapping=mapping,
-        date_order=date_order,
-        decimal=decimal,
-    )
+    opened = flags.open(files, settings.load_plant())
     reader.require_sites(opened)
     with closing(settings.open_store()) as store:
         store.check()

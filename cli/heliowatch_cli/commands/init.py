@@ -10,6 +10,7 @@ from heliowatch.errors import UserError
 from heliowatch_cli import file_options as reader
 
 
+@reader.with_flags
 def command(
     files: Annotated[
         list[Path] | None, typer.Argument(metavar="[FILE]...", help="Exports whose devices it should list.")
@@ -21,10 +22,8 @@ def command(
     latitude: Annotated[str | None, typer.Option(metavar="DEGREES", help="South is negative.")] = None,
     longitude: Annotated[str | None, typer.Option(metavar="DEGREES", help="West is negative.")] = None,
     timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Such as Europe/Madrid.")] = None,
-    device: reader.DeviceOption = None,
-    mapping: reader.MapOption = None,
-    date_order: reader.DateOrderOption = None,
-    decimal: reader.DecimalOption = None,
+    *,
+    flags: reader.Flags,
 ) -> None:
     """Write a commented plant file. It asks for whatever the flags leave out."""
     from heliowatch.clock import wall_clock
@@ -43,13 +42,9 @@ def command(
     if files:
         from heliowatch_cli.first_steps.discovery import devices_in
 
-        opened = reader.open_files(
+        opened = flags.open(
             files,
             Plant(sites=(place,)),
-            device=device,
-            mapping=mapping,
-            date_order=date_order,
-            decimal=decimal,
             # The nameplates that settle a unit go in the file that is yet to be written.
             needs_units=False,
         )

@@ -24,6 +24,7 @@ Files = Annotated[
 _NO_CREW = "Such as sunday, august, 12-24..01-06 or 2026-05-01. May be repeated."
 
 
+@reader.with_flags
 def command(
     files: Files = None,
     plant: PlantOption = None,
@@ -57,12 +58,8 @@ def command(
         str | None,
         _number("Only give the NPV and IRR of these: now, then each year.", "N,...", "Robots or crews"),
     ] = None,
-    site: reader.SiteOption = None,
-    timezone: reader.TimezoneOption = None,
-    device: reader.DeviceOption = None,
-    mapping: reader.MapOption = None,
-    date_order: reader.DateOrderOption = None,
-    decimal: reader.DecimalOption = None,
+    *,
+    flags: reader.Flags,
 ) -> None:
     """Say when to wash: from the store, from files of readings, or from a few numbers.
 
@@ -104,22 +101,13 @@ def command(
         start=start,
     )
     settings = Settings.load(plant=plant, data=data)
-    if not (files or plant or data or site) and (daily_kwh or settings.plant_path is None):
+    if not (files or plant or data or flags.site) and (daily_kwh or settings.plant_path is None):
         known = sources.nothing(values)
     elif files:
         loaded = sources.plant_with_sites(settings)
-        opened = reader.open_files(
-            files,
-            loaded,
-            site=site,
-            timezone=timezone,
-            device=device,
-            mapping=mapping,
-            date_order=date_order,
-            decimal=decimal,
-        )
-        known = sources.from_files(loaded, opened, site)
+        opened = flags.open(files, loaded)
+        known = sources.from_files(loaded, opened, flags.site)
     else:
-        known = sources.from_store(settings, site)
+        known = sources.from_store(settings, flags.site)
     found = answer.work_out(known, values, yearly=yearly)
     print(found.model_dump_json(indent=2) if as_json else printing.for_people(found))

@@ -9,6 +9,7 @@ from heliowatch_cli import file_options as reader
 from heliowatch_cli.options import MqttPortOption, PlantOption
 
 
+@reader.with_flags
 def command(
     files: reader.Files,
     plant: PlantOption = None,
@@ -17,12 +18,8 @@ def command(
         float | None,
         typer.Option(metavar="TIMES", help="How much faster than life.", show_default="as fast as it can"),
     ] = None,
-    site: reader.SiteOption = None,
-    timezone: reader.TimezoneOption = None,
-    device: reader.DeviceOption = None,
-    mapping: reader.MapOption = None,
-    date_order: reader.DateOrderOption = None,
-    decimal: reader.DecimalOption = None,
+    *,
+    flags: reader.Flags,
 ) -> None:
     """Publish files to the broker in order of time, under their own time stamps."""
     import asyncio
@@ -35,16 +32,7 @@ def command(
     if speed is not None and not speed > 0:
         raise UserError("--speed must be above 0: at 60, an hour of readings takes a minute.")
     settings = Settings.load(plant=plant, mqtt_port=mqtt_port)
-    opened = reader.open_files(
-        files,
-        settings.load_plant(),
-        site=site,
-        timezone=timezone,
-        device=device,
-        mapping=mapping,
-        date_order=date_order,
-        decimal=decimal,
-    )
+    opened = flags.open(files, settings.load_plant())
     reader.require_sites(opened)
 
     async def publish(ordered: Ordered) -> int:

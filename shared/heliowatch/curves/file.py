@@ -1,20 +1,20 @@
 """An I-V curve from a tracer's file: a table with a voltage and a current column, or JSON."""
 
 import csv
-import io
 import json
 import re
 import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from python_calamine import CalamineError, CalamineWorkbook
-
+from heliowatch import workbook
 from heliowatch.curves.trace import Trace
 from heliowatch.errors import UserError
 from heliowatch.text_file import decode
 
 MAX_FILE_BYTES = 4 * 2**20
+# A curve has some thousands of points at most, and a tracer's workbook a few sheets about it.
+_MOST_UNPACKED_BYTES, _MOST_EMPTY_CELLS = 20_000_000, 1_000_000
 
 _NAMES = {
     "v": r"[vu]|volts?|volta[gj]e|spannung|tension|tensione|tensao",
@@ -27,7 +27,6 @@ _NUMBER = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:e[-+]?\d+)?) ?([^\W\d_]*)")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
 _GROUPED_BY_POINTS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
 _NO_VALUE = re.compile(r"[\W_]*|nan|-?inf|#\S+|n/?a|null|none")
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 _Row = list[str | float]
 
@@ -42,7 +41,7 @@ def read_curve(data: bytes) -> Trace:
     """Raises UserError, whose message the caller puts after the file's name."""
     if len(data) > MAX_FILE_BYTES:
         raise UserError(f"it is over {MAX_FILE_BYTES // 2**20} MiB, far more than an I-V curve takes")
-    if data.startswith(_WORKBOOK_MARKS):
+    if data.startswith(workbook.MARKS):
         tables = [table for sheet in _sheets(data) if (table := _below_header(sheet))]
         if len(tables) > 1:
             raise UserError("it has curves on several sheets: save each in a file of its own")
@@ -62,15 +61,14 @@ def read_curve(data: bytes) -> Trace:
 
 def _sheets(data: bytes) -> list[list[_Row]]:
     try:
-        with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-            sheets = [
-                book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names
-            ]
-    except CalamineError:
+        size = workbook.unpacked_size(data)
+        if size <= _MOST_UNPACKED_BYTES:
+            return list(workbook.read_sheets(data, size, _MOST_EMPTY_CELLS).values())
+    except (UserError, *workbook.DAMAGE):
         raise UserError("it cannot be opened as a workbook: save the curve as CSV") from None
-    return [
-        [[cell if isinstance(cell, float) else str(cell) for cell in row] for row in rows] for rows in sheets
-    ]
+    raise UserError(
+        f"it unpacks to over {_MOST_UNPACKED_BYTES // 10**6} MB, far more than an I-V curve takes"
+    )
 
 
 def _splittings(text: str) -> Iterator[list[_Row]]:

@@ -1,19 +1,23 @@
 """Reading the plant file: bytes → `tree` → `spelling` → the model → `consistency`."""
 
+import gc
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from heliowatch.errors import UserError
+from heliowatch.limits import MAX_WHOLE_BYTES
 from heliowatch.plant import Plant
 from heliowatch.plant_file.consistency import inconsistencies
-from heliowatch.plant_file.explanation import explain
+from heliowatch.plant_file.explanation import MOST_MISTAKES_EXPLAINED, explain
 from heliowatch.plant_file.spelling import Spelling, Where
 from heliowatch.plant_file.tree import Mistake, parse_tree
-from heliowatch.text_file import GUESSED_CODE_PAGES, decode, encoding_of
+from heliowatch.text_file import decode, encoding_doubt, encoding_of, read_whole
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +37,7 @@ def parse_plant(text: str, name: str = "plant file") -> Plant:
 
 def read_text(path: Path | str, what: str, if_absent: str) -> str:
     try:
-        data = Path(path).read_bytes()
+        data = read_whole(Path(path), MAX_WHOLE_BYTES)
         text = decode(data)
     except FileNotFoundError:
         raise UserError(f"There is no {what} {path}. {if_absent}") from None
@@ -41,11 +45,24 @@ def read_text(path: Path | str, what: str, if_absent: str) -> str:
         raise UserError(f"Cannot read the {what} {path}: {error.strerror}.") from None
     except UserError as error:
         raise UserError(f"{path}: {error}.") from None
-    if (encoding := encoding_of(data)) in GUESSED_CODE_PAGES:
-        log.warning("%s is read as %s, which is a guess. Save it as UTF-8 to be sure.", path, encoding)
+    if doubt := encoding_doubt(data, encoding_of(data)):
+        log.warning("%s: %s Save it as UTF-8 to be sure.", path, doubt)
     return text
 
 
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Reading makes a great many objects and no garbage. Looking for it would take half of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_no_garbage_collection()
 def parse_model(
     text: str, name: str, model: type[Model], check: Callable[[Model], Iterable[tuple[Where, str]]]
 ) -> Model:
@@ -58,7 +75,8 @@ def parse_model(
         content = model.model_validate(spelling.content)
     except ValidationError as error:
         raise _refusal(name, explain(error, spelling)) from None
-    if mistakes := [Mistake(spelling.line(where), what) for where, what in check(content)]:
+    found = islice(check(content), MOST_MISTAKES_EXPLAINED)
+    if mistakes := [Mistake(spelling.line(where), what) for where, what in found]:
         raise _refusal(name, mistakes)
     return content
 
@@ -67,5 +85,6 @@ def _refusal(name: str, mistakes: Iterable[Mistake]) -> UserError:
     in_order = sorted(mistakes, key=lambda mistake: mistake.line)
     lines = list(dict.fromkeys(f"{name}, line {mistake.line}: {mistake}" for mistake in in_order))
     if len(lines) > MOST_MISTAKES_SHOWN:
-        lines[MOST_MISTAKES_SHOWN:] = [f"... and {len(lines) - MOST_MISTAKES_SHOWN} more."]
+        at_least = "at least " * (len(in_order) >= MOST_MISTAKES_EXPLAINED)
+        lines[MOST_MISTAKES_SHOWN:] = [f"... and {at_least}{len(lines) - MOST_MISTAKES_SHOWN} more."]
     return UserError("\n".join(lines))

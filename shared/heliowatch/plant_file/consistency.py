@@ -1,5 +1,6 @@
 """What must hold between the entries of a plant file."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 
 from heliowatch.nearest import suggestion
@@ -9,6 +10,7 @@ from heliowatch.plant_file.spelling import Where
 Inconsistency = tuple[Where, str]
 
 THINGSPEAK_FIELDS = tuple(f"field{n}" for n in range(1, 9))
+_LONGEST_CIRCLE_SHOWN = 20
 
 
 def inconsistencies(plant: Plant) -> Iterator[Inconsistency]:
@@ -60,6 +62,7 @@ def _names(where: Where, site: Site) -> Iterator[Inconsistency]:
 
 
 def _parents(where: Where, site: Site) -> Iterator[Inconsistency]:
+    circling = _in_circles(site)
     for at, device in _of(where, site):
         if device.parent is None:
             continue
@@ -73,8 +76,24 @@ def _parents(where: Where, site: Site) -> Iterator[Inconsistency]:
                 (*at, "parent"),
                 f'"{parent.id}" is not an inverter or a string box, so it cannot be a parent.',
             )
-        elif circle := _circle(site, device):
-            yield (*at, "parent"), f"these parents go in a circle: {' → '.join(circle)}."
+        elif device.id in circling and (circle := _circle(site, device)):
+            yield (
+                (*at, "parent"),
+                f"these parents go in a circle: {' → '.join(circle[:_LONGEST_CIRCLE_SHOWN])}.",
+            )
+
+
+def _in_circles(site: Site) -> set[str]:
+    """The devices that are left when those without children are taken away, again and again."""
+    parents = {device.id: device.parent for device in site.devices}
+    children = Counter(parents.values())
+    childless = [device for device in parents if not children[device]]
+    for device in childless:
+        parent = parents.pop(device)
+        children[parent] -= 1
+        if parent in parents and not children[parent]:
+            childless.append(parent)
+    return set(parents)
 
 
 def _circle(site: Site, start: Device) -> list[str]:

@@ -11,6 +11,7 @@ from heliowatch.plant_file.spelling import Spelling, Where, choices
 from heliowatch.plant_file.tree import Mistake
 
 LONGEST_QUOTE = 60
+MOST_MISTAKES_EXPLAINED = 100  # Finding the name that was meant takes a look at every other.
 _SHAPES = {
     "tuple_type": 'must be a list: start each of its entries with "- "',
     "list_type": 'must be a list: start each of its entries with "- "',
@@ -21,7 +22,7 @@ _SHAPES = {
 
 
 def explain(error: ValidationError, spelling: Spelling) -> Iterator[Mistake]:
-    refusals = error.errors()
+    refusals = error.errors(include_url=False, include_input=False)[:MOST_MISTAKES_EXPLAINED]
     unknown = [spelling.place(one["loc"]) for one in refusals if one["type"] == "extra_forbidden"]
     # A misspelt key is one mistake, not an unknown key and also a missing one.
     meant = {(*where[:-1], nearest(str(where[-1]), spelling.keys(where[:-1]))) for where in unknown}

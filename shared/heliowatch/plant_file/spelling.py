@@ -16,6 +16,7 @@ from heliowatch.plant_file.tree import Mistake, Node, repeated_key
 Where = tuple[str | int, ...]
 Schema = dict[str, Any]
 
+_ANYTHING: Schema = {}
 _NOTHING = ("", "~", "null", "Null", "NULL")
 _BOUNDS = {
     "minimum": operator.ge,
@@ -49,6 +50,8 @@ class Spelling:
         self._definitions = schema.get("$defs", {})
         self.nodes: dict[Where, Node] = {}
         self.schemas: dict[Where, list[Schema]] = {}
+        # Thousands of devices share a few schemas and most of their texts. Each is worked out once.
+        self._shapes: dict[int, _Shape] = {}
         self.content = self._read(tree, schema, ())
 
     def place(self, where: Where) -> Where:
@@ -63,43 +66,62 @@ class Spelling:
         return self.nodes[self.place(where)].line
 
     def keys(self, where: Where) -> dict[str, Schema]:
-        return {
-            name: schema
-            for form in self.schemas[where]
-            for name, schema in form.get("properties", {}).items()
-        }
+        return _keys(self.schemas[where])
 
     def _read(self, node: Node, schema: Schema, where: Where) -> Any:
-        self.nodes[where] = node
-        self.schemas[where] = forms = _forms(schema, self._definitions)
-        types = {form.get("type") for form in forms}
-        if isinstance(node.value, dict):
-            return self._mapping(node.value, where)
-        items: Schema = next((form.get("items", {}) for form in forms if form.get("type") == "array"), {})
-        if isinstance(node.value, list):
-            return [self._read(item, items, (*where, n)) for n, item in enumerate(node.value)]
-        if node.bare and node.value in _NOTHING and (types != {"string"} or not node.value):
+        if (shape := self._shapes.get(id(schema))) is None:
+            shape = self._shapes[id(schema)] = _Shape(schema, self._definitions)
+        self.nodes[where], self.schemas[where] = node, shape.forms
+        value = node.value
+        if isinstance(value, dict):
+            return self._mapping(value, shape, where)
+        if isinstance(value, list):
+            return [self._read(item, shape.items, (*where, n)) for n, item in enumerate(value)]
+        if node.bare and value in _NOTHING and (shape.types != {"string"} or not value):
             return None
-        if types == {"array"} and items.get("type") == "string":
-            return [self._read(node, items, (*where, 0))]
-        return _scalar(node.value, node, forms)
+        if shape.is_texts:
+            return [self._read(node, shape.items, (*where, 0))]
+        if shape.takes_any_text:
+            return value
+        if (value, node.bare) not in shape.known:
+            shape.known[value, node.bare] = _scalar(value, node, shape.forms)
+        return shape.known[value, node.bare]
 
-    def _mapping(self, entries: dict[str, Node], where: Where) -> dict[str, Any]:
-        keys = self.keys(where)
-        others = [form.get("additionalProperties") for form in self.schemas[where]]
-        free = next((schema for schema in others if isinstance(schema, dict)), None)
+    def _mapping(self, entries: dict[str, Node], shape: "_Shape", where: Where) -> dict[str, Any]:
+        keys = shape.keys
         content = {}
         for written, node in entries.items():
             name = folded(written) if written not in keys and folded(written) in keys else written
             place = (*where, name)
             if place in self.nodes:
                 raise Mistake(node.line, repeated_key(name, self.nodes[place].line))
-            schema = keys.get(name, free)
-            value = self._read(node, schema or {}, place)
+            schema = keys.get(name, shape.free)
+            value = self._read(node, schema or _ANYTHING, place)
             # A key with nothing after it counts as left out, unless null is a value of its own there.
             if value is not None or schema is None or {"type": "null"} in self.schemas[place]:
                 content[name] = value
         return content
+
+
+class _Shape:
+    """What a schema allows. free: the schema under keys that it does not name. known: texts already read."""
+
+    def __init__(self, schema: Schema, definitions: dict[str, Schema]) -> None:
+        self.forms = forms = _forms(schema, definitions)
+        self.types = {form.get("type") for form in forms}
+        self.items = (
+            next((form.get("items") for form in forms if form.get("type") == "array"), None) or _ANYTHING
+        )
+        self.is_texts = self.types == {"array"} and self.items.get("type") == "string"
+        self.takes_any_text = not choices(forms) and not self.types & {"number", "integer"}
+        self.keys = _keys(forms)
+        others = [form.get("additionalProperties") for form in forms]
+        self.free = next((each for each in others if isinstance(each, dict)), None)
+        self.known: dict[tuple[str, bool], Any] = {}
+
+
+def _keys(forms: list[Schema]) -> dict[str, Schema]:
+    return {name: schema for form in forms for name, schema in form.get("properties", {}).items()}
 
 
 def _forms(schema: Schema, definitions: dict[str, Schema]) -> list[Schema]:

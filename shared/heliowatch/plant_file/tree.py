@@ -6,9 +6,8 @@ key overwrite the first in silence.
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -17,7 +16,9 @@ from heliowatch.errors import UserError
 
 # Far beyond any real file. They stop a few lines of nested anchors from filling the memory or the stack.
 MOST_LEVELS = 32
-MOST_VALUES = 5_000_000
+MOST_REPEATED_VALUES = 1_000_000
+# A long text counts as one value for each so many characters.
+_CHARS_PER_VALUE = 100
 TAB_WIDTHS = (2, 4, 8)
 
 # YAML reads the braces of ${NAME} as a mapping inside {...}, so they are hidden while it parses.
@@ -25,7 +26,9 @@ _VARIABLE = re.compile(r"\$\{([^{}\n]*)\}")
 _HIDDEN_VARIABLE = re.compile("\\$\ue000([^\ue001]*)\ue001")
 _NUMBER_SO_FAR = re.compile(r"[-+−]?\d[\d.,]*")
 _INDENT_WITH_TAB = re.compile(r"(?m)^ *\t[ \t]*")
-_Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_TOO_DEEP = "this is nested too deeply."
+_TOO_MUCH = "this holds too much once its anchors are written out."
+Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
 class Mistake(Exception):  # noqa: N818
@@ -34,8 +37,7 @@ class Mistake(Exception):  # noqa: N818
         self.line = line
 
 
-@dataclass(frozen=True, slots=True)
-class Node:
+class Node(NamedTuple):
     """line: where it starts or, for a value in a mapping, where its key is.
     bare: text that stood without quotes.
     private: text that came from a variable, which no message may show.
@@ -75,7 +77,7 @@ def _in_spaces(width: int, indent: re.Match[str]) -> str:
 
 def _parse(text: str) -> Node:
     try:
-        builder = _Builder(yaml.parse(_VARIABLE.sub("$\ue000\\1\ue001", text), _Loader))
+        builder = _Builder(yaml.parse(_VARIABLE.sub("$\ue000\\1\ue001", text), Loader))
         documents = [node for node in builder.documents() if node.value != ""]
     except yaml.MarkedYAMLError as error:
         raise _syntax_mistake(error) from None
@@ -90,6 +92,8 @@ def _parse(text: str) -> Node:
 def _syntax_mistake(error: yaml.MarkedYAMLError) -> Mistake:
     # An unclosed bracket or quote is noticed lines later, but the mistake is where it opened.
     unclosed = any(word in (error.context or "") for word in ("flow", "quoted", "simple key"))
+    if "nesting depth" in (error.problem or ""):
+        return Mistake(error.problem_mark.line + 1 if error.problem_mark else 1, _TOO_DEEP)
     mark = error.context_mark if unclosed else error.problem_mark
     return Mistake(
         mark.line + 1 if mark else 1,
@@ -102,6 +106,7 @@ class _Builder:
     def __init__(self, events: Iterator[Any]) -> None:
         self._events = events
         self._anchors: dict[str, Node] = {}
+        self._repeated = 0
 
     def documents(self) -> Iterator[Node]:
         for event in self._events:
@@ -113,13 +118,16 @@ class _Builder:
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 raise Mistake(line, "a value that starts with * needs quotes, or an earlier &anchor.")
+            self._repeated += self._anchors[event.anchor].size
+            if self._repeated > MOST_REPEATED_VALUES:
+                raise Mistake(line, _TOO_MUCH)
             return self._anchors[event.anchor]
         if event.tag not in (None, "tag:yaml.org,2002:str"):
             raise Mistake(line, "tags are not supported. Put a value that starts with ! in quotes.")
         if isinstance(event, yaml.ScalarEvent):
             node = _scalar(event, line)
         elif depth > MOST_LEVELS:
-            raise Mistake(line, "this is nested too deeply.")
+            raise Mistake(line, _TOO_DEEP)
         elif isinstance(event, yaml.SequenceStartEvent):
             node = _collection([item for _, item in self._children(depth)], line)
         else:
@@ -134,6 +142,10 @@ class _Builder:
 
 
 def _scalar(event: Any, line: int) -> Node:
+    size = 1 + len(event.value) // _CHARS_PER_VALUE
+    if "$" not in event.value:
+        return Node(event.value.strip(), line, not (event.style or event.tag), False, size)
+
     def fill(found: re.Match[str]) -> str:
         if not found[1].isidentifier():
             raise Mistake(line, "write a variable as ${NAME}, with only letters, digits and _ in the name.")
@@ -148,16 +160,18 @@ def _scalar(event: Any, line: int) -> Node:
     if event.value.startswith("${") and not event.style:
         raise Mistake(line, "this variable lacks its closing }.")
     text, filled = _HIDDEN_VARIABLE.subn(fill, event.value)
-    return Node(text.strip(), line, bare=not (event.style or event.tag or filled), private=filled > 0)
+    return Node(
+        text.strip(), line, bare=not (event.style or event.tag or filled), private=filled > 0, size=size
+    )
 
 
 def _collection(value: list[Node] | dict[str, Node], line: int) -> Node:
     children = value.values() if isinstance(value, dict) else value
     size = 1 + sum(child.size for child in children)
     levels = 1 + max((child.levels for child in children), default=0)
-    if size > MOST_VALUES or levels > MOST_LEVELS:
-        raise Mistake(line, "this holds too much once its anchors are written out.")
-    return Node(value, line, size=size, levels=levels)
+    if levels > MOST_LEVELS:
+        raise Mistake(line, _TOO_MUCH)
+    return Node(value, line, False, False, size, levels)
 
 
 def _entries(children: list[tuple[Any, Node]]) -> dict[str, Node]:
@@ -177,7 +191,7 @@ def _entries(children: list[tuple[Any, Node]]) -> dict[str, Node]:
             first = entries[key.value].line
             raise Mistake(key.line, repeated_key(key.value, first))
         else:
-            entries[key.value] = replace(value, line=key.line)
+            entries[key.value] = value if value.line == key.line else value._replace(line=key.line)
             previous, previous_end = key.value, value_event.end_mark.column
     return merged | entries
 
@@ -191,7 +205,7 @@ def _rest_of_number(before: Node, key: Node, value: Node) -> Node | None:
     if value.value == "" and before.line == key.line and before.bare and str(key.value)[:1].isdigit():
         joined = f"{before.value},{key.value}"
         if _NUMBER_SO_FAR.fullmatch(joined):
-            return replace(before, value=joined)
+            return before._replace(value=joined)
     return None
 
 

@@ -1,6 +1,5 @@
 """How a file was read, in words."""
 
-import copy
 import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -55,7 +54,17 @@ class Account:
             self._first.setdefault((what, reason), f"row {rows[0]}" + (f": {example}" if example else ""))
 
     def copy(self) -> "Account":
-        return copy.deepcopy(self)
+        def nested(texts: defaultdict[str, dict[str, None]]) -> defaultdict[str, dict[str, None]]:
+            return defaultdict(dict, {key: each.copy() for key, each in texts.items()})
+
+        return Account(
+            self.doubts.copy(),
+            self.questions.copy(),
+            nested(self._facts),
+            nested(self._left_out),
+            self._skipped.copy(),
+            self._first.copy(),
+        )
 
     def restore(self, earlier: "Account") -> None:
         vars(self).update(vars(earlier))

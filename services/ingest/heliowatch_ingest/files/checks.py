@@ -15,6 +15,7 @@ from heliowatch_ingest.files.ordering import readings_of
 from heliowatch_ingest.probes import HotProbes
 
 _CODES = np.array(sorted(fields.NO_VALUE_CODES.union(*fields.SHORT_CODES.values())))
+_SMALLEST_CODE = np.abs(_CODES).min()
 _KEYS = ["ts", "device"]
 # More than a few corrected rows: the rows are of different devices or times, and the file does not show it.
 _MOST_CONFLICTS, _FEWEST_TO_STOP = 0.3, 6
@@ -39,12 +40,11 @@ class Checks:
             if known is None:
                 continue
             # Only values that could fail are put to the check itself, which takes one at a time.
-            suspect = (
-                (column < known.low)
-                | (column > known.high)
-                | (_CODES[np.searchsorted(_CODES[:-1], column)] == column)
-            )
-            suspect |= np.abs(column) > peak_w * (known.per_peak_w or np.nan)
+            suspect = (column < known.low) | (column > known.high)
+            large = np.flatnonzero(np.abs(column) >= _SMALLEST_CODE)
+            suspect[large] |= _CODES[np.searchsorted(_CODES[:-1], column[large])] == column[large]
+            if known.per_peak_w:
+                suspect |= np.abs(column) > peak_w * known.per_peak_w * fields.MAX_TIMES_NAMEPLATE
             refused: dict[str, tuple[str, list[int]]] = {}
             for row in np.flatnonzero(suspect).tolist():
                 if reason := fields.refusal(name, column[row], entries[devices[row]]):
@@ -55,11 +55,12 @@ class Checks:
                 self._refuse(name, kind, reason, frame.index[rows].tolist(), int((column > 0).sum()))
                 column[rows] = np.nan
         self._drop_lone_probe_values(frame, names, values)
-        frame = pd.concat([frame[_KEYS], pd.DataFrame(values, frame.index, names)], axis=1)
+        frame = pd.concat([frame[_KEYS], pd.DataFrame(values, frame.index, names, copy=False)], axis=1)
         kept = ~np.isnan(values[:, [name != "interval_s" for name in names]]).all(axis=1)
         frame = frame if kept.all() else frame.iloc[np.flatnonzero(kept)]
-        if not (repeated := frame.duplicated(_KEYS, keep=False)).any():
+        if not _has_repeats(frame):
             return frame
+        repeated = frame.duplicated(_KEYS, keep=False)
         self._count_conflicts(frame, frame[repeated], names, may_repeat)
         copies = frame.duplicated(keep="last")
         self._account.skip("row", "the same as another", frame.index[copies].tolist())
@@ -107,3 +108,12 @@ class Checks:
                 "their seconds or their AM and PM, export the file again."
             )
         self._account.skip("row", "replaced by a later one of the same device and time", rows)
+
+
+def _has_repeats(frame: pd.DataFrame) -> bool:
+    """False if no two rows have one device and time. Far quicker than finding which have."""
+    devices = frame["device"].to_numpy()
+    keys = np.sort(
+        frame["ts"].to_numpy("datetime64[ms]").view("int64") * (devices.max(initial=0) + 1) + devices
+    )
+    return bool((keys[1:] == keys[:-1]).any())

@@ -3,11 +3,13 @@
 import re
 import unicodedata
 import zlib
+from collections import Counter
 
 import pandas as pd
 
 from heliowatch.errors import UserError
 from heliowatch.ids import is_id
+from heliowatch.limits import Limits
 from heliowatch.plant import Device
 from heliowatch_ingest.files.account import listed, quoted
 from heliowatch_ingest.files.columns.words import QUANTITIES, concepts
@@ -20,6 +22,8 @@ _NAMES_A_DEVICE = {"device", "serial"}
 _MAY_NAME_A_DEVICE = _NAMES_A_DEVICE | {"name", "filler", "entity"}
 # The hour that autumn repeats, or a few rows sent twice, are far less of a file than this.
 _MOST_REPEATED_TIMES = 0.3
+# On the command line the limits only have to catch a column that is no column of devices.
+_TIMES_FOR_OWN_FILES = 10
 
 
 def _slug(name: str) -> str:
@@ -44,6 +48,7 @@ class DeviceIds:
         self.entries: list[Device | None] = []
         self._listed: dict[str, dict[str, Device]] = {}
         self.names: dict[tuple[str, str], str] = {}
+        self._limits, self._unlisted, self._unlisted_sites = Limits.load(), Counter[str](), 0
         if options.device is not None and not is_id(options.device):
             raise UserError(
                 f"--device {quoted(options.device)} is not an id: use up to 64 letters, digits, _ and -."
@@ -91,10 +96,29 @@ class DeviceIds:
                 names = listed(map(quoted, (self.names[site_id, chosen], name)))
                 raise UserError(f"--device is for a file of one device, and this one has at least {names}.")
             if (site_id, chosen) not in self.numbers:
+                if device is None:
+                    self._count_unlisted(site_id)
                 self.numbers[site_id, chosen] = len(self.entries)
                 self.entries.append(device)
             self._by_name[site_id, name] = self.numbers[site_id, chosen]
         return self._by_name[site_id, name]
+
+    def _count_unlisted(self, site_id: str) -> None:
+        self._unlisted[site_id] += 1
+        times = 1 if self._options.is_upload else _TIMES_FOR_OWN_FILES
+        devices, sites = self._limits.max_devices_per_site * times, self._limits.max_unlisted_sites * times
+        if self._unlisted[site_id] > devices:
+            raise UserError(
+                f"it names over {devices:,} devices that the plant file does not list. If that is no slip in "
+                "the column of devices, list them, or raise HELIOWATCH_MAX_DEVICES_PER_SITE."
+            )
+        if self._unlisted[site_id] == 1 and site_id and not self._options.listed(site_id):
+            self._unlisted_sites += 1
+            if self._unlisted_sites > sites:
+                raise UserError(
+                    f"it names over {sites:,} sites that the plant file does not list. List them, or raise "
+                    "HELIOWATCH_MAX_UNLISTED_SITES."
+                )
 
     def named(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The frame with `site` and `device` in place of the number in its `device`."""

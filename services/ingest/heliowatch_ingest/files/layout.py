@@ -82,7 +82,7 @@ class Layout:
                     f"{self.labels([index])} holds other times than {self.labels(self.stamps.columns)}. "
                     "Save each time with its columns as a file of its own, or ignore it in a mapping file."
                 )
-        keys = self.keys(sample)
+        keys = keys.assign(device=categories(*joined_texts(sample, self.device_columns)))
         self.span = keys["local"].min(), keys["local"].max()
         backward = keys.groupby("device")["local"].diff().dt.total_seconds()
         self.newest_first = bool((backward < 0).sum() > (backward > 0).sum())

@@ -4,6 +4,7 @@ import codecs
 import json
 from collections.abc import Iterable
 from difflib import get_close_matches
+from functools import cached_property
 from pathlib import Path
 from typing import Literal, Self
 
@@ -12,7 +13,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from heliowatch.errors import UserError
 from heliowatch.fields import FIELDS, name_refusal, spec
-from heliowatch.text_file import decode
+from heliowatch.plant_file.tree import MOST_LEVELS, Loader
+from heliowatch.text_file import decode, read_whole
 from heliowatch_ingest.files.columns.column import FIELD_NAME, Column, dimension_of
 from heliowatch_ingest.files.columns.units import UNITS, unit_named
 from heliowatch_ingest.files.options import DateOrder, DecimalSign
@@ -20,6 +22,8 @@ from heliowatch_ingest.files.options import DateOrder, DecimalSign
 VERSION = 1
 Role = Literal["time", "device", "ignore"]
 _OPEN = "?"
+# 200 for each column of the widest table.
+_MOST_BYTES = 4_000_000
 # Any name can be a field, but one this like a known field is a slip.
 _TYPING_ERROR = 0.85
 _INTRODUCTION = """\
@@ -93,11 +97,16 @@ class Mapping(BaseModel):
         return name and codecs.lookup(name).name
 
     def of(self, label: str) -> Entry | Role | None:
-        return next((said for name, said in self.columns.items() if same_label(name, label)), None)
+        return self._by_key.get(label_key(label))
+
+    @cached_property
+    def _by_key(self) -> dict[str, Entry | Role]:
+        return {label_key(name): said for name, said in reversed(self.columns.items())}
 
 
-def same_label(one: str, other: str) -> bool:
-    return one.casefold().split() == other.casefold().split()
+def label_key(label: str) -> str:
+    """The same for labels that differ only in letter case and spaces."""
+    return " ".join(label.casefold().split())
 
 
 def _problem(error: ValidationError) -> str:
@@ -106,21 +115,32 @@ def _problem(error: ValidationError) -> str:
     return ": ".join([*map(str, first["loc"]), message.removeprefix("Value error, ")])
 
 
+def _content(text: str) -> object:
+    """An alias is not written out, and no setting goes deeper than a column's entry, so only depth counts."""
+    depth = 0
+    for event in yaml.parse(text, Loader):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if depth > MOST_LEVELS:
+            raise UserError("it is nested too deeply")
+    return yaml.load(text, Loader)
+
+
 def load_mapping(path: Path | None) -> Mapping:
     if path is None:
         return Mapping()
     try:
-        content = yaml.load(decode(path.read_bytes()), yaml.BaseLoader) or {}
+        content = _content(decode(read_whole(path, _MOST_BYTES))) or {}
         if not isinstance(content, dict):
             raise UserError("it should hold settings such as `columns:`")
         if (version := content.pop("version", str(VERSION))) != str(VERSION):
+            version = version[:20] if isinstance(version, str) else "unknown"
             raise UserError(f"it is of version {version}, and this Heliowatch reads version {VERSION}")
         return Mapping.model_validate({key: value for key, value in content.items() if value != ""})
     except OSError as error:
         problem = str(error.strerror)
     except ValidationError as error:
         problem = _problem(error)
-    except (yaml.YAMLError, UserError, RecursionError) as error:
+    except (yaml.YAMLError, UserError) as error:
         problem = " ".join(str(error).split())
     raise UserError(f"Cannot use the mapping file {path}: {problem}.")
 

@@ -19,6 +19,7 @@ class ReadOptions:
     mapping: a mapping file, which overrules what the reader works out.
     clock: tells which times lie in the future.
     needs_units: False if only the devices and their fields matter, so that an unknown unit stops nothing.
+    is_upload: the file was sent to a server, where tighter limits hold than for one's own files.
     """
 
     site: Site | str | None = None
@@ -30,6 +31,7 @@ class ReadOptions:
     decimal: DecimalSign | None = None
     clock: Clock = wall_clock
     needs_units: bool = True
+    is_upload: bool = False
 
     @property
     def site_id(self) -> str:

@@ -34,7 +34,8 @@ _CHECK_ZONE = "Check --timezone and the site's longitude"
 class Plausibility:
     def __init__(self, options: ReadOptions, ids: DeviceIds, zone_of: Callable[[str], tzinfo | None]) -> None:
         self._options, self._ids, self._zone_of = options, ids, zone_of
-        self._sums = self._highest = pd.DataFrame()
+        self._totals: dict[str, np.ndarray] = {}
+        """Sums and highest values, each by the number of the device."""
 
     def _hours_ahead(self, site_id: str, at: pd.Timestamp) -> float:
         """Of UTC: by the sun where the site is known, else by its clock in winter."""
@@ -52,37 +53,52 @@ class Plausibility:
 
         devices, sites = frame["device"].to_numpy(), [site for site, _ in self._ids.numbers]
         ahead = {site: self._hours_ahead(site, frame["ts"].iloc[0]) for site in set(sites)}
-        ac, dc, seconds = field("p_ac"), field("p_dc"), field("interval_s")
+        ac, dc = field("p_ac"), field("p_dc")
         utc = frame["ts"].to_numpy("datetime64[m]").astype("int64") / 60
-        middle = utc + np.where(seconds <= 3600, seconds / 7200, 0)
-        hours = (middle + np.array([ahead[site] for site in sites])[devices]) % 24 - 12
-        mean_power = np.where(seconds <= 3600, field("energy") * 3600 / seconds, np.nan)
-        power = np.fmax(np.where(np.isnan(ac), dc, ac), mean_power)
+        middle, power = utc, np.where(np.isnan(ac), dc, ac)
+        if "interval_s" in frame:
+            seconds = field("interval_s")
+            middle = utc + np.where(seconds <= 3600, seconds / 7200, 0)
+            power = np.fmax(power, np.where(seconds <= 3600, field("energy") * 3600 / seconds, np.nan))
+        solar = middle + np.array([ahead[site] for site in sites])[devices]
+        hours = solar - 24 * np.floor(solar / 24) - 12
         light = np.fmax(field("poa_global"), field("ghi"))
         output = np.where(np.isnan(power), light, power)
-        lit, both = (output > 0) & ~np.isnan(hours), (ac > 0) & (dc > 0)
-        sums = {
-            "at_noon": (lit & (np.abs(hours) < _NOON_HOURS), np.ones(len(frame))),
-            "output": (lit, output),
-            "drawn": (power < -_NEXT_TO_NOTHING, -power),
-            "night": (lit & (np.abs(hours) > _NIGHT_HOURS), output),
-            "cos": (lit, output * np.cos(hours * np.pi / 12)),
-            "sin": (lit, output * np.sin(hours * np.pi / 12)),
-            "dc": (both, dc),
-            "ac": (both, ac),
-        }
-        added = {name: np.bincount(devices[rows], of[rows], len(sites)) for name, (rows, of) in sums.items()}
-        self._sums = pd.DataFrame(added).add(self._sums, fill_value=0)
-        highest = pd.DataFrame({"power": power, "light": light, "after": hours, "before": -hours})
-        edges = {"last_light": hours, "first_light": -hours, "last_day": utc / 24, "first_day": -utc / 24}
-        highest = highest.assign(**{name: np.where(lit, of, np.nan) for name, of in edges.items()})
-        self._highest = pd.concat([self._highest, highest.groupby(devices).max()]).groupby(level=0).max()
+        self._add_highest(devices, power=power, light=light, after=hours, before=-hours)
+        drawn, both = np.flatnonzero(power < -_NEXT_TO_NOTHING), np.flatnonzero((ac > 0) & (dc > 0))
+        self._add_sums(devices[drawn], drawn=-power[drawn])
+        self._add_sums(devices[both], dc=dc[both], ac=ac[both])
+        lit = np.flatnonzero((output > 0) & ~np.isnan(hours))
+        devices, hours, output, days = devices[lit], hours[lit], output[lit], utc[lit] / 24
+        self._add_highest(devices, last_light=hours, first_light=-hours, last_day=days, first_day=-days)
+        # Single precision is good to a second here, and many times as quick.
+        angle = (hours * (np.pi / 12)).astype(np.float32)
+        self._add_sums(
+            devices,
+            at_noon=np.abs(hours) < _NOON_HOURS,
+            output=output,
+            night=output * (np.abs(hours) > _NIGHT_HOURS),
+            cos=output * np.cos(angle),
+            sin=output * np.sin(angle),
+        )
+
+    def _add_sums(self, devices: np.ndarray, **columns: np.ndarray) -> None:
+        for name, values in columns.items():
+            self._total(name, 0.0)[:] += np.bincount(devices, values, len(self._ids.numbers))
+
+    def _add_highest(self, devices: np.ndarray, **columns: np.ndarray) -> None:
+        for name, values in columns.items():
+            np.fmax.at(self._total(name, np.nan), devices, values)
+
+    def _total(self, name: str, at_first: float) -> np.ndarray:
+        known = self._totals.get(name, np.empty(0))
+        self._totals[name] = np.append(known, np.full(len(self._ids.numbers) - len(known), at_first))
+        return self._totals[name]
 
     def point_out(self, account: Account) -> None:
         devices, keys = defaultdict(list), list(self._ids.numbers)
-        totals = self._highest.join(self._sums)
-        for number, values in zip(totals.index, totals.to_numpy().tolist(), strict=True):
-            total = dict(zip(totals.columns, values, strict=True))
+        for number, values in enumerate(np.column_stack(list(self._totals.values())).tolist()):
+            total = dict(zip(self._totals, values, strict=True))
             is_placed = self._options.listed(keys[number][0]) is not None
             for problem in (*_of_units(total, self._ids.entries[number]), *_of_clock(total, is_placed)):
                 devices[problem].append(keys[number][1])

@@ -12,22 +12,22 @@ import pandas as pd
 
 from heliowatch.errors import UserError
 from heliowatch.nearest import suggestion
-from heliowatch.text_file import GUESSED_CODE_PAGES
 from heliowatch_ingest.files.account import Account, listed, quoted
 from heliowatch_ingest.files.checks import Checks
 from heliowatch_ingest.files.describing import describe, describe_devices
 from heliowatch_ingest.files.devices import DeviceIds
 from heliowatch_ingest.files.layout import Layout
-from heliowatch_ingest.files.mapping import load_mapping, mapping_text, same_label
+from heliowatch_ingest.files.mapping import label_key, load_mapping, mapping_text
 from heliowatch_ingest.files.options import ReadOptions
 from heliowatch_ingest.files.ordering import KEYS
 from heliowatch_ingest.files.plausibility import Plausibility
 from heliowatch_ingest.files.rows import Rows
-from heliowatch_ingest.files.tables.delimited import DelimitedTable
 from heliowatch_ingest.files.tables.unpacking import DAMAGE, tables_in
 
 _SUFFIXES = re.compile(r"(\.(csv|tsv|txt|dat|jsonl?|xlsx?|ods|zip|gz|bz2|xz))+$", re.IGNORECASE)
 _DATE_IN_NAME = re.compile(r"[-_ ]*(?<!\d)20\d\d[-_.]?[01]\d([-_.]?[0-3]\d)?(?!\d)")
+# Each takes a look at every column.
+_MOST_HINTS = 20
 _MAPPING_HINT = "`heliowatch convert --write-map map.yaml` writes a mapping file to edit and give with --map."
 
 
@@ -148,6 +148,8 @@ class FileReading:
             yield
         except UserError as error:
             raise UserError(f"{self.path}: " + str(error).removeprefix(f"{self.path}: ")) from None
+        except MemoryError:
+            raise UserError(f"{self.path}: there is not enough memory to read it. Split it.") from None
         except DAMAGE as error:
             problem = getattr(error, "strerror", None) or f"it is damaged or cut off ({error})"
             raise UserError(f"{self.path}: {problem}.") from None
@@ -156,16 +158,11 @@ class FileReading:
         """The layouts of the tables that hold readings, and of those that only hold times."""
         problems: dict[str, str] = {}
         layouts, unread = [], []
-        for table in tables_in(self.path, self._mapping.encoding, problems.__setitem__):
+        is_upload = self._options.is_upload
+        for table in tables_in(self.path, self._mapping.encoding, problems.__setitem__, is_upload=is_upload):
             before = self._account.copy()
-            if (
-                isinstance(table, DelimitedTable)
-                and table.encoding in GUESSED_CODE_PAGES
-                and not self._mapping.encoding
-            ):
-                self._account.doubt(
-                    f"Its encoding, {table.encoding}, is a guess. A mapping file can give it."
-                )
+            if table.doubt:
+                self._account.doubt(f"{table.doubt} A mapping file can give it.")
             try:
                 layout = Layout(
                     table, _stem(self.path.name), self._options, self._mapping, self._ids, self._account
@@ -191,11 +188,11 @@ class FileReading:
                 self._account.ask(f"{reason} A mapping file can say what a column holds.")
         self._name_rival_tables(layouts)
         labels = [heading.label for layout in (*layouts, *unread) for heading in layout.header.headings]
-        for name in self._mapping.columns:
-            if not any(same_label(name, label) for label in labels):
-                self._account.doubt(
-                    f"The mapping file's {quoted(name)} is no column of this file. {suggestion(name, labels)}"
-                )
+        keys = set(map(label_key, labels))
+        absent = [name for name in self._mapping.columns if label_key(name) not in keys]
+        for count, name in enumerate(absent):
+            hint = suggestion(name, labels) if count < _MOST_HINTS else ""
+            self._account.doubt(f"The mapping file's {quoted(name)} is no column of this file. {hint}")
         return layouts, unread
 
     @staticmethod

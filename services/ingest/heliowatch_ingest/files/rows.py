@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from heliowatch_ingest.files.columns.words import concepts
 from heliowatch_ingest.files.devices import DeviceIds
 from heliowatch_ingest.files.layout import Layout
 from heliowatch_ingest.files.options import ReadOptions
-from heliowatch_ingest.files.tables.table import FAULT, text_column, text_of
+from heliowatch_ingest.files.tables.table import FAULT, Plain, rows_by, text_column, text_of
 from heliowatch_ingest.files.times import repeated_hour
 from heliowatch_ingest.files.times.intervals import intervals
 from heliowatch_ingest.files.times.spelling import Day, spell
@@ -38,13 +37,16 @@ class Rows:
         """Frames of `ts`, the number of the `device`, and fields, indexed by the row in the file."""
         layout = self._layout
         repeated = []
-        text = layout.key_columns if layout.values.is_plain else None
-        for chunk in layout.table.chunks(layout.header.start, layout.header.width, text):
+        sign = layout.values.only_sign
+        plain = Plain(sign, layout.key_columns) if sign else None
+        for chunk in layout.table.chunks(layout.header.start, layout.header.width, plain):
             rows = self._placed(chunk)
             # Which pass of a repeated hour a row is of shows only once all of them are there.
             twice = rows["ts"] != rows["late"]
-            repeated += [rows[twice]] * bool(twice.any())
-            yield from self._readings(rows[~twice])
+            if twice.any():
+                repeated.append(rows[twice])
+                rows = rows[~twice]
+            yield from self._readings(rows)
         if repeated:
             yield from self._readings(
                 repeated_hour.settle(pd.concat(repeated), layout.newest_first, self._account)
@@ -194,7 +196,7 @@ class Rows:
         if rows.empty:
             return
         layout = self._layout
-        pairs = cast(dict[tuple[str, str], np.ndarray], rows.groupby(["site", "device"], sort=False).indices)
+        pairs = rows_by(rows["site"], rows["device"])
         # A name that is an id already has the first claim to it.
         pairs = {
             pair: pairs[pair] for pair in sorted(pairs, key=lambda pair: (not is_id(pair[1]), pairs[pair][0]))

@@ -183,13 +183,8 @@ def _integral(power: np.ndarray, sample: Sample) -> np.ndarray:
 def _per_day(column: Column, sample: Sample) -> np.ndarray:
     values = np.where(sample.of(column) > 0, sample.of(column), np.nan)
     if column.field != "energy":
-        values = (
-            pd.Series(values)
-            .groupby(sample.devices)
-            .transform(lambda each: each.ffill().diff())
-            .clip(lower=0)
-            .to_numpy()
-        )
+        counter = pd.Series(values).groupby(sample.devices).ffill()
+        values = counter.groupby(sample.devices).diff().clip(lower=0).to_numpy()
     days: np.ndarray = _sum_of_day(values, sample) / max(1, sample.step.seconds / 86_400)
     return days
 

@@ -24,7 +24,10 @@ def _texts(cells: "pd.Series") -> list[str]:
 
 
 def unit_in_cells(cells: "pd.Series") -> Unit | None:
-    suffixes = [parsed.suffix for text in _texts(cells.head(_CELLS_TO_JUDGE)) if (parsed := number(text))]
+    texts = _texts(cells.head(_CELLS_TO_JUDGE))
+    if not "".join(texts).strip("0123456789.,-"):
+        return None
+    suffixes = [parsed.suffix for text in texts if (parsed := number(text))]
     commonest = max(set(suffixes), key=suffixes.count, default="")
     return unit_named(commonest) if commonest else None
 
@@ -40,8 +43,9 @@ class Values:
         self._of_column: dict[int, DecimalSign] = {}
 
     @property
-    def is_plain(self) -> bool:
-        return self.sign == "point" and "comma" not in self._of_column.values()
+    def only_sign(self) -> DecimalSign | None:
+        """`sign`, unless a column has shown the other one."""
+        return self.sign if set(self._of_column.values()) <= {self.sign} else None
 
     def learn(
         self, chunks: Iterable[pd.DataFrame], columns: list[Column], others: Iterable[int] = ()
@@ -97,9 +101,8 @@ class Values:
             if isinstance(cell, float):
                 values[index] = cell
             elif (
-                sign
-                and isinstance(cell, str)
-                and other not in cell
+                isinstance(cell, str)
+                and (other not in cell if sign else cell.isdecimal())
                 and (digits := cell.replace(",", ".")).replace(".", "", 1).isdecimal()
             ):
                 values[index] = float(digits)

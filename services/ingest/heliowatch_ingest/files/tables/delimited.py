@@ -3,17 +3,20 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from itertools import islice
 from typing import IO, NamedTuple, TextIO
 
+import numpy as np
 import pandas as pd
 
 from heliowatch.errors import UserError
+from heliowatch.limits import MAX_LINE_CHARS
 from heliowatch.text_file import STRAY_BYTES
+from heliowatch_ingest.files.tables.allowance import check_columns
 from heliowatch_ingest.files.tables.numbers import is_number
-from heliowatch_ingest.files.tables.table import FAULT, HEAD_ROWS, Cell, frame_of, text_of
+from heliowatch_ingest.files.tables.table import FAULT, HEAD_ROWS, Cell, Plain, frame_of, text_of
 from heliowatch_ingest.files.times.spelling import is_time
 
 # In the order that settles a tie: a comma may be a decimal sign, and a space part of any cell.
@@ -21,7 +24,10 @@ _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _DECLARED = re.compile(r'"?sep=(.)', re.IGNORECASE)
 _WRAPPED = re.compile(r'^"((?:[^"\n]|"")*+)"$', re.MULTILINE)
 _BLOCK_CHARS = 4_000_000
-_LONGEST_LINE_CHARS = 4_000_000
+_MOST_CELLS_PER_BLOCK = 2_000_000
+# Enough for `HEAD_ROWS` of any but the widest tables, which need fewer.
+_HEAD_CHARS = 4_000_000
+_FEWEST_HEAD_ROWS = 12
 # A quote that stays open for longer than this is a stray one, and must not swallow the rows below.
 _LINES_PER_ROW = 12
 
@@ -35,17 +41,18 @@ Opener = Callable[[], AbstractContextManager[Stream]]
 
 
 class DelimitedTable:
-    def __init__(self, name: str, opener: Opener, encoding: str) -> None:
-        self.name, self._opener, self.encoding = name, opener, encoding
+    def __init__(self, name: str, opener: Opener, encoding: str, doubt: str | None) -> None:
+        self.name, self._opener, self._encoding, self.doubt = name, opener, encoding, doubt
         self.done = 0.0
         with self._text() as (text, _):
-            lines = list(islice(iter(lambda: _line(text), ""), HEAD_ROWS))
+            lines = _head(text)
         lines[0] = lines[0].lstrip("\ufeff")
         # A spreadsheet that opened the file as one column saves each line in quotes.
         self._is_wrapped = all(_WRAPPED.fullmatch(line.strip()) for line in lines if line.strip())
         lines = [_unwrapped(line) for line in lines] if self._is_wrapped else lines
         self.delimiter = _delimiter(lines)
         rows = list(_rows(lines, self.delimiter))
+        check_columns(max(len(cells) for _, cells in rows))
         self._first_lines = [line for line, _ in rows]
         self.head: list[list[Cell]] = [list(cells) for _, cells in rows]
         between = _DELIMITERS.get(self.delimiter, repr(self.delimiter))
@@ -54,28 +61,29 @@ class DelimitedTable:
     @contextmanager
     def _text(self) -> Iterator[tuple[TextIO, Callable[[], float]]]:
         with self._opener() as stream:
-            yield io.TextIOWrapper(stream.data, self.encoding, STRAY_BYTES), stream.done
+            yield io.TextIOWrapper(stream.data, self._encoding, STRAY_BYTES), stream.done
 
-    def chunks(self, start: int, width: int, text: Collection[int] | None = None) -> Iterator[pd.DataFrame]:
+    def chunks(self, start: int, width: int, plain: Plain | None = None) -> Iterator[pd.DataFrame]:
         line = self._first_lines[start]
         with self._text() as (stream, done):
             for _ in range(line):
                 _line(stream)
-            while block := _block(stream):
+            for block in _blocks(stream, max(1, _MOST_CELLS_PER_BLOCK // width)):
                 self.done = done()
-                block = _unwrapped(block) if self._is_wrapped else block
-                frame = self._quickly(block, line + 1, width, text)
-                if frame is None:
-                    frame = self._carefully(block, line + 1, width)
-                if not block.endswith("\n") and _is_cut_off(block, self.delimiter, width):
+                text = _unwrapped(block.text) if self._is_wrapped else block.text
+                frame = self._quickly(text, width, plain)
+                if frame is not None and len(frame) == block.lines:
+                    frame.index = pd.RangeIndex(line + 1, line + 1 + len(frame))
+                else:
+                    frame = self._carefully(text, line + 1, width)
+                if not text.endswith("\n") and _is_cut_off(text, self.delimiter, width):
+                    frame[FAULT] = frame[FAULT].astype(object)
                     frame.loc[frame.index[-1], FAULT] = "cut off by the end of the file"
-                line += block.count("\n")
+                line += block.lines
                 yield frame
 
-    def _quickly(
-        self, block: str, first: int, width: int, text: Collection[int] | None
-    ) -> pd.DataFrame | None:
-        """None unless every line is one row, no wider than the header."""
+    def _quickly(self, block: str, width: int, plain: Plain | None) -> pd.DataFrame | None:
+        """None if a row is wider than the header."""
         # The made-up first line fixes the width, with one cell to spare for a trailing delimiter.
         source = io.BytesIO((self.delimiter * width + "\n" + block).encode())
         try:
@@ -83,7 +91,8 @@ class DelimitedTable:
                 source,
                 sep=self.delimiter,
                 header=None,
-                dtype=object if text is None else dict.fromkeys([*text, width], object),
+                dtype=dict.fromkeys(plain.text, "category") if plain else object,
+                decimal="," if plain and plain.sign == "comma" else ".",
                 keep_default_na=False,
                 na_values=[""],
                 skip_blank_lines=False,
@@ -92,9 +101,8 @@ class DelimitedTable:
             ).iloc[1:]
         except pd.errors.ParserError:
             return None
-        if len(frame) != block.count("\n") + (not block.endswith("\n")) or frame[width].notna().any():
-            return None
-        return frame.rename(columns={width: FAULT}).set_axis(pd.RangeIndex(first, first + len(frame)))
+        frame.columns = pd.Index([*range(width), FAULT])
+        return None if frame[FAULT].notna().any() else frame
 
     def _carefully(self, block: str, first: int, width: int) -> pd.DataFrame:
         lines, rows = zip(*_rows(list(io.StringIO(block)), self.delimiter), strict=True)
@@ -103,10 +111,20 @@ class DelimitedTable:
         return frame
 
 
+def _head(text: TextIO) -> list[str]:
+    lines: list[str] = []
+    chars = 0
+    while len(lines) < (HEAD_ROWS if chars < _HEAD_CHARS else _FEWEST_HEAD_ROWS) and (line := _line(text)):
+        check_columns(max(map(line.count, _DELIMITERS)))
+        lines.append(line)
+        chars += len(line)
+    return lines or [""]
+
+
 def _line(text: TextIO) -> str:
-    line = text.readline(_LONGEST_LINE_CHARS)
-    if len(line) == _LONGEST_LINE_CHARS:
-        raise UserError(f"it has a line of over {_LONGEST_LINE_CHARS:,} characters, so it is no table.")
+    line = text.readline(MAX_LINE_CHARS)
+    if len(line) == MAX_LINE_CHARS:
+        raise UserError(f"it has a line of over {MAX_LINE_CHARS:,} characters, so it is no table.")
     return line.replace("\x00", "")
 
 
@@ -114,9 +132,27 @@ def _unwrapped(text: str) -> str:
     return _WRAPPED.sub(lambda line: line[1].replace('""', '"'), text)
 
 
-def _block(text: TextIO) -> str:
-    block = text.read(_BLOCK_CHARS) + _line(text)
-    quotes = block.count('"')
+class _Block(NamedTuple):
+    text: str
+    lines: int
+
+
+def _blocks(text: TextIO, most_lines: int) -> Iterator[_Block]:
+    """most_lines: short lines under a wide header would make a frame far larger than their text."""
+    while block := _whole_rows(text, text.read(_BLOCK_CHARS) + _line(text)):
+        # Several times as quick as `str.count`.
+        ends = np.count_nonzero(np.frombuffer(block.encode(), np.uint8) == ord("\n"))
+        if ends <= most_lines:
+            yield _Block(block, int(ends) + (not block.endswith("\n")))
+            continue
+        rest = io.StringIO(block)
+        while part := _whole_rows(rest, "".join(islice(rest, most_lines))):
+            yield _Block(part, part.count("\n") + (not part.endswith("\n")))
+
+
+def _whole_rows(text: TextIO, block: str) -> str:
+    """The block, and the lines that follow it in `text` while a quote is open."""
+    quotes = block.count('"') if '"' in block else 0
     for _ in range(_LINES_PER_ROW):
         if quotes % 2:
             block += (line := _line(text))

@@ -1,6 +1,6 @@
 """A table with one value to a row, which another cell names, as a table with a column for each name."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import pandas as pd
@@ -9,7 +9,7 @@ from heliowatch.errors import UserError
 from heliowatch_ingest.files.columns.words import QUANTITIES, concepts
 from heliowatch_ingest.files.tables.header import Header, Heading
 from heliowatch_ingest.files.tables.numbers import is_number
-from heliowatch_ingest.files.tables.table import FAULT, HEAD_ROWS, Table, text_column, texts_of
+from heliowatch_ingest.files.tables.table import FAULT, HEAD_ROWS, Plain, Table, text_column, texts_of
 
 _MOST_ENTITIES = 2000
 _CELLS_PER_CHUNK = 1_000_000
@@ -25,7 +25,7 @@ class EntityTable:
     ) -> None:
         self._table, self._source, self._entity, self._values = table, header, entity, values
         self.name, self.head, self.delimiter, self.done = table.name, table.head, table.delimiter, 0.0
-        self.form = f"{table.form}, one value to a row"
+        self.form, self.doubt = f"{table.form}, one value to a row", table.doubt
         said = [concepts(heading.text, strictly=True) for heading in header.headings]
         self._unit = next((i for i, each in enumerate(said) if "unit" in each), None)
         self._keys = times + [i for i, each in enumerate(said) if each & {"device", "serial"} and i != entity]
@@ -51,7 +51,7 @@ class EntityTable:
         units = [""] * len(chunk) if self._unit is None else text_column(chunk[self._unit])
         return pd.MultiIndex.from_arrays([text_column(chunk[self._entity]), units])
 
-    def chunks(self, start: int, width: int, text: Collection[int] | None = None) -> Iterator[pd.DataFrame]:
+    def chunks(self, start: int, width: int, plain: Plain | None = None) -> Iterator[pd.DataFrame]:
         size = max(1, _CELLS_PER_CHUNK // width)
         for whole in self._table.chunks(start, self._source.width):
             self.done = self._table.done

@@ -1,11 +1,13 @@
 """The series in a JSON document, each as a table, at whatever depth they lie."""
 
 import json
+import re
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
 from heliowatch.errors import UserError
+from heliowatch_ingest.files.tables.allowance import Allowance, check_columns
 from heliowatch_ingest.files.tables.table import Cell, RowTable, Table, text_of
 from heliowatch_ingest.files.times.spelling import is_time
 
@@ -14,13 +16,24 @@ _PLAIN_KEYS = {"value", "values", "val", "data", "y", "items", "result", "result
 _NAMING_KEYS = {"type", "name", "metric", "measurement", "quantity", "label"}
 _UNIT_KEYS = {"unit", "units", "uom", "unit_of_measurement"}
 _MOST_TITLES = 50
+# Records of different kinds of device may share a list, each with its own keys: one in this many.
+_SPARSEST = 10
+# A key holds those around it. No heading needs more than its end.
+_LONGEST_KEY = 300
+_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 Record = dict[str, Any]
 
 
-def json_tables(name: str, text: str) -> list[Table]:
+def json_tables(name: str, text: str, allowance: Allowance) -> list[Table]:
+    found = []
     try:
-        found = list(_series(_documents(text), (), ()))
+        for records, path, parents in _series(_documents(text), (), ()):
+            allowance.take_tables(bool(found))
+            keys = list(dict.fromkeys(key for record in records for key in record))
+            check_columns(len(keys))
+            allowance.take_empty_cells(len(keys) * len(records) - _SPARSEST * sum(map(len, records)))
+            found.append(_table(records, keys, path, parents))
     except json.JSONDecodeError as error:
         raise UserError(
             f"it is not valid JSON: {error.msg} at line {error.lineno}, column {error.colno}."
@@ -36,6 +49,14 @@ def json_tables(name: str, text: str) -> list[Table]:
 
 def _documents(text: str) -> Any:
     """One document, or one to a line."""
+    document = _parsed(text)
+    if _SURROGATE.search(text):
+        # Half of a pair is no character, and could be neither printed nor stored.
+        return json.loads(json.dumps(document, ensure_ascii=False).encode("utf-8", "replace"))
+    return document
+
+
+def _parsed(text: str) -> Any:
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
@@ -46,9 +67,11 @@ def _documents(text: str) -> Any:
 
 def _series(
     node: Any, path: tuple[str, ...], parents: tuple[Record, ...]
-) -> Iterator[tuple[str, list[list[Cell]]]]:
+) -> Iterator[tuple[list[Record], tuple[str, ...], tuple[Record, ...]]]:
+    if not isinstance(node, dict | list):
+        return
     if records := _records(node, parents):
-        yield _table(records, path, (*parents, node) if isinstance(node, dict) else parents)
+        yield records, path, (*parents, node) if isinstance(node, dict) else parents
     elif isinstance(node, dict):
         for key, child in node.items():
             yield from _series(child, (*path, key), (*parents, node))
@@ -89,20 +112,19 @@ def _records(node: Any, parents: tuple[Record, ...]) -> list[Record]:
 def _flatten(record: Record, prefix: str) -> Iterator[tuple[str, Any]]:
     for key, value in record.items():
         if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
+            yield from _flatten(value, f"{prefix}{key}."[-_LONGEST_KEY:])
         elif not isinstance(value, list):
             yield f"{prefix}{key}", value
 
 
 def _table(
-    records: list[Record], path: tuple[str, ...], parents: tuple[Record, ...]
+    records: list[Record], keys: list[str], path: tuple[str, ...], parents: tuple[Record, ...]
 ) -> tuple[str, list[list[Cell]]]:
     """What stands around a series names its plain `value` and becomes its title rows."""
     around = {key: text for parent in parents for key, each in parent.items() if (text := text_of(each))}
     names = [text for key, text in around.items() if key.lower() in _NAMING_KEYS]
     label = " ".join([*(key for key in path if key.lower() not in _PLAIN_KEYS), *names])
     unit = next((f" ({text})" for key, text in around.items() if key.lower() in _UNIT_KEYS), "")
-    keys = list(dict.fromkeys(key for record in records for key in record))
     legends = [each for parent in parents for each in parent.values() if isinstance(each, dict)]
 
     def heading(key: str) -> str:

@@ -10,6 +10,8 @@ from heliowatch_ingest.files.options import DecimalSign
 _NUMBER = re.compile(
     r"([-+]?)\s?([\d.,][\d.,'’ ]*?)(e[-+]?\d+)?\s?([^\d\s.,:/-][^\d]{0,8}(?:[-^]?[12])?)?", re.IGNORECASE
 )
+# What nearly every cell is: no grouping, no exponent and no unit.
+_PLAIN = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:[.,]\d{1,30})?")
 _SPACES = str.maketrans({"\xa0": " ", "\u202f": " ", "\u2009": " ", "−": "-", "–": "-", "．": "."})
 _ACCOUNTING = re.compile(r"^(?:\((\d+[.,][\d.,]+)\)|([\d.,]+)-)$")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)['’ ](?=\d{3}(?!\d))")
@@ -40,6 +42,13 @@ class Number(NamedTuple):
 
 @lru_cache(maxsize=1 << 14)
 def number(text: str) -> Number | None:
+    if _PLAIN.fullmatch(text):
+        value = float(text.replace(",", "."))
+        if _EITHER.fullmatch(text.lstrip("-")):
+            grouped = float(text.replace(",", "").replace(".", ""))
+        else:
+            grouped = None
+        return Number(grouped if "," in text else value, grouped if "." in text else value, "")
     match = _NUMBER.fullmatch(_ACCOUNTING.sub(r"-\1\2", text.translate(_SPACES))) if len(text) < 50 else None
     if not match or not (digits := _SPACED_THOUSANDS.sub("", match[2].strip())).strip(".,"):
         return None

@@ -13,49 +13,80 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
+from heliowatch import workbook
 from heliowatch.errors import UserError
-from heliowatch.text_file import decode, encoding_of
+from heliowatch.text_file import decode, encoding_doubt, encoding_of
+from heliowatch_ingest.files.tables.allowance import Allowance, TooLargeError, check_whole
 from heliowatch_ingest.files.tables.delimited import DelimitedTable, Opener, Stream
 from heliowatch_ingest.files.tables.json_tables import json_tables
 from heliowatch_ingest.files.tables.table import Table
 from heliowatch_ingest.files.tables.workbook import sheets
 
-DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError)
+DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, *workbook.DAMAGE)
 """What reading a missing, cut-off or corrupt file raises."""
 
-# Workbooks and JSON cannot be read in pieces, and take about ten times their unpacked size in memory.
-MAX_WHOLE_BYTES = 200_000_000
 _START_BYTES = 1 << 20
 _COMPRESSED: dict[bytes, Callable[[IO[bytes]], io.IOBase]] = {
     b"\x1f\x8b": lambda raw: gzip.GzipFile(fileobj=raw),
     b"BZh9": bz2.BZ2File,
     b"\xfd7zXZ": lzma.LZMAFile,
 }
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_JSON_START = re.compile(r'\s*((//|/\*|```).*\s*)*(\{\s*["}]|\[\s*[\[{\]])')
+_JSON_START = re.compile(r'\s*+(?:(?://|/\*|```).*+\s*+)*+(\{\s*["}]|\[\s*[\[{\]])')
+_NESTED = "it is an archive inside an archive. Unpack it first."
 
 
-def tables_in(path: Path, encoding: str | None, passed_over: Callable[[str, str], None]) -> list[Table]:
+def tables_in(
+    path: Path, encoding: str | None, passed_over: Callable[[str, str], None], *, is_upload: bool
+) -> list[Table]:
     """passed_over: is told the name of each member of an archive that holds no table, and why."""
     if path.is_dir():
         raise UserError("it is a folder. Name the files in it.")
     if path.exists() and not path.is_file():
         raise UserError("it is a pipe or a device, which cannot be read twice. Save it as a file first.")
+    allowance = Allowance(path.stat().st_size, is_upload=is_upload)
     if not zipfile.is_zipfile(path) or _is_workbook(path):
-        return _tables("", partial(_open, path, None), encoding)
+        with path.open("rb") as raw:
+            if (unpacked := _unpacked(raw)) is not raw:
+                allowance.measure(unpacked, raw)
+        return _tables("", partial(_open, path), encoding, allowance)
     with zipfile.ZipFile(path) as archive:
-        members = [each for each in archive.infolist() if not each.is_dir() and not _is_hidden(each.filename)]
+        members = [each for each in archive.infolist() if each.filename[-1:] not in ("", "/")]
+    members = [each for each in members if not _is_hidden(each.filename)]
     if any(member.flag_bits & 1 for member in members):
         raise UserError("the archive has a password. Unpack it first.")
+    allowance.take_bytes(sum(member.file_size for member in members))
+    allowance.take_tables(len(members))
     tables = []
-    for member in sorted(each.filename for each in members):
+    for member in sorted(members, key=lambda each: each.filename):
+        _check_stated_size(path, member)
+        name = member.filename if len(members) > 1 else ""
         try:
-            tables += _tables(member if len(members) > 1 else "", partial(_open, path, member), encoding)
+            tables += _tables(name, partial(_open_member, path, member), encoding, allowance)
         except UserError as error:
-            if len(members) == 1:
+            if len(members) == 1 or isinstance(error, TooLargeError):
                 raise
-            passed_over(member, str(error))
+            passed_over(name, str(error))
     return tables
+
+
+def _check_stated_size(path: Path, member: zipfile.ZipInfo) -> None:
+    """Python stops unpacking at the size that the directory states, except with these two methods."""
+    if member.compress_type not in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
+        return
+    as_stored = zipfile.ZipInfo(member.orig_filename)
+    as_stored.header_offset, as_stored.flag_bits = member.header_offset, member.flag_bits
+    as_stored.file_size = as_stored.compress_size = member.compress_size
+    with zipfile.ZipFile(path) as archive, archive.open(as_stored) as packed:
+        data = packed.read()
+    unpacker: bz2.BZ2Decompressor | lzma.LZMADecompressor = bz2.BZ2Decompressor()
+    if member.compress_type == zipfile.ZIP_LZMA:
+        # As a .lzma file has it: the five bytes of settings, then a size, which is unknown.
+        unpacker, data = lzma.LZMADecompressor(lzma.FORMAT_ALONE), data[4:9] + b"\xff" * 8 + data[9:]
+    size = len(unpacker.decompress(data, _START_BYTES))
+    while not (unpacker.eof or unpacker.needs_input):
+        size += len(unpacker.decompress(b"", _START_BYTES))
+        if size > member.file_size + _START_BYTES:
+            raise zipfile.BadZipFile("it holds more than its directory states")
 
 
 def _is_hidden(member: str) -> bool:
@@ -64,50 +95,57 @@ def _is_hidden(member: str) -> bool:
 
 def _is_workbook(source: Path | IO[bytes]) -> bool:
     with zipfile.ZipFile(source) as archive:
-        if not {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
-            return False
-        _check_size(sum(member.file_size for member in archive.infolist()))
-    return True
+        return bool({"[Content_Types].xml", "content.xml"} & set(archive.namelist()))
 
 
-def _check_size(size: int) -> None:
-    if size > MAX_WHOLE_BYTES:
-        raise UserError(
-            f"a workbook or JSON file may unpack to {MAX_WHOLE_BYTES // 10**6} MB at most. "
-            "Save it as CSV, which has no limit, or export a shorter period."
-        )
+def _unpacked(raw: io.BufferedReader) -> IO[bytes]:
+    start = raw.peek(8)
+    unpack = next((unpack for mark, unpack in _COMPRESSED.items() if start.startswith(mark)), None)
+    return cast(IO[bytes], unpack(raw)) if unpack else raw
 
 
 @contextmanager
-def _open(path: Path, member: str | None) -> Iterator[Stream]:
+def _open(path: Path) -> Iterator[Stream]:
     size = path.stat().st_size or 1
     with path.open("rb") as raw:
-        if member:
-            with zipfile.ZipFile(raw) as archive, archive.open(member) as packed:
-                size = archive.getinfo(member).file_size or 1
-                yield Stream(packed, lambda: packed.tell() / size)
-            return
-        start = raw.peek(8)
-        unpack = next((unpack for mark, unpack in _COMPRESSED.items() if start.startswith(mark)), None)
-        yield Stream(cast(IO[bytes], unpack(raw)) if unpack else raw, lambda: raw.tell() / size)
+        yield Stream(_unpacked(raw), lambda: raw.tell() / size)
 
 
-def _tables(name: str, opener: Opener, encoding: str | None) -> list[Table]:
+@contextmanager
+def _open_member(path: Path, member: zipfile.ZipInfo) -> Iterator[Stream]:
+    with zipfile.ZipFile(path) as archive, archive.open(member) as packed:
+        yield Stream(packed, lambda: packed.tell() / (member.file_size or 1))
+
+
+def _tables(name: str, opener: Opener, encoding: str | None, allowance: Allowance) -> list[Table]:
     with opener() as stream:
         start = stream.data.read(_START_BYTES)
-        is_workbook = start.startswith((_ZIP, _OLD_EXCEL))
+        if start.startswith(tuple(_COMPRESSED)):
+            raise UserError(_NESTED)
+        is_workbook = start.startswith(workbook.MARKS)
         codec = encoding or ("ascii" if is_workbook else encoding_of(start))
         text = start[:4096].decode(codec, "replace").lstrip("\ufeff")
         if not is_workbook and not _JSON_START.match(text):
             _check_text(text)
-            return [DelimitedTable(name, opener, codec)]
-        whole = start + stream.data.read(MAX_WHOLE_BYTES)
-    _check_size(len(whole))
+            return [DelimitedTable(name, opener, codec, None if encoding else encoding_doubt(start, codec))]
+        whole = bytearray(start)
+        while more := stream.data.read(_START_BYTES):
+            check_whole(len(whole) + len(more))
+            whole += more
+    data = bytes(whole)
+    del whole
     if not is_workbook:
-        return json_tables(name, whole.decode(encoding, "replace") if encoding else decode(whole))
-    if whole.startswith(_ZIP) and not _is_workbook(io.BytesIO(whole)):
-        raise UserError("it is an archive inside an archive. Unpack it first.")
-    return sheets(name, whole)
+        tables = json_tables(name, data.decode(encoding, "replace") if encoding else decode(data), allowance)
+        doubt = None if encoding else encoding_doubt(data, encoding_of(data))
+        for table in tables:
+            table.doubt = doubt
+        return tables
+    if data.startswith(workbook.ZIP_MARK) and not _is_workbook(io.BytesIO(data)):
+        raise UserError(_NESTED)
+    size = workbook.unpacked_size(data)
+    check_whole(size)
+    allowance.take_bytes(max(size - len(data), 0))
+    return sheets(name, data, size, allowance)
 
 
 def _check_text(text: str) -> None:

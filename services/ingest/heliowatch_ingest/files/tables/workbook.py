@@ -1,44 +1,24 @@
 """The sheets of a workbook: xlsx, xls or ods."""
 
-import io
-from datetime import date, datetime, time, timedelta
-
-from python_calamine import CalamineError, CalamineWorkbook
+from typing import cast
 
 from heliowatch.errors import UserError
+from heliowatch.workbook import read_sheets
+from heliowatch_ingest.files.tables.allowance import Allowance, check_columns
 from heliowatch_ingest.files.tables.table import Cell, RowTable, Table
 
 
-def sheets(name: str, data: bytes) -> list[Table]:
+def sheets(name: str, data: bytes, size: int, allowance: Allowance) -> list[Table]:
+    """size: unpacked [bytes]."""
     try:
-        with CalamineWorkbook.from_filelike(io.BytesIO(data)) as workbook:
-            found = {
-                title: [list(map(_cell, row)) for row in rows]
-                for title in workbook.sheet_names
-                if (rows := workbook.get_sheet_by_name(title).to_python(skip_empty_area=False))
-            }
-    except CalamineError as error:
-        raise UserError(
-            f"the workbook cannot be opened ({error}). Save it again, with no password."
-        ) from None
+        found = cast(dict[str, list[list[Cell]]], read_sheets(data, size, allowance.empty_cells))
+    except UserError as error:
+        raise UserError(f"{error}.") from None
+    allowance.take_tables(len(found) - 1)
+    for rows in found.values():
+        check_columns(max(map(len, rows), default=0))
+    allowance.take_empty_cells(sum(len(row) or 1 for rows in found.values() for row in rows) - size)
     return [
         RowTable(f"{name} {title}".strip() if len(found) > 1 else name, "a workbook", rows)
         for title, rows in found.items()
     ]
-
-
-def _cell(value: object) -> Cell:
-    if isinstance(value, float | str):
-        return value
-    if isinstance(value, datetime):
-        # A spreadsheet keeps a fraction of a day, in which 10:00 can come out as 09:59:59.999.
-        whole = (value + timedelta(milliseconds=500)).replace(microsecond=0)
-        return (whole if abs(whole - value) <= timedelta(milliseconds=5) else value).isoformat(" ")
-    if isinstance(value, date):
-        return value.isoformat()
-    if isinstance(value, time):
-        value = timedelta(0, value.second, value.microsecond, minutes=value.minute, hours=value.hour)
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return float(value) if type(value) is int else str(value)

@@ -9,7 +9,7 @@ from statistics import median
 from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.options import DateOrder
 from heliowatch_ingest.files.tables.header import DATE_PATTERN
-from heliowatch_ingest.files.times.spelling import Day, spell
+from heliowatch_ingest.files.times.spelling import Day, day_in, halves, spell
 
 NAMES: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _A_DATE = re.compile(r"\b\d{1,2}[-/.]\d{1,2}[-/.]\d{4}\b")
@@ -18,7 +18,7 @@ _CLEAR_MARGIN = 5
 
 
 def date_order(
-    batches: Iterator[Iterable[str]], hints: list[str], today: date, given: DateOrder | None, account: Account
+    batches: Iterator[list[str]], hints: list[str], today: date, given: DateOrder | None, account: Account
 ) -> DateOrder | None:
     """batches: the file's times; read only until they decide. hints: the titles and the time's heading.
 
@@ -29,11 +29,16 @@ def date_order(
     clocks: set[int | None] = set()
     orders: list[DateOrder] = []
     for texts in batches:
-        for text in texts:
-            if (spelled := spell(text)) and spelled.day and len(spelled.day.orders) > 1:
+        seen: set[str] = set()
+        for text, written in zip(texts, halves(texts)[0], strict=True):
+            if (written in seen and len(clocks) > 1) or not ((spelled := spell(text)) and spelled.day):
+                continue
+            if day_in(written) == spelled.day:
+                seen.add(written)
+            if len(spelled.day.orders) > 1:
                 days.setdefault(spelled.day, text)
                 clocks.add(spelled.ms)
-            elif spelled and spelled.day:
+            else:
                 unmistakable.add(spelled.day)
         fits = {order: sum(_fits(day, order, today) for day in days) for order in NAMES}
         best, second, _ = sorted(fits.values(), reverse=True)

@@ -29,6 +29,10 @@ _CLOCK = re.compile(
     r"(?<![\d+])(?P<h>\d{1,2}):(?P<m>\d{2})(?!\d)(?::(?P<s>\d{1,2})(?:[.,:](?P<part>\d+))?)?" + _HALF,
     re.IGNORECASE,
 )
+_CLOCK_START = re.compile(r"(?<![\d+])\d\d?:\d\d(?!\d)")
+# Most cells are numbers like these, and none of them is a time. 05.2024 is a month.
+_PLAIN_NUMBER = re.compile(r"-?\d{1,7}(?:,\d*|\.(?!20\d\d$)\d*)?")
+_LONGEST_TIME_CHARS = 79
 # Without a colon, a time of day is recognised only behind a whole date.
 _BARE_CLOCK = re.compile(
     r"(?P<date>\d{1,4}[-/.]\w{1,9}[-/.]\d{1,4}[ T_]+|20\d\d[01]\d[0-3]\d[ T_:-]?)"
@@ -78,28 +82,63 @@ def is_time(text: str) -> bool:
     return spell(text) is not None
 
 
+def _date_and_clock(text: str) -> tuple[str, str]:
+    clock = _CLOCK_START.search(text)
+    return (text[: clock.start()], text[clock.start() :]) if clock else ("", "")
+
+
+def halves(texts: list[str]) -> tuple[list[str], list[str]]:
+    """Each text cut before its time of day. A long record has few different halves, however many times.
+
+    Where `day_in` and `clock_in` both read their half, they agree with `spell`.
+    """
+    texts = [text if len(text) <= _LONGEST_TIME_CHARS else "" for text in texts]
+    if texts and _date_and_clock(texts[0])[0] == texts[0].partition(" ")[0] + " ":
+        return [text.partition(" ")[0] for text in texts], [text.partition(" ")[2] for text in texts]
+    pairs = [_date_and_clock(text) for text in texts]
+    return [day for day, _ in pairs], [clock for _, clock in pairs]
+
+
 def spell(text: str) -> Spelled | None:
-    if not 3 < len(text) < 80:
+    if not 3 < len(text) <= _LONGEST_TIME_CHARS or _PLAIN_NUMBER.fullmatch(text):
         return None
+    before, clock = _date_and_clock(text)
+    if before and (day := day_in(before)):
+        time = clock_in(clock)
+        return time and Spelled(day, *time)
+    return _in_any_arrangement(text)
+
+
+@lru_cache(maxsize=1 << 12)
+def clock_in(text: str) -> tuple[int, str] | None:
+    """The milliseconds since midnight and the zone, in a text that starts with a time of day."""
+    clock = _CLOCK.match(text := " ".join(text.split()))
+    return clock and _with_zone(clock, text[clock.end() :].strip(" ,"))
+
+
+def _in_any_arrangement(text: str) -> Spelled | None:
     text = " ".join(text.split())
-    if bare := _day(text):
+    if bare := day_in(text):
         return Spelled(bare, None)
     clock = _CLOCK.search(text)
     if clock:
         before, after = text[: clock.start()], text[clock.end() :].strip(" ,")
-        if not before and (day := _day(after)):
+        if not before and (day := day_in(after)):
             before, after = after, ""
-        elif after[-4:-2] == "20" and (day := _day(f"{before} {after[-4:]}")) and not _day(before):
+        elif after[-4:-2] == "20" and (day := day_in(f"{before} {after[-4:]}")) and not day_in(before):
             before, after = f"{before} {after[-4:]}", after[:-4]
-    if not clock or (before and not _day(before)):
+    if not clock or (before and not day_in(before)):
         if not (clock := _BARE_CLOCK.match(text)):
             return None
         before, after = clock["date"], text[clock.end() :]
+    time, day = _with_zone(clock, after), day_in(before)
+    return None if time is None or (before and not day) else Spelled(day, *time)
+
+
+def _with_zone(clock: re.Match[str], after: str) -> tuple[int, str] | None:
     zone = re.sub(r"(?i)^(uhr|hs?|hrs)\b\.?|(?<=\d) \(.*\)$|[()\[\]]", "", after).strip()
-    ms, day = _milliseconds(clock), _day(before)
-    if ms is None or (before and not day) or not _ZONE.fullmatch(zone):
-        return None
-    return Spelled(day, ms, zone)
+    ms = _milliseconds(clock)
+    return None if ms is None or not _ZONE.fullmatch(zone) else (ms, zone)
 
 
 def _milliseconds(clock: re.Match[str]) -> int | None:
@@ -115,7 +154,7 @@ def _month(word: str) -> int:
 
 
 @lru_cache(maxsize=1 << 12)
-def _day(text: str) -> Day | None:
+def day_in(text: str) -> Day | None:
     text = _AFTER_DATE.sub("", " ".join(fold(text).split()))
     if match := _NUMERIC.fullmatch(text):
         parts = int(match[1]), int(match[3]), int(match[4])

@@ -15,7 +15,7 @@ from heliowatch_ingest.files.options import DateOrder
 from heliowatch_ingest.files.tables.header import Header
 from heliowatch_ingest.files.tables.numbers import is_no_value, number
 from heliowatch_ingest.files.tables.table import HEAD_ROWS, categories, text_column, texts_of
-from heliowatch_ingest.files.times.spelling import spell
+from heliowatch_ingest.files.times.spelling import Day, clock_in, day_in, halves, spell
 
 _ISO = re.compile(r"(20\d\d-\d\d-\d\d[T ](?:[01]\d|2[0-3]):\d\d:\d\d(?:\.\d{1,9})?)(Z|[-+]\d\d:\d\d)?")
 _TITLE_DATE = re.compile(r"\b\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}\b")
@@ -48,7 +48,7 @@ class Stamps:
     def texts(self, chunk: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
         if len(self.columns) == 1:
             codes, texts = texts_of(chunk[self.columns[0]])
-            return codes, [self.join(text) for text in texts]
+            return codes, texts if self.join is str else [self.join(text) for text in texts]
         cells = pd.DataFrame({column: text_column(chunk[column]) for column in self.columns})
         # A date that is written only in the first row of its day holds for the rows below.
         first, clock = cells[self.columns[0]], cells[self.columns[-1]]
@@ -61,35 +61,55 @@ class Stamps:
     def read(self, chunk: pd.DataFrame) -> pd.DataFrame:
         """Each row's `text`, its `local` time (NaT if it has none) and the `zone` written behind that."""
         codes, texts = self.texts(chunk)
-        matches = [_ISO.fullmatch(text) for text in texts]
-        zones = [match[2] or "" if match else "" for match in matches]
-        try:
-            local = np.array([match[1][:23] if match else "NaT" for match in matches], dtype="datetime64[ms]")
-        except ValueError:
-            local, matches = np.full(len(texts), "NaT", "datetime64[ms]"), [None] * len(texts)
-        for index, text in enumerate(texts):
-            if not matches[index] and (read := self._read(text)):
+        local, zones = _all_in_iso(texts) or self._by_halves(texts)
+        for index in np.flatnonzero(np.isnat(local)).tolist():
+            if read := self._read(texts[index]):
                 local[index], zones[index] = read
         zones = [zone if zone and not self.spans else self.zone for zone in zones]
         columns = {"text": categories(codes, texts), "local": local[codes], "zone": categories(codes, zones)}
         return pd.DataFrame(columns, chunk.index)
 
+    def _by_halves(self, texts: list[str]) -> tuple[np.ndarray, list[str]]:
+        """Those that are a date and then a time of day, with each date and each time of day read once."""
+        (day_codes, days), (clock_codes, clocks) = (
+            pd.factorize(np.array(half, object)) for half in halves(texts)
+        )
+        times = [clock_in(clock) or (None, "") for clock in clocks]
+        midnights = np.array([self._midnight(day_in(day)) for day in days], float)
+        ms = midnights[day_codes] + np.array([ms for ms, _ in times], float)[clock_codes]
+        zones = np.array([zone for _, zone in times], object)[clock_codes]
+        return ms.astype("datetime64[ms]"), np.where(np.isnan(ms), "", zones).tolist()
+
+    def _midnight(self, written: Day | None) -> int | None:
+        if written is None or (written.whole_month and not self.whole_months):
+            return None
+        day = written.under(self.order or "dmy")
+        return day and (day - _UNIX_EPOCH).days * _DAY_MS
+
     def _read(self, text: str) -> tuple[int, str] | None:
         if (self.numeric or len(text) >= _UNIX_DIGITS) and (counted := _counted(text)):
             return counted[0], counted[1]
         spelled = spell(text)
-        if spelled and spelled.day and spelled.day.whole_month and not self.whole_months:
-            return None
-        day = spelled.day.under(self.order or "dmy") if spelled and spelled.day else None
-        return (
-            ((day - _UNIX_EPOCH).days * _DAY_MS + (spelled.ms or 0), spelled.zone)
-            if spelled and day
-            else None
-        )
+        midnight = self._midnight(spelled.day) if spelled else None
+        return None if spelled is None or midnight is None else (midnight + (spelled.ms or 0), spelled.zone)
+
+
+def _all_in_iso(texts: list[str]) -> tuple[np.ndarray, list[str]] | None:
+    """None unless the first is in ISO 8601; then NaT for any that is not."""
+    if not (texts and _ISO.fullmatch(texts[0])):
+        return None
+    matches = [_ISO.fullmatch(text) for text in texts]
+    try:
+        local = np.array([match[1][:23] if match else "NaT" for match in matches], dtype="datetime64[ms]")
+    except ValueError:
+        return None
+    return local, [match[2] or "" if match else "" for match in matches]
 
 
 def _counted(text: str) -> tuple[int, str, str] | None:
     """A time written as a number: milliseconds since 1970, the zone, and what the number counts."""
+    if len(text) == _UNIX_DIGITS and text.isdecimal() and _UNIX_SECONDS[0] <= int(text) < _UNIX_SECONDS[1]:
+        return int(text) * 1000, "Z", "Unix seconds"
     parsed = number(text)
     if parsed is None or parsed.suffix or re.fullmatch(r"20\d{6}(\d{4}(\d\d)?)?", text):
         return None

@@ -5,7 +5,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache
-from typing import cast
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -15,6 +14,7 @@ from heliowatch.errors import UserError
 from heliowatch.time_zones import zone_name
 from heliowatch_ingest.files.account import Account, listed, quoted
 from heliowatch_ingest.files.options import ReadOptions
+from heliowatch_ingest.files.tables.table import rows_by
 
 _OFFSET = re.compile(r"(?:[A-Za-z]{1,5} ?)?([-+]) ?(\d{1,2})(?::?(\d\d))?(?::00)?(?: [A-Za-z]{3,5})?")
 _STATED = re.compile(
@@ -171,13 +171,14 @@ class Zones:
         """
         early = np.full(len(rows), "NaT", "datetime64[ms]")
         late = early.copy()
-        groups = cast(dict[tuple[str, str], np.ndarray], rows.groupby(["zone", "site"]).indices)
-        self._marks_summer |= any(written.upper() == _SUMMER for written in rows["zone"].unique())
+        groups = rows_by(rows["zone"], rows["site"])
+        self._marks_summer |= any(written.upper() == _SUMMER for written, _ in groups)
         for (written, site), where in groups.items():
-            local = pd.DatetimeIndex(rows["local"].to_numpy()[where])
-            zone = self._of(written, site, local)
+            codes, local = pd.factorize(rows["local"].to_numpy()[where], use_na_sentinel=False)
+            times = pd.DatetimeIndex(local)
+            zone = self._of(written, site, times)
             for target, summer in ((early, True), (late, False)):
                 summer = written.upper() == _SUMMER if self._marks_summer else summer
-                placed = local.tz_localize(zone, ambiguous=np.full(len(local), summer), nonexistent="NaT")
-                target[where] = placed.tz_convert(None)
+                placed = times.tz_localize(zone, ambiguous=np.full(len(times), summer), nonexistent="NaT")
+                target[where] = placed.tz_convert(None).to_numpy()[codes]
         return early, late
