@@ -1,4 +1,4 @@
-"""One service as a child of `up`: `worker NAME`, or `worker api SOCKET` with the HTTP port's descriptor."""
+"""One service as a child of `up`: `worker NAME`, or `worker api SOCKET [PLAIN]` with its ports' descriptors."""
 
 import os
 import socket
@@ -16,7 +16,7 @@ from heliowatch_cli.running.supervisor import MISCONFIGURED, STATUS_FOLDER_VARIA
 from heliowatch_cli.running.wiring import BACKGROUND_SERVICES, build_service
 
 
-async def work(name: str, listener: str | None = None) -> None:
+async def work(name: str, listener: str | None = None, plain: str | None = None) -> None:
     settings = Settings.load()
     plant, folder = settings.load_plant(), Path(os.environ[STATUS_FOLDER_VARIABLE])
     with closing(settings.open_store()) as store:
@@ -25,13 +25,14 @@ async def work(name: str, listener: str | None = None) -> None:
             service = build_service(name, settings, plant, store)
             await together(service.run(), tell_status(folder / name, service))
             return
+        from heliowatch_cli.running.broker_keeper import keep_broker
         from heliowatch_cli.running.web import Gateway, StoreCheck, serve_http
 
         gateway = Gateway(settings, plant, store)
         others: dict[str, Ask] = {other: partial(ask_status, folder / other) for other in BACKGROUND_SERVICES}
         others["store"] = StoreCheck(store)
         port = socket.socket(fileno=int(listener))
-        await serve_http(
+        serving = serve_http(
             name,
             gateway,
             gateway.router,
@@ -40,7 +41,9 @@ async def work(name: str, listener: str | None = None) -> None:
             store=store,
             listener=port,
             others=others,
+            plain_listener=socket.socket(fileno=int(plain)) if plain else None,
         )
+        await together(serving, keep_broker(settings, plant, store))
 
 
 if __name__ == "__main__":
