@@ -23,7 +23,7 @@ x-service: &service
     HELIOWATCH_HOST: 0.0.0.0
     HELIOWATCH_HTTP_PORT: "8000"
     HELIOWATCH_OPERATOR_TOKEN: ${OPERATOR_TOKEN:?run ./make-env.sh}
-    HELIOWATCH_BROKER_URL: &broker mqtt://heliowatch:${BROKER_PASSWORD:?run ./make-env.sh}@nats:1883
+    HELIOWATCH_BROKER_URL: &broker mqtt://heliowatch:${BROKER_PASSWORD:?run ./make-env.sh}@nats:1883?secret=${SESSION_SECRET:-}
     HELIOWATCH_STORE_URL: &store influxdb2://influxdb:8086/heliowatch?org=heliowatch
     HELIOWATCH_STORE_SECRET: &token ${INFLUXDB_TOKEN:?run ./make-env.sh}
   volumes:
@@ -39,17 +39,33 @@ x-service: &service
     start_period: 2m
 
 services:
+  # Writes the broker's logins from the keys in the store, and again whenever `heliowatch keys` changes them.
+  keys:
+    <<: *service
+    command: [heliowatch, keys, export, nats, /var/lib/heliowatch, --follow]
+    volumes:
+      - ./config:/etc/heliowatch:ro
+      - keys:/var/lib/heliowatch
+    depends_on:
+      influxdb: {condition: service_healthy}
+    healthcheck:
+      test: [CMD, test, -s, /var/lib/heliowatch/users.conf]
+      interval: 5s
+      start_period: 2m
+
   nats:
     <<: *container
     image: nats:2.12.6-alpine
+    entrypoint: [sh, /etc/reloading.sh, /etc/nats/keys/users.conf]
     command: [nats-server, --config, /etc/nats/nats.conf]
-    environment:
-      # NATS parses the value, and would take one that starts with a digit for a number.
-      BROKER_PASSWORD: '"${BROKER_PASSWORD:?run ./make-env.sh}"'
     ports: ["${PUBLISH_ON:-127.0.0.1}:1883:1883"]
     volumes:
-      - ./nats:/etc/nats:ro
+      - ./nats/reloading.sh:/etc/reloading.sh:ro
+      - ./nats/nats.conf:/etc/nats/nats.conf:ro
+      - keys:/etc/nats/keys:ro
       - nats:/var/lib/nats
+    depends_on:
+      keys: {condition: service_healthy}
     healthcheck:
       test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8222/healthz"]
       interval: 5s
@@ -57,7 +73,7 @@ services:
 
   influxdb:
     <<: *container
-    image: influxdb:2.7.12
+    image: &influxdb influxdb:2.7.12
     environment:
       DOCKER_INFLUXDB_INIT_MODE: setup
       DOCKER_INFLUXDB_INIT_USERNAME: heliowatch
@@ -73,6 +89,20 @@ services:
       test: [CMD, influx, ping, --host, "http://127.0.0.1:8086"]
       interval: 5s
       start_period: 2m
+
+  # Makes the login with which Grafana can read the bucket and do nothing else, and ends.
+  grafana-login:
+    image: *influxdb
+    entrypoint: [sh, /etc/grafana-login.sh]
+    environment:
+      INFLUX_HOST: http://influxdb:8086
+      INFLUX_ORG: heliowatch
+      INFLUX_TOKEN: *token
+      INFLUXDB_READER_PASSWORD: &reader ${INFLUXDB_READER_PASSWORD:?run ./make-env.sh}
+    restart: on-failure
+    volumes: [./grafana/login.sh:/etc/grafana-login.sh:ro]
+    depends_on:
+      influxdb: {condition: service_healthy}
 
   ingest:
     <<: *service
@@ -98,14 +128,14 @@ services:
       GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_PASSWORD:?run ./make-env.sh}
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/heliowatch-fleet.json
       GF_ANALYTICS_REPORTING_ENABLED: "false"
-      INFLUXDB_TOKEN: *token
+      INFLUXDB_READER_PASSWORD: *reader
     ports: ["${PUBLISH_ON:-127.0.0.1}:3000:3000"]
     volumes:
       - ./grafana/provisioning:/etc/grafana/provisioning:ro
       - ./grafana/dashboards:/etc/grafana/dashboards:ro
       - grafana:/var/lib/grafana
     depends_on:
-      influxdb: {condition: service_healthy}
+      grafana-login: {condition: service_completed_successfully}
     healthcheck:
       test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:3000/api/health"]
       interval: 10s
@@ -126,6 +156,7 @@ services:
 
 volumes:
   heliowatch:
+  keys:
   nats:
   influxdb:
   influxdb-config:

@@ -3,6 +3,7 @@
 import asyncio
 import csv
 import json
+import resource
 import shutil
 import socket
 import ssl
@@ -125,6 +126,19 @@ def test_no_key_is_on_disk_or_in_a_log(secured):
     assert not any(key.encode() in everything for _, key in (secured.operator, *secured.devices))
     services = json.loads((secured.command.folder / "heliowatch-data/broker/services.json").read_text())
     assert not any(services[name] in secured.up.process.output for name in ("secret", "password"))
+
+
+async def test_a_broker_that_once_failed_to_write_is_restarted(secured):
+    broker = secured.up.children()["broker"]
+    resource.prlimit(broker, resource.RLIMIT_FSIZE, (1_000_000, 1_000_000))
+    async with client(secured.port, secured.devices[0], tls_context=secured.tls) as device:
+        sending = asyncio.create_task(device.publish("pv/roof/inv/telemetry", b" " * 2_000_000, qos=1))
+        await eventually(lambda: secured.up.children().get("broker", broker) != broker, "another broker")
+        sending.cancel()
+    await eventually(lambda: is_let_in(secured.plain, secured.devices[0]), "the broker to listen")
+    async with client(secured.plain, secured.devices[0]) as device:
+        await device.publish("pv/roof/inv/telemetry", reading(9000), qos=1)
+    await eventually(lambda: 9000 in secured.powers("inv"), "the reading")
 
 
 async def test_the_broker_takes_up_a_renewed_certificate(secured, tmp_path):

@@ -63,6 +63,7 @@ def localised(text, service, folder, addresses):
     for mount in service.get("volumes", ()):
         source, target, *_ = mount.split(":")
         local = DEPLOY / source if source.startswith(".") else folder / source
-        local.mkdir(exist_ok=True)
+        if not local.exists():
+            local.mkdir()
         places[target] = str(local)
     return re.sub("|".join(map(re.escape, places)), lambda match: places[match[0]], text)

@@ -1,5 +1,6 @@
 """Each container's command with that container's environment, on local ports and folders."""
 
+import base64
 import os
 import subprocess
 import sysconfig
@@ -14,6 +15,17 @@ from tests.servers.process import Process, free_port
 OURS = ("ingest", "analytics", "alerts", "api")
 
 
+class _WithReader(InfluxDB2):
+    """Also takes queries with the login that deploy/grafana/login.sh makes, which cannot be run here."""
+
+    reader = ""
+
+    def answer(self, request):
+        if (request.path, request.headers.get("authorization")) == ("/query", self.reader):
+            request.headers["authorization"] = f"Token {self.TOKEN}"
+        return super().answer(request)
+
+
 class Stack(ExitStack):
     """InfluxDB 2 is its stand-in, set up as the container's variables say."""
 
@@ -22,10 +34,10 @@ class Stack(ExitStack):
         self.folder, self.image = folder, image
         make_env(folder)
         self.env = read_env(folder)
-        # The spelling that NATS would take for a number, and a random password has now and then.
-        self.env["BROKER_PASSWORD"] = "12e4" + self.env["BROKER_PASSWORD"]
         self.services = services(self.env)
-        self.influxdb = self.enter_context(InfluxDB2(influxdb))
+        self.influxdb = self.enter_context(_WithReader(influxdb))
+        reader = self.services["grafana-login"]["environment"]["INFLUXDB_READER_PASSWORD"]
+        self.influxdb.reader = f"Basic {base64.b64encode(f'grafana:{reader}'.encode()).decode()}"
         setup = self.services["influxdb"]["environment"]
         self.influxdb.TOKEN = setup["DOCKER_INFLUXDB_INIT_ADMIN_TOKEN"]
         self.influxdb.ORG = setup["DOCKER_INFLUXDB_INIT_ORG"]
@@ -49,12 +61,13 @@ class Stack(ExitStack):
         return port if text == "8000" else localised(text, self.services[name], self.folder, addresses)
 
     def environment(self, name):
-        given = image_environment() | self.services[name]["environment"]
+        given = image_environment() | self.services[name].get("environment", {})
         path = os.pathsep.join([str(self.image), sysconfig.get_path("scripts"), os.defpath])
         return {variable: self.local(name, value) for variable, value in given.items()} | {"PATH": path}
 
     def start(self, name):
-        command = [self.local(name, word) for word in self.services[name]["command"]]
+        service = self.services[name]
+        command = [self.local(name, word) for word in (*service.get("entrypoint", ()), *service["command"])]
         if name == "nats":
             config = self.folder / "nats.conf"
             config.write_text(self.local(name, (DEPLOY / "nats/nats.conf").read_text()))
@@ -63,6 +76,10 @@ class Stack(ExitStack):
         process = Process(command, self.folder / f"{name}.log", env=self.environment(name), cwd=self.folder)
         self.processes[name] = process.start()
         self.callback(process.kill)
+
+    def run(self, name, *command):
+        """As `docker compose exec` would. Returns what it printed."""
+        return subprocess.check_output(command, env=self.environment(name), cwd=self.folder, text=True)
 
     def is_healthy(self, name):
         _, *test = (self.local(name, word) for word in self.services[name]["healthcheck"]["test"])

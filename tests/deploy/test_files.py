@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 from deploy.grafana.source.files import dashboard_files
+from heliowatch.broker_address import BrokerAddress
 from heliowatch.settings import Settings
 from heliowatch_cli.grafana.data_source import data_source
 from heliowatch_cli.grafana.installing import dashboards
@@ -58,7 +59,10 @@ def test_images_are_pinned_and_containers_checked(env):
         r"FROM (\S+)", DOCKERFILE
     )
     assert all(re.search(r":\d+\.\d+\.\d+", image) for image in images)
-    assert [name for name, one in containers.items() if "healthcheck" not in one] == ["simulator"]
+    assert [name for name, one in containers.items() if "healthcheck" not in one] == [
+        "grafana-login",
+        "simulator",
+    ]
     assert [name for name, one in containers.items() if "profiles" in one] == ["simulator"]
     assert int(re.findall(r"^USER (\d+)", DOCKERFILE, re.MULTILINE)[-1]) > 0
     assert all(port.startswith("127.0.0.1:") for one in containers.values() for port in one.get("ports", ()))
@@ -66,7 +70,7 @@ def test_images_are_pinned_and_containers_checked(env):
 
 def test_no_password_has_a_default_and_each_is_made_anew(env, tmp_path):
     secrets = [name for name in env if name.endswith(("TOKEN", "PASSWORD"))]
-    assert len({env[name] for name in secrets}) == 5
+    assert len({env[name] for name in secrets}) == 6
     for name in secrets:
         with pytest.raises(KeyError, match=name):
             services({other: value for other, value in env.items() if other != name})
@@ -74,11 +78,24 @@ def test_no_password_has_a_default_and_each_is_made_anew(env, tmp_path):
     assert (make_env(tmp_path).returncode, read_env(tmp_path)) == (1, env)
 
 
-def test_compose_provisions_what_the_command_would_install(env):
+def test_an_earlier_env_file_keeps_its_passwords_and_its_sessions(env, tmp_path):
+    earlier = {name: env[name] for name in env.keys() - {"INFLUXDB_READER_PASSWORD", "SESSION_SECRET"}}
+    (tmp_path / ".env").write_text("\n".join(f"{name}={value}" for name, value in earlier.items()))
+    assert make_env(tmp_path).returncode == 0
+    assert earlier.items() < read_env(tmp_path).items()
+    url = services(read_env(tmp_path))["ingest"]["environment"]["HELIOWATCH_BROKER_URL"]
+    assert BrokerAddress.parse(url).private_name("heliowatch-ingest") == "heliowatch-ingest"
+
+
+def test_compose_provisions_what_the_command_would_install_but_for_the_admin_token(env):
     containers = services(env)
     ours, grafana = containers["api"]["environment"], containers["grafana"]
     settings = Settings(store_url=ours["HELIOWATCH_STORE_URL"], store_secret=ours["HELIOWATCH_STORE_SECRET"])
-    assert provisioned_source(grafana["environment"]) == data_source(settings, None)
+    installed = data_source(settings, None)
+    del installed["jsonData"]["httpHeaderName1"]
+    login = {"user": "grafana", "secureJsonData": {"password": env["INFLUXDB_READER_PASSWORD"]}}
+    assert provisioned_source(grafana["environment"]) == installed | login
+    assert env["INFLUXDB_TOKEN"] not in json.dumps(grafana)
     [provider] = yaml.safe_load((DEPLOY / "grafana/provisioning/dashboards/heliowatch.yaml").read_text())[
         "providers"
     ]

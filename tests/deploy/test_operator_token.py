@@ -1,10 +1,10 @@
-import json
 import secrets
 
 import pytest
 
 from heliowatch.errors import UserError
 from heliowatch.settings import Settings
+from tests.broker.clients import is_let_in
 from tests.command.running import PLANT, Running
 from tests.servers.command import Command
 
@@ -63,10 +63,10 @@ def test_another_sites_page_cannot_use_the_password_that_a_browser_remembers(up)
     )
 
 
-def test_the_embedded_broker_stays_on_loopback(up, folder):
-    config = json.loads((folder / "heliowatch-data/broker/nats.conf").read_text())
-    assert config["mqtt"]["host"] == "127.0.0.1"
-    assert TOKEN not in up.process.output
+async def test_the_embedded_broker_wants_the_token_and_does_not_keep_it(up, folder):
+    assert await is_let_in(up.mqtt_port, ("operator", TOKEN))
+    assert not await is_let_in(up.mqtt_port)
+    assert TOKEN not in up.process.output + (folder / "heliowatch-data/broker/nats.conf").read_text()
 
 
 @pytest.mark.parametrize("token", ["hush", "hush hush hush hush"])

@@ -11,8 +11,10 @@ from heliowatch.bus import connected
 from heliowatch.errors import UserError
 from heliowatch_cli.grafana.installing import dashboards
 from heliowatch_simulator import demo
+from tests.broker.clients import is_let_in
 from tests.deploy.stack import OURS, Stack
 from tests.deploy.viewer import Viewer, provisioned_source
+from tests.waiting import eventually
 
 BOARDS = {board["title"]: board for board in dashboards()}
 PANELS = {(title, panel["title"]): panel for title, board in BOARDS.items() for panel in board["panels"]}
@@ -35,6 +37,8 @@ PLAUSIBLE = {
 @pytest.fixture(scope="module")
 def stack(tmp_path_factory, image, influxdb):
     with Stack(tmp_path_factory.mktemp("stack"), image, influxdb) as running:
+        running.start("keys")
+        running.wait_until_healthy("keys")
         for name in ("nats", *OURS):
             running.start(name)
         for name in ("nats", *OURS):
@@ -206,8 +210,14 @@ async def test_the_broker_wants_its_password(stack):
                 pass
 
 
+async def test_a_new_key_reaches_the_broker_by_itself(stack):
+    made = stack.run("api", "heliowatch", "keys", "make", "device", f"{demo.SITE}/mast")
+    user, *_, key = made.split()[-1].split(",")
+    await eventually(lambda: is_let_in(stack.ports["mqtt"], (user, key)), "the broker to know the key")
+
+
 def test_no_container_has_died_or_logged_a_password(view, stack):
-    secrets = [value for name, value in stack.env.items() if name.endswith(("TOKEN", "PASSWORD"))]
+    secrets = [value for name, value in stack.env.items() if name.endswith(("TOKEN", "PASSWORD", "SECRET"))]
     for name, process in stack.processes.items():
         assert process.running, name
         assert not any(text in process.output for text in (*secrets, "Traceback")), process.output

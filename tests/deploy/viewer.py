@@ -55,7 +55,7 @@ class Viewer:
                 "db": options["dbName"],
                 "epoch": "ms",
             },
-            headers={options["httpHeaderName1"]: self.source["secureJsonData"]["httpHeaderValue1"]},
+            auth=(self.source["user"], self.source["secureJsonData"]["password"]),
             timeout=60,
             trust_env=False,
         )

@@ -1,24 +1,35 @@
-"""Keeps the embedded broker's logins and certificate current, and its plain port open."""
+"""Keeps the embedded broker's logins and certificate current, its disk in use and its plain port open."""
 
 import asyncio
 import logging
 import os
+import re
 import signal
 from contextlib import suppress
+from pathlib import Path
 
 from heliowatch.access import Keyring
+from heliowatch.disk import room_problem
 from heliowatch.errors import UserError
 from heliowatch.plant import Plant
 from heliowatch.settings import Settings
 from heliowatch.store import Store
 from heliowatch.tls import TlsSettings
-from heliowatch_cli.running.embedded_broker import PID_FILE, access_config, configure, takes_connections
+from heliowatch_cli.running.embedded_broker import (
+    LOG_FILE,
+    PID_FILE,
+    access_config,
+    configure,
+    takes_connections,
+)
 from heliowatch_cli.running.lifetime import together
 from heliowatch_cli.running.plain_mqtt import PlainPort
 
 log = logging.getLogger(__name__)
 
 LOOK_S = 0.5
+HEAL_S = 2.0
+LOG_TAIL_BYTES = 2**16
 
 
 async def keep_broker(settings: Settings, plant: Plant, store: Store) -> None:
@@ -27,7 +38,7 @@ async def keep_broker(settings: Settings, plant: Plant, store: Store) -> None:
         return
     keys, tls = Keyring(settings, plant, store), TlsSettings.load()
     plain = [PlainPort(settings, keys).serve(tls.plain_mqtt_port)] if tls.plain_mqtt_port else []
-    await together(keys.run(), _follow(settings, plant, keys, tls), *plain)
+    await together(keys.run(), _follow(settings, plant, keys, tls), _heal(settings.broker_folder), *plain)
 
 
 async def _follow(settings: Settings, plant: Plant, keys: Keyring, tls: TlsSettings) -> None:
@@ -56,9 +67,38 @@ def _reload(settings: Settings, plant: Plant, keys: Keyring, tls: TlsSettings) -
     tls.server_context()  # Half way through a renewal, NATS would refuse the whole file.
     folder = settings.broker_folder
     configure(folder, settings.host, settings.mqtt_port, access_config(settings, plant, keys))
+    if pid := _broker_pid(folder):
+        os.kill(pid, signal.SIGHUP)
+    return pid is not None
+
+
+async def _heal(folder: Path) -> None:
+    """After one failed write NATS takes no message until it is restarted, which loses nothing."""
+    while True:
+        await asyncio.sleep(HEAL_S)
+        with suppress(OSError):
+            # Not while the disk is full: it could not open its queues.
+            if (
+                (pid := _broker_pid(folder))
+                and _has_failed_to_write(folder, pid)
+                and not room_problem(folder)
+            ):
+                log.warning("The broker could not write to its disk, which has room again. Restarting it.")
+                os.kill(pid, signal.SIGTERM)
+
+
+def _has_failed_to_write(folder: Path, pid: int) -> bool:
+    """It says so for each message that it refuses, so also once its log can be written again."""
+    # From the start of a line, since a client's id may come later in one.
+    failure = rb"^\[%d\] \S+ \S+ \[ERR\] JetStream failed to store a msg on stream '[^']*': \w+ /" % pid
+    with (folder / LOG_FILE).open("rb") as file:
+        file.seek(max(file.seek(0, os.SEEK_END) - LOG_TAIL_BYTES, 0))
+        return re.search(failure, file.read(), re.MULTILINE) is not None
+
+
+def _broker_pid(folder: Path) -> int | None:
     with suppress(ValueError, ProcessLookupError):
         pid = int((folder / PID_FILE).read_text())
-        if os.getpgid(pid) == os.getpgrp():
-            os.kill(pid, signal.SIGHUP)
-            return True
-    return False
+        if os.getpgid(pid) == os.getpgrp():  # Or the broker has ended, and the number is another's now.
+            return pid
+    return None

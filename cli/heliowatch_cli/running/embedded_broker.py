@@ -29,6 +29,8 @@ SYNC_INTERVAL = "2s"
 # What was in flight to a service that died is sent again only after this long. A live service that is
 # slower gets a message twice, which the bus drops.
 ACK_WAIT = "5s"
+# No limit but the disk. Left to itself, NATS takes a share of what is free at its start, however little.
+QUEUE_BYTES = 2**40
 PID_FILE = "broker.pid"
 LOG_FILE = "broker.log"
 LOG_BYTES = 5 * 2**20
@@ -51,7 +53,11 @@ def configure(folder: Path, host: str, port: int, access: Mapping[str, Any]) -> 
         "logfile_size_limit": LOG_BYTES,
         "logfile_max_num": 2,
         "max_payload": MAX_MESSAGE_BYTES + TOPIC_BYTES,
-        "jetstream": {"store_dir": str(folder.resolve()), "sync_interval": SYNC_INTERVAL},
+        "jetstream": {
+            "store_dir": str(folder.resolve()),
+            "sync_interval": SYNC_INTERVAL,
+            "max_file_store": QUEUE_BYTES,
+        },
         **access,
         "mqtt": {"host": host, "port": port, "ack_wait": ACK_WAIT, **access.get("mqtt", {})},
     }

@@ -5,11 +5,11 @@ datasources:
     type: influxdb
     access: proxy
     url: http://influxdb:8086
+    user: grafana
     jsonData:
       dbName: heliowatch
       httpMode: POST
       timeInterval: 1m
-      httpHeaderName1: Authorization
     secureJsonData:
       # Without braces: Grafana would expand the value a second time.
-      httpHeaderValue1: Token $INFLUXDB_TOKEN
+      password: $INFLUXDB_READER_PASSWORD
