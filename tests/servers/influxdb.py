@@ -89,7 +89,10 @@ class InfluxDB2(StandIn):
             return _error(400, "invalid", "organization id must be provided")
         if {"name": name} in self.behind.query("SHOW DATABASES"):
             return _error(422, "conflict", f"bucket with name {name} already exists")
-        self.behind.query(f'CREATE DATABASE "{name}"')
+        (rule,) = bucket["retentionRules"] or [{}]
+        forever, shard_s = rule.get("everySeconds", 0) == 0, rule.get("shardGroupDurationSeconds", 7 * 86_400)
+        assert forever, "the stand-in keeps no other kind of bucket"
+        self.behind.query(f'CREATE DATABASE "{name}" WITH SHARD DURATION {shard_s}s')
         return Reply(201, {"id": "00000000000000b1", "name": name, "retentionRules": []})
 
     def _write(self, request):

@@ -133,7 +133,8 @@ def test_live_updates_send_only_what_changed_and_delete_nothing(store, influxdb2
     update(50)
     influxdb2.requests.clear()
     update(51)
-    assert [line.split(b",")[0] for line in written(influxdb2)] == [b"sample", b"daily", b"finding"]
+    tables = [line.split(b",")[0] for line in written(influxdb2)]
+    assert tables == [b"sample", b"change", b"daily", b"finding"]
     assert {statement.split()[0] for statement in statements(influxdb2)} == {"SELECT"}
 
 

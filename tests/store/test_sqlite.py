@@ -117,7 +117,7 @@ def test_replacing_a_day_writes_only_what_changed(store, connections):
     store.replace_samples("north", at(0), at(99), day)
     before = connections[0].total_changes
     store.replace_samples("north", at(0), at(99), [*day, sample(50)])
-    assert connections[0].total_changes == before + 1
+    assert connections[0].total_changes == before + len(["the new sample", "its day's mark"])
 
 
 def test_work_does_not_grow_with_history(store, connections):

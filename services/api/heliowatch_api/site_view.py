@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import cached_property
 from typing import Literal, Protocol, TypeVar
 
@@ -30,6 +30,7 @@ class History(Protocol):
         *,
         of: Literal["readings", "samples"] = "readings",
         first: bool = False,
+        zone: tzinfo | None = None,
     ) -> list[Reading]: ...
 
     def daily(

@@ -9,8 +9,10 @@ from heliowatch.store import Store
 
 Every = Literal["1m", "5m", "10m", "15m", "30m", "1h", "1d"]
 
-_FEWEST, _MOST = 16, 1024
-"""Steps asked of the store at once: more while they are found full, so that empty ones cost little."""
+_MOST = 4096
+"""Steps asked of the store at once."""
+_WHOLE_DAYS_FROM = timedelta(days=4)
+"""A longer stretch is taken on to a midnight, as the store keeps summaries of whole days."""
 
 
 def in_steps(
@@ -21,22 +23,45 @@ def in_steps(
     every: Every,
     start: datetime | None,
     end: datetime | None,
+    expected: int = _MOST,
 ) -> Iterator[Reading]:
-    """A range that begins or ends within a step cuts that step short."""
-    count = _FEWEST
-    while following := store.readings(site, device, start=start, end=end, limit=1):
-        edges = _edges(following[0].ts.astimezone(zone), every, count)
-        edges = [max(edges[0], start or edges[0]), *(min(edge, end or edge) for edge in edges[1:])]
-        found = store.resampled(site, device, edges)
+    """A range that begins or ends within a step cuts that step short.
+
+    expected: about that many are worked out, and more only on demand.
+    """
+    count = min(expected, _MOST)
+    while not (start and end and start >= end) and (
+        following := store.readings(site, device, start=start, end=end, limit=1)
+    ):
+        edges = _edges(following[0].ts.astimezone(zone), every, count, end)
+        edges[0] = max(edges[0], start or edges[0])
+        found = store.resampled(site, device, edges, zone=zone)
         yield from found
-        start, count = edges[-1], min(max(2 * len(found), _FEWEST), _MOST)
+        # A device that sleeps at night, or reports seldom, leaves steps empty at much the same rate.
+        expected -= len(found)
+        start = edges[-1]
+        count = min(_MOST, (expected + 1) * len(edges) // (len(found) or 1)) if expected > 0 else _MOST
 
 
-def _edges(local: datetime, every: Every, count: int) -> list[datetime]:
-    """From the start of the step that holds this time."""
+def _edges(local: datetime, every: Every, count: int, end: datetime | None) -> list[datetime]:
+    """From the start of the step that holds this time, for `count` steps or up to `end`."""
+    edges: Iterator[datetime]
     if every == "1d":
-        days = (local.date() + timedelta(days=n) for n in range(count + 1))
-        return [datetime.combine(day, time(), local.tzinfo).astimezone(UTC) for day in days]
-    minutes = 60 if every == "1h" else int(every[:-1])
-    first = local.replace(minute=local.minute // minutes * minutes, second=0, microsecond=0).astimezone(UTC)
-    return [first + timedelta(minutes=minutes * n) for n in range(count + 1)]
+        edges = (_midnight(local, days) for days in range(count + 1))
+    else:
+        minutes = 60 if every == "1h" else int(every[:-1])
+        floor = local.replace(minute=local.minute // minutes * minutes, second=0, microsecond=0)
+        first, step = floor.astimezone(UTC), timedelta(minutes=minutes)
+        if count * step > _WHOLE_DAYS_FROM:
+            count = (_midnight((first + count * step).astimezone(local.tzinfo), 1) - first) // step
+        edges = (first + step * n for n in range(count + 1))
+    found = []
+    for edge in edges:
+        if end and edge >= end:
+            return [*found, end]
+        found.append(edge)
+    return found
+
+
+def _midnight(local: datetime, days_later: int) -> datetime:
+    return datetime.combine(local.date() + timedelta(days_later), time(), local.tzinfo).astimezone(UTC)

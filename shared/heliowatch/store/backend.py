@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 from heliowatch.store.columns import Columns
 from heliowatch.store.packing import Batch
+from heliowatch.store.resampling import Steps
 from heliowatch.store.tables import Table
 from heliowatch.store.times import EARLIEST, LATEST
 
@@ -49,8 +50,8 @@ class Backend(Protocol):
     def put(self, table: Table, rows: Sequence[Row]) -> None:
         """Merge results in. A refusal is raised, unless the row is past the database's own retention."""
 
-    def merge_readings(self, batch: Batch) -> dict[int, str]:
-        """As `merge`."""
+    def merge_readings(self, batch: Batch, marks: Callable[[], list[Row]]) -> dict[int, str]:
+        """As `merge`. marks: gives new rows of `CHANGE`, to be written no sooner than the readings."""
 
     def chart(self, table: Table, rows: Sequence[Row]) -> None:
         """Add rows whose past only a dashboard reads. Where there can be none, they replace that past."""
@@ -68,16 +69,14 @@ class Backend(Protocol):
     ) -> list[Row]:
         """The `limit` oldest or newest rows, in any order. Where the limit parts an instant, any of its."""
 
-    def columns(self, selection: Selection) -> dict[str, Columns]:
-        """One site's readings, by stored device name."""
+    def columns(self, table: Table, selection: Selection) -> dict[str, Columns]:
+        """One site's readings or samples, by stored device name."""
 
     def dump(self, tables: Sequence[Table]) -> Iterator[tuple[Table, list[Row]]]:
         """Every row, `rows_at_once` at a time."""
 
-    def resample(
-        self, table: Table, tags: tuple[str, str], edges: Sequence[int], *, first: bool
-    ) -> list[tuple[int, str, float]]:
-        """Of one site and device: the start of a step, a numeric field, and its combined (or first) value."""
+    def resample(self, table: Table, tags: tuple[str, str], edges: Sequence[int], *, first: bool) -> Steps:
+        """What `resampling.combine` makes of the rows of one site and device."""
 
     def sites(self, table: Table) -> list[str]:
         """Without the empty name."""

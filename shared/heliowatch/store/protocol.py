@@ -5,9 +5,10 @@ repeat. Ranges include `start` and exclude `end`; a filter left at None means ev
 cannot work just now raises `UnavailableError`. Times are kept to the millisecond, and come back in UTC.
 """
 
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, tzinfo
 from typing import Any, Literal, Protocol
 
 from heliowatch.documents import Document
@@ -63,13 +64,18 @@ class Store(Protocol):
         *,
         of: Literal["readings", "samples"] = "readings",
         first: bool = False,
+        zone: tzinfo | None = None,
     ) -> list[Reading]:
         """One for each step from an edge up to the next that has any, at the step's start.
 
         Fields combine as `resampling.combination` says, and readings of unknown time stay out.
         of: `samples` gives the numbers of those as fields.
-        first: take the first reading of each step and pass over the rest, which is quick in any range.
+        first: take the first reading of each step and pass over the rest.
+        zone: the site's. With it, a long range in usual steps of local time is read from summaries.
         """
+
+    def summarise(self, site: str, zone: tzinfo, stop: threading.Event | None = None) -> None:
+        """Work out the summaries that are missing, so that no query has to. `stop` ends it early."""
 
     def sites(self) -> list[str]:
         """Every site that has a reading."""

@@ -1,12 +1,19 @@
 """Many readings as one for each step of time."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
+from math import isnan
 from typing import Literal
 
-Combination = Literal["mean", "sum", "max"]
+from heliowatch.store.columns import Columns
+from heliowatch.store.times import NS_PER_MS
 
-_NOT_MEANS: dict[str, Combination] = {
+Combination = Literal["mean", "sum", "max"]
+Steps = dict[int, dict[str, float]]
+"""The fields of each step that has any, by the stored time of its start."""
+
+NOT_MEANS: dict[str, Combination] = {
     "energy": "sum",
     "interval_s": "sum",
     "precipitation": "sum",
@@ -17,7 +24,29 @@ _NOT_MEANS: dict[str, Combination] = {
 
 def combination(field: str) -> Combination:
     """Amounts add up and counters keep their highest value. Everything else is a level, and has a mean."""
-    return _NOT_MEANS.get(field, "mean")
+    return NOT_MEANS.get(field, "mean")
+
+
+def combine(columns: Columns, edges: Sequence[int], *, first: bool = False) -> Steps:
+    """first: take the first reading of each step, and pass over the rest."""
+    cuts = [bisect_left(columns.times, edge // NS_PER_MS / 1000) for edge in edges]
+    filled = [
+        (edge, dict[str, float](), begin, begin + 1 if first else end)
+        for edge, (begin, end) in zip(edges, pairwise(cuts), strict=False)
+        if begin < end
+    ]
+    for name, column in columns.fields.items():
+        how, numbers = combination(name), column.tolist()
+        for _, fields, begin, end in filled:
+            values = numbers[begin:end]
+            if isnan(total := sum(values)):
+                values = [value for value in values if not isnan(value)]
+                total = sum(values)
+            if values:
+                fields[name] = (
+                    total / len(values) if how == "mean" else total if how == "sum" else max(values)
+                )
+    return {edge: fields for edge, fields, _, _ in filled if fields}
 
 
 def even_runs(edges: Sequence[int]) -> Iterator[tuple[int, int, int]]:

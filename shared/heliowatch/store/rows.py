@@ -6,6 +6,7 @@ import math
 import zlib
 from collections.abc import Iterable
 from datetime import date
+from operator import attrgetter
 from typing import Any, cast
 
 from heliowatch.documents import Document
@@ -23,6 +24,7 @@ from heliowatch.store.tables import (
     DOCUMENT_PARTS,
     EVENT,
     FINDING,
+    LONGEST_TEXT,
     LOSS,
     NEXT_WASH,
     REJECT,
@@ -34,7 +36,12 @@ from heliowatch.store.tables import (
 from heliowatch.store.times import FOREVER, NS_PER_MS, from_ms, from_time, to_ms, to_time
 
 _FINDING_TIMES = ("start", "detected", "end", "last_seen")
-_PART_LENGTH = 60_000  # InfluxDB promises to hold no text longer than 64 KB.
+# Samples and daily rows come by the thousand, so they go by position: the tables have the records' order.
+_SAMPLE_VALUES = tuple(SAMPLE.fields)
+_SAMPLE_NUMBERS, _DAILY_NUMBERS = (
+    tuple(name for name, kind in table.fields.items() if kind is float) for table in (SAMPLE, DAILY)
+)
+_numbers_of_sample, _numbers_of_daily = attrgetter(*_SAMPLE_NUMBERS), attrgetter(*_DAILY_NUMBERS)
 
 
 def _tags(*values: str | int | None) -> tuple[str, ...]:
@@ -54,6 +61,11 @@ def _fields(table: Table, record: object, **given: Value | None) -> dict[str, Va
         elif math.isfinite(float(value)):
             fields[name] = kind(value)
     return fields
+
+
+def _known(names: Iterable[str], numbers: Iterable[float | None]) -> dict[str, Value]:
+    pairs = zip(names, numbers, strict=True)
+    return {name: float(number) for name, number in pairs if number is not None and math.isfinite(number)}
 
 
 def _named(table: Table, row: Row) -> dict[str, Any]:
@@ -102,27 +114,29 @@ def to_import(row: Row) -> Import:
 
 
 def sample_row(sample: Sample) -> Row:
+    fields: dict[str, Value] = _known(_SAMPLE_NUMBERS, _numbers_of_sample(sample))
     # The state is always written, because InfluxDB has no point without a field.
-    fields = _fields(SAMPLE, sample, state=sample.state or "")
-    return Row(to_time(sample.ts), _tags(sample.site, sample.device), fields)
+    fields["state"] = sample.state or ""
+    return Row(to_time(sample.ts), (stored_tag(sample.site), stored_tag(sample.device)), fields)
 
 
 def to_sample(row: Row) -> Sample:
-    site, device = map(given_tag, row.tags)
-    fields = _named(SAMPLE, row) | {"state": row.fields.get("state") or None}
-    return Sample(from_time(row.time), site, device, **fields)
+    time, (site, device), fields = row
+    if not fields.get("state"):
+        fields["state"] = None
+    return Sample(from_time(time), given_tag(site), given_tag(device), *map(fields.get, _SAMPLE_VALUES))
 
 
 def daily_row(daily: Daily) -> Row:
-    fields = _fields(DAILY, daily, date=daily.date.isoformat())
+    fields = _known(_DAILY_NUMBERS, _numbers_of_daily(daily))
+    fields["date"] = daily.date.isoformat()
     return Row(to_time(daily.day_start), _tags(daily.site, daily.device, daily.string), fields)
 
 
 def to_daily(row: Row) -> Daily:
     site, device, string = map(given_tag, row.tags)
-    fields = _named(DAILY, row)
-    day = date.fromisoformat(fields.pop("date"))
-    return Daily(day, from_time(row.time), site, device or None, int(string) if string else None, **fields)
+    day, numbers = date.fromisoformat(row.fields["date"]), map(row.fields.get, _DAILY_NUMBERS)
+    return Daily(day, from_time(row.time), site, device or None, int(string) if string else None, *numbers)
 
 
 def finding_row(finding: Finding) -> Row:
@@ -177,7 +191,7 @@ def to_event(row: Row) -> Event:
 def document_row(document: Document) -> Row:
     """The body is packed into the fields of one row, so that nobody reads half of a new one."""
     packed = base64.b64encode(zlib.compress(document.body.encode())).decode()
-    parts = [packed[first : first + _PART_LENGTH] for first in range(0, len(packed), _PART_LENGTH)]
+    parts = [packed[first : first + LONGEST_TEXT] for first in range(0, len(packed), LONGEST_TEXT)]
     if len(parts) > DOCUMENT_PARTS:
         raise UserError(f"This {document.kind} is too large to store: {len(document.body):,} characters.")
     fields: dict[str, Value] = {f"part_{n}": part for n, part in enumerate(parts)}

@@ -1,10 +1,10 @@
 """The tables in an SQLite file."""
 
 import sqlite3
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
-from itertools import pairwise
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -17,19 +17,20 @@ from heliowatch.store.backend import Row, RowFilter, Selection
 from heliowatch.store.columns import Columns, of_known_time
 from heliowatch.store.names import stored_tag
 from heliowatch.store.packing import Batch
-from heliowatch.store.resampling import combination
-from heliowatch.store.tables import FORMAT_VERSION, READING, TABLES, Table
-from heliowatch.store.times import NS_PER_MS
+from heliowatch.store.resampling import Steps, combine
+from heliowatch.store.tables import CHANGE, DERIVED, FORMAT_VERSION, READING, TABLES, Table
+from heliowatch.store.times import DAY_NS, NS_PER_MS
 
 _FORMAT = Format(
     "store",
     steps=[""] * FORMAT_VERSION,
     if_damaged="Put back a copy of it, or name another file.",
-    additions=[statement for table in TABLES for statement in sql.schema(table)],
+    additions=[statement for table in TABLES + DERIVED for statement in sql.schema(table)],
     application_id=int.from_bytes(b"HLWT"),
 )
 _ROWS_PER_STATEMENT = (512, 64, 8, 1)
 """Many, as Python gives up its interpreter lock for each statement; in few sizes, as each is compiled."""
+_RESAMPLED_AT_ONCE = 7 * DAY_NS  # Bounds the memory that a long range takes.
 _ROWS_PER_DELETE = 20_000  # Holds up other writers for a fraction of a second.
 
 
@@ -53,7 +54,7 @@ class SqliteBackend:
         if rows:
             self.merge(table, rows)
 
-    def merge_readings(self, batch: Batch) -> dict[int, str]:
+    def merge_readings(self, batch: Batch, marks: Callable[[], list[Row]]) -> dict[int, str]:
         values: list[int | str] = []
         members = batch.numbers[2:-2].decode().split("},{")
         for reading, ms, numbers in zip(batch.readings, batch.ms, members, strict=True):
@@ -61,6 +62,7 @@ class SqliteBackend:
             values += ms * NS_PER_MS, stored_tag(reading.site), stored_tag(reading.device), fields
         with self._file.writing() as connection:
             _upsert(connection, READING, values, merging=True)
+            _upsert(connection, CHANGE, _values(marks()), merging=True)
         return {}
 
     def chart(self, table: Table, rows: Sequence[Row]) -> None:
@@ -95,9 +97,9 @@ class SqliteBackend:
         with self._file.reading() as connection:
             return _rows(_select(connection, table, selection, order))
 
-    def columns(self, selection: Selection) -> dict[str, Columns]:
+    def columns(self, table: Table, selection: Selection) -> dict[str, Columns]:
         with self._file.reading() as connection:
-            found = _select(connection, READING, selection)
+            found = _select(connection, table, selection)
         by_device = defaultdict(list)
         for row in found:
             by_device[row[1][1]].append(row)
@@ -111,21 +113,17 @@ class SqliteBackend:
                     while found := cursor.fetchmany(table.rows_at_once):
                         yield table, [Row(one[0], one[1:-1], from_json(one[-1])) for one in found]
 
-    def resample(
-        self, table: Table, tags: tuple[str, str], edges: Sequence[int], *, first: bool
-    ) -> list[tuple[int, str, float]]:
-        query = f"""
-            SELECT key, avg(value), total(value), max(value) FROM (
-                SELECT fields FROM {table.name} INDEXED BY {sql.index(table, ("site", "device"))}
-                WHERE site = ? AND device = ? AND time >= ? AND time < ?
-                AND instr(fields, '"time_source":"unknown"') = 0 {"ORDER BY time LIMIT 1" * first}
-            ), json_each(fields) WHERE type != 'text' GROUP BY key"""
+    def resample(self, table: Table, tags: tuple[str, str], edges: Sequence[int], *, first: bool) -> Steps:
+        series, steps, begin = {"site": tags[:1], "device": tags[1:]}, Steps(), 0
+        rest = """AND instr(fields, '"time_source":"unknown"') = 0 ORDER BY time LIMIT 1""" if first else ""
         with self._file.reading() as connection:
-            return [
-                (start, field, {"mean": mean, "sum": total, "max": highest}[combination(field)])
-                for start, end in pairwise(edges)
-                for field, mean, total, highest in connection.execute(query, (*tags, start, end))
-            ]
+            while begin < len(edges) - 1:
+                reach = edges[begin] + (0 if first else _RESAMPLED_AT_ONCE)
+                end = max(bisect_right(edges, reach) - 1, begin + 1)
+                if found := _select(connection, table, Selection(series, edges[begin], edges[end]), rest):
+                    steps |= combine(_columns(found), edges[begin : end + 1])
+                begin = end
+        return steps
 
     def sites(self, table: Table) -> list[str]:
         query = f"{sql.distinct(table, 'site', 'TRUE')} SELECT value FROM seen WHERE value != ''"
@@ -144,9 +142,9 @@ class SqliteBackend:
             )
 
 
-def _select(connection: sqlite3.Connection, table: Table, selection: Selection, order: str = "") -> list[Any]:
+def _select(connection: sqlite3.Connection, table: Table, selection: Selection, rest: str = "") -> list[Any]:
     source, values = sql.selected(table, selection)
-    query = sql.as_json(table, f"SELECT {sql.columns(table)} FROM {source} {order}")
+    query = sql.as_json(table, f"SELECT {sql.columns(table)} FROM {source} {rest}")
     found: list[Any] = from_json(connection.execute(query, values).fetchone()[0])
     return found
 

@@ -1,12 +1,14 @@
 """The `Store` on any backend: what each call means, said once."""
 
+import threading
 from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import date, datetime, tzinfo
+from functools import partial
 from itertools import islice
-from operator import itemgetter
 from typing import Any, Literal
 
+from heliowatch.clock import Clock, wall_clock
 from heliowatch.documents import Document
 from heliowatch.errors import UserError
 from heliowatch.events import Event
@@ -14,14 +16,18 @@ from heliowatch.finding import Finding, Kind, Status
 from heliowatch.indices import Daily, Loss, Sample
 from heliowatch.reading import Reading, Reject
 from heliowatch.status import NextWash, SiteStatus
+from heliowatch.store import changes, transfer
+from heliowatch.store import findings as finding_rows
 from heliowatch.store import rows as convert
-from heliowatch.store import transfer
-from heliowatch.store.backend import Backend, Row, RowFilter, Selection
+from heliowatch.store.backend import Backend, Row, Selection
 from heliowatch.store.columns import Columns
 from heliowatch.store.names import given_tag, stored_tag
 from heliowatch.store.packing import pack
 from heliowatch.store.protocol import Import
+from heliowatch.store.selections import between, of_days, scan
+from heliowatch.store.summaries import Summaries
 from heliowatch.store.tables import (
+    CHANGE,
     DAILY,
     DOCUMENT,
     EVENT,
@@ -34,17 +40,26 @@ from heliowatch.store.tables import (
     REJECT,
     SAMPLE,
     STATUS,
+    SUMMARY,
     TABLES,
     Table,
 )
-from heliowatch.store.times import DAY_NS, EARLIEST, FOREVER, LATEST, NS_PER_MS, bound, clamp, to_time
-
-_IDS_PER_QUERY = 200  # Well inside what SQLite binds and InfluxDB parses quickly.
+from heliowatch.store.times import (
+    EARLIEST,
+    FOREVER,
+    NS_PER_MS,
+    all_to_ms,
+    bound,
+    clamp,
+    from_time,
+)
 
 
 class TableStore:
-    def __init__(self, backend: Backend) -> None:
+    def __init__(self, backend: Backend, clock: Clock = wall_clock) -> None:
         self._backend = backend
+        self._clock = clock
+        self._summaries = Summaries(backend, clock)
 
     def check(self) -> None:
         self._backend.check()
@@ -54,7 +69,9 @@ class TableStore:
 
     def write_readings(self, readings: Sequence[Reading]) -> list[tuple[Reading, str]]:
         batch, refused = pack(readings)
-        reasons = self._backend.merge_readings(batch) if batch.readings else {}
+        past = changes.past_days((one.site for one in batch.readings), batch.ms, self._clock())
+        marks = partial(changes.marks, READING, past)
+        reasons = self._backend.merge_readings(batch, marks) if batch.readings else {}
         return refused + [(batch.readings[position], reason) for position, reason in reasons.items()]
 
     def readings(
@@ -67,12 +84,12 @@ class TableStore:
         limit: int | None = None,
         newest_first: bool = False,
     ) -> list[Reading]:
-        selection = _selection(start, end, site=site, device=device)
-        rows = self._scan(READING, selection, limit, newest_first=newest_first)
+        selection = between(start, end, site=site, device=device)
+        rows = scan(self._backend, READING, selection, limit, newest_first=newest_first)
         return list(map(convert.to_reading, islice(rows, limit)))
 
     def columns(self, site: str, start: datetime, end: datetime) -> dict[str, Columns]:
-        found = self._backend.columns(_selection(start, end, site=site))
+        found = self._backend.columns(READING, between(start, end, site=site))
         return {given_tag(device): found[device] for device in sorted(found) if found[device].times}
 
     def resampled(
@@ -83,13 +100,15 @@ class TableStore:
         *,
         of: Literal["readings", "samples"] = "readings",
         first: bool = False,
+        zone: tzinfo | None = None,
     ) -> list[Reading]:
         table, tags = READING if of == "readings" else SAMPLE, (stored_tag(site), stored_tag(device))
-        times = sorted({clamp(to_time(edge)) for edge in edges})
-        steps: dict[int, dict[str, float]] = {}
-        for time, field, combined in self._backend.resample(table, tags, times, first=first):
-            steps.setdefault(time, {})[field] = float(combined)
-        return [convert.to_reading(Row(time, tags, steps[time])) for time in sorted(steps)]
+        times = sorted({clamp(ms * NS_PER_MS) for ms in all_to_ms(edges)})
+        steps = self._summaries.resample(table, tags, times, zone, first=first) if len(times) > 1 else {}
+        return [Reading(site, device, from_time(time), steps[time]) for time in sorted(steps)]
+
+    def summarise(self, site: str, zone: tzinfo, stop: threading.Event | None = None) -> None:
+        self._summaries.work_ahead(stored_tag(site), zone, stop)
 
     def sites(self) -> list[str]:
         return sorted(self._backend.sites(READING))
@@ -112,21 +131,26 @@ class TableStore:
         end: datetime | None = None,
         limit: int | None = None,
     ) -> list[Reject]:
-        rows = self._scan(REJECT, _selection(start, end, site=site, device=device), limit, newest_first=True)
+        rows = scan(
+            self._backend, REJECT, between(start, end, site=site, device=device), limit, newest_first=True
+        )
         return list(map(convert.to_reject, islice(rows, limit)))
 
     def write_import(self, entry: Import) -> None:
-        self._backend.replace(IMPORT, _selection(id=entry.id), [convert.import_row(entry)])
+        self._backend.replace(IMPORT, between(id=entry.id), [convert.import_row(entry)])
 
     def imports(self, since: datetime | None = None) -> list[Import]:
-        return list(map(convert.to_import, self._scan(IMPORT, _selection(since))))
+        return list(map(convert.to_import, scan(self._backend, IMPORT, between(since))))
 
     def replace_samples(self, site: str, start: datetime, end: datetime, samples: Sequence[Sample]) -> None:
-        rows = list(map(convert.sample_row, samples))
-        self._backend.replace(SAMPLE, _selection(start, end, site=site), rows)
+        selection = between(start, end, site=site)
+        self._backend.replace(SAMPLE, selection, list(map(convert.sample_row, samples)))
+        self._mark(SAMPLE, changes.days_between(site, selection.start, selection.end, self._clock()))
 
     def merge_samples(self, samples: Sequence[Sample]) -> None:
-        self._backend.put(SAMPLE, list(map(convert.sample_row, samples)))
+        rows = list(map(convert.sample_row, samples))
+        self._backend.put(SAMPLE, rows)
+        self._mark_days_of(SAMPLE, rows)
 
     def samples(
         self,
@@ -137,11 +161,11 @@ class TableStore:
         end: datetime | None = None,
         limit: int | None = None,
     ) -> list[Sample]:
-        rows = self._scan(SAMPLE, _selection(start, end, site=site, device=device), limit)
+        rows = scan(self._backend, SAMPLE, between(start, end, site=site, device=device), limit)
         return list(map(convert.to_sample, islice(rows, limit)))
 
     def replace_daily(self, site: str, start: date, end: date, rows: Sequence[Daily]) -> None:
-        selection, dated = _days(start, end, site=site)
+        selection, dated = of_days(start, end, site=site)
         self._backend.replace(DAILY, selection, list(map(convert.daily_row, rows)), dated)
 
     def daily(
@@ -154,9 +178,9 @@ class TableStore:
         limit: int | None = None,
         strings: bool = True,
     ) -> list[Daily]:
-        selection, dated = _days(start, end, site=site, device=device, string=None if strings else "")
+        selection, dated = of_days(start, end, site=site, device=device, string=None if strings else "")
         days: list[Daily] = []
-        for day in map(convert.to_daily, filter(dated, self._scan(DAILY, selection, limit))):
+        for day in map(convert.to_daily, filter(dated, scan(self._backend, DAILY, selection, limit))):
             # Strings are stored as text, where 10 comes before 2, so a day is cut only once it is sorted.
             if limit is not None and len(days) >= limit and not (days and days[-1].date == day.date):
                 break
@@ -169,16 +193,13 @@ class TableStore:
             wanted = {row.key: row for row in map(convert.daily_row, rows) if row.tags[0] == stored_tag(site)}
             times, strings = [time for time, _ in wanted], sorted({tags[-1] for _, tags in wanted})
             selection = Selection({"site": [stored_tag(site)], "string": strings}, min(times), max(times) + 1)
-            self._backend.replace(DAILY, selection, list(wanted.values()), _among(wanted))
+            self._backend.replace(DAILY, selection, list(wanted.values()), partial(_is_among, wanted))
 
     def merge_daily(self, rows: Sequence[Daily]) -> None:
         self._backend.put(DAILY, list(map(convert.daily_row, rows)))
 
     def write_findings(self, findings: Sequence[Finding]) -> None:
-        rows = {stored_tag(finding.id): convert.finding_row(finding) for finding in findings}
-        ids = iter(rows)
-        while some := list(islice(ids, _IDS_PER_QUERY)):
-            self._backend.replace(FINDING, Selection({"id": some}), [rows[id] for id in some])
+        finding_rows.write(self._backend, list(map(convert.finding_row, findings)))
 
     def findings(
         self,
@@ -192,41 +213,22 @@ class TableStore:
         end: datetime | None = None,
         limit: int | None = None,
     ) -> list[Finding]:
-        selection = _selection(start, site=site, device=device, id=id, kind=kind)
-        since, until = selection.start, bound(end, LATEST)
-        selection = replace(selection, start=FOREVER if set(statuses) == {"open"} else min(since, FOREVER))
-
-        def wanted(row: Row) -> bool:
-            began = _began(row)
-            ended_before = row.time != FOREVER and row.time == since and began < since
-            return row.fields["status"] in statuses and began < until and not ended_before
-
-        found: dict[str, Row] = {}
-        enough_before = EARLIEST
-        for row in filter(wanted, self._scan(FINDING, selection, limit, newest_first=True)):
-            # Rows come by their end, and what ended before `limit` others began cannot be among them.
-            if row.time < enough_before:
-                break
-            # While InfluxDB moves a finding to its new end, it has two rows.
-            other = found.get(row.tags[-1])
-            if other is None or other.fields["revision"] < row.fields["revision"]:
-                found[row.tags[-1]] = row
-            if limit and len(found) % limit == 0:
-                enough_before = sorted(map(_began, found.values()))[-limit]
-        rows = sorted(found.values(), key=lambda row: (-_began(row), row.tags[-1]))
-        return list(map(convert.to_finding, rows[:limit]))
+        selection = between(start, end, site=site, device=device, id=id, kind=kind)
+        return list(
+            map(convert.to_finding, finding_rows.overlapping(self._backend, selection, statuses, limit))
+        )
 
     def replace_losses(self, site: str, losses: Sequence[Loss]) -> None:
-        self._backend.replace(LOSS, _selection(site=site), list(map(convert.loss_row, losses)))
+        self._backend.replace(LOSS, between(site=site), list(map(convert.loss_row, losses)))
 
     def losses(self, site: str, *, start: datetime | None = None, end: datetime | None = None) -> list[Loss]:
-        return list(map(convert.to_loss, self._scan(LOSS, _selection(start, end, site=site))))
+        return list(map(convert.to_loss, scan(self._backend, LOSS, between(start, end, site=site))))
 
     def write_status(self, statuses: Sequence[SiteStatus]) -> None:
         self._backend.chart(STATUS, list(map(convert.status_row, statuses)))
 
     def write_next_wash(self, wash: NextWash) -> None:
-        since = _selection(wash.day_start, site=wash.site)
+        since = between(wash.day_start, site=wash.site)
         self._backend.replace(NEXT_WASH, since, [convert.next_wash_row(wash)])
 
     def write_events(self, events: Sequence[Event]) -> None:
@@ -237,10 +239,10 @@ class TableStore:
             self._write(EVENT, [row._replace(fields={"retracted": 1}) for row in rows])
 
     def events(self, site: str | None = None, *, logged_since: datetime | None = None) -> list[Event]:
-        selection = _selection(site=site)
+        selection = between(site=site)
         if logged_since:
             selection = replace(selection, at_least=("logged_ms", bound(logged_since, 0) // NS_PER_MS))
-        events = map(convert.to_event, self._scan(EVENT, selection))
+        events = map(convert.to_event, scan(self._backend, EVENT, selection))
         return sorted(events, key=lambda event: (event.at, event.logged, event.id))
 
     def write_documents(self, documents: Sequence[Document]) -> None:
@@ -257,13 +259,17 @@ class TableStore:
         limit: int | None = None,
         newest_first: bool = False,
     ) -> list[Document]:
-        selection = _selection(start, end, site=site, kind=kind, device=device)
-        rows = self._scan(DOCUMENT, selection, limit, newest_first=newest_first)
+        selection = between(start, end, site=site, kind=kind, device=device)
+        rows = scan(self._backend, DOCUMENT, selection, limit, newest_first=newest_first)
         return list(map(convert.to_document, islice(rows, limit)))
 
     def expire(self, site: str, before: datetime) -> None:
-        for table in EXPIRING:
-            self._backend.expire(table, stored_tag(site), bound(before, EARLIEST))
+        time = bound(before, EARLIEST)
+        for table in (*EXPIRING, SUMMARY):
+            self._backend.expire(table, stored_tag(site), time)
+        # Somebody may have been working out the day that was cut.
+        for table in (READING, SAMPLE) if site else ():
+            self._mark(table, changes.days_between(site, time - 1, time, self._clock()))
 
     def expirable_sites(self) -> list[str]:
         return sorted({"", *(given_tag(site) for table in EXPIRING for site in self._backend.sites(table))})
@@ -278,9 +284,19 @@ class TableStore:
         into = transfer.table_named(table)
         checked = transfer.checked(into, rows)
         if into is FINDING:
-            transfer.load_findings(self._backend, checked)
+            finding_rows.load(self._backend, checked)
         else:
             self._write(into, checked)
+        if into in (READING, SAMPLE):
+            self._mark_days_of(into, checked)
+
+    def _mark_days_of(self, table: Table, rows: Sequence[Row]) -> None:
+        sites, ms = (given_tag(row.tags[0]) for row in rows), [row.time // NS_PER_MS for row in rows]
+        self._mark(table, changes.past_days(sites, ms, self._clock()))
+
+    def _mark(self, table: Table, days: set[tuple[str, int]]) -> None:
+        if days:
+            self._backend.put(CHANGE, changes.marks(table, days))
 
     def _write(self, table: Table, rows: Sequence[Row]) -> None:
         if any(not EARLIEST <= row.time <= FOREVER for row in rows):
@@ -288,50 +304,6 @@ class TableStore:
         for reason in (self._backend.merge(table, rows) if rows else {}).values():
             raise UserError(f"The {table.name} was not stored. {reason}")
 
-    def _scan(
-        self, table: Table, selection: Selection, expected: int | None = None, *, newest_first: bool = False
-    ) -> Iterator[Row]:
-        """Rows by time and tags. With `expected`, about that many are fetched, and more only on demand."""
-        size = None if expected is None else expected + 1
-        while selection.start < selection.end:
-            rows = self._backend.select(table, selection, size, newest_first=newest_first)
-            rows.sort(key=itemgetter(0, 1), reverse=newest_first)
-            if size is None or len(rows) < size:
-                yield from rows
-                return
-            # The limit may have parted the last instant, which is therefore left to the next round.
-            last = rows[-1].time
-            yield from (row for row in rows if row.time != last)
-            selection = replace(selection, end=last + 1) if newest_first else replace(selection, start=last)
-            size *= 4
 
-
-def _among(keys: Container[object]) -> RowFilter:
-    return lambda row: row.key in keys
-
-
-def _began(finding: Row) -> int:
-    return int(finding.fields["start_ms"]) * NS_PER_MS
-
-
-def _selection(start: datetime | None = None, end: datetime | None = None, **tags: str | None) -> Selection:
-    named = {tag: [stored_tag(value)] for tag, value in tags.items() if value is not None}
-    return Selection(named, bound(start, EARLIEST), bound(end, LATEST))
-
-
-def _days(start: date | None, end: date | None, **tags: str | None) -> tuple[Selection, RowFilter]:
-    """The times at which these dates can begin in any zone, and the test of a row's own date."""
-
-    def utc_midnight(day: date) -> int:
-        return to_time(datetime(day.year, day.month, day.day, tzinfo=UTC))
-
-    def dated(row: Row) -> bool:
-        day = date.fromisoformat(row.fields["date"])
-        return (start is None or start <= day) and (end is None or day < end)
-
-    selection = replace(
-        _selection(None, None, **tags),
-        start=clamp(utc_midnight(start) - DAY_NS + 1) if start else EARLIEST,
-        end=clamp(utc_midnight(end)) if end else LATEST,
-    )
-    return selection, dated
+def _is_among(keys: Container[object], row: Row) -> bool:
+    return row.key in keys

@@ -9,10 +9,12 @@ from heliowatch.indices import Daily
 FORMAT_VERSION = 1
 """Raise it when an older release would misread what is stored. A new table or field does not."""
 
+LONGEST_TEXT = 60_000  # InfluxDB promises to hold no text longer than 64 KB.
+
 Value = float | int | str
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Table:
     """Rows are told apart by their time and tags.
 
@@ -128,6 +130,11 @@ NEXT_WASH = Table(
 
 TABLES = (READING, REJECT, IMPORT, SAMPLE, DAILY, FINDING, LOSS, EVENT, DOCUMENT, STATUS, NEXT_WASH)
 EXPIRING = (READING, SAMPLE, REJECT)
+
+SUMMARY = Table("summary", ("site", "device", "step"), {"steps": str}, indexes=(("site", "device", "step"),))
+CHANGE = Table("change", ("site",), {READING.name: int, SAMPLE.name: int})
+DERIVED = (SUMMARY, CHANGE)
+"""These only make queries quicker, and are in no dump."""
 
 
 def refuse_newer_format(version: int, where: str) -> None:

@@ -1,16 +1,14 @@
-"""Rows from a dump, checked and written into a store of any kind."""
+"""Rows from a dump, checked before a store of any kind takes them."""
 
 import math
 from collections.abc import Iterable
 from typing import Any
 
 from heliowatch.errors import UserError
-from heliowatch.store.backend import Backend, Row, Selection
+from heliowatch.store.backend import Row
 from heliowatch.store.names import is_stored_name
-from heliowatch.store.tables import FINDING, TABLES, Table
+from heliowatch.store.tables import TABLES, Table
 from heliowatch.store.times import EARLIEST, LATEST
-
-_IDS_PER_QUERY = 200  # Well inside what SQLite binds and InfluxDB parses quickly.
 
 
 def table_named(name: str) -> Table:
@@ -43,14 +41,3 @@ def _row(table: Table, time: int, tags: Iterable[str], fields: dict[str, Any]) -
             raise ValueError
         typed[name] = kind(value)
     return Row(time, tags, typed)
-
-
-def load_findings(backend: Backend, rows: list[Row]) -> None:
-    """A dump of InfluxDB can catch a finding in two places, of which the later revision holds."""
-    for first in range(0, len(rows), _IDS_PER_QUERY):
-        some = rows[first : first + _IDS_PER_QUERY]
-        ids = Selection({"id": [row.tags[-1] for row in some]})
-        by_revision = sorted(
-            backend.select(FINDING, ids) + some, key=lambda row: row.fields.get("revision", 0)
-        )
-        backend.replace(FINDING, ids, list({row.tags[-1]: row for row in by_revision}.values()))

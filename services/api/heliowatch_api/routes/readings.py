@@ -58,7 +58,7 @@ def list_readings(
 
     def fetch(start: datetime | None, end: datetime | None, limit: int) -> list[Reading]:
         if every:
-            return list(islice(in_steps(fleet.store, site, device, zone, every, start, end), limit))
+            return list(islice(in_steps(fleet.store, site, device, zone, every, start, end, limit), limit))
         return fleet.store.readings(site, device, start=start, end=end, limit=limit)
 
     readings, cursor = paging.of_range(fetch, lambda reading: (reading.ts, ""), *times.in_zones([zone]))

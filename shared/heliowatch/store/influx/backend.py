@@ -1,7 +1,7 @@
 """Each table as a measurement."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -16,9 +16,9 @@ from heliowatch.store.influx.line_protocol import line, reading_lines
 from heliowatch.store.influx.server import NoDatabaseError, Server
 from heliowatch.store.influx.writing import send
 from heliowatch.store.packing import Batch
-from heliowatch.store.resampling import combination, even_runs
-from heliowatch.store.tables import FORMAT_VERSION, READING, Table, refuse_newer_format
-from heliowatch.store.times import DAY_NS, EARLIEST, FOREVER, LATEST
+from heliowatch.store.resampling import Steps
+from heliowatch.store.tables import CHANGE, FORMAT_VERSION, Table, refuse_newer_format
+from heliowatch.store.times import DAY_NS, EARLIEST, FOREVER, LATEST, NS_PER_MS
 
 _FORMAT = Table("heliowatch_format", (), {"version": int})
 _DEVICES_PER_DUMP = 10
@@ -48,9 +48,14 @@ class InfluxBackend:
 
     chart = put
 
-    def merge_readings(self, batch: Batch) -> dict[int, str]:
+    def merge_readings(self, batch: Batch, marks: Callable[[], list[Row]]) -> dict[int, str]:
         with self._database(writing=True):
-            return send(self._server, reading_lines(batch), "ms")
+            # Queries can see a part of a write, so marks must follow it. Those within it are for the case
+            # that this process ends in between.
+            early = [line(CHANGE, mark._replace(time=mark.time // NS_PER_MS)) for mark in marks()]
+            refused = send(self._server, early + reading_lines(batch), "ms")
+            self._put(CHANGE, marks())
+        return {position - len(early): why for position, why in refused.items() if position >= len(early)}
 
     def replace(
         self, table: Table, selection: Selection, rows: Sequence[Row], only: RowFilter | None = None
@@ -68,9 +73,9 @@ class InfluxBackend:
 
         with self._database(writing=True):
             # The new place of a row that moves is written first, so that a reader never misses it.
-            self._put(
-                table, [row for key, row in wanted.items() if row != stored.get(key) and not in_span(row)]
-            )
+            unspanned = [row for row in wanted.values() if not in_span(row)]
+            changed = [row for row in unspanned if row != stored.get(row.key)]
+            self._put(table, changed + _proofs(unspanned, changed))
             conditions = list(_conditions(table, spans))
             for condition in conditions:
                 self._server.query(f"DELETE FROM {identifier(table.name)} WHERE {condition}")
@@ -100,8 +105,8 @@ class InfluxBackend:
                     break
             return rows
 
-    def columns(self, selection: Selection) -> dict[str, Columns]:
-        query = f'SELECT *::field FROM {READING.name} WHERE {influxql.where(selection)} GROUP BY "device"'
+    def columns(self, table: Table, selection: Selection) -> dict[str, Columns]:
+        query = f'SELECT *::field FROM {table.name} WHERE {influxql.where(selection)} GROUP BY "device"'
         names: list[str] = []
         rows: dict[str, list[Any]] = defaultdict(list)
         with self._database():
@@ -138,25 +143,9 @@ class InfluxBackend:
             for first in range(0, len(devices), _DEVICES_PER_DUMP):
                 yield Selection({"site": [site], "device": devices[first : first + _DEVICES_PER_DUMP]})
 
-    def resample(
-        self, table: Table, tags: tuple[str, str], edges: Sequence[int], *, first: bool
-    ) -> list[tuple[int, str, float]]:
-        calls = "first(*)" if first else "mean(*), sum(*), max(*)"
-        found = []
-        for start, end, step in even_runs(edges):
-            with self._database():
-                reply = self._server.query(
-                    f"SELECT {calls} FROM {identifier(table.name)} "
-                    f"WHERE {influxql.where_series(table, [tags], start, end)} AND time_source != 'unknown' "
-                    f"GROUP BY time({step // 1000}u, {start % step // 1000}u) fill(none)"
-                )
-            for series in reply:
-                for position, column in enumerate(series["columns"]):
-                    call, _, field = column.partition("_")
-                    if call in ("first", combination(field)):
-                        values = ((row[0], field, row[position]) for row in series["values"])
-                        found += [value for value in values if type(value[2]) in (int, float)]
-        return found
+    def resample(self, table: Table, tags: tuple[str, str], edges: Sequence[int], *, first: bool) -> Steps:
+        with self._database():
+            return influxql.steps(self._server.query(influxql.resampling(table, tags, edges, first=first)))
 
     def sites(self, table: Table) -> list[str]:
         with self._database():
@@ -210,6 +199,16 @@ class InfluxBackend:
         version: int = max((row.fields["version"] for row in rows), default=0)
         refuse_newer_format(version, f"{self._server.address.database} in {self._server.name}")
         return version
+
+
+def _proofs(rows: Sequence[Row], changed: Sequence[Row]) -> list[Row]:
+    """Rows to write although they look stored, so that each shard is written to.
+
+    With a full disk InfluxDB refuses a write, yet shows its rows until it restarts. So a repeat finds nothing
+    to change, and must fail all the same. What still holds lies in a shard of its own.
+    """
+    written = {row.time == FOREVER for row in changed}
+    return list({row.time == FOREVER: row for row in rows if (row.time == FOREVER) not in written}.values())
 
 
 def _spans(rows: Sequence[Row]) -> dict[Tags, range]:

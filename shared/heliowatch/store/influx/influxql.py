@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from heliowatch.store.backend import Row, Selection
+from heliowatch.store.names import given_field
+from heliowatch.store.resampling import NOT_MEANS, Steps, combination, even_runs
 from heliowatch.store.tables import Table
 
 Series = dict[str, Any]
@@ -45,6 +47,34 @@ def where_series(table: Table, series: Iterable[tuple[str, ...]], start: int, en
         for tags in series
     )
     return f"{where(Selection(start=start, end=end))} AND (({') OR ('.join(each)}))"
+
+
+def resampling(table: Table, tags: tuple[str, str], edges: Sequence[int], *, first: bool) -> str:
+    # Unlike a name, a pattern passes over a field that is missing, or that another program filled with text.
+    others = (f"{how}(/^{field}$/)" for field, how in NOT_MEANS.items())
+    calls = "first(*)" if first else ", ".join(("mean(*)", *others))
+    return "; ".join(
+        f"SELECT {calls} FROM {identifier(table.name)} "
+        f"WHERE {where_series(table, [tags], start, end)} AND time_source != 'unknown' "
+        f"GROUP BY time({step // 1000}u, {start % step // 1000}u) fill(none)"
+        for start, end, step in even_runs(edges)
+    )
+
+
+def steps(reply: Iterable[Series]) -> Steps:
+    """From the reply to `resampling`."""
+    found = Steps()
+    for series in reply:
+        calls = [column.partition("_") for column in series["columns"]]
+        wanted = [
+            (position, given_field(field))
+            for position, (call, _, field) in enumerate(calls)
+            if call in ("first", combination(field))
+        ]
+        for row in series["values"]:
+            if fields := {name: float(row[at]) for at, name in wanted if type(row[at]) in (int, float)}:
+                found[row[0]] = fields
+    return found
 
 
 def rows(table: Table, reply: Iterable[Series]) -> list[Row]:

@@ -35,6 +35,7 @@ def _of_device(site: str, device: str) -> str:
     return _series(READING, (stored_tag(site), stored_tag(device)))
 
 
+@lru_cache(maxsize=65536)
 def _series(table: Table, tags: tuple[str, ...]) -> str:
     # InfluxDB has no empty tag: one that is left out matches ''. It has to sort those that come unsorted.
     pairs = sorted(zip(table.tags, tags, strict=True))

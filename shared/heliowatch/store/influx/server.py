@@ -1,6 +1,8 @@
 """Talking to InfluxDB 1.x. Version 2 takes the same queries, and builds on this."""
 
+import base64
 import ssl
+import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
@@ -10,9 +12,16 @@ from pydantic_core import from_json
 
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.store.influx.influxql import Series, identifier
+from heliowatch.tls import TlsSettings
 
 CONNECT_TIMEOUT_S = 5
-REPLY_TIMEOUT_S = 60  # The server gives up on a write after 10 s; a long query needs more.
+# How long the server may stay silent. After a failure the next call begins with a ping, and so fails fast.
+PING_TIMEOUT_S = 5
+WRITE_TIMEOUT_S = 15  # The server itself gives up on a write after 10 s.
+QUERY_TIMEOUT_S = 30
+SHARD_DURATION_S = 52 * 7 * 86_400
+"""A query opens every shard in its range, so the default of one a week slows it as history grows."""
+_LONGEST_PAUSE_S = 300  # Whatever `Retry-After` says, readings should not wait longer for another try.
 _MESSAGE_CHARS = 300  # InfluxDB repeats every bad line in its error.
 
 Precision = Literal["ms", "ns"]
@@ -37,6 +46,7 @@ class Address:
 class Answer(NamedTuple):
     status: int
     message: str
+    retry_after: str = ""
 
 
 class NoDatabaseError(UnavailableError):
@@ -49,23 +59,22 @@ class Server:
     def __init__(self, address: Address) -> None:
         self.address = address
         self.name = f"InfluxDB at {address.origin}"
+        # Loading the system's certificate authorities is slow, and plain HTTP has no use for them.
+        self._tls = TlsSettings.load().client_context() if address.origin.startswith("https:") else None
         self._http = httpx.Client(
             base_url=address.origin,
             auth=(address.user, address.secret) if address.user else None,
-            timeout=httpx.Timeout(REPLY_TIMEOUT_S, connect=CONNECT_TIMEOUT_S),
-            # Loading the system's certificate authorities is slow, and plain HTTP has no use for them.
-            verify=ssl.create_default_context()
-            if address.origin.startswith("https:")
-            else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT),
+            verify=self._tls or ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT),
             headers={"Accept-Encoding": "identity"},
             trust_env=False,
         )
+        self._paused_until = 0.0
 
     def close(self) -> None:
         self._http.close()
 
     def check_version(self) -> None:
-        reply = self._request("GET", "/ping")
+        reply = self._request("GET", "/ping", PING_TIMEOUT_S)
         major = reply.headers.get("X-Influxdb-Version", "").lstrip("v").partition(".")[0]
         if major == "3":
             raise UserError(f"{self.name} is version 3. {WHY_NOT_3}")
@@ -76,12 +85,23 @@ class Server:
             raise UserError(f"{self.name} is version {major}, so write the store's URL as {form}.")
 
     def create_database(self) -> None:
-        # A query opens every shard in its range, so the default of one a week slows it as history grows.
-        self.query(f"CREATE DATABASE {identifier(self.address.database)} WITH SHARD DURATION 52w")
+        name = identifier(self.address.database)
+        self.query(f"CREATE DATABASE {name} WITH SHARD DURATION {SHARD_DURATION_S}s")
 
     def write(self, lines: bytes, precision: Precision) -> Answer:
+        if (left := self._paused_until - time.monotonic()) > 0:
+            raise UnavailableError(f"{self.name} is busy, and asked for {left:.0f} s more without writes.")
+        answer = self._write(lines, precision)
+        if answer.retry_after.isdecimal():
+            self._paused_until = time.monotonic() + min(float(answer.retry_after), _LONGEST_PAUSE_S)
+        return answer
+
+    def _write(self, lines: bytes, precision: Precision) -> Answer:
         parameters = {"db": self.address.database, "precision": precision}
-        return _answer(self._request("POST", "/write", params=parameters, content=lines))
+        reply = self._request("POST", "/write", WRITE_TIMEOUT_S, params=parameters, content=lines)
+        return (
+            Answer(reply.status_code, "") if reply.status_code == httpx.codes.NO_CONTENT else _answer(reply)
+        )
 
     def query(self, statements: str) -> list[Series]:
         return list(self.stream(statements))
@@ -93,7 +113,7 @@ class Server:
         form["chunk_size"] = str(rows_at_once)
         whole = False
         try:
-            with self._http.stream("POST", "/query", data=form) as reply:
+            with self._http.stream("POST", "/query", data=form, timeout=_timeout(QUERY_TIMEOUT_S)) as reply:
                 if reply.status_code != httpx.codes.OK:
                     reply.read()
                     raise self.failure(_answer(reply))
@@ -128,24 +148,39 @@ class Server:
                 f"{self.name} refused access ({said}). Check the store's {credentials}, that "
                 f"{self.address.database} exists, and the right to read and write it."
             )
+        if "no space left" in answer.message:
+            return UnavailableError(
+                f"{self.name} has run out of disk ({said}). Make room and then restart it, "
+                "as it goes on refusing writes until then."
+            )
         return UnavailableError(f"{self.name} answered {answer.status}: {said}")
 
     def printable(self, message: str) -> str:
-        if self.address.secret:
-            message = message.replace(self.address.secret, "***")
+        if secret := self.address.secret:
+            # A proxy's error page may repeat the request's headers.
+            basic = base64.b64encode(f"{self.address.user}:{secret}".encode(errors="replace")).decode()
+            message = message.replace(basic, "***").replace(secret, "***")
         return " ".join(message.split())[:_MESSAGE_CHARS]
 
     def unreachable(self, error: Exception) -> UnavailableError:
         cause = self.printable(str(error)) or type(error).__name__
-        return UnavailableError(
-            f"{self.name} cannot be reached ({cause}). Start it, or correct the store's URL."
-        )
+        if "CERTIFICATE_VERIFY_FAILED" in cause:
+            advice = "Use the name on its certificate, and name a private authority in HELIOWATCH_TLS_CA."
+        elif "timed out" in cause:
+            advice = "It may be frozen or overloaded, or the network cut."
+        else:
+            advice = "Start it, or correct the store's URL."
+        return UnavailableError(f"{self.name} cannot be reached ({cause}). {advice}")
 
-    def _request(self, method: str, path: str, **options: Any) -> httpx.Response:
+    def _request(self, method: str, path: str, timeout_s: float, **options: Any) -> httpx.Response:
         try:
-            return self._http.request(method, path, **options)
+            return self._http.request(method, path, timeout=_timeout(timeout_s), **options)
         except httpx.HTTPError as error:
             raise self.unreachable(error) from error
+
+
+def _timeout(seconds: float) -> httpx.Timeout:
+    return httpx.Timeout(seconds, connect=CONNECT_TIMEOUT_S)
 
 
 def _lines(pieces: Iterable[bytes]) -> Iterator[bytes]:
@@ -164,6 +199,7 @@ def _lines(pieces: Iterable[bytes]) -> Iterator[bytes]:
 def _answer(reply: httpx.Response) -> Answer:
     try:
         body = reply.json()
-        return Answer(reply.status_code, str(body.get("error") or body["message"]))
+        message = str(body.get("error") or body["message"])
     except (ValueError, KeyError, AttributeError):
-        return Answer(reply.status_code, reply.text or reply.reason_phrase)
+        message = reply.text or reply.reason_phrase
+    return Answer(reply.status_code, message, reply.headers.get("Retry-After", ""))

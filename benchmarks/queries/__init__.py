@@ -1,0 +1,1 @@
+"""How long each page and route takes over a year of one plant, against a day."""
