@@ -1,5 +1,6 @@
 """The steps of `heliowatch analyze`."""
 
+import gc
 import sys
 from collections import Counter
 from collections.abc import Sequence
@@ -22,9 +23,14 @@ from heliowatch_cli.report import write_report
 from heliowatch_ingest.files import FileReading
 
 SHOWN_FINDINGS = 15
+COLLECTED_AFTER = 50_000
+"""New objects between two garbage collections. The usual 700 cost a tenth of the time."""
 
 
 def analyse_files(plant: Plant, files: Sequence[FileReading], events: Sequence[Event] = ()) -> list[Analysis]:
+    # What is alive lives to the end, and each full collection would walk all of it for nothing.
+    gc.freeze()
+    gc.set_threshold(COLLECTED_AFTER)
     frames = list(read_frames(files))
     if not sum(map(len, frames)):
         raise UserError("The files hold no readings.")

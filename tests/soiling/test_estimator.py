@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from heliowatch.pv import soiling_index, soiling_summary
-from heliowatch.pv.soiling_estimate import estimate
+from heliowatch.pv.soiling_estimate import estimate, estimates
 from heliowatch.pv.soiling_record import Record
 from heliowatch.pv.soiling_smoother import AGEING
 
@@ -174,3 +174,23 @@ def test_without_a_sensor_only_cloudless_stretches_count():
     morning = np.where(np.arange(96) < 46, 1, clouds)
     found = soiling_index.against_clear_sky(900 * SUNS * [morning, clouds], np.array([SUNS, SUNS]))
     assert found.value == pytest.approx([900, np.nan], nan_ok=True)
+
+
+def test_records_that_are_fitted_side_by_side_come_out_as_each_would_alone():
+    rain = 12.0 * flags(60, [25])
+    records = [
+        Record.of("irradiance", index(sawtooth(60, [25]), 1), rain_mm=rain),
+        Record.of("irradiance", index(sawtooth(60, [40]), 2)),
+        Record.of("irradiance", index(np.ones(60), 3), rain_mm=rain, washed=flags(60, [10])),
+        Record.of("irradiance", index(np.ones(9), 4)),
+        Record.of("irradiance", index(np.ones(60), 5), stepped=flags(60, [30])),
+        Record.of("clear_sky", index(sawtooth(60, [30], lambda dry: 0.006 * dry), 6)),
+        Record.of("clear_sky", index(np.ones(60), 7, season=0.3)),
+    ]
+    together = dict(estimates(records))
+    assert together.pop(3) is None
+    assert [together[n].soiled for n in (0, 1, 2, 4)] == [True, True, False, False]
+    for n, found in together.items():
+        alone = estimate(records[n])
+        for name in ("ratio", "low", "high", "clean", "kept"):
+            assert getattr(found, name) == pytest.approx(getattr(alone, name), rel=1e-7), (n, name)

@@ -1,14 +1,12 @@
 """From units' ratios to a reference, to their levels, shadows and traces for the day."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from heliowatch.pv.arrays import Floats, divide
 from heliowatch.pv.robust import median
 from heliowatch_analytics.comparison.levels import day_levels, slot_weights
 from heliowatch_analytics.comparison.sky import Sky
-from heliowatch_analytics.comparison.unit import Trace, Unit
+from heliowatch_analytics.comparison.unit import Level, Trace, Unit
 from heliowatch_analytics.observed.day import SLOT_S, Day
 
 STEADY_ERROR = {"power": 0.01, "current": 0.015, "voltage": 0.003}
@@ -47,25 +45,20 @@ def assess(
     lacking = np.where(
         day.sun.elevation > 0, np.nan_to_num(np.minimum(divide(level, course), 20), nan=1.0), 1.0
     )
-    for n, (unit, found) in enumerate(
-        zip(
-            units,
-            day_levels(faced, weight, sky.brightness, stride, 2 * STEADY_ERROR[units[0].quantity]),
-            strict=True,
-        )
-    ):
+    levels = day_levels(faced, weight, sky.brightness, stride, 2 * STEADY_ERROR[units[0].quantity])
+    in_shade = np.where(shaded, lacking, 1.0)
+    for n, (unit, found) in enumerate(zip(units, levels, strict=True)):
         unit.level = found
         kwh = unit.unclipped_kwh
         trace = Trace(day.slots, faced[n].copy(), weight[n].copy(), kwh, kwh * (lacking[n] - 1))
-        unit.past.traces = [*unit.past.traces, trace][-TRACED_DAYS:]
-        unit.explained = unit.explained * np.where(shaded[n], lacking[n], 1.0)
+        unit.traces[:] = [*unit.traces, trace][-TRACED_DAYS:]
+        unit.explained = unit.explained * in_shade[n]
 
 
 def rescale(unit: Unit, by: float) -> None:
     """Divide today's level and trace, once it is known how far the reference itself has moved."""
-    trace = unit.past.traces[-1]
-    unit.past.traces[-1] = replace(trace, ratio=trace.ratio / by)
+    unit.traces[-1].ratio[:] /= by
     if level := unit.level:
         thirds = tuple((third / by, error) for third, error in level.thirds)
         halves = tuple((half / by, light) for half, light in level.halves)
-        unit.level = replace(level, value=level.value / by, thirds=thirds, halves=halves)
+        unit.level = Level(level.value / by, level.error, thirds, halves, level.light)

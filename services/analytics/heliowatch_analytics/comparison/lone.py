@@ -34,7 +34,7 @@ def compare_with_light(today: Today, unit: Unit, suns: Floats, sky: Sky, *, meas
         ratio = np.where(unit.past.shape.shaded, ratio, _of_sums(today, unit, suns))
     assess(today.day, [unit], ratio[None], sky, sunny_only=not measured)
     if unit.level and unit.basis == "light":
-        weight = unit.past.traces[-1].weight
+        weight = unit.traces[-1].weight
         diffuse = float(weight[~sky.sunny].sum() / weight.sum())
         unit.level = replace(unit.level, error=math.hypot(unit.level.error, DIFFUSE_ERROR * diffuse))
 

@@ -87,6 +87,13 @@ class Trace:
 
 
 @dataclass
+class Traces:
+    """Not a part of `Past`, which is thawed all day long."""
+
+    days: list[Trace] = field(default_factory=list)
+
+
+@dataclass
 class Shape:
     """How a unit's ratio to its reference runs through a sunny day.
 
@@ -121,7 +128,6 @@ class Past:
     suspect: bool = False
     declining: bool = False
     shape: Shape = field(default_factory=Shape)
-    traces: list[Trace] = field(default_factory=list)
     gain: dict[bool, float] = field(default_factory=dict)
 
     @property
@@ -130,9 +136,9 @@ class Past:
         if not self.sound:
             return np.nan
         ordered = sorted(self.sound)
-        running = list(accumulate(_weight(error) for _, error in ordered))
-        below, above = (ordered[find(running, running[-1] * share)][0] for find, share in _MIDDLE)
-        return (below + above) / 2
+        running = list(accumulate([1 / (error**2 + DAY_TO_DAY**2) for _, error in ordered]))
+        below, above = bisect_left(running, 0.45 * running[-1]), bisect_right(running, 0.55 * running[-1])
+        return (ordered[below][0] + ordered[above][0]) / 2
 
     @property
     def lately(self) -> float:
@@ -146,27 +152,20 @@ class Past:
     def scatter(self, prior: float) -> float:
         """How far a sound day's level strays from the usual one, as a share."""
         days, usual = len(self.sound), self.usual
-        own = MAD_TO_SIGMA * statistics.median(abs(level / usual - 1) for level, _ in self.sound)
+        own = MAD_TO_SIGMA * statistics.median([abs(level / usual - 1) for level, _ in self.sound])
         return math.sqrt(((days - 1) * own**2 + PRIOR_DAYS * prior**2) / (days - 1 + PRIOR_DAYS))
 
     def accept(self, level: Level) -> None:
         self.sound = [*self.sound, (level.value, level.error)][-USUAL_DAYS:]
 
     def restart(self, basis: Basis | None) -> None:
-        self.basis, self.sound, self.last, self.shape, self.traces = basis, [], 1.0, Shape(), []
+        self.basis, self.sound, self.last, self.shape = basis, [], 1.0, Shape()
         self.declining = False
 
 
 def sensor_past(memory: Memory, device: str) -> Past:
     """That of a device's irradiance sensor, which has shadows as a unit does."""
     return memory.of(Past, device, None, "sensor")
-
-
-_MIDDLE = ((bisect_left, 0.45), (bisect_right, 0.55))
-
-
-def _weight(error: float) -> float:
-    return 1 / (error**2 + DAY_TO_DAY**2)
 
 
 @dataclass(eq=False)
@@ -178,6 +177,7 @@ class Unit:
     regain: the factor that undoes losses already put down to its parts or to dirt.
     explained: the factor that undoes the losses found in the unit itself.
     expected: what it would have given had it been running.
+    traces: its last days, which are at hand only in the evening.
     """
 
     device: Device | None
@@ -198,6 +198,7 @@ class Unit:
     basis: Basis = "peers"
     share_of_device: float = 1.0
     interval: float = SLOT_S
+    traces: list[Trace] = field(default_factory=list)
 
     def subject(self, detector: str, part: str = "") -> Subject:
         return Subject(detector, self.device.id if self.device else None, self.string, part)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from heliowatch.plant import Device
-from heliowatch.pv.arrays import Flags, Floats, divide
+from heliowatch.pv.arrays import Flags, Floats, divide, filled
 from heliowatch.pv.robust import median
 from heliowatch.pv.sun import Plane, angle_between
-from heliowatch_analytics.comparison.unit import Past, Quantity, Unit, ones, unknown
+from heliowatch_analytics.comparison.unit import Past, Quantity, Traces, Unit, ones, unknown
 from heliowatch_analytics.observed.feed import PRODUCERS, Feed
 from heliowatch_analytics.observed.light import LIKE_PLANES
 from heliowatch_analytics.observed.output import Output
@@ -38,19 +38,28 @@ def device_unit(today: Today, output: Output, still: Flags) -> Unit:
     watts = ones() if output.is_power else unknown()
     unit = Unit(device, None, quantity, past, output.slots, running, watts, device.peak_w, output.clipped)
     unit.interval = output.series.interval
+    return with_traces(today, unit)
+
+
+def with_traces(today: Today, unit: Unit) -> Unit:
+    if today.is_evening:
+        unit.traces = today.memory.of(Traces, unit.subject(""), unit.device and unit.quantity).days
     return unit
 
 
-def string_unit(today: Today, feed: Feed, device: Unit, n: int, out: Flags) -> Unit:
+def string_unit(today: Today, feed: Feed, device: Unit, n: int, out: Flags | None) -> Unit:
     """out: its readings while it was dead, among all of the feed's."""
     series = feed.string_currents[n]
     output = series.in_slots()
-    running = series.masked(out[~np.isnan(feed.fields[f"i_string_{n}"])]).in_slots() if out.any() else output
+    running = output
+    if out is not None:
+        running = series.masked(out[~np.isnan(feed.fields[f"i_string_{n}"])]).in_slots()
     running = np.where(np.isnan(device.running), np.nan, running)
     past = today.memory.of(Past, feed.device.id, n, "current")
-    return Unit(
+    unit = Unit(
         feed.device, n, "current", past, output, running, unknown(), rated=1.0, interval=series.interval
     )
+    return with_traces(today, unit)
 
 
 def wire(today: Today, devices: dict[str, Unit]) -> None:
@@ -86,9 +95,7 @@ def _string_watts(today: Today, feed: Feed, unit: Unit, strings: list[Unit]) -> 
     measured = [feed.string_voltages.get(part.string or 0) for part in strings]
     volts = np.array([series.in_slots() if series else unknown() for series in measured])
     volts[np.isnan([part.running for part in strings])] = np.nan  # That of a dead string says nothing.
-    volts = np.nan_to_num(
-        np.where(volts > 0, volts, median(np.where(volts > 0, volts, np.nan), axis=0)), nan=1.0
-    )
+    volts = filled(np.where(volts > 0, volts, median(np.where(volts > 0, volts, np.nan), axis=0)), 1.0)
     return divide(
         volts * unit.output * unit.watts, np.nansum(volts * [part.output for part in strings], axis=0)
     )
@@ -103,7 +110,7 @@ def _voltage_unit(today: Today, unit: Unit, volts: Series | Floats | None) -> Un
     watts = divide(unit.running * unit.watts, running)
     voltage = Unit(unit.device, unit.string, "voltage", past, slots, running, watts, interval=unit.interval)
     voltage.share_of_device = unit.share_of_device
-    return voltage
+    return with_traces(today, voltage)
 
 
 def trackers(units: list[Unit]) -> list[list[Unit]]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from heliowatch.pv.arrays import Flags, Floats, stretches
+from heliowatch.pv.arrays import Flags, Floats, filled, stretches
 from heliowatch.pv.robust import median
 from heliowatch.pv.shading import widen
 from heliowatch_analytics.comparison.unit import Unit
@@ -45,17 +45,14 @@ class Strings:
     feed: Feed
     currents: dict[int, Floats]
     typical: Floats
-    lit: Flags
+    dead: dict[int, Flags]
+    any_dead: dict[int, bool]
     working_from: dict[int, int]
     """For each input that has a string on it, the first of today's readings at which that was known."""
 
-    def dead(self, n: int) -> Flags:
-        return self.lit & (self.currents[n] <= DEAD * self.typical)
-
-    def out(self, n: int) -> Flags:
-        """The dead readings, with the dim ones and the partial ones around them."""
-        dead = self.dead(n)
-        return widen(self.currents[n] <= ALIVE * self.typical) if dead.any() else dead
+    def out(self, n: int) -> Flags | None:
+        """The dead readings, with the dim ones and the partial ones around them; None if it has none."""
+        return widen(self.currents[n] <= ALIVE * self.typical) if self.any_dead[n] else None
 
 
 def read_strings(today: Today, feed: Feed) -> Strings | None:
@@ -66,7 +63,7 @@ def read_strings(today: Today, feed: Feed) -> Strings | None:
     table = np.array(list(currents.values()))
     typical = median(np.where(table >= 0.25 * np.fmax.reduce(table), table, np.nan), axis=0)
     highest = np.fmax.accumulate(np.fmax(typical, inputs.highest))
-    inputs.highest = max(inputs.highest, float(np.nan_to_num(np.sort(np.nan_to_num(typical))[-3:][0])))
+    inputs.highest = max(inputs.highest, float(np.sort(filled(typical))[-3:][0]))
     enough = typical >= LEAST_AMPS
     lit = enough & (typical >= GOOD_LIGHT * highest) & (feed.timeline.elevation > LOW_SUN)
 
@@ -80,13 +77,25 @@ def read_strings(today: Today, feed: Feed) -> Strings | None:
     if feed.device.strings == len(currents):
         working_from = dict.fromkeys(currents, 0)
     inputs.used |= working_from.keys()
-    return Strings(feed, currents, typical, lit, dict(sorted(working_from.items())))
+    dead = lit & (table <= DEAD * typical)
+    of_input = dict(zip(currents, dead, strict=True))
+    any_dead = dict(zip(currents, dead.any(axis=1).tolist(), strict=True))
+    return Strings(feed, currents, typical, of_input, any_dead, dict(sorted(working_from.items())))
 
 
 def watch(today: Today, strings: Strings, device: Unit) -> None:
     units = {part.string: part for part in device.parts if part.string}
     feed, day = strings.feed, today.day
     inputs = today.memory.of(Inputs, feed.device.id)
+    watched = {
+        n: amps
+        for n, amps in strings.currents.items()
+        if strings.any_dead[n]
+        or n in inputs.idle
+        or Subject("dead_string", feed.device.id, n) in today.cases.open
+    }
+    if not watched:
+        return
     watts = (
         np.where(device.clipped, 0, median(np.array([unit.watts for unit in units.values()]), axis=0))
         if units
@@ -99,10 +108,8 @@ def watch(today: Today, strings: Strings, device: Unit) -> None:
     def settled(run: Run, _: int) -> bool:
         return run.seconds >= CERTAIN_S
 
-    for n, amps in strings.currents.items():
-        subject, dead = Subject("dead_string", feed.device.id, n), strings.dead(n)
-        if not (dead.any() or n in inputs.idle or subject in today.cases.open):
-            continue
+    for n, amps in watched.items():
+        subject, dead = Subject("dead_string", feed.device.id, n), strings.dead[n]
         kwh = np.maximum(strings.typical - amps, 0) * kwh_per_amp
         first = strings.working_from.get(n, len(amps))
         if dead[:first].any():
@@ -113,7 +120,7 @@ def watch(today: Today, strings: Strings, device: Unit) -> None:
             continue
         _backdate(today, subject, inputs, float(feed.times[first]), len(strings.working_from))
         shaded = np.interp(feed.times, day.slots, units[n].past.shape.shaded) > 0.5
-        dead &= (np.arange(len(amps)) >= first) & ~(shaded & (amps > DEAD_IN_SHADE * strings.typical))
+        dead = dead & (np.arange(len(amps)) >= first) & ~(shaded & (amps > DEAD_IN_SHADE * strings.typical))
         alive = (amps >= ALIVE * strings.typical) & (strings.typical >= LEAST_AMPS)
         for episode in follow(
             today,

@@ -150,7 +150,7 @@ def _follow(today: Today, unit: Unit, episode: Episode, watch: Watch, day: LowDa
 
 def _change(unit: Unit, before: float, after: float, days: int) -> float:
     """The first slot of the last few days that was at the new level."""
-    traces = unit.past.traces[-days:]
+    traces = unit.traces[-days:]
     slots, ratio, weight = (
         np.concatenate([getattr(t, name) for t in traces]) for name in ("slots", "ratio", "weight")
     )
@@ -161,7 +161,7 @@ def _change(unit: Unit, before: float, after: float, days: int) -> float:
 def _charge(
     episode: Episode, unit: Unit, deficit: float, start: float, end: float = np.inf, also_down: float = 0.0
 ) -> None:
-    for trace in unit.past.traces:
+    for trace in unit.traces:
         left = np.full(len(trace.slots), 1 - deficit)
         if unit.quantity == "voltage":
             # Voltages are steady enough to take slot by slot, as a resistance needs.
@@ -175,7 +175,7 @@ def _charge(
 
 def _explain(unit: Unit, level: Level, usual: float) -> None:
     """So that what the unit feeds is not blamed for the same loss."""
-    ratio = unit.past.traces[-1].ratio
+    ratio = unit.traces[-1].ratio
     whole_day = level.is_low_all_day(usual) and unit.quantity != "voltage"
     left = np.where(np.isnan(ratio) | whole_day, level.value, ratio) / usual
     unit.explained = unit.explained / np.maximum(left, 0.01)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heliowatch.pv.arrays import Flags, Floats, divide, steps_to, stretch_starts
+from heliowatch.pv.arrays import Flags, Floats, divide, filled, steps_to, stretch_starts
 from heliowatch.pv.sampling import sampling_interval
 from heliowatch_analytics.detectors import wrong_clock
 from heliowatch_analytics.detectors.runs import Rule, Run, Signs, follow
@@ -129,8 +129,8 @@ def _in_kilo(today: Today, feed: Feed, names: list[str], full_sun: float, elevat
     share = divide(values, full_sun)
     small = (elevation > 15) & (share > KILO[0]) & (share < KILO[1])
     # A stopped meter's offset is that small too, but does not follow the sun.
-    moving = np.abs(np.diff(values, prepend=np.nan)) > 0
-    never_more = np.fmax.accumulate(np.nan_to_num(share)) < KILO[1]
+    moving = np.abs(steps_to(values, np.nan)) > 0
+    never_more = np.fmax.accumulate(filled(share)) < KILO[1]
     signs = Signs(feed.times, feed.interval, small & moving & never_more, share > 0.01)
     rule = Rule("wrong_unit", lambda run, _: run.count >= FEWEST_READINGS and run.seconds >= LASTING_S)
     episodes = follow(today, Subject("wrong_unit", feed.device.id, None, names[-1]), signs, rule)

@@ -1,11 +1,11 @@
 """Following a run of bad readings, across days, into an episode and out of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from heliowatch.pv.arrays import Flags, Floats
+from heliowatch.pv.arrays import Flags, Floats, filled
 from heliowatch_analytics.episode import Cause, Episode, Subject
 from heliowatch_analytics.today import Today
 
@@ -65,10 +65,10 @@ def follow(today: Today, subject: Subject, signs: Signs, rule: Rule) -> list[Epi
         return []
     run = today.memory.of(Run, subject)
     touched = [episode] if episode else []
-    costs = np.zeros(len(signs.times)) if signs.kwh is None else np.nan_to_num(signs.kwh)
+    costs = np.zeros(len(signs.times)) if signs.kwh is None else filled(signs.kwh)
     priced = signs.kwh is not None and not np.isnan(signs.kwh).all()
-    readings = zip(signs.times.tolist(), signs.bad.tolist(), signs.good.tolist(), costs.tolist(), strict=True)
-    for index, (time, bad, good, kwh) in enumerate(readings):
+    for index in _in_runs(signs.bad, run):
+        time, bad, good = signs.times.item(index), signs.bad.item(index), signs.good.item(index)
         if episode is None and run.start is not None and (good or time - run.last > FORGOTTEN_S):
             run.start = None
         if bad and run.start is None:
@@ -77,7 +77,7 @@ def follow(today: Today, subject: Subject, signs: Signs, rule: Rule) -> list[Epi
         if run.start is None:
             continue
         if run.good_since is None or bad:
-            run.kwh += kwh
+            run.kwh += costs.item(index)
         if bad:
             run.last, run.good_since = time, None
             run.count += 1
@@ -102,3 +102,15 @@ def follow(today: Today, subject: Subject, signs: Signs, rule: Rule) -> list[Epi
                 today.cases.close(subject, run.good_since)
                 episode = run.start = run.good_since = None
     return touched
+
+
+def _in_runs(bad: Flags, run: Run) -> Iterator[int]:
+    """The index of each reading, but for those that come while there is no run and start none."""
+    index = 0
+    while index < len(bad):
+        if run.start is None:
+            index += int(bad[index:].argmax())
+            if not bad[index]:
+                return
+        yield index
+        index += 1

@@ -4,7 +4,7 @@ from datetime import datetime
 
 import numpy as np
 
-from heliowatch.pv.arrays import Flags, Floats, stretches
+from heliowatch.pv.arrays import Flags, Floats, filled, stretches
 from heliowatch.pv.robust import median
 from heliowatch.pv.shading import recurring_depth, to_horizon, widen
 from heliowatch_analytics.comparison.shapes import FAINT_SHADOW
@@ -30,13 +30,8 @@ def watch(today: Today, unit: Unit, sky: Sky, cause: Cause = "shadow") -> None:
     if not known and not shape.shaded.any():
         return
     # Two sightings are enough while there are no more; after that, the last three must agree.
-    depth = np.nan_to_num(
-        np.where(
-            np.isnan(shape.sightings[2]),
-            recurring_depth(shape.sightings[None], shape.clear[None], 2)[0],
-            recurring_depth(shape.sightings[None], shape.clear[None], 3)[0],
-        )
-    )
+    of_two, of_three = (recurring_depth(shape.sightings[None], shape.clear[None], n)[0] for n in (2, 3))
+    depth = filled(np.where(np.isnan(shape.sightings[2]), of_two, of_three))
     lately = np.nan_to_num(1 - median(shape.sightings, axis=0) / shape.clear) * today.day.high_sun
     free = _shadows(today, np.maximum(depth, 0) * today.day.high_sun, lately)
     for episode in known:
@@ -49,6 +44,8 @@ def watch(today: Today, unit: Unit, sky: Sky, cause: Cause = "shadow") -> None:
             _describe(today, episode, unit, sky, slots, lately, today.day.start)
         else:
             today.cases.close(episode.subject, episode.last_seen)
+    if not free:
+        return
     least = np.full(SLOTS, max(today.limits.shade_pct / 100, NOISES * shape.noise))
     if unit.string is None:
         # While the light is changing fast, a clock that is minutes out looks like a shadow.
@@ -65,6 +62,8 @@ def watch(today: Today, unit: Unit, sky: Sky, cause: Cause = "shadow") -> None:
 def _shadows(today: Today, depth: Floats, lately: Floats) -> list[Flags]:
     """The slots of each shadow. The row in front casts one at both ends of the day."""
     dark = depth > FAINT_SHADOW
+    if not dark.any():
+        return []
     dark |= np.roll(dark, 1) & np.roll(dark, -1)
     each = np.arange(SLOTS)
     reaches = stretches(dark | (lately > FAINT_SHADOW))
@@ -90,7 +89,7 @@ def _describe(
     day, evidence = today.day, episode.evidence
     if episode.cause == "shadow":
         edges = to_horizon(widen(widen(slots)), ~np.isnan(unit.past.shape.sightings[0]))
-        lost = sum(float(t.shade_kwh[edges & (t.slots >= since - SLOT_S)].sum()) for t in unit.past.traces)
+        lost = sum(float(t.shade_kwh[edges & (t.slots >= since - SLOT_S)].sum()) for t in unit.traces)
         if unit.unclipped_kwh.any():
             episode.charge(lost)
     seen = slots & (unit.past.shape.seen_at[0] >= day.start)

@@ -84,3 +84,4 @@ def rebase(today: Today, unit: Unit, basis: Basis | None) -> None:
         today.cases.close(unit.subject(detector), today.day.evening)
     today.memory.forget(Course, unit.subject("decline"))
     unit.past.restart(basis)
+    unit.traces.clear()

@@ -7,6 +7,7 @@ from heliowatch.pv.robust import median
 from heliowatch_analytics.comparison.shapes import learn_shapes
 from heliowatch_analytics.comparison.sky import Brightest, read_sky
 from heliowatch_analytics.comparison.unit import Past, Unit, ones, sensor_past
+from heliowatch_analytics.comparison.units import with_traces
 from heliowatch_analytics.detectors import shadows, station, whole_site, wrong_clock
 from heliowatch_analytics.judging.level import judge_alone, judge_level
 from heliowatch_analytics.judging.lighting import Lighting
@@ -34,7 +35,7 @@ def judge_site(today: Today, weather: Weather, tops: list[tuple[Unit, Lighting]]
         groups = {id(own): (unit.device, own.light) for unit, own in members if unit.device}
         each = {group: weather.usable_suns(device, light) for group, (device, light) in groups.items()}
         suns = np.array([each[id(own)] for _, own in members])
-        plant = _plant(today, units, sizes, suns)
+        plant = with_traces(today, _plant(today, units, sizes, suns))
         mean_suns = (sizes * suns).sum(axis=0) / sizes.sum()
         if lit.light and not wrong_clock.is_wrong(today, lit.light.sensor.device.id):
             _judge_sensor(today, lit.light, plant, mean_suns)

@@ -21,7 +21,7 @@ VOLTAGE_PER_LOG_SUN = 0.02
 def judge_voltage(today: Today, unit: Unit, sharing: list[Unit]) -> bool:
     """Returns whether the voltage is down while the current is not, which then explains the unit's output."""
     voltage = unit.voltage
-    if voltage is None or not voltage.past.traces or voltage.past.traces[-1].slots is not today.day.slots:
+    if voltage is None or not voltage.traces or voltage.traces[-1].slots is not today.day.slots:
         return False
     current_down = 0.0
     if unit.level and unit.past.sound and voltage.level and voltage.past.sound:

@@ -79,4 +79,5 @@ class Day:
         return np.append(self.slots, self.slots[-1] + SLOT_S) - SLOT_S / 2
 
 
-_cached_day = lru_cache(maxsize=1024)(Day)
+_cached_day = lru_cache(maxsize=4096)(Day)
+"""A day's sun takes as long as a small site's analysis, so today's is kept for thousands of sites."""
