@@ -138,7 +138,10 @@ class Trial:
 
     def _count(self):
         store, webhook, outcome = self._stack.store, self._stack.webhook, self._outcome
-        outcome.findings, outcome.withdrawn = store.findings(), len(store.findings(statuses=["withdrawn"]))
+        withdrawn = store.findings(statuses=["withdrawn"])
+        for one in withdrawn:
+            self._say(f"withdrawn on the way: {one.site}, {one.kind}, {one.severity}: {one.summary}")
+        outcome.findings, outcome.withdrawn = store.findings(), len(withdrawn)
         outcome.notifications = len(webhook.events)
         outcome.repeats = len(webhook.calls) - len(webhook.events)
 
@@ -151,9 +154,13 @@ class Trial:
                 complaints = complain()
             except UnavailableError as error:
                 complaints = [str(error)]
-            ended = [part for part, process in self._stack.processes.items() if not process.running]
+            ended = {
+                part: one.popen.returncode for part, one in self._stack.processes.items() if not one.running
+            }
             if ended and not during_fault:
-                raise NoRecoveryError(*(f"after {after}: {part} ended by itself" for part in ended))
+                raise NoRecoveryError(
+                    *(f"after {after}: {part} ended with status {status}" for part, status in ended.items())
+                )
             if not complaints:
                 return
             if began > deadline:

@@ -19,7 +19,16 @@ FAULTS = "kill:ingest kill:broker kill:alerts freeze:analytics cut:api fill:stor
 
 
 def test_nothing_is_lost_in_a_short_fault_run():
-    size = ["--faults", "14", "--readings", "16000", "--pairing", "nats+sqlite", "--pairing", "mosquitto+influxdb"]
+    size = [
+        "--faults",
+        "14",
+        "--readings",
+        "16000",
+        "--pairing",
+        "nats+sqlite",
+        "--pairing",
+        "mosquitto+influxdb",
+    ]
     command = [sys.executable, "-m", "benchmarks.faults", *size, *(f"--only={one}" for one in FAULTS.split())]
     run = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stdout + run.stderr
@@ -60,7 +69,9 @@ def test_a_different_finding_or_an_unsound_notification_is_noticed(store):
 
     told = [{"id": "f1", "revision": 1, "status": "open"}]
     calls = [Call(id_, "finding.opened", told[0], told, []) for id_ in ("msg_1", "msg_2")]
-    requests = [Request("POST", "/", {}, {"webhook-id": "msg_1", "content-length": 1}, one) for one in (b"a", b"b")]
+    requests = [
+        Request("POST", "/", {}, {"webhook-id": "msg_1", "content-length": 1}, one) for one in (b"a", b"b")
+    ]
     webhook = SimpleNamespace(calls=calls, events=calls, requests=requests)
     bodies, ids, untold = checks.notifications_have_arrived(store, webhook, wall_clock())
     assert ("2 bodies" in bodies, "2 ids" in ids, "last heard: open" in untold) == (True, True, True)

@@ -55,7 +55,9 @@ def test_a_frozen_broker_and_a_frozen_store_show_in_readiness_and_lag(stack):
     until_ready(stack)
     with inflict(stack, Fault("freeze", "broker", 0)), inflict(stack, Fault("freeze", "store", 0)):
         wait_until(lambda: "broker" in stack.unready(["alerts"]).get("alerts", ""), "alerts to notice")
-        wait_until(lambda: all(stack.get("ingest", "/readyz").json()["services"].values()), "ingest to notice")
+        wait_until(
+            lambda: all(stack.get("ingest", "/readyz").json()["services"].values()), "ingest to notice"
+        )
         assert metric(stack, "ingest", "heliowatch_behind_seconds") > 5
         assert stack.get("ingest", "/healthz").is_success
     until_ready(stack)

@@ -97,7 +97,7 @@ class Watchdog:
         return None
 
     def _tell(self, reason: Reason, interruption: Interruption, now: datetime) -> None:
-        log.warning("%s. %s", pipeline_headline(interruption), interruption.cause)
+        log.warning("%s. The cause: %s", pipeline_headline(interruption), interruption.cause)
         self._latest, self._repeated = interruption, now
         message = _notification(reason, interruption, now)
         self._unqueued += [(target.name, message) for target in self._targets]

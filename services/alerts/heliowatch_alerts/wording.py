@@ -78,7 +78,7 @@ def pipeline_text(plant: Plant, interruption: Interruption) -> str:
             "This says nothing of the plant, but no fault is reported until it is mended. See /readyz."
         )
     return (
-        f"It was down from {since} to {_local(interruption.until, zone)}. {cause}\n"
+        f"It was down from {since} to {_local(interruption.until, zone)}. The cause then: {cause}\n"
         "Readings that were kept for it are analysed now. No device is called silent for that time."
     )
 
