@@ -1,5 +1,6 @@
 """A broker's URL, taken apart."""
 
+import hmac
 import random
 import re
 import ssl
@@ -90,8 +91,10 @@ class BrokerAddress:
         """What the broker knows a service's session, or a shared subscription's group, as.
 
         Brokers give a session to whoever logs in under its name, so the name must be beyond guessing.
+        They also log it, so it must not give away the secret, or the other names.
         """
-        return f"{name}-{self.secret}" if self.secret else name
+        mark = hmac.new(self.secret.encode(), name.encode(), "sha256").hexdigest()[:24]
+        return f"{name}-{mark}" if self.secret else name
 
     def outgoing(self, topic: str) -> str:
         """What to publish on, for a message to arrive on `topic`.

@@ -1,5 +1,6 @@
 """The same keys on the embedded broker and on Mosquitto, each real."""
 
+import asyncio
 import re
 import signal
 from contextlib import closing
@@ -21,6 +22,7 @@ from tests.broker.clients import client, dying, hung_up_on, is_let_in, topics_un
 from tests.servers.brokers import Broker, mosquitto_broker
 from tests.servers.process import free_port
 from tests.servers.tuned_brokers import SHIPPED_CONFIG
+from tests.waiting import eventually
 
 PLANT = """\
 sites:
@@ -221,6 +223,25 @@ async def test_revoking_one_of_two_keys_ends_its_connection_and_no_other(guarded
             await new.publish(OWN, b"1", qos=1)
         assert await topics_until(listener, OWN) == []
     assert not await is_let_in(guarded.port, guarded.logins["old"])
+
+
+@pytest.mark.parametrize("steps", [["reload"], ["restart"], ["restart", "reload"]], ids="-".join)
+async def test_messages_wait_for_an_absent_service_through_a_change_of_keys(guarded, steps):
+    await create_session(guarded.url, "away", [OWN])
+    for step in steps:
+        if step == "restart":
+            guarded.broker.stop()
+            guarded.broker.start()
+        else:
+            guarded.make("new", "device", "roof", "inv")
+            guarded.broker.popen.send_signal(signal.SIGHUP)
+            await eventually(lambda: is_let_in(guarded.port, guarded.logins["new"]), "the new key")
+    async with client(guarded.port, guarded.logins["device"]) as device:
+        await device.publish(OWN, b"1", qos=1)
+    private = guarded.address.private_name("away")
+    async with client(guarded.port, guarded.services, identifier=private, clean_session=False) as service:
+        assert str((await asyncio.wait_for(anext(service.messages), 6)).topic) == OWN
+    await is_let_in(guarded.port, guarded.services, identifier=private)
 
 
 @pytest.mark.parametrize("login", [(None, None), ("DVES_USER", "DVES_PASS")])

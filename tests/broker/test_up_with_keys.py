@@ -125,7 +125,10 @@ def test_no_key_is_on_disk_or_in_a_log(secured):
     everything = b"".join(path.read_bytes() for path in files if path.exists())
     assert not any(key.encode() in everything for _, key in (secured.operator, *secured.devices))
     services = json.loads((secured.command.folder / "heliowatch-data/broker/services.json").read_text())
-    assert not any(services[name] in secured.up.process.output for name in ("secret", "password"))
+    logs = (
+        secured.up.process.output + (secured.command.folder / "heliowatch-data/broker/broker.log").read_text()
+    )
+    assert not any(services[name] in logs for name in ("secret", "password"))
 
 
 async def test_a_broker_that_once_failed_to_write_is_restarted(secured):

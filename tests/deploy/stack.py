@@ -45,7 +45,7 @@ class Stack(ExitStack):
         influxdb.query("CREATE DATABASE forgetful WITH DURATION 1h")
         influxdb.query(f"CREATE DATABASE {bucket}")
         self.callback(influxdb.query, f"DROP DATABASE {bucket}")
-        self.ports = {name: free_port() for name in (*OURS, "mqtt", "nats", "monitor")}
+        self.ports = {name: free_port() for name in (*OURS, "keys", "mqtt", "nats", "monitor")}
         self.addresses = {
             "influxdb:8086": f"127.0.0.1:{self.influxdb.port}",
             "nats:1883": f"127.0.0.1:{self.ports['mqtt']}",

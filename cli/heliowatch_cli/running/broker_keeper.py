@@ -20,6 +20,7 @@ from heliowatch_cli.running.embedded_broker import (
     PID_FILE,
     access_config,
     configure,
+    has_logins,
     takes_connections,
 )
 from heliowatch_cli.running.lifetime import together
@@ -45,12 +46,11 @@ async def _follow(settings: Settings, plant: Plant, keys: Keyring, tls: TlsSetti
     applied, reported = None, None
     while True:
         try:
-            wanted = keys.edition, [path.stat().st_mtime_ns for path in (tls.tls_cert, tls.tls_key) if path]
-            if (
-                wanted != applied
-                and keys.known
-                and await asyncio.to_thread(_reload, settings, plant, keys, tls)
-            ):
+            renewals = [path.stat().st_mtime_ns for path in (tls.tls_cert, tls.tls_key) if path]
+            # Without logins, a reload would only throw off every client that has given a user name.
+            wanted = keys.edition if has_logins(settings, tls, keys) else None, renewals
+            applied = applied or (None, renewals)
+            if wanted != applied and await asyncio.to_thread(_reload, settings, plant, keys, tls):
                 applied, reported = wanted, None
         except (OSError, UserError) as error:
             if reported != str(error):

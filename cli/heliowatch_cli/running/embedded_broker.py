@@ -69,7 +69,7 @@ def configure(folder: Path, host: str, port: int, access: Mapping[str, Any]) -> 
 def access_config(settings: Settings, plant: Plant, keys: Keyring) -> dict[str, Any]:
     services, tls = BrokerAddress.parse(settings.bus_url), TlsSettings.load()
     config: dict[str, Any] = {"mappings": secret_mapping(services)}
-    if keys.has_tokens or tls.plain_mqtt_port or not is_loopback(settings.host):
+    if has_logins(settings, tls, keys):
         config["authorization"] = authorization(accounts(settings, plant, keys.stored, services))
     else:
         # With any account, NATS would turn away the many devices that send a default user name. So it has
@@ -80,6 +80,11 @@ def access_config(settings: Settings, plant: Plant, keys: Keyring) -> dict[str, 
         files = {"cert_file": str(tls.tls_cert.absolute()), "key_file": str(tls.tls_key.absolute())}
         config["mqtt"] = {"tls": files | {"timeout": LOGIN_S}}
     return config
+
+
+def has_logins(settings: Settings, tls: TlsSettings, keys: Keyring) -> bool:
+    """What needed a token at the start stays shut, even if the store has lost its tokens since."""
+    return keys.has_tokens or tls.plain_mqtt_port is not None or not is_loopback(settings.host)
 
 
 def secret_mapping(services: BrokerAddress) -> dict[str, str]:
