@@ -5,7 +5,10 @@ import re
 import shutil
 import tempfile
 import threading
+from http import HTTPStatus
 from pathlib import Path
+
+from fastapi import HTTPException
 
 from heliowatch.clock import Clock, wall_clock
 from heliowatch.errors import UnavailableError, UserError
@@ -23,21 +26,29 @@ class FileImporter:
         self._one_at_a_time = threading.Lock()  # Each takes a good part of a small machine's memory.
 
     def __call__(self, upload: Upload) -> Imported:
+        # The reader brings pandas, which a server that is sent no file never needs.
+        from heliowatch_ingest.files.tables.allowance import TooLargeError
+
         with self._one_at_a_time, tempfile.TemporaryDirectory(prefix="heliowatch-") as name:
             folder = Path(name)
-            result = self._read(upload, folder)
 
-        def plain(text: str) -> str:
-            return text.replace(f"{folder / 'sent'}{os.sep}", "").replace(f"{folder}{os.sep}", "")
+            def plain(text: str) -> str:
+                return text.replace(f"{folder / 'sent'}{os.sep}", "").replace(f"{folder}{os.sep}", "")
 
+            try:
+                result = self._read(upload, folder)
+            except TooLargeError as error:
+                raise HTTPException(
+                    HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"file: {plain(str(error))}"
+                ) from None
         problem = result.problem and plain(result.problem)
         return result.model_copy(update={"account": plain(result.account), "problem": problem})
 
     def _read(self, upload: Upload, folder: Path) -> Imported:
-        # The reader brings pandas, which a server that is sent no file never needs.
         from heliowatch_ingest.files import FileReading, ReadOptions
         from heliowatch_ingest.files.importing import store_frames
         from heliowatch_ingest.files.ordering import in_time_order
+        from heliowatch_ingest.files.tables.allowance import TooLargeError
 
         path, mapping = folder / "sent" / _file_name(upload.name), folder / "mapping"
         path.parent.mkdir()
@@ -55,6 +66,7 @@ class FileImporter:
                 upload.date_order,
                 upload.decimal,
                 self._clock,
+                is_upload=True,
             )
             file = FileReading(path, options)
             proposed = file.mapping()
@@ -67,7 +79,7 @@ class FileImporter:
                     )
                     for reason, _ in refusals.most_common(1):
                         raise UserError(f"The store took {stored:,} readings and refused the rest: {reason}")
-        except UnavailableError:
+        except (UnavailableError, TooLargeError):
             raise
         except UserError as error:
             return Imported(stored=stored, account="", problem=str(error), mapping=proposed)

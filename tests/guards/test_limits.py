@@ -1,16 +1,18 @@
 import asyncio
 import socket
+import ssl
 from contextlib import ExitStack, suppress
 
 import pytest
 
 from heliowatch.limits import MAX_BODY_BYTES, MAX_UPLOAD_BYTES
-from heliowatch_cli.running.guards import bodies, connection
+from heliowatch_cli.running.guards import bodies, connection, tls
 from heliowatch_ingest.http import throttle
 from heliowatch_ingest.http.replies import RefusalError
 from heliowatch_ingest.http.throttle import Throttle, address_of
 from heliowatch_ingest.http.turns import SMALL_BODY_BYTES, Turns
 from tests.guards.served import PANEL_KEY, bearer, readings_path, reply_to, served
+from tests.servers.certificates import make_certificates
 from tests.waiting import wait_until
 
 FORM = "Content-Type: multipart/form-data; boundary=x"
@@ -37,8 +39,8 @@ def status_of(reply):
     [
         (readings_path("inv-1"), MAX_BODY_BYTES + 1, b"4,000,000 bytes"),
         ("/update", MAX_BODY_BYTES + 1, b"\r\n\r\n0"),
-        ("/login", MAX_BODY_BYTES + 1, b"4,000,000 bytes"),
-        ("/api/v1/sites/north/events", MAX_BODY_BYTES + 1, b"4,000,000 bytes"),
+        ("/login", SMALL_BODY_BYTES + 1, b"65,536 bytes"),
+        ("/api/v1/sites/north/events", SMALL_BODY_BYTES + 1, b"65,536 bytes"),
         ("/api/v1/sites/north/devices/panel/curves", 11 * 2**20, b"4 MiB"),
         ("/api/v1/imports", MAX_UPLOAD_BYTES + 3 * 2**20, b"200 MB"),
     ],
@@ -129,6 +131,30 @@ def test_an_address_that_holds_every_connection_loses_its_own(server, monkeypatc
         assert reply_to(greedy[0]) == b""
         modem.sendall(f"GET /update?key={PANEL_KEY}&field1=1 HTTP/1.1\r\nHost: x\r\n\r\n".encode())
         assert status_of(modem.recv(1000)) == 200
+
+
+def test_unfinished_handshakes_count_as_connections_and_a_renewed_certificate_is_taken_up(
+    tmp_path, bus, monkeypatch
+):
+    monkeypatch.setattr(connection, "MAX_CONNECTIONS", 5)
+    monkeypatch.setattr(tls, "LOOK_EVERY_S", 0)
+    certificates = make_certificates(tmp_path / "tls")
+    for name, path in certificates.env.items():
+        monkeypatch.setenv(name, str(path))
+
+    def status():
+        trusting = ssl.create_default_context(cafile=certificates.ca)
+        with trusting.wrap_socket(server.connect(), server_hostname="localhost") as link:
+            link.sendall(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n")
+            return status_of(link.recv(1000))
+
+    with served(tmp_path, bus) as server, ExitStack() as links:
+        silent = [links.enter_context(server.connect()) for _ in range(10)]
+        assert (status(), reply_to(silent[0])) == (200, b"")
+        certificates.key.write_text("half written")
+        assert status() == 200
+        make_certificates(tmp_path / "tls")
+        assert status() == 200
 
 
 def test_past_the_shared_memory_an_address_sends_one_large_body_at_a_time(server, monkeypatch):

@@ -2,10 +2,10 @@
 
 import asyncio
 import socket
-import ssl
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from typing import cast
 
 import uvicorn
 from fastapi import FastAPI
@@ -25,6 +25,7 @@ from heliowatch_cli.running.guards.bodies import LimitedBodies, Room
 from heliowatch_cli.running.guards.connection import MAX_HEAD_BYTES, Connection, allow_enough_files
 from heliowatch_cli.running.guards.gate import Devices, Gate
 from heliowatch_cli.running.guards.headers import GuardedHeaders
+from heliowatch_cli.running.guards.tls import Certificate, TlsConnection
 from heliowatch_cli.running.health import health_router
 from heliowatch_cli.running.lifetime import together
 from heliowatch_cli.running.status import ANSWER_S, Ask, Status, own_status
@@ -104,9 +105,9 @@ async def serve_http(
     app.include_router(health_router({name: partial(own_status, service), **others}))
 
     allow_enough_files()
-    room, tls = Room(), TlsSettings.load().server_context()
+    room, tls = Room(), TlsSettings.load()
     gate = Gate(app, devices, settings, keys, throttle, has_pages=name == "api")
-    servers = {listener: _server(gate, room, tls)}
+    servers = {listener: _server(gate, room, Certificate(tls) if tls.tls_cert else None)}
     if devices and plain_listener:
         servers[plain_listener] = _server(devices.plain_port, room, None)
 
@@ -135,12 +136,11 @@ def _bare_app(routes: DeviceRoutes | None = None) -> FastAPI:
     return app
 
 
-def _server(app: ASGIApp, room: Room, tls: ssl.SSLContext | None) -> "_Server":
+def _server(app: ASGIApp, room: Room, certificate: Certificate | None) -> "_Server":
     config = uvicorn.Config(
         GuardedHeaders(LimitedBodies(app, room)),
-        http=Connection,
+        http=cast(type[Connection], partial(TlsConnection, certificate)) if certificate else Connection,
         h11_max_incomplete_event_size=MAX_HEAD_BYTES,
-        ssl_context_factory=(lambda *_: tls) if tls else None,
         ws="none",
         lifespan="off",
         proxy_headers=False,

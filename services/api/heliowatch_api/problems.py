@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
 _RETRY_AFTER_S = 5
+_FAULTS_NAMED = 12
 
 
 class Problem(BaseModel):
@@ -40,7 +41,7 @@ def faults_of(error: RequestValidationError) -> str:
     """The value itself is left out: it could be a key that was sent in the wrong place."""
     return " ".join(
         f"{next((part for part in fault['loc'][1:] if isinstance(part, str)), 'body')}: {fault['msg']}."
-        for fault in error.errors()
+        for fault in error.errors()[:_FAULTS_NAMED]
     )
 
 

@@ -45,7 +45,11 @@ class _Limit:
 
 
 _MESSAGE = _Limit(MAX_BODY_BYTES, f"The body is over {MAX_BODY_BYTES:,} bytes; send it in parts.")
-_UPLOADS = {
+_BY_PATH = {
+    # Each stray key of an event is an error to describe, and a megabyte of them would take a hundred.
+    re.compile("/login|/api/v1/sites/[^/]+/events"): _Limit(
+        SMALL_BODY_BYTES, f"The body is over {SMALL_BODY_BYTES:,} bytes, far more than this route takes."
+    ),
     re.compile("/api/v1/imports"): _Limit(
         MAX_UPLOAD_BYTES + _FORM_BYTES,
         f"file: it is over {MAX_UPLOAD_BYTES // 10**6} MB. Zip it, or use `heliowatch import`.",
@@ -88,7 +92,7 @@ class LimitedBodies:
         if declared == 0:
             await self._app(scope, receive, send)
             return
-        limit = next((one for path, one in _UPLOADS.items() if path.fullmatch(scope["path"])), _MESSAGE)
+        limit = next((one for path, one in _BY_PATH.items() if path.fullmatch(scope["path"])), _MESSAGE)
         body = _Body(receive, send, self._room, address_of(scope), limit, declared, "expect" in headers)
         try:
             await self._app(scope, body.receive, body.send)

@@ -1,6 +1,6 @@
 """Limits on connections: how many, how large a request's head, and how long one may dawdle.
 
-uvicorn has none of these but on the head, so this is the one file that reaches into its protocol.
+uvicorn has none of these but on the head, so this file and `tls` reach into its protocol.
 """
 
 import asyncio
@@ -109,7 +109,8 @@ class Connection(H11Protocol):
 
     def _give_up_on_head(self) -> None:
         # A slow link may still be taking the last reply, which `close` lets it finish.
-        self.transport.close()
+        if not self.transport.is_closing():
+            self.transport.close()
         self._watch_unread()
 
     def _watch_unread(self, before: int | None = None) -> None:

@@ -2,6 +2,7 @@
 
 import base64
 from http import HTTPStatus
+from urllib.parse import urlencode
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.requests import Request
@@ -12,6 +13,7 @@ from heliowatch.clock import wall_clock
 from heliowatch.settings import Settings, is_loopback
 from heliowatch_api.visitor import Visitor
 from heliowatch_api.web.login import STYLE_SHEET, login_page
+from heliowatch_api.web.templates import without_secrets
 from heliowatch_cli.running.guards.login_routes import LOGIN_ROUTES, LoginRoutes
 from heliowatch_cli.running.guards.logins import COOKIE, Logins
 from heliowatch_cli.running.guards.origins import is_from_afar, is_from_another_site, why_not_local
@@ -181,7 +183,5 @@ def _offered(headers: Headers) -> str:
 
 
 def _onward(request: Request) -> str:
-    """The address that was asked for, less a key or token that was put in it."""
-    pairs = request.scope["query_string"].decode("latin-1").split("&")
-    kept = (pair for pair in pairs if not pair.partition("=")[0].lower().endswith(("key", "token")))
-    return f"{request.scope['raw_path'].decode('latin-1')}?{'&'.join(kept)}".removesuffix("?")
+    query = urlencode(without_secrets(request.query_params.multi_items()))
+    return f"{request.scope['raw_path'].decode('latin-1')}?{query}".removesuffix("?")

@@ -16,7 +16,6 @@ from heliowatch_ingest.http.replies import RefusalError
 from heliowatch_ingest.http.throttle import Throttle, address_of
 
 LOGIN_ROUTES = {("GET", "/login"), ("POST", "/login"), ("POST", "/logout")}
-_FORM_BYTES = 16_384  # A token, and the address to go on to.
 # Browsers take a backslash for a slash, and skip tabs and line ends: each could lead to another host.
 _OWN_PAGE = re.compile(r"/(?!/|log(in|out))[!-\[\]-~]*")
 
@@ -32,7 +31,7 @@ class LoginRoutes:
             await refuse_cross_site_changes(request)
             if request.scope["path"] == "/logout":
                 return await self._log_out(request)
-            form = dict(parse_qsl((await request.body())[:_FORM_BYTES].decode(errors="replace")))
+            form = dict(parse_qsl((await request.body()).decode(errors="replace")))
         except HTTPException as error:
             raise RefusalError(HTTPStatus(error.status_code), error.detail) from None
         except ClientDisconnect:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterable
 from functools import cache
 
 import jinja2
@@ -23,6 +24,11 @@ def _plot_json(figure: Figure) -> Markup:
         {"data": figure.data, "layout": figure.layout}, separators=(",", ":"), ensure_ascii=False
     )
     return Markup(plain.replace("&", "&amp;").replace("'", "&#39;").replace("<", "&lt;"))
+
+
+def without_secrets(parameters: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
+    """For a link that repeats the request's parameters. No page takes a key in its URL, but people try."""
+    return [(name, value) for name, value in parameters if not name.lower().endswith(("key", "token"))]
 
 
 @cache
@@ -49,5 +55,6 @@ templates.globals.update(
     total_cost=total_cost,
     asset=asset_url,
     plot_json=_plot_json,
+    without_secrets=without_secrets,
     map_style_id=_map_style_id,
 )
