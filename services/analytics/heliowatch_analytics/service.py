@@ -1,6 +1,7 @@
 """The analytics service: "readings were stored" in, "a finding changed" out."""
 
 import asyncio
+import gc
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,6 +13,7 @@ from pydantic import ValidationError
 
 from heliowatch.bus import ALERTS, ANALYTICS, Bus, Message
 from heliowatch.clock import Clock, wall_clock
+from heliowatch.disk import room_problem
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.events import Event
 from heliowatch.notices import STORED_TOPICS, Stored
@@ -51,7 +53,7 @@ class AnalyticsService:
     ) -> None:
         self.topics: Sequence[str] = (STORED_TOPICS,)
         self._bus = Bus(bus_url, session=self.SESSION, topics=self.topics, needs=[ALERTS, ANALYTICS])
-        self._store, self._clock = store, clock
+        self._store, self._clock, self._data_dir = store, clock, data_dir
         runner, days = configured_runner(), RetentionSettings.load().retention_days
         self._ledger = ledger = Ledger(data_dir / LEDGER_FILE)
         self._shop = Workshop(
@@ -64,14 +66,14 @@ class AnalyticsService:
         found = {
             problem for worker in self._workers.values() for problem in worker.attempts.problems.values()
         }
-        return sorted(
-            filter(None, {self._bus.problem, self._shop.runner.problem, *self._problems.values(), *found})
-        )
+        shared = (self._bus.problem, self._shop.runner.problem, room_problem(self._data_dir))
+        return sorted(filter(None, {*shared, *self._problems.values(), *found}))
 
     async def run(self) -> None:
         shop, workers = self._shop, self._workers.values()
         _LAG.set_function(lambda: max((worker.lag_s for worker in workers), default=0.0))
         _STARTING.set_function(lambda: sum(worker.is_starting for worker in workers))
+        gc.freeze()  # A full collection would walk all of pandas and scipy, with a finding waiting.
         pulse = PulseKeeper(self._store, "analytics", self._done_through, self._clock)
         try:
             async with asyncio.TaskGroup() as tasks:

@@ -17,8 +17,8 @@ from heliowatch_analytics.live.runner import Result, Task
 
 ANSWER_S = 5.0
 """A scheduler that takes longer over a question is lost."""
-GREETING_S = 60.0
-"""A new worker first imports the science."""
+SLOW_S = 60.0
+"""For a new worker to answer, or a large result to arrive."""
 LOOK_UP_S = 1.0
 """How often a wait for a result looks whether it can still come."""
 
@@ -52,7 +52,7 @@ class OnDask:
                     raise UnavailableError(self.problem or "The Dask workers have changed.")
                 with suppress(TimeoutError):
                     future.exception(LOOK_UP_S)
-            answer = client.sync(client._gather, [future], callback_timeout=GREETING_S)[0]
+            answer = future.result(SLOW_S)
         except KilledWorker as error:
             raise UnavailableError(
                 "Several Dask workers died on one task. Check that they have memory enough."
@@ -103,9 +103,10 @@ class OnDask:
     def _greet(self, client: Any, workers: list[str]) -> dict[str, bool]:
         if not workers:
             return {}
-        codes = client.sync(
-            client._run, worker_side.code, workers=workers, on_error="return", callback_timeout=GREETING_S
-        )
+        try:
+            codes = client.run(worker_side.code, workers=workers, on_error="return", callback_timeout=SLOW_S)
+        except TimeoutError:
+            return {}
         # One that could not be reached is asked again.
         alike = {
             one: code == worker_side.CODE for one, code in codes.items() if not isinstance(code, OSError)

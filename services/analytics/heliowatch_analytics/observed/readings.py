@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from heliowatch import fields
 from heliowatch.pv.arrays import Floats
@@ -35,19 +34,6 @@ SiteReadings = dict[str, Columns]
 def between(readings: SiteReadings, start: float, end: float) -> SiteReadings:
     cut = {device: readings[device].between(start, end) for device in sorted(readings)}
     return {device: columns for device, columns in cut.items() if len(columns.times)}
-
-
-def from_frame(frame: pd.DataFrame) -> SiteReadings:
-    """From one site's rows of `ts`, `device` and fields. Rows of one device and instant merge."""
-    names = [name for name in frame.columns if fields.spec(name)]
-    table = frame[names].assign(ts=frame["ts"].dt.as_unit("ms").astype("int64") / 1000)
-    readings = {}
-    for device, rows in table.groupby(frame["device"].to_numpy()):
-        rows = rows.dropna(axis="columns", how="all")
-        merged = rows.set_index("ts").sort_index() if rows["ts"].is_unique else rows.groupby("ts").last()
-        columns = {name: merged[name].to_numpy(float) for name in merged.columns}
-        readings[str(device)] = Columns(merged.index.to_numpy(float), columns)
-    return readings
 
 
 def from_store(stored: Mapping[str, StoredColumns]) -> SiteReadings:

@@ -1,0 +1,1 @@
+"""From the deciding reading to the webhook."""

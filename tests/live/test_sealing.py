@@ -1,0 +1,172 @@
+"""Results outlive their readings, and a restore from files of different moments ends right."""
+
+import json
+import sqlite3
+from contextlib import closing
+from dataclasses import dataclass, replace
+from datetime import date
+
+import pytest
+
+from heliowatch import retention
+from heliowatch.retention import sealed_through
+from heliowatch_analytics.live import agenda, sealed_memory, snapshots
+from heliowatch_analytics.live.day_task import View
+from heliowatch_analytics.live.desk import Desk
+from heliowatch_analytics.live.ledger import Ledger
+from heliowatch_analytics.live.plain_values import from_plain, to_plain
+from heliowatch_analytics.live.sealing import seal
+from tests.analytics.bench import at, named
+from tests.analytics.test_any_order import Live
+from tests.live.plant import END, Clock, agrees, serving, troubled
+from tests.waiting import eventually
+
+KEPT_DAYS, SEAL = 3, date(2025, 6, 5)
+
+
+def expire(live, days=KEPT_DAYS, **keys):
+    (desk := Desk(live.site, live.store, live.ledger)).open()
+    return seal(desk, days, View(END.timestamp()), **keys)
+
+
+def analysed(folder, store=None):
+    site, readings, _ = troubled()
+    live = Live(folder, site, store)
+    live.receive(readings)
+    live.run(END)
+    return live
+
+
+def identities(findings):
+    return {(f.id, f.kind, f.device, f.start, f.status) for f in findings}
+
+
+def drop_snapshots(path):
+    with closing(sqlite3.connect(path)) as db, db:
+        db.execute("DELETE FROM snapshots")
+
+
+@pytest.mark.parametrize("store", ["sqlite", "influxdb1"], indirect=True)
+def test_sealed_results_survive_all_that_recomputes_a_site(tmp_path, store, monkeypatch):
+    monkeypatch.setattr(sealed_memory, "PART_CHARACTERS", 5000)
+    live, (site, readings, analysis) = analysed(tmp_path, store), troubled()
+    before = identities(store.findings("site"))
+    assert {kind for _, kind, _, start, status in before if status == "open" and start < at("6 00:00")} == {
+        "outage",
+        "string_loss",
+        "underperformance",
+    }
+    assert expire(live, KEPT_DAYS + 2)
+    assert expire(live)
+    assert sealed_through(store, "site") == SEAL
+    assert store.readings("site", limit=1)[0].ts == at("6 00:00")
+
+    def unchanged():
+        assert identities(live.run(END)) == before
+        assert agrees(store, analysis)
+        assert store.daily("site") == analysis.daily
+
+    live.receive([replace(readings[200], fields={"p_ac": 1.0})])
+    unchanged()
+    monkeypatch.setattr(snapshots, "_CODE", "the next version")
+    live.site = site.model_copy(update={"name": "Renamed"})
+    unchanged()
+    live.ledger = Ledger(tmp_path / "another.db")
+    unchanged()
+
+
+@pytest.mark.parametrize("ledger", ["kept", "lost"])
+def test_old_faults_keep_their_ids_and_starts_when_all_is_learned_anew(tmp_path, ledger, caplog):
+    live = analysed(tmp_path)
+    before, rows = live.store.findings("site"), live.store.daily("site", end=date(2025, 6, 6))
+    expire(live)
+    live.site = live.site.model_copy(update={"tilt": 26.0})
+    if ledger == "lost":
+        live.ledger = Ledger(tmp_path / "another.db")
+
+    after = live.run(END)
+
+    assert "cannot be used (the plant file describes" in caplog.text
+    assert {(f.id, f.start) for f in before} <= {(f.id, f.start) for f in after}
+    assert named(f for f in after if f.kind == "outage") == [("outage", "inv-1", 0), ("outage", "inv-4", 0)]
+    assert live.store.findings("site", "inv-4", kind="outage")[0].status == "open"
+    assert live.store.daily("site", end=date(2025, 6, 6)) == rows
+    assert live.run(END) == after
+
+
+def test_late_readings_hold_the_seal_back_until_they_are_analysed_or_have_done_so_for_too_long(tmp_path):
+    live = analysed(tmp_path)
+    live.ledger.note_changes({"site": at("3 12:00").timestamp()})
+    assert not expire(live)
+    assert sealed_through(live.store, "site") == date(2025, 6, 2)
+    assert expire(live, despite_changes=True)
+    assert sealed_through(live.store, "site") == SEAL
+
+
+async def test_the_service_expires_what_it_has_analysed(sqlite, mosquitto, tmp_path, monkeypatch):
+    monkeypatch.setattr(retention, "SHORTEST_DAYS", 1)
+    monkeypatch.setattr(agenda, "LOADED_S", 0.0)
+    monkeypatch.setenv("HELIOWATCH_RETENTION_DAYS", str(KEPT_DAYS))
+    site, readings, analysis = troubled()
+    sqlite.write_readings(readings)
+    async with serving([site], sqlite, mosquitto, tmp_path, Clock(END)):
+        await eventually(lambda: sqlite.readings("site", limit=1)[0].ts == at("6 00:00"), "the expiry")
+    assert agrees(sqlite, analysis)
+    assert len(sqlite.daily("site")) == len(analysis.daily)
+
+
+def test_a_ledger_older_than_its_store_and_without_snapshots_ends_with_the_same_ids(tmp_path):
+    site, readings, analysis = troubled()
+    late = [one for one in readings if one.device == "inv-4" and at("5 11:00") <= one.ts <= at("5 17:00")]
+    live = Live(tmp_path, site)
+    live.receive([one for one in readings if one not in late])
+    live.run(at("2 13:00"))
+    with (
+        closing(sqlite3.connect(tmp_path / "ledger.db")) as source,
+        closing(sqlite3.connect(tmp_path / "copy")) as copy,
+    ):
+        source.backup(copy)
+    drop_snapshots(tmp_path / "copy")
+    # The stop gets its id from a time that the late readings then move, so only the store knows that id.
+    live.run(END)
+    live.receive(late)
+    before = {finding.id: finding for finding in live.run(END)}
+    assert before.keys() != {finding.id for finding in analysis.findings}
+
+    live.ledger, live.announced = Ledger(tmp_path / "copy"), []
+    after = live.run(END)
+
+    assert agrees(live.store, analysis)
+    assert {finding.id for finding in after} == before.keys()
+    assert all(finding.revision >= before[finding.id].revision for finding in after)
+    assert ("outage", "inv-1", "closed") in [(f.kind, f.device, f.status) for f in live.announced]
+
+
+def test_a_store_older_than_its_ledger_gets_its_findings_back(tmp_path, sqlite):
+    (tmp_path / "first").mkdir()
+    live = analysed(tmp_path / "first")
+    before = live.store.findings("site")
+    sqlite.write_readings(troubled()[1])
+    live.store = sqlite
+    assert live.run(END) == before
+
+
+@dataclass
+class Foreign:
+    command: str = ""
+
+
+@pytest.mark.parametrize(
+    "module, name",
+    [("subprocess", "Popen"), (__name__, "Foreign"), ("heliowatch_analytics.live.ledger", "Ledger")],
+)
+def test_a_kept_memory_builds_nothing_but_the_engines_records(module, name):
+    with pytest.raises(LookupError):
+        from_plain(["record", ["class", module, name], {}])
+
+
+def test_a_kept_record_may_move_and_gain_or_lose_fields():
+    plain = ["record", ["class", "heliowatch_analytics.elsewhere", "Peak"], {"highest": 5.0, "gone": 1}]
+    peak = from_plain(plain)
+    assert (peak.highest, peak.limit) == (5.0, float("inf"))
+    assert from_plain(json.loads(json.dumps(to_plain(peak)))) == peak
