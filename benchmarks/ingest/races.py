@@ -16,7 +16,7 @@ from tests.servers.process import Process
 WARM_UP = 5000
 """Readings before the clock starts, from every device. Node-RED's batches are of this size."""
 LINES_PER_REQUEST = 5000
-POLL_S = 0.03
+POLL_S = 0.05
 GIVE_UP_S = 30.0
 """With nothing more written for this long, readings have been lost."""
 

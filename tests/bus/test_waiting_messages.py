@@ -65,9 +65,10 @@ async def test_messages_held_back_while_the_handler_stalls_have_waited(mosquitto
         await send(mosquitto, *numbered(100))  # Its window is 20.
         sent = backlog.monotonic()
         await eventually(lambda: backlog.monotonic() > sent + backlog.LIVE_S, "the messages to grow old")
+        arrived = listener.bus.held
         listener.open.set()
         await listener.has(b"99")
-        assert all(message.waited for message in listener.messages[20:])
+        assert {message.waited for message in listener.messages[arrived:]} == {True}
         await until_live(mosquitto, listener)
 
 

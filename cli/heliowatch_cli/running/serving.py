@@ -1,6 +1,5 @@
 """`heliowatch serve`: one service in this process."""
 
-from heliowatch.bus import ALERTS, INGEST
 from heliowatch.service import Service
 from heliowatch.settings import Settings
 from heliowatch.tls import TlsSettings
@@ -35,8 +34,6 @@ def serve(name: str, settings: Settings) -> None:
             # Or its own gateway, finding no session, would make that of a single ingest.
             sessions = build_ingest(plant, store, settings.bus_url).sessions
             service = AfterSessions(service, sessions, settings.bus_url)
-        elif name != "alerts":
-            service = AfterSessions(service, [INGEST if name == "api" else ALERTS], settings.bus_url)
         others = {} if name == "alerts" else {"store": StoreCheck(store)}
         scheme = "https" if TlsSettings.load().tls_cert else "http"
         print(f"Serving {name} at {scheme}://{settings.url_host}:{port}/ (see /readyz).", flush=True)

@@ -42,9 +42,11 @@ class Handover:
 
     async def _look(self) -> None:
         names = await noted_sessions(self._url)
-        if names is None and self._replica != _SINGLE:
-            log.warning("The broker forbids %s#, so queues of another count of replicas go unseen.", NOTES)
-        others = {other for other in map(Replica.of_session, names or ()) if other}
+        if names is None:
+            if self._replica != _SINGLE:
+                log.warning("Cannot read %s#, so queues of another count of replicas go unseen.", NOTES)
+            return
+        others = {other for other in map(Replica.of_session, names) if other}
         others -= set(self._replica.with_peers())
         if self._inherited is None:
             # An earlier release left no note of its session.

@@ -2,11 +2,12 @@
 
 MQTT 3.1.1 does not say. But a queue keeps its order: once an echo that we published comes back, all that
 follows it was published after it. NATS has one queue for each subscription, so the echo travels among the
-readings. Under light traffic none is needed, since a broker with a queue would be sending.
+readings. Under light traffic few are needed, since a broker with a queue would be sending.
 """
 
 import asyncio
 import math
+import re
 import secrets
 from collections.abc import Awaitable, Callable
 from time import monotonic
@@ -19,6 +20,8 @@ LIVE_S = 10.0
 """A message that may be older than this has waited. Loggers' own delays are of this size."""
 TICK_S = 0.25
 ECHO_EVERY_S = 3.0
+ECHO_AT_LEAST_EVERY_S = 20.0
+"""The last may have been lost; and quiet is also what a broker gives that can no longer take messages."""
 ECHO_LOST_S = 3.0
 """After this much quiet with no echo, the broker's access rules are taken to have dropped it."""
 QUIET_MESSAGES = 10
@@ -43,6 +46,8 @@ class Backlog:
         self.empty_at = monotonic() if fresh else -math.inf
         self._echo: tuple[bytes, float] | None = None
         self._echo_works = False
+        self._probed = monotonic()
+        self._opening = f'{{"echo":"{secrets.token_hex(8)}","sent":'
         self._quiet_since = monotonic()
         self._arrived = 0
         self._side_load = 0
@@ -64,15 +69,20 @@ class Backlog:
         return waited
 
     def note_echo(self, payload: bytes) -> None:
-        if self._echo and payload == self._echo[0]:
+        if own := re.fullmatch(re.escape(self._opening.encode()) + rb"(\d{1,15})}", payload):
             if self._side_load < BUSY_SIDE_MESSAGES:
-                self.empty_at = max(self.empty_at, self._echo[1])
-            self._echo, self._echo_works = None, True
+                self.empty_at = max(self.empty_at, min(int(own[1]) / 1000, self._probed))
+            self._echo_works = True
+            if self._echo and payload == self._echo[0]:
+                self._echo = None
 
     async def probe(self) -> None:
-        if self._send_echo and not self._echo and monotonic() - self.empty_at > ECHO_EVERY_S:
-            payload = f'{{"echo":"{secrets.token_hex(8)}"}}'
-            self._echo = payload.encode(), monotonic()
+        now = monotonic()
+        is_needed = not self._echo and now - self.empty_at > ECHO_EVERY_S
+        if self._send_echo and (is_needed or now - self._probed > ECHO_AT_LEAST_EVERY_S):
+            payload = f"{self._opening}{int(now * 1000)}}}"
+            self._echo = payload.encode(), now
+            self._probed = now
             await self._send_echo(payload)
 
     async def tick(self) -> None:

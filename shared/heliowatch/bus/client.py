@@ -15,9 +15,10 @@ from heliowatch.bus.handling import Job, work_through
 from heliowatch.bus.inbox import Delivery, Inbox
 from heliowatch.bus.link import Link, open_link
 from heliowatch.bus.message import MAX_PAYLOAD_BYTES, Message
+from heliowatch.bus.needs import Needs
 from heliowatch.bus.packets import REDELIVERED, RETAINED, Publish
 from heliowatch.bus.pauses import pauses
-from heliowatch.bus.sessions import NOTES, Session, ensure_sessions
+from heliowatch.bus.sessions import Session
 from heliowatch.clock import Clock, wall_clock
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.topic_filters import covers
@@ -46,8 +47,7 @@ class Bus:
         needs: Sequence[Session] = (),
         clock: Clock = wall_clock,
     ) -> None:
-        self._url = url
-        self._needs = needs
+        self._needs = Needs(url, needs)
         self._address = BrokerAddress.parse(url)
         self._session = session
         self._topics = tuple(topics)
@@ -110,10 +110,7 @@ class Bus:
         # Sending has a connection of its own. A full inbox stops the other from reading, and the
         # acknowledgement that a handler waits for must not be stuck behind it.
         async with open_link(self._address) as sender:
-            if self._needs and not await ensure_sessions(self._url, self._needs):
-                # Made anew at each connection, replicas would throw each other off for ever.
-                log.warning("The broker forbids %s#, so sessions that it forgets may be made late.", NOTES)
-                self._needs = ()
+            await self._needs.meet(sender)
             self._sender = sender
             try:
                 await _until_one_fails(sender.watch(), self._listen(sender))
@@ -125,12 +122,9 @@ class Bus:
             self.problem = None
             return
         echoes = any(covers(topic, ECHO_TOPIC) for topic in self._topics)
-        if self._hang_ups >= MAX_HANG_UPS:
-            log.warning("The broker forbids %s, so it is less sure which messages have waited.", ECHO_TOPIC)
-            echoes = False
         backlog = Backlog(
             lambda: self._inbox.held,
-            partial(sender.publish, ECHO_TOPIC, qos=1, retain=False) if echoes else None,
+            partial(self._echo, sender) if echoes else None,
             fresh=self._session is None,
         )
         await self._inbox.has_room.wait()
@@ -148,6 +142,20 @@ class Bus:
                 await _until_one_fails(link.watch(), self._mark_progress(backlog, link))
             finally:
                 self._hang_ups = self._hang_ups + 1 if backlog.has_just_echoed() else 0
+
+    async def _echo(self, sender: Link, payload: str) -> None:
+        if self._hang_ups < MAX_HANG_UPS:
+            await sender.publish(ECHO_TOPIC, payload, qos=1, retain=False)
+            return
+        try:
+            # Where a hang-up costs nothing, until it is clear that the echo was not the cause.
+            async with open_link(self._address) as spare:
+                await spare.publish(ECHO_TOPIC, payload, qos=1, retain=False)
+            self._hang_ups = 0
+        except UnavailableError:
+            log.warning(
+                "The broker hangs up on %s, so it is less sure which messages have waited.", ECHO_TOPIC
+            )
 
     async def _mark_progress(self, backlog: Backlog, link: Link) -> None:
         while True:

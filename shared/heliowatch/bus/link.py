@@ -34,7 +34,7 @@ class Link:
     def __init__(
         self, address: BrokerAddress, session: str | None, receive: "Receiver | None", *, clean: bool
     ) -> None:
-        self._address = address
+        self.address = address
         self._client = aiomqtt.Client(
             address.host,
             address.port,
@@ -61,12 +61,12 @@ class Link:
         if not refused:
             return None
         return (
-            f"The MQTT broker at {self._address} refused a subscription to {', '.join(refused)}. "
+            f"The MQTT broker at {self.address} refused a subscription to {', '.join(refused)}. "
             "Check its access rules and its limit on subscriptions."
         )
 
     async def publish(self, topic: str, payload: bytes | str, qos: int, retain: bool) -> None:
-        await self._while_up(self._client.publish(self._address.outgoing(topic), payload, qos, retain))
+        await self._while_up(self._client.publish(self.address.outgoing(topic), payload, qos, retain))
 
     def acknowledge(self, packet_id: int) -> None:
         self.wire.acknowledge(packet_id)
@@ -74,7 +74,7 @@ class Link:
     async def watch(self) -> None:
         """Raise once the connection is lost, or the broker has stopped answering."""
         await self._while_up(self._until_silent())
-        raise UnavailableError(f"The MQTT broker at {self._address} has stopped answering.")
+        raise UnavailableError(f"The MQTT broker at {self.address} has stopped answering.")
 
     async def _until_silent(self) -> None:
         # Checks are counted and not seconds, since it may be this process that stood still.
@@ -99,22 +99,22 @@ class Link:
             if task.done():
                 return task.result()
         except aiomqtt.MqttError as error:
-            raise UnavailableError(f"The MQTT broker at {self._address} does not answer: {error}.") from None
+            raise UnavailableError(f"The MQTT broker at {self.address} does not answer: {error}.") from None
         finally:
             task.cancel()
-        raise UnavailableError(f"The connection to the MQTT broker at {self._address} was lost.")
+        raise UnavailableError(f"The connection to the MQTT broker at {self.address} was lost.")
 
     async def _open(self) -> None:
         try:
             await self._client.__aenter__()
         except aiomqtt.MqttCodeError as error:
             raise UnavailableError(
-                f"The MQTT broker at {self._address} refused the connection: {error}. "
+                f"The MQTT broker at {self.address} refused the connection: {error}. "
                 "Check the user and password in its URL."
             ) from None
         except aiomqtt.MqttError as error:
             raise UnavailableError(
-                f"Cannot reach the MQTT broker at {self._address}: {error}. Check that it runs there."
+                f"Cannot reach the MQTT broker at {self.address}: {error}. Check that it runs there."
             ) from None
 
     async def _close(self) -> None:

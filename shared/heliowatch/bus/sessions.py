@@ -39,15 +39,18 @@ ANALYTICS = Session("heliowatch-analytics", (STORED_TOPICS,))
 ALERTS = Session("heliowatch-alerts", (FINDING_TOPICS,))
 
 
-async def ensure_sessions(url: str, sessions: Sequence[Session]) -> bool:
-    """Make those that the broker has no note of. Returns whether it lets us keep notes."""
-    noted = await noted_sessions(url)
-    missing = [session for session in sessions if not session.is_among(noted or set())]
-    for session in missing:
+async def ensure_sessions(url: str, sessions: Sequence[Session]) -> None:
+    """Make those that the broker has no note of."""
+    noted = await noted_sessions(url) or set()
+    await make_sessions(url, [session for session in sessions if not session.is_among(noted)])
+
+
+async def make_sessions(url: str, sessions: Sequence[Session]) -> None:
+    """A topic that the broker refuses is left for the session's owner to report."""
+    for session in sessions:
         await _subscribe(url, session.name, session.topics)
     # Only now, since one replica's note stands for them all.
-    await _note(url, [session.name for session in missing], exists=True)
-    return noted is not None
+    await _note(url, [session.name for session in sessions], exists=True)
 
 
 async def create_session(url: str, session: str, topics: Sequence[str]) -> None:
