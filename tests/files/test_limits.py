@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -59,7 +60,7 @@ def test_each_bomb_is_refused_with_its_cause_under_a_cap_on_memory_and_time(tmp_
     wrong = {
         name: answers[name]
         for name in cases
-        if answers[name][0] != 1 or cases[name][2] not in answers[name][1]
+        if answers[name][0] != 1 or not re.search(cases[name][2], answers[name][1])
     }
     assert wrong == {}
 

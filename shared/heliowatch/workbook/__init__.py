@@ -52,5 +52,5 @@ def read_sheets(data: bytes, size: int, empty_cells: int = MAX_EMPTY_CELLS) -> d
             "outside the table, or save the table as CSV"
         )
     if isinstance(answer, str):
-        raise UserError(f"the workbook cannot be opened ({answer}). Save it again, with no password")
+        raise UserError(f"the workbook cannot be opened ({answer}). Save it as CSV, or with no password")
     return answer
