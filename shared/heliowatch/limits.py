@@ -51,7 +51,7 @@ MAX_UNLISTED_REJECTS_PER_HOUR = 50_000
 """Kept for all devices together that the plant file does not list, whose ids cost nothing to make up."""
 
 MAX_QUERY_RANGE = timedelta(days=50 * 366)
-"""Between the start and the end of one query: longer than a plant lasts."""
+"""Of the dates on a web page: longer than a plant lasts."""
 
 
 class Limits(EnvironmentSettings):

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC
 from urllib.parse import parse_qsl
-from zoneinfo import ZoneInfo
 
 from heliowatch.bus import Message
 from heliowatch.plant import Device, Plant
+from heliowatch.time_zones import exact_zone
 from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.payload import PayloadReader
 
@@ -32,8 +32,8 @@ def read_updates(
     items = [_as_item(update, device) for update in updates]
     zone = updates[0].get("timezone") if updates else None
     try:
-        origin = replace(origin, zone=ZoneInfo(str(zone)) if zone else UTC)
-    except (KeyError, ValueError, OSError):
+        origin = replace(origin, zone=exact_zone(str(zone)) if zone else UTC)
+    except ValueError:
         return Parsed(rejects=[origin.reject("'timezone' is not a name such as Europe/Madrid", items)])
     return reader.read_object(items, origin)
 
