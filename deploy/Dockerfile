@@ -6,8 +6,10 @@ COPY shared shared
 COPY services services
 COPY cli cli
 COPY deploy/grafana/dashboards deploy/grafana/dashboards
+# Such as "dask".
+ARG EXTRAS=""
 RUN python -m venv /opt/heliowatch \
-    && /opt/heliowatch/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/heliowatch/bin/pip install --no-cache-dir --constraint constraints.txt ".${EXTRAS:+[$EXTRAS]}"
 
 FROM python:3.11.14-slim-bookworm
 COPY --from=build /opt/heliowatch /opt/heliowatch

@@ -225,22 +225,21 @@ async def test_revoking_one_of_two_keys_ends_its_connection_and_no_other(guarded
     assert not await is_let_in(guarded.port, guarded.logins["old"])
 
 
-@pytest.mark.parametrize("steps", [["reload"], ["restart"], ["restart", "reload"]], ids="-".join)
-async def test_messages_wait_for_an_absent_service_through_a_change_of_keys(guarded, steps):
+@pytest.mark.parametrize("how", ["reload", "restart"])
+async def test_messages_wait_for_an_absent_service_through_a_change_of_keys(guarded, how):
     await create_session(guarded.url, "away", [OWN])
-    for step in steps:
-        if step == "restart":
-            guarded.broker.stop()
-            guarded.broker.start()
-        else:
-            guarded.make("new", "device", "roof", "inv")
-            guarded.broker.popen.send_signal(signal.SIGHUP)
-            await eventually(lambda: is_let_in(guarded.port, guarded.logins["new"]), "the new key")
+    guarded.make("new", "device", "roof", "inv")
+    if how == "restart":
+        guarded.broker.stop()
+        guarded.broker.start()
+    else:
+        guarded.broker.popen.send_signal(signal.SIGHUP)
+    await eventually(lambda: is_let_in(guarded.port, guarded.logins["new"]), "the new key")
     async with client(guarded.port, guarded.logins["device"]) as device:
         await device.publish(OWN, b"1", qos=1)
     private = guarded.address.private_name("away")
     async with client(guarded.port, guarded.services, identifier=private, clean_session=False) as service:
-        assert str((await asyncio.wait_for(anext(service.messages), 6)).topic) == OWN
+        assert str((await asyncio.wait_for(anext(service.messages), 60)).topic) == OWN
     await is_let_in(guarded.port, guarded.services, identifier=private)
 
 

@@ -43,7 +43,8 @@ async def keep_broker(settings: Settings, plant: Plant, store: Store) -> None:
 
 
 async def _follow(settings: Settings, plant: Plant, keys: Keyring, tls: TlsSettings) -> None:
-    applied, reported = None, None
+    applied: tuple[str | None, list[int]] | None = None
+    reported = None
     while True:
         try:
             renewals = [path.stat().st_mtime_ns for path in (tls.tls_cert, tls.tls_key) if path]

@@ -34,7 +34,6 @@ def launch(settings: Settings, *, also: Sequence[Program] = (), afterword: str =
     AlertSettings.load().targets(plant)
     RetentionSettings.load()
     tls = TlsSettings.load()
-    tls.server_context()
     if tls.tls_ca:
         tls.client_context()
     if tls.plain_mqtt_port and settings.broker_url:
