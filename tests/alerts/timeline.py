@@ -59,7 +59,8 @@ class Timeline:
         end = self.next(time)
         while self.now < end:
             self.now = min(self.now + STEP, end)
-            self.planner.tick(self.now, listening=self.listening)
+            if self.planner.needs_tick(self.now):
+                self.planner.tick(self.now, listening=self.listening)
             self._deliver()
         return self
 

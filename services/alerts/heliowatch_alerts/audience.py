@@ -36,6 +36,10 @@ class Audience:
         self._held: dict[str, datetime] = {}
         self._wants_history = notify_history or target.is_record
 
+    def has_timers(self, now: datetime) -> bool:
+        """Whether `tick` may have anything to do."""
+        return bool(self.settling or self._grouping) or any(until <= now for until in self._held.values())
+
     def consider(self, here: Situation, findings: Iterable[Finding], *, settled: bool = False) -> None:
         for finding in findings:
             if change := self._judge(here, finding, settled=settled):

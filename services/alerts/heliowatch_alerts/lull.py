@@ -21,6 +21,9 @@ class Lull:
         self._longest = longest
         self._waits: dict[str, _Wait] = {}
 
+    def __bool__(self) -> bool:
+        return bool(self._waits)
+
     def add(self, finding: Finding, now: datetime) -> None:
         self._waits.setdefault(finding.site, _Wait(now, now)).ids.add(finding.id)
         self.stir(finding.site, now)

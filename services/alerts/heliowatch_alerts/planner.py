@@ -69,10 +69,14 @@ class Planner:
     def learn_figures(self, open_findings: Sequence[Finding]) -> None:
         self._stored = {finding.id: finding for finding in open_findings}
 
+    def needs_tick(self, now: datetime) -> bool:
+        """It does not block, so an idle service wakes no thread."""
+        audiences = self._audiences
+        return audiences is None or self._is_calendar_due(now) or any(a.has_timers(now) for a in audiences)
+
     def tick(self, now: datetime, *, listening: bool = True) -> None:
         """listening: False while findings cannot reach us, when the end of an old one may be on its way."""
-        last = self._calendar_read
-        reads_calendar = last is None or not last <= now < last + CALENDAR_STEP
+        reads_calendar = self._is_calendar_due(now)
         with self._situation(now) as (here, audiences):
             for audience in audiences:
                 if not listening:
@@ -84,6 +88,10 @@ class Planner:
                 send_digests(here, target)
         if reads_calendar:
             self._calendar_read = now
+
+    def _is_calendar_due(self, now: datetime) -> bool:
+        last = self._calendar_read
+        return last is None or not last <= now < last + CALENDAR_STEP
 
     @contextmanager
     def _situation(self, now: datetime) -> Iterator[tuple[Situation, list[Audience]]]:

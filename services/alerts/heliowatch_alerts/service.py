@@ -107,6 +107,8 @@ class AlertsService:
         await self._plan(partial(self._planner.take, _findings_in(messages)))
 
     async def _tick(self) -> None:
+        if not self._planning.locked() and not self._planner.needs_tick(self._clock()):
+            return
         await self._plan(partial(self._planner.tick, listening=not self.problems()))
 
     async def _read_pulses(self) -> None:
@@ -123,7 +125,9 @@ class AlertsService:
         self._watchdog.learn(known, next(map(Downtime.read, latest), None))
 
     async def _watch(self) -> None:
-        await self._watchdog.look(self._clock(), [*self.problems(), *filter(None, [self._store_problem])])
+        problems = [*self.problems(), *filter(None, [self._store_problem])]
+        if await self._watchdog.look(self._clock(), problems):
+            self._wake_couriers()
 
     async def _read_events(self) -> None:
         await self._plan(partial(self._planner.learn_events, await asyncio.to_thread(self._store.events)))
@@ -143,6 +147,9 @@ class AlertsService:
                 self._outbox_problems[step.func] = str(error)
                 raise
             self._outbox_problems.pop(step.func, None)
+        self._wake_couriers()
+
+    def _wake_couriers(self) -> None:
         for courier in self._couriers:
             courier.wake()
 

@@ -55,16 +55,17 @@ class Watchdog:
     def learn(self, pulses: Sequence[Pulse], latest_downtime: Downtime | None) -> None:
         self._pulses, self._downtime = pulses, latest_downtime
 
-    async def look(self, now: datetime, problems: Sequence[str]) -> None:
-        """problems: those that alerts itself has with the broker, the store or its outbox just now."""
+    async def look(self, now: datetime, problems: Sequence[str]) -> bool:
+        """Whether anything may have been queued. problems: alerts' own, with broker, store or outbox."""
         self._judge(now, problems)
         if not self._unqueued and self._latest == self._saved:
-            return
+            return False
         try:
             await asyncio.to_thread(self._save)
         except UnavailableError:
             await self._send_past_the_outbox()
             raise
+        return True
 
     def _judge(self, now: datetime, problems: Sequence[str]) -> None:
         current = min(self._after, SLACK)
