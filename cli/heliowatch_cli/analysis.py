@@ -1,6 +1,5 @@
 """The steps of `heliowatch analyze`."""
 
-import gc
 import sys
 from collections import Counter
 from collections.abc import Sequence
@@ -23,20 +22,12 @@ from heliowatch_cli.report import write_report
 from heliowatch_ingest.files import FileReading
 
 SHOWN_FINDINGS = 15
-COLLECTED_AFTER = 50_000
-"""New objects between two garbage collections. The usual 700 cost a tenth of the time."""
 
 
 def analyse_files(plant: Plant, files: Sequence[FileReading], events: Sequence[Event] = ()) -> list[Analysis]:
-    # What is alive lives to the end, and each full collection would walk all of it for nothing.
-    gc.freeze()
-    gc.set_threshold(COLLECTED_AFTER)
-    frames = list(read_frames(files))
-    if not sum(map(len, frames)):
-        raise UserError("The files hold no readings.")
     analyses, unlisted = [], []
-    for name, frame in pd.concat(frames, ignore_index=True).groupby("site"):
-        if site := plant.site(str(name)):
+    for name, frame in _by_site(files).items():
+        if site := plant.site(name):
             own = [event for event in events if event.site == site.id]
             devices = {*map(str, frame["device"].unique()), *(device.id for device in site.devices)}
             for event in own:
@@ -44,13 +35,22 @@ def analyse_files(plant: Plant, files: Sequence[FileReading], events: Sequence[E
             with progress(f"Analysing {site.label}", 1) as advance:
                 analyses.append(analyse(site, frame, advance=advance, events=own))
         else:
-            unlisted.append(str(name))
+            unlisted.append(name)
     if unlisted:
         problem = f"The plant file does not list {', '.join(unlisted)}, so those readings are not analysed."
         if not analyses:
             raise UserError(f"{problem} Add the site to it.")
         print(problem, file=sys.stderr)
     return analyses
+
+
+def _by_site(files: Sequence[FileReading]) -> dict[str, pd.DataFrame]:
+    frames = list(read_frames(files))
+    if not sum(map(len, frames)):
+        raise UserError("The files hold no readings.")
+    rows = pd.concat(frames, ignore_index=True)
+    frames.clear()
+    return {str(name): frame for name, frame in rows.groupby("site")}
 
 
 def write_results(folder: Path, analyses: Sequence[Analysis]) -> None:

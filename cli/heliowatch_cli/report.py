@@ -113,6 +113,15 @@ class AnalysedHistory:
             row for row in self._daily[device] if start <= row.date < end and (strings or row.string is None)
         ]
 
+    def daily_figure(
+        self, site: str, device: str | None, name: str, days: Sequence[date], zone: tzinfo, *, strings: bool
+    ) -> dict[tuple[str | None, int | None], dict[date, float]]:
+        wanted, found = set(days), defaultdict[tuple[str | None, int | None], dict[date, float]](dict)
+        for row in self.daily(site, device, strings=strings):
+            if row.date in wanted and (value := getattr(row, name)) is not None:
+                found[row.device, row.string][row.date] = value
+        return found
+
     def documents(self, site: str, kind: str, *, limit: int, newest_first: bool) -> list[Document]:
         """The daily job's results, of which there is one of each kind."""
         return [one for one in self._analysis.documents if one.kind == kind][:limit]

@@ -151,3 +151,11 @@ def test_no_advice_while_no_crew_can_come_for_weeks():
     farm = Watched(ECONOMICS | {"no_crew": ["june"]}).dry(40).look()
     assert (farm.due, farm.plan.next_wash.isoformat()) == (None, "2024-07-01")
     assert farm.dry(15).look().due
+
+
+@pytest.mark.parametrize(("days", "ceiling_pct"), [(20, 35), (70, 49)])
+def test_measured_dirt_is_not_carried_on_to_a_black_panel(days, ceiling_pct):
+    plan = Watched(rates={"dust": 0.007}).dry(days).look().plan
+    assert plan.days.unwashed_loss_pct[-1] == pytest.approx(ceiling_pct, abs=0.5)
+    assert plan.never.lost_kwh <= ceiling_pct / 100 * 365 * max(plan.assumptions.daily_kwh)
+    assert "up to" in plan.summary

@@ -1,5 +1,6 @@
 """`heliowatch analyze`: from files to findings, with no servers."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,9 @@ import typer
 
 from heliowatch_cli import file_options as reader
 from heliowatch_cli.options import PlantOption
+
+COLLECTED_AFTER = 50_000
+"""New objects between two garbage collections. Most live to the end: at the usual 700, it is a tenth slower."""
 
 
 @reader.with_flags
@@ -22,6 +26,7 @@ def command(
     flags: reader.Flags,
 ) -> None:
     """Find what is wrong in files of readings. Needs no servers."""
+    gc.set_threshold(COLLECTED_AFTER)
     from heliowatch.clock import wall_clock
     from heliowatch.errors import UserError
     from heliowatch.settings import Settings

@@ -7,9 +7,8 @@ from functools import partial
 from itertools import groupby
 
 from heliowatch.economics import money
-from heliowatch.outlook.cleaning import Appraisal, Assumptions, CleaningPlan, Schedule
+from heliowatch.outlook.cleaning import USUAL_CEILING_PCT, Appraisal, Assumptions, CleaningPlan, Schedule
 from heliowatch.outlook.zones import Zones
-from heliowatch.planning.cleaning import UNLIKELY_LOSS_PCT
 from heliowatch.planning.investment import CHANGES_PCT, in_words, returns
 from heliowatch.planning.wording import counted, energy, listed
 from heliowatch_cli.plan.answer import Answer
@@ -55,8 +54,8 @@ def _figures(plan: CleaningPlan, assumed: Assumptions) -> str:
     if plan.best and plan.best.dates:
         rows += [("Dates", _dates(plan.best.dates))]
         saved = amount(plan.saving_over_never or 0)
-        if plan.days and (worst := max(plan.days.unwashed_loss_pct)) > UNLIKELY_LOSS_PCT:
-            saved += f" at most: that takes the loss to {worst:.0f} %, and real dirt levels off"
+        if plan.days and (worst := max(plan.days.unwashed_loss_pct)) >= USUAL_CEILING_PCT:
+            saved += f" at most: that takes the loss to {worst:.0f} %, and real dirt may level off sooner"
         rows += [("Saving over never washing", saved)]
     if plan.fixed and (plan.next_wash or assumed.economics.fixed_days):
         which = "your" if assumed.economics.fixed_days else "the best"
@@ -120,12 +119,15 @@ def _assumptions(assumed: Assumptions) -> str:
     rows = {
         "loss_pct": ("Loss now", f"{assumed.loss_pct or 0:.1f} %"),
         "rate_pct": ("A dry day adds", f"{assumed.rate_pct:.2g} %{curve}"),
+        "ceiling_pct": ("Dirt levels off at", f"{assumed.ceiling_pct or 0:.0f} %"),
         "rain_pct": ("Chance of rain", f"{_span(assumed.rain_pct or [0])} %"),
         "rain_cleans_pct": ("Rain takes off", f"{assumed.rain_cleans_pct:.0f} %"),
         "daily_kwh": ("A clean day makes", f"{_span(assumed.daily_kwh)} kWh" if assumed.daily_kwh else "?"),
     }
     if assumed.loss_pct is None:
         del rows["loss_pct"]
+    if assumed.ceiling_pct is None:
+        del rows["ceiling_pct"]
     span = "A year that repeats" if assumed.loss_pct is None else "Twelve months"
     lines = []
     for name, row in rows.items():

@@ -17,6 +17,9 @@ Input = Literal["production", "cost_per_panel", "upkeep", "purchase", "discount_
 
 USUAL_RATE_PCT = 0.26
 """What a dry day took at a plant in southern Spain. It stands in until a rate is measured."""
+USUAL_CEILING_PCT = 35.0
+"""Dust comes to lie on dust, so the loss levels off: at 34.4 % in pvlib's HSU model, and by default at 30 %
+in its Kimber model."""
 
 
 class _Part(BaseModel):
@@ -35,6 +38,9 @@ class Assumptions(_Part):
     )
     curve_pct: float | None = Field(
         None, ge=0.01, le=1000, description="c in the loss c·ln(1 + rate·days/c). Null when it is linear."
+    )
+    ceiling_pct: float | None = Field(
+        None, gt=0, le=100, description="The loss at which dirt stops growing. Null when it never does."
     )
     rain_pct: MonthlyPct | None = Field(None, description="The chance of rain on a day, by month.")
     rain_cleans_pct: float = Field(100, ge=0, le=100, description="The dirt that a day of rain takes off.")

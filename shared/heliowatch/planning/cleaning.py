@@ -8,7 +8,15 @@ from itertools import islice
 import numpy as np
 
 from heliowatch.economics import money
-from heliowatch.outlook.cleaning import Assumptions, CleaningPlan, Days, Need, Schedule, Waiting
+from heliowatch.outlook.cleaning import (
+    USUAL_CEILING_PCT,
+    Assumptions,
+    CleaningPlan,
+    Days,
+    Need,
+    Schedule,
+    Waiting,
+)
 from heliowatch.planning.wording import counted, listed, spoken
 from heliowatch.planning.year import Year
 from heliowatch.pv.arrays import Floats
@@ -16,8 +24,6 @@ from heliowatch.pv.cleaning_loss import expected_loss
 from heliowatch.pv.cleaning_plan import Planner, Washes
 
 WEEK = 7
-UNLIKELY_LOSS_PCT = 35
-"""Real dirt levels off, so a forecast beyond this overstates what never washing would lose."""
 _COUNTS_AROUND_BEST = 4
 _MEANINGS: dict[Need, str] = {
     "daily_kwh": "what the clean plant makes in a day",
@@ -128,7 +134,8 @@ def _summary(plan: CleaningPlan, assumptions: Assumptions) -> str:
     if plan.next_wash is None:
         return f"{dirt}No wash pays in the next twelve months. One would {pays}."
     washes = counted(plan.best.washes, "wash", "washes")
-    bound = "up to " if plan.days and max(plan.days.unwashed_loss_pct) > UNLIKELY_LOSS_PCT else ""
+    # Real dirt slows down before it stops, so a forecast that gets this far overstates what it would take.
+    bound = "up to " if plan.days and max(plan.days.unwashed_loss_pct) >= USUAL_CEILING_PCT else ""
     saved = money(plan.saving_over_never or 0, currency)
     saves = f"{'saves' if plan.best.washes == 1 else 'save'} {bound}{saved}"
     return f"{dirt}Wash on {spoken(plan.next_wash)}. {washes} in twelve months {saves} over never washing."

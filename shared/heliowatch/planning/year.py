@@ -22,7 +22,8 @@ class Year:
         self.dates = [start + timedelta(days=n) for n in range((end - start).days)]
         self.loss = None if assumptions.loss_pct is None else assumptions.loss_pct / 100
         scale = None if assumptions.curve_pct is None else assumptions.curve_pct / 100
-        self.dirt = Dirt(assumptions.rate_pct / 100, scale, assumptions.rain_cleans_pct / 100)
+        ceiling = max(assumptions.ceiling_pct or 100, assumptions.loss_pct or 0) / 100
+        self.dirt = Dirt(assumptions.rate_pct / 100, scale, assumptions.rain_cleans_pct / 100, ceiling)
         self.rain_chance = self._by_day(assumptions.rain_pct) / 100
         self.kwh = self._by_day(assumptions.daily_kwh)
         self.worth = self.kwh * self._by_day(economics.price_per_kwh)

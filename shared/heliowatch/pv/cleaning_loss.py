@@ -20,17 +20,19 @@ class Dirt:
     """After t dry days the loss is rate·t, or scale·ln(1 + rate·t/scale) if there is a scale.
 
     rain_cleans: the share of the dirt that a day of rain takes off.
+    ceiling: the loss at which it stops growing. No plan may start above it.
     """
 
     rate: float
     scale: float | None = None
     rain_cleans: float = 1.0
+    ceiling: float = 1.0
 
     def grown(self, loss: Floats | float, days: Floats | float = 1.0) -> Floats:
         added = self.rate * np.asarray(days)
         if self.scale is not None:
             added = self.scale * np.log1p(added / self.scale * np.exp(-np.asarray(loss) / self.scale))
-        return np.asarray(np.minimum(loss + added, 1.0))
+        return np.asarray(np.minimum(loss + added, self.ceiling))
 
 
 def expected_loss(dirt: Dirt, rain_chance: Floats, start: float = 0.0) -> Floats:
@@ -47,7 +49,7 @@ def expected_loss(dirt: Dirt, rain_chance: Floats, start: float = 0.0) -> Floats
     losses = np.empty(rain_chance.shape)
     loss = start
     for day, stays in enumerate(1 - dirt.rain_cleans * rain_chance):
-        loss = losses[day] = stays * np.minimum(dirt.rate + loss, 1.0)
+        loss = losses[day] = stays * np.minimum(dirt.rate + loss, dirt.ceiling)
     return losses
 
 
@@ -68,7 +70,7 @@ def _over_all_levels(dirt: Dirt, rain_chance: Floats, start: float) -> Floats:
     """
     days, cases = rain_chance.shape
     ladder = dirt.grown(0.0, np.arange(days + 1.0 + (OLDEST_DIRT_DAYS if start else 0)))
-    levels = np.unique(np.append(ladder, (start, 1.0)))
+    levels = np.unique(np.append(ladder, (start, dirt.ceiling)))
     dry = _moves(levels, dirt.grown(levels))
     wet = _moves(levels, dirt.grown(levels) * (1 - dirt.rain_cleans))
     first = int(np.searchsorted(levels, start))

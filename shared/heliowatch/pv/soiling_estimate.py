@@ -22,6 +22,8 @@ PROOF = 3.0
 """Dirt must be this much likelier than none [nats]: twenty to one."""
 SLOW_RATE, SLOW_PROOF = 2e-4, 8.0
 """Dirt that builds up more slowly than this is easily mimicked by a drifting sensor, and needs more."""
+PRESUMED_PROOF = -1.0
+"""Where it is known to settle on the modules all around, a record must tell against it: three to one."""
 BEND_PROOF = 1.0
 """A build-up that levels off must be this much likelier than a straight one."""
 PAIRS = 50
@@ -76,8 +78,11 @@ def estimate(record: Record) -> Estimate | None:
     return next(estimates([record]))[1]
 
 
-def estimates(records: Sequence[Record]) -> Iterator[tuple[int, Estimate | None]]:
-    """Each record's position and `estimate`, in any order, and much sooner than one by one."""
+def estimates(records: Sequence[Record], *, presumed: bool = False) -> Iterator[tuple[int, Estimate | None]]:
+    """Each record's position and `estimate`, in any order, and much sooner than one by one.
+
+    presumed: dirt has been shown on most of their neighbours.
+    """
     used = [usable(record) for record in records]
     alike: dict[tuple[Basis, int, bool, bool], list[int]] = {}
     for n, record in enumerate(records):
@@ -90,16 +95,16 @@ def estimates(records: Sequence[Record]) -> Iterator[tuple[int, Estimate | None]
         size = max(DAYS_AT_ONCE // days, 1)
         for first in range(0, len(members), size):
             batch = members[first : first + size]
-            found = _side_by_side([records[n] for n in batch], np.stack([used[n] for n in batch]))
+            found = _side_by_side([records[n] for n in batch], np.stack([used[n] for n in batch]), presumed)
             yield from zip(batch, found, strict=True)
 
 
-def _side_by_side(records: list[Record], used: Flags) -> list[Estimate]:
+def _side_by_side(records: list[Record], used: Flags, presumed: bool) -> list[Estimate]:
     basis, fit = records[0].basis, _best_fit(records, used)
     smoother, dust = _with_shape(fit)
     spotless, draws = fit.spotless(), smoother.draws(PAIRS)
     proof = smoother.evidence - fit.surprise - spotless.evidence
-    soiled = proof > np.where(smoother.rate > SLOW_RATE, PROOF, SLOW_PROOF)
+    soiled = proof > np.where(smoother.rate > SLOW_RATE, PRESUMED_PROOF if presumed else PROOF, SLOW_PROOF)
     soiled &= (smoother.rate > 0) | (smoother.depth.max(axis=1, keepdims=True) > UNSEEN[basis])
 
     depth = np.clip(smoother.depth, 0, DEEPEST)

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from heliowatch.economics import MONTHS
-from heliowatch.outlook.cleaning import USUAL_RATE_PCT, Assumptions
+from heliowatch.outlook.cleaning import USUAL_CEILING_PCT, USUAL_RATE_PCT, Assumptions
 from heliowatch.outlook.soiling import Soiling
 from heliowatch.planning.changes import with_economics
 from heliowatch.planning.wording import counted
@@ -71,15 +71,25 @@ def with_dirt(
     if soiling.last_observed and soiling.last_observed < history.last_day:
         notes["loss_pct"] += f" Last seen on {soiling.last_observed}."
     scale = float(np.clip(100 * curve.scale, *_CURVES_PCT)) if curve and curve.scale else None
+    ceiling, notes["ceiling_pct"] = _ceiling_pct(soiling)
     return base.model_copy(
         update={
             "loss_pct": round(min(max(100 * loss, 0.0), 99.0), 3),
             "rate_pct": round(100 * rate, 4),
             "curve_pct": scale and round(scale, 3),
+            "ceiling_pct": ceiling,
             "rain_cleans_pct": round(100 * cleans, 1),
             "notes": base.notes | notes,
         }
     )
+
+
+def _ceiling_pct(soiling: Soiling) -> tuple[float, str]:
+    """A rate that was measured over weeks says nothing of where a year of dirt would end."""
+    deepest = 100 * (1 - min(soiling.daily.ratio)) if soiling.daily else 0.0
+    if deepest > USUAL_CEILING_PCT:
+        return round(deepest, 1), "The most that dirt has taken here."
+    return USUAL_CEILING_PCT, "Assumed, since dust comes to lie on dust."
 
 
 def _steady_loss(soiling: Soiling, rate: float) -> float:

@@ -47,9 +47,27 @@ class Subject:
 
     @classmethod
     def each_fitted(cls, records: Mapping[str, Record]) -> Iterator[Self]:
-        """From each device's record, in any order."""
+        """From the records of a site's units, in any order.
+
+        Dust falls on them all. So where half of them show it, one whose record proves less, as after a
+        fault or a gap, is not called clean for that.
+        """
+        soiled, unproven = 0, {}
+        for unit in cls._side_by_side(records, presumed=False):
+            if unit.found and not unit.found.soiled:
+                unproven[unit.device or ""] = unit
+            else:
+                soiled += unit.found is not None
+                yield unit
+        if soiled >= len(unproven):
+            yield from cls._side_by_side({name: records[name] for name in unproven}, presumed=True)
+        else:
+            yield from unproven.values()
+
+    @classmethod
+    def _side_by_side(cls, records: Mapping[str, Record], *, presumed: bool) -> Iterator[Self]:
         names, cut = list(records), [_from_first_usable(record) for record in records.values()]
-        for n, found in estimates([record for _, record in cut]):
+        for n, found in estimates([record for _, record in cut], presumed=presumed):
             yield cls(names[n], *cut[n], found)
 
     def along_history(self) -> Floats:
