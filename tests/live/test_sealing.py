@@ -10,12 +10,18 @@ import pytest
 
 from heliowatch import retention
 from heliowatch.retention import sealed_through
+from heliowatch_analytics.engine import analyse_day
 from heliowatch_analytics.live import agenda, sealed_memory, snapshots
 from heliowatch_analytics.live.day_task import View
 from heliowatch_analytics.live.desk import Desk
 from heliowatch_analytics.live.ledger import Ledger
 from heliowatch_analytics.live.plain_values import from_plain, to_plain
 from heliowatch_analytics.live.sealing import seal
+from heliowatch_analytics.memory import Memory
+from heliowatch_analytics.observed.frames import from_frame
+from heliowatch_simulator.equipment import Inverter, Panel, SoilingStation
+from heliowatch_simulator.scenario import Scenario
+from heliowatch_simulator.simulation import simulate
 from tests.analytics.bench import at, named
 from tests.analytics.test_any_order import Live
 from tests.live.plant import END, Clock, agrees, serving, troubled
@@ -157,7 +163,7 @@ class Foreign:
 
 
 @pytest.mark.parametrize(
-    "module, name",
+    ("module", "name"),
     [("subprocess", "Popen"), (__name__, "Foreign"), ("heliowatch_analytics.live.ledger", "Ledger")],
 )
 def test_a_kept_memory_builds_nothing_but_the_engines_records(module, name):
@@ -170,3 +176,26 @@ def test_a_kept_record_may_move_and_gain_or_lose_fields():
     peak = from_plain(plain)
     assert (peak.highest, peak.limit) == (5.0, float("inf"))
     assert from_plain(json.loads(json.dumps(to_plain(peak)))) == peak
+
+
+def test_the_memory_of_every_kind_of_device_comes_back_from_the_store_as_it_was(sqlite):
+    simulation = simulate(
+        Scenario(
+            start=date(2024, 4, 1),
+            days=6,
+            interval_s=1800,
+            inverters=(Inverter(count=3),),
+            panels=(Panel(),),
+            soiling_stations=(SoilingStation(),),
+        )
+    )
+    site, readings, memory = simulation.plant.sites[0], from_frame(simulation.readings), Memory()
+    for day in range(1, 6):
+        analyse_day(site, date(2024, 4, day), readings, END.timestamp(), memory)
+    sealed_memory.keep(sqlite, site, memory, date(2024, 4, 5), date.min)
+    recalled = sealed_memory.recall(sqlite, site, date(2024, 4, 5))
+    assert recalled.states().keys() == memory.states().keys()
+    sixth = (
+        analyse_day(site, date(2024, 4, 6), readings, END.timestamp(), one) for one in (memory, recalled)
+    )
+    assert next(sixth).daily == next(sixth).daily

@@ -110,7 +110,7 @@ async def test_a_reading_from_years_back_holds_up_no_live_finding(sqlite, mosqui
     for module in (pacing, agenda):
         monkeypatch.setattr(module, "LONGEST_WAIT_S", 0.1)
     monkeypatch.setattr(agenda, "REPEAT_REST", 0.0)
-    site, readings, analysis = troubled()
+    site, readings, _ = troubled()
     ancient = Reading("site", "lost", at("1 12:00").to_pydatetime() - timedelta(days=1500), {"other": 1.0})
     going_over, told = threading.Event(), []
 
@@ -140,12 +140,16 @@ def test_the_same_past_is_not_gone_over_without_a_rest_and_routine_runs_go_on():
     due = Agenda(0.0, seals=False)
     due.is_starting, due.whole_until = False, 0.0
     due.hear(-1e8, -1e8, 0.0)
-    due.begin_past(10.0)
-    due.hear(-1e8, -1e8, 50.0)
-    due.hear(60.0, 60.0, 60.0)
-    assert due.waits(60.0, is_behind=False, is_recomputing=True)["routine"] <= 0
-    due.end_past(110.0)
-    assert due.waits(110.0, is_behind=False, is_recomputing=False)["history"] == 100 * agenda.REPEAT_REST
+    rests = []
+    for start in (100.0, 200.0, 300.0):
+        due.begin_past(start)
+        due.hear(-1e8, -1e8, start + 50)
+        due.hear(start + 60, start + 60, start + 60)
+        assert due.waits(start + 60, is_behind=False, is_recomputing=True)["routine"] <= 0
+        due.pass_s = 100.0
+        due.end_past(start + 100)
+        rests.append(due.waits(start + 100, is_behind=False, is_recomputing=False)["history"])
+    assert rests == [0, 0, 100 * agenda.REPEAT_REST]
 
 
 def test_old_dates_that_keep_coming_do_not_stop_the_clock_of_a_silent_site():

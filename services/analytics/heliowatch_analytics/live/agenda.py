@@ -11,7 +11,9 @@ AHEAD_S = 60.0
 ROUTINE_REST = 9.0
 """A site rests so many times the cost of its routine run, which holds it to a tenth of a core."""
 REPEAT_REST = 4.0
-"""The same past is gone over again only after a rest of so many times what it took."""
+"""A past that keeps changing is gone over again only after a rest of so many times what that took."""
+FREE_REPEATS = 2
+"""People do correct an entry, or send a file twice."""
 LONGEST_REST_S = 3600.0
 SEAL_RETRY_S = 600.0
 
@@ -26,7 +28,7 @@ def rest_after(turn: Turn) -> float:
 class Agenda:
     """present: the pacing of the days after `whole_until`. past: that of changes to the days before.
 
-    is_starting: its first findings or indices are still to come.
+    is_starting: its first findings or indices are still to come. pass_s: the work on the past so far.
     """
 
     def __init__(self, now: float, *, seals: bool) -> None:
@@ -36,8 +38,9 @@ class Agenda:
         self._pressing: list[float] = []
         self._past_since: float | None = None
         self._past_from = math.inf
-        self._pass: tuple[float, float] | None = None
-        self._repeat = (-math.inf, -math.inf)
+        self._pass_from: float | None = None
+        self.pass_s = 0.0
+        self._gone_over, self._rested, self._repeats = -math.inf, -math.inf, 0
         self._seal_due = self._seal_try = now + LOADED_S if seals else math.inf
 
     def hear(self, start: float, end: float, now: float) -> None:
@@ -64,19 +67,21 @@ class Agenda:
             self.present.begin(now)
 
     def begin_past(self, now: float) -> None:
-        self._pass, self._past_from = (self._past_from, now), math.inf
+        is_repeat = self._past_from <= self._gone_over and now < self._rested + LONGEST_REST_S
+        self._repeats = self._repeats + 1 if is_repeat else 0
+        self._pass_from, self._past_from, self.pass_s = self._past_from, math.inf, 0.0
         self.past.begin(now)
 
     def end_past(self, now: float) -> None:
-        if self._pass:
-            (start, began), self._pass = self._pass, None
-            self._repeat = (start + DAY_S, now + min(REPEAT_REST * (now - began), LONGEST_REST_S))
+        if self._pass_from is not None:
+            self._gone_over, self._pass_from = self._pass_from + DAY_S, None
+            self._rested = now + min(REPEAT_REST * self.pass_s, LONGEST_REST_S)
             self._past_since = self.past.waiting
 
     def give_up_past(self, now: float) -> None:
-        if self._pass:
-            (start, _), self._pass = self._pass, None
-            self.recompute_from(start, now)
+        if self._pass_from is not None:
+            self.recompute_from(self._pass_from, now)
+            self._pass_from = None
 
     @property
     def past_is_open(self) -> bool:
@@ -101,8 +106,8 @@ class Agenda:
     def _past_due_in(self, now: float) -> float:
         if self.past.waiting is None:
             return math.inf
-        covered, rested = self._repeat
-        return max(self.past.due_in(now), rested - now if self._past_from <= covered else 0.0)
+        must_rest = self._repeats >= FREE_REPEATS and self._past_from <= self._gone_over
+        return max(self.past.due_in(now), self._rested - now if must_rest else 0.0)
 
     def seal_due_in(self, now: float) -> float:
         """History may finish loading first, unless that takes all day."""

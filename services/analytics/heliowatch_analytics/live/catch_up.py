@@ -65,7 +65,7 @@ class Run:
         if (day := desk.day_after(self.place, last)) >= last:
             return False
         place, done = desk.work_whole(self.place, day, view)
-        if place.next_is_due:
+        if place.had_readings:
             self._write(day, done, view.as_of)
         assert place.snapshot
         desk.ledger.save_snapshot(desk.site.id, day, place.snapshot)

@@ -12,7 +12,6 @@ from heliowatch.plant import Device, Site
 from heliowatch_analytics.engine import analyse_day
 from heliowatch_analytics.findings import to_finding
 from heliowatch_analytics.indices.samples import Pce
-from heliowatch_analytics.live import snapshots
 from heliowatch_analytics.live.identity import UNSETTLED, Entry
 from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.observed.feed import Roster, known_devices
@@ -62,14 +61,13 @@ def without_secrets(site: Site) -> Site:
         device.model_copy(update={"key": None}) if device.key else device for device in site.devices
     )
     # Built anew, since a copy would carry the site's cached index of its devices, with their keys.
-    return Site.model_construct(
-        **{name: getattr(site, name) for name in Site.model_fields} | {"devices": devices, "gateways": ()}
-    )
+    fields = {name: getattr(site, name) for name in Site.model_fields}
+    return Site.model_validate(fields | {"devices": devices, "gateways": ()})
 
 
 def work_day(task: DayTask) -> DayDone:
     site, view = task.site, task.view
-    memory = snapshots.thaw(task.snapshot) if task.snapshot else Memory()
+    memory = Memory.thaw(task.snapshot) if task.snapshot else Memory()
     result = analyse_day(site, task.day, task.readings, view.as_of, memory, view.work, view.blind)
     entries = []
     for episode in result.episodes:
@@ -82,5 +80,5 @@ def work_day(task: DayTask) -> DayDone:
         known_devices(site, memory.of(Roster)),
         result.daily if indexed else [],
         result.samples if indexed else [],
-        snapshots.freeze(memory) if task.wanted == "snapshot" else None,
+        memory.freeze() if task.wanted == "snapshot" else None,
     )

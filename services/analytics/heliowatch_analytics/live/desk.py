@@ -16,6 +16,7 @@ from heliowatch_analytics.live.identity import UNSETTLED, Entry
 from heliowatch_analytics.live.ledger import Ledger
 from heliowatch_analytics.live.runner import InProcess, Runner
 from heliowatch_analytics.live.sample_writer import SampleWriter
+from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.observed.day import midnight
 from heliowatch_analytics.observed.readings import SiteReadings
 
@@ -24,14 +25,15 @@ DAY = timedelta(days=1)
 
 @dataclass(frozen=True)
 class Place:
-    """The memory after a day; `date.min` is before the first.
-
-    next_is_due: the next day is analysed even without readings, for the deadlines in it.
-    """
+    """The memory after a day; `date.min` is before the first."""
 
     after: date = date.min
     snapshot: bytes | None = None
-    next_is_due: bool | None = None
+
+    @property
+    def had_readings(self) -> bool:
+        """If so, the next day is analysed even without any, for the deadlines in it."""
+        return self.snapshot is not None and Memory.thaw(self.snapshot).last_day_had_readings
 
 
 class Desk:
@@ -99,16 +101,13 @@ class Desk:
         if self.sealed == date.min:
             return Place()
         memory = sealed_memory.recall(self.store, self.site, self.sealed)
-        return Place(self.sealed, snapshots.freeze(memory) if memory else None)
+        return Place(self.sealed, memory.freeze() if memory else None)
 
     def day_after(self, place: Place, last: date) -> date:
         """The next of the days that `batch.days_of` gives, up to `last`."""
         if place.after + DAY >= last:
             return last
-        due = place.next_is_due
-        if due is None and place.snapshot:
-            due = snapshots.thaw(place.snapshot).last_day_had_readings
-        if due:
+        if place.had_readings:
             return place.after + DAY
         start = self.end_of(place.after) if place.after > date.min else None
         following = self.store.readings(self.site.id, start=start, limit=1)
@@ -122,4 +121,4 @@ class Desk:
         """A day that is over is always read from the store, so no lost notice outlasts its day."""
         readings = read_day(self.store, self.site, day)
         done = self.work(place, day, readings, view, "snapshot")
-        return Place(day, done.snapshot, bool(readings)), done
+        return Place(day, done.snapshot), done

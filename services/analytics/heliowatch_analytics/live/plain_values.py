@@ -12,8 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from heliowatch_analytics.memory import Memory
-
 _PACKAGES = ("heliowatch_analytics.", "heliowatch.pv.")
 _COLLECTIONS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
 
@@ -34,8 +32,7 @@ def to_plain(value: Any) -> Any:
     if isinstance(value, type) and _is_record(value):
         return ["class", value.__module__, value.__name__]
     if _is_record(kind := type(value)):
-        names = vars(value) if kind is Memory else _fields(kind)
-        return ["record", to_plain(kind), {name: to_plain(getattr(value, name)) for name in names}]
+        return ["record", to_plain(kind), {name: to_plain(getattr(value, name)) for name in _fields(kind)}]
     raise TypeError(f"a {kind.__name__} cannot be kept")
 
 
@@ -57,7 +54,7 @@ def from_plain(plain: Any) -> Any:
 
 
 def _is_record(kind: type) -> bool:
-    shaped = kind is Memory or dataclasses.is_dataclass(kind) or hasattr(kind, "_fields")
+    shaped = dataclasses.is_dataclass(kind) or hasattr(kind, "_fields")
     return shaped and kind.__module__.startswith(_PACKAGES)
 
 
@@ -75,8 +72,4 @@ def _record_class(module: str, name: str) -> type:
 
 
 def _record(kind: Any, fields: dict[str, Any]) -> Any:
-    if kind is Memory:
-        memory = Memory()
-        vars(memory).update({name: from_plain(fields[name]) for name in vars(memory)})
-        return memory
     return kind(**{name: from_plain(fields[name]) for name in _fields(kind) if name in fields})

@@ -40,7 +40,11 @@ class Part(Content):
 
 def keep(store: Store, site: Site, memory: Memory, through: date, sealed: date) -> None:
     """sealed: the seal as it stands."""
-    whole = {"plant": _description(site, memory), "memory": to_plain(memory)}
+    whole = {
+        "plant": _description(site, memory),
+        "states": to_plain(memory.states()),
+        "had_readings": memory.last_day_had_readings,
+    }
     text = base64.b64encode(zlib.compress(json.dumps(whole).encode())).decode()
     pieces = [text[n : n + PART_CHARACTERS] for n in range(0, len(text), PART_CHARACTERS)]
     taken = _parts(store, site, sealed)
@@ -57,9 +61,7 @@ def recall(store: Store, site: Site, sealed: date) -> Memory | None:
     text = "".join(part.text for part in _parts(store, site, sealed))
     try:
         whole = json.loads(zlib.decompress(base64.b64decode(text)))
-        memory = from_plain(whole["memory"])
-        if not isinstance(memory, Memory):
-            raise TypeError("it is no memory")
+        memory = Memory(from_plain(whole["states"]), whole["had_readings"])
         if not _agrees(whole["plant"], _description(site, memory)):
             raise ValueError("the plant file describes the site or a device differently now")
     except (ValueError, TypeError, LookupError, AttributeError, zlib.error) as error:

@@ -4,9 +4,10 @@ from datetime import date
 
 from heliowatch.retention import expire, sealed_through
 from heliowatch_analytics.findings import moment
-from heliowatch_analytics.live import sealed_memory, snapshots
+from heliowatch_analytics.live import sealed_memory
 from heliowatch_analytics.live.day_task import View
 from heliowatch_analytics.live.desk import DAY, Desk
+from heliowatch_analytics.memory import Memory
 
 
 def seal(desk: Desk, days: int, view: View, *, despite_changes: bool = False) -> bool:
@@ -27,7 +28,7 @@ def seal(desk: Desk, days: int, view: View, *, despite_changes: bool = False) ->
         while (day := desk.day_after(place, through + DAY)) <= through:
             place, _ = desk.work_whole(place, day, view)
         if place.snapshot:
-            sealed_memory.keep(store, site, snapshots.thaw(place.snapshot), through, desk.sealed)
+            sealed_memory.keep(store, site, Memory.thaw(place.snapshot), through, desk.sealed)
             ledger.save_snapshot(site.id, through, place.snapshot)
     store.summarise(site.id, site.zone)
     # If this fails half way, only the store knows whether the seal has moved.

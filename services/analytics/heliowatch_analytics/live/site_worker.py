@@ -215,6 +215,7 @@ class SiteWorker:
 
         if not await turn.do(work):
             self._run, self._late = late, None
+        self._agenda.pass_s += turn.wall_s
 
     async def _seal(self, turn: Turn) -> None:
         days, overdue = self._shop.retention_days, self._agenda.seal_is_overdue(self._shop.now())

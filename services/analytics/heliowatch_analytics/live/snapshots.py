@@ -1,12 +1,10 @@
-"""A site's memory as bytes.
+"""Which code and plant file a snapshot of a site's memory belongs to.
 
 A snapshot is only a shortcut. It is used by the very code and plant file that made it, and otherwise
 the site is worked out again from its readings; so its layout needs no migration.
 """
 
 import hashlib
-import pickle
-import zlib
 from importlib.metadata import version
 from pathlib import Path
 from types import ModuleType
@@ -14,7 +12,6 @@ from types import ModuleType
 import heliowatch.pv
 import heliowatch_analytics
 from heliowatch.plant import Site
-from heliowatch_analytics.memory import Memory
 
 _LIBRARIES = ("numpy", "scipy", "pvlib")
 
@@ -33,13 +30,3 @@ _CODE = code_digest(heliowatch_analytics, heliowatch.pv)
 
 def fingerprint(site: Site) -> str:
     return hashlib.sha256((_CODE + site.model_dump_json(exclude={"gateways"})).encode()).hexdigest()
-
-
-def freeze(memory: Memory) -> bytes:
-    return zlib.compress(pickle.dumps(memory), 1)
-
-
-def thaw(snapshot: bytes) -> Memory:
-    memory = pickle.loads(zlib.decompress(snapshot))
-    assert isinstance(memory, Memory)
-    return memory

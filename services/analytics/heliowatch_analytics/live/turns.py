@@ -35,16 +35,17 @@ class Turn:
     def __init__(self, turns: "Turns", lane: Lane) -> None:
         self._turns, self.lane = turns, lane
         self.granted: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        self.cpu_s = 0.0
+        self.cpu_s = self.wall_s = 0.0
 
     async def do(self, work: Callable[[], Result]) -> Result:
         def timed() -> Result:
-            began = time.thread_time()
+            began, began_at = time.thread_time(), time.monotonic()
             try:
                 return work()
             finally:
                 _CPU.labels(self.lane).inc(spent := time.thread_time() - began)
                 self.cpu_s += spent
+                self.wall_s += time.monotonic() - began_at
 
         return await asyncio.get_running_loop().run_in_executor(self._turns.threads, timed)
 
