@@ -2,14 +2,18 @@
 
 import math
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import asdict, replace
+from zoneinfo import ZoneInfo
 
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from heliowatch.clock import wall_clock
+from heliowatch.events import Event
 from heliowatch.reading import Reading
 from heliowatch.store import Import, open_store
+from heliowatch.store.table_store import TableStore
 from tests.store.records import at, daily, june, reading, sample
 
 names = st.text(st.sampled_from('ab:{}[]",=\\ %é\n#'), max_size=3) | st.sampled_from(["null", "time", "p_ac"])
@@ -84,3 +88,42 @@ def test_imports_can_be_asked_for_from_a_time_on(store):
     store.write_import(early)
     store.write_import(late)
     assert store.imports(since=at(6)) == [late]
+
+
+def test_one_daily_figure_comes_for_the_days_asked_for(store):
+    zone = ZoneInfo("Pacific/Auckland")
+    rows = [
+        daily(day, device, string, zone=zone, r_ratio=None if day == 3 else day / 8)
+        for day in range(1, 7)
+        for device, string in ((None, None), ("a", None), ("a", 10))
+    ]
+    store.merge_daily(rows)
+    asked = "r_ratio", [june(1), june(3), june(5)], zone
+    known = {june(1): 1 / 8, june(5): 5 / 8}
+    assert store.daily_figure("north", None, *asked, strings=False) == {
+        (None, None): known,
+        ("a", None): known,
+    }
+    assert store.daily_figure("north", "a", *asked, strings=True) == {("a", None): known, ("a", 10): known}
+    plain = store.daily_fields("north", None, june(2), None, 4)
+    assert plain == [asdict(row) | {"date": row.date.isoformat()} for row in rows[3:10]]
+
+
+def test_the_latest_readings_are_of_live_and_of_long_silent_devices(store):
+    live = replace(reading(0, "live"), ts=wall_clock().replace(microsecond=0))
+    store.write_readings([reading(0, "live"), reading(0, "silent"), reading(1, "silent"), live])
+    assert store.latest_readings("north") == [live, reading(1, "silent")]
+
+
+def test_events_are_read_again_only_once_somebody_has_written_one(store, monkeypatch):
+    first, second = (Event(site="north", kind="wash", at=at(n), logged=at(n)) for n in (0, 1))
+    other, tables, select = TableStore(store._backend), [], store._backend.select
+    other.write_events([first])
+    assert store.events("north") == [first]
+    monkeypatch.setattr(
+        store._backend, "select", lambda table, *a: tables.append(table.name) or select(table, *a)
+    )
+    assert store.events("north") == [first]
+    assert "event" not in tables
+    other.write_events([second])
+    assert store.events("north") == [first, second]

@@ -25,15 +25,11 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Selection:
-    """The rows from `start` up to `end` that have, for each tag named, one of its values.
-
-    at_least: a whole-number field, and the least value of it.
-    """
+    """The rows from `start` up to `end` that have, for each tag named, one of its values."""
 
     tags: Mapping[str, Sequence[str]] = field(default_factory=dict)
     start: int = EARLIEST
     end: int = LATEST
-    at_least: tuple[str, int] | None = None
 
 
 RowFilter = Callable[[Row], bool]
@@ -69,6 +65,11 @@ class Backend(Protocol):
     ) -> list[Row]:
         """The `limit` oldest or newest rows, in any order. Where the limit parts an instant, any of its."""
 
+    def values(
+        self, table: Table, tags: Mapping[str, Sequence[str]], field: str, ranges: Sequence[tuple[int, int]]
+    ) -> dict[tuple[str, ...], list[tuple[int, float]]]:
+        """The times and values of one numeric field in each series, within some ranges that are in order."""
+
     def columns(self, table: Table, selection: Selection) -> dict[str, Columns]:
         """One site's readings or samples, by stored device name."""
 
@@ -81,5 +82,5 @@ class Backend(Protocol):
     def sites(self, table: Table) -> list[str]:
         """Without the empty name."""
 
-    def latest(self, table: Table, site: str) -> list[Row]:
-        """The newest row of each device."""
+    def latest(self, table: Table, site: str, lately: int) -> list[Row]:
+        """The newest row of each device. lately: a time since which most have one."""

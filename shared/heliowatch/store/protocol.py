@@ -133,6 +133,19 @@ class Store(Protocol):
     ) -> list[Daily]:
         """By date, device and string; the site's row comes first, and a device's before its strings."""
 
+    def daily_fields(
+        self, site: str, device: str | None, start: date | None, end: date | None, at_least: int
+    ) -> list[dict[str, Any]]:
+        """As `daily`, but as plain members with `date` in ISO 8601, which is several times quicker.
+
+        It stops at the first row of a day that follows `at_least` rows.
+        """
+
+    def daily_figure(
+        self, site: str, device: str | None, name: str, days: Sequence[date], zone: tzinfo, *, strings: bool
+    ) -> dict[tuple[str | None, int | None], dict[date, float]]:
+        """One figure of `Daily` on some days, where it is known, by device and string."""
+
     def write_daily(self, rows: Sequence[Daily]) -> None:
         """Make each of these the row of its unit and day, and leave all others."""
 

@@ -4,7 +4,7 @@ import base64
 import json
 import math
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 from operator import attrgetter
 from typing import Any, cast
@@ -17,6 +17,7 @@ from heliowatch.indices import Daily, Loss, LossCause, Sample
 from heliowatch.reading import Reading, Reject
 from heliowatch.status import NextWash, SiteStatus
 from heliowatch.store.backend import Row
+from heliowatch.store.daily_rows import unit_of
 from heliowatch.store.names import given_field, given_tag, stored_tag
 from heliowatch.store.protocol import Import
 from heliowatch.store.tables import (
@@ -97,9 +98,9 @@ def reject_rows(rejects: Iterable[Reject]) -> list[Row]:
 
 
 def to_reject(row: Row) -> Reject:
-    site, device = map(given_tag, row.tags)
-    texts = {name: row.fields.get(name, "") for name in REJECT.fields}
-    return Reject(received=from_time(row.time), site=site, device=device, **texts)
+    time, (site, device), fields = row
+    source, reason, payload, field = [fields.get(name, "") for name in REJECT.fields]
+    return Reject(from_time(time), source, reason, payload, given_tag(site), given_tag(device), field)
 
 
 def import_row(entry: Import) -> Row:
@@ -134,9 +135,17 @@ def daily_row(daily: Daily) -> Row:
 
 
 def to_daily(row: Row) -> Daily:
-    site, device, string = map(given_tag, row.tags)
     day, numbers = date.fromisoformat(row.fields["date"]), map(row.fields.get, _DAILY_NUMBERS)
-    return Daily(day, from_time(row.time), site, device or None, int(string) if string else None, *numbers)
+    return Daily(day, from_time(row.time), given_tag(row.tags[0]), *unit_of(row.tags), *numbers)
+
+
+def to_daily_fields(rows: Sequence[Row]) -> list[dict[str, Any]]:
+    starts = {time: from_time(time) for time in {row.time for row in rows}}
+    blanks = {}
+    for tags in {row.tags for row in rows}:
+        named = zip(DAILY.tags, (given_tag(tags[0]), *unit_of(tags)), strict=True)
+        blanks[tags] = dict.fromkeys(("date", "day_start", *DAILY.tags, *_DAILY_NUMBERS)) | dict(named)
+    return [{**blanks[tags], **fields, "day_start": starts[time]} for time, tags, fields in rows]
 
 
 def finding_row(finding: Finding) -> Row:

@@ -43,18 +43,18 @@ def scan(
     newest_first: bool = False,
 ) -> Iterator[Row]:
     """Rows by time and tags. With `expected`, about that many are fetched, and more only on demand."""
-    size, rounds = None if expected is None else expected + 1, 0
+    size = None if expected is None else expected + 1
     while selection.start < selection.end:
         rows = backend.select(table, selection, size, newest_first=newest_first)
         rows.sort(key=itemgetter(0, 1), reverse=newest_first)
         if size is None or len(rows) < size:
             yield from rows
             return
-        # The limit may have parted the last instant, which is therefore left to the next round.
+        # The limit may have parted the last instant, which is therefore fetched again by itself.
         last = rows[-1].time
-        whole = [row for row in rows if row.time != last]
-        yield from whole
-        selection = replace(selection, end=last + 1) if newest_first else replace(selection, start=last)
-        # Most callers that go on want only the rest of that instant, so the second round starts small.
-        size = 4 * (size - len(whole) + 1 if rounds == 0 else size)
-        rounds += 1
+        yield from (row for row in rows if row.time != last)
+        yield from scan(
+            backend, table, replace(selection, start=last, end=last + 1), newest_first=newest_first
+        )
+        selection = replace(selection, end=last) if newest_first else replace(selection, start=last + 1)
+        size *= 4

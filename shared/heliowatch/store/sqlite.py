@@ -3,7 +3,7 @@
 import sqlite3
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from operator import itemgetter
 from pathlib import Path
@@ -97,6 +97,19 @@ class SqliteBackend:
         with self._file.reading() as connection:
             return _rows(_select(connection, table, selection, order))
 
+    def values(
+        self, table: Table, tags: Mapping[str, Sequence[str]], field: str, ranges: Sequence[tuple[int, int]]
+    ) -> dict[tuple[str, ...], list[tuple[int, float]]]:
+        found = defaultdict(list)
+        with self._file.reading() as connection:
+            for start, end in ranges:
+                source, values = sql.selected(table, Selection(tags, start, end))
+                query = sql.as_json(table, f"SELECT {sql.one_field(table, field)} FROM {source}")
+                for time, series, value in from_json(connection.execute(query, values).fetchone()[0]):
+                    if value is not None:
+                        found[tuple(series)].append((time, value))
+        return found
+
     def columns(self, table: Table, selection: Selection) -> dict[str, Columns]:
         with self._file.reading() as connection:
             found = _select(connection, table, selection)
@@ -130,7 +143,7 @@ class SqliteBackend:
         with self._file.reading() as connection:
             return [site for (site,) in connection.execute(query)]
 
-    def latest(self, table: Table, site: str) -> list[Row]:
+    def latest(self, table: Table, site: str, lately: int) -> list[Row]:
         query = f"""
             {sql.distinct(table, "device", "site = :site")}
             SELECT {sql.columns(table)} FROM seen CROSS JOIN {table.name}

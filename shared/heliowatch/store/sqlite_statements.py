@@ -16,6 +16,11 @@ def columns(table: Table) -> str:
     return ", ".join(("time", *table.tags, "fields"))
 
 
+def one_field(table: Table, field: str) -> str:
+    """As `columns`, with the JSON of this field's value in the place of all of them."""
+    return ", ".join(("time", *table.tags, f"json_quote(json_extract(fields, '$.{field}')) AS fields"))
+
+
 def index(table: Table, tags: Sequence[str]) -> str:
     return "_".join((table.name, "by", *tags, "time"))
 
@@ -58,8 +63,6 @@ def selected(table: Table, selection: Selection) -> tuple[str, list[int | str]]:
     by = next((tags for tags in table.indexes if tags and selection.tags.keys() >= set(tags)), None)
     hint = f"INDEXED BY {index(table, by)}" if by else ""
     tags = "".join(f" AND {tag} IN ({', '.join('?' * len(among))})" for tag, among in selection.tags.items())
-    if selection.at_least:
-        tags += " AND json_extract(fields, '$.{}') >= {:d}".format(*selection.at_least)
     values = [value for among in selection.tags.values() for value in among]
     return f"{table.name} {hint} WHERE time >= ? AND time < ?{tags}", [
         selection.start,

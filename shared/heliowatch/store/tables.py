@@ -132,7 +132,7 @@ TABLES = (READING, REJECT, IMPORT, SAMPLE, DAILY, FINDING, LOSS, EVENT, DOCUMENT
 EXPIRING = (READING, SAMPLE, REJECT)
 
 SUMMARY = Table("summary", ("site", "device", "step"), {"steps": str}, indexes=(("site", "device", "step"),))
-CHANGE = Table("change", ("site",), {READING.name: int, SAMPLE.name: int})
+CHANGE = Table("change", ("site",), {READING.name: int, SAMPLE.name: int, EVENT.name: int})
 DERIVED = (SUMMARY, CHANGE)
 """These only make queries quicker, and are in no dump."""
 

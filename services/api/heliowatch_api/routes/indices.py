@@ -1,10 +1,12 @@
 """The indices: samples, and daily results."""
 
 from dataclasses import replace
-from datetime import UTC, date, datetime, time
-from typing import Annotated
+from datetime import UTC, date, datetime
+from functools import lru_cache
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Response
+from pydantic_core import to_json, to_jsonable_python
 
 from heliowatch.indices import Daily, Sample
 from heliowatch_api import examples
@@ -30,7 +32,7 @@ def list_samples(
     return Page(items=[replace(sample, ts=fleet.local(site, sample.ts)) for sample in samples], next=cursor)
 
 
-@router.get("/sites/{site}/daily", responses=examples.page_of(examples.DAILY))
+@router.get("/sites/{site}/daily", response_model=Page[Daily], responses=examples.page_of(examples.DAILY))
 def list_daily(
     fleet: TheFleet,
     site: KnownSite,
@@ -38,21 +40,31 @@ def list_daily(
     device: str | None = None,
     start: Annotated[date | None, Query(description="The first local day.")] = None,
     end: Annotated[date | None, Query(description="The day after the last.")] = None,
-) -> Page[Daily]:
+) -> Response:
     """By date, device and string. The site's own row comes first, and a device's before its strings."""
     refuse_reversed(start, end)
 
-    def fetch(reached: datetime | None, _: datetime | None, limit: int) -> list[Daily]:
-        return fleet.store.daily(site, device or None, start=reached and reached.date(), end=end, limit=limit)
+    def fetch(reached: datetime | None, _: datetime | None, limit: int) -> list[dict[str, Any]]:
+        return fleet.store.daily_fields(site, device or None, reached and reached.date(), end, limit)
 
-    days, cursor = paging.of_range(fetch, _place, _midnight(start) if start else None, None)
-    return Page(items=[replace(day, day_start=fleet.local(site, day.day_start)) for day in days], next=cursor)
+    days, cursor = paging.of_range(fetch, _place, _midnight(start.isoformat()) if start else None, None)
+    # A full page has 35,000 values, and making a model of each row would take most of the time.
+    starts = {at: to_jsonable_python(fleet.local(site, at)) for at in {day["day_start"] for day in days}}
+    for day in days:
+        day["day_start"] = starts[day["day_start"]]
+    return Response(to_json({"items": days, "next": cursor}), media_type="application/json")
 
 
-def _midnight(day: date) -> datetime:
-    return datetime.combine(day, time(), UTC)
+@lru_cache(maxsize=1024)
+def _midnight(day: str) -> datetime:
+    return datetime.fromisoformat(day).replace(tzinfo=UTC)
 
 
-def _place(day: Daily) -> Place:
+def _place(day: dict[str, Any]) -> Place:
+    return _midnight(day["date"]), _unit(day["device"], day["string"])
+
+
+@lru_cache(maxsize=4096)
+def _unit(device: str | None, string: int | None) -> str:
     # A space sorts before every sign of an id.
-    return _midnight(day.date), f"{day.device or ''} {'' if day.string is None else f'{day.string:09}'}"
+    return f"{device or ''} {'' if string is None else f'{string:09}'}"

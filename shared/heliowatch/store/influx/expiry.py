@@ -5,18 +5,16 @@ or cache. It overlooks what it is flushing from the one to the other just then. 
 in that shard is then hidden from queries until its next write.
 """
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from heliowatch.store.backend import Row, Selection
 from heliowatch.store.influx import influxql
 from heliowatch.store.influx.server import Server
+from heliowatch.store.influx.writing import put
 from heliowatch.store.tables import Table
 
 
-def expire(
-    server: Server, table: Table, site: str, before: int, put: Callable[[Sequence[Row]], None]
-) -> None:
+def expire(server: Server, table: Table, site: str, before: int) -> None:
     """Rows that were being flushed can stay. The next call takes them."""
     name = influxql.identifier(table.name)
     # Every row of a table that expires has its first text field.
@@ -33,9 +31,9 @@ def expire(
         kept = Selection(tags, start=before)
         anchors = one_of_each(kept, "ASC") + one_of_each(kept, "DESC")
         # Written again, these are in the cache and not in a flush that is under way.
-        put(anchors)
+        put(server, table, anchors)
         try:
             server.query(f"DELETE FROM {name} WHERE {influxql.where(replace(old, tags=tags))}")
         finally:
             # Should a flush have begun in the instant between the two, this brings the series back.
-            put(anchors)
+            put(server, table, anchors)

@@ -33,11 +33,7 @@ def having_site(site: str) -> str:
 
 
 def where(selection: Selection) -> str:
-    conditions = [f"time >= {selection.start}", f"time < {selection.end}", *_matching(selection.tags)]
-    if selection.at_least:
-        field, least = selection.at_least
-        conditions.append(f"{identifier(field)} >= {least}")
-    return " AND ".join(conditions)
+    return " AND ".join([f"time >= {selection.start}", f"time < {selection.end}", *_matching(selection.tags)])
 
 
 def where_series(table: Table, series: Iterable[tuple[str, ...]], start: int, end: int) -> str:

@@ -3,13 +3,25 @@
 import re
 from collections.abc import Sequence
 
+from heliowatch.errors import UnavailableError
+from heliowatch.store.backend import Row
+from heliowatch.store.influx.line_protocol import line
 from heliowatch.store.influx.server import Precision, Server
+from heliowatch.store.tables import Table
 
 _LINES_PER_REQUEST = 5000  # InfluxData's advice; a larger body is no faster.
 _STORED, _TOO_LARGE, _BAD_DATA = 204, 413, (400, 422)
 # A 400 can also come from a proxy or a wrong setting, and then nothing may be given up.
 _ABOUT_DATA = re.compile("partial write|unable to parse|field type conflict|beyond retention policy")
 _DROPPED = re.compile(r"dropped=(\d+)\s*$")
+
+
+def put(server: Server, table: Table, rows: Sequence[Row]) -> None:
+    """For results, of which none may be given up."""
+    for reason in send(server, [line(table, row) for row in rows]).values():
+        # A result that is older than the retention policy would have expired anyway.
+        if "retention policy" not in reason:
+            raise UnavailableError(f"{server.name} did not store a {table.name} row. {reason}")
 
 
 def send(server: Server, lines: Sequence[str], precision: Precision = "ns") -> dict[int, str]:

@@ -1,0 +1,164 @@
+"""The calls on what is kept for good: daily results, findings, events, documents and the like."""
+
+from collections.abc import Container, Sequence
+from datetime import date, datetime, tzinfo
+from functools import partial
+from itertools import islice
+from typing import Any
+
+from heliowatch.documents import Document
+from heliowatch.errors import UserError
+from heliowatch.events import Event
+from heliowatch.finding import Finding, Kind, Status
+from heliowatch.indices import Daily, Loss
+from heliowatch.status import NextWash, SiteStatus
+from heliowatch.store import daily_rows
+from heliowatch.store import findings as finding_rows
+from heliowatch.store import rows as convert
+from heliowatch.store.backend import Backend, Row, Selection
+from heliowatch.store.daily_rows import Unit
+from heliowatch.store.event_log import EventLog
+from heliowatch.store.names import stored_tag
+from heliowatch.store.protocol import Import
+from heliowatch.store.selections import between, of_days, scan
+from heliowatch.store.tables import (
+    DAILY,
+    DOCUMENT,
+    EVENT,
+    IMPORT,
+    LOSS,
+    NEXT_WASH,
+    STATUS,
+    Table,
+)
+from heliowatch.store.times import (
+    EARLIEST,
+    FOREVER,
+)
+
+
+class RecordTables:
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._events = EventLog(backend)
+
+    def write_import(self, entry: Import) -> None:
+        self._backend.replace(IMPORT, between(id=entry.id), [convert.import_row(entry)])
+
+    def imports(self, since: datetime | None = None) -> list[Import]:
+        return list(map(convert.to_import, scan(self._backend, IMPORT, between(since))))
+
+    def replace_daily(self, site: str, start: date, end: date, rows: Sequence[Daily]) -> None:
+        selection, dated = of_days(start, end, site=site)
+        self._backend.replace(DAILY, selection, list(map(convert.daily_row, rows)), dated)
+
+    def daily(
+        self,
+        site: str,
+        device: str | None = None,
+        *,
+        start: date | None = None,
+        end: date | None = None,
+        limit: int | None = None,
+        strings: bool = True,
+    ) -> list[Daily]:
+        selection, dated = of_days(start, end, site=site, device=device, string=None if strings else "")
+        return list(
+            map(convert.to_daily, daily_rows.in_order(self._backend, selection, dated, limit)[:limit])
+        )
+
+    def daily_fields(
+        self, site: str, device: str | None, start: date | None, end: date | None, at_least: int
+    ) -> list[dict[str, Any]]:
+        rows = daily_rows.in_order(self._backend, *of_days(start, end, site=site, device=device), at_least)
+        return convert.to_daily_fields(rows)
+
+    def daily_figure(
+        self, site: str, device: str | None, name: str, days: Sequence[date], zone: tzinfo, *, strings: bool
+    ) -> dict[Unit, dict[date, float]]:
+        tags = between(site=site, device=device, string=None if strings else "").tags
+        return daily_rows.figure(self._backend, tags, name, days, zone) if days else {}
+
+    def write_daily(self, rows: Sequence[Daily]) -> None:
+        for site in {row.site for row in rows}:
+            wanted = {row.key: row for row in map(convert.daily_row, rows) if row.tags[0] == stored_tag(site)}
+            times, strings = [time for time, _ in wanted], sorted({tags[-1] for _, tags in wanted})
+            selection = Selection({"site": [stored_tag(site)], "string": strings}, min(times), max(times) + 1)
+            self._backend.replace(DAILY, selection, list(wanted.values()), partial(_is_among, wanted))
+
+    def merge_daily(self, rows: Sequence[Daily]) -> None:
+        self._backend.put(DAILY, list(map(convert.daily_row, rows)))
+
+    def write_findings(self, findings: Sequence[Finding]) -> None:
+        finding_rows.write(self._backend, list(map(convert.finding_row, findings)))
+
+    def findings(
+        self,
+        site: str | None = None,
+        device: str | None = None,
+        *,
+        id: str | None = None,
+        kind: Kind | None = None,
+        statuses: Sequence[Status] = ("open", "closed"),
+        start: datetime | None = None,
+        end: datetime | None = None,
+        limit: int | None = None,
+    ) -> list[Finding]:
+        selection = between(start, end, site=site, device=device, id=id, kind=kind)
+        return list(
+            map(convert.to_finding, finding_rows.overlapping(self._backend, selection, statuses, limit))
+        )
+
+    def replace_losses(self, site: str, losses: Sequence[Loss]) -> None:
+        self._backend.replace(LOSS, between(site=site), list(map(convert.loss_row, losses)))
+
+    def losses(self, site: str, *, start: datetime | None = None, end: datetime | None = None) -> list[Loss]:
+        return list(map(convert.to_loss, scan(self._backend, LOSS, between(start, end, site=site))))
+
+    def write_status(self, statuses: Sequence[SiteStatus]) -> None:
+        self._backend.chart(STATUS, list(map(convert.status_row, statuses)))
+
+    def write_next_wash(self, wash: NextWash) -> None:
+        since = between(wash.day_start, site=wash.site)
+        self._backend.replace(NEXT_WASH, since, [convert.next_wash_row(wash)])
+
+    def write_events(self, events: Sequence[Event]) -> None:
+        write_all(self._backend, EVENT, list(map(convert.event_row, events)))
+        self._events.mark()
+        if retracted := [event.retracts for event in events if event.retracts]:
+            # For dashboards, which cannot join a retraction to its event.
+            rows = self._backend.select(EVENT, Selection({"id": retracted}))
+            write_all(self._backend, EVENT, [row._replace(fields={"retracted": 1}) for row in rows])
+
+    def events(self, site: str | None = None, *, logged_since: datetime | None = None) -> list[Event]:
+        events = self._events.read(site)
+        return [event for event in events if event.logged >= logged_since] if logged_since else events
+
+    def write_documents(self, documents: Sequence[Document]) -> None:
+        write_all(self._backend, DOCUMENT, list(map(convert.document_row, documents)))
+
+    def documents(
+        self,
+        site: str,
+        kind: str,
+        device: str | None = None,
+        *,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        limit: int | None = None,
+        newest_first: bool = False,
+    ) -> list[Document]:
+        selection = between(start, end, site=site, kind=kind, device=device)
+        rows = scan(self._backend, DOCUMENT, selection, limit, newest_first=newest_first)
+        return list(map(convert.to_document, islice(rows, limit)))
+
+
+def write_all(backend: Backend, table: Table, rows: Sequence[Row]) -> None:
+    if any(not EARLIEST <= row.time <= FOREVER for row in rows):
+        raise UserError(f"The time of this {table.name} is not between the years 1700 and 2200.")
+    for reason in (backend.merge(table, rows) if rows else {}).values():
+        raise UserError(f"The {table.name} was not stored. {reason}")
+
+
+def _is_among(keys: Container[object], row: Row) -> bool:
+    return row.key in keys
