@@ -76,14 +76,22 @@ def notifications_have_arrived(store, webhook, now):
     complaints += [f"{id_} came with {len(its)} bodies" for id_, its in bodies.items() if len(its) > 1]
     complaints += [f"{news} came under {len(its)} ids" for news, its in ids.items() if len(its) > 1]
 
+    flapping = {
+        _subject(one) for call in webhook.events for one in call.findings if one["id"] in call.flapping
+    }
     for finding in store.findings(statuses=("open", "closed", "withdrawn")):
         is_due = finding.id in last_word or (finding.severity != "info" and finding.status != "withdrawn")
-        if is_due and last_word.get(finding.id) != finding.status:
+        # Once it has been said that a fault keeps coming back, its further turns wait for an hour.
+        if is_due and _subject(dict(finding)) not in flapping and last_word.get(finding.id) != finding.status:
             told = last_word.get(finding.id, "nothing")
             complaints.append(f"finding {finding.id} is {finding.status}, and the webhook last heard: {told}")
     complaints += [f"{one.id} never arrived" for one in deliveries(store, now) if one.id not in bodies]
     complaints += [f"{one.waiting} are in the outbox" for one in destination_states(store) if one.waiting]
     return complaints
+
+
+def _subject(finding):
+    return tuple(finding[name] for name in ("site", "device", "string", "kind"))
 
 
 def memory_is_bounded(peak_mb, undisturbed_mb, services):

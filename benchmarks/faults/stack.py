@@ -146,4 +146,6 @@ def shipped_broker(kind, folder):
     shipped = SHIPPED_CONFIG.read_text().replace("listener 1883 ", f"listener {broker.port} ")
     local = f"user {getpass.getuser()}\npersistence_location {broker.state}/\n"
     (folder / "mosquitto.conf").write_text(shipped + local)
+    # Or a file-size limit would end it, where a full disk only fails the write.
+    broker.command = ["sh", "-c", 'trap "" XFSZ; exec "$@"', "sh", *broker.command]
     return broker
