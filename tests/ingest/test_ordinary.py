@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from heliowatch import fields
 from heliowatch.bus import Message
 from heliowatch_ingest.ordinary import OrdinaryReader
-from heliowatch_ingest.origin import Origin
+from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.payload import PayloadReader
 from tests.ingest.farm import NOW, plant
 
@@ -46,30 +46,37 @@ TIMES = [
 ]
 
 
-def both(payload, device="inv-1", readers=None, at=NOW, **flags):
-    general = readers[0] if readers else PayloadReader(PLANT)
-    quick = readers[1] if readers else OrdinaryReader(PLANT, general.census)
-    message = Message(f"pv/farm/{device}/telemetry", json.dumps(payload).encode(), at, **flags)
-    parsed = general.read(message.payload, Origin.of(message, "farm", device))
-    readings = quick.read(message)
-    if readings is not None:
+class Both:
+    """Returns what the quick path made of a message, having checked it against a reader that has none."""
+
+    def __init__(self):
+        self.reference, self.behind = PayloadReader(PLANT), PayloadReader(PLANT)
+        self.quick = OrdinaryReader(PLANT, self.behind)
+
+    def __call__(self, payload, device="inv-1", at=NOW, **flags):
+        message = Message(f"pv/farm/{device}/telemetry", json.dumps(payload).encode(), at, **flags)
+        origin = Origin.of(message, "farm", device)
+        readings = self.quick.read(message)
+        ours = Parsed(readings) if readings else self.behind.read(message.payload, origin)
         # As text, where 1 is not 1.0, nor noon in Berlin ten in UTC.
-        assert (repr(readings), []) == (repr(parsed.readings), parsed.rejects)
-    return readings
+        assert repr(ours) == repr(self.reference.read(message.payload, origin))
+        return readings
 
 
 @pytest.mark.parametrize("device", ["inv-1", "big", "unlisted"])
 def test_every_field_is_judged_alike_at_every_edge(device):
-    general = PayloadReader(PLANT)
-    readers = general, OrdinaryReader(PLANT, general.census)
+    both = Both()
     for name in NAMES:
-        taken = [value for value in EDGES if both({"ts": SECOND, name: value}, device, readers)]
+        taken = [value for value in EDGES if both({"ts": SECOND, name: value}, device)]
         assert 0 < len(taken) < len(EDGES), name
         assert not fields.is_probe(name) or max(taken) < fields.HOT_PROBE_C
 
 
 @pytest.mark.parametrize("ts", [SECOND, SECOND * 1000 + 1, "2025-06-01T10:00:00Z"])
 def test_the_usual_payloads_take_the_quick_path(ts):
+    both = Both()
+    assert not both({"rssi": -70})  # A new name has yet to be counted.
+    assert both({"p_ac": 850, "rssi": -71})
     assert both({"ts": ts, "p_ac": 850, "v_dc": 612.5, "rssi": -71})
     assert len(both([{"ts": ts, "p_ac": 850}] * 3, waited=True)) == 3
 
@@ -79,9 +86,11 @@ def mostly(usual, odd):
 
 
 ITEMS = st.builds(
-    lambda ts, values: {"ts": ts, **values},
+    lambda ts, values: values if ts == "none" else {"ts": ts, **values},
     mostly(
-        st.integers(FIRST_TRUSTED, LAST_TRUSTED) | st.integers(FIRST_TRUSTED * 1000, LAST_TRUSTED * 1000),
+        st.integers(FIRST_TRUSTED, LAST_TRUSTED)
+        | st.integers(FIRST_TRUSTED * 1000, LAST_TRUSTED * 1000)
+        | st.just("none"),
         st.sampled_from(TIMES),
     ),
     st.dictionaries(
@@ -103,9 +112,11 @@ ITEMS = st.builds(
 def test_whatever_the_quick_path_accepts_is_what_the_general_reader_gives(
     payload, device, microseconds, waited, retained
 ):
-    both(payload, device, at=NOW + timedelta(microseconds=microseconds), waited=waited, retained=retained)
+    both = Both()
+    for _ in range(2):  # The second time, its names are known and its time of arrival is taken.
+        both(payload, device, NOW + timedelta(microseconds=microseconds), waited=waited, retained=retained)
 
 
 @pytest.mark.parametrize("ts", TIMES)
 def test_every_odd_time_is_judged_alike(ts):
-    both({"ts": ts, "p_ac": 1})
+    Both()({"ts": ts, "p_ac": 1})

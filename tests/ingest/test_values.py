@@ -192,7 +192,7 @@ def test_readings_written_back_read_the_same_in_messages_that_a_broker_takes(fee
 
 def test_a_fault_of_ours_on_one_message_is_a_reject(feed, monkeypatch):
     monkeypatch.setattr(PayloadReader, "read", lambda *_: 1 / 0)
-    assert "failed on this message" in feed({"p_ac": 5}).rejects[0].reason
+    assert "failed on this message" in feed({"p_ac": "5"}).rejects[0].reason
 
 
 _keys = st.sampled_from(

@@ -1,4 +1,4 @@
-"""A quick way through the ordinary message: readings with a good time and nothing but good numbers.
+"""A quick way through the ordinary message: readings of nothing but good numbers, with a good time or none.
 
 It only ever accepts. At the least doubt the whole message is left to `PayloadReader`, which says what is
 right, and a property test holds the two to the same result.
@@ -6,16 +6,16 @@ right, and a property test holds the two to the same result.
 
 import math
 from datetime import UTC, datetime, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from heliowatch import fields
 from heliowatch.bus import Message
 from heliowatch.ids import is_id
 from heliowatch.limits import MAX_FIELDS
 from heliowatch.plant import Plant
-from heliowatch.reading import Reading
-from heliowatch_ingest.census import Census
-from heliowatch_ingest.payload import parse_payload
+from heliowatch.reading import Reading, TimeSource
+from heliowatch_ingest.origin import Origin
+from heliowatch_ingest.payload import PayloadReader, parse_payload
 from heliowatch_ingest.timestamps import EARLIEST, MAX_AHEAD, distrust, parse_time, to_millisecond
 
 _Range = tuple[float, float]
@@ -36,8 +36,8 @@ class _Sender(NamedTuple):
 
 
 class OrdinaryReader:
-    def __init__(self, plant: Plant, census: Census) -> None:
-        self._census = census
+    def __init__(self, plant: Plant, general: PayloadReader) -> None:
+        self._census, self._arrivals = general.census, general.arrivals
         self._peaks = {(site.id, one.id): one.peak_w for site in plant.sites for one in site.devices}
         self._senders: dict[str, _Sender] = {}
         self._ranges: dict[str, _Range] = {}
@@ -56,27 +56,38 @@ class OrdinaryReader:
         except ValueError:
             return None
         site, device, rated = sender
-        ranges, readings = self._ranges, []
+        if type(document) is dict and "ts" not in document:
+            if message.retained or len(document) > MAX_FIELDS or not self._made_floats(document, rated):
+                return None
+            source: TimeSource = "unknown" if message.waited else "arrival"
+            stamp = self._arrivals.stamp(Origin.of(message, site, device), source, set(document))
+            return [Reading(site, device, stamp, document, source)]
+        readings = []
         for item in document if type(document) is list else (document,):
-            if type(item) is not dict or not 1 < len(item) <= MAX_FIELDS:
+            if type(item) is not dict or len(item) > MAX_FIELDS:
                 return None
             given = item.pop("ts", None)
             if type(given) is int and _EARLIEST_S <= given <= self._latest_s:
                 ts: datetime | None = datetime.fromtimestamp(given, UTC)
             else:
                 ts = self._trusted_time(given)
-            if ts is None:
+            if ts is None or not self._made_floats(item, rated):
                 return None
-            for name, value in item.items():
-                if type(value) is not float:
-                    if type(value) is not int or value.bit_length() > 64:
-                        return None
-                    item[name] = value = float(value)
-                allowed = rated.get(name) or ranges.get(name) or self._learn(name)
-                if not (allowed and allowed[0] <= value <= allowed[1]) or value in _CODES:
-                    return None
             readings.append(Reading(site, device, ts, item))
         return readings or None
+
+    def _made_floats(self, values: dict[str, Any], rated: dict[str, _Range]) -> bool:
+        """Whether there are some, and all are good. Whole numbers are converted in place."""
+        ranges = self._ranges
+        for name, value in values.items():
+            if type(value) is not float:
+                if type(value) is not int or value.bit_length() > 64:
+                    return False
+                values[name] = value = float(value)
+            allowed = rated.get(name) or ranges.get(name) or self._learn(name)
+            if not (allowed and allowed[0] <= value <= allowed[1]) or value in _CODES:
+                return False
+        return bool(values)
 
     def _set_time(self, now: datetime) -> None:
         self._now, self._latest_s = now, math.floor((now + MAX_AHEAD).timestamp())

@@ -14,7 +14,7 @@ MAX_KEPT_CHARACTERS = 8000
 """Of a refused payload. At four bytes each, or escaped, that still fits a string in any InfluxDB."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Origin:
     """source: the topic or route. It is shown to users, so it must hold no key.
 

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from datetime import datetime
 from functools import lru_cache
 
@@ -43,7 +42,7 @@ class PayloadReader:
         self.census = Census(plant, Limits.load())
         self._zones = {site.id: site.zone for site in plant.sites}
         self._devices = {(site.id, device.id): device for site in plant.sites for device in site.devices}
-        self._arrivals = ArrivalTimes(lane)
+        self.arrivals = ArrivalTimes(lane)
         self._probes = HotProbes()
 
     def read(self, data: bytes, origin: Origin) -> Parsed:
@@ -98,7 +97,7 @@ class PayloadReader:
             refusals.append(("ts", f"{doubt}; {outcome}"))
         if source == "device" and item.get("time_source") in ("arrival", "unknown"):
             source = item["time_source"]
-        ts = ts or self._arrivals.stamp(origin, source, set(values))
+        ts = ts or self.arrivals.stamp(origin, source, set(values))
         return Reading(origin.site, origin.device, ts, values, source), refusals
 
     def _read_fields(
@@ -188,9 +187,8 @@ def _add_rejects(
 ) -> None:
     if len(rejects) > MAX_REJECTS:
         return
-    too_many = origin.reject(f"more than {MAX_REJECTS:,} refusals; the rest are not listed", item)
-    # They share its text, which may have taken megabytes to write out.
+    text = json.dumps(item, default=str).encode()  # Once, as it may be megabytes.
     room = MAX_REJECTS - len(rejects)
-    rejects += [replace(too_many, field=name, reason=reason) for name, reason in refusals[:room]]
+    rejects += [origin.reject(reason, text, name) for name, reason in refusals[:room]]
     if len(refusals) > room:
-        rejects.append(too_many)
+        rejects.append(origin.reject(f"more than {MAX_REJECTS:,} refusals; the rest are not listed", text))

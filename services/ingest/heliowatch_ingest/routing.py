@@ -28,7 +28,7 @@ class Router:
     def __init__(self, plant: Plant, reader: PayloadReader, broker: str | None = None) -> None:
         self._reader = reader
         self._curves = CurveReader(plant, reader.census)
-        self._ordinary = OrdinaryReader(plant, reader.census)
+        self._ordinary = OrdinaryReader(plant, reader)
         self._budget = RejectBudget(reader.census)
         self._channels = None if broker else Channels(plant, reader)
         self._mappings: dict[str, list[Mapping]] = {}
@@ -59,9 +59,10 @@ class Router:
                 log.exception("Could not read a message; the rejects have it.")
                 reason = "Heliowatch failed on this message; its log has the details"
                 one = Parsed(rejects=[Origin.of(message, "", "").reject(reason, message.payload)])
-            kept = self._budget.keep(one.rejects)
-            parsed.unkept_rejects += len(one.rejects) - len(kept)
-            parsed.extend(Parsed(one.readings, kept, one.curves))
+            if refused := one.rejects:
+                one.rejects = self._budget.keep(refused)
+                parsed.unkept_rejects += len(refused) - len(one.rejects)
+            parsed.extend(one)
         return parsed
 
     def _read_any(self, message: Message) -> Parsed:
