@@ -2,7 +2,9 @@
 
 import importlib
 import pkgutil
+from functools import partial
 from importlib.metadata import version
+from typing import Any
 
 from fastapi import Depends, FastAPI
 
@@ -22,6 +24,8 @@ What is wrong in a solar plant, where, since when and what it costs.
 
 A list is `{"items": [...], "next": ...}`: repeat the request with `cursor` set to `next` until that is null.
 Ranges include `start` and exclude `end`. Times carry the site's offset. Errors are RFC 9457 problem details.
+
+Once the server has tokens, send one as `Authorization: Bearer TOKEN`. Here, the page's login does for it.
 """
 
 
@@ -60,4 +64,16 @@ def create_app(
     for module in pkgutil.iter_modules(routes.__path__):
         router = importlib.import_module(f"{routes.__name__}.{module.name}").router
         app.include_router(router, prefix=_PREFIX, dependencies=[Depends(refuse_cross_site_changes)])
+    app.openapi = partial(_describe, app)  # type: ignore[method-assign]
     return app
+
+
+def _describe(app: FastAPI) -> dict[str, Any]:
+    """Says of each filter that it may be empty."""
+    document = FastAPI.openapi(app)
+    for path, operations in document["paths"].items():
+        for operation in operations.values():
+            for parameter in operation.get("parameters", ()):
+                if parameter["in"] == "query" and path.startswith(_PREFIX):
+                    parameter["allowEmptyValue"] = True
+    return document

@@ -35,7 +35,7 @@ class _Paging:
     cursor: Annotated[str | None, Query(description="The `next` of the page before.")] = None
 
     def of_ids(self, ids: Iterable[str]) -> tuple[list[str], str | None]:
-        return self._cut(ids, lambda id: (_EPOCH, id), newest_first=False)
+        return self._cut([((0, id), id) for id in ids], newest_first=False)
 
     def of_range(
         self,
@@ -56,24 +56,24 @@ class _Paging:
         # Besides the page: the last item given, one to show that more follow, and one to end its instant.
         size = self.limit + 3
         while True:
-            found = fetch(start, end, size)
+            found = [(_rank(place(item)), item) for item in fetch(start, end, size)]
             complete = len(found) < size
             if not complete:
                 # Within an instant the order is ours, so one that the store may have cut short is of no use.
-                last = _rank(place(found[-1]))[0]
-                found = [item for item in found if _rank(place(item))[0] != last]
-            items, cursor = self._cut(found, place, newest_first=newest_first)
+                last = found[-1][0][0]
+                found = [pair for pair in found if pair[0][0] != last]
+            items, cursor = self._cut(found, newest_first=newest_first)
             if cursor or complete:
                 return items, cursor
             size *= 2
 
     def _cut(
-        self, found: Iterable[T], place: Callable[[T], Place], *, newest_first: bool
+        self, found: Iterable[tuple[tuple[int, str], T]], *, newest_first: bool
     ) -> tuple[list[T], str | None]:
         def order(rank: tuple[int, str]) -> tuple[int, str]:
             return -rank[0] if newest_first else rank[0], rank[1]
 
-        ranked = sorted(((_rank(place(item)), item) for item in found), key=lambda pair: order(pair[0]))
+        ranked = sorted(found, key=lambda pair: order(pair[0]))
         if self.cursor:
             after = order(self._after())
             ranked = [pair for pair in ranked if order(pair[0]) > after]

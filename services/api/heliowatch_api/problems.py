@@ -10,6 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
+from starlette.routing import Match
 
 from heliowatch.errors import UnavailableError, UserError
 
@@ -51,7 +52,8 @@ def answer_errors(app: FastAPI) -> None:
         detail = str(error.detail)
         if error.status_code in (404, 405) and detail == HTTPStatus(error.status_code).phrase:
             detail = f"There is no route to {request.method} here. /docs lists the routes."
-        return _problem(error.status_code, detail, error.headers)
+        headers = {"Allow": _allowed(request)} if error.status_code == 405 else error.headers
+        return _problem(error.status_code, detail, headers)
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> JSONResponse:
@@ -67,6 +69,16 @@ def answer_errors(app: FastAPI) -> None:
     @app.exception_handler(Exception)
     async def crashed(_: Request, __: Exception) -> JSONResponse:
         return _problem(HTTPStatus.INTERNAL_SERVER_ERROR, "Heliowatch failed. Its log has the cause.")
+
+
+def _allowed(request: Request) -> str:
+    """The framework names the methods of only the first route that has this path."""
+    asked = {"type": "http", "path": request.scope["path"], "headers": []}
+    return ", ".join(
+        method
+        for method in ("GET", "HEAD", "POST", "DELETE")
+        if any(route.matches(asked | {"method": method})[0] is Match.FULL for route in request.app.routes)
+    )
 
 
 def _problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:

@@ -1,14 +1,13 @@
 """What was set aside, and why."""
 
 import hashlib
-from dataclasses import replace
 
 from fastapi import APIRouter
 
 from heliowatch.reading import Reject
 from heliowatch_api import examples
 from heliowatch_api.fleet import TheFleet
-from heliowatch_api.paging import Page, Paging
+from heliowatch_api.paging import Page, Paging, Place
 from heliowatch_api.query_time import TimeRange
 
 router = APIRouter(tags=["readings"])
@@ -23,9 +22,19 @@ def list_rejects(
         lambda start, end, limit: fleet.store.rejects(
             site or None, device or None, start=start, end=end, limit=limit
         ),
-        lambda reject: (reject.received, hashlib.sha256(ascii(reject).encode()).hexdigest()[:16]),
+        _place,
         *times.in_zones(fleet.zones(site or None)),
         newest_first=True,
     )
-    items = [replace(reject, received=fleet.local(reject.site, reject.received)) for reject in rejects]
+    items = [
+        Reject(fleet.local(r.site, r.received), r.source, r.reason, r.payload, r.site, r.device, r.field)
+        for r in rejects
+    ]
     return Page(items=items, next=cursor)
+
+
+def _place(reject: Reject) -> Place:
+    texts = "\0".join(
+        (reject.source, reject.reason, reject.payload, reject.site, reject.device, reject.field)
+    )
+    return reject.received, hashlib.blake2b(texts.encode(errors="replace"), digest_size=8).hexdigest()

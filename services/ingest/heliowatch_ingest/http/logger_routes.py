@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 
 from heliowatch.clock import Clock
 from heliowatch_ingest.http.intake import Intake, Upload, describe, nothing_usable
-from heliowatch_ingest.http.replies import RefusalError, add_route, json_reply, reply
+from heliowatch_ingest.http.replies import PLAIN, RefusalError, add_route, json_reply, reply
 from heliowatch_ingest.http.senders import Senders, standing
 from heliowatch_ingest.http.submission import check_count
 from heliowatch_ingest.payload import Parsed
@@ -80,7 +80,6 @@ def add_logger_routes(router: APIRouter, intake: Intake, senders: Senders, clock
     sending: dict[str, Any] = {"tags": ["loggers"], "response_model": Receipt, "openapi_extra": _BODY}
     add_route(router, ["POST"], ["/api/v1/sites/{site}/devices/{device}/readings"], send_readings, **sending)
     add_route(router, ["GET", "POST"], ["/api/v1/ingest"], send_readings_by_key, **sending)
-    plain = {"content": {"text/plain": {"schema": {"type": "string"}}}}
     add_route(
         router,
         ["GET"],
@@ -88,7 +87,7 @@ def add_logger_routes(router: APIRouter, intake: Intake, senders: Senders, clock
         tell_time,
         tags=["loggers"],
         response_class=Response,
-        responses={200: plain},
+        responses={200: PLAIN},
     )
 
 

@@ -14,6 +14,16 @@ RETRY_AFTER_S = 5
 
 _LATER = (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE)
 
+PLAIN: dict[str, Any] = {"content": {"text/plain": {"schema": {"type": "string"}}}}
+"""For the OpenAPI document."""
+BARE_REFUSALS: dict[int | str, dict[str, Any]] = {
+    statuses: {
+        "description": "ThingSpeak's `0` or `-1`, or problem details.",
+        "content": PLAIN["content"] | {"application/problem+json": {}},
+    }
+    for statuses in ("4XX", "5XX")
+}
+
 
 class RefusalError(Exception):
     """The message goes to the sender, so it holds no key."""
@@ -69,7 +79,7 @@ def add_route(
     refuse: Callable[[RefusalError], Response] = problem,
     **documentation: Any,
 ) -> None:
-    """The last method and the first path are the ones in the OpenAPI document."""
+    """The first path is the one in the OpenAPI document. The last method has the endpoint's name there."""
 
     class Route(APIRoute):
         def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
@@ -85,6 +95,7 @@ def add_route(
 
             return answer
 
+    by_query = {"name": f"{endpoint.__name__}_in_query", "openapi_extra": None}
     for method in methods:
         # Also with a closing slash, for which the framework would send a redirect.
         for path in (*paths, *(f"{one}/" for one in paths)):
@@ -93,6 +104,6 @@ def add_route(
                 endpoint,
                 methods=[method],
                 route_class_override=Route,
-                include_in_schema=(method, path) == (methods[-1], paths[0]),
-                **documentation,
+                include_in_schema=path == paths[0],
+                **(documentation if method == methods[-1] else documentation | by_query),
             )

@@ -6,7 +6,6 @@ import io
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 from http import HTTPStatus
-from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Request, Response
 
@@ -14,7 +13,16 @@ from heliowatch.clock import Clock
 from heliowatch.plant import Device, Plant, Site
 from heliowatch.reading import Reading
 from heliowatch.store.protocol import Store
-from heliowatch_ingest.http.replies import RefusalError, add_route, bare, json_reply, problem, reply
+from heliowatch.time_zones import exact_zone
+from heliowatch_ingest.http.replies import (
+    BARE_REFUSALS,
+    RefusalError,
+    add_route,
+    bare,
+    json_reply,
+    problem,
+    reply,
+)
 from heliowatch_ingest.http.senders import Sender, Senders, standing
 from heliowatch_ingest.http.thingspeak_entries import SLOTS, Entry, entry, entry_id, field_name, iso_time
 from heliowatch_ingest.timestamps import EARLIEST, parse_time
@@ -92,7 +100,9 @@ def add_thingspeak_reads(
         for part in ("feeds", "feed", "fields/{number}")
         for suffix in (".json", ".csv", "", "/last", "/last.txt", "/last.json", "/last.csv")
     ]
-    add_route(router, ["GET"], paths, thingspeak_feed, refuse=_refuse, tags=["ThingSpeak"])
+    add_route(
+        router, ["GET"], paths, thingspeak_feed, refuse=_refuse, responses=BARE_REFUSALS, tags=["ThingSpeak"]
+    )
 
 
 def _refuse(refusal: RefusalError) -> Response:
@@ -107,8 +117,8 @@ def _bad(detail: str) -> RefusalError:
 
 def _zone(parameters: Parameters) -> tzinfo:
     try:
-        return ZoneInfo(parameters.get("timezone") or "UTC")
-    except (KeyError, ValueError, OSError):
+        return exact_zone(parameters.get("timezone") or "UTC")
+    except ValueError:
         raise _bad("timezone is a name such as Europe/Madrid.") from None
 
 

@@ -11,7 +11,16 @@ from fastapi import APIRouter, Request, Response
 
 from heliowatch.reading import Reading
 from heliowatch_ingest.http.intake import Intake, Upload, nothing_usable
-from heliowatch_ingest.http.replies import RefusalError, add_route, bare, json_reply, problem, reply
+from heliowatch_ingest.http.replies import (
+    BARE_REFUSALS,
+    PLAIN,
+    RefusalError,
+    add_route,
+    bare,
+    json_reply,
+    problem,
+    reply,
+)
 from heliowatch_ingest.http.submission import check_count
 from heliowatch_ingest.http.thingspeak_entries import SLOTS, UNKEPT, Entry, entry
 from heliowatch_ingest.lenient_json import to_number
@@ -64,7 +73,15 @@ def add_thingspeak_writes(router: APIRouter, intake: Intake) -> None:
 
     documented: dict[str, Any] = {"tags": ["ThingSpeak"], "response_class": Response}
     paths = ["/update", "/update.json", "/update.xml"]
-    add_route(router, ["GET", "POST"], paths, thingspeak_update, refuse=_zero, **documented)
+    add_route(
+        router,
+        ["GET", "POST"],
+        paths,
+        thingspeak_update,
+        refuse=_zero,
+        responses={200: PLAIN, **BARE_REFUSALS},
+        **documented,
+    )
     for suffix, endpoint in (("json", thingspeak_bulk_json), ("csv", thingspeak_bulk_csv)):
         add_route(
             router,
@@ -73,6 +90,7 @@ def add_thingspeak_writes(router: APIRouter, intake: Intake) -> None:
             endpoint,
             refuse=lambda refusal: _closing(problem(refusal)),
             status_code=HTTPStatus.ACCEPTED,
+            responses={202: {"content": {"application/json": {"example": {"success": True}}}}},
             **documented,
         )
 
