@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from heliowatch.pv import performance, sun
 from heliowatch.pv.energy import counter_progress
 from heliowatch.pv.r_ratio import lost_strings, r_ratio
-from heliowatch.pv.robust import quantile
+from heliowatch.pv.robust import median, quantile
 from heliowatch.pv.trend import ramp_start
 
 NAN = np.nan
@@ -98,3 +98,11 @@ def test_the_quick_quantile_is_numpys(values, share):
 def test_only_a_gradual_fall_is_a_ramp(levels, first):
     noisy = np.array(levels) + 0.002 * (-1) ** np.arange(16)
     assert ramp_start(np.arange(16.0), noisy, np.full(16, 0.01)) == first
+
+
+@pytest.mark.filterwarnings("ignore:All-NaN")
+@pytest.mark.parametrize("axis", [0, 1, -1])
+def test_medians_along_any_axis_are_numpys(axis):
+    chance = np.random.default_rng(0)
+    table = np.where(chance.random((8, 3, 20)) < 0.4, np.nan, chance.normal(size=(8, 3, 20)))
+    assert median(table, axis) == pytest.approx(np.nanmedian(table, axis), nan_ok=True)

@@ -18,17 +18,26 @@ def quantile(values: Floats, share: float, axis: int = -1) -> Floats:
     shape, length = ordered.shape[:-1], ordered.shape[-1]
     if length == 0:
         return np.full(shape, np.nan)
-    rows = ordered.reshape(-1, length)
-    last = np.maximum(length - 1 - np.isnan(rows).sum(axis=1), 0)
+    flat = ordered.ravel()
+    last = np.maximum(length - 1 - np.isnan(ordered).sum(axis=-1).ravel(), 0)
     position = last * share
     below = position.astype(np.intp)
-    each = np.arange(len(rows))
-    low, high = rows[each, below], rows[each, np.minimum(below + 1, last)]
+    places = np.arange(0, len(flat), length) + below
+    low, high = flat[places], flat[places + (below < last)]
     return np.asarray(low + (high - low) * (position - below)).reshape(shape)
 
 
 def median(values: Floats, axis: int = -1) -> Floats:
+    if values.ndim > 1 and values.shape[axis] == 3:
+        return _median_of_three(*np.moveaxis(values, axis, 0))
     return quantile(values, 0.5, axis)
+
+
+def _median_of_three(a: Floats, b: Floats, c: Floats) -> Floats:
+    """Sorting thousands of rows of three takes ten times as long."""
+    middle = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+    low, high = np.fmin(np.fmin(a, b), c), np.fmax(np.fmax(a, b), c)
+    return np.where(np.isnan(middle), low + (high - low) / 2, middle)
 
 
 def scatter(values: Floats, axis: int = -1) -> Floats:

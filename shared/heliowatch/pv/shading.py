@@ -7,7 +7,7 @@ A shadow is what is still missing after that, at the same sun position, day afte
 
 import numpy as np
 
-from heliowatch.pv.arrays import Flags, Floats, divide
+from heliowatch.pv.arrays import Flags, Floats, divide, filled
 from heliowatch.pv.robust import quantile
 from heliowatch.pv.sun import ClearSky, SunPath
 
@@ -22,7 +22,7 @@ _EXPLAINS = 0.85
 
 def face_terms(sun: SunPath, sky: ClearSky) -> Floats:
     """Two rows: the share of its light that a plane gains by leaning east, and north. Both are 0 at noon."""
-    terms = np.nan_to_num(divide(sun.direction()[:2] * sky.normal, np.maximum(sky.total, 30.0)))
+    terms = filled(divide(sun.direction()[:2] * sky.normal, np.maximum(sky.total, 30.0)))
     return np.asarray(terms - terms[:, [int(np.argmax(sun.elevation))]])
 
 
@@ -50,7 +50,7 @@ def fit_faces(profiles: Floats, terms: Floats) -> Floats:
     )
     course = np.where((misfit < _EXPLAINS * unfitted)[:, None], lean @ terms, 0.0)
     at_noon = quantile(profiles - course, 0.6)[:, None]
-    return np.clip(1 + np.nan_to_num(divide(course, at_noon)), 0.1, None)
+    return np.clip(1 + filled(divide(course, at_noon)), 0.1, None)
 
 
 def recurring_depth(sightings: Floats, unshaded: Floats, times: int) -> Floats:

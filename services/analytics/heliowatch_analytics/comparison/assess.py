@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heliowatch.pv.arrays import Floats, divide
+from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.robust import median
 from heliowatch_analytics.comparison.levels import day_levels, slot_weights
 from heliowatch_analytics.comparison.sky import Sky
@@ -42,9 +42,7 @@ def assess(
     # Under cloud there is no face, as there is no beam.
     course = bypassed * ratio / np.where(sky.sunny | ~day.high_sun, face, 1.0)
     level = median(np.where(shaded | ~sky.bright, np.nan, course))[:, None]
-    lacking = np.where(
-        day.sun.elevation > 0, np.nan_to_num(np.minimum(divide(level, course), 20), nan=1.0), 1.0
-    )
+    lacking = np.where(day.sun.elevation > 0, filled(np.minimum(divide(level, course), 20), 1.0), 1.0)
     levels = day_levels(faced, weight, sky.brightness, stride, 2 * STEADY_ERROR[units[0].quantity])
     in_shade = np.where(shaded, lacking, 1.0)
     for n, (unit, found) in enumerate(zip(units, levels, strict=True)):

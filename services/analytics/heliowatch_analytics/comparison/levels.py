@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from heliowatch.pv.arrays import Floats, divide
+from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.robust import MAD_TO_SIGMA, median, weighted_median
 from heliowatch_analytics.comparison.sky import Sky
 from heliowatch_analytics.comparison.unit import Level
@@ -27,26 +27,33 @@ def slot_weights(ratio: Floats, doubt: Floats, sky: Sky, stride: int, *, sky_mat
     stride: how many slots there are to a reading; those between are not news.
     """
     relative = divide(ratio, median(ratio)[:, None])
-    jumpy = np.nan_to_num(_largest_step(relative, stride), nan=0.05) / 2
+    jumpy = filled(_largest_step(relative, stride), 0.05) / 2
     if len(ratio) >= CROWD:
         patchy = MAD_TO_SIGMA * median(np.abs(relative - 1), axis=0)
     else:
         patchy = np.fmax.reduce(np.where(np.isnan(ratio), np.nan, jumpy), axis=0)
-    cloudy = np.nan_to_num(divide(_largest_step(sky.clearness[None], stride), sky.clearness)) * sky_matters
+    cloudy = filled(divide(_largest_step(sky.clearness[None], stride), sky.clearness)) * sky_matters
     variance = (
         doubt**2 / np.clip(sky.brightness, 0.05, 1) + patchy**2 + jumpy**2 / 2 + (OF_SKY_CHANGE * cloudy) ** 2
     )
-    return np.nan_to_num(np.where(np.isnan(ratio), 0, 1 / (variance * stride)))
+    return filled(np.where(np.isnan(ratio), 0, 1 / (variance * stride)))
 
 
 def _largest_step(table: Floats, stride: int) -> Floats:
-    return np.fmax(*(np.abs(table - np.roll(table, shift, axis=1)) for shift in (stride, -stride)))
+    ring = np.concatenate([table[:, -stride:], table, table[:, :stride]], axis=1)
+    steps = np.abs(ring[:, stride:] - ring[:, :-stride])
+    return np.fmax(steps[:, :-stride], steps[:, stride:])
 
 
 def day_levels(
     ratio: Floats, weight: Floats, brightness: Floats, stride: int, dull_error: float
 ) -> list[Level | None]:
     """dull_error: how far sound units part in the dimmest light, where offsets and losses differ."""
+    # Half of the slots are night.
+    day = (weight > 0).any(axis=0)
+    if not day.any():
+        return [None] * len(ratio)
+    ratio, weight, brightness = ratio[:, day], weight[:, day], brightness[day]
     used = weight > 0
     count = used.sum(axis=1)
     third = 3 * (np.cumsum(used, axis=1) - 1) // np.maximum(count, 1)[:, None]
@@ -59,11 +66,7 @@ def day_levels(
     whole, early, middle, late, in_dim, in_bright = values.reshape(6, -1).tolist()
     # A unit is one of the few that it is set against, which hides a part of how far it strays from them.
     error = (errors * (1 + 2 / len(ratio) * (len(ratio) > 1))).reshape(6, -1).tolist()
-    lights = (
-        divide(np.nansum(np.tile(light, (6, 1)) * weights, axis=1), weights.sum(axis=1))
-        .reshape(6, -1)
-        .tolist()
-    )
+    lights = divide(weights @ filled(brightness), weights.sum(axis=1)).reshape(6, -1).tolist()
     return [
         Level(
             whole[n],
@@ -81,7 +84,7 @@ def day_levels(
 def _robust_means(values: Floats, weights: Floats, stride: int) -> tuple[Floats, Floats]:
     """Each row's weighted mean with outliers pulled in, and its error, which grows with a poor fit."""
     centre = weighted_median(values, weights)
-    sigmas = np.nan_to_num((divide(values, centre[:, None]) - 1) * np.sqrt(weights * stride))
+    sigmas = filled((divide(values, centre[:, None]) - 1) * np.sqrt(weights * stride))
     pulled = np.clip(sigmas, -OUTLIER_SIGMAS, OUTLIER_SIGMAS)
     total = weights.sum(axis=1)
     mean = centre * (1 + divide((pulled * np.sqrt(weights / stride)).sum(axis=1), total))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heliowatch.pv.arrays import Flags, Floats, divide
+from heliowatch.pv.arrays import Flags, Floats, divide, filled
 from heliowatch.pv.robust import median, quantile
 from heliowatch.pv.shading import face_terms, fit_faces, recurring_depth, widen
 from heliowatch.pv.sun import ClearSky
@@ -41,7 +41,7 @@ def learn_shapes(day: Day, shapes: list[Shape], ratio: Floats, sunny: Flags, sky
     sightings, seen_at = _pushed(earlier, fresh, seen), _pushed(seen_at, day.slots, seen)
 
     course = median(sightings, axis=1) / face
-    level = np.nan_to_num(median(np.where(course > 1 - FAINT_SHADOW, course, np.nan)), nan=1.0)[:, None]
+    level = filled(median(np.where(course > 1 - FAINT_SHADOW, course, np.nan)), 1.0)[:, None]
     clear = face * level * _common_shadow(divide(sightings[:, :2].min(axis=1), face * level))
     depth = recurring_depth(sightings, clear, 2)
     change = np.where(seen, np.abs(fresh - earlier[:, 0]), np.nan)
@@ -65,6 +65,6 @@ def _common_shadow(course: Floats) -> Floats | float:
     """When half the peers or more are shaded, so is their median, and the others seem to gain."""
     if len(course) < 2:
         return 1.0
-    gain = np.nan_to_num(quantile(course, 1.0 if len(course) <= 4 else 0.85, axis=0), nan=1.0)
-    rest = np.nan_to_num(median(course, axis=0), nan=1.0)
+    gain = filled(quantile(course, 1.0 if len(course) <= 4 else 0.85, axis=0), 1.0)
+    rest = filled(median(course, axis=0), 1.0)
     return np.where((gain > 1 + FAINT_SHADOW) & (gain - rest > FAINT_SHADOW), gain, 1.0)

@@ -32,7 +32,7 @@ def watch(today: Today, unit: Unit, sky: Sky, cause: Cause = "shadow") -> None:
     # Two sightings are enough while there are no more; after that, the last three must agree.
     of_two, of_three = (recurring_depth(shape.sightings[None], shape.clear[None], n)[0] for n in (2, 3))
     depth = filled(np.where(np.isnan(shape.sightings[2]), of_two, of_three))
-    lately = np.nan_to_num(1 - median(shape.sightings, axis=0) / shape.clear) * today.day.high_sun
+    lately = filled(1 - median(shape.sightings, axis=0) / shape.clear) * today.day.high_sun
     free = _shadows(today, np.maximum(depth, 0) * today.day.high_sun, lately)
     for episode in known:
         reach = np.zeros(SLOTS, dtype=bool)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heliowatch.pv.arrays import Floats, divide
+from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.robust import median
 from heliowatch_analytics.comparison.shapes import learn_shapes
 from heliowatch_analytics.comparison.sky import Brightest, read_sky
@@ -50,8 +50,8 @@ def _plant(today: Today, units: list[Unit], sizes: Floats, suns: Floats) -> Unit
     """The units as one, with what is already explained given back, scaled up over those that are missing."""
     fair = np.array([unit.fair * unit.explained for unit in units])
     known = ~np.isnan(fair)
-    seen = np.where(known, sizes * np.nan_to_num(suns, nan=1.0), 0).sum(axis=0)
-    whole = (sizes * np.nan_to_num(suns, nan=1.0)).sum(axis=0)
+    seen = np.where(known, sizes * filled(suns, 1.0), 0).sum(axis=0)
+    whole = (sizes * filled(suns, 1.0)).sum(axis=0)
     output = divide(np.nansum(fair, axis=0) * whole, np.where(seen >= whole / 2, seen, 0))
     rated = float(sizes.sum()) if units[0].quantity == "power" and all(unit.rated for unit in units) else None
     past = today.memory.of(Past, None, None, "site")
