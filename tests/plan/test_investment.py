@@ -8,7 +8,7 @@ from heliowatch.outlook.cleaning import Assumptions
 from heliowatch.planning.investment import appraise
 from heliowatch.pv.cleaning_loss import Dirt
 from heliowatch.pv.cleaning_plan import RepeatingYear
-from heliowatch.pv.investment import best_workforce
+from heliowatch.pv.investment import best_workforce, irr
 
 ROBOTS = {"panels": 6000, "panels_per_day": 500, "purchase": 8000, "upkeep": 500, "cost_per_panel": 0.02}
 
@@ -73,3 +73,8 @@ def test_what_is_missing_is_named():
     assert "price_per_kwh" in appraised(ROBOTS, price_per_kwh=None).summary
     assert "no day" in appraised(ROBOTS, no_crew=["jan..dec"]).summary
     assert "programmes" in appraised().summary
+
+
+@pytest.mark.parametrize("first", [0.0, -1e-320, 1e-300])
+def test_a_flow_that_is_next_to_nothing_counts_as_nothing(first):
+    assert irr([first, -100, 110]) == pytest.approx([0.1])

@@ -134,7 +134,7 @@ def _follow_models(
 ) -> dict[str, float]:
     """Score and teach the clean models. Returns what each unit lacked against its own [kWh]."""
     drifted = {subject.device for subject in today.cases.open if subject.detector == "sensor_drift"}
-    lacking = {}
+    lacking: dict[str, float] = {}
     for table in tables:
         names = [pce.device.id for pce in table.pces]
         sound = table.flags(

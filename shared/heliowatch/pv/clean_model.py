@@ -59,7 +59,8 @@ def power(models: Sequence[CleanModel], irradiance: Floats, temp_cell: Floats) -
     peak_w, gamma, level, *shape = figures.T[..., None]
     suns, terms = np.maximum(irradiance, 0) / 1000, _terms(irradiance, temp_cell)
     learned = np.exp(level + sum(term * factor for term, factor in zip(terms, shape, strict=True)))
-    return np.where(np.isnan(level), peak_w * suns * (1 + gamma * terms[2]), suns * learned)
+    nameplate: Floats = peak_w * suns * (1 + gamma * terms[2])
+    return np.asarray(np.where(np.isnan(level), nameplate, suns * learned))
 
 
 def learn(models: Sequence[CleanModel], watts: Floats, irradiance: Floats, temp_cell: Floats) -> None:

@@ -9,6 +9,8 @@ import numpy as np
 
 from heliowatch.pv.cleaning_plan import RepeatingYear
 
+_NOTHING = 1e-12
+"""A flow under this share of the largest is rounding, and dividing by it could overflow."""
 _SAME_ROOT = 1e-6
 
 
@@ -21,7 +23,8 @@ def irr(cash_flows: Sequence[float]) -> list[float]:
 
     Flows that change sign more than once can have several, and flows of one sign have none.
     """
-    roots = np.roots(cash_flows)
+    sizes = np.abs(cash_flows)
+    roots = np.roots(np.where(sizes > _NOTHING * sizes.max(initial=0), cash_flows, 0.0))
     real = np.sort(roots.real[(np.abs(roots.imag) <= _SAME_ROOT * np.abs(roots)) & (roots.real > 0)])
     return [float(root) - 1 for root in real[np.diff(real, prepend=-np.inf) > _SAME_ROOT][::-1]]
 

@@ -24,4 +24,4 @@ def durations(times: Floats, interval: float, longest_step: float) -> Floats:
     """
     steps = np.concatenate(([np.inf], times[1:] - times[:-1], [np.inf]))
     steps = np.where(steps <= longest_step, steps, interval)
-    return (steps[:-1] + steps[1:]) / 2
+    return np.asarray((steps[:-1] + steps[1:]) / 2)

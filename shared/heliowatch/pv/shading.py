@@ -64,7 +64,7 @@ def recurring_depth(sightings: Floats, unshaded: Floats, times: int) -> Floats:
 def widen(flags: Flags) -> Flags:
     """Flags with their neighbours on either side, as a shadow's edge moves from day to day."""
     ring = np.concatenate([flags[..., -1:], flags, flags[..., :1]], axis=-1)
-    return flags | ring[..., :-2] | ring[..., 2:]
+    return np.asarray(flags | ring[..., :-2] | ring[..., 2:])
 
 
 def to_horizon(shaded: Flags, lit: Flags) -> Flags:

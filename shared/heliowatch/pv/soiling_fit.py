@@ -193,9 +193,8 @@ class Fit:
         return wild > tame
 
     def _errors(self, noise: Floats) -> Floats:
-        return np.sqrt(
-            np.maximum(noise, LEAST_NOISE[self.record.basis]) ** 2 + (0.9 * self.record.error) ** 2
-        )
+        least = LEAST_NOISE[self.record.basis]
+        return np.asarray(np.sqrt(np.maximum(noise, least) ** 2 + (0.9 * self.record.error) ** 2))
 
     def _smooth(self, course: Course, noise: Floats, weather: Floats, wild: Flags) -> Smoother:
         smoother = Smoother(

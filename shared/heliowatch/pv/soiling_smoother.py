@@ -150,7 +150,7 @@ class Smoother:
         constants = np.linalg.solve(self._corner.mT, self._reduced + constant_shocks)
         right = self._border[..., -1:] - self._border[..., :-1] @ constants + shocks
         states, _ = lapack.dtbtrs(self._root, right.reshape(-1, right.shape[-1]), uplo="L", trans="T")
-        return states.reshape(*self._days.known.shape, _STATES, -1), constants
+        return states.reshape(*self._days.known.shape, _STATES, -1), np.asarray(constants, float)
 
     @cached_property
     def _best(self) -> tuple[Floats, Floats]:

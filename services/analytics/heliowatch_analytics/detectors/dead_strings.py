@@ -79,7 +79,7 @@ def read_strings(today: Today, feed: Feed) -> Strings | None:
     inputs.used |= working_from.keys()
     dead = lit & (table <= DEAD * typical)
     of_input = dict(zip(currents, dead, strict=True))
-    any_dead = dict(zip(currents, dead.any(axis=1).tolist(), strict=True))
+    any_dead = dict(zip(currents, np.asarray(dead.any(axis=1)).tolist(), strict=True))
     return Strings(feed, currents, typical, of_input, any_dead, dict(sorted(working_from.items())))
 
 
