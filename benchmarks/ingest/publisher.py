@@ -4,21 +4,14 @@ import socket
 import threading
 from collections.abc import Iterable
 
+from heliowatch.bus.packets import publish_packet
+
 _CONNECT = b"\x10\x0c\x00\x04MQTT\x04\x02\x00\x00\x00\x00"
 _REPLY_BYTES = 4  # Of a CONNACK, and of a PUBACK.
 
 
 def packets(messages: Iterable[tuple[str, bytes]]) -> list[bytes]:
-    return [_packet(topic.encode(), payload, n % 65535 + 1) for n, (topic, payload) in enumerate(messages)]
-
-
-def _packet(topic: bytes, payload: bytes, packet_id: int) -> bytes:
-    body = len(topic).to_bytes(2) + topic + packet_id.to_bytes(2) + payload
-    header, length = bytearray(b"\x32"), len(body)
-    while length > 127:
-        header.append(length & 127 | 128)
-        length >>= 7
-    return bytes([*header, length]) + body
+    return [publish_packet(topic, payload, n % 65535 + 1) for n, (topic, payload) in enumerate(messages)]
 
 
 def publish(port: int, ready: list[bytes]) -> None:

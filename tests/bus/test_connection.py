@@ -34,10 +34,21 @@ async def test_a_short_lived_publisher_fails_at_once_with_no_password_in_the_mes
     assert "hunter2" not in str(raised.value)
 
 
-async def test_a_publish_that_the_broker_never_acknowledged_fails(mosquitto):
+async def test_many_messages_published_together_arrive_in_order(broker):
+    payloads = [payload.ljust(n % 200) for n, payload in enumerate(numbered(450))] + [bytes(20_000)]
+    async with listening(broker.url) as listener:
+        await listener.bus.publish_all([(TOPIC, payload) for payload in payloads])
+        await listener.has(payloads[-1])
+    assert listener.payloads == payloads
+
+
+@pytest.mark.parametrize(
+    "publish", [lambda bus: bus.publish(TOPIC, b"lost"), lambda bus: bus.publish_all([(TOPIC, b"lost")])]
+)
+async def test_a_publish_that_the_broker_never_acknowledged_fails(mosquitto, publish):
     async with connected(mosquitto.url) as bus:
         mosquitto.popen.send_signal(signal.SIGSTOP)
-        publishing = asyncio.ensure_future(bus.publish(TOPIC, b"lost"))
+        publishing = asyncio.ensure_future(publish(bus))
         await asyncio.to_thread(mosquitto.kill)
         with pytest.raises(UnavailableError):
             await publishing

@@ -22,7 +22,7 @@ def split(stream, step):
     splitter, messages, others = PacketSplitter(), [], b""
     for at in range(0, len(stream), step):
         new, other = splitter.feed(stream[at : at + step])
-        messages, others = messages + new, others + other
+        messages, others = messages + new, others + b"".join(other)
     return messages, others
 
 

@@ -24,7 +24,7 @@ class Writer:
     """problem: why the store did not take the latest write."""
 
     def __init__(
-        self, store: Store, redactor: Redactor, announce: Callable[[Stored], Awaitable[None]]
+        self, store: Store, redactor: Redactor, announce: Callable[[list[Stored]], Awaitable[None]]
     ) -> None:
         self._store = store
         self._redactor = redactor
@@ -77,7 +77,8 @@ class Batch:
                 await self._writer.write(self._parsed, self._received)
             self._written.set()
             self._parsed = Parsed()
-        await asyncio.gather(*map(self._writer.announce, self._notices))
+        if self._notices:
+            await self._writer.announce(self._notices)
 
     def _may_overwrite(self, before: "Batch") -> bool:
         if before._written.is_set():

@@ -110,8 +110,8 @@ class IngestService:
 
         await bus.run_overlapping(prepare, at_once=BATCHES_AT_ONCE)
 
-    async def _announce(self, notice: Stored) -> None:
-        await self._bus.publish(notice.topic, notice.model_dump_json())
+    async def _announce(self, notices: list[Stored]) -> None:
+        await self._bus.publish_all([(one.topic, one.model_dump_json().encode()) for one in notices])
 
     async def _take_over(self) -> None:
         while self._bus.handled_through is None:  # noqa: ASYNC110 - it happens once.

@@ -85,13 +85,19 @@ class Bus:
     async def publish(self, topic: str, payload: bytes | str, qos: int = 1, *, retain: bool = False) -> None:
         """Return once the broker has the message. retain: it also gives it to whoever subscribes later."""
         data = payload.encode() if isinstance(payload, str) else payload
-        if len(data) > MAX_PAYLOAD_BYTES:
-            raise UserError(
-                f"A message for {topic} has {len(data):,} bytes; the limit is {MAX_PAYLOAD_BYTES:,}."
-            )
+        _check_size(topic, data)
+        await self._connected_sender().publish(topic, data, qos, retain)
+
+    async def publish_all(self, messages: Sequence[tuple[str, bytes]]) -> None:
+        """The same at QoS 1 for many topics and payloads, at a small part of the cost for each."""
+        for topic, data in messages:
+            _check_size(topic, data)
+        await self._connected_sender().publish_all(messages)
+
+    def _connected_sender(self) -> Link:
         if self._sender is None:
             raise UnavailableError(self.problem)
-        await self._sender.publish(topic, data, qos, retain)
+        return self._sender
 
     async def _stay_connected(self) -> None:
         waits = pauses()
@@ -182,6 +188,11 @@ class Bus:
     async def _work(self, prepare: Callable[[list[Message]], Job], at_once: int) -> None:
         await self._may_handle.wait()
         await work_through(self._inbox, prepare, at_once)
+
+
+def _check_size(topic: str, data: bytes) -> None:
+    if len(data) > MAX_PAYLOAD_BYTES:
+        raise UserError(f"A message for {topic} has {len(data):,} bytes; the limit is {MAX_PAYLOAD_BYTES:,}.")
 
 
 async def _until_one_fails(*jobs: Awaitable[None]) -> None:

@@ -68,6 +68,12 @@ class Link:
     async def publish(self, topic: str, payload: bytes | str, qos: int, retain: bool) -> None:
         await self._while_up(self._client.publish(self.address.outgoing(topic), payload, qos, retain))
 
+    async def publish_all(self, messages: Sequence[tuple[str, bytes]]) -> None:
+        for first in range(0, len(messages), MAX_PUBLISHES_IN_FLIGHT):
+            some = messages[first : first + MAX_PUBLISHES_IN_FLIGHT]
+            sending = self.wire.publish_all([(self.address.outgoing(topic), data) for topic, data in some])
+            await self._while_up(asyncio.wait_for(sending, REPLY_TIMEOUT_S))
+
     def acknowledge(self, packet_id: int) -> None:
         self.wire.acknowledge(packet_id)
 
@@ -98,8 +104,9 @@ class Link:
             await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
             if task.done():
                 return task.result()
-        except aiomqtt.MqttError as error:
-            raise UnavailableError(f"The MQTT broker at {self.address} does not answer: {error}.") from None
+        except (aiomqtt.MqttError, TimeoutError) as error:
+            reason = str(error) or "Operation timed out"
+            raise UnavailableError(f"The MQTT broker at {self.address} does not answer: {reason}.") from None
         finally:
             task.cancel()
         raise UnavailableError(f"The connection to the MQTT broker at {self.address} was lost.")

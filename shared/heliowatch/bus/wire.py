@@ -2,17 +2,25 @@
 
 aiomqtt 2 acknowledges a message on receipt, hides its DUP flag, cannot stop reading, and spends three system
 calls on each packet and one on each acknowledgement. So the socket is read here, messages go straight to
-the receiver, and paho is handed the other packets.
+the receiver, and paho is handed the other packets. Many small messages can be sent past it in the same way.
 """
 
 import asyncio
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from time import monotonic
 
 import aiomqtt
 
-from heliowatch.bus.packets import CONNACK, PUBACK, PacketSplitter, Publish, acknowledgements
+from heliowatch.bus.packets import (
+    CONNACK,
+    PUBACK,
+    PUBLISH,
+    PacketSplitter,
+    Publish,
+    acknowledgements,
+    publish_packet,
+)
 
 READ_BYTES = 2**18
 """In one turn of the event loop: some thousand messages, which take a few milliseconds."""
@@ -35,6 +43,7 @@ class Wire:
         vars(self._paho).update(_sock_recv=self._give_paho, loop_read=self._read)
         self._is_closed = False
         self._packet_ids: list[int] = []
+        self._awaited: dict[int, tuple[set[int], asyncio.Future[None]]] = {}
         self.ended = client._disconnected
         self.reading = True
         self.resumed = False
@@ -54,6 +63,19 @@ class Wire:
         packet_ids, self._packet_ids = self._packet_ids, []
         if packet_ids and not self.ended.done():
             self._paho._packet_queue(PUBACK, acknowledgements(packet_ids), 0, 1)
+
+    async def publish_all(self, messages: Sequence[tuple[str, bytes]]) -> None:
+        """In one write, at QoS 1. It returns once the broker has acknowledged each."""
+        ids = [self._paho._mid_generate() for _ in messages]
+        done = self._loop.create_future()
+        self._awaited |= dict.fromkeys(ids, (set(ids), done))
+        packets = [publish_packet(*message, one) for message, one in zip(messages, ids, strict=True)]
+        self._paho._packet_queue(PUBLISH, b"".join(packets), 0, 1)
+        try:
+            await done
+        finally:
+            for one in ids:
+                self._awaited.pop(one, None)
 
     def ping(self) -> None:
         self._paho._send_pingreq()
@@ -91,13 +113,22 @@ class Wire:
                 self._accepted.set_exception(aiomqtt.MqttError("it hung up"))
             return
         self.heard = monotonic()
-        if others:
-            self.resumed |= others[0] == CONNACK and others[2:3] == b"\1"
-            self._for_paho = io.BytesIO(others)
-            while self._for_paho.tell() < len(others) and self._paho.socket():
-                self._paho_read()
+        for packet in others:
+            self._take(packet)
         if messages:
             self._receive(messages)
+
+    def _take(self, packet: bytes) -> None:
+        if packet[0] == PUBACK and (awaited := self._awaited.pop(one := int.from_bytes(packet[2:4]), None)):
+            missing, done = awaited
+            missing.remove(one)
+            if not missing and not done.done():
+                done.set_result(None)
+            return
+        self.resumed |= packet[0] == CONNACK and packet[2:3] == b"\1"
+        self._for_paho = io.BytesIO(packet)
+        while self._for_paho.tell() < len(packet) and self._paho.socket():
+            self._paho_read()
 
     def _give_paho(self, size: int) -> bytes:
         if (data := self._for_paho.read(size)) or self._is_closed:
