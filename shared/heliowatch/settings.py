@@ -33,7 +33,7 @@ def is_loopback(host: str) -> bool:
         return host.lower().removesuffix(".") == "localhost"
 
 
-def _in_url(host: str) -> str:
+def in_url(host: str) -> str:
     return f"[{host}]" if ":" in host else host
 
 
@@ -44,6 +44,7 @@ class Settings(EnvironmentSettings):
     data: Path = DEFAULT_DATA
     host: str = "127.0.0.1"
     http_port: int | None = Field(None, ge=1, le=65535)
+    mqtt_host: str | None = None
     mqtt_port: int = Field(1883, ge=1, le=65535)
     broker_url: SecretStr | None = None
     store_url: str | None = Field(None, repr=False)
@@ -93,9 +94,14 @@ class Settings(EnvironmentSettings):
         return address.url
 
     @property
+    def broker_listens_on(self) -> str:
+        """Opening the HTTP port to other machines does not open the embedded broker."""
+        return self.mqtt_host or (self.host if is_loopback(self.host) else "127.0.0.1")
+
+    @property
     def broker_host(self) -> str:
         """Where this machine finds the embedded broker."""
-        return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
+        return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.broker_listens_on, self.broker_listens_on)
 
     @property
     def broker_folder(self) -> Path:
@@ -103,7 +109,7 @@ class Settings(EnvironmentSettings):
 
     @property
     def url_host(self) -> str:
-        return _in_url(self.host)
+        return in_url(self.host)
 
     def data_folder(self) -> Path:
         """The data folder, made if need be."""

@@ -31,7 +31,9 @@ class Secured:
         [self.operator], self.devices = self.make("operator", "ana"), self.make("device", *["roof/inv"] * 2)
         self.plain = free_port()
         self.env = self.certificates.env | {"HELIOWATCH_PLAIN_MQTT_PORT": self.plain}
-        self.up = Running(command, "up", "--host", "0.0.0.0", env=self.env).greeted()
+        self.up = Running(
+            command, "up", "--host", "0.0.0.0", "--mqtt-host", "0.0.0.0", env=self.env
+        ).greeted()
         self.port = self.up.mqtt_port
 
     def make(self, *what):
@@ -152,3 +154,20 @@ async def test_the_broker_takes_up_a_renewed_certificate(secured, tmp_path):
     await eventually(lambda: is_let_in(secured.port, secured.operator, tls_context=trusting), "the new one")
     secured.tls.load_verify_locations(renewed.ca)
     assert await is_let_in(secured.plain, secured.devices[0])
+
+
+async def test_the_operators_variable_alone_leaves_the_broker_local_and_open_until_a_key_is_made(heliowatch):
+    env = {"HELIOWATCH_OPERATOR_TOKEN": "a-token-for-the-operator"}
+    assert "needs a token" in heliowatch("up", "--mqtt-host", "0.0.0.0", "--http-port", free_port()).stderr
+    up = Running(heliowatch, "up", "--host", "0.0.0.0", env=env).greeted()
+    assert f"127.0.0.1:{up.mqtt_port}" in up.process.output
+    config = json.loads((heliowatch.folder / "heliowatch-data/broker/nats.conf").read_text())
+    assert config["mqtt"]["host"] == "127.0.0.1"
+    assert await is_let_in(up.mqtt_port)
+
+    heliowatch("keys", "make", "device", "roof/inv")
+
+    async def is_shut():
+        return not await is_let_in(up.mqtt_port)
+
+    await eventually(is_shut, "the broker to ask for a login")

@@ -67,7 +67,7 @@ def _reload(settings: Settings, plant: Plant, keys: Keyring, tls: TlsSettings) -
         return False
     tls.server_context()  # Half way through a renewal, NATS would refuse the whole file.
     folder = settings.broker_folder
-    configure(folder, settings.host, settings.mqtt_port, access_config(settings, plant, keys))
+    configure(folder, settings.broker_listens_on, settings.mqtt_port, access_config(settings, plant, keys))
     if pid := _broker_pid(folder):
         os.kill(pid, signal.SIGHUP)
     return pid is not None

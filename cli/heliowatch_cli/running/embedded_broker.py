@@ -18,7 +18,7 @@ from heliowatch.errors import UserError
 from heliowatch.limits import MAX_MESSAGE_BYTES
 from heliowatch.plant import Plant
 from heliowatch.private_file import write_private
-from heliowatch.settings import Settings, is_loopback
+from heliowatch.settings import Settings
 from heliowatch.tls import TlsSettings
 
 # Older servers refuse topics with a dot in them, and cannot be told how often to sync.
@@ -83,8 +83,10 @@ def access_config(settings: Settings, plant: Plant, keys: Keyring) -> dict[str, 
 
 
 def has_logins(settings: Settings, tls: TlsSettings, keys: Keyring) -> bool:
-    """What needed a token at the start stays shut, even if the store has lost its tokens since."""
-    return keys.has_tokens or tls.plain_mqtt_port is not None or not is_loopback(settings.host)
+    """HELIOWATCH_OPERATOR_TOKEN alone guards only HTTP: programs on this machine count on that."""
+    # What needed a token at the start stays shut, even if the store has lost its tokens since.
+    is_opened = settings.mqtt_host is not None or tls.plain_mqtt_port is not None
+    return is_opened or (keys.has_tokens and bool(keys.stored or settings.reader_token))
 
 
 def secret_mapping(services: BrokerAddress) -> dict[str, str]:

@@ -13,7 +13,7 @@ from heliowatch.broker_login import ServicesLogin
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.plant import Plant
 from heliowatch.retention import RetentionSettings
-from heliowatch.settings import Settings
+from heliowatch.settings import Settings, in_url, is_loopback
 from heliowatch.tls import TlsSettings
 from heliowatch_alerts.settings import AlertSettings
 from heliowatch_cli.running.data_lock import RUN_FOLDER, lock
@@ -88,16 +88,17 @@ def _embedded_broker(
     """Make it ready, and say how to run it."""
     folder, services = settings.broker_folder, BrokerAddress.parse(settings.bus_url)
     otherwise = "If that is a broker that you want to use, name it in HELIOWATCH_BROKER_URL."
-    with listen(settings.host, settings.mqtt_port, "--mqtt-port", otherwise):
-        if plain_port := TlsSettings.load().plain_mqtt_port:
-            if not keys.has_tokens:
-                raise UserError(
-                    "HELIOWATCH_PLAIN_MQTT_PORT needs a token for people, as the broker has no logins "
-                    "without one. `heliowatch keys make operator NAME` makes it."
-                )
+    host, plain_port = settings.broker_listens_on, TlsSettings.load().plain_mqtt_port
+    if (settings.mqtt_host or plain_port) and not keys.has_tokens:
+        raise UserError(
+            f"{'--mqtt-host' if settings.mqtt_host else 'HELIOWATCH_PLAIN_MQTT_PORT'} needs a token for "
+            "people, as the broker has no logins without one. `heliowatch keys make operator NAME` makes it."
+        )
+    with listen(host, settings.mqtt_port, "--mqtt-port", otherwise):
+        if plain_port:
             listen(settings.host, plain_port, "HELIOWATCH_PLAIN_MQTT_PORT").close()
         create_embedded(sessions, folder, services)
-    return broker_command(folder, settings.host, settings.mqtt_port, access_config(settings, plant, keys))
+    return broker_command(folder, host, settings.mqtt_port, access_config(settings, plant, keys))
 
 
 def _hand_down(settings: Settings, data: Path) -> None:
@@ -113,13 +114,16 @@ def _hand_down(settings: Settings, data: Path) -> None:
         HELIOWATCH_PLANT=str(copy),
         HELIOWATCH_DATA=str(data),
         HELIOWATCH_HOST=settings.host,
+        HELIOWATCH_MQTT_HOST=settings.mqtt_host or "",
         HELIOWATCH_MQTT_PORT=str(settings.mqtt_port),
     )
 
 
 def _greeting(settings: Settings, tls: TlsSettings, port: int, broker: BrokerAddress, afterword: str) -> str:
     web = f"{'https' if tls.tls_cert else 'http'}://{settings.url_host}:{port}"
-    mqtt = str(broker) if settings.broker_url else f"{settings.url_host}:{settings.mqtt_port}"
+    mqtt = (
+        str(broker) if settings.broker_url else f"{in_url(settings.broker_listens_on)}:{settings.mqtt_port}"
+    )
     plain = {"HTTP": tls.plain_http_port, "MQTT": tls.plain_mqtt_port}
     no_plant = "none, so readings are stored but not analysed. `heliowatch init` writes one."
     rows = {
@@ -130,5 +134,7 @@ def _greeting(settings: Settings, tls: TlsSettings, port: int, broker: BrokerAdd
         "Plant file": settings.plant_path or no_plant,
         "Data": settings.data,
     }
+    if not (settings.broker_url or settings.mqtt_host or is_loopback(settings.host)):
+        rows["MQTT"] = f"{rows['MQTT']}. --mqtt-host opens it to other machines."
     table = "".join(f"  {name:<12}{value}\n" for name, value in rows.items())
     return f"Heliowatch is ready. Ctrl-C stops it.\n{table}{afterword}".rstrip()
