@@ -8,13 +8,15 @@ from dataclasses import replace
 import pytest
 
 from heliowatch.documents import Document
-from heliowatch.errors import UserError
+from heliowatch.errors import UnavailableError, UserError
 from heliowatch.events import Event
 from heliowatch.indices import Loss
 from heliowatch.store import Import, open_store
 from heliowatch.store.rows import finding_row
 from heliowatch.store.tables import READING
+from heliowatch.store.times import to_time
 from tests.servers.influxdb import InfluxDB
+from tests.servers.stand_in import Reply
 from tests.store.records import at, daily, finding, june, reading, reject, sample
 
 WASH = Event(site="north", kind="wash", at=at(0), logged=at(5), note='a "good"\nwash\\')
@@ -139,3 +141,16 @@ def test_events_can_be_asked_for_by_when_they_were_logged(store):
     backdated = Event(site="north", kind="wash", at=at(-9000), logged=at(6))
     store.write_events([WASH, backdated])
     assert store.events(logged_since=at(6)) == [backdated]
+
+
+@pytest.mark.parametrize("store", ["influxdb2"], indirect=True)
+def test_a_series_is_written_again_around_its_delete_even_if_that_fails(store, influxdb2):
+    store.write_readings([reading(0), reading(100)])
+    influxdb2.requests.clear()
+    influxdb2.interfere = lambda request: Reply(500, "no") if b"q=DELETE" in request.body else None
+    with pytest.raises(UnavailableError):
+        store.expire("north", at(50))
+    before, delete, after = (request.body for request in influxdb2.requests[-3:])
+    assert b"q=DELETE" in delete
+    assert before == after
+    assert after.endswith(b'reading,device=inv-1,site=north time_source="device" %d' % to_time(at(100)))

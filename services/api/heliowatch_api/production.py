@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from heliowatch.indices import Daily
 from heliowatch_api.figures import days as by_day
 from heliowatch_api.figures.figure import Figure, drawn
-from heliowatch_api.site_view import DAY, Days, SiteView
+from heliowatch_api.site_view import Days, SiteView
 
 _EVERY_DAY_UP_TO = 93
 _COLUMNS = 62
@@ -55,16 +55,10 @@ def production(view: SiteView, days: Days, device: str | None = None, *, whole: 
         figures += drawn(by_day.r_ratio(rows, days), by_day.soiling_ratio(rows, days))
     step = 1 if whole or days.count <= _EVERY_DAY_UP_TO else -(-days.count // _COLUMNS)
     dates = days.every(step)
-    ranges = [(days.first, days.end)] if step == 1 else [(day, day + DAY) for day in dates]
-    units = [
-        row
-        for start, end in ranges
-        for row in view.history.daily(
-            view.site.id, device, start=start, end=end, strings=whole or bool(device)
-        )
-    ]
-    devices = (row for row in units if row.string is None and not device)
-    strings = (row for row in units if row.string is not None)
+    site, with_strings = view.site, whole or bool(device)
+    ratios = view.history.daily_figure(site.id, device, "r_ratio", dates, site.zone, strings=with_strings)
+    devices = {unit: values for unit, values in ratios.items() if unit[1] is None and not device}
+    strings = {unit: values for unit, values in ratios.items() if unit[1] is not None}
     maps = drawn(
         by_day.heat_map(view, devices, dates, "devices"), by_day.heat_map(view, strings, dates, "strings")
     )

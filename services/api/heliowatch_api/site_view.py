@@ -43,6 +43,10 @@ class History(Protocol):
         strings: bool = True,
     ) -> list[Daily]: ...
 
+    def daily_figure(
+        self, site: str, device: str | None, name: str, days: Sequence[date], zone: tzinfo, *, strings: bool
+    ) -> dict[tuple[str | None, int | None], dict[date, float]]: ...
+
     def documents(self, site: str, kind: str, *, limit: int, newest_first: bool) -> list[Document]: ...
 
 

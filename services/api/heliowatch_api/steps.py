@@ -55,7 +55,7 @@ def _edges(local: datetime, every: Every, count: int, end: datetime | None) -> l
         if count * step > _WHOLE_DAYS_FROM:
             count = (_midnight((first + count * step).astimezone(local.tzinfo), 1) - first) // step
         edges = (first + step * n for n in range(count + 1))
-    found = []
+    found: list[datetime] = []
     for edge in edges:
         if end and edge >= end:
             return [*found, end]

@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,9 @@ _FORMAT = Format(
 )
 _ROWS_PER_STATEMENT = (512, 64, 8, 1)
 """Many, as Python gives up its interpreter lock for each statement; in few sizes, as each is compiled."""
-_RESAMPLED_AT_ONCE = 7 * DAY_NS  # Bounds the memory that a long range takes.
+# Parsed rows take ten times the memory of their columns, so only so long a stretch is parsed at once.
+_ALL_DEVICES_AT_ONCE = DAY_NS // 24
+_RESAMPLED_AT_ONCE = 7 * DAY_NS
 _ROWS_PER_DELETE = 20_000  # Holds up other writers for a fraction of a second.
 
 
@@ -111,12 +114,24 @@ class SqliteBackend:
         return found
 
     def columns(self, table: Table, selection: Selection) -> dict[str, Columns]:
-        with self._file.reading() as connection:
-            found = _select(connection, table, selection)
-        by_device = defaultdict(list)
-        for row in found:
-            by_device[row[1][1]].append(row)
-        return {device: _columns(rows) for device, rows in by_device.items()}
+        with self._file.reading() as connection, connection:
+            if selection.end - selection.start <= _ALL_DEVICES_AT_ONCE:
+                by_device = defaultdict(list)
+                for row in _select(connection, table, selection):
+                    by_device[row[1][1]].append(row)
+                return {device: _columns(rows) for device, rows in by_device.items()}
+            connection.execute("BEGIN")
+            (site,) = selection.tags["site"]
+            query = (
+                f"{sql.distinct(table, 'device', 'site = :site')} SELECT value FROM seen WHERE value NOT NULL"
+            )
+            found = {}
+            for (device,) in connection.execute(query, {"site": site}).fetchall():
+                if rows := _select(
+                    connection, table, replace(selection, tags={"site": [site], "device": [device]})
+                ):
+                    found[device] = _columns(rows)
+            return found
 
     def dump(self, tables: Sequence[Table]) -> Iterator[tuple[Table, list[Row]]]:
         with self._file.reading() as connection, connection:
@@ -174,7 +189,10 @@ def _columns(found: list[Any]) -> Columns:
 
 
 def _values(rows: Iterable[Row]) -> list[int | str]:
-    return [value for time, tags, fields in rows for value in (time, *tags, to_json(fields).decode())]
+    values: list[int | str] = []
+    for time, tags, fields in rows:
+        values += time, *tags, to_json(fields).decode()
+    return values
 
 
 def _upsert(connection: sqlite3.Connection, table: Table, values: list[int | str], *, merging: bool) -> None:

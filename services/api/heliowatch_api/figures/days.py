@@ -1,7 +1,6 @@
 """Figures of the daily results: energy, ratios and the heat map."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, time, timedelta
 from statistics import fmean
 
@@ -20,6 +19,8 @@ from heliowatch_api.figures.figure import (
     text,
 )
 from heliowatch_api.site_view import Days, SiteView
+
+Unit = tuple[str | None, int | None]
 
 _MOST_UNITS = 40
 _SEPARATE_DAYS = 62
@@ -87,15 +88,13 @@ def soiling_ratio(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks] = (
     )
 
 
-def heat_map(view: SiteView, rows: Iterable[Daily], dates: Sequence[date], what: str) -> Figure | None:
-    """what: `devices` or `strings`, whichever the rows are of."""
-    ratios: dict[tuple[str | None, int | None], dict[date, float]] = defaultdict(dict)
-    for row in rows:
-        if row.r_ratio is not None:
-            ratios[row.device, row.string][row.date] = round(row.r_ratio, 3)
+def heat_map(
+    view: SiteView, ratios: Mapping[Unit, Points], dates: Sequence[date], what: str
+) -> Figure | None:
+    """what: `devices` or `strings`, whichever the ratios are of."""
     if not ratios:
         return None
-    units = sorted(ratios, key=lambda unit: fmean(min(ratio, 1) for ratio in ratios[unit].values()))
+    units = sorted(ratios, key=lambda unit: fmean([min(ratio, 1) for ratio in ratios[unit].values()]))
     shown = units[:_MOST_UNITS]
     one_device = what == "strings" and len({device for device, _ in units}) == 1
     labels = [f"String {string}" if one_device else view.label(device, string) for device, string in shown]
@@ -109,7 +108,7 @@ def heat_map(view: SiteView, rows: Iterable[Daily], dates: Sequence[date], what:
         "x": [day.isoformat() for day in dates],
         # Two units may have one name, and plotly would merge their rows.
         "y": [text(label) + "\u200b" * labels[:row].count(label) for row, label in enumerate(labels)],
-        "z": [[ratios[unit].get(day) for day in dates] for unit in shown],
+        "z": [[(ratio := ratios[unit].get(day)) and round(ratio, 3) for day in dates] for unit in shown],
         "zmin": _R_LOW,
         "zmax": _R_HIGH,
         "colorscale": _R_SCALE,

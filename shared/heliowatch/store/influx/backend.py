@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from itertools import groupby
 
 from heliowatch.errors import UnavailableError
 from heliowatch.store.backend import Row, RowFilter, Selection
@@ -114,16 +114,14 @@ class InfluxBackend:
 
     def columns(self, table: Table, selection: Selection) -> dict[str, Columns]:
         query = f'SELECT *::field FROM {table.name} WHERE {influxql.where(selection)} GROUP BY "device"'
-        names: list[str] = []
-        rows: dict[str, list[Any]] = defaultdict(list)
-        with self._database():
-            for series in self._server.stream(query):
-                names = series["columns"]
-                rows[series["tags"]["device"]] += series["values"]
         found = {}
-        for device, values in rows.items():
-            times, *fields = zip(*values, strict=True)
-            found[device] = of_known_time(times, dict(zip(names[1:], fields, strict=True)))
+        with self._database():
+            for device, pieces in groupby(self._server.stream(query), lambda one: one["tags"]["device"]):
+                first, *more = pieces
+                times, *fields = zip(
+                    *first["values"], *(row for one in more for row in one["values"]), strict=True
+                )
+                found[device] = of_known_time(times, dict(zip(first["columns"][1:], fields, strict=True)))
         return found
 
     def dump(self, tables: Sequence[Table]) -> Iterator[tuple[Table, list[Row]]]:
