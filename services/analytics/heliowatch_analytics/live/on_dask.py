@@ -36,6 +36,8 @@ class OnDask:
         self._workers: list[str] = []
         self.width = 1
         self.problem: str | None = f"Not yet connected to the Dask scheduler at {scheduler}."
+        # It logs a traceback for a lost scheduler, which is reported here in a line.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         # A day's readings are meant to travel with their task.
         dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"})
 
@@ -77,7 +79,8 @@ class OnDask:
             alike = self._alike | self._greet(client, [one for one in threads if one not in self._alike])
         except Exception as error:  # noqa: BLE001 (Dask has no one type for a scheduler that is not there)
             self._disconnect()
-            self._report(f"{self._lost} ({type(error).__name__})")
+            unusable = f"The Dask scheduler at {self._scheduler} cannot be used: {error}."
+            self._report(self._lost if isinstance(error, OSError | CancelledError) else unusable)
             return
         self._alike = {worker: alike[worker] for worker in threads if worker in alike}
         self._workers = [worker for worker, same in self._alike.items() if same]
