@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from heliowatch.reading import Reading
 from heliowatch.store import open_store
-from heliowatch_analytics.live.catch_up import catch_up
 from heliowatch_analytics.live.ledger import Ledger
 from tests.analytics.bench import Bench, at, named
+from tests.live.catching_up import catch_up
 
 END = at("8 15:00")
 

@@ -22,7 +22,6 @@ from heliowatch.store import open_store
 from heliowatch_analytics import service
 from heliowatch_analytics.batch import analyse
 from heliowatch_analytics.hindsight import job, performance
-from heliowatch_analytics.live.catch_up import catch_up
 from heliowatch_analytics.live.daily_job import run_daily_job
 from heliowatch_analytics.live.desk import Desk
 from heliowatch_analytics.live.ledger import Ledger
@@ -31,6 +30,7 @@ from heliowatch_simulator.equipment import Inverter, SoilingStation
 from heliowatch_simulator.faults import InverterStop
 from heliowatch_simulator.scenario import Scenario, Wash
 from heliowatch_simulator.simulation import simulate
+from tests.live.catching_up import catch_up
 from tests.waiting import eventually
 
 at = datetime.fromisoformat

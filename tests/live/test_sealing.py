@@ -11,7 +11,7 @@ import pytest
 from heliowatch import retention
 from heliowatch.retention import sealed_through
 from heliowatch_analytics.engine import analyse_day
-from heliowatch_analytics.live import agenda, sealed_memory, snapshots
+from heliowatch_analytics.live import agenda, fingerprints, sealed_memory
 from heliowatch_analytics.live.day_task import View
 from heliowatch_analytics.live.desk import Desk
 from heliowatch_analytics.live.ledger import Ledger
@@ -74,7 +74,7 @@ def test_sealed_results_survive_all_that_recomputes_a_site(tmp_path, store, monk
 
     live.receive([replace(readings[200], fields={"p_ac": 1.0})])
     unchanged()
-    monkeypatch.setattr(snapshots, "_CODE", "the next version")
+    monkeypatch.setattr(fingerprints, "_CODE", "the next version")
     live.site = site.model_copy(update={"name": "Renamed"})
     unchanged()
     live.ledger = Ledger(tmp_path / "another.db")

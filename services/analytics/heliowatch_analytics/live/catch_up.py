@@ -5,15 +5,13 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from heliowatch.indices import Daily, Sample
-from heliowatch.plant import Device, Site
-from heliowatch.store.protocol import Store
+from heliowatch.plant import Device
 from heliowatch_analytics.hindsight.estimates import with_earlier_estimates
 from heliowatch_analytics.hindsight.history import HINDSIGHT_KINDS, last_whole_day
 from heliowatch_analytics.live.day_task import DayDone, View
 from heliowatch_analytics.live.desk import DAY, Desk, Place
 from heliowatch_analytics.live.identity import Entry, reconcile
-from heliowatch_analytics.live.journal import Journal
-from heliowatch_analytics.live.ledger import Change, Ledger, Progress
+from heliowatch_analytics.live.ledger import Change, Progress
 
 
 @dataclass
@@ -109,21 +107,6 @@ class Run:
 def late_change(desk: Desk) -> Change | None:
     change = desk.ledger.change(desk.site.id)
     return change if change and (head := desk.head()) and desk.date_of(change.start) <= head.after else None
-
-
-def catch_up(site: Site, store: Store, ledger: Ledger, as_of: float) -> CaughtUp:
-    """All of it in one call, as a service that has just started would do it."""
-    desk = Desk(site, store, ledger)
-    desk.open()
-    progress = ledger.progress(site.id)
-    as_of = max(as_of, progress.as_of if progress else as_of)
-    run = Run.late(desk) or Run.live(desk)
-    view = View(as_of, Journal(store).work(site.id))
-    while run.step(view):
-        pass
-    run.conclude(view)
-    run.write_indices()
-    return run.caught
 
 
 def _ordinal(day: date) -> int:

@@ -9,7 +9,7 @@ from heliowatch.retention import sealed_through
 from heliowatch.store.protocol import Store
 from heliowatch_analytics.findings import moment
 from heliowatch_analytics.hindsight.history import HINDSIGHT_KINDS
-from heliowatch_analytics.live import sealed_memory, snapshots
+from heliowatch_analytics.live import fingerprints, sealed_memory
 from heliowatch_analytics.live.day_cache import DayCache, read_day
 from heliowatch_analytics.live.day_task import DayDone, DayTask, View, Wanted, without_secrets, work_day
 from heliowatch_analytics.live.identity import UNSETTLED, Entry
@@ -44,7 +44,7 @@ class Desk:
     ) -> None:
         self.site, self.store, self.ledger = without_secrets(site), store, ledger
         self.runner = runner or InProcess()
-        self.fingerprint = snapshots.fingerprint(self.site)
+        self.fingerprint = fingerprints.fingerprint(self.site)
         self.cache, self.samples = DayCache(store, site, patience), SampleWriter(store, site)
         self.rows_lock = threading.Lock()
         self.sealed = date.min

@@ -4,7 +4,7 @@ import pickle
 
 import heliowatch
 import heliowatch_analytics
-from heliowatch_analytics.live.snapshots import code_digest
+from heliowatch_analytics.live.fingerprints import code_digest
 
 CODE = code_digest(heliowatch, heliowatch_analytics)
 
