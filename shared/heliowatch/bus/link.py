@@ -105,7 +105,7 @@ class Link:
             if task.done():
                 return task.result()
         except (aiomqtt.MqttError, TimeoutError) as error:
-            reason = str(error) or "Operation timed out"
+            reason = str(error).rstrip(".") or "Operation timed out"
             raise UnavailableError(f"The MQTT broker at {self.address} does not answer: {reason}.") from None
         finally:
             task.cancel()
