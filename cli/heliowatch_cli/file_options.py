@@ -80,7 +80,7 @@ class Flags:
     def options(self, plant: "Plant | None", *, needs_units: bool = True) -> "ReadOptions":
         from heliowatch_ingest.files import ReadOptions
 
-        given = asdict(self) | {"site": chosen_site(plant, self.site)}
+        given: dict[str, Any] = asdict(self) | {"site": chosen_site(plant, self.site)}
         return ReadOptions(plant=plant, needs_units=needs_units, **given)
 
     def open(

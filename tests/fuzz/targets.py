@@ -11,7 +11,7 @@ from urllib.parse import unquote
 from fastapi import FastAPI
 
 from heliowatch.bus import Message
-from heliowatch.curves.analysis import measure
+from heliowatch.curves.analysis import curve_report, measure
 from heliowatch.curves.file import read_curve
 from heliowatch.fields import name_refusal, refusal
 from heliowatch.ids import is_id
@@ -130,6 +130,8 @@ class Targets:
         self._keep(parsed.readings)
         self._store.write_rejects(parsed.rejects)
         self._store.write_documents(parsed.curves)
+        for document in parsed.curves:
+            json.dumps(curve_report(document, None, UTC).model_dump(exclude={"ts"}), allow_nan=False)
         return bool(parsed.readings or parsed.curves)
 
     def _export(self, path, mapping):
@@ -150,5 +152,6 @@ class Targets:
         for reading in readings:
             assert all([is_id(reading.site), is_id(reading.device), reading.fields])
             for name, value in reading.fields.items():
-                assert not (name_refusal(name) or refusal(name, value, None))
-        assert not (readings and self._store.write_readings(readings))
+                assert (name_refusal(name), refusal(name, value, None)) == (None, None)
+        if readings:
+            assert self._store.write_readings(readings) == []

@@ -7,9 +7,10 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from heliowatch.errors import UserError
+from heliowatch.limits import MAX_WHOLE_BYTES
 from heliowatch.nearest import suggestion
 from heliowatch.plant_file.tree import Mistake, Node, parse_tree, repeated_key
-from heliowatch.text_file import decode
+from heliowatch.text_file import decode, read_whole
 from heliowatch_simulator.scenario import VERSION, Scenario
 
 _MOST_MISTAKES_SHOWN = 10
@@ -30,7 +31,7 @@ def scenario_text(source: str | Path) -> str:
     try:
         if source in known and not path.is_file():
             return known[str(source)]
-        return decode(path.read_bytes())
+        return decode(read_whole(path, MAX_WHOLE_BYTES))
     except FileNotFoundError:
         hint = suggestion(str(source), known)
         raise UserError(f"There is no file or built-in scenario {source}. {hint}") from None
@@ -47,6 +48,7 @@ def load_scenario(source: str | Path) -> Scenario:
         if not isinstance(content, dict) or not content:
             raise Mistake(1, 'a scenario is made of "key: value" lines, such as "days: 30".')
         if (version := content.pop("version", str(VERSION))) != str(VERSION):
+            version = version[:20] if isinstance(version, str) else "that"
             raise Mistake(
                 1, f"this Heliowatch reads version {VERSION} of scenarios, not {version}. Upgrade it."
             )

@@ -9,7 +9,7 @@ import numpy as np
 
 from heliowatch import fields
 from heliowatch.curves.reports import Curve, CurveReport, CurveSoiling, TemperatureMap
-from heliowatch.curves.trace import Trace, TracedCurve
+from heliowatch.curves.trace import END_SHARE, Trace, TracedCurve
 from heliowatch.documents import Document
 from heliowatch.plant import Device
 from heliowatch.pv import iv_curve, temperature_map
@@ -21,12 +21,35 @@ TYPICAL_ALPHA, TYPICAL_GAMMA = 0.0005, -0.004
 UNEVEN_GAP = 0.02
 """Even dirt takes the same share of current and of power, to within about half of this."""
 
+_BOUNCING_SHARE = 0.1  # Of the sweep.
 _PROBE = "temp_module_"
 
 
 def measure(trace: Trace) -> Curve:
-    points = iv_curve.key_points(np.array(trace.v), np.array(trace.i))
+    """Every trace can be measured, as one that is stored must be."""
+    v, i = np.array(trace.v), np.array(trace.i)
+    # A contact that bounces as the sweep begins leaves points far under those that follow, and the fit
+    # of the open circuit would take them in.
+    following = np.maximum.accumulate(i[::-1])[::-1]
+    kept = (v > _BOUNCING_SHARE * v[-1]) | (i >= END_SHARE * np.minimum(following, np.median(i[:3])))
+    points = _fitted(v[kept], i[kept]) or _as_sampled(v, i)
     return Curve(**asdict(points), temp_module=trace.temp_module, v=trace.v, i=trace.i)
+
+
+def _fitted(v: Floats, i: Floats) -> iv_curve.KeyPoints | None:
+    """None where too few sound points are left to fit, or the fit is no curve's."""
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            points = iv_curve.key_points(v, i)
+    except (ArithmeticError, IndexError, ValueError):
+        return None
+    return points if min(points.i_sc, points.v_oc, points.p_mp, points.v_mp) > 0 else None
+
+
+def _as_sampled(v: Floats, i: Floats) -> iv_curve.KeyPoints:
+    best = int((v.clip(0) * i).argmax())
+    i_sc, v_oc, v_mp, i_mp = map(float, (i.max(), v[i > 0].max(), v[best], i[best]))
+    return iv_curve.KeyPoints(i_sc, v_oc, v_mp * i_mp, v_mp, i_mp, v_mp / v_oc * i_mp / i_sc, 1, None, None)
 
 
 def soiling(soiled: Curve, clean: Curve, device: Device | None) -> CurveSoiling:

@@ -23,8 +23,8 @@ TAB_WIDTHS = (2, 4, 8)
 
 # YAML reads the braces of ${NAME} as a mapping inside {...}, so they are hidden while it parses.
 _VARIABLE = re.compile(r"\$\{([^{}\n]*)\}")
-_HIDDEN_VARIABLE = re.compile("\\$\ue000([^\ue001]*)\ue001")
-_NUMBER_SO_FAR = re.compile(r"[-+−]?\d[\d.,]*")
+_HIDDEN_VARIABLE = re.compile("\\$\ue000([^\ue000\ue001]*)\ue001")
+_NUMBER_SO_FAR = re.compile(r"[-+−]?\d[\d.,]{0,40}")
 _INDENT_WITH_TAB = re.compile(r"(?m)^ *\t[ \t]*")
 _TOO_DEEP = "this is nested too deeply."
 _TOO_MUCH = "this holds too much once its anchors are written out."
@@ -52,10 +52,14 @@ class Node(NamedTuple):
     levels: int = 0
 
 
-def parse_tree(text: str) -> Node:
-    # Text pasted from a web page or a word processor brings spaces that YAML does not know.
+def tidied(text: str) -> str:
+    """Text pasted from a web page or a word processor brings spaces and fences that YAML does not know."""
     text = re.sub("[\u00a0\u2007\u202f]", " ", text.replace("\u200b", "").replace("\ufeff", ""))
-    text = re.sub(r"(?m)(?<![ \t])[ \t]+$|^```\w*$", "", text)
+    return re.sub(r"(?m)(?<![ \t])[ \t]+$|^```\w*$", "", text)
+
+
+def parse_tree(text: str) -> Node:
+    text = tidied(text)
     # YAML forbids indenting with tabs. They are taken where every usual width that parses means the same.
     trees, mistakes = [], []
     for width in TAB_WIDTHS if _INDENT_WITH_TAB.search(text) else TAB_WIDTHS[:1]:

@@ -38,6 +38,9 @@ class Checks:
         for position, name in enumerate(names):
             column, known = values[:, position], fields.spec(name)
             if known is None:
+                if (overflown := np.isinf(column)).any():
+                    self._account.skip("value", f"{name} is too large", frame.index[overflown].tolist())
+                    column[overflown] = np.nan
                 continue
             # Only values that could fail are put to the check itself, which takes one at a time.
             suspect = (column < known.low) | (column > known.high)

@@ -213,6 +213,7 @@ class Layout:
         others = [column.index for column in self.columns if not column.field]
         self.values.learn(chain([sample], self._chunks()), self.used, others)
 
+    @np.errstate(all="ignore")  # A cell may hold any number, and a clue that is infinite fits no unit.
     def _look_at_values(self, cells: pd.DataFrame, keys: pd.DataFrame) -> None:
         early, _ = self.zones.instants(keys)
         local = keys["local"].to_numpy()

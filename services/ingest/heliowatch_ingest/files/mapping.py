@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from heliowatch.errors import UserError
 from heliowatch.fields import FIELDS, name_refusal, spec
-from heliowatch.plant_file.tree import MOST_LEVELS, Loader
+from heliowatch.plant_file.tree import MOST_LEVELS, Loader, tidied
 from heliowatch.text_file import decode, read_whole
 from heliowatch_ingest.files.columns.column import FIELD_NAME, Column, dimension_of
 from heliowatch_ingest.files.columns.units import UNITS, unit_named
@@ -129,7 +129,7 @@ def load_mapping(path: Path | None) -> Mapping:
     if path is None:
         return Mapping()
     try:
-        content = _content(decode(read_whole(path, _MOST_BYTES))) or {}
+        content = _content(tidied(decode(read_whole(path, _MOST_BYTES)))) or {}
         if not isinstance(content, dict):
             raise UserError("it should hold settings such as `columns:`")
         if (version := content.pop("version", str(VERSION))) != str(VERSION):
@@ -159,10 +159,16 @@ def mapping_text(settings: dict[str, object], roles: dict[str, Role], columns: I
     lines = [f"version: {VERSION}", *(f"{key}: {_text(value)}" for key, value in settings.items() if value)]
     lines += [
         "columns:",
-        *(f"  {json.dumps(label, ensure_ascii=False)}: {said}" for label, said in entries.items()),
+        *(f"  {_quoted(label)}: {said}" for label, said in entries.items()),
     ]
     return _INTRODUCTION + "\n".join(lines) + "\n"
 
 
 def _text(value: object) -> str:
-    return str(value) if FIELD_NAME.fullmatch(str(value).lower()) else json.dumps(value, ensure_ascii=False)
+    return str(value) if FIELD_NAME.fullmatch(str(value).lower()) else _quoted(value)
+
+
+def _quoted(value: object) -> str:
+    """YAML takes JSON, except for the unprintable characters that JSON leaves as they are."""
+    text = json.dumps(value, ensure_ascii=False)
+    return "".join(each if each.isprintable() else each.encode("unicode_escape").decode() for each in text)

@@ -153,6 +153,10 @@ class FileReading:
         except DAMAGE as error:
             problem = getattr(error, "strerror", None) or f"it is damaged or cut off ({error})"
             raise UserError(f"{self.path}: {problem}.") from None
+        except UnicodeError as error:
+            raise UserError(
+                f"{self.path}: it is not text in {self._mapping.encoding or 'one encoding'} ({error})."
+            ) from None
 
     def _lay_out(self) -> tuple[list[Layout], list[Layout]]:
         """The layouts of the tables that hold readings, and of those that only hold times."""

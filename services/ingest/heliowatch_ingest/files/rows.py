@@ -153,6 +153,7 @@ class Rows:
             "device",
         )
 
+    @np.errstate(over="ignore", invalid="ignore")  # The checks refuse what has become infinite.
     def _with_values(self, rows: pd.DataFrame, chunk: pd.DataFrame) -> pd.DataFrame:
         layout = self._layout
         if not layout.values.sign:
@@ -228,6 +229,7 @@ class Rows:
             for field, each in indices.items()
         }
 
+    @np.errstate(over="ignore", invalid="ignore")
     def _sum(self, field: str, parts: pd.DataFrame) -> "pd.Series":
         """A row that lacks a part has no sum, unless that part is never there, as on an unused input."""
         present = parts.dropna(axis=1, how="all")

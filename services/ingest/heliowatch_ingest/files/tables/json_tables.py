@@ -26,7 +26,7 @@ Record = dict[str, Any]
 
 
 def json_tables(name: str, text: str, allowance: Allowance) -> list[Table]:
-    found = []
+    found: list[tuple[str, list[list[Cell]]]] = []
     try:
         for records, path, parents in _series(_documents(text), (), ()):
             allowance.take_tables(bool(found))

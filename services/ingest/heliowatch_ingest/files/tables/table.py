@@ -14,6 +14,8 @@ Cell = str | float | None
 
 HEAD_ROWS = 400
 FAULT = "fault"
+# No name, time or number is longer, and some patterns take the square of a text's length.
+_LONGEST_CELL_CHARS = 400
 _CELLS_PER_CHUNK = 400_000
 
 
@@ -49,7 +51,7 @@ class Table(Protocol):
 
 def text_of(cell: object) -> str:
     if isinstance(cell, str):
-        return cell.strip().removeprefix("=").strip("\"' \u200b\ufeff\u200e")
+        return cell.strip()[:_LONGEST_CELL_CHARS].removeprefix("=").strip("\"' \u200b\ufeff\u200e")
     if isinstance(cell, float) and cell == cell:
         return str(int(cell)) if cell.is_integer() else repr(float(cell))
     return str(cell) if isinstance(cell, int) else ""

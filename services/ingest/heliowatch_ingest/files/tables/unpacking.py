@@ -8,7 +8,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
@@ -33,6 +33,10 @@ _COMPRESSED: dict[bytes, Callable[[IO[bytes]], io.IOBase]] = {
 }
 _JSON_START = re.compile(r'\s*+(?:(?://|/\*|```).*+\s*+)*+(\{\s*["}]|\[\s*[\[{\]])')
 _NESTED = "it is an archive inside an archive. Unpack it first."
+# Opening an archive reads its whole directory, which is too slow to do again for each of more members.
+_MANY_MEMBERS = 100
+
+_Archive = Callable[[], AbstractContextManager[zipfile.ZipFile]]
 
 
 def tables_in(
@@ -56,12 +60,18 @@ def tables_in(
         raise UserError("the archive has a password. Unpack it first.")
     allowance.take_bytes(sum(member.file_size for member in members))
     allowance.take_tables(len(members))
+    # It closes with the last of its tables. A small one is not held, as a command may name thousands.
+    held = zipfile.ZipFile(path) if len(members) > _MANY_MEMBERS else None
+
+    def opened() -> AbstractContextManager[zipfile.ZipFile]:
+        return nullcontext(held) if held else zipfile.ZipFile(path)
+
     tables = []
     for member in sorted(members, key=lambda each: each.filename):
-        _check_stated_size(path, member)
+        _check_stated_size(opened, member)
         name = member.filename if len(members) > 1 else ""
         try:
-            tables += _tables(name, partial(_open_member, path, member), encoding, allowance)
+            tables += _tables(name, partial(_open_member, opened, member), encoding, allowance)
         except UserError as error:
             if len(members) == 1 or isinstance(error, TooLargeError):
                 raise
@@ -69,14 +79,14 @@ def tables_in(
     return tables
 
 
-def _check_stated_size(path: Path, member: zipfile.ZipInfo) -> None:
+def _check_stated_size(opened: _Archive, member: zipfile.ZipInfo) -> None:
     """Python stops unpacking at the size that the directory states, except with these two methods."""
     if member.compress_type not in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
         return
     as_stored = zipfile.ZipInfo(member.orig_filename)
     as_stored.header_offset, as_stored.flag_bits = member.header_offset, member.flag_bits
     as_stored.file_size = as_stored.compress_size = member.compress_size
-    with zipfile.ZipFile(path) as archive, archive.open(as_stored) as packed:
+    with opened() as archive, archive.open(as_stored) as packed:
         data = packed.read()
     unpacker: bz2.BZ2Decompressor | lzma.LZMADecompressor = bz2.BZ2Decompressor()
     if member.compress_type == zipfile.ZIP_LZMA:
@@ -112,8 +122,8 @@ def _open(path: Path) -> Iterator[Stream]:
 
 
 @contextmanager
-def _open_member(path: Path, member: zipfile.ZipInfo) -> Iterator[Stream]:
-    with zipfile.ZipFile(path) as archive, archive.open(member) as packed:
+def _open_member(opened: _Archive, member: zipfile.ZipInfo) -> Iterator[Stream]:
+    with opened() as archive, archive.open(member) as packed:
         yield Stream(packed, lambda: packed.tell() / (member.file_size or 1))
 
 

@@ -84,7 +84,7 @@ class Stamps:
         if written is None or (written.whole_month and not self.whole_months):
             return None
         day = written.under(self.order or "dmy")
-        return day and (day - _UNIX_EPOCH).days * _DAY_MS
+        return (day - _UNIX_EPOCH).days * _DAY_MS if day else None
 
     def _read(self, text: str) -> tuple[int, str] | None:
         if (self.numeric or len(text) >= _UNIX_DIGITS) and (counted := _counted(text)):
@@ -209,7 +209,7 @@ def _joiner(clocks: list[str], is_serial: bool) -> Callable[[str, str], str]:
         day = re.sub(r"[ T]0?0:00(:00)?$", "", day)
         if dotted and highest > 1:
             clock = clock.replace(".", ":")
-        elif (parsed := number(clock)) and not parsed.suffix:
+        elif (parsed := number(clock)) and not parsed.suffix and abs(parsed.value(None)) < _DAY_MS:
             value = parsed.value("comma" if "," in clock else "point")
             seconds = (
                 value // 100 * 3600 + value % 100 * 60
