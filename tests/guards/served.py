@@ -101,3 +101,7 @@ def reply_to(link):
     """All that comes until the server closes."""
     with link.makefile("rb") as stream:
         return stream.read()
+
+
+def status_of(reply):
+    return int(reply.split()[1])

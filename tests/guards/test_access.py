@@ -16,7 +16,7 @@ from tests.waiting import wait_until
 
 VALUES = {"site": "north", "device": "inv-1", "id": "f1", "name": "live.js", "channel": "1", "number": "1"}
 OPEN = {("GET", "/healthz"), ("GET", "/readyz")}
-TIME = {("GET", "/api/v1/time"), ("GET", "/api/v1/time/")}
+TIME = {("GET", "/api/v1/time")}
 
 
 def requests_for(*routers):
@@ -28,7 +28,8 @@ def requests_for(*routers):
     }
 
 
-DEVICES = requests_for(gateway_router(PLANT, None, None))
+EVERY_SPELLING = requests_for(gateway_router(PLANT, None, None))
+DEVICES = {(method, path) for method, path in EVERY_SPELLING if not path.endswith("/")}
 PEOPLE = requests_for(create_app(PLANT, None), health_router({})) - OPEN
 FEEDS = {(method, path) for method, path in DEVICES if method == "GET" and path.startswith("/channels")}
 CHANGES = {(method, path) for method, path in PEOPLE if method not in ("GET", "HEAD")}
@@ -52,10 +53,10 @@ def test_the_walk_finds_pages_changes_and_device_routes():
     assert ("GET", "/channels/1/feeds.csv") in FEEDS
 
 
-@pytest.mark.parametrize("headers", [{}, bearer("no-such-token-anywhere")])
-def test_no_route_answers_a_stranger_but_the_probes(server, headers):
+@pytest.mark.parametrize(("headers", "devices"), [({}, EVERY_SPELLING), (bearer("no-such-token"), DEVICES)])
+def test_no_route_answers_a_stranger_but_the_probes(server, headers, devices):
     unknown = {("GET", "/nowhere"), ("PUT", "/healthz"), ("GET", "/healthz/"), ("OPTIONS", "/update")}
-    assert other_than(statuses(server, PEOPLE | DEVICES | unknown, headers=headers), 401) == {}
+    assert other_than(statuses(server, PEOPLE | devices | unknown, headers=headers), 401) == {}
     assert other_than(statuses(server, OPEN, headers=headers), 200) == {}
 
 
@@ -126,8 +127,8 @@ def test_a_stream_ends_with_its_token(server):
 def test_the_plain_port_only_takes_readings_and_only_with_a_key(server):
     root = f"http://127.0.0.1:{server.plain_port}"
     closed = PEOPLE | OPEN | FEEDS | {("GET", "/login"), ("POST", "/login")}
-    for secret in (server.operator, PANEL_KEY):
-        assert other_than(statuses(server, closed, root, headers=bearer(secret)), 404) == {}
+    both = bearer(server.operator) | {"X-API-Key": PANEL_KEY}
+    assert other_than(statuses(server, closed, root, headers=both), 404) == {}
     for headers in ({}, bearer(server.operator), bearer(server.reader)):
         assert other_than(statuses(server, DEVICES - FEEDS, root, headers=headers), 401) == {}
     assert server.http.get(f"{root}/api/v1/ingest?key={PANEL_KEY}&p_dc=1").json()["accepted"] == 1

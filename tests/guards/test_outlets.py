@@ -77,6 +77,7 @@ def up(tmp_path_factory, influxdb):
             "HELIOWATCH_READER_TOKEN": READER,
             "HELIOWATCH_STORE_URL": url,
             "HELIOWATCH_PLAIN_HTTP_PORT": plain_port,
+            "HELIOWATCH_MQTT_HOST": "127.0.0.1",
             "HELIOWATCH_NOTIFY_HISTORY": "true",
             "HELIOWATCH_ALERTMANAGER_URL": f"http://me:{MARK}@127.0.0.1:{free_port()}/{MARK}",
         }

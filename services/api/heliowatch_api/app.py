@@ -1,5 +1,6 @@
 """The REST API and the web page, as one application."""
 
+import asyncio
 import importlib
 import pkgutil
 from functools import partial
@@ -57,6 +58,7 @@ def create_app(
     app.state.fleet = Fleet(plant, store, clock)
     app.state.mqtt_port = mqtt_port
     app.state.importer = importer
+    app.state.what_if_turn = asyncio.Lock()
     problems.answer_errors(app)
     app.add_middleware(WithoutEmptyFilters, prefix=_PREFIX)
     for pages in (finding_pages, site_pages, device_pages, service_pages):

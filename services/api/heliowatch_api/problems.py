@@ -68,7 +68,9 @@ def answer_errors(app: FastAPI) -> None:
 
     @app.exception_handler(Exception)
     async def crashed(_: Request, __: Exception) -> JSONResponse:
-        return _problem(HTTPStatus.INTERNAL_SERVER_ERROR, "Heliowatch failed. Its log has the cause.")
+        # The server hangs up after it, and a client that was not told would lose its next request too.
+        detail = "Heliowatch failed. Its log has the cause."
+        return _problem(HTTPStatus.INTERNAL_SERVER_ERROR, detail, {"Connection": "close"})
 
 
 def _allowed(request: Request) -> str:

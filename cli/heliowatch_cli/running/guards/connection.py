@@ -5,6 +5,7 @@ uvicorn has none of these but on the head, so this file and `tls` reach into its
 
 import asyncio
 import json
+import logging
 import resource
 from collections import Counter
 from contextlib import suppress
@@ -26,6 +27,9 @@ MAX_CONNECTIONS = 2000
 """On one port, or a third of the files that the process may open. Each can hold some 150 kB."""
 
 HEAD_TOO_LARGE = f"The URL and headers are over {MAX_HEAD_BYTES:,} bytes. Send readings in the body."
+
+# The sender is told. A line for each would let any scanner fill the log.
+logging.getLogger("uvicorn.error").addFilter(lambda record: record.msg != "Invalid HTTP request received.")
 
 
 def allow_enough_files() -> None:

@@ -145,7 +145,8 @@ class Gate:
             token = await self._logins.token(cookie)
             person = await self._keys.person(token)
         if person or cookie or count_wrong:
-            await self._throttle.tried(address_of(request.scope), [offered, cookie], right=person is not None)
+            tried = [one for one in (offered, cookie) if one]
+            await self._throttle.tried(address_of(request.scope), tried, right=person is not None)
         return person, token, by_header
 
     def _count_unnamed(self, request: Request) -> None:

@@ -3,9 +3,11 @@
 Only a what-if works anything out, so only that imports the science.
 """
 
+from collections.abc import AsyncIterator
+from contextlib import nullcontext
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Depends, Query, Request
 from pydantic import BaseModel, Field, ValidationError
 
 from heliowatch.economics import Programme
@@ -47,6 +49,15 @@ class InvestmentQuery(_WhatIf):
     discount_pct: float | None = Field(None, description="The yearly discount rate; 10 when left out.")
 
 
+async def _in_turn(request: Request) -> AsyncIterator[None]:
+    """A what-if can take a second. Many at once would hold every thread, and no page would be served."""
+    async with request.app.state.what_if_turn if request.query_params else nullcontext():
+        yield
+
+
+_IN_TURN = [Depends(_in_turn, scope="function")]
+
+
 class SitePlan(CleaningPlan):
     site: str
 
@@ -60,7 +71,9 @@ def list_cleaning_plans(fleet: TheFleet, paging: Paging, site: str | None = None
     return Page(items=[SitePlan(site=id, **dict(_stored(fleet, id))) for id in ids], next=cursor)
 
 
-@router.get("/sites/{site}/cleaning-plan", responses=examples.reply(cleaning_examples.PLAN))
+@router.get(
+    "/sites/{site}/cleaning-plan", responses=examples.reply(cleaning_examples.PLAN), dependencies=_IN_TURN
+)
 def get_cleaning_plan(fleet: TheFleet, site: KnownSite, query: Annotated[PlanQuery, Query()]) -> CleaningPlan:
     """As of the last whole day. With any parameter it is worked out anew, and nothing is kept."""
     stored, values = _stored(fleet, site), query.model_dump(exclude_defaults=True)
@@ -86,7 +99,9 @@ def get_zones(fleet: TheFleet, site: KnownSite) -> Zones:
     return current(fleet.store, site, Zones) or Zones(not_enough_data=NOT_RUN, summary=NOT_RUN)
 
 
-@router.get("/sites/{site}/investment", responses=examples.reply(cleaning_examples.INVESTMENT))
+@router.get(
+    "/sites/{site}/investment", responses=examples.reply(cleaning_examples.INVESTMENT), dependencies=_IN_TURN
+)
 def get_investment(
     fleet: TheFleet, site: KnownSite, query: Annotated[InvestmentQuery, Query()]
 ) -> Investment:

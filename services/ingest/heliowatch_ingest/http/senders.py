@@ -105,7 +105,7 @@ class Senders:
         if not (tried := list(dict.fromkeys(keys))[:KEYS_TRIED]):
             return []
         holders = await self.keys.holders(tried)
-        await self._throttle.tried(address, tried, right=bool(holders))
+        await self._throttle.tried(address, tried, right=len(holders))
         return holders
 
 

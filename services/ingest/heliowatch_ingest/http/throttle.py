@@ -44,21 +44,21 @@ class Throttle:
             detail = f"More than {self._per_s:g} requests a second. Wait, or send more in each."
             raise RefusalError(HTTPStatus.TOO_MANY_REQUESTS, detail, wait_s)
 
-    async def tried(self, address: str, secrets: Sequence[str], *, right: bool) -> None:
-        """Call it before anything shows whether the secrets were right.
+    async def tried(self, address: str, secrets: Sequence[str], *, right: int) -> None:
+        """Call it before anything shows whether the secrets were right. right: how many of them were.
 
-        The right ones get through a guesser's address too, as many clients may share it.
+        A right one gets through a guesser's address too, as many clients may share it.
         """
         attempt = hash((address, *secrets))
         if not (right and attempt in self._right) and self._guesses.wait_s(address):
             await self._hold(address)
-        if right:
-            self._right.put(attempt)
-        elif attempt not in self._wrong:
-            # The same wrong key again is a device that nobody has mended, and must go on hearing why.
-            if self._guesses.spend(address, always=True):
+        # The same wrong key again is a device that nobody has mended, and must go on hearing why.
+        if right < len(secrets) and attempt not in self._wrong:
+            if self._guesses.spend(address, always=True) and not right:
                 raise _too_many_guesses()
             self._wrong.put(attempt)
+        if right:
+            self._right.put(attempt)
 
     async def _hold(self, address: str) -> None:
         if self._held[address] >= MAX_HELD:
