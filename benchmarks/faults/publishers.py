@@ -11,8 +11,8 @@ import paho.mqtt.client as mqtt
 
 from benchmarks.faults.relay import HOST
 
-WINDOW = 200
-"""Readings that are sent before waiting for their acknowledgements."""
+WINDOW = 1000
+"""The most readings that are sent before waiting for their acknowledgements."""
 PATIENCE_S = 5.0
 PAUSE_S = 0.05
 

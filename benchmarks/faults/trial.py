@@ -78,9 +78,7 @@ class Trial:
                 pace.begin(fault)
                 self._suffer(fault)
             pace.finish()
-            self._require(
-                "the last fault", lambda: [f"{p.site} is refused" for p in publishers if p.is_alive()]
-            )
+            self._drain(publishers)
             self._require("the last reading", partial(self._readings, publishers, wall_clock()))
             self._require("the last reading", lambda: self._results(expected))
             self._count()
@@ -117,6 +115,17 @@ class Trial:
         self._require(str(fault), self._stack.unready)
         self._outcome.recovery_s = max(self._outcome.recovery_s, time.monotonic() - ended)
         self._outcome.faults += 1
+
+    def _drain(self, publishers):
+        """It may take any time, as long as readings go on being acknowledged."""
+
+        def stuck(publisher, count):
+            is_stuck = publisher.is_alive() and len(publisher.acknowledged) == count
+            return [f"{publisher.site} gets no acknowledgement"] if is_stuck else []
+
+        for publisher in publishers:
+            while publisher.is_alive():
+                self._require("the last fault", partial(stuck, publisher, len(publisher.acknowledged)))
 
     def _denial(self, service):
         return [] if self._stack.unready([service]) else [f"{service} says that it is ready"]
