@@ -26,25 +26,11 @@ class FileImporter:
         self._one_at_a_time = threading.Lock()  # Each takes a good part of a small machine's memory.
 
     def __call__(self, upload: Upload) -> Imported:
-        # The reader brings pandas, which a server that is sent no file never needs.
-        from heliowatch_ingest.files.tables.allowance import TooLargeError
-
         with self._one_at_a_time, tempfile.TemporaryDirectory(prefix="heliowatch-") as name:
-            folder = Path(name)
-
-            def plain(text: str) -> str:
-                return text.replace(f"{folder / 'sent'}{os.sep}", "").replace(f"{folder}{os.sep}", "")
-
-            try:
-                result = self._read(upload, folder)
-            except TooLargeError as error:
-                raise HTTPException(
-                    HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"file: {plain(str(error))}"
-                ) from None
-        problem = result.problem and plain(result.problem)
-        return result.model_copy(update={"account": plain(result.account), "problem": problem})
+            return self._read(upload, Path(name))
 
     def _read(self, upload: Upload, folder: Path) -> Imported:
+        # The reader brings pandas, which a server that is sent no file never needs.
         from heliowatch_ingest.files import FileReading, ReadOptions
         from heliowatch_ingest.files.importing import store_frames
         from heliowatch_ingest.files.ordering import in_time_order
@@ -79,11 +65,20 @@ class FileImporter:
                     )
                     for reason, _ in refusals.most_common(1):
                         raise UserError(f"The store took {stored:,} readings and refused the rest: {reason}")
-        except (UnavailableError, TooLargeError):
+        except UnavailableError:
             raise
         except UserError as error:
-            return Imported(stored=stored, account="", problem=str(error), mapping=proposed)
-        return Imported(stored=stored, account=file.account(), problem=None, mapping=proposed)
+            problem = _without(folder, str(error))
+            # The reader raises it anew, with the file's name in front.
+            if any(isinstance(one, TooLargeError) for one in (error, error.__context__)):
+                raise HTTPException(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"file: {problem}") from None
+            return Imported(stored=stored, account="", problem=problem, mapping=proposed)
+        account = _without(folder, file.account())
+        return Imported(stored=stored, account=account, problem=None, mapping=proposed)
+
+
+def _without(folder: Path, text: str) -> str:
+    return text.replace(f"{folder / 'sent'}{os.sep}", "").replace(f"{folder}{os.sep}", "")
 
 
 def _file_name(given: str) -> str:
