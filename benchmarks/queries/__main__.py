@@ -10,7 +10,7 @@ the middle of the year, and the ratio is of the medians. `first` is the ratio of
 request, which may have to work out summaries. An export is as long as its rows, so its ratio is per row.
 
 It also prints what the pages without a range take, and the bytes on disk for each reading, which include
-its share of samples, results and summaries. InfluxDB's are counted once it has flushed its cache.
+its share of samples, results and summaries. InfluxDB's are its data files, once its cache is flushed.
 """
 
 import argparse
@@ -73,7 +73,9 @@ def on_influxdb(folder, sqlite, zone, readings, first, last):
                 store.load(table, rows)
             store.summarise(SITE, zone)
         wait_until(lambda: not plant.size_of(folder / "influxdb/wal"), "InfluxDB to flush its cache", 300)
-        print(f"\nInfluxDB: {plant.size_of(folder / 'influxdb/data') / readings:.0f} bytes a reading")
+        print(
+            f"\nInfluxDB: {plant.size_of(folder / 'influxdb/data', '**/*.tsm') / readings:.0f} bytes a reading"
+        )
         measure("InfluxDB", folder, url, first, last)
     finally:
         server.kill()

@@ -1,26 +1,31 @@
 """The indices: samples, and daily results."""
 
-from dataclasses import replace
+from dataclasses import fields
 from datetime import UTC, date, datetime
 from functools import lru_cache
+from operator import attrgetter
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
-from pydantic_core import to_json, to_jsonable_python
+from pydantic_core import to_jsonable_python
 
 from heliowatch.indices import Daily, Sample
 from heliowatch_api import examples
 from heliowatch_api.fleet import KnownSite, TheFleet
 from heliowatch_api.paging import Page, Paging, Place
+from heliowatch_api.plain_page import plain_page
 from heliowatch_api.query_time import TimeRange, refuse_reversed
 
 router = APIRouter(tags=["indices"])
 
+_SAMPLE_NAMES = [field.name for field in fields(Sample)]
+_sample_values = attrgetter(*_SAMPLE_NAMES)
 
-@router.get("/sites/{site}/samples", responses=examples.page_of(examples.SAMPLE))
+
+@router.get("/sites/{site}/samples", response_model=Page[Sample], responses=examples.page_of(examples.SAMPLE))
 def list_samples(
     fleet: TheFleet, site: KnownSite, times: TimeRange, paging: Paging, device: str | None = None
-) -> Page[Sample]:
+) -> Response:
     """Efficiency, PCE and state at each reading in daylight. Oldest first, then by device."""
     samples, cursor = paging.of_range(
         lambda start, end, limit: fleet.store.samples(
@@ -29,7 +34,10 @@ def list_samples(
         lambda sample: (sample.ts, sample.device),
         *times.in_zones(fleet.zones(site)),
     )
-    return Page(items=[replace(sample, ts=fleet.local(site, sample.ts)) for sample in samples], next=cursor)
+    items = [dict(zip(_SAMPLE_NAMES, _sample_values(sample), strict=True)) for sample in samples]
+    for item in items:
+        item["ts"] = fleet.local(site, item["ts"])
+    return plain_page(items, cursor)
 
 
 @router.get("/sites/{site}/daily", response_model=Page[Daily], responses=examples.page_of(examples.DAILY))
@@ -48,11 +56,10 @@ def list_daily(
         return fleet.store.daily_fields(site, device or None, reached and reached.date(), end, limit)
 
     days, cursor = paging.of_range(fetch, _place, _midnight(start.isoformat()) if start else None, None)
-    # A full page has 35,000 values, and making a model of each row would take most of the time.
     starts = {at: to_jsonable_python(fleet.local(site, at)) for at in {day["day_start"] for day in days}}
     for day in days:
         day["day_start"] = starts[day["day_start"]]
-    return Response(to_json({"items": days, "next": cursor}), media_type="application/json")
+    return plain_page(days, cursor)
 
 
 @lru_cache(maxsize=1024)

@@ -4,12 +4,13 @@ from datetime import datetime, tzinfo
 from itertools import islice
 from typing import Annotated, Self
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Response
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from heliowatch.reading import Reading, TimeSource
 from heliowatch_api.fleet import KnownSite, TheFleet
 from heliowatch_api.paging import Page, Paging
+from heliowatch_api.plain_page import plain_page
 from heliowatch_api.query_time import TimeRange
 from heliowatch_api.steps import Every, in_steps
 
@@ -34,11 +35,16 @@ class FlatReading(BaseModel):
 
     @classmethod
     def of(cls, reading: Reading, zone: tzinfo) -> Self:
-        own = {"ts": reading.ts.astimezone(zone), "time_source": reading.time_source}
-        return cls.model_validate({**reading.fields, **own})
+        return cls.model_validate(_flat(reading, zone))
 
 
-@router.get("/sites/{site}/devices/{device}/readings")
+def _flat(reading: Reading, zone: tzinfo) -> dict[str, object]:
+    own = {"ts": reading.ts.astimezone(zone), "time_source": reading.time_source}
+    # They come first, and win over a field of the same name.
+    return {**own, **reading.fields, **own}
+
+
+@router.get("/sites/{site}/devices/{device}/readings", response_model=Page[FlatReading])
 def list_readings(
     fleet: TheFleet,
     site: KnownSite,
@@ -52,7 +58,7 @@ def list_readings(
             "`precipitation` are sums, counters keep their highest value, and all else is a mean."
         ),
     ] = None,
-) -> Page[FlatReading]:
+) -> Response:
     """Oldest first."""
     zone = fleet.zone(site)
 
@@ -62,4 +68,4 @@ def list_readings(
         return fleet.store.readings(site, device, start=start, end=end, limit=limit)
 
     readings, cursor = paging.of_range(fetch, lambda reading: (reading.ts, ""), *times.in_zones([zone]))
-    return Page(items=[FlatReading.of(reading, zone) for reading in readings], next=cursor)
+    return plain_page([_flat(reading, zone) for reading in readings], cursor)
