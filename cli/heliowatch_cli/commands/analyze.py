@@ -10,7 +10,7 @@ from heliowatch_cli import file_options as reader
 from heliowatch_cli.options import PlantOption
 
 COLLECTED_AFTER = 50_000
-"""New objects between two garbage collections. Most live to the end: at the usual 700, it is a tenth slower."""
+"""New objects between garbage collections. Most live to the end: at the usual 700, it is a tenth slower."""
 
 
 @reader.with_flags
