@@ -73,9 +73,8 @@ def on_influxdb(folder, sqlite, zone, readings, first, last):
                 store.load(table, rows)
             store.summarise(SITE, zone)
         wait_until(lambda: not plant.size_of(folder / "influxdb/wal"), "InfluxDB to flush its cache", 300)
-        print(
-            f"\nInfluxDB: {plant.size_of(folder / 'influxdb/data', '**/*.tsm') / readings:.0f} bytes a reading"
-        )
+        stored = plant.size_of(folder / "influxdb/data", "**/*.tsm")
+        print(f"\nInfluxDB: {stored / readings:.0f} bytes a reading")
         measure("InfluxDB", folder, url, first, last)
     finally:
         server.kill()
