@@ -34,6 +34,10 @@ from heliowatch_analytics.observed.day import DAY_S
 LEDGER_FILE = "analytics.sqlite"
 POLL_S = 3.0
 """Imports and events go straight into the store, with no notice on the bus."""
+GATHER_S = 0.05
+FEW_NOTICES = 10
+"""Waking for a notice costs far more than reading it, so after a batch this small the next may gather."""
+
 _FAR_S = 1e10
 
 Stretch = tuple[str, float, float]
@@ -119,6 +123,8 @@ class AnalyticsService:
         for (site, start, end), newest in notices:
             if worker := self._workers.get(site):
                 worker.hear(start, end, newest)
+        if len(messages) < FEW_NOTICES:
+            await asyncio.sleep(GATHER_S)
 
     async def _note(self, changes: Sequence[Stretch], ids: Sequence[str] = ()) -> None:
         """Once this returns the work cannot be lost, and its notice can be acknowledged."""
