@@ -118,11 +118,16 @@ def _problem(error: ValidationError) -> str:
 def _content(text: str) -> object:
     """An alias is not written out, and no setting goes deeper than a column's entry, so only depth counts."""
     depth = 0
-    for event in yaml.parse(text, Loader):
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-        if depth > MOST_LEVELS:
-            raise UserError("it is nested too deeply")
-    return yaml.load(text, Loader)
+    try:
+        for event in yaml.parse(text, Loader):
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            if depth > MOST_LEVELS:
+                raise UserError("it is nested too deeply")
+        return yaml.load(text, Loader)
+    except yaml.MarkedYAMLError as error:
+        # An unclosed bracket is noticed beyond the last line.
+        line = min(error.problem_mark.line if error.problem_mark else 0, text.rstrip().count("\n")) + 1
+        raise UserError(f"line {line} is not valid YAML ({error.problem})") from None
 
 
 def load_mapping(path: Path | None) -> Mapping:
