@@ -1,19 +1,24 @@
 import asyncio
+import gc
 import json
 import threading
 import tracemalloc
 from datetime import timedelta
 
+import httpx
 import pytest
 
 from heliowatch import limits
 from heliowatch.bus import Message, create_session, inbox
 from heliowatch.reading import Reading
-from heliowatch_ingest import census, reject_budget
+from heliowatch.store import open_store
+from heliowatch_ingest import batches, census, reject_budget
 from heliowatch_ingest.announcing import notices_of
+from heliowatch_ingest.origin import Parsed
+from heliowatch_ingest.redaction import Redactor
 from heliowatch_ingest.service import IngestService
 from tests.bus.running import TOPIC, TOPICS, running, send
-from tests.ingest.farm import NOW, Feed, ingesting, stored
+from tests.ingest.farm import NOW, Feed, ingesting, plant, stored
 from tests.ingest.test_service import Faulty, stamped
 from tests.servers.brokers import mosquitto_broker
 from tests.waiting import eventually
@@ -173,3 +178,19 @@ def test_a_reading_from_years_ago_is_announced_after_the_live_ones_and_apart():
     first, second = notices_of([old, live, ahead], NOW)
     assert (first.start, first.end, set(first.newest)) == (live.ts, ahead.ts, {"b", "c"})
     assert (second.start, second.end, second.newest) == (old.ts, old.ts, {})
+
+
+async def test_what_was_sent_to_influxdb_does_not_pile_up_in_memory(influxdb, monkeypatch):
+    monkeypatch.setattr(batches, "COLLECT_EVERY_VALUES", 3)
+    store = open_store(influxdb.url("garbage"))
+    writer = batches.Writer(store, Redactor(plant()), None)
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(one) is httpx.Request for one in gc.get_objects())
+        for _ in range(9):
+            await writer.write(Parsed([Reading("farm", "inv-1", NOW, {"p_ac": 1.0})]), NOW)
+        assert sum(type(one) is httpx.Request for one in gc.get_objects()) <= before + 2
+    finally:
+        gc.enable()
+        store.close()

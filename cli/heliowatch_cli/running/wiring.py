@@ -27,8 +27,10 @@ def build_ingest(plant: Plant, store: Store, bus_url: str) -> "IngestService":
 
 def build_service(name: str, settings: Settings, plant: Plant, store: Store) -> Service:
     if name == "ingest":
+        ingest = build_ingest(plant, store, settings.bus_url)
+        gc.freeze()  # Collections then pass over the modules and the plant.
         gc.set_threshold(INGEST_GC_THRESHOLD)
-        return build_ingest(plant, store, settings.bus_url)
+        return ingest
     if name == "analytics":
         from heliowatch_analytics.service import AnalyticsService
 

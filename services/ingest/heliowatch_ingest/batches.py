@@ -1,6 +1,7 @@
 """Takes one broker's messages into the store, a batch at a time."""
 
 import asyncio
+import gc
 from collections.abc import Awaitable, Callable
 from datetime import datetime
 from functools import cached_property
@@ -16,6 +17,10 @@ from heliowatch_ingest.origin import Parsed
 from heliowatch_ingest.payload import write_payloads
 from heliowatch_ingest.redaction import Redactor
 
+COLLECT_EVERY_VALUES = 200_000
+"""About 5 MB of requests. httpx leaves each in a reference cycle, and Python counts objects, not bytes."""
+_VALUES_IN_A_TEXT = 400  # What a reject or a curve may weigh.
+
 _READINGS = Counter("heliowatch_ingest_readings", "Readings that came by MQTT and were stored.")
 _REJECTS = Counter("heliowatch_ingest_rejects", "Messages and fields that came by MQTT and were refused.")
 
@@ -28,6 +33,7 @@ class Writer:
     ) -> None:
         self._store = store
         self._redactor = redactor
+        self._uncollected = 0
         self.announce = announce
         self.problem: str | None = None
 
@@ -38,7 +44,16 @@ class Writer:
             # Also a wrong password: an operator can mend that, and the messages must wait until then.
             self.problem = str(error)
             raise UnavailableError(str(error)) from error
+        finally:
+            self._collect_garbage(parsed)
         self.problem = None
+
+    def _collect_garbage(self, sent: Parsed) -> None:
+        self._uncollected += sum([len(reading.fields) for reading in sent.readings])
+        self._uncollected += _VALUES_IN_A_TEXT * (len(sent.rejects) + len(sent.curves))
+        if self._uncollected >= COLLECT_EVERY_VALUES:
+            self._uncollected = 0
+            gc.collect()
 
     def _write(self, parsed: Parsed, received: datetime) -> None:
         refused = self._store.write_readings(parsed.readings) if parsed.readings else []
