@@ -73,3 +73,37 @@ def test_kilowatts_sent_as_watts_are_not_an_outage(device, field):
     (finding,) = bench.findings()
     assert (finding.kind, finding.device) == ("sensor_fault", device)
     assert "kW" in finding.summary
+
+
+def light_of(analysis, device):
+    """The irradiance of each of its samples, by time."""
+    (pce,) = (one for one in analysis.samples if one.device.id == device)
+    return dict(zip(pce.power.times.tolist(), pce.irradiance.tolist(), strict=True))
+
+
+@pytest.mark.parametrize(("start", "end"), [("1 02:00", "1 02:01"), ("1 12:00", "1 14:00")])
+def test_a_device_that_sends_its_own_light_for_little_of_the_day_keeps_the_sites(start, end):
+    bench = Bench(days=1, step="30min")
+    bench.rows["inv-1"]["poa_global"] = pd.Series(bench.light / 2).where(bench.during("inv-1", start, end))
+    analysis = bench.analysed()
+    assert len(light_of(analysis, "inv-1")) == 48
+    assert light_of(analysis, "inv-1") == light_of(analysis, "inv-2")
+
+
+def test_a_stray_irradiance_in_the_plane_does_not_displace_a_devices_own_ghi():
+    bench = Bench(inverters=1, days=1, step="30min", sensor=False)
+    bench.rows["inv-1"]["ghi"] = 0.9 * bench.light
+    expected = light_of(bench.analysed(), "inv-1")
+    bench.rows["inv-1"].loc[bench.during("inv-1", "1 02:00", "1 02:01"), "poa_global"] = 0.0
+    assert light_of(bench.analysed(), "inv-1") == expected
+
+
+@pytest.mark.parametrize("sensor", [True, False])
+def test_a_device_keeps_its_own_light_however_little_of_the_day_it_reports_in(sensor):
+    bench = Bench(days=1, step="30min", sensor=sensor)
+    noon = bench.during("inv-1", "1 12:00", "1 14:00")
+    bench.rows["inv-1"]["poa_global"] = pd.Series(bench.light / 2).where(noon)
+    if sensor:
+        bench.silence("inv-1", "1 07:00", "1 12:00")
+        bench.silence("inv-1", "1 14:00", "1 21:30")
+    assert list(light_of(bench.analysed(), "inv-1").values()) == list(bench.light[noon] / 2)

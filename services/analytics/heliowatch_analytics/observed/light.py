@@ -19,6 +19,8 @@ LIKE_PLANES = 7.0
 """Planes that face within this many degrees of each other get nearly the same light."""
 MILD_AIR_C = 20.0
 """Stands in for a missing thermometer, so that the heating by the sun is still allowed for."""
+PATCHY = 0.5
+"""A sensor that covers less than this share of what another does is passed over for that one."""
 _SENSED = ("poa_global", "ghi", "temp_", "wind_speed", "relative_humidity")
 """How the fields begin that tell of a device's own weather."""
 
@@ -57,7 +59,8 @@ class Weather:
         self._today = today
         self._site_light: dict[Plane | None, Light | None] = {}
         self._site_series: dict[str, Series | None] = {}
-        self._own_light: dict[str, Light] = {}
+        self._site_sensors: dict[Plane | None, Sensor | None] = {}
+        self._lights: dict[str, Light | None] = {}
         self._suns: dict[tuple[object, ...], Floats] = {}
         self._exposures: dict[tuple[object, ...], Exposure] = {}
         self._sensing = {
@@ -90,17 +93,41 @@ class Weather:
         return Series(feed.timeline, divide(np.nansum(probes, axis=0), counts)).only(counts > 0)
 
     def light(self, device: Device) -> Light | None:
-        feed = self._sensing.get(device.id)
-        if feed and (own := self._sensors([feed])):
-            if device.id not in self._own_light:
-                self._own_light[device.id] = self._onto(own[0], device)
-            return self._own_light[device.id]
+        """From the device's own sensor, else the site's."""
+        if device.id not in self._sensing:
+            return self._light_of_site(device)
+        if device.id not in self._lights:
+            own = self._own_sensor(self._sensing[device.id])
+            self._lights[device.id] = self._onto(own, device) if own else self._light_of_site(device)
+        return self._lights[device.id]
+
+    def _own_sensor(self, feed: Feed) -> Sensor | None:
+        """None also where the site's gives the light of far more of the device's readings by day."""
+        own = self._sensors([feed])
+        if not own or own[0].series.timeline is feed.timeline:
+            return next(iter(own), None)
+        by_day = feed.times[feed.timeline.elevation > 0]
+
+        def covered(sensor: Sensor | None) -> int:
+            return int(np.isfinite(sensor.series.at(by_day)).sum()) if sensor else 0
+
+        fullest = max(map(covered, [*own, self._site_sensor(feed.device)]))
+        return next((sensor for sensor in own if covered(sensor) >= PATCHY * fullest), None)
+
+    def _light_of_site(self, device: Device) -> Light | None:
         plane = self._today.plane(device)
         if plane not in self._site_light:
-            self._site_light[plane] = self._best_light(device)
+            sensor = self._site_sensor(device)
+            self._site_light[plane] = self._onto(sensor, device) if sensor else None
         return self._site_light[plane]
 
-    def _best_light(self, device: Device) -> Light | None:
+    def _site_sensor(self, device: Device) -> Sensor | None:
+        plane = self._today.plane(device)
+        if plane not in self._site_sensors:
+            self._site_sensors[plane] = self._fittest_sensor(device)
+        return self._site_sensors[plane]
+
+    def _fittest_sensor(self, device: Device) -> Sensor | None:
         stations = [feed for feed in self._sources if feed.device.kind == "weather"]
         sensors = self._sensors(stations) or self._sensors(self._sources)
         if not sensors:
@@ -109,10 +136,10 @@ class Weather:
         fullest = max(sensor.series.hours.sum() for sensor in sensors)
 
         def unfitness(sensor: Sensor) -> tuple[bool, bool, bool]:
-            patchy = bool(sensor.series.hours.sum() < fullest / 2)
+            patchy = bool(sensor.series.hours.sum() < PATCHY * fullest)
             return patchy, sun.angle_between(sensor.plane, plane) > LIKE_PLANES, sensor.field != "ghi"
 
-        return self._onto(min(sensors, key=unfitness), device)
+        return min(sensors, key=unfitness)
 
     def _sensors(self, feeds: list[Feed]) -> list[Sensor]:
         return [
