@@ -37,13 +37,13 @@ def test_the_thirty_published_samples_rebuilt_as_readings_give_their_pce_and_sta
 
     analysis = analyse(site, readings)
 
-    samples = analysis.samples[0].samples("site")
-    assert [sample.pce for sample in samples] == pytest.approx(changes, abs=0.005)
-    assert tuple(sample.state for sample in samples) == states
-    assert samples[0].efficiency == pytest.approx(100 * power[0] / (700 * 1.93))
+    samples = analysis.samples[0].columns()
+    assert samples["pce"] == pytest.approx(changes, abs=0.005)
+    assert tuple(samples["state"]) == states
+    assert samples["efficiency"][0] == pytest.approx(100 * power[0] / (700 * 1.93))
     (dust,) = analysis.findings
     assert (dust.kind, dust.status) == ("soiling", "closed")
-    assert (dust.start, dust.detected) == (samples[0].ts, samples[9].ts)
+    assert (dust.start.timestamp(), dust.detected.timestamp()) == (samples["ts"][0], samples["ts"][9])
 
 
 def days(readings, *devices, **site):

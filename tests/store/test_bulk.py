@@ -73,12 +73,12 @@ def test_columns_longer_than_one_chunk_of_influxdb_are_joined(influxdb_url):
         assert list(store.columns("north", at(0), at(20_000))["inv-1"].fields["p_ac"]) == list(range(10_050))
 
 
-def test_merged_results_leave_all_other_rows(store):
+def test_single_results_leave_all_other_rows(store):
     store.replace_samples("north", at(0), at(9), [sample(0, pce=90.0), sample(1, pce=91.0)])
     store.merge_samples([sample(1, pce=92.0, state="clean"), sample(2)])
     assert store.samples("north") == [sample(0, pce=90.0), sample(1, pce=92.0, state="clean"), sample(2)]
     store.replace_daily("north", june(1), june(2), [daily(1, energy_kwh=1.0), daily(1, "a", energy_kwh=1.0)])
-    store.merge_daily([daily(1, "a", energy_kwh=2.0)])
+    store.write_daily([daily(1, "a", energy_kwh=2.0)])
     assert store.daily("north") == [daily(1, energy_kwh=1.0), daily(1, "a", energy_kwh=2.0)]
 
 
@@ -97,7 +97,7 @@ def test_one_daily_figure_comes_for_the_days_asked_for(store):
         for day in range(1, 7)
         for device, string in ((None, None), ("a", None), ("a", 10))
     ]
-    store.merge_daily(rows)
+    store.write_daily(rows)
     asked = "r_ratio", [june(1), june(3), june(5)], zone
     known = {june(1): 1 / 8, june(5): 5 / 8}
     assert store.daily_figure("north", None, *asked, strings=False) == {

@@ -13,6 +13,8 @@ from heliowatch.events import Event
 from heliowatch.plant_file import load_plant
 from heliowatch.store import open_store
 from heliowatch_analytics.batch import analyse
+from heliowatch_analytics.live.sample_writer import SampleWriter
+from heliowatch_analytics.observed.day import DAY_S, midnight
 from heliowatch_api.app import create_app
 from heliowatch_api.figures.proof import proof
 from heliowatch_api.site_view import SiteView
@@ -41,9 +43,10 @@ def demo(tmp_path_factory):
     analysis = analyse(site, frame, events=demo_story.events(NOW))
     store = open_store(f"sqlite:///{folder}/store.db")
     store.write_readings(readings_of(frame))
-    recent = [pce for pce in analysis.samples if pce.power.times[0] > NOW.timestamp() - 4 * 86_400]
-    samples = [sample for pce in recent for sample in pce.samples(site.id)]
-    store.replace_samples(site.id, NOW - timedelta(days=5), NOW + timedelta(days=1), samples)
+    for day in (NOW.date() - timedelta(days=back) for back in range(4)):
+        start = midnight(day, site.zone).timestamp()
+        pces = [pce for pce in analysis.samples if start <= pce.power.times[0] < start + DAY_S]
+        SampleWriter(store, site).write(day, pces)
     store.write_daily(analysis.daily)
     store.write_findings(analysis.findings)
     store.write_documents(analysis.documents)

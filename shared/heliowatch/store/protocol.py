@@ -149,9 +149,6 @@ class Store(Protocol):
     def write_daily(self, rows: Sequence[Daily]) -> None:
         """Make each of these the row of its unit and day, and leave all others."""
 
-    def merge_daily(self, rows: Sequence[Daily]) -> None:
-        """Write without reading first. A value that is None leaves the stored one."""
-
     def write_findings(self, findings: Sequence[Finding]) -> None:
         """Keep one row for each id, whichever of its fields have changed."""
 

@@ -18,25 +18,8 @@ from heliowatch.store.names import given_tag, stored_tag
 from heliowatch.store.packing import pack
 from heliowatch.store.selections import between, scan
 from heliowatch.store.summaries import Summaries
-from heliowatch.store.tables import (
-    CHANGE,
-    EXPIRING,
-    READING,
-    REJECT,
-    SAMPLE,
-    SUMMARY,
-    Table,
-)
-from heliowatch.store.times import (
-    DAY_NS,
-    EARLIEST,
-    NS_PER_MS,
-    all_to_ms,
-    bound,
-    clamp,
-    from_time,
-    to_time,
-)
+from heliowatch.store.tables import CHANGE, EXPIRING, READING, REJECT, SAMPLE, SUMMARY, Table
+from heliowatch.store.times import DAY_NS, EARLIEST, NS_PER_MS, all_to_ms, bound, clamp, from_time, to_time
 
 _LATELY = 2 * DAY_NS  # A device that works has reported within this.
 

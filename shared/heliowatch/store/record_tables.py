@@ -21,20 +21,8 @@ from heliowatch.store.event_log import EventLog
 from heliowatch.store.names import stored_tag
 from heliowatch.store.protocol import Import
 from heliowatch.store.selections import between, of_days, scan
-from heliowatch.store.tables import (
-    DAILY,
-    DOCUMENT,
-    EVENT,
-    IMPORT,
-    LOSS,
-    NEXT_WASH,
-    STATUS,
-    Table,
-)
-from heliowatch.store.times import (
-    EARLIEST,
-    FOREVER,
-)
+from heliowatch.store.tables import DAILY, DOCUMENT, EVENT, IMPORT, LOSS, NEXT_WASH, STATUS, Table
+from heliowatch.store.times import EARLIEST, FOREVER
 
 
 class RecordTables:
@@ -85,9 +73,6 @@ class RecordTables:
             times, strings = [time for time, _ in wanted], sorted({tags[-1] for _, tags in wanted})
             selection = Selection({"site": [stored_tag(site)], "string": strings}, min(times), max(times) + 1)
             self._backend.replace(DAILY, selection, list(wanted.values()), partial(_is_among, wanted))
-
-    def merge_daily(self, rows: Sequence[Daily]) -> None:
-        self._backend.put(DAILY, list(map(convert.daily_row, rows)))
 
     def write_findings(self, findings: Sequence[Finding]) -> None:
         finding_rows.write(self._backend, list(map(convert.finding_row, findings)))

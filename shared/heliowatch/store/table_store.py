@@ -9,13 +9,7 @@ from heliowatch.store import transfer
 from heliowatch.store.backend import Backend, Row, Selection
 from heliowatch.store.raw_tables import RawTables
 from heliowatch.store.record_tables import RecordTables, write_all
-from heliowatch.store.tables import (
-    EVENT,
-    FINDING,
-    READING,
-    SAMPLE,
-    TABLES,
-)
+from heliowatch.store.tables import EVENT, FINDING, READING, SAMPLE, TABLES
 
 
 class TableStore(RawTables, RecordTables):

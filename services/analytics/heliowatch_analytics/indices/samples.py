@@ -2,13 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from heliowatch.indices import Sample
 from heliowatch.plant import Device
 from heliowatch.pv import clean_model, efficiency
 from heliowatch.pv.arrays import Flags, Floats, divide, filled, padded, steps_to
@@ -67,16 +65,6 @@ class Pce:
             "power_model_w": self.modelled,
             "power_theoretical_w": (self.device.peak_w or np.nan) * np.maximum(self.irradiance, 0) / 1000,
         }
-
-    def samples(self, site: str) -> list[Sample]:
-        columns = self.columns()
-        times = [datetime.fromtimestamp(time, UTC) for time in columns.pop("ts").round(3).tolist()]
-        # NaN is not equal to itself, and the empty state is unknown too.
-        known = [[v if v == v and v != "" else None for v in values.tolist()] for values in columns.values()]
-        return [
-            Sample(time, site, self.device.id, **dict(zip(columns, row, strict=True)))
-            for time, *row in zip(times, *known, strict=True)
-        ]
 
 
 class _Lit(NamedTuple):
