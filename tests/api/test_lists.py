@@ -180,6 +180,7 @@ def test_pages_of_rejects_hold_each_once_newest_first(api, store):
     assert sorted(one["payload"] for one in found[5:10]) == list("01234")
     assert (found[0]["received"], found[0]["reason"]) == ("2024-06-01T14:01:00+02:00", "not JSON")
     assert items(api, "/rejects", site="north", end="2024-06-01T14:01") == found[5:10]
+    assert list(found[0]) == list(api.app.openapi()["components"]["schemas"]["Reject"]["properties"])
 
 
 def test_every_filter_that_is_sent_empty_is_as_if_left_out(api, app, store):

@@ -2,21 +2,22 @@
 
 import hashlib
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Response
 
 from heliowatch.reading import Reject
 from heliowatch_api import examples
 from heliowatch_api.fleet import TheFleet
 from heliowatch_api.paging import Page, Paging, Place
+from heliowatch_api.plain_page import plain_page
 from heliowatch_api.query_time import TimeRange
 
 router = APIRouter(tags=["readings"])
 
 
-@router.get("/rejects", responses=examples.page_of(examples.REJECT))
+@router.get("/rejects", response_model=Page[Reject], responses=examples.page_of(examples.REJECT))
 def list_rejects(
     fleet: TheFleet, times: TimeRange, paging: Paging, site: str | None = None, device: str | None = None
-) -> Page[Reject]:
+) -> Response:
     """Messages and single fields that were refused. Newest first."""
     rejects, cursor = paging.of_range(
         lambda start, end, limit: fleet.store.rejects(
@@ -27,10 +28,18 @@ def list_rejects(
         newest_first=True,
     )
     items = [
-        Reject(fleet.local(r.site, r.received), r.source, r.reason, r.payload, r.site, r.device, r.field)
-        for r in rejects
+        {
+            "received": fleet.local(reject.site, reject.received),
+            "source": reject.source,
+            "reason": reject.reason,
+            "payload": reject.payload,
+            "site": reject.site,
+            "device": reject.device,
+            "field": reject.field,
+        }
+        for reject in rejects
     ]
-    return Page(items=items, next=cursor)
+    return plain_page(items, cursor)
 
 
 def _place(reject: Reject) -> Place:
