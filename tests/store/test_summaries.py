@@ -12,10 +12,12 @@ import pytest
 from heliowatch.errors import UnavailableError
 from heliowatch.reading import Reading
 from heliowatch.store import open_store
+from heliowatch.store.backend import Row
 from heliowatch.store.day_steps import edges_of
 from heliowatch.store.sqlite import SqliteBackend
 from heliowatch.store.table_store import TableStore
-from heliowatch.store.times import from_time
+from heliowatch.store.tables import READING
+from heliowatch.store.times import from_time, to_time
 from tests.store.records import sample
 
 real_stores = pytest.mark.parametrize("store", ["sqlite", "influxdb1"], indirect=True)
@@ -105,10 +107,27 @@ def test_late_corrected_restored_and_expired_readings_all_show(store):
     agree(store)
     store.write_readings([at(50.1, p_ac=5000), at(110, p_ac=7), at(12, p_ac=-4, v_dc=3), at(0, energy=1)])
     agree(store)
-    store.load("reading", [[int(at(150.5).ts.timestamp()) * 10**9, ["north", "inv-1"], {"p_ac": 900}]])
+    restored = {"p_ac": 900, "time_source": "device"}
+    store.load("reading", [[to_time(at(150.5).ts), ["north", "inv-1"], restored]])
     agree(store, ["1d"])
     store.expire("north", at(30).ts)
     agree(store)
+
+
+@real_stores
+def test_a_reading_from_another_program_shows_once_the_summaries_are_deleted(store):
+    fill(store)
+    store.summarise("north", ZONE)
+    agree(store, ["1d"])
+    backend, fields = store._backend, {"p_ac": 5000.0, "time_source": "device"}
+    backend.merge(READING, [Row(to_time(at(50.1).ts), ("north", "inv-1"), fields)])
+    assert ask(store, "1d") != ask(store, "1d", None)
+    if isinstance(backend, SqliteBackend):
+        with backend._file.writing() as connection:
+            connection.execute("DELETE FROM summary")
+    else:
+        backend._server.query("DELETE FROM summary")
+    agree(store, ["1d"])
 
 
 @real_stores
