@@ -21,10 +21,14 @@ app = typer.Typer(
 # In the order in which a new user meets them.
 _COMMANDS = (
     *("demo", "init", "check", "up", "serve", "analyze", "convert", "import_", "replay", "export"),
-    *("plan", "log", "iv", "alerts", "grafana", "backup", "restore", "simulate"),
+    *("plan", "log", "iv", "keys", "alerts", "grafana", "backup", "restore", "simulate"),
 )
 for name in _COMMANDS:
-    app.command(name.rstrip("_"))(importlib.import_module(f"heliowatch_cli.commands.{name}").command)
+    command = importlib.import_module(f"heliowatch_cli.commands.{name}").command
+    if isinstance(command, typer.Typer):
+        app.add_typer(command, name=name)
+    else:
+        app.command(name.rstrip("_"))(command)
 
 
 def _show_version(wanted: bool) -> None:
