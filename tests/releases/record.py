@@ -1,6 +1,7 @@
 """Records what this release stores, for later ones to open: `python -m tests.releases.record`.
 
 It runs a small plant, and stops it with a reading still at the broker and a notification still in the outbox.
+The folder keeps its broker's random login, since the queues are named after it. Nothing else knows that login.
 """
 
 import importlib.metadata
@@ -42,6 +43,8 @@ def record(heliowatch, webhook, out):
     (work / "plant.yaml").write_bytes((work / "simulation/plant.yaml").read_bytes())
     run("import", "simulation/readings.csv.gz")
     run("log", "wash", "--at", "2024-05-03T07:30", "--cost", "90", "--note", 'Año "nuevo", 洗')
+    run("keys", "make", "device", f"{SITE}/inv-4")
+    (out / "keys.txt").write_text(heliowatch("keys", "list").stdout, encoding="utf-8")
 
     webhook.stop()
     up = Running(heliowatch, "up", env=webhook.environment | {"HELIOWATCH_NOTIFY_HISTORY": "true"}).greeted()
@@ -50,8 +53,7 @@ def record(heliowatch, webhook, out):
     up.request("POST", f"/api/v1/sites/{SITE}/devices/inv-1/curves", files=curve).raise_for_status()
     up.process.wait_for(lambda: all(answers(up).values()), "something of every kind", 110)
     found = answers(up)
-    if "backup" in heliowatch("--help").stdout:
-        run("backup", out / "backup.zip")
+    run("backup", out / "backup.zip")
 
     ingest = up.children()["ingest"]
     os.kill(ingest, signal.SIGSTOP)

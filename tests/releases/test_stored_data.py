@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import json
+import re
 import tarfile
 from pathlib import Path
 
@@ -44,6 +45,12 @@ def assert_has_all_of(release, up, webhook):
     assert webhook.told(recorded["findings"][0]["id"]) == ["finding.closed"]
 
 
+def assert_has_keys_of(release, heliowatch, env=None):
+    for listing in (HERE / release).glob("keys.txt"):
+        [key_id] = re.findall(r"hw[0-9a-f]{10}", listing.read_text(encoding="utf-8"))
+        assert key_id in heliowatch("keys", "list", env=env).stdout
+
+
 def test_this_release_is_recorded():
     version = importlib.metadata.version("heliowatch")
     assert version in FOLDERS
@@ -57,6 +64,7 @@ def test_a_data_folder_opens_with_what_waited_at_the_broker_and_in_the_outbox(re
     up = Running(heliowatch, "up", env=webhook.environment).greeted()
     assert [reading["battery_v"] for reading in up.stored("late", SITE)] == [QUEUED["battery_v"]]
     assert_has_all_of(release, up, webhook)
+    assert_has_keys_of(release, heliowatch)
 
 
 @pytest.mark.parametrize("release", BACKUPS)
@@ -64,3 +72,4 @@ def test_a_backup_is_restored_into_the_other_kind_of_store(release, heliowatch, 
     store = {"HELIOWATCH_STORE_URL": influxdb_url}
     assert heliowatch("restore", HERE / release / "backup.zip", env=store).returncode == 0
     assert_has_all_of(release, Running(heliowatch, "up", env=store | webhook.environment).greeted(), webhook)
+    assert_has_keys_of(release, heliowatch, store)
