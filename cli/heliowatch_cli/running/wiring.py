@@ -7,6 +7,7 @@ from heliowatch.plant import Plant
 from heliowatch.service import Service
 from heliowatch.settings import Settings
 from heliowatch.store import Store
+from heliowatch_cli.running.deferred_imports import deferring
 
 if TYPE_CHECKING:
     from heliowatch_ingest.service import IngestService
@@ -16,6 +17,8 @@ HTTP_PORTS = {"api": 8000, "ingest": 8001, "analytics": 8002, "alerts": 8003}
 
 INGEST_GC_THRESHOLD = 100_000
 """New objects between collections. At Python's 700, each batch of readings is walked several times over."""
+UNUSED_BY_ANALYTICS = ("h5py", "pvlib.iotools")
+"""pvlib's ways to files and web services. They hold 17 MB."""
 
 
 def build_ingest(plant: Plant, store: Store, bus_url: str) -> "IngestService":
@@ -32,7 +35,8 @@ def build_service(name: str, settings: Settings, plant: Plant, store: Store) -> 
         gc.set_threshold(INGEST_GC_THRESHOLD)
         return ingest
     if name == "analytics":
-        from heliowatch_analytics.service import AnalyticsService
+        with deferring(*UNUSED_BY_ANALYTICS):
+            from heliowatch_analytics.service import AnalyticsService
 
         return AnalyticsService(plant, store, settings.bus_url, settings.data_folder())
     from heliowatch_alerts.service import AlertsService
