@@ -14,8 +14,8 @@ from heliowatch.clock import wall_clock
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.plant import Plant
 from heliowatch.settings import Settings
-from heliowatch_cli.key_desk import list_keys, make_keys, revoke_keys
-from heliowatch_cli.key_export import export_keys
+from heliowatch_cli.keys.desk import list_keys, make_keys, revoke_keys
+from heliowatch_cli.keys.export import export_keys
 from tests.command.running import PLANT
 
 

@@ -16,8 +16,8 @@ from heliowatch.bus import connected, create_session
 from heliowatch.clock import wall_clock
 from heliowatch.limits import MAX_MESSAGE_BYTES
 from heliowatch.settings import Settings
-from heliowatch_cli.key_export import export_keys
-from heliowatch_cli.running.embedded_broker import access_config, broker_command
+from heliowatch_cli.keys.export import export_keys
+from heliowatch_cli.running.broker.server import access_config, broker_command
 from tests.broker.clients import client, dying, hung_up_on, is_let_in, topics_until
 from tests.servers.brokers import Broker, mosquitto_broker
 from tests.servers.process import free_port

@@ -5,8 +5,8 @@ from heliowatch.broker_login import ServicesLogin
 from heliowatch.bus import connected, create_session
 from heliowatch.plant import Plant
 from heliowatch.settings import Settings
-from heliowatch_cli.running.embedded_broker import broker_command
-from heliowatch_cli.running.first_sessions import create_embedded
+from heliowatch_cli.running.broker.first_sessions import create_embedded
+from heliowatch_cli.running.broker.server import broker_command
 from heliowatch_cli.running.sessions import session_of
 from tests.broker.clients import client, is_let_in
 from tests.servers.brokers import nats_broker

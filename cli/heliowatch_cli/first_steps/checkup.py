@@ -16,7 +16,7 @@ from heliowatch_alerts.probe import probe_destinations
 from heliowatch_alerts.settings import AlertSettings
 from heliowatch_api.wording import duration
 from heliowatch_cli.first_steps.advice import doubts, unlocks
-from heliowatch_cli.running.embedded_broker import takes_connections
+from heliowatch_cli.running.broker.server import takes_connections
 
 # A device may send its fields in turns, and few of them at night, so its last reading does not show all.
 RECENT_READINGS = 5000

@@ -16,11 +16,11 @@ from heliowatch.retention import RetentionSettings
 from heliowatch.settings import Settings, in_url, is_loopback
 from heliowatch.tls import TlsSettings
 from heliowatch_alerts.settings import AlertSettings
+from heliowatch_cli.running.broker.first_sessions import create_embedded
+from heliowatch_cli.running.broker.server import LOG_FILE, access_config, broker_command
 from heliowatch_cli.running.data_lock import RUN_FOLDER, lock
-from heliowatch_cli.running.embedded_broker import LOG_FILE, access_config, broker_command
-from heliowatch_cli.running.first_sessions import create_all, create_embedded
 from heliowatch_cli.running.ports import listen, listen_plain, require_token_beyond_loopback
-from heliowatch_cli.running.sessions import Session, session_of
+from heliowatch_cli.running.sessions import Session, create_all, session_of
 from heliowatch_cli.running.supervisor import Plan, Program, become_supervisor, python_module
 from heliowatch_cli.running.wiring import BACKGROUND_SERVICES, HTTP_PORTS
 

@@ -22,9 +22,6 @@ RETRY_S = 1.0
 
 @dataclass(frozen=True)
 class Session(bus.Session):
-    async def create(self, url: str) -> None:
-        await bus.create_session(url, self.name, self.topics)
-
     def note(self, folder: Path, broker: str) -> Path:
         """A file that says that it was made at this broker, which then need not be started to be asked."""
         digest = hashlib.sha256(repr((broker, sorted(self.topics))).encode()).hexdigest()
@@ -37,6 +34,11 @@ def session_of(service: str, plant: Plant, store: Store, bus_url: str) -> Sessio
     else:
         session = {"analytics": bus.ANALYTICS, "alerts": bus.ALERTS}[service]
     return Session(session.name, session.topics)
+
+
+async def create_all(sessions: Sequence[Session], url: str) -> None:
+    for session in sessions:
+        await bus.create_session(url, session.name, session.topics)
 
 
 class AfterSessions:

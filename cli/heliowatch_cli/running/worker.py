@@ -25,7 +25,7 @@ async def work(name: str, listener: str | None = None, plain: str | None = None)
             service = build_service(name, settings, plant, store)
             await together(service.run(), tell_status(folder / name, service))
             return
-        from heliowatch_cli.running.broker_keeper import keep_broker
+        from heliowatch_cli.running.broker.keeper import keep_broker
         from heliowatch_cli.running.web import Gateway, StoreCheck, serve_http
 
         gateway = Gateway(settings, plant, store)

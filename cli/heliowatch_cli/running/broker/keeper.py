@@ -15,7 +15,8 @@ from heliowatch.plant import Plant
 from heliowatch.settings import Settings
 from heliowatch.store import Store
 from heliowatch.tls import TlsSettings
-from heliowatch_cli.running.embedded_broker import (
+from heliowatch_cli.running.broker.plain_port import PlainPort
+from heliowatch_cli.running.broker.server import (
     LOG_FILE,
     PID_FILE,
     access_config,
@@ -24,7 +25,6 @@ from heliowatch_cli.running.embedded_broker import (
     takes_connections,
 )
 from heliowatch_cli.running.lifetime import together
-from heliowatch_cli.running.plain_mqtt import PlainPort
 
 log = logging.getLogger(__name__)
 

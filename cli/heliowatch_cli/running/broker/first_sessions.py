@@ -12,10 +12,10 @@ from pathlib import Path
 
 from heliowatch.broker_address import BrokerAddress
 from heliowatch.errors import UserError
-from heliowatch_cli.running.embedded_broker import LOG_FILE, broker_command, secret_mapping, takes_connections
+from heliowatch_cli.running.broker.server import LOG_FILE, broker_command, secret_mapping, takes_connections
+from heliowatch_cli.running.broker.session_move import move_sessions
 from heliowatch_cli.running.process_group import ProcessGroup, stop
-from heliowatch_cli.running.session_move import move_sessions
-from heliowatch_cli.running.sessions import Session
+from heliowatch_cli.running.sessions import Session, create_all
 
 BROKER_START_S = 120.0  # After a crash it first checks its queues, which may be long.
 
@@ -49,8 +49,3 @@ def create_embedded(sessions: Sequence[Session], folder: Path, services: BrokerA
         stop([server])
     for session in missing:
         session.note(folder, broker).touch()
-
-
-async def create_all(sessions: Sequence[Session], url: str) -> None:
-    for session in sessions:
-        await session.create(url)

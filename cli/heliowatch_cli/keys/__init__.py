@@ -1,0 +1,1 @@
+"""`heliowatch keys`: making and revoking them, and writing them out for an outside broker."""
