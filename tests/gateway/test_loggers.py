@@ -7,7 +7,7 @@ import pytest
 
 from heliowatch.clock import wall_clock
 from heliowatch.limits import MAX_BODY_BYTES, MAX_READINGS_PER_REQUEST
-from heliowatch_ingest.timestamps import parse_time
+from heliowatch.timestamps import parse_time
 from tests.waiting import wait_until
 
 NOON = datetime(2025, 6, 1, 12, tzinfo=UTC)

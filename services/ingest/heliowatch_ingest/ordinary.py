@@ -14,9 +14,9 @@ from heliowatch.ids import is_id
 from heliowatch.limits import MAX_FIELDS
 from heliowatch.plant import Plant
 from heliowatch.reading import Reading, TimeSource
+from heliowatch.timestamps import EARLIEST, MAX_AHEAD, distrust, parse_time, to_millisecond
 from heliowatch_ingest.origin import Origin
 from heliowatch_ingest.payload import PayloadReader, parse_payload
-from heliowatch_ingest.timestamps import EARLIEST, MAX_AHEAD, distrust, parse_time, to_millisecond
 
 _Range = tuple[float, float]
 

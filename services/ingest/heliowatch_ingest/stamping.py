@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 from heliowatch.reading import TimeSource
+from heliowatch.timestamps import distrust, parse_time, to_millisecond
 from heliowatch_ingest.origin import Origin
-from heliowatch_ingest.timestamps import distrust, parse_time, to_millisecond
 
 CLOCK_TOLERANCE = timedelta(minutes=10)
 """Between a live message's time and its arrival: more than drift, less than any two time zones differ."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from heliowatch.errors import UserError
+from heliowatch.timestamps import EARLIEST
 from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.columns.assigning import assign, is_readings_file
 from heliowatch_ingest.files.columns.choosing import choose
@@ -27,7 +28,6 @@ from heliowatch_ingest.files.times.other_clocks import other_clocks
 from heliowatch_ingest.files.times.spelling import spell
 from heliowatch_ingest.files.times.stamps import find_stamps
 from heliowatch_ingest.files.times.zones import Zones, stated_zone, zone_named
-from heliowatch_ingest.timestamps import EARLIEST
 
 # Days of rows from a large plant, which is what telling a counter or a unit takes.
 _SAMPLE_CELLS = 600_000

@@ -8,6 +8,7 @@ import pandas as pd
 
 from heliowatch.errors import UserError
 from heliowatch.ids import is_id
+from heliowatch.timestamps import EARLIEST, MAX_AHEAD
 from heliowatch_ingest.files.account import Account, listed, quoted
 from heliowatch_ingest.files.columns.column import Column
 from heliowatch_ingest.files.columns.naming import foreign_device
@@ -19,7 +20,6 @@ from heliowatch_ingest.files.tables.table import FAULT, Plain, rows_by, text_col
 from heliowatch_ingest.files.times import repeated_hour
 from heliowatch_ingest.files.times.intervals import intervals
 from heliowatch_ingest.files.times.spelling import Day, spell
-from heliowatch_ingest.timestamps import EARLIEST, MAX_AHEAD
 
 # Converting a unit leaves noise in the last bits; no sensor resolves a millionth of a field's unit.
 _DECIMALS = 6

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, tzinfo
 
 from heliowatch.plant import Device
 from heliowatch.reading import Reading
-from heliowatch_ingest.timestamps import EARLIEST
+from heliowatch.timestamps import EARLIEST
 
 SLOTS = tuple(f"field{n}" for n in range(1, 9))
 UNKEPT = ("latitude", "longitude", "elevation", "status")

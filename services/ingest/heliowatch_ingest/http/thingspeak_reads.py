@@ -14,6 +14,7 @@ from heliowatch.plant import Device, Plant, Site
 from heliowatch.reading import Reading
 from heliowatch.store.protocol import Store
 from heliowatch.time_zones import exact_zone
+from heliowatch.timestamps import EARLIEST, parse_time
 from heliowatch_ingest.http.replies import (
     BARE_REFUSALS,
     RefusalError,
@@ -25,7 +26,6 @@ from heliowatch_ingest.http.replies import (
 )
 from heliowatch_ingest.http.senders import Sender, Senders, standing
 from heliowatch_ingest.http.thingspeak_entries import SLOTS, Entry, entry, entry_id, field_name, iso_time
-from heliowatch_ingest.timestamps import EARLIEST, parse_time
 
 DEFAULT_RESULTS = 100
 MAX_RESULTS = 8000
