@@ -109,6 +109,22 @@ def test_unstamped_readings_of_one_instant_do_not_overwrite_each_other(feed):
     assert [reading.time_source for reading in readings] == ["unknown", "unknown", "arrival"]
 
 
+def test_unstamped_readings_that_outrun_the_clock_are_refused_and_replace_none(feed, monkeypatch):
+    monkeypatch.setattr("heliowatch_ingest.stamping.CLOCK_TOLERANCE", timedelta(milliseconds=5))
+    parsed = feed([{"p_ac": n} for n in range(8)])
+    parsed.extend(feed({"p_ac": 8}))
+    parsed.extend(feed({"p_ac": 9}, at=NOW + timedelta(milliseconds=1)))
+    assert [one.fields["p_ac"] for one in parsed.readings] == [0, 1, 2, 3, 4, 5, 9]
+    assert len({one.ts for one in parsed.readings}) == 7
+    assert ["over 1,000 a second" in reject.reason for reject in parsed.rejects] == [True] * 3
+
+
+def test_when_our_own_clock_is_set_back_stamps_follow_it(feed):
+    feed({"p_ac": 1}, at=NOW + timedelta(hours=1))
+    parsed = feed({"p_ac": 2})
+    assert ([reading.ts for reading in parsed.readings], parsed.rejects) == ([NOW], [])
+
+
 def test_the_repeated_hour_follows_the_order_of_a_backlog(feed):
     local = ["02:00", "02:30", "02:00", "02:30", "03:00"]
     parsed = feed([{"ts": f"2024-10-27T{time}", "p_ac": 0} for time in local])

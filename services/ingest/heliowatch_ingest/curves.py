@@ -8,8 +8,8 @@ from heliowatch.ids import is_id
 from heliowatch.plant import Plant
 from heliowatch_ingest.census import Census
 from heliowatch_ingest.origin import Origin, Parsed
-from heliowatch_ingest.payload import parse_payload
-from heliowatch_ingest.stamping import ArrivalTimes, judge_time
+from heliowatch_ingest.payload import BAD_IDS, parse_payload
+from heliowatch_ingest.stamping import TOO_FAST, ArrivalTimes, judge_time
 
 
 class CurveReader:
@@ -28,7 +28,7 @@ class CurveReader:
 
     def _read(self, data: bytes, origin: Origin) -> Parsed:
         if not (is_id(origin.site) and is_id(origin.device)):
-            raise UserError("the ids of a site and a device are 1 to 64 letters, digits, _ or -")
+            raise UserError(BAD_IDS)
         if reason := self._census.refusal(origin.site, origin.device, origin.received):
             raise UserError(reason)
         message = parse_payload(data)
@@ -51,7 +51,8 @@ class CurveReader:
             except UserError as error:
                 refuse("clean", error)
         traced = TracedCurve(curve=curve, clean=clean, time_source=source)
-        ts = ts or self._arrivals.stamp(origin, source, set())
+        if not (ts := ts or self._arrivals.stamp(origin, source, set())):
+            raise UserError(TOO_FAST)
         parsed.curves.append(traced.document(origin.site, origin.device, ts))
         return parsed
 

@@ -61,7 +61,7 @@ class OrdinaryReader:
                 return None
             source: TimeSource = "unknown" if message.waited else "arrival"
             stamp = self._arrivals.stamp(Origin.of(message, site, device), source, set(document))
-            return [Reading(site, device, stamp, document, source)]
+            return [Reading(site, device, stamp, document, source)] if stamp else None
         readings = []
         for item in document if type(document) is list else (document,):
             if type(item) is not dict or len(item) > MAX_FIELDS:

@@ -23,10 +23,9 @@ from heliowatch_ingest.census import Census
 from heliowatch_ingest.lenient_json import parse_json, to_number
 from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.probes import HotProbes
-from heliowatch_ingest.stamping import ArrivalTimes, judge_time
+from heliowatch_ingest.stamping import TOO_FAST, ArrivalTimes, judge_time
 
-__all__ = ["Origin", "Parsed", "PayloadReader", "write_payloads"]
-
+BAD_IDS = "the ids of a site and a device are 1 to 64 letters, digits, _ or -"
 _TOO_MANY = (
     f"it holds over {MAX_READINGS_PER_MESSAGE:,} readings or other lists and objects; send it in parts"
 )
@@ -55,8 +54,7 @@ class PayloadReader:
     def read_object(self, document: object, origin: Origin) -> Parsed:
         """document: one reading as a dict, or a list of them. Numbers may be text, as in a form."""
         if not (is_id(origin.site) and is_id(origin.device)):
-            reason = "the ids of a site and a device are 1 to 64 letters, digits, _ or -"
-            return Parsed(rejects=[origin.reject(reason, document)])
+            return Parsed(rejects=[origin.reject(BAD_IDS, document)])
         items = document if isinstance(document, list) else [document]
         if len(items) > MAX_READINGS_PER_MESSAGE:
             return Parsed(rejects=[origin.reject(_TOO_MANY, items[:MAX_REJECTS])])
@@ -97,7 +95,8 @@ class PayloadReader:
             refusals.append(("ts", f"{doubt}; {outcome}"))
         if source == "device" and item.get("time_source") in ("arrival", "unknown"):
             source = item["time_source"]
-        ts = ts or self.arrivals.stamp(origin, source, set(values))
+        if not (ts := ts or self.arrivals.stamp(origin, source, set(values))):
+            return None, [("", TOO_FAST)]
         return Reading(origin.site, origin.device, ts, values, source), refusals
 
     def _read_fields(

@@ -15,6 +15,8 @@ MAX_REMEMBERED_DEVICES = 100_000
 MAX_JOINABLE_FIELDS = 16
 """Later values may join a reading that came whole only if it is this small, as its names are remembered."""
 
+TOO_FAST = "readings without 'ts' have come at over 1,000 a second and used up their times; send 'ts'"
+
 _MILLISECOND = timedelta(milliseconds=1)
 
 
@@ -77,6 +79,7 @@ def _localise(naive: datetime, zone: tzinfo, previous: datetime | None, now: dat
 @dataclass(slots=True)
 class _Latest:
     ts: datetime
+    received: datetime
     source: TimeSource
     names: set[str] | None
 
@@ -95,7 +98,8 @@ class ArrivalTimes:
         self._lane, self._lanes = lane
         self._latest: dict[tuple[str, str], _Latest] = {}
 
-    def stamp(self, origin: Origin, source: TimeSource, names: set[str]) -> datetime:
+    def stamp(self, origin: Origin, source: TimeSource, names: set[str]) -> datetime | None:
+        """None where the device's stamps have run so far ahead of the clock that it must be refused."""
         key = origin.site, origin.device
         ts = to_millisecond(origin.received)
         if latest := self._latest.pop(key, None):
@@ -105,10 +109,14 @@ class ArrivalTimes:
                 ts, names = latest.ts, names | latest.names
             elif -CLOCK_TOLERANCE < age < _MILLISECOND:
                 ts = latest.ts + _MILLISECOND
+            elif age <= -CLOCK_TOLERANCE and origin.received >= latest.received:
+                # Our clock has not been set back, so every millisecond up to its latest may hold a value.
+                self._latest[key] = latest
+                return None
         elif len(self._latest) >= MAX_REMEMBERED_DEVICES:
             del self._latest[next(iter(self._latest))]
         if self._lanes > 1:
             ts += (self._lane - round(ts.timestamp() * 1000)) % self._lanes * _MILLISECOND
         joinable = origin.gather_s or len(names) <= MAX_JOINABLE_FIELDS
-        self._latest[key] = _Latest(ts, source, names if joinable else None)
+        self._latest[key] = _Latest(ts, origin.received, source, names if joinable else None)
         return ts

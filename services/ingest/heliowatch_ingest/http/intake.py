@@ -21,7 +21,8 @@ from heliowatch_ingest.http.reject_writer import RejectWriter
 from heliowatch_ingest.http.replies import RefusalError
 from heliowatch_ingest.http.senders import Named, Sender, Senders, standing
 from heliowatch_ingest.http.submission import Submission
-from heliowatch_ingest.payload import Origin, Parsed, PayloadReader, write_payloads
+from heliowatch_ingest.origin import Origin, Parsed
+from heliowatch_ingest.payload import BAD_IDS, PayloadReader, write_payloads
 from heliowatch_ingest.redaction import Redactor
 
 PATIENCE_BESIDE_READINGS_S = 2
@@ -103,10 +104,7 @@ class Intake:
         elif named and self._senders.is_open(request, named):
             if all(map(is_id, named)):
                 return named
-            refusal = RefusalError(
-                HTTPStatus.UNPROCESSABLE_ENTITY,
-                "The ids of a site and a device are 1 to 64 letters, digits, _ or -.",
-            )
+            refusal = RefusalError(HTTPStatus.UNPROCESSABLE_ENTITY, f"{BAD_IDS.capitalize()}.")
             await self._keep(self._safe([self._unfiled(request).reject(str(refusal), submission.body)]))
             raise refusal
         elif submission.fault and not submission.keys:

@@ -13,7 +13,7 @@ from heliowatch_ingest.http.intake import Intake, Upload, describe, nothing_usab
 from heliowatch_ingest.http.replies import PLAIN, RefusalError, add_route, json_reply, reply
 from heliowatch_ingest.http.senders import Senders, standing
 from heliowatch_ingest.http.submission import check_count
-from heliowatch_ingest.payload import Parsed
+from heliowatch_ingest.origin import Parsed
 
 MAX_SHARED_FIELDS = 20
 """Each is copied into every reading, so a small body could otherwise make millions of values."""

@@ -24,7 +24,7 @@ from heliowatch_ingest.http.replies import (
 from heliowatch_ingest.http.submission import check_count
 from heliowatch_ingest.http.thingspeak_entries import SLOTS, UNKEPT, Entry, entry
 from heliowatch_ingest.lenient_json import to_number
-from heliowatch_ingest.payload import Parsed
+from heliowatch_ingest.origin import Parsed
 from heliowatch_ingest.thingspeak import read_updates
 
 LONGEST_DELTA_S = 366 * 86400
