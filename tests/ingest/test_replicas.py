@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from heliowatch.bus import link, sessions
+from heliowatch.bus import Message, link, sessions
 from heliowatch.errors import UserError
 from heliowatch.store import open_store
 from heliowatch_ingest import handover, service
@@ -111,6 +111,19 @@ async def test_what_waits_when_the_count_changes_is_stored_and_its_sessions_go(r
     async with replicas(broker, [sqlite]):
         await has_only(IngestService.SESSION)
     assert len(everything(sqlite)) == 80
+
+
+@pytest.mark.parametrize(
+    ("topic", "waited", "is_stored"),
+    [
+        ("pv/farm/inv-1/telemetry", True, True),
+        ("pv/farm/inv-1/telemetry", False, False),
+        ("pv/farm/tracer/curve", False, True),
+        ("solar/116/0/power", False, True),
+    ],
+)
+def test_of_an_old_session_only_what_an_echo_proves_live_is_left_to_the_new(topic, waited, is_stored):
+    assert Replica().may_alone_hold(Message(topic, b"1", NOW, waited=waited)) == is_stored
 
 
 async def test_a_replica_that_is_away_gets_its_sites_readings_later(tuned_broker, sqlite):

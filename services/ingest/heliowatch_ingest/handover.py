@@ -13,13 +13,12 @@ from prometheus_client import Gauge
 
 from heliowatch.bus.sessions import NOTES, noted_sessions, remove_session, session_exists
 from heliowatch.errors import UnavailableError
-from heliowatch_ingest.replicas import Replica
+from heliowatch_ingest.replicas import SINGLE, Replica
 
 LOOK_EVERY_S = 30.0
 LOOK_ALONE_EVERY_S = 600.0
 """For a single ingest, which seldom has anything to find."""
 
-_SINGLE = Replica()
 _STRAY = Gauge("heliowatch_ingest_stray_sessions", "Queues at the broker of another count of replicas.")
 
 log = logging.getLogger(__name__)
@@ -38,23 +37,23 @@ class Handover:
         while True:
             with suppress(UnavailableError):  # The service reports it.
                 await self._look()
-            await asyncio.sleep(LOOK_ALONE_EVERY_S if self._replica == _SINGLE else LOOK_EVERY_S)
+            await asyncio.sleep(LOOK_ALONE_EVERY_S if self._replica == SINGLE else LOOK_EVERY_S)
 
     async def _look(self) -> None:
         names = await noted_sessions(self._url)
         if names is None:
-            if self._replica != _SINGLE:
+            if self._replica != SINGLE:
                 log.warning("Cannot read %s#, so queues of another count of replicas go unseen.", NOTES)
             return
         others = {other for other in map(Replica.of_session, names) if other}
         others -= set(self._replica.with_peers())
         if self._inherited is None:
             # An earlier release left no note of its session.
-            if self._replica != _SINGLE and await session_exists(self._url, _SINGLE.session):
-                others.add(_SINGLE)
+            if self._replica != SINGLE and await session_exists(self._url, SINGLE.session):
+                others.add(SINGLE)
             self._inherited = set(others)
         # A gateway makes the single session where it finds none. Its owner would be this very replica.
-        self._inherited |= others & {_SINGLE}
+        self._inherited |= others & {SINGLE}
         _STRAY.set(len(others | self._inherited))
         if later := sorted(other.session for other in others - self._inherited):
             log.warning(

@@ -10,7 +10,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from heliowatch.bus import INGEST
+from heliowatch.bus import INGEST, Message
 from heliowatch.environment import EnvironmentSettings
 
 MAX_REPLICAS = 64
@@ -47,12 +47,38 @@ class Replica:
         """It also reads all that one process must see whole: gateways, ThingSpeak's topics and curves."""
         return self.index == 0
 
+    @property
+    def stores_all(self) -> bool:
+        """Of the messages that its session brings."""
+        return self.count == 1 or self.shared
+
     def with_peers(self) -> list[Self]:
         return [replace(self, index=index) for index in range(self.count)]
 
     def serves(self, site: str) -> bool:
         # Changing this would change what the sessions at users' brokers mean.
         return self.shared or zlib.crc32(site.encode()) % self.count == self.index
+
+    def stores(self, message: Message) -> bool:
+        site = _site_of_telemetry(message)
+        return site is None or self.serves(site)
+
+    def may_alone_hold(self, message: Message) -> bool:
+        """For whoever empties its session. Live telemetry also reaches the sessions of the new count.
+
+        Only there does the echo prove a message to be live. It can overtake the queue of any other topic.
+        """
+        return self.stores(message) and (message.waited or _site_of_telemetry(message) is None)
+
+
+SINGLE = Replica()
+
+
+def _site_of_telemetry(message: Message) -> str | None:
+    match message.topic.split("/"):
+        case ["pv", site, _, "telemetry"]:
+            return site
+    return None
 
 
 class ReplicaSettings(EnvironmentSettings):

@@ -23,7 +23,7 @@ from heliowatch_ingest.batches import Batch, Writer
 from heliowatch_ingest.handover import Handover
 from heliowatch_ingest.payload import PayloadReader
 from heliowatch_ingest.redaction import Redactor
-from heliowatch_ingest.replicas import Replica
+from heliowatch_ingest.replicas import SINGLE, Replica
 from heliowatch_ingest.routing import Router
 
 BATCHES_AT_ONCE = 2
@@ -34,7 +34,6 @@ RETRY_S = 0.5
 RESENT_WITHIN = timedelta(seconds=35)
 """NATS sends what was in flight to a closed connection again only after its `ack_wait`: 30 s by default."""
 
-_SINGLE = Replica()
 _HELD = Gauge("heliowatch_ingest_held_messages", "Messages that have arrived and are not yet acknowledged.")
 
 log = logging.getLogger(__name__)
@@ -44,7 +43,7 @@ class IngestService:
     SESSION = INGEST.name
 
     def __init__(
-        self, plant: Plant, store: Store, bus_url: str, clock: Clock = wall_clock, replica: Replica = _SINGLE
+        self, plant: Plant, store: Store, bus_url: str, clock: Clock = wall_clock, replica: Replica = SINGLE
     ) -> None:
         self._url, self._clock, self._replica = bus_url, clock, replica
         reader = PayloadReader(plant, (replica.index, replica.count) if replica.shared else (0, 1))
@@ -62,7 +61,7 @@ class IngestService:
             bus = Bus(url, session=_session_at(url), topics=router.topics, clock=clock)
             self._foreign.append((bus, router))
         served = [site.id for site in plant.sites if replica.serves(site.id)]
-        sites = None if replica == _SINGLE or replica.shared else served
+        sites = None if replica.stores_all else served
         self._pulse = PulseKeeper(
             store, "ingest", lambda: self._bus.handled_through, clock, replica=replica.name, sites=sites
         )
@@ -73,9 +72,10 @@ class IngestService:
             await _require_shared_subscriptions(self._url)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._pulse.run())
-            tasks.create_task(self._store_from(self._bus, self._router, _share_of(self._replica)))
+            share = None if self._replica.stores_all else self._replica.stores
+            tasks.create_task(self._store_from(self._bus, self._router, share))
             for bus, router in self._foreign:
-                tasks.create_task(self._store_from(bus, router, _share_of(_SINGLE)))
+                tasks.create_task(self._store_from(bus, router, None))
             if self._replica.is_first:
                 tasks.create_task(self._take_over())
                 for bus, router in [(self._bus, self._router), *self._foreign]:
@@ -119,34 +119,14 @@ class IngestService:
         await Handover(self._url, self._replica, self._drain).run()
 
     async def _drain(self, other: Replica) -> None:
-        """What is sent from now on also reaches the sessions of our own count, and is left to them."""
         bus = Bus(self._url, session=other.session, topics=self._topics_of(other), clock=self._clock)
-        its_share = _share_of(other)
-
-        def wanted(message: Message) -> bool:
-            return message.waited and (its_share is None or its_share(message))
-
         async with asyncio.TaskGroup() as tasks:
-            storing = tasks.create_task(self._store_from(bus, self._router, wanted))
+            storing = tasks.create_task(self._store_from(bus, self._router, other.may_alone_hold))
             began: datetime | None = None
             while not (began and bus.handled_through and bus.handled_through - began >= RESENT_WITHIN):
                 await asyncio.sleep(RETRY_S)
                 began = None if bus.problem else began or self._clock()
             storing.cancel()
-
-
-def _share_of(replica: Replica) -> Callable[[Message], bool] | None:
-    """Which of its session's messages the replica stores; None for all."""
-    if replica.count == 1 or replica.shared:
-        return None
-
-    def is_its_own(message: Message) -> bool:
-        match message.topic.split("/"):
-            case ["pv", site, _, "telemetry"]:
-                return replica.serves(site)
-        return True
-
-    return is_its_own
 
 
 async def _require_shared_subscriptions(url: str) -> None:
