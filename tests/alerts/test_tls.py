@@ -1,6 +1,7 @@
 """Every type of destination over real TLS: the certificate's authority and its name are both checked."""
 
 import ssl
+import tempfile
 from contextlib import contextmanager
 
 import pytest
@@ -94,3 +95,21 @@ async def test_a_certificate_for_another_name_is_refused(way, certificates, monk
         with pytest.raises(DeliveryError, match="certificate is not trusted"):
             await send(target)
         assert not arrived
+
+
+@pytest.mark.parametrize("way", ["grafana", "chat", "mail-ssl"])
+async def test_it_is_still_trusted_after_temporary_files_are_cleared_out(
+    way, certificates, monkeypatch, tmp_path
+):
+    monkeypatch.setenv("HELIOWATCH_TLS_CA", str(certificates["right"].ca))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with serving(way, certificates["right"]) as (target, arrived):
+        destination = destination_of(target, PLANT, wall_clock)
+        try:
+            await destination.send(notification("opened", outage()))
+            [bundle], before = tmp_path.glob("heliowatch-*.pem"), len(arrived)
+            bundle.unlink()
+            await destination.send(notification("changed", outage()))
+        finally:
+            await destination.close()
+        assert len(arrived) > before

@@ -13,7 +13,8 @@ from grafana_client.client import GrafanaException
 import heliowatch_cli
 from heliowatch.errors import UserError
 from heliowatch_alerts.destinations.network import network_problem
-from heliowatch_alerts.destinations.trust import bundle_file
+from heliowatch_alerts.destinations.protocol import DeliveryError
+from heliowatch_alerts.destinations.trust import Bundle
 
 FOLDER_UID, FOLDER_TITLE = "heliowatch", "Heliowatch"
 TIMEOUT_S = 30.0
@@ -43,7 +44,10 @@ class Installer:
     def __init__(self, url: str, token: str) -> None:
         # The client appends "api" to a sub-path without a slash between them.
         self._api = GrafanaApi.from_url(url.rstrip("/") + "/", token, timeout=TIMEOUT_S)
-        self._api.client.verify = bundle_file() or True
+        try:
+            self._api.client.verify = Bundle().file() or True
+        except DeliveryError as error:
+            raise UserError(str(error)) from None
 
     def data_source(self, source: dict[str, Any]) -> None:
         sources = self._api.datasource

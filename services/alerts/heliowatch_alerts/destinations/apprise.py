@@ -17,7 +17,7 @@ from heliowatch.errors import UserError
 from heliowatch.plant import Plant
 from heliowatch_alerts.destinations.network import network_problem
 from heliowatch_alerts.destinations.protocol import DeliveryError
-from heliowatch_alerts.destinations.trust import bundle_file
+from heliowatch_alerts.destinations.trust import Bundle
 from heliowatch_alerts.notification import Notification
 from heliowatch_alerts.wording import body, worst
 
@@ -43,9 +43,7 @@ class Apprise:
         log = logging.getLogger("apprise")
         log.propagate = False
         log.setLevel(logging.DEBUG)
-        if bundle := bundle_file():
-            # Apprise has no setting for it. The first is read for mail, and the second for all else.
-            os.environ["SSL_CERT_FILE"] = os.environ["REQUESTS_CA_BUNDLE"] = bundle
+        self._bundle = Bundle()
         service = apprise.Apprise.instantiate(url, asset=apprise.AppriseAsset(app_id="Heliowatch"))
         if service is None:
             raise UserError(
@@ -73,6 +71,9 @@ class Apprise:
         self._thread.shutdown(wait=False, cancel_futures=True)
 
     def _send(self, notification: Notification) -> None:
+        if bundle := self._bundle.file():
+            # Apprise has no setting for it. The first is read for mail, and the second for all else.
+            os.environ["SSL_CERT_FILE"] = os.environ["REQUESTS_CA_BUNDLE"] = bundle
         title, text = notification.summary, body(self._plant, notification)
         if not isinstance(self._service, NotifyEmail):
             title, text = (_MENTION.sub("\\g<0>\u200b", part) for part in (title, text))

@@ -15,7 +15,7 @@ from heliowatch.ids import is_id
 from heliowatch.plant import Plant
 from heliowatch_alerts.destinations.network import network_problem
 from heliowatch_alerts.destinations.protocol import DeliveryError
-from heliowatch_alerts.destinations.trust import bundle_file
+from heliowatch_alerts.destinations.trust import Bundle
 from heliowatch_alerts.notification import Notification
 from heliowatch_alerts.wording import pipeline_text, place
 
@@ -37,10 +37,11 @@ class Grafana:
     def __init__(self, url: str, token: str, plant: Plant) -> None:
         # The client appends "api" to a sub-path without a slash between them.
         self._api = AsyncGrafanaApi.from_url(url.rstrip("/") + "/", token, timeout=TIMEOUT_S)
-        self._api.client.verify = bundle_file() or True
+        self._bundle = Bundle()
         self._plant = plant
 
     async def send(self, notification: Notification) -> None:
+        self._trust()
         if notification.reason == "test":
             async with _explaining_failures():
                 annotations = self._api.annotations
@@ -70,6 +71,7 @@ class Grafana:
                 _confirm(await annotations.delete_annotations_by_id(annotation_id))
 
     async def probe(self) -> None:
+        self._trust()
         async with _explaining_failures():
             await self._find(TAG)
             # Grafana checks the right to write before it refuses the empty text.
@@ -78,6 +80,9 @@ class Grafana:
 
     async def close(self) -> None:
         await self._api.client.s.close()
+
+    def _trust(self) -> None:
+        self._api.client.verify = self._bundle.file() or True
 
     async def _find(self, tag: str) -> list[int]:
         found = await self._api.annotations.find_annotations(tags=[tag], ann_type="annotation")

@@ -4,12 +4,12 @@ import atexit
 import os
 import ssl
 import tempfile
-from functools import cache
 from pathlib import Path
 
 import certifi
 
 from heliowatch.tls import TlsSettings
+from heliowatch_alerts.destinations.protocol import DeliveryError
 
 
 def trusting_context() -> ssl.SSLContext:
@@ -20,18 +20,39 @@ def trusting_context() -> ssl.SSLContext:
     return context
 
 
-def bundle_file() -> str | None:
-    """A file of those and HELIOWATCH_TLS_CA, for clients that take no context. None if that is not set."""
-    if (authority := TlsSettings.load().tls_ca) is None:
-        return None
-    usual = map(ssl.DER_cert_to_PEM_cert, trusting_context().get_ca_certs(binary_form=True))
-    # A server's own self-signed certificate is not listed among the authorities.
-    return _file_of("".join(usual).encode() + authority.read_bytes())
+class Bundle:
+    """The same as a file, for clients that take no context."""
+
+    def __init__(self) -> None:
+        self._content = b""
+        self._path: Path | None = None
+        if authority := TlsSettings.load().tls_ca:
+            usual = map(ssl.DER_cert_to_PEM_cert, trusting_context().get_ca_certs(binary_form=True))
+            # A server's own self-signed certificate is not listed among the authorities.
+            self._content = "".join(usual).encode() + authority.read_bytes()
+
+    def file(self) -> str | None:
+        """None without HELIOWATCH_TLS_CA. Ask before each use: systems clear out old temporary files."""
+        if not self._content:
+            return None
+        if not (self._path and _is_ours(self._path)):
+            try:
+                self._path = _temporary_file(self._content)
+            except OSError as error:
+                raise DeliveryError(f"Cannot put the authorities in a temporary file: {error}.") from None
+        return str(self._path)
 
 
-@cache
-def _file_of(content: bytes) -> str:
+def _is_ours(path: Path) -> bool:
+    """Once it has gone, any user could put other authorities under its name."""
+    try:
+        return path.lstat().st_uid == os.geteuid()
+    except OSError:
+        return False
+
+
+def _temporary_file(content: bytes) -> Path:
     with tempfile.NamedTemporaryFile(prefix="heliowatch-", suffix=".pem", delete=False) as file:
+        atexit.register(Path(file.name).unlink, missing_ok=True)
         file.write(content)
-    atexit.register(Path(file.name).unlink, missing_ok=True)
-    return file.name
+    return Path(file.name)
