@@ -32,7 +32,7 @@ class FileImporter:
     def _read(self, upload: Upload, folder: Path) -> Imported:
         # The reader brings pandas, which a server that is sent no file never needs.
         from heliowatch_ingest.files import FileReading, ReadOptions
-        from heliowatch_ingest.files.importing import store_frames
+        from heliowatch_ingest.files.importing import sealed_day_warnings, store_frames
         from heliowatch_ingest.files.ordering import in_time_order
         from heliowatch_ingest.files.tables.allowance import TooLargeError
 
@@ -59,6 +59,7 @@ class FileImporter:
             file.require_answers()
             require_sites([file])
             with in_time_order(file.frames()) as ordered:
+                warnings = sealed_day_warnings(ordered.starts, self._plant, self._store)
                 if not upload.dry_run:
                     stored, refusals = store_frames(
                         ordered.frames(), self._store, self._clock, lambda _: None
@@ -67,13 +68,12 @@ class FileImporter:
                         raise UserError(f"The store took {stored:,} readings and refused the rest: {reason}")
         except UnavailableError:
             raise
+        except TooLargeError as error:
+            detail = f"file: {_without(folder, str(error))}"
+            raise HTTPException(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, detail) from None
         except UserError as error:
-            problem = _without(folder, str(error))
-            # The reader raises it anew, with the file's name in front.
-            if any(isinstance(one, TooLargeError) for one in (error, error.__context__)):
-                raise HTTPException(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"file: {problem}") from None
-            return Imported(stored=stored, account="", problem=problem, mapping=proposed)
-        account = _without(folder, file.account())
+            return Imported(stored=stored, account="", problem=_without(folder, str(error)), mapping=proposed)
+        account = "\n".join([_without(folder, file.account()), *warnings])
         return Imported(stored=stored, account=account, problem=None, mapping=proposed)
 
 

@@ -7,6 +7,7 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from heliowatch.events import Event
+from heliowatch.retention import Seal
 from heliowatch.store import open_store
 from heliowatch_api.export import formats, tables
 from heliowatch_api.routes.imports import Upload
@@ -61,6 +62,12 @@ def test_exported_readings_import_again_unchanged(api, store, plant, tmp_path, m
         store.readings(site) for site in store.sites()
     ]
     other.close()
+
+
+def test_an_upload_warns_of_days_that_retention_has_sealed(api, store):
+    store.write_documents([Seal(through=june(1)).document("north")])
+    reply = upload(api, "ts,device,p_ac\n2024-06-01T12:00Z,inv-1,1500\n", dry_run=True)
+    assert "sealed the days of north up to 2024-06-01" in reply.json()["account"]
 
 
 def test_a_reading_of_unknown_time_is_marked_as_such(api, store):

@@ -5,7 +5,7 @@ import logging
 import pytest
 
 from heliowatch.plant_file import load_plant
-from tests.files.exports import table
+from tests.files.exports import plant, table
 
 
 def export(name, page):
@@ -59,6 +59,20 @@ def test_where_two_pages_fit_the_account_shows_both_readings_and_a_mapping_file_
     settled = read(data, mapping="encoding: cp1250")
     assert list(settled.file.names.values()) == ["Pretvarač"]
     assert "encoding" not in settled.account
+
+
+@pytest.mark.parametrize(
+    ("name", "page", "entry"),
+    [
+        ("Měnič 1", "cp1250", {"id": "Minie-1"}),
+        ("Měnič 1", "cp1250", {"id": "east", "aliases": ["Mìniè 1"]}),
+        ("Güneş çatı", "cp1254", {"id": "Gune-caty-4cff6ca5"}),
+    ],
+)
+def test_a_device_listed_as_the_first_release_misread_it_is_still_matched(read, name, page, entry):
+    listed = plant(entry | {"kind": "inverter"})
+    assert read(export(name, page), plant=listed).file.names == {entry["id"]: name}
+    assert entry["id"] not in read(export(name, "utf-8"), plant=listed).file.names
 
 
 def test_a_plant_file_in_such_a_page_is_read_with_a_warning(tmp_path, caplog):

@@ -3,7 +3,7 @@
 import asyncio
 import json
 from contextlib import closing, suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import pandas as pd
 import pytest
@@ -11,6 +11,7 @@ import pytest
 from heliowatch.bus import Bus
 from heliowatch.errors import UnavailableError
 from heliowatch.notices import TELEMETRY_TOPICS
+from heliowatch.retention import Seal
 from heliowatch.store import open_store
 from heliowatch_ingest.files import ordering
 from heliowatch_ingest.files.importing import store_frames
@@ -64,6 +65,14 @@ def test_import_can_be_repeated_and_tells_analytics_each_time(heliowatch, export
     assert [each.fields for each in readings if each.ts == NOON] == [{"p_ac": PEAK_W}, {"p_ac": 2 * PEAK_W}]
     spans = {(each.site, each.start, each.end) for each in embedded.imports()}
     assert spans == {("roof", readings[0].ts, readings[-1].ts)}
+
+
+@pytest.mark.parametrize(("day", "warns"), [(13, False), (14, True)])
+def test_import_warns_of_local_days_that_retention_has_sealed(heliowatch, export, embedded, day, warns):
+    embedded.write_documents([Seal(through=date(2024, 6, day)).document("roof")])
+    result = heliowatch("import", export, "--data", "data")
+    assert (result.returncode, result.stdout) == (0, "Stored 192 readings of roof.\n")
+    assert (f"sealed the days of roof up to 2024-06-{day}" in result.stderr) == warns
 
 
 def test_import_into_influxdb_can_be_repeated_and_tells_analytics(heliowatch, export, influxdb_url):

@@ -69,7 +69,7 @@ def test_only_an_upload_has_a_largest_size(read, monkeypatch):
     monkeypatch.setattr(allowance, "MAX_UNPACKED_BYTES", 1000)
     data = bombs.gzip.compress(bombs.devices(100))
     assert len(read(data).rows) == 101
-    with pytest.raises(UserError, match="an upload may unpack to"):
+    with pytest.raises(allowance.TooLargeError, match=r"export\.csv: an upload may unpack to"):
         read(data, is_upload=True)
 
 

@@ -19,11 +19,12 @@ def command(
     from heliowatch.clock import wall_clock
     from heliowatch.errors import UserError
     from heliowatch.settings import Settings
-    from heliowatch_ingest.files.importing import store_frames
+    from heliowatch_ingest.files.importing import sealed_day_warnings, store_frames
     from heliowatch_ingest.files.ordering import in_time_order
 
     settings = Settings.load(plant=plant, data=data)
-    opened = flags.open(files, settings.load_plant())
+    listed = settings.load_plant()
+    opened = flags.open(files, listed)
     reader.require_sites(opened)
     with closing(settings.open_store()) as store:
         store.check()
@@ -31,8 +32,11 @@ def command(
             in_time_order(reader.read_frames(opened)) as ordered,
             reader.progress("Storing", ordered.count) as advance,
         ):
+            warnings = sealed_day_warnings(ordered.starts, listed, store)
             stored, refusals = store_frames(ordered.frames(), store, wall_clock, advance)
     print(f"Stored {stored:,} reading{'s' * (stored != 1)} of {', '.join(sorted(ordered.sites))}.")
+    for warning in warnings:
+        print(warning, file=sys.stderr)
     for reason, count in refusals.most_common(5):
         print(f"  {count:,} refused: {reason}", file=sys.stderr)
     if refusals:

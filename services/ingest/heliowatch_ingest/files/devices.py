@@ -9,6 +9,7 @@ import pandas as pd
 
 from heliowatch.errors import UserError
 from heliowatch.ids import is_id
+from heliowatch.latin_pages import CENTRAL, TURKISH
 from heliowatch.limits import Limits
 from heliowatch.plant import Device
 from heliowatch_ingest.files.account import listed, quoted
@@ -35,10 +36,19 @@ def _key(name: str) -> str:
     return " ".join(name.casefold().split())
 
 
+def _marked_id(name: str) -> str:
+    return f"{_slug(name)[:55] or 'device'}-{zlib.crc32(name.encode()):08x}"
+
+
+def _spellings(name: str) -> list[str]:
+    return [name, _key(name), _key(_slug(name)), _key(_slug(name.rpartition("/")[2]))]
+
+
 class DeviceIds:
     """names: what the file calls each device, by site and id.
     numbers: a number for each site and id, since frames are far quicker to group by that.
     entries: by number, the device's entry in the plant file.
+    guessed_encodings: those that the file's tables were taken to be in.
     """
 
     def __init__(self, options: ReadOptions) -> None:
@@ -48,6 +58,7 @@ class DeviceIds:
         self.entries: list[Device | None] = []
         self._listed: dict[str, dict[str, Device]] = {}
         self.names: dict[tuple[str, str], str] = {}
+        self.guessed_encodings: set[str] = set()
         self._limits, self._unlisted, self._unlisted_sites = Limits.load(), Counter[str](), 0
         if options.device is not None and not is_id(options.device):
             raise UserError(
@@ -73,7 +84,11 @@ class DeviceIds:
         if not self._listed[site_id]:
             return None
         name = self._options.device or name
-        spellings = (name, _key(name), _key(_slug(name)), _key(_slug(name.rpartition("/")[2])))
+        spellings = _spellings(name)
+        # Release 0.1 read these pages as Western, and a plant file may list the name or id that came of it.
+        for page in sorted(self.guessed_encodings & {CENTRAL, TURKISH}):
+            misread = name.encode(page, "replace").decode("cp1252", "replace")
+            spellings += [*_spellings(misread), _marked_id(misread)]
         return next(filter(None, map(self._listed[site_id].get, spellings)), None)
 
     def is_alias(self, site_id: str, name: str) -> bool:
@@ -136,7 +151,7 @@ class DeviceIds:
         for slug in (_slug(last) if last[:1].isalpha() else "", _slug(name)):
             if is_whole and is_id(slug) and _key(self.names.get((site_id, slug), name)) == _key(name):
                 return slug
-        return f"{_slug(name)[:55] or 'device'}-{zlib.crc32(name.encode()):08x}"
+        return _marked_id(name)
 
 
 def device_in_titles(titles: list[str]) -> str:

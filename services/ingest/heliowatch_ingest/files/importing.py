@@ -2,14 +2,16 @@
 
 import uuid
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import pandas as pd
 
 from heliowatch.clock import Clock
 from heliowatch.errors import UnavailableError
+from heliowatch.plant import Plant
+from heliowatch.retention import sealed_through
 from heliowatch.store.protocol import Import, Store
 from heliowatch_ingest.files.ordering import readings_of
 
@@ -50,6 +52,20 @@ def store_frames(
         raise
     _announce(store, written, clock())
     return stored, refusals
+
+
+def sealed_day_warnings(starts: Mapping[str, datetime], plant: Plant, store: Store) -> list[str]:
+    """One for each site of which retention has sealed such days. starts: each site's first reading."""
+    warnings = []
+    for site, start in sorted(starts.items()):
+        listed = plant.site(site)
+        first_day = start.astimezone(listed.zone if listed else UTC).date()
+        if (sealed := sealed_through(store, site)) and first_day <= sealed:
+            warnings.append(
+                f"Retention has sealed the days of {site} up to {sealed}. Readings from {first_day} to then "
+                "are not analysed, and go with the next removal. `heliowatch analyze` reads the file itself."
+            )
+    return warnings
 
 
 def _announce(store: Store, ranges: _Ranges, at: datetime) -> None:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -29,10 +29,16 @@ class Ordered:
     devices: dict[tuple[str, str], int] = field(default_factory=dict)
     _runs: list[tuple[Path, list[str], float, float]] = field(default_factory=list)
     _per_minute: Counter[int] = field(default_factory=Counter)
+    _first_ms: dict[str, float] = field(default_factory=dict)
 
     @property
     def sites(self) -> set[str]:
         return {site for site, _ in self.devices}
+
+    @property
+    def starts(self) -> dict[str, datetime]:
+        """The time of each site's first reading."""
+        return {site: datetime.fromtimestamp(ms / 1000, UTC) for site, ms in self._first_ms.items()}
 
     def add(self, frame: pd.DataFrame) -> None:
         if frame.empty:
@@ -42,6 +48,8 @@ class Ordered:
         codes, pairs = pd.MultiIndex.from_frame(frame[["site", "device"]]).factorize()
         numbers = np.array([self.devices.setdefault(pair, len(self.devices)) for pair in pairs])
         ms = frame["ts"].dt.as_unit("ms").astype("int64").to_numpy()
+        for (site, _), first in zip(pairs, pd.Series(ms).groupby(codes).min().tolist(), strict=True):
+            self._first_ms[site] = min(first, self._first_ms.get(site, first))
         run = np.vstack([ms, numbers[codes], frame[fields].to_numpy(float).T])
         path = self.folder / f"{len(self._runs)}.npy"
         try:

@@ -22,6 +22,8 @@ from heliowatch_ingest.files.options import ReadOptions
 from heliowatch_ingest.files.ordering import KEYS
 from heliowatch_ingest.files.plausibility import Plausibility
 from heliowatch_ingest.files.rows import Rows
+from heliowatch_ingest.files.tables.allowance import TooLargeError
+from heliowatch_ingest.files.tables.delimited import DelimitedTable
 from heliowatch_ingest.files.tables.unpacking import DAMAGE, tables_in
 
 _SUFFIXES = re.compile(r"(\.(csv|tsv|txt|dat|jsonl?|xlsx?|ods|zip|gz|bz2|xz))+$", re.IGNORECASE)
@@ -147,7 +149,8 @@ class FileReading:
         try:
             yield
         except UserError as error:
-            raise UserError(f"{self.path}: " + str(error).removeprefix(f"{self.path}: ")) from None
+            kind = TooLargeError if isinstance(error, TooLargeError) else UserError
+            raise kind(f"{self.path}: " + str(error).removeprefix(f"{self.path}: ")) from None
         except MemoryError:
             raise UserError(f"{self.path}: there is not enough memory to read it. Split it.") from None
         except DAMAGE as error:
@@ -167,6 +170,8 @@ class FileReading:
             before = self._account.copy()
             if table.doubt:
                 self._account.doubt(f"{table.doubt} A mapping file can give it.")
+                if isinstance(table, DelimitedTable):
+                    self._ids.guessed_encodings.add(table.encoding)
             try:
                 layout = Layout(
                     table, _stem(self.path.name), self._options, self._mapping, self._ids, self._account

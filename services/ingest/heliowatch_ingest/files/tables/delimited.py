@@ -42,7 +42,7 @@ Opener = Callable[[], AbstractContextManager[Stream]]
 
 class DelimitedTable:
     def __init__(self, name: str, opener: Opener, encoding: str, doubt: str | None) -> None:
-        self.name, self._opener, self._encoding, self.doubt = name, opener, encoding, doubt
+        self.name, self._opener, self.encoding, self.doubt = name, opener, encoding, doubt
         self.done = 0.0
         with self._text() as (text, _):
             lines = _head(text)
@@ -61,7 +61,7 @@ class DelimitedTable:
     @contextmanager
     def _text(self) -> Iterator[tuple[TextIO, Callable[[], float]]]:
         with self._opener() as stream:
-            yield io.TextIOWrapper(stream.data, self._encoding, STRAY_BYTES), stream.done
+            yield io.TextIOWrapper(stream.data, self.encoding, STRAY_BYTES), stream.done
 
     def chunks(self, start: int, width: int, plain: Plain | None = None) -> Iterator[pd.DataFrame]:
         line = self._first_lines[start]
