@@ -102,6 +102,21 @@ def test_uploads_are_reported_and_listed_newest_first(api):
 
 
 @pytest.mark.parametrize(
+    ("own", "form", "ts", "source"),
+    [
+        ("2025-05-31T12:00", "", "2025-05-31T12:00:00+02:00", "device"),
+        (1748685600, "", "2025-05-31T12:00:00+02:00", "device"),
+        (1748685600, "2025-05-30T09:00", "2025-05-30T09:00:00+02:00", "device"),
+        (36, "", "2025-06-01T12:00:00+02:00", "arrival"),
+        ("noon", "", "2025-06-01T12:00:00+02:00", "arrival"),
+    ],
+)
+def test_an_upload_has_the_forms_time_or_else_its_files_own(api, own, form, ts, source):
+    report = api.post(UPLOAD, files={"file": json.dumps(message(ts=own))}, data={"ts": form}).json()
+    assert (report["ts"], report["time_source"]) == (ts, source)
+
+
+@pytest.mark.parametrize(
     ("files", "data", "detail"),
     [
         ({"file": "a,b\n1,2"}, {}, "file: this is no I-V curve"),

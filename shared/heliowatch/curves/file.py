@@ -5,12 +5,14 @@ import json
 import re
 import unicodedata
 from collections.abc import Iterator
+from datetime import datetime
 from typing import NamedTuple
 
 from heliowatch import workbook
 from heliowatch.curves.trace import Trace
 from heliowatch.errors import UserError
 from heliowatch.text_file import decode
+from heliowatch.timestamps import parse_time
 
 MAX_FILE_BYTES = 4 * 2**20
 # A curve has some thousands of points at most, and a tracer's workbook a few sheets about it.
@@ -45,11 +47,8 @@ def read_curve(data: bytes) -> Trace:
         tables = [table for sheet in _sheets(data) if (table := _below_header(sheet))]
         if len(tables) > 1:
             raise UserError("it has curves on several sheets: save each in a file of its own")
-    elif (text := decode(data)).lstrip().startswith("{"):
-        try:
-            return Trace.of(json.loads(text))
-        except (ValueError, RecursionError) as error:
-            raise UserError(f"it is not JSON, or was cut off ({error})") from None
+    elif (document := _json_object(text := decode(data))) is not None:
+        return Trace.of(document)
     else:
         tables = [table for rows in _splittings(text) if (table := _below_header(rows))]
     if not tables:
@@ -57,6 +56,19 @@ def read_curve(data: bytes) -> Trace:
             "this is no I-V curve: no line names a voltage column and a current column, as `V,I` does"
         )
     return Trace.of(_points(*tables[0]))
+
+
+def stated_time(data: bytes) -> datetime | None:
+    """The `ts` of a JSON file that `read_curve` has taken. It is naive where it has no offset."""
+    document = None if data.startswith(workbook.MARKS) else _json_object(decode(data))
+    return parse_time(document.get("ts")) if document else None
+
+
+def _json_object(text: str) -> dict[str, object] | None:
+    try:
+        return dict(json.loads(text)) if text.lstrip().startswith("{") else None
+    except (ValueError, RecursionError) as error:
+        raise UserError(f"it is not JSON, or was cut off ({error})") from None
 
 
 def _sheets(data: bytes) -> list[list[_Row]]:

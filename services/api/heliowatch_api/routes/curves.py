@@ -1,17 +1,18 @@
 """I-V curves and temperature maps. Their analysis needs numpy, so each route imports it when it runs."""
 
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 from typing import Annotated
 
 from fastapi import APIRouter, File, Form, HTTPException, Path, Query, UploadFile
 
-from heliowatch.curves.file import MAX_FILE_BYTES, read_curve
+from heliowatch.curves.file import MAX_FILE_BYTES, read_curve, stated_time
 from heliowatch.curves.reports import CurveReport, TemperatureMap
 from heliowatch.curves.trace import Trace, TracedCurve
 from heliowatch.documents import Document
 from heliowatch.errors import UserError
 from heliowatch.ids import Id
 from heliowatch.plant import Device
+from heliowatch.timestamps import distrust
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.paging import Page, Paging
 from heliowatch_api.problems import bad_parameter
@@ -51,20 +52,23 @@ def upload_curve(
     file: Annotated[UploadFile, File(description="The curve: CSV, a workbook or JSON.")],
     clean: Annotated[UploadFile | None, File(description="The washed module's, in the same light.")] = None,
     ts: Annotated[
-        datetime | None, Form(description="Site time if it has no offset; now if left out.")
+        datetime | None,
+        Form(description="Site time without an offset. By default the file's, or now."),
     ] = None,
     temp_module: Annotated[float | None, Form(description="°C.")] = None,
     temp_clean: Annotated[float | None, Form(description="°C of the washed module.")] = None,
 ) -> CurveReport:
     """Store a curve. It replaces one of the same device and time."""
+    curve = _trace("file", file, temp_module)
+    ts = ts or _own_time(file, fleet.zone(site), fleet.clock())
     traced = TracedCurve(
-        curve=_trace("file", file, temp_module),
+        curve=curve,
         # A browser sends a file field that was left alone as an empty file with no name.
         clean=_trace("clean", clean, temp_clean) if clean and (clean.filename or clean.size) else None,
         time_source="device" if ts else "arrival",
     )
     moment = ts.replace(tzinfo=ts.tzinfo or fleet.zone(site)) if ts else fleet.clock()
-    if moment.year < 2010 or moment > fleet.clock() + timedelta(days=1):
+    if distrust(moment, fleet.clock()):
         raise bad_parameter("ts", "it must lie between 2010 and a day from now.")
     document = traced.document(site, device, moment.replace(microsecond=moment.microsecond // 1000 * 1000))
     report = _report(fleet, document)
@@ -95,6 +99,15 @@ def _trace(name: str, upload: UploadFile, temp: float | None) -> Trace:
         return read_curve(upload.file.read(MAX_FILE_BYTES + 1)).at(temp)
     except UserError as error:
         raise bad_parameter(name, f"{error}.") from None
+
+
+def _own_time(upload: UploadFile, zone: tzinfo, now: datetime) -> datetime | None:
+    """As with a live message, a clock that cannot be right gives way to the arrival."""
+    upload.file.seek(0)
+    stated = stated_time(upload.file.read(MAX_FILE_BYTES))
+    if stated is None or distrust(stated.replace(tzinfo=stated.tzinfo or zone), now):
+        return None
+    return stated
 
 
 def _listed(fleet: Fleet, site: str, device: str | None) -> Device | None:
