@@ -64,6 +64,14 @@ def test_a_live_run_with_nobody_listening_says_so(heliowatch, scenario):
     assert "Cannot reach the HTTP gateway" in result.stderr
 
 
+def test_a_live_run_over_http_says_that_it_has_no_tls(heliowatch, scenario, tmp_path):
+    env = {"HELIOWATCH_TLS_CERT": "cert.pem", "HELIOWATCH_TLS_KEY": "key.pem"}
+    ports = "--http-port", free_port(), "--mqtt-port", free_port()
+    result = heliowatch("simulate", scenario, "--speed", 1, *ports, env=env)
+    assert (result.returncode, (tmp_path / "simulation").exists()) == (1, False)
+    assert "gprs loggers send plain HTTP" in result.stderr
+
+
 def test_a_live_run_is_stored_by_way_of_all_three_links(heliowatch, scenario, tmp_path, nats):
     (tmp_path / "plant.yaml").write_text(plant_text(simulate(load_scenario(scenario)).plant))
     ports, env = {"api": free_port(), "ingest": free_port()}, {"HELIOWATCH_BROKER_URL": nats.url}

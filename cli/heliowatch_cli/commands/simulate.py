@@ -15,6 +15,7 @@ from heliowatch_cli.options import HttpPortOption, MqttPortOption
 
 if TYPE_CHECKING:
     from heliowatch.settings import Settings
+    from heliowatch_simulator.scenario import Scenario
     from heliowatch_simulator.simulation import Simulation
 
 
@@ -52,6 +53,8 @@ def command(
         raise UserError("--speed must be above 0: at 60, an hour of readings takes a minute.")
     settings = Settings.load(mqtt_port=mqtt_port, http_port=http_port)
     story = load_scenario(scenario)
+    if speed:
+        _refuse_http_under_tls(story)
 
     from heliowatch_simulator.live import ending_now
     from heliowatch_simulator.results import PLANT, READINGS, TRUTH, write_results
@@ -73,6 +76,19 @@ def command(
     print(f"Wrote {READINGS}, {PLANT} and {TRUTH} in {out}.", flush=True)
     if speed:
         _play(simulation, settings, origin, speed)
+
+
+def _refuse_http_under_tls(story: "Scenario") -> None:
+    """The plain port is no way out, as it wants a key for each device."""
+    from heliowatch.tls import TlsSettings
+    from heliowatch_simulator.loggers import links
+
+    if TlsSettings.load().tls_cert and "gprs" in links(story).values():
+        raise UserError(
+            "This scenario's gprs loggers send plain HTTP, and with HELIOWATCH_TLS_CERT the HTTP port speaks "
+            "only TLS. Give them `link: wifi` or `wired` (--show prints the scenario), or unset that "
+            "variable and HELIOWATCH_TLS_KEY, here and for the server."
+        )
 
 
 def _play(simulation: "Simulation", settings: "Settings", origin: float, speed: float) -> None:
