@@ -13,6 +13,7 @@ from heliowatch.errors import UnavailableError, UserError
 from heliowatch.tls import TlsSettings
 
 ECHO_TOPICS = "pv/~heliowatch/"
+"""Among the readings, under an id that no site can have."""
 SERVICE_TOPICS = ("heliowatch/", ECHO_TOPICS)
 """How the topics begin on which only the services publish."""
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 DEFAULT_PLANT = Path("plant.yaml")
 DEFAULT_DATA = Path("heliowatch-data")
 SHORTEST_TOKEN = 16
-"""Nothing slows a guesser down, so the token itself must be beyond guessing."""
+"""No broker slows a guesser down, so the token itself must be beyond guessing."""
 
 
 def is_loopback(host: str) -> bool:

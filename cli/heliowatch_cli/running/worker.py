@@ -1,4 +1,4 @@
-"""One service as a child of `up`: `worker NAME`, or `worker api SOCKET [PLAIN]` with its ports' descriptors."""
+"""One service as a child of `up`: `worker NAME`, or `worker api SOCKET [PLAIN]` with its descriptors."""
 
 import os
 import socket

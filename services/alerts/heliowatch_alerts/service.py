@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable
 from contextlib import AsyncExitStack, suppress
 from datetime import timedelta
 from functools import partial
@@ -15,7 +15,7 @@ from heliowatch.clock import Clock, wall_clock
 from heliowatch.disk import room_problem
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.finding import Finding
-from heliowatch.notices import FINDING_TOPICS, FindingChanged
+from heliowatch.notices import FindingChanged
 from heliowatch.pipeline import PIPELINE, Downtime, pulses
 from heliowatch.plant import Plant
 from heliowatch.store import Store
@@ -35,7 +35,7 @@ OUTBOX_FILE = "alerts.sqlite"
 
 
 class AlertsService:
-    SESSION = "heliowatch-alerts"
+    SESSION = ALERTS.name
 
     def __init__(
         self,
@@ -48,7 +48,7 @@ class AlertsService:
         *,
         store: Store,
     ) -> None:
-        self.topics: Sequence[str] = (FINDING_TOPICS,)
+        self.topics = ALERTS.topics
         self._bus = Bus(bus_url, session=self.SESSION, topics=self.topics, needs=[ALERTS])
         self._store = store
         self._clock = clock

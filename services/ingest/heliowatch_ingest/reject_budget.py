@@ -24,11 +24,8 @@ class RejectBudget:
             if self._began is None or abs(reject.received - self._began) >= _HOUR:
                 self._began, self._spent = reject.received, Counter()
             sender = reject.site, reject.device
-            over, limit, whose = (
-                self._spend(sender, MAX_REJECTS_PER_HOUR),
-                MAX_REJECTS_PER_HOUR,
-                "this sender",
-            )
+            limit, whose = MAX_REJECTS_PER_HOUR, "this sender"
+            over = self._spend(sender, limit)
             if over <= 0 and not self._census.is_listed(*sender):
                 limit, whose = MAX_UNLISTED_REJECTS_PER_HOUR, "devices that are not listed"
                 over = self._spend(None, limit)

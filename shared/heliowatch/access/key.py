@@ -17,7 +17,7 @@ Role = Literal["device", "gateway", "reader", "operator"]
 SECRET_BYTES = 16
 """Beyond guessing, so a quick digest is as safe as a slow one, and a fleet can log in at once."""
 MADE_KEY = re.compile(rf"hw[0-9a-f]{{10}}_[0-9a-f]{{{2 * SECRET_BYTES}}}")
-"""What every key that `Key.make` gives looks like, so that one can be hidden wherever it turns up."""
+"""What every key that `Key.make` gives looks like."""
 _BCRYPT_COST = 4  # The least that it allows.
 BCRYPT_BYTES = 72  # It reads no more of a password than this.
 _MOSQUITTO_ROUNDS = 101  # Version 2.0 takes no other number.

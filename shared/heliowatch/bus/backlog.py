@@ -12,8 +12,9 @@ import secrets
 from collections.abc import Awaitable, Callable
 from time import monotonic
 
-ECHO_TOPIC = "pv/~heliowatch/echo/telemetry"
-"""No site can have this id."""
+from heliowatch.broker_address import ECHO_TOPICS
+
+ECHO_TOPIC = f"{ECHO_TOPICS}echo/telemetry"
 _ECHO_LEVEL = "/telemetry"
 
 LIVE_S = 10.0

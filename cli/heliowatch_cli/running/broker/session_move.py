@@ -1,4 +1,4 @@
-"""Gives sessions from before their names held a secret their private names, with all that waits in them.
+"""Moves the sessions of release 0.1, whose names hold no secret, to private names, with all that waits.
 
 MQTT cannot rename a session. But NATS keeps each as one record that points to its queues, so it is enough
 to file that record under the new name, through NATS's own protocol, before any MQTT client connects.
