@@ -12,6 +12,7 @@ from heliowatch.reading import Reading
 from heliowatch.store import open_store
 from heliowatch_analytics.live.ledger import Ledger
 from tests.analytics.bench import Bench, at, named
+from tests.analytics.samples import samples_of
 from tests.live.catching_up import catch_up
 
 END = at("8 15:00")
@@ -76,7 +77,7 @@ def assert_same_as_analyze(live):
     *_, analysis = troubled_plant()
     assert without_ids(live.run(END)) == without_ids(analysis.findings)
     assert live.store.daily("site") == analysis.daily
-    assert set(live.store.samples("site")) == {s for pce in analysis.samples for s in pce.samples("site")}
+    assert set(live.store.samples("site")) == samples_of(analysis)
 
 
 def test_the_troubled_plant_has_every_sort_of_memory_in_play():

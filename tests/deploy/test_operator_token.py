@@ -1,3 +1,4 @@
+import json
 import secrets
 
 import pytest
@@ -63,10 +64,12 @@ def test_another_sites_page_cannot_use_the_password_that_a_browser_remembers(up)
     )
 
 
-async def test_the_embedded_broker_wants_the_token_and_does_not_keep_it(up, folder):
+async def test_the_embedded_broker_stays_on_loopback_and_open_to_it(up, folder):
+    config = (folder / "heliowatch-data/broker/nats.conf").read_text()
+    assert json.loads(config)["mqtt"]["host"] == "127.0.0.1"
     assert await is_let_in(up.mqtt_port, ("operator", TOKEN))
-    assert not await is_let_in(up.mqtt_port)
-    assert TOKEN not in up.process.output + (folder / "heliowatch-data/broker/nats.conf").read_text()
+    assert await is_let_in(up.mqtt_port)
+    assert TOKEN not in up.process.output + config
 
 
 @pytest.mark.parametrize("token", ["hush", "hush hush hush hush"])

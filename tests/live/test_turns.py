@@ -18,6 +18,7 @@ from heliowatch_analytics.live.ledger import Ledger
 from heliowatch_analytics.live.lookout import WATCH_S, Lookout
 from heliowatch_analytics.live.pacing import LOADED_S, Pacing
 from tests.analytics.bench import Bench, at, site_of
+from tests.analytics.samples import samples_of
 from tests.analytics.test_any_order import as_readings
 from tests.live.plant import Clock, deliver, serving, troubled
 from tests.waiting import eventually
@@ -174,5 +175,5 @@ def test_a_day_that_arrives_in_any_pieces_is_stored_as_if_it_came_whole(tmp_path
         (run := Run.live(own)).conclude(View(at("1 23:40").timestamp()))
         run.write_indices()
     analysis = bench.analysed()
-    assert set(store.samples("site")) == {one for pce in analysis.samples for one in pce.samples("site")}
+    assert set(store.samples("site")) == samples_of(analysis)
     assert store.daily("site") == analysis.daily

@@ -1,7 +1,7 @@
 """Records what this release stores, for later ones to open: `python -m tests.releases.record`.
 
 It runs a small plant, and stops it with a reading still at the broker and a notification still in the outbox.
-The folder keeps its broker's random login, since the queues are named after it. Nothing else knows that login.
+The folder keeps its broker's random login, since the queues are named after it. It opens nothing else.
 """
 
 import importlib.metadata
