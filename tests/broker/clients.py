@@ -7,8 +7,8 @@ from contextlib import asynccontextmanager, suppress
 import aiomqtt
 
 
-def client(port, login=(None, None), **options):
-    return aiomqtt.Client("127.0.0.1", port, username=login[0], password=login[1], timeout=60, **options)
+def client(port, login=(None, None), timeout=60, **options):
+    return aiomqtt.Client("127.0.0.1", port, username=login[0], password=login[1], timeout=timeout, **options)
 
 
 async def is_let_in(port, login=(None, None), **options):

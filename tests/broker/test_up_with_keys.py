@@ -140,7 +140,7 @@ async def test_a_broker_that_once_failed_to_write_is_restarted(secured):
         sending = asyncio.create_task(device.publish("pv/roof/inv/telemetry", b" " * 2_000_000, qos=1))
         await eventually(lambda: secured.up.children().get("broker", broker) != broker, "another broker")
         sending.cancel()
-    await eventually(lambda: is_let_in(secured.plain, secured.devices[0]), "the broker to listen")
+    await eventually(lambda: is_let_in(secured.plain, secured.devices[0], timeout=5), "the broker to listen")
     async with client(secured.plain, secured.devices[0]) as device:
         await device.publish("pv/roof/inv/telemetry", reading(9000), qos=1)
     await eventually(lambda: 9000 in secured.powers("inv"), "the reading")
@@ -151,7 +151,9 @@ async def test_the_broker_takes_up_a_renewed_certificate(secured, tmp_path):
     shutil.copy(renewed.key, secured.certificates.key)
     shutil.copy(renewed.cert, secured.certificates.cert)
     trusting = ssl.create_default_context(cafile=renewed.ca)
-    await eventually(lambda: is_let_in(secured.port, secured.operator, tls_context=trusting), "the new one")
+    await eventually(
+        lambda: is_let_in(secured.port, secured.operator, timeout=5, tls_context=trusting), "the new one"
+    )
     secured.tls.load_verify_locations(renewed.ca)
     assert await is_let_in(secured.plain, secured.devices[0])
 
@@ -168,6 +170,6 @@ async def test_the_operators_variable_alone_leaves_the_broker_local_and_open_unt
     heliowatch("keys", "make", "device", "roof/inv")
 
     async def is_shut():
-        return not await is_let_in(up.mqtt_port)
+        return not await is_let_in(up.mqtt_port, timeout=20)
 
     await eventually(is_shut, "the broker to ask for a login")

@@ -4,6 +4,7 @@ from heliowatch.access import keyring
 from tests.guards.served import served
 from tests.servers.brokers import nats_broker
 from tests.store.records import finding, reading
+from tests.waiting import wait_until
 from tests.web.browsing import browser, page  # noqa: F401
 
 
@@ -25,6 +26,7 @@ def server(tmp_path_factory, bus):
             running.operator, running.reader = running.make("operator"), running.make("reader", name="rosa")
             running.store.write_readings([reading(0)])
             running.store.write_findings([finding()])
+            wait_until(lambda: running.http.get("/api/v1/sites").status_code == 401, "the server to close")
             running.http.get("/healthz", auth=("", running.reader))
             yield running
 

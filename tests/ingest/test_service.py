@@ -2,6 +2,8 @@ import json
 import threading
 from datetime import timedelta
 
+from prometheus_client import REGISTRY
+
 from heliowatch.bus import create_session, inbox, wire
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.notices import STORED_TOPICS, Stored
@@ -182,5 +184,6 @@ async def test_a_gateways_broker_that_is_down_stops_no_other_device(mosquitto, s
         await send(mosquitto, *stamped(1))
         await stored(sqlite, 1)
         await eventually(lambda: "Cannot reach" in ingest.gateway_problems()[0], "the gateway's problem")
+        assert REGISTRY.get_sample_value("heliowatch_ingest_gateway_brokers_down") == 1
     assert "Cannot reach" in caplog.text
     assert "hunter2" not in caplog.text

@@ -35,6 +35,7 @@ RESENT_WITHIN = timedelta(seconds=35)
 """NATS sends what was in flight to a closed connection again only after its `ack_wait`: 30 s by default."""
 
 _HELD = Gauge("heliowatch_ingest_held_messages", "Messages that have arrived and are not yet acknowledged.")
+_GATEWAYS_DOWN = Gauge("heliowatch_ingest_gateway_brokers_down", "Gateways' own brokers that cannot be used.")
 
 log = logging.getLogger(__name__)
 
@@ -68,6 +69,7 @@ class IngestService:
 
     async def run(self) -> None:
         _HELD.set_function(lambda: self._bus.held)
+        _GATEWAYS_DOWN.set_function(lambda: len(self.gateway_problems()))
         if self._replica.shared:
             await _require_shared_subscriptions(self._url)
         async with asyncio.TaskGroup() as tasks:

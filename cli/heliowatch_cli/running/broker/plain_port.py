@@ -11,6 +11,7 @@ from contextlib import closing, suppress
 from heliowatch.access import Keyring
 from heliowatch.access.nats_rules import LOGIN_S
 from heliowatch.broker_address import BrokerAddress
+from heliowatch.errors import UnavailableError
 from heliowatch.settings import Settings
 from heliowatch_cli.running.ports import listen
 
@@ -75,7 +76,14 @@ class PlainPort:
 
     async def _pass_on(self, first: bytes, reader: StreamReader, writer: StreamWriter) -> None:
         broker = self._broker
-        replies, onward = await asyncio.open_connection(broker.host, broker.port, ssl=broker.tls_context())
+        try:
+            replies, onward = await asyncio.open_connection(
+                broker.host, broker.port, ssl=broker.tls_context()
+            )
+        except (OSError, UnavailableError):
+            # Some clients take no notice of a closed connection, and wait out their timeout.
+            writer.write(_UNAVAILABLE)
+            return
         onward.write(first)
         await asyncio.gather(_copy(reader, onward), _copy(replies, writer))
 
