@@ -19,6 +19,7 @@ def test_before_the_first_start_it_passes_and_makes_nothing(heliowatch, tmp_path
     assert result.returncode == 0
     assert "plant.yaml lists 1 site and 2 devices" in result.stdout
     assert "`heliowatch up` starts it" in result.stdout
+    assert "nobody is told. Set HELIOWATCH_APPRISE_URL" in result.stdout
     assert not (tmp_path / "heliowatch-data").exists()
 
 

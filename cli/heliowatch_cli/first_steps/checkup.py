@@ -111,7 +111,7 @@ class Checkup:
             self._fail("Alerts", error)
             return
         if not results:
-            _verdict("--", "Alerts", "nobody is told. Set HELIOWATCH_WEBHOOK_URL or HELIOWATCH_GRAFANA_URL.")
+            _verdict("--", "Alerts", "nobody is told. Set HELIOWATCH_APPRISE_URL or HELIOWATCH_WEBHOOK_URL.")
         for name, problem in results:
             if problem:
                 self._fail("Alerts", f"{name}: {problem}")

@@ -74,11 +74,16 @@ class HttpGateway:
         status = int(reply[9:12]) if reply.startswith(b"HTTP/") and reply[9:12].isdigit() else None
         if not reply or status == HTTPStatus.TOO_MANY_REQUESTS or (status or 0) >= 500:
             raise UnavailableError(f"The gateway at {self._address} cannot take readings just now.")
+        if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
+            raise UserError(
+                f"The server at {self._address} refused the readings (status {status}). Put an operator's "
+                "token in HELIOWATCH_OPERATOR_TOKEN, and check that these devices need no key."
+            )
         # A backlog from an unset clock is rightly refused whole, and a logger then drops it.
         if status not in (HTTPStatus.OK, HTTPStatus.ACCEPTED, HTTPStatus.UNPROCESSABLE_ENTITY):
             raise UserError(
                 f"The server at {self._address} refused the readings (status {status or 'unknown'}). "
-                "Check that --http-port is Heliowatch's, and that these devices need no key."
+                "Check that --http-port is Heliowatch's."
             )
 
     async def _exchange(self, request: bytes, *, wants_reply: bool) -> bytes:
