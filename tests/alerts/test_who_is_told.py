@@ -238,3 +238,14 @@ def test_a_damaged_outbox_gets_a_message(tmp_path):
     (tmp_path / "alerts.sqlite").write_text("not a database, whatever its name says")
     with pytest.raises(UserError, match="move it away"):
         Outbox(tmp_path / "alerts.sqlite")
+
+
+def test_an_end_is_held_back_only_from_those_who_were_told_that_the_fault_keeps_coming_back(desk):
+    earlier, later = outage("earlier", ago=3 * HOUR), outage("later")
+    desk.takes(closed(earlier), later)
+    desk.told()
+    desk.now += SETTLE
+    again = revised(closed(earlier), status="open", end=None)
+    desk.takes(again, withdrawn(later))
+    [event] = desk.events()
+    assert (event.reason, event.flapping) == ("withdrawn", ["later"])

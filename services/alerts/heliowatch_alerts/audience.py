@@ -105,6 +105,10 @@ class Audience:
             heard = here.ledger.told_of_subject(self.target.name, finding, track.since)
             if finding.status == "open":
                 heard = [one for one in heard if one.status == "open" and not _is_worse(finding, one)]
+            else:
+                # Only a message since it began to flap has said that further turns will wait.
+                messages = (here.ledger.told(self.target.name, one.id) for one in heard)
+                heard = [one.finding for one in messages if one and one.at >= track.since]
             if heard:
                 return track.steady_at
         wavers = told is not None and change == told.change == "changed"
