@@ -1,6 +1,7 @@
 """What goes wrong, in which order, and how it is done."""
 
 import itertools
+import os
 import random
 import signal
 import sqlite3
@@ -10,12 +11,14 @@ from dataclasses import dataclass
 
 from benchmarks.faults.disks import Tmpfs, disk_type
 from benchmarks.faults.stack import SERVICES
+from tests.servers.process import Process
 
 PARTS = (*SERVICES, "broker", "store")
 SHORTEST_S, LONGEST_S = 0.3, 2.0
 STALL_S = 0.5
 LONG_S = 7.0
 """Longer than the time after which NATS sends again."""
+_STARTED = "Listening for signals"
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,24 @@ def _kill(stack, fault):
         for part in _processes(stack, fault.part):
             stack.stop(part, how)
     yield
+    if (fault.part, stack.store_kind) == ("store", "influxdb"):
+        _mend_log(stack.processes["store"])
     stack.start(*_processes(stack, fault.part))
+
+
+def _mend_log(influxdb):
+    """As the manual asks: one start that takes no writes.
+
+    The start that cuts a torn entry off InfluxDB's log goes on writing at the old end. The next start
+    takes the gap for the end of the log, and drops all that came since.
+    """
+    closed = os.environ | {"INFLUXDB_HTTP_ENABLED": "false"}
+    once = Process(influxdb.command, influxdb.log, env=closed)
+    starts = once.output.count(_STARTED)
+    try:
+        once.start().wait_for(lambda: once.output.count(_STARTED) > starts, "InfluxDB to read its log")
+    finally:
+        once.stop()
 
 
 @contextmanager
@@ -122,6 +142,8 @@ def _fill(stack, fault):
         "influxdb",
     ):
         stack.stop(fault.part, signal.SIGTERM)
+        if fault.part == "store":
+            _mend_log(stack.processes["store"])
         stack.start(fault.part)
 
 

@@ -150,8 +150,9 @@ class Server:
             )
         if "no space left" in answer.message:
             return UnavailableError(
-                f"{self.name} has run out of disk ({said}). Make room and then restart it, "
-                "as it goes on refusing writes until then."
+                f"{self.name} has run out of disk ({said}). Make room and then restart it, as it goes on "
+                "refusing writes until then. Start it once with INFLUXDB_HTTP_ENABLED=false, and then as "
+                "usual: after a single restart it can lose what it takes next."
             )
         return UnavailableError(f"{self.name} answered {answer.status}: {said}")
 
