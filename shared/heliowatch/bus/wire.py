@@ -41,6 +41,8 @@ class Wire:
         self._recv, self._paho_read = self._paho._sock_recv, self._paho.loop_read
         self._for_paho = io.BytesIO()
         vars(self._paho).update(_sock_recv=self._give_paho, loop_read=self._read)
+        self._paho_connect = client._client_connect
+        vars(client).update(_client_connect=self._connect)
         self._is_closed = False
         self._packet_ids: list[int] = []
         self._awaited: dict[int, tuple[set[int], asyncio.Future[None]]] = {}
@@ -96,6 +98,15 @@ class Wire:
             self.ended.set_result(None)
         elif not self.ended.cancelled():
             self.ended.exception()  # Or asyncio would log it as never retrieved.
+
+    def _connect(self) -> None:
+        try:
+            self._paho_connect()
+        except AttributeError:
+            # This runs on a thread, and the event loop may have seen a hang-up and taken the socket away.
+            if self._paho.socket() is not None:
+                raise
+            raise ConnectionResetError("it hung up") from None
 
     def _read(self) -> None:
         try:
