@@ -20,7 +20,7 @@ async def test_a_broker_that_hangs_up_while_the_greeting_is_being_queued_is_only
         register(self, client, userdata, client.socket())
 
     monkeypatch.setattr(aiomqtt.Client, "_on_socket_register_write", late)
-    with closing(await asyncio.start_server(lambda _, writer: writer.close(), "127.0.0.1", 0)) as server:
-        with pytest.raises(UnavailableError, match="hung up"):
-            async with connected(f"mqtt://127.0.0.1:{server.sockets[0].getsockname()[1]}"):
-                pass
+    server = await asyncio.start_server(lambda _, writer: writer.close(), "127.0.0.1", 0)
+    with closing(server), pytest.raises(UnavailableError, match="hung up"):
+        async with connected(f"mqtt://127.0.0.1:{server.sockets[0].getsockname()[1]}"):
+            pass

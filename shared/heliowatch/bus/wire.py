@@ -96,8 +96,9 @@ class Wire:
         self._paho._sock_close()
         if not self.ended.done():
             self.ended.set_result(None)
-        elif not self.ended.cancelled():
-            self.ended.exception()  # Or asyncio would log it as never retrieved.
+        for future in (self.ended, self._accepted):
+            if future.done() and not future.cancelled():
+                future.exception()  # Or asyncio would log it as never retrieved.
 
     def _connect(self) -> None:
         try:
