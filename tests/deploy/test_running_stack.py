@@ -116,6 +116,10 @@ def test_every_panel_gets_what_it_needs(view, title, name):
         if target["alias"] == "$col":
             # The demo's station has no horizontal pyranometer.
             assert {*re.findall(r'AS "([A-Z][^"]*)"', target["query"])} - {"Horizontal"} <= set(lines)
+        if name == "Performance ratio":
+            # The demo runs on the real clock, and early in the day its shade is most of what there has been.
+            [points] = lines.values()
+            assert points.pop(max(points)) >= 0
         values = {value for points in lines.values() for value in points.values()}
         if mappings := panel["fieldConfig"]["defaults"].get("mappings"):
             assert values <= set(mappings[0]["options"])
