@@ -20,3 +20,9 @@ def answers(up):
         name: up.get(f"/api/v1{path}{'&' if '?' in path else '?'}limit=1000") for name, path in _LISTS.items()
     }
     return {name: reply.raise_for_status().json()["items"] for name, reply in replies.items()}
+
+
+def results(up):
+    """Those of the plant with retention."""
+    paths = {"findings": "/findings?limit=1000", "daily": f"/sites/{SITE}/daily?device=inv-1&limit=1000"}
+    return {name: up.get(f"/api/v1{path}").raise_for_status().json()["items"] for name, path in paths.items()}
