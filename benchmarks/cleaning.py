@@ -12,12 +12,12 @@ from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
-from heliowatch.economics import Economics
-from heliowatch.events import Event
-from heliowatch.indices import Daily
-from heliowatch.outlook.cleaning import CleaningPlan
-from heliowatch.plant import Site
+from heliowatch.model.economics import Economics
+from heliowatch.model.events import Event
+from heliowatch.model.indices import Daily
+from heliowatch.model.plant import Site
 from heliowatch.pv.arrays import Floats
+from heliowatch.reports.cleaning import CleaningPlan
 from heliowatch_analytics.batch import analyse
 from heliowatch_analytics.hindsight import cleaning, soiling
 from heliowatch_analytics.hindsight.history import History

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from heliowatch.plant_file import load_plant
+from heliowatch.model.plant_file import load_plant
 from heliowatch_ingest.files import ReadOptions, read_file
 
 ZONE, DAYS = "Asia/Kolkata", 34

@@ -24,9 +24,9 @@ import psutil
 
 from benchmarks.latency.stack import running_store
 from heliowatch.bus import connected
-from heliowatch.events import Event
-from heliowatch.notices import Stored
-from heliowatch.reading import Reading
+from heliowatch.model.events import Event
+from heliowatch.model.notices import Stored
+from heliowatch.model.reading import Reading
 from heliowatch.store import open_store
 from heliowatch_analytics.service import AnalyticsService
 from heliowatch_simulator.faults import InverterStop

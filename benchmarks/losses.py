@@ -11,7 +11,7 @@ from datetime import date, datetime
 
 import pandas as pd
 
-from heliowatch.outlook.performance import PerformanceReport
+from heliowatch.reports.performance import PerformanceReport
 from heliowatch_analytics.batch import analyse
 from heliowatch_simulator.equipment import Inverter, SoilingStation, WeatherStation
 from heliowatch_simulator.faults import BlownFuse, InverterStop, TreeShadow

@@ -6,8 +6,8 @@ from datetime import date, datetime, time, timedelta
 import numpy as np
 import pandas as pd
 
-from heliowatch.events import Event
-from heliowatch.plant import Site
+from heliowatch.model.events import Event
+from heliowatch.model.plant import Site
 from heliowatch.pv.arrays import Floats
 from heliowatch_analytics.batch import analyse
 from heliowatch_analytics.hindsight.history import History

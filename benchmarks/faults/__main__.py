@@ -33,7 +33,7 @@ from benchmarks.faults.faults import schedule
 from benchmarks.faults.stack import BROKERS, SERVICES, STORES, Stack
 from benchmarks.faults.trial import Trial
 from benchmarks.faults.workload import make_workload
-from heliowatch.clock import wall_clock
+from heliowatch.runtime.clock import wall_clock
 
 PAIRINGS = ["+".join(pair) for pair in itertools.product(BROKERS, STORES)]
 COLUMNS = "run|faults|readings|findings|withdrawn|notifications|repeats|slowest recovery|memory|result"

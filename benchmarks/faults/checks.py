@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from datetime import datetime
 
-from heliowatch.deliveries import deliveries, destination_states
+from heliowatch.store.deliveries import deliveries, destination_states
 
 MEMORY_FACTOR = 2.0
 """Times a service's peak in the undisturbed run. A backlog comes in larger batches, but must not pile up."""

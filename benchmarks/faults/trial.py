@@ -10,9 +10,9 @@ from benchmarks.faults import checks
 from benchmarks.faults.faults import inflict, witnesses
 from benchmarks.faults.publishers import HttpPublisher, MqttPublisher
 from benchmarks.faults.stack import SERVICES
-from heliowatch.clock import wall_clock
 from heliowatch.errors import UnavailableError
-from heliowatch.pipeline import pulses, through
+from heliowatch.runtime.clock import wall_clock
+from heliowatch.runtime.pipeline import pulses, through
 
 LEAD_S = 0.3
 """Readings flow for this long before each fault, so that some are on their way when it strikes."""

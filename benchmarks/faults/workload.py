@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from heliowatch.plant import Plant
+from heliowatch.model.plant import Plant
 from heliowatch_simulator.description import plant_text
 from heliowatch_simulator.scenario import Scenario
 from heliowatch_simulator.simulation import simulate

@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from heliowatch.plant import Site
+from heliowatch.model.plant import Site
+from heliowatch.model.reading import Reading
 from heliowatch.pv import sun
-from heliowatch.reading import Reading
 
 SIZES = (10, 25, 50, 115)
 """Devices a site, in turn: from a warehouse roof to a field of 10 MW."""

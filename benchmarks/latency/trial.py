@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.latency.fleet import Fleet, Sender
 from benchmarks.latency.stack import Stack
 from heliowatch.bus import Bus, connected
-from heliowatch.notices import telemetry_topic
+from heliowatch.model.notices import telemetry_topic
 from heliowatch_analytics.detectors.dead_strings import CERTAIN_S
 from heliowatch_analytics.detectors.outage import SURE_S
 

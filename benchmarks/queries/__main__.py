@@ -21,8 +21,8 @@ from pathlib import Path
 
 from benchmarks.queries import plant, routes
 from benchmarks.queries.plant import SITE
-from heliowatch.clock import wall_clock
-from heliowatch.plant_file import load_plant
+from heliowatch.model.plant_file import load_plant
+from heliowatch.runtime.clock import wall_clock
 from heliowatch.store import open_store
 from tests.servers.influxdb import InfluxDB
 from tests.waiting import wait_until

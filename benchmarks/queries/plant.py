@@ -8,8 +8,8 @@ from pathlib import Path
 import httpx
 import yaml
 
-from heliowatch.events import Event
-from heliowatch.reading import Reject
+from heliowatch.model.events import Event
+from heliowatch.model.reading import Reject
 from heliowatch.store import open_store
 from heliowatch_simulator.scenario import Scenario
 from tests.servers.command import Command

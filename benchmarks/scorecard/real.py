@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks.scorecard.methods import METHODS, run_all
 from benchmarks.scorecard.table import Row, share
-from heliowatch.plant_file import load_plant
+from heliowatch.model.plant_file import load_plant
 from heliowatch_analytics.batch import analyse
 from heliowatch_ingest.files import ReadOptions, read_file
 

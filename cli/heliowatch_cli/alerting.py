@@ -9,12 +9,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from heliowatch.clock import wall_clock
-from heliowatch.deliveries import Trial, deliveries, destination_states
 from heliowatch.errors import UserError
-from heliowatch.nearest import suggestion
-from heliowatch.plant import Plant
-from heliowatch.settings import Settings
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.clock import wall_clock
+from heliowatch.runtime.settings import Settings
+from heliowatch.store.deliveries import Trial, deliveries, destination_states
+from heliowatch.text.suggestions import suggestion
 from heliowatch_alerts.destinations.configured import destination_of
 from heliowatch_alerts.settings import AlertSettings
 from heliowatch_alerts.target import Target

@@ -8,13 +8,13 @@ from typing import get_args
 
 import pandas as pd
 
-from heliowatch.economics import money
 from heliowatch.errors import UserError
-from heliowatch.events import Event
-from heliowatch.finding import Severity
-from heliowatch.logbook import check_device
-from heliowatch.outlook.performance import PerformanceReport
-from heliowatch.plant import Plant
+from heliowatch.model.economics import money
+from heliowatch.model.events import Event
+from heliowatch.model.finding import Severity
+from heliowatch.model.plant import Plant
+from heliowatch.reports.performance import PerformanceReport
+from heliowatch.store.logbook import check_device
 from heliowatch_analytics.batch import Analysis, analyse
 from heliowatch_analytics.tables import write_tables
 from heliowatch_cli.file_options import progress, read_frames

@@ -11,11 +11,11 @@ from typing import TextIO
 from pydantic import ValidationError
 
 from heliowatch.errors import UserError
-from heliowatch.events import Event
-from heliowatch.logbook import NewEvent, refusal
-from heliowatch.nearest import suggestion
-from heliowatch.plant import Plant
-from heliowatch.plant_file import read_text
+from heliowatch.model.events import Event
+from heliowatch.model.plant import Plant
+from heliowatch.model.plant_file import read_text
+from heliowatch.store.logbook import NewEvent, refusal
+from heliowatch.text.suggestions import suggestion
 
 COLUMNS = (
     "id",

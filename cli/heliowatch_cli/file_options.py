@@ -17,7 +17,7 @@ from heliowatch.errors import UserError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from heliowatch.plant import Plant, Site
+    from heliowatch.model.plant import Plant, Site
     from heliowatch_ingest.files import FileReading, ReadOptions
 
 _PANEL = "Reading files"
@@ -118,8 +118,8 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def chosen_site(plant: "Plant | None", site: str | None) -> "Site | str | None":
     """A plant file that lists sites must list this one, or a typing error would found a new site."""
-    from heliowatch.ids import is_id
-    from heliowatch.nearest import suggestion
+    from heliowatch.model.ids import is_id
+    from heliowatch.text.suggestions import suggestion
 
     if site is None:
         return None

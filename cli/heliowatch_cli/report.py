@@ -8,10 +8,10 @@ from typing import Literal
 
 import numpy as np
 
-from heliowatch.documents import Document
-from heliowatch.indices import Daily
+from heliowatch.model.documents import Document
+from heliowatch.model.indices import Daily
+from heliowatch.model.reading import Reading
 from heliowatch.pv.arrays import Floats
-from heliowatch.reading import Reading
 from heliowatch.store.resampling import combination
 from heliowatch_analytics.batch import Analysis
 from heliowatch_analytics.indices.samples import Pce

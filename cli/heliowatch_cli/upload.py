@@ -10,9 +10,9 @@ from pathlib import Path
 
 from fastapi import HTTPException
 
-from heliowatch.clock import Clock, wall_clock
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.plant import Plant
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.clock import Clock, wall_clock
 from heliowatch.store import Store
 from heliowatch_api.routes.imports import Imported, Upload
 from heliowatch_cli.file_options import chosen_site, require_sites

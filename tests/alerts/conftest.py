@@ -2,7 +2,7 @@ from contextlib import closing
 
 import pytest
 
-from heliowatch.clock import wall_clock
+from heliowatch.runtime.clock import wall_clock
 from heliowatch.store import open_store
 from heliowatch_alerts.settings import AlertSettings
 from tests.alerts.running import running

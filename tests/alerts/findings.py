@@ -3,9 +3,9 @@
 from datetime import timedelta
 
 from heliowatch.bus import connected
-from heliowatch.clock import wall_clock
-from heliowatch.finding import Finding
-from heliowatch.notices import FindingChanged
+from heliowatch.model.finding import Finding
+from heliowatch.model.notices import FindingChanged
+from heliowatch.runtime.clock import wall_clock
 from heliowatch_alerts.notification import Notification
 
 HOUR = timedelta(hours=1)

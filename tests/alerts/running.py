@@ -4,7 +4,7 @@ import asyncio
 from contextlib import asynccontextmanager, suppress
 from datetime import timedelta
 
-from heliowatch.clock import wall_clock
+from heliowatch.runtime.clock import wall_clock
 from heliowatch_alerts.service import AlertsService
 from heliowatch_alerts.timing import Timing
 from tests.alerts.timeline import PLANT

@@ -4,7 +4,7 @@ from datetime import datetime
 
 import pytest
 
-from heliowatch.clock import wall_clock
+from heliowatch.runtime.clock import wall_clock
 from heliowatch_alerts.destinations.alertmanager import Alertmanager
 from heliowatch_alerts.destinations.protocol import DeliveryError
 from tests.alerts.findings import HOUR, announce, closed, notification, outage, revised, withdrawn

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from heliowatch.errors import UserError
-from heliowatch.plant import Plant
+from heliowatch.model.plant import Plant
 from heliowatch_alerts.settings import AlertSettings
 from tests.alerts.timeline import PLANT
 

@@ -11,7 +11,7 @@ from email.utils import format_datetime
 import pytest
 
 from heliowatch.bus import connected
-from heliowatch.clock import wall_clock
+from heliowatch.runtime.clock import wall_clock
 from heliowatch_alerts.destinations.protocol import DeliveryError
 from heliowatch_alerts.destinations.webhook import Webhook
 from heliowatch_alerts.service import OUTBOX_FILE

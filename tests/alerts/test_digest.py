@@ -2,7 +2,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from heliowatch.plant import Plant, Site
+from heliowatch.model.plant import Plant, Site
 from tests.alerts import timeline as timelines
 from tests.alerts.findings import YEARS, closed, outage, revised
 from tests.alerts.timeline import NORTH, target

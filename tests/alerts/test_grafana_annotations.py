@@ -1,7 +1,7 @@
 import httpx
 import pytest
 
-from heliowatch.plant import Device, Plant, Site
+from heliowatch.model.plant import Device, Plant, Site
 from heliowatch_alerts.destinations.grafana import Grafana
 from heliowatch_alerts.destinations.protocol import DeliveryError
 from tests.alerts.findings import HOUR, closed, notification, outage, revised, withdrawn

@@ -6,7 +6,7 @@ from datetime import datetime
 import pytest
 
 from heliowatch.errors import UserError
-from heliowatch.plant import Plant
+from heliowatch.model.plant import Plant
 from heliowatch_alerts.destinations.apprise import Apprise
 from heliowatch_alerts.destinations.protocol import DeliveryError
 from heliowatch_alerts.wording import headline

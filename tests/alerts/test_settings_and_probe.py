@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from heliowatch.errors import UserError
-from heliowatch.plant import Plant
+from heliowatch.model.plant import Plant
 from heliowatch_alerts.probe import probe_destinations
 from heliowatch_alerts.settings import AlertSettings
 

@@ -6,10 +6,10 @@ from contextlib import closing
 import httpx
 import pytest
 
-from heliowatch.clock import wall_clock
-from heliowatch.deliveries import TEST_PATIENCE, deliveries, destination_states
-from heliowatch.events import Event
+from heliowatch.model.events import Event
+from heliowatch.runtime.clock import wall_clock
 from heliowatch.store import open_store
+from heliowatch.store.deliveries import TEST_PATIENCE, deliveries, destination_states
 from heliowatch_api.app import create_app
 from tests.alerts.findings import HOUR, announce, closed, outage
 from tests.alerts.running import ShiftedClock

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import pytest
 from aiosmtpd.controller import Controller
 
-from heliowatch.clock import wall_clock
+from heliowatch.runtime.clock import wall_clock
 from heliowatch_alerts.destinations.configured import destination_of
 from heliowatch_alerts.destinations.protocol import DeliveryError
 from heliowatch_alerts.target import Target

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from heliowatch.clock import wall_clock
 from heliowatch.errors import UnavailableError, UserError
+from heliowatch.runtime.clock import wall_clock
 from heliowatch_alerts.audience import SETTLE
 from heliowatch_alerts.flapping import STEADY
 from heliowatch_alerts.outbox import FORMAT_VERSION, Outbox

@@ -2,8 +2,8 @@
 
 from datetime import datetime, timedelta
 
-from heliowatch.events import Event
-from heliowatch.plant import Device, Plant, Site
+from heliowatch.model.events import Event
+from heliowatch.model.plant import Device, Plant, Site
 from heliowatch_alerts.outbox import Outbox
 from heliowatch_alerts.planner import Planner
 from heliowatch_alerts.target import Target

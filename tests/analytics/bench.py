@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from heliowatch.plant import Site
+from heliowatch.model.plant import Site
 from heliowatch_analytics.batch import analyse
 
 PEAK_W = 5000

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from heliowatch.indices import Sample
+from heliowatch.model.indices import Sample
 
 
 def samples_of(analysis):

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from heliowatch.reading import Reading
+from heliowatch.model.reading import Reading
 from heliowatch.store import open_store
 from heliowatch_analytics.live.ledger import Ledger
 from tests.analytics.bench import Bench, at, named

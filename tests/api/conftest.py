@@ -1,7 +1,7 @@
 import pytest
 from fastapi.testclient import TestClient
 
-from heliowatch.plant import Plant
+from heliowatch.model.plant import Plant
 from heliowatch.store import open_store
 from heliowatch_api.app import create_app
 from heliowatch_cli.upload import FileImporter

@@ -6,9 +6,9 @@ from datetime import datetime
 import pytest
 from python_calamine import CalamineWorkbook
 
-from heliowatch.events import Event
-from heliowatch.retention import Seal
+from heliowatch.model.events import Event
 from heliowatch.store import open_store
+from heliowatch.store.retention import Seal
 from heliowatch_api.export import formats, tables
 from heliowatch_api.routes.imports import Upload
 from heliowatch_cli.upload import FileImporter

@@ -3,8 +3,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from heliowatch.plant import Plant
-from heliowatch.reading import Reading
+from heliowatch.model.plant import Plant
+from heliowatch.model.reading import Reading
 from heliowatch_api.steps import in_steps
 from tests.store.records import at, reading
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.reading import Reading
+from heliowatch.model.reading import Reading
 from heliowatch.store import open_store
 from heliowatch_cli.backup.archive import opened
 from heliowatch_cli.backup.restoring import restore

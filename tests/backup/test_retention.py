@@ -5,9 +5,9 @@ from datetime import date, datetime, timedelta
 import pytest
 
 from heliowatch.errors import UserError
-from heliowatch.plant import Site
-from heliowatch.reading import Reading, Reject
-from heliowatch.retention import RetentionSettings, expire, expire_stray_rejects, sealed_through
+from heliowatch.model.plant import Site
+from heliowatch.model.reading import Reading, Reject
+from heliowatch.store.retention import RetentionSettings, expire, expire_stray_rejects, sealed_through
 
 SITE = Site(id="roof", latitude=-33.0, longitude=-71.5, timezone="America/Santiago")
 FIRST = datetime(2024, 1, 1, 23, 30, tzinfo=SITE.zone)

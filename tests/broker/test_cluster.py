@@ -6,7 +6,7 @@ from itertools import count
 
 from heliowatch.bus import Bus
 from heliowatch.errors import UnavailableError
-from heliowatch.plant import Plant
+from heliowatch.model.plant import Plant
 from heliowatch.store import open_store
 from heliowatch_ingest.service import IngestService
 from tests.broker.cluster import NAMES, Cluster

@@ -9,11 +9,11 @@ import pytest
 from heliowatch.access import Holder, Keyring
 from heliowatch.access.key import Key
 from heliowatch.access.register import ACCESS_SITE, write_keys
-from heliowatch.broker_address import BrokerAddress
-from heliowatch.clock import wall_clock
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.plant import Plant
-from heliowatch.settings import Settings
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.broker_address import BrokerAddress
+from heliowatch.runtime.clock import wall_clock
+from heliowatch.runtime.settings import Settings
 from heliowatch_cli.keys.desk import list_keys, make_keys, revoke_keys
 from heliowatch_cli.keys.export import export_keys
 from tests.command.running import PLANT

@@ -10,12 +10,12 @@ import pytest
 from heliowatch.access import Keyring
 from heliowatch.access.key import Key
 from heliowatch.access.register import write_keys
-from heliowatch.broker_address import BrokerAddress
-from heliowatch.broker_login import ServicesLogin
 from heliowatch.bus import connected, create_session
-from heliowatch.clock import wall_clock
-from heliowatch.limits import MAX_MESSAGE_BYTES
-from heliowatch.settings import Settings
+from heliowatch.runtime.broker_address import BrokerAddress
+from heliowatch.runtime.broker_login import ServicesLogin
+from heliowatch.runtime.clock import wall_clock
+from heliowatch.runtime.limits import MAX_MESSAGE_BYTES
+from heliowatch.runtime.settings import Settings
 from heliowatch_cli.keys.export import export_keys
 from heliowatch_cli.running.broker.server import access_config, broker_command
 from tests.broker.clients import client, dying, hung_up_on, is_let_in, topics_until

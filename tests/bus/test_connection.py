@@ -4,10 +4,10 @@ import subprocess
 
 import pytest
 
-from heliowatch.broker_address import BrokerAddress
 from heliowatch.bus import MAX_PAYLOAD_BYTES, Bus, connected
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.topic_filters import covers, overlap
+from heliowatch.formats.topic_filters import covers, overlap
+from heliowatch.runtime.broker_address import BrokerAddress
 from tests.bus.running import TOPIC, TOPICS, Listener, listening, numbered, running, send
 from tests.servers.brokers import mosquitto_broker
 from tests.servers.process import free_port, program

@@ -8,8 +8,8 @@ import psutil
 import pytest
 
 from heliowatch.bus import Bus, Session, create_session, inbox, link, sessions
-from heliowatch.clock import wall_clock
 from heliowatch.errors import UnavailableError
+from heliowatch.runtime.clock import wall_clock
 from tests.bus.running import TOPIC, TOPICS, listening, numbered, running, send
 from tests.servers.brokers import mosquitto_broker
 from tests.servers.process import free_port

@@ -3,8 +3,8 @@ import re
 import pytest
 import yaml
 
-from heliowatch.plant import Device
-from heliowatch.plant_file import load_plant, parse_plant
+from heliowatch.model.plant import Device
+from heliowatch.model.plant_file import load_plant, parse_plant
 from heliowatch_cli.first_steps.template import plant_text
 from tests.command.running import PLANT
 

@@ -9,7 +9,7 @@ from heliowatch.curves.analysis import measure, soiling
 from heliowatch.curves.file import read_curve
 from heliowatch.curves.trace import Trace
 from heliowatch.errors import UserError
-from heliowatch.plant import Device
+from heliowatch.model.plant import Device
 from heliowatch.pv import temperature_map
 from tests.curves.made_up import MODEL, points
 

@@ -9,8 +9,8 @@ from heliowatch.bus import connected
 from heliowatch.curves.analysis import curve_report
 from heliowatch.curves.trace import TracedCurve
 from heliowatch.errors import UnavailableError
-from heliowatch.plant import Plant
-from heliowatch.reading import Reading
+from heliowatch.model.plant import Plant
+from heliowatch.model.reading import Reading
 from heliowatch.store import open_store
 from heliowatch_api.app import create_app
 from heliowatch_simulator.scenario import Scenario

@@ -1,7 +1,7 @@
 import pytest
 
 from benchmarks.faults.workload import make_workload
-from heliowatch.clock import wall_clock
+from heliowatch.runtime.clock import wall_clock
 
 
 @pytest.fixture(scope="session")

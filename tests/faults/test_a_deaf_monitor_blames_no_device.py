@@ -5,11 +5,11 @@ from contextlib import closing, suppress
 from datetime import timedelta
 
 from heliowatch.bus import connected
-from heliowatch.notices import Stored
-from heliowatch.pipeline import PIPELINE, Pulse
-from heliowatch.plant import Plant
-from heliowatch.pulse import PulseKeeper
-from heliowatch.reading import Reading
+from heliowatch.model.notices import Stored
+from heliowatch.model.plant import Plant
+from heliowatch.model.reading import Reading
+from heliowatch.runtime.heartbeat import PulseKeeper
+from heliowatch.runtime.pipeline import PIPELINE, Pulse
 from heliowatch.store import open_store
 from heliowatch_analytics import service as analytics
 from tests.analytics.bench import Bench, at

@@ -9,8 +9,8 @@ from benchmarks.faults import checks
 from benchmarks.faults.faults import PARTS, Fault, schedule
 from benchmarks.faults.stack import Stack
 from benchmarks.faults.trial import Trial
-from heliowatch.clock import wall_clock
-from heliowatch.reading import Reading
+from heliowatch.model.reading import Reading
+from heliowatch.runtime.clock import wall_clock
 from tests.alerts.findings import closed, outage
 from tests.servers.stand_in import Request
 from tests.servers.webhook import Call

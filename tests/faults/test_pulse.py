@@ -3,8 +3,8 @@
 import math
 from datetime import datetime, timedelta
 
-from heliowatch.pipeline import Sight, pulses, standstill
-from heliowatch.pulse import PulseKeeper
+from heliowatch.runtime.heartbeat import PulseKeeper
+from heliowatch.runtime.pipeline import Sight, pulses, standstill
 from heliowatch.store.protocol import Import
 
 ZERO = datetime.fromisoformat("2024-06-07T08:00Z")

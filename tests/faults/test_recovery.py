@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.faults.faults import Fault, inflict
 from benchmarks.faults.stack import SERVICES, Stack
-from heliowatch.clock import wall_clock
+from heliowatch.runtime.clock import wall_clock
 from tests.waiting import wait_until
 
 PATIENCE_S = 180

@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 import pytest
 
 from heliowatch.errors import UnavailableError
-from heliowatch.pipeline import DOWN_AFTER, PIPELINE, Downtime, pulses
-from heliowatch.pulse import PulseKeeper
+from heliowatch.runtime.heartbeat import PulseKeeper
+from heliowatch.runtime.pipeline import DOWN_AFTER, PIPELINE, Downtime, pulses
 from heliowatch.store import open_store
 from heliowatch_alerts.outbox import Outbox
 from heliowatch_alerts.watchdog import Watchdog

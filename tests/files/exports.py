@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 import pandas as pd
 
-from heliowatch.plant import Plant
+from heliowatch.model.plant import Plant
 from heliowatch_ingest.files import ReadOptions, read_file
 from heliowatch_ingest.files.ordering import in_time_order
 

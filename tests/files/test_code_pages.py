@@ -4,7 +4,7 @@ import logging
 
 import pytest
 
-from heliowatch.plant_file import load_plant
+from heliowatch.model.plant_file import load_plant
 from tests.files.exports import plant, table
 
 

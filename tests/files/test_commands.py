@@ -10,9 +10,9 @@ import pytest
 
 from heliowatch.bus import Bus
 from heliowatch.errors import UnavailableError
-from heliowatch.notices import TELEMETRY_TOPICS
-from heliowatch.retention import Seal
+from heliowatch.model.notices import TELEMETRY_TOPICS
 from heliowatch.store import open_store
+from heliowatch.store.retention import Seal
 from heliowatch_ingest.files import ordering
 from heliowatch_ingest.files.importing import store_frames
 from heliowatch_ingest.files.replaying import publish_frames

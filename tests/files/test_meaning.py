@@ -3,9 +3,9 @@
 import pandas as pd
 import pytest
 
-from heliowatch import fields
 from heliowatch.errors import UserError
-from heliowatch.plant import Plant
+from heliowatch.model import fields
+from heliowatch.model.plant import Plant
 from heliowatch_ingest.files import FileReading, ReadOptions
 from heliowatch_ingest.files.columns.column import dimension_of
 from heliowatch_ingest.files.columns.units import kept_unit

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from heliowatch.errors import UserError
-from heliowatch.plant_file import load_plant
+from heliowatch.model.plant_file import load_plant
 from tests.files.exports import Read
 
 

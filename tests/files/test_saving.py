@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from heliowatch.errors import UserError
-from heliowatch.plant_file import load_plant
-from heliowatch.text_file import decode
+from heliowatch.formats.text_file import decode
+from heliowatch.model.plant_file import load_plant
 from heliowatch_ingest.files.tables import allowance, delimited
 from tests.files.exports import PEAK_W, ZONE, Read, comma, moments, table
 

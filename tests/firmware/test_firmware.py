@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from heliowatch.clock import wall_clock
+from heliowatch.runtime.clock import wall_clock
 from tests.gateway.served import served_gateway
 from tests.servers.process import program
 from tests.servers.stand_in import Reply, StandIn

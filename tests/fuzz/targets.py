@@ -13,9 +13,9 @@ from fastapi import FastAPI
 from heliowatch.bus import Message
 from heliowatch.curves.analysis import curve_report, measure
 from heliowatch.curves.file import read_curve
-from heliowatch.fields import name_refusal, refusal
-from heliowatch.ids import is_id
-from heliowatch.plant_file import load_plant, parse_plant
+from heliowatch.model.fields import name_refusal, refusal
+from heliowatch.model.ids import is_id
+from heliowatch.model.plant_file import load_plant, parse_plant
 from heliowatch_alerts.alerts_file import load_targets
 from heliowatch_cli.event_file import read_events, write_events
 from heliowatch_ingest.files import FileReading, ReadOptions

@@ -5,9 +5,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from heliowatch.clock import wall_clock
-from heliowatch.limits import MAX_BODY_BYTES, MAX_READINGS_PER_REQUEST
-from heliowatch.timestamps import parse_time
+from heliowatch.formats.times import parse_time
+from heliowatch.runtime.clock import wall_clock
+from heliowatch.runtime.limits import MAX_BODY_BYTES, MAX_READINGS_PER_REQUEST
 from tests.waiting import wait_until
 
 NOON = datetime(2025, 6, 1, 12, tzinfo=UTC)

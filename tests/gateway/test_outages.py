@@ -12,7 +12,7 @@ from fastapi import Depends, FastAPI, Request
 
 from heliowatch.bus import connected
 from heliowatch.errors import UnavailableError
-from heliowatch.plant import Plant
+from heliowatch.model.plant import Plant
 from heliowatch_api.app import create_app
 from heliowatch_ingest.http import gateway_router, intake
 from heliowatch_ingest.http.senders import Standing

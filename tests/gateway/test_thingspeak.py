@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from heliowatch.clock import wall_clock
+from heliowatch.runtime.clock import wall_clock
 from tests.waiting import wait_until
 
 NOON = datetime(2025, 6, 1, 12, tzinfo=UTC)

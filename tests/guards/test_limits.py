@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from heliowatch.limits import MAX_BODY_BYTES, MAX_UPLOAD_BYTES
+from heliowatch.runtime.limits import MAX_BODY_BYTES, MAX_UPLOAD_BYTES
 from heliowatch_cli.running.guards import bodies, connection, tls
 from heliowatch_ingest.http.turns import SMALL_BODY_BYTES
 from tests.guards.served import PANEL_KEY, bearer, readings_path, reply_to, served, status_of

@@ -3,8 +3,8 @@ from datetime import timedelta
 import pytest
 
 from heliowatch.access.key import digest
-from heliowatch.clock import wall_clock
-from heliowatch.deliveries import ALERTS, DestinationState, Roster
+from heliowatch.runtime.clock import wall_clock
+from heliowatch.store.deliveries import ALERTS, DestinationState, Roster
 from heliowatch_cli.running.guards.logins import COOKIE, LIFETIME, Logins
 from heliowatch_ingest.http.keys import PromptKeyring
 from tests.guards.served import PLANT, bearer, readings_path, served

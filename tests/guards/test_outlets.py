@@ -20,7 +20,7 @@ from python_calamine import CalamineWorkbook
 
 from heliowatch.access.key import Key
 from heliowatch.access.register import write_keys
-from heliowatch.clock import wall_clock
+from heliowatch.runtime.clock import wall_clock
 from heliowatch.store import open_store
 from tests.command.running import Running
 from tests.guards.served import bearer

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from heliowatch.limits import MAX_BODY_BYTES
+from heliowatch.runtime.limits import MAX_BODY_BYTES
 from tests.command.running import PLANT, Running
 from tests.servers.command import Command
 

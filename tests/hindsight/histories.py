@@ -2,10 +2,10 @@
 
 from datetime import UTC, date, datetime, timedelta
 
-from heliowatch.events import Event
-from heliowatch.indices import Daily
-from heliowatch.outlook.performance import PerformanceReport
-from heliowatch.plant import Site
+from heliowatch.model.events import Event
+from heliowatch.model.indices import Daily
+from heliowatch.model.plant import Site
+from heliowatch.reports.performance import PerformanceReport
 from heliowatch_analytics.hindsight import performance
 from heliowatch_analytics.hindsight.history import History
 from heliowatch_analytics.hindsight.results import Hindsight

@@ -3,7 +3,7 @@ from datetime import date, datetime
 import pytest
 
 from benchmarks.losses import DC_AC_RATIO, true_losses
-from heliowatch.outlook.performance import PerformanceReport
+from heliowatch.reports.performance import PerformanceReport
 from heliowatch_analytics.batch import analyse
 from heliowatch_simulator.equipment import Inverter, SoilingStation, WeatherStation
 from heliowatch_simulator.faults import BlownFuse, InverterStop

@@ -11,13 +11,13 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 
 from heliowatch.bus import Bus, connected
-from heliowatch.economics import Economics
-from heliowatch.events import Event
-from heliowatch.notices import Stored
-from heliowatch.outlook.performance import PerformanceReport
-from heliowatch.outlook.stored import current
-from heliowatch.plant import Plant
-from heliowatch.reading import Reading
+from heliowatch.model.economics import Economics
+from heliowatch.model.events import Event
+from heliowatch.model.notices import Stored
+from heliowatch.model.plant import Plant
+from heliowatch.model.reading import Reading
+from heliowatch.reports.performance import PerformanceReport
+from heliowatch.reports.stored import current
 from heliowatch.store import open_store
 from heliowatch_analytics import service
 from heliowatch_analytics.batch import analyse

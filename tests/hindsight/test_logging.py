@@ -6,8 +6,8 @@ import pytest
 from fastapi.testclient import TestClient
 
 from heliowatch.errors import UserError
-from heliowatch.plant import Plant
-from heliowatch.reading import Reading
+from heliowatch.model.plant import Plant
+from heliowatch.model.reading import Reading
 from heliowatch.store import open_store
 from heliowatch_api.app import create_app
 from heliowatch_cli.event_file import read_events

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from heliowatch.finding import Finding
+from heliowatch.model.finding import Finding
 from heliowatch.pv.gap_filling import fill_days, fill_hours
 from tests.hindsight.histories import INVERTER, at, event, history, making, report, row, site
 

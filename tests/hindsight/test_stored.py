@@ -6,11 +6,11 @@ from typing import ClassVar
 import httpx
 import pytest
 
-from heliowatch.documents import Content, Document
 from heliowatch.errors import UserError
-from heliowatch.events import standing
-from heliowatch.indices import Loss
-from heliowatch.status import NextWash
+from heliowatch.model.documents import Content, Document
+from heliowatch.model.events import standing
+from heliowatch.model.indices import Loss
+from heliowatch.model.status import NextWash
 from heliowatch.store import open_store
 from heliowatch_analytics.live.glance import site_status
 from tests.hindsight.histories import INVERTER, at, event, row, site

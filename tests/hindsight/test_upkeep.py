@@ -1,6 +1,6 @@
 from datetime import date
 
-from heliowatch.outlook.upkeep import UpkeepCalendar
+from heliowatch.reports.upkeep import UpkeepCalendar
 from heliowatch_analytics.findings import to_finding
 from heliowatch_analytics.hindsight.results import Hindsight
 from heliowatch_analytics.hindsight.upkeep import keep_calendar, months_after

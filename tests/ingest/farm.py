@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager
 from datetime import UTC, datetime
 
 from heliowatch.bus import Message
-from heliowatch.plant_file import parse_plant
+from heliowatch.model.plant_file import parse_plant
 from heliowatch_ingest.payload import PayloadReader
 from heliowatch_ingest.routing import Router
 from heliowatch_ingest.service import IngestService

@@ -8,9 +8,9 @@ from datetime import timedelta
 import httpx
 import pytest
 
-from heliowatch import limits
 from heliowatch.bus import Message, create_session, inbox
-from heliowatch.reading import Reading
+from heliowatch.model.reading import Reading
+from heliowatch.runtime import limits
 from heliowatch.store import open_store
 from heliowatch_ingest import batches, census, reject_budget
 from heliowatch_ingest.announcing import notices_of

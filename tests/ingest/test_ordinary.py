@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from heliowatch import fields
 from heliowatch.bus import Message
+from heliowatch.model import fields
 from heliowatch_ingest.ordinary import OrdinaryReader
 from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.payload import PayloadReader

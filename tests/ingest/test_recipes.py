@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from heliowatch.gateway import MAKES
-from heliowatch.plant_file import parse_plant
+from heliowatch.formats.gateway import MAKES
+from heliowatch.model.plant_file import parse_plant
 from heliowatch_ingest.service import IngestService
 from tests.bus.running import running
 from tests.servers.process import program

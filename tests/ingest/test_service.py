@@ -6,7 +6,7 @@ from prometheus_client import REGISTRY
 
 from heliowatch.bus import create_session, inbox, wire
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.notices import STORED_TOPICS, Stored
+from heliowatch.model.notices import STORED_TOPICS, Stored
 from heliowatch_ingest import service
 from heliowatch_ingest.service import IngestService
 from tests.bus.running import TOPICS, listening, send, send_each

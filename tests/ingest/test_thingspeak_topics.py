@@ -2,7 +2,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from heliowatch.plant import Plant
+from heliowatch.model.plant import Plant
 from heliowatch_ingest.payload import PayloadReader
 from heliowatch_ingest.routing import Router
 from tests.ingest.farm import NOW, merged

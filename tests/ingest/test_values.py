@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from heliowatch.fields import kind_from_fields
-from heliowatch.limits import MAX_MESSAGE_BYTES, MAX_REJECTS
-from heliowatch.reading import Reading
+from heliowatch.model.fields import kind_from_fields
+from heliowatch.model.reading import Reading
+from heliowatch.runtime.limits import MAX_MESSAGE_BYTES, MAX_REJECTS
 from heliowatch_ingest.payload import PayloadReader, write_payloads
 from tests.ingest.farm import NOW, Feed
 

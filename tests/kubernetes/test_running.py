@@ -7,7 +7,7 @@ import time
 import httpx
 
 from heliowatch.bus import connected
-from heliowatch.environment import PREFIX, EnvironmentSettings
+from heliowatch.runtime.environment import PREFIX, EnvironmentSettings
 from tests.kubernetes.manifests import built, containers_of, environment, made_secrets, workloads
 from tests.kubernetes.pods import Pods, answers
 from tests.waiting import eventually

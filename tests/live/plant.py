@@ -7,8 +7,8 @@ from datetime import UTC, datetime, timedelta
 from functools import cache
 
 from heliowatch.bus import connected
-from heliowatch.notices import Stored
-from heliowatch.plant import Plant
+from heliowatch.model.notices import Stored
+from heliowatch.model.plant import Plant
 from heliowatch_analytics.service import AnalyticsService
 from tests.analytics.bench import Bench, at
 from tests.analytics.test_any_order import as_readings, without_ids

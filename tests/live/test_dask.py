@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from heliowatch.errors import UserError
-from heliowatch.plant import Site
+from heliowatch.model.plant import Site
 from heliowatch_analytics.live import runner
 from heliowatch_analytics.live.catch_up import Run
 from heliowatch_analytics.live.daily_job import run_daily_job

@@ -8,8 +8,8 @@ from datetime import date
 
 import pytest
 
-from heliowatch import retention
-from heliowatch.retention import sealed_through
+from heliowatch.store import retention
+from heliowatch.store.retention import sealed_through
 from heliowatch_analytics.engine import analyse_day
 from heliowatch_analytics.live import agenda, fingerprints, sealed_memory
 from heliowatch_analytics.live.day_task import View

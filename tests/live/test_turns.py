@@ -8,7 +8,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from heliowatch.reading import Reading
+from heliowatch.model.reading import Reading
 from heliowatch.store import open_store
 from heliowatch_analytics.live import agenda, desk, pacing, site_worker
 from heliowatch_analytics.live.agenda import Agenda

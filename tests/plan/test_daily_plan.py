@@ -5,8 +5,8 @@ from datetime import timedelta
 
 import pytest
 
-from heliowatch.outlook.cleaning import Investment
-from heliowatch.outlook.soiling import Interval, SiteSoiling
+from heliowatch.reports.cleaning import Investment
+from heliowatch.reports.soiling import Interval, SiteSoiling
 from heliowatch_analytics.findings import to_finding
 from heliowatch_analytics.hindsight import cleaning
 from heliowatch_analytics.hindsight.results import Hindsight

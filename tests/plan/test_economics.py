@@ -2,11 +2,11 @@ from datetime import date, timedelta
 
 import pytest
 
-from heliowatch.crew_days import crew_can_come
 from heliowatch.errors import UserError
-from heliowatch.outlook.cleaning import Assumptions
+from heliowatch.model.economics import crew_can_come
+from heliowatch.model.plant_file import load_plant
 from heliowatch.planning.cleaning import make_plan
-from heliowatch.plant_file import load_plant
+from heliowatch.reports.cleaning import Assumptions
 
 
 @pytest.fixture

@@ -4,11 +4,11 @@ from datetime import date
 import numpy as np
 import pytest
 
-from heliowatch.outlook.cleaning import Assumptions
 from heliowatch.planning.investment import appraise
 from heliowatch.pv.cleaning_loss import Dirt
 from heliowatch.pv.cleaning_plan import RepeatingYear
 from heliowatch.pv.investment import best_workforce, irr
+from heliowatch.reports.cleaning import Assumptions
 
 ROBOTS = {"panels": 6000, "panels_per_day": 500, "purchase": 8000, "upkeep": 500, "cost_per_panel": 0.02}
 

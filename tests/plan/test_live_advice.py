@@ -5,11 +5,11 @@ import time
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
-from heliowatch.economics import Economics
-from heliowatch.events import Event
-from heliowatch.outlook.cleaning import CleaningPlan
-from heliowatch.outlook.stored import current
-from heliowatch.plant import Plant
+from heliowatch.model.economics import Economics
+from heliowatch.model.events import Event
+from heliowatch.model.plant import Plant
+from heliowatch.reports.cleaning import CleaningPlan
+from heliowatch.reports.stored import current
 from heliowatch.store import open_store
 from heliowatch_analytics.service import AnalyticsService
 from heliowatch_ingest.files.importing import store_frames

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import pytest
 from fastapi.testclient import TestClient
 
-from heliowatch.plant import Plant
+from heliowatch.model.plant import Plant
 from heliowatch.store import open_store
 from heliowatch_api.app import create_app
 from tests.plan.watched import ECONOMICS, STATION, Watched

@@ -4,10 +4,10 @@ from datetime import UTC, date, datetime, time, timedelta
 
 import numpy as np
 
-from heliowatch.events import Event
-from heliowatch.indices import Daily
-from heliowatch.outlook.cleaning import CleaningPlan
-from heliowatch.plant import Site
+from heliowatch.model.events import Event
+from heliowatch.model.indices import Daily
+from heliowatch.model.plant import Site
+from heliowatch.reports.cleaning import CleaningPlan
 from heliowatch_analytics.findings import moment, to_finding
 from heliowatch_analytics.hindsight import cleaning, soiling, zones
 from heliowatch_analytics.hindsight.history import History

@@ -3,8 +3,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from heliowatch.errors import UserError
-from heliowatch.plant import Device
-from heliowatch.plant_file import load_plant, parse_plant
+from heliowatch.model.plant import Device
+from heliowatch.model.plant_file import load_plant, parse_plant
 
 PLANT = """\
 sites:

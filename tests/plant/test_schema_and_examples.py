@@ -3,9 +3,9 @@ import re
 from importlib.resources import files
 from pathlib import Path
 
-from heliowatch.plant import Device, Site
-from heliowatch.plant_file import load_plant, parse_plant
-from heliowatch.plant_file.spelling import plant_schema
+from heliowatch.model.plant import Device, Site
+from heliowatch.model.plant_file import load_plant, parse_plant
+from heliowatch.model.plant_file.spelling import plant_schema
 
 ROOT = Path(__file__).parents[2]
 MANUAL = (ROOT / "docs/plant-file.md").read_text(encoding="utf-8")

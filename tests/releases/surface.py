@@ -9,10 +9,10 @@ from typing import Literal, get_args, get_origin
 
 from typer.main import get_command
 
-from heliowatch import notices
-from heliowatch.environment import EnvironmentSettings
-from heliowatch.finding import Finding
-from heliowatch.plant import Plant
+from heliowatch.model import notices
+from heliowatch.model.finding import Finding
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.environment import EnvironmentSettings
 from heliowatch.store.tables import TABLES
 from heliowatch_alerts.alerts_file import AlertsFile
 from heliowatch_cli.main import app

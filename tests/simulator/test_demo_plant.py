@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from heliowatch.bus import Bus
-from heliowatch.notices import TELEMETRY_TOPICS
-from heliowatch.plant_file import parse_plant
+from heliowatch.model.notices import TELEMETRY_TOPICS
+from heliowatch.model.plant_file import parse_plant
 from heliowatch_simulator import demo
 from heliowatch_simulator.simulation import simulate
 from tests.simulator.runs import of

@@ -5,7 +5,7 @@ from functools import cache
 
 import pytest
 
-from heliowatch.timestamps import EARLIEST, parse_time
+from heliowatch.formats.times import EARLIEST, parse_time
 from heliowatch_simulator.live import ending_now
 from heliowatch_simulator.loggers import transmissions
 from heliowatch_simulator.pace import Pace

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from benchmarks import scatter
-from heliowatch import fields
-from heliowatch.plant_file import parse_plant
+from heliowatch.model import fields
+from heliowatch.model.plant_file import parse_plant
 from heliowatch_simulator.description import plant_text
 from tests.simulator.runs import at_noon, of, run
 

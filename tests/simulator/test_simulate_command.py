@@ -5,7 +5,7 @@ import httpx
 import pandas as pd
 import pytest
 
-from heliowatch.plant_file import load_plant
+from heliowatch.model.plant_file import load_plant
 from heliowatch_simulator.description import plant_text
 from heliowatch_simulator.scenario_file import load_scenario
 from heliowatch_simulator.simulation import simulate

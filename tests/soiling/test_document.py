@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from fastapi.testclient import TestClient
 
-from heliowatch.events import Event
-from heliowatch.indices import Daily
-from heliowatch.outlook.soiling import BuildUp, Interval, SiteSoiling
-from heliowatch.plant import Plant, Site
+from heliowatch.model.events import Event
+from heliowatch.model.indices import Daily
+from heliowatch.model.plant import Plant, Site
+from heliowatch.reports.soiling import BuildUp, Interval, SiteSoiling
 from heliowatch.store import open_store
 from heliowatch_analytics.hindsight import soiling
 from heliowatch_analytics.hindsight.history import History

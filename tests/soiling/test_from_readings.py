@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from heliowatch.events import Event
-from heliowatch.outlook.soiling import SiteSoiling
-from heliowatch.plant import Site
+from heliowatch.model.events import Event
+from heliowatch.model.plant import Site
+from heliowatch.reports.soiling import SiteSoiling
 from heliowatch_analytics.batch import analyse
 from heliowatch_simulator.scenario import Scenario
 from heliowatch_simulator.simulation import simulate

@@ -2,9 +2,9 @@
 
 from datetime import UTC, date, datetime, time, timedelta
 
-from heliowatch.finding import Finding
-from heliowatch.indices import Daily, Sample
-from heliowatch.reading import Reading, Reject
+from heliowatch.model.finding import Finding
+from heliowatch.model.indices import Daily, Sample
+from heliowatch.model.reading import Reading, Reject
 
 NOON = datetime(2024, 6, 1, 12, tzinfo=UTC)
 

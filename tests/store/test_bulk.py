@@ -9,9 +9,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from heliowatch.clock import wall_clock
-from heliowatch.events import Event
-from heliowatch.reading import Reading
+from heliowatch.model.events import Event
+from heliowatch.model.reading import Reading
+from heliowatch.runtime.clock import wall_clock
 from heliowatch.store import Import, open_store
 from heliowatch.store.table_store import TableStore
 from tests.store.records import at, daily, june, reading, sample

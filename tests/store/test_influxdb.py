@@ -7,8 +7,8 @@ from urllib.parse import parse_qs
 
 import pytest
 
-from heliowatch.clock import wall_clock
 from heliowatch.errors import UnavailableError, UserError
+from heliowatch.runtime.clock import wall_clock
 from heliowatch.store import open_store
 from heliowatch.store.times import to_ms, to_time
 from tests.servers.influxdb import InfluxDB

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from heliowatch.reading import Reading
+from heliowatch.model.reading import Reading
 from heliowatch.store import Import
 from tests.store.records import NOON, at, reading, reject
 

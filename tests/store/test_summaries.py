@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from heliowatch.errors import UnavailableError
-from heliowatch.reading import Reading
+from heliowatch.model.reading import Reading
 from heliowatch.store import open_store
 from heliowatch.store.backend import Row
 from heliowatch.store.day_steps import edges_of

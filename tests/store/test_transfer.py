@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import pytest
 
-from heliowatch.documents import Document
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.events import Event
-from heliowatch.indices import Loss
+from heliowatch.model.documents import Document
+from heliowatch.model.events import Event
+from heliowatch.model.indices import Loss
 from heliowatch.store import Import, open_store
 from heliowatch.store.rows import finding_row
 from heliowatch.store.tables import READING

@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 from playwright.sync_api import expect
 
-from heliowatch.deliveries import ALERTS, DestinationState, Roster
+from heliowatch.store.deliveries import ALERTS, DestinationState, Roster
 from tests.api.test_files import AMBIGUOUS
 from tests.store.records import at, reading
 from tests.web.browsing import MARKUP, drawn, lines

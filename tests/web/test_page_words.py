@@ -7,8 +7,8 @@ from datetime import date
 
 import pytest
 
-from heliowatch.deliveries import ALERTS, DestinationState, Roster
-from heliowatch.events import Event
+from heliowatch.model.events import Event
+from heliowatch.store.deliveries import ALERTS, DestinationState, Roster
 from tests.store.records import at, daily, finding, reading
 
 DAY = 24 * 60

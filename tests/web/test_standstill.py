@@ -1,4 +1,4 @@
-from heliowatch.pipeline import PIPELINE, Pulse
+from heliowatch.runtime.pipeline import PIPELINE, Pulse
 from tests.store.records import at
 
 

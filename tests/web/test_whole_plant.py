@@ -9,8 +9,8 @@ import pytest
 from fastapi.testclient import TestClient
 from playwright.sync_api import expect
 
-from heliowatch.events import Event
-from heliowatch.plant_file import load_plant
+from heliowatch.model.events import Event
+from heliowatch.model.plant_file import load_plant
 from heliowatch.store import open_store
 from heliowatch_analytics.batch import analyse
 from heliowatch_analytics.live.sample_writer import SampleWriter

@@ -27,9 +27,9 @@ def command(
 ) -> None:
     """Find what is wrong in files of readings. Needs no servers."""
     gc.set_threshold(COLLECTED_AFTER)
-    from heliowatch.clock import wall_clock
     from heliowatch.errors import UserError
-    from heliowatch.settings import Settings
+    from heliowatch.runtime.clock import wall_clock
+    from heliowatch.runtime.settings import Settings
     from heliowatch_cli import analysis
     from heliowatch_cli.event_file import read_events
 

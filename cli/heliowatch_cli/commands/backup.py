@@ -15,9 +15,9 @@ def command(
     data: DataOption = None,
 ) -> None:
     """Write everything that is stored into one file. Works while Heliowatch is running."""
-    from heliowatch.clock import wall_clock
     from heliowatch.errors import UserError
-    from heliowatch.settings import Settings
+    from heliowatch.runtime.clock import wall_clock
+    from heliowatch.runtime.settings import Settings
     from heliowatch_cli.backup.archive import STATE_FILES, is_backup, summary
     from heliowatch_cli.backup.saving import save
 

@@ -31,10 +31,10 @@ def command(
     """Write what is stored as CSV or xlsx. Works whether or not Heliowatch is running."""
     from starlette.exceptions import HTTPException
 
-    from heliowatch.clock import wall_clock
     from heliowatch.errors import UserError
-    from heliowatch.nearest import suggestion
-    from heliowatch.settings import Settings
+    from heliowatch.runtime.clock import wall_clock
+    from heliowatch.runtime.settings import Settings
+    from heliowatch.text.suggestions import suggestion
     from heliowatch_api.export import formats, tables
     from heliowatch_api.fleet import Fleet
     from heliowatch_api.query_time import Range

@@ -16,9 +16,9 @@ def command(
     flags: reader.Flags,
 ) -> None:
     """Write files into the store. Needs no broker, and can be repeated without harm."""
-    from heliowatch.clock import wall_clock
     from heliowatch.errors import UserError
-    from heliowatch.settings import Settings
+    from heliowatch.runtime.clock import wall_clock
+    from heliowatch.runtime.settings import Settings
     from heliowatch_ingest.files.importing import sealed_day_warnings, store_frames
     from heliowatch_ingest.files.ordering import in_time_order
 

@@ -11,7 +11,7 @@ from heliowatch_cli.options import PlantOption
 
 if TYPE_CHECKING:
     from heliowatch.curves.reports import Curve
-    from heliowatch.plant import Device
+    from heliowatch.model.plant import Device
 
 
 def command(
@@ -60,7 +60,7 @@ def _measure(path: Path, temp: float | None) -> "Curve":
 
 
 def _device(plant: Path | None, wanted: str) -> "Device":
-    from heliowatch.settings import Settings
+    from heliowatch.runtime.settings import Settings
 
     sites = Settings.load(plant=plant).load_plant().sites
     found = {f"{s.id}/{d.id}": d for s in sites for d in s.devices if wanted in (d.id, f"{s.id}/{d.id}")}

@@ -43,11 +43,11 @@ def command(
 
     from pydantic import ValidationError
 
-    from heliowatch import logbook
-    from heliowatch.clock import wall_clock
     from heliowatch.errors import UserError
-    from heliowatch.events import standing
-    from heliowatch.settings import Settings
+    from heliowatch.model.events import standing
+    from heliowatch.runtime.clock import wall_clock
+    from heliowatch.runtime.settings import Settings
+    from heliowatch.store import logbook
     from heliowatch_cli import event_file
 
     given = {"at": at, "device": device, "zone": zone, "until": until, "cost": cost}

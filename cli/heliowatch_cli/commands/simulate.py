@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from heliowatch.clock import wall_clock
 from heliowatch.errors import UserError
+from heliowatch.runtime.clock import wall_clock
 from heliowatch_cli.file_options import progress
 from heliowatch_cli.options import HttpPortOption, MqttPortOption
 
 if TYPE_CHECKING:
-    from heliowatch.settings import Settings
+    from heliowatch.runtime.settings import Settings
     from heliowatch_simulator.scenario import Scenario
     from heliowatch_simulator.simulation import Simulation
 
@@ -39,7 +39,7 @@ def command(
     http_port: HttpPortOption = None,
 ) -> None:
     """Simulate a plant: write its readings, its plant file and the truth, and if asked play it live."""
-    from heliowatch.settings import Settings
+    from heliowatch.runtime.settings import Settings
     from heliowatch_simulator.scenario_file import built_in, load_scenario, scenario_text
 
     if scenario is None:
@@ -80,7 +80,7 @@ def command(
 
 def _refuse_http_under_tls(story: "Scenario") -> None:
     """The plain port is no way out, as it wants a key for each device."""
-    from heliowatch.tls import TlsSettings
+    from heliowatch.runtime.tls import TlsSettings
     from heliowatch_simulator.loggers import links
 
     if TlsSettings.load().tls_cert and "gprs" in links(story).values():

@@ -8,9 +8,9 @@ from datetime import UTC, datetime, timedelta
 from heliowatch.bus import BrokerAddress, connected
 from heliowatch.curves.trace import TracedCurve
 from heliowatch.errors import UserError
-from heliowatch.plant import Plant, Site
-from heliowatch.reading import Reading
-from heliowatch.settings import Settings
+from heliowatch.model.plant import Plant, Site
+from heliowatch.model.reading import Reading
+from heliowatch.runtime.settings import Settings
 from heliowatch.store import Store
 from heliowatch_alerts.probe import probe_destinations
 from heliowatch_alerts.settings import AlertSettings

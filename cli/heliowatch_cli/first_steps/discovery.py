@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from heliowatch.errors import UserError
-from heliowatch.fields import kind_from_fields
-from heliowatch.plant import Device
+from heliowatch.model.fields import kind_from_fields
+from heliowatch.model.plant import Device
 from heliowatch_cli.file_options import read_frames
 from heliowatch_ingest.files import FileReading
 

@@ -4,8 +4,8 @@ import json
 import sys
 
 from heliowatch.errors import UserError
-from heliowatch.plant import Site
-from heliowatch.plant_file import parse_plant
+from heliowatch.model.plant import Site
+from heliowatch.model.plant_file import parse_plant
 
 # Key of the plant file: flag, question, and a valid value that stands in until it is answered.
 _QUESTIONS = {

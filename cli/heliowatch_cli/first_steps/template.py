@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from importlib.resources import files
 
-from heliowatch.plant import Device, Site
+from heliowatch.model.plant import Device, Site
 
 _TEXT = """\
 # yaml-language-server: $schema={schema}

@@ -11,11 +11,11 @@ from heliowatch.access.accounts import grant_of
 from heliowatch.access.key import Key
 from heliowatch.access.keyring import configured_keys
 from heliowatch.access.register import read_keys, write_keys
-from heliowatch.clock import wall_clock
 from heliowatch.errors import UserError
-from heliowatch.ids import is_id
-from heliowatch.plant import Plant
-from heliowatch.settings import Settings
+from heliowatch.model.ids import is_id
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.clock import wall_clock
+from heliowatch.runtime.settings import Settings
 from heliowatch.store import Store
 
 _PERSON = re.compile(r"\w[\w .@'-]{0,63}")

@@ -8,10 +8,10 @@ from heliowatch.access import Keyring
 from heliowatch.access.accounts import accounts
 from heliowatch.access.mosquitto_rules import mosquitto_files
 from heliowatch.access.nats_rules import nats_files
-from heliowatch.broker_address import BrokerAddress
 from heliowatch.errors import UserError
-from heliowatch.private_file import write_private
-from heliowatch.settings import Settings
+from heliowatch.runtime.broker_address import BrokerAddress
+from heliowatch.runtime.disk import write_private
+from heliowatch.runtime.settings import Settings
 from heliowatch_cli.running.lifetime import run_until_stopped, together
 from heliowatch_cli.running.logs import start_logging
 

@@ -6,11 +6,11 @@ from datetime import date, timedelta
 from functools import partial
 from itertools import groupby
 
-from heliowatch.economics import money
-from heliowatch.outlook.cleaning import USUAL_CEILING_PCT, Appraisal, Assumptions, CleaningPlan, Schedule
-from heliowatch.outlook.zones import Zones
+from heliowatch.model.economics import money
 from heliowatch.planning.investment import CHANGES_PCT, in_words, returns
-from heliowatch.planning.wording import counted, energy, listed
+from heliowatch.reports.cleaning import USUAL_CEILING_PCT, Appraisal, Assumptions, CleaningPlan, Schedule
+from heliowatch.reports.zones import Zones
+from heliowatch.text.phrases import counted, energy, listed
 from heliowatch_cli.plan.answer import Answer
 from heliowatch_cli.plan.typed import flag
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
-from heliowatch.clock import wall_clock
-from heliowatch.documents import Document
 from heliowatch.errors import UserError
-from heliowatch.events import work_done
-from heliowatch.outlook.cleaning import Assumptions, CleaningPlan
-from heliowatch.outlook.stored import current
-from heliowatch.outlook.zones import Zones
-from heliowatch.plant import Plant, Site
-from heliowatch.settings import Settings
+from heliowatch.model.documents import Document
+from heliowatch.model.events import work_done
+from heliowatch.model.plant import Plant, Site
+from heliowatch.reports.cleaning import Assumptions, CleaningPlan
+from heliowatch.reports.stored import current
+from heliowatch.reports.zones import Zones
+from heliowatch.runtime.clock import wall_clock
+from heliowatch.runtime.settings import Settings
 from heliowatch.store.protocol import Store
 from heliowatch_cli import file_options as reader
 

@@ -6,10 +6,10 @@ from datetime import date
 
 from pydantic import ValidationError
 
-from heliowatch.economics import LARGEST, MONTHS, Programme
 from heliowatch.errors import UserError
-from heliowatch.outlook.cleaning import Assumptions
+from heliowatch.model.economics import LARGEST, MONTHS, Programme
 from heliowatch.planning.changes import changed, refusal
+from heliowatch.reports.cleaning import Assumptions
 
 MOST_CASH_FLOWS = 101
 _MONTHLY = ("daily_kwh", "price_per_kwh", "rain_pct")

@@ -8,9 +8,9 @@ from typing import Literal, NoReturn
 
 from pydantic import AwareDatetime, BaseModel, ValidationError
 
-from heliowatch.clock import wall_clock
 from heliowatch.errors import UserError
-from heliowatch.settings import DEFAULT_DATA, Settings
+from heliowatch.runtime.clock import wall_clock
+from heliowatch.runtime.settings import DEFAULT_DATA, Settings
 from heliowatch_cli.running.launch import launch
 from heliowatch_cli.running.lifetime import run_until_stopped
 from heliowatch_cli.running.logs import start_logging

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import NoReturn
 
 from heliowatch.access import Keyring
-from heliowatch.broker_address import BrokerAddress
-from heliowatch.broker_login import ServicesLogin
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.plant import Plant
-from heliowatch.retention import RetentionSettings
-from heliowatch.settings import Settings, in_url, is_loopback
-from heliowatch.tls import TlsSettings
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.broker_address import BrokerAddress
+from heliowatch.runtime.broker_login import ServicesLogin
+from heliowatch.runtime.settings import Settings, in_url, is_loopback
+from heliowatch.runtime.tls import TlsSettings
+from heliowatch.store.retention import RetentionSettings
 from heliowatch_alerts.settings import AlertSettings
 from heliowatch_cli.running.broker.first_sessions import create_embedded
 from heliowatch_cli.running.broker.server import LOG_FILE, access_config, broker_command

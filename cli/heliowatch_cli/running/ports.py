@@ -6,10 +6,10 @@ from contextlib import closing
 
 from heliowatch.access import Keyring
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.limits import Limits
-from heliowatch.plant import Plant
-from heliowatch.settings import Settings, is_loopback
-from heliowatch.tls import TlsSettings
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.limits import Limits
+from heliowatch.runtime.settings import Settings, is_loopback
+from heliowatch.runtime.tls import TlsSettings
 
 
 def require_token_beyond_loopback(settings: Settings) -> None:

@@ -10,8 +10,8 @@ from pathlib import Path
 from heliowatch import bus
 from heliowatch.bus.sessions import ensure_sessions
 from heliowatch.errors import UnavailableError
-from heliowatch.plant import Plant
-from heliowatch.service import Service
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.service import Service
 from heliowatch.store import Store
 from heliowatch_cli.running.wiring import build_ingest
 

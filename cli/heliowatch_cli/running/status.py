@@ -8,7 +8,7 @@ from pathlib import Path
 
 from prometheus_client import generate_latest
 
-from heliowatch.service import Service
+from heliowatch.runtime.service import Service
 
 ANSWER_S = 3.0  # A service whose event loop is held for longer is not taking messages either.
 

@@ -13,12 +13,12 @@ from starlette.types import ASGIApp
 
 from heliowatch.bus import INGEST, BrokerAddress, Bus
 from heliowatch.errors import UserError
-from heliowatch.limits import Limits
-from heliowatch.plant import Plant
-from heliowatch.service import Service
-from heliowatch.settings import Settings
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.limits import Limits
+from heliowatch.runtime.service import Service
+from heliowatch.runtime.settings import Settings
+from heliowatch.runtime.tls import TlsSettings
 from heliowatch.store import Store
-from heliowatch.tls import TlsSettings
 from heliowatch_api.app import create_app
 from heliowatch_api.problems import answer_errors
 from heliowatch_cli.running.guards.bodies import LimitedBodies, Room

@@ -7,8 +7,8 @@ from grafana_foundation_sdk.models import dashboard as models
 from deploy.grafana.source.frame import board, one_site, open_findings, variable
 from deploy.grafana.source.influxql import DEVICE, SITE, Query, means
 from deploy.grafana.source.panels import DAY_GAP_MS, GAP_MS, bands, bars, lines, named, setting, steps
-from heliowatch.indices import State
-from heliowatch.thresholds import Thresholds
+from heliowatch.model.indices import State
+from heliowatch.model.plant import Thresholds
 
 _STATES: dict[State, str] = {
     "clean": "green",

@@ -4,7 +4,7 @@ import base64
 import re
 from urllib.parse import SplitResult, urlsplit
 
-from heliowatch.deliveries import DestinationType
+from heliowatch.store.deliveries import DestinationType
 
 SHORTEST_WEBHOOK_KEY = 24  # Bytes; the least that Standard Webhooks allows.
 

@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Literal
 
-from heliowatch.nearest import suggestion
-from heliowatch.plant import Plant
-from heliowatch.plant_file import parse_model, read_text
-from heliowatch.plant_file.spelling import Where
+from heliowatch.model.plant import Plant
+from heliowatch.model.plant_file import parse_model, read_text
+from heliowatch.model.plant_file.spelling import Where
+from heliowatch.text.suggestions import suggestion
 from heliowatch_alerts.addresses import NEEDED_SECRETS
 from heliowatch_alerts.target import Entry, Target
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from typing import get_args
 
-from heliowatch.finding import Finding
+from heliowatch.model.finding import Finding
 from heliowatch_alerts.flapping import STEADY
 from heliowatch_alerts.lull import Lull
 from heliowatch_alerts.news import is_long_ago, news

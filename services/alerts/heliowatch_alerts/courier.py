@@ -8,8 +8,8 @@ from functools import partial
 
 from prometheus_client import Counter
 
-from heliowatch.clock import Clock
 from heliowatch.errors import UnavailableError
+from heliowatch.runtime.clock import Clock
 from heliowatch_alerts.destinations.protocol import DeliveryError, Destination
 from heliowatch_alerts.outbox import Outbox, Parcel
 from heliowatch_alerts.timing import Timing

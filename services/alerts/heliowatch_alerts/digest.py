@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from heliowatch.finding import Finding
+from heliowatch.model.finding import Finding
 from heliowatch_alerts.news import is_long_ago
 from heliowatch_alerts.notification import portions
 from heliowatch_alerts.situation import Situation

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 from pydantic import BaseModel
 
-from heliowatch.finding import Finding
+from heliowatch.model.finding import Finding
 from heliowatch_alerts.news import is_long_ago
 
 # An inverter that trips restarts within minutes, so one that has run for an hour is mended.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from heliowatch.finding import Finding
+from heliowatch.model.finding import Finding
 
 
 @dataclass(slots=True)

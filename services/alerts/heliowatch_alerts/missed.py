@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import get_args
 
-from heliowatch.finding import Finding, Status
+from heliowatch.model.finding import Finding, Status
 from heliowatch.store import Store
 from heliowatch_alerts.news import essence
 from heliowatch_alerts.outbox import Outbox

@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from heliowatch.finding import Finding
+from heliowatch.model.finding import Finding
 from heliowatch_alerts.notification import Change
 from heliowatch_alerts.target import Target
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
-from heliowatch.finding import Finding
+from heliowatch.model.finding import Finding
 
 Change = Literal["withdrawn", "closed", "changed", "opened"]
 """In the order in which they are told, so that what is wrong now is the last word."""

@@ -6,10 +6,10 @@ from datetime import datetime, timedelta
 
 from pydantic import TypeAdapter
 
-from heliowatch.events import Event
-from heliowatch.finding import Finding
-from heliowatch.plant import Plant
-from heliowatch.silences import Silences, hushing
+from heliowatch.model.events import Event
+from heliowatch.model.finding import Finding
+from heliowatch.model.plant import Plant
+from heliowatch.model.silences import Silences, hushing
 from heliowatch_alerts.audience import Audience
 from heliowatch_alerts.digest import send_digests
 from heliowatch_alerts.flapping import follow

@@ -3,9 +3,9 @@
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
 
-from heliowatch.clock import wall_clock
 from heliowatch.errors import UserError
-from heliowatch.plant import Plant
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.clock import wall_clock
 from heliowatch_alerts.destinations.configured import destination_of
 from heliowatch_alerts.destinations.protocol import DeliveryError
 from heliowatch_alerts.settings import AlertSettings

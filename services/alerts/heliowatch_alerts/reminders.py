@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import timedelta
 
-from heliowatch.finding import Finding
+from heliowatch.model.finding import Finding
 from heliowatch_alerts.notification import MOST_FINDINGS, Reason, portions
 from heliowatch_alerts.situation import Situation
 from heliowatch_alerts.target import Target

@@ -6,9 +6,9 @@ from datetime import datetime
 
 from prometheus_client import Gauge
 
-from heliowatch.clock import Clock
-from heliowatch.deliveries import ALERTS, HEARTBEAT, TEST_PATIENCE, Roster, Trial
+from heliowatch.runtime.clock import Clock
 from heliowatch.store import Store
+from heliowatch.store.deliveries import ALERTS, HEARTBEAT, TEST_PATIENCE, Roster, Trial
 from heliowatch_alerts.destinations.protocol import Destination
 from heliowatch_alerts.outbox import Outbox
 from heliowatch_alerts.target import Target

@@ -11,13 +11,13 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from heliowatch.bus import ALERTS, Bus, Message
-from heliowatch.clock import Clock, wall_clock
-from heliowatch.disk import room_problem
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.finding import Finding
-from heliowatch.notices import FindingChanged
-from heliowatch.pipeline import PIPELINE, Downtime, pulses
-from heliowatch.plant import Plant
+from heliowatch.model.finding import Finding
+from heliowatch.model.notices import FindingChanged
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.clock import Clock, wall_clock
+from heliowatch.runtime.disk import room_problem
+from heliowatch.runtime.pipeline import PIPELINE, Downtime, pulses
 from heliowatch.store import Store
 from heliowatch_alerts.courier import Courier
 from heliowatch_alerts.destinations.configured import destination_of

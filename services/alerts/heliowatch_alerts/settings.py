@@ -5,11 +5,11 @@ from typing import Self
 
 from pydantic import Field, SecretStr, ValidationInfo, field_validator, model_validator
 
-from heliowatch.deliveries import DestinationType
-from heliowatch.environment import PREFIX, EnvironmentSettings
 from heliowatch.errors import UserError
-from heliowatch.pipeline import DOWN_AFTER
-from heliowatch.plant import Plant
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.environment import PREFIX, EnvironmentSettings
+from heliowatch.runtime.pipeline import DOWN_AFTER
+from heliowatch.store.deliveries import DestinationType
 from heliowatch_alerts.addresses import NEEDED_SECRETS, check_secret, check_url
 from heliowatch_alerts.alerts_file import load_targets
 from heliowatch_alerts.target import GROUP_DELAY_S, GroupDelay, Hour, Target

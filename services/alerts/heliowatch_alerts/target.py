@@ -5,9 +5,9 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationInfo, field_validator
 
-from heliowatch.deliveries import DestinationType
-from heliowatch.finding import Finding, Kind, Severity
-from heliowatch.ids import Id
+from heliowatch.model.finding import Finding, Kind, Severity
+from heliowatch.model.ids import Id
+from heliowatch.store.deliveries import DestinationType
 from heliowatch_alerts.addresses import check_secret, check_url
 
 GROUP_DELAY_S = 30.0  # Units that stop together report within this of each other.

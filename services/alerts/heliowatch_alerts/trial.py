@@ -1,7 +1,7 @@
 """Sends a test message: once, and past the queue, so that its outcome is known at once."""
 
-from heliowatch.clock import Clock
-from heliowatch.deliveries import Trial
+from heliowatch.runtime.clock import Clock
+from heliowatch.store.deliveries import Trial
 from heliowatch_alerts.destinations.protocol import DeliveryError, Destination
 from heliowatch_alerts.notification import Notification
 

@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from prometheus_client import Gauge
 
 from heliowatch.errors import UnavailableError
-from heliowatch.pipeline import SLACK, Downtime, Pulse, standstill
+from heliowatch.runtime.pipeline import SLACK, Downtime, Pulse, standstill
 from heliowatch_alerts.destinations.protocol import DeliveryError, Destination
 from heliowatch_alerts.notification import Interruption, Notification, Reason
 from heliowatch_alerts.outbox import Outbox

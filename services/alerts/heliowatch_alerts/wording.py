@@ -6,9 +6,9 @@ from datetime import UTC, datetime, tzinfo
 from functools import partial
 from typing import get_args
 
-from heliowatch.economics import money
-from heliowatch.finding import Finding, Severity, Status
-from heliowatch.plant import Plant
+from heliowatch.model.economics import money
+from heliowatch.model.finding import Finding, Severity, Status
+from heliowatch.model.plant import Plant
 from heliowatch_alerts.notification import Interruption, Notification, Reason
 
 MOST_LISTED = 20  # A few screens of a phone.

@@ -7,12 +7,12 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from heliowatch.documents import Document
-from heliowatch.events import Event, work_done
-from heliowatch.finding import Finding
-from heliowatch.indices import Daily, Loss
-from heliowatch.outlook.stored import Topic
-from heliowatch.plant import Site
+from heliowatch.model.documents import Document
+from heliowatch.model.events import Event, work_done
+from heliowatch.model.finding import Finding
+from heliowatch.model.indices import Daily, Loss
+from heliowatch.model.plant import Site
+from heliowatch.reports.stored import Topic
 from heliowatch_analytics.engine import DayResult, analyse_day
 from heliowatch_analytics.episode import Episode
 from heliowatch_analytics.findings import moment, to_finding

@@ -6,9 +6,9 @@ from datetime import date
 
 import numpy as np
 
-from heliowatch.events import Event
-from heliowatch.indices import Daily
-from heliowatch.plant import Site
+from heliowatch.model.events import Event
+from heliowatch.model.indices import Daily
+from heliowatch.model.plant import Site
 from heliowatch.pv.arrays import Flags
 from heliowatch_analytics import severity
 from heliowatch_analytics.comparison import units as unit_building

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any, Literal, NamedTuple
 
-from heliowatch.finding import Kind, Severity
+from heliowatch.model.finding import Kind, Severity
 
 Cause = Literal[
     "stopped",

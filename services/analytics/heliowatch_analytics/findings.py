@@ -6,8 +6,8 @@ import statistics
 from datetime import UTC, datetime
 from typing import Any
 
-from heliowatch.finding import Finding
-from heliowatch.plant import Site
+from heliowatch.model.finding import Finding
+from heliowatch.model.plant import Site
 from heliowatch_analytics.episode import KIND_OF, Episode
 from heliowatch_analytics.sentences import sentence
 

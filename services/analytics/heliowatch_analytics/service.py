@@ -12,16 +12,16 @@ from prometheus_client import Gauge
 from pydantic import ValidationError
 
 from heliowatch.bus import ALERTS, ANALYTICS, Bus, Message
-from heliowatch.clock import Clock, wall_clock
-from heliowatch.disk import room_problem
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.events import Event
-from heliowatch.notices import STORED_TOPICS, Stored
-from heliowatch.pipeline import Sight
-from heliowatch.plant import Plant
-from heliowatch.pulse import PulseKeeper
-from heliowatch.retention import RetentionSettings, expire_stray_rejects
+from heliowatch.model.events import Event
+from heliowatch.model.notices import STORED_TOPICS, Stored
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.clock import Clock, wall_clock
+from heliowatch.runtime.disk import room_problem
+from heliowatch.runtime.heartbeat import PulseKeeper
+from heliowatch.runtime.pipeline import Sight
 from heliowatch.store.protocol import Store
+from heliowatch.store.retention import RetentionSettings, expire_stray_rejects
 from heliowatch_analytics.live.journal import Journal
 from heliowatch_analytics.live.ledger import Ledger
 from heliowatch_analytics.live.runner import configured_runner

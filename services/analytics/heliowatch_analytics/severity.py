@@ -2,7 +2,7 @@
 
 from typing import get_args
 
-from heliowatch.finding import Severity
+from heliowatch.model.finding import Severity
 from heliowatch_analytics.episode import KIND_OF, Episode
 from heliowatch_analytics.observed.feed import PRODUCERS
 from heliowatch_analytics.observed.output import Peak

@@ -10,9 +10,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from heliowatch.indices import Daily, LossCause, Sample
-from heliowatch.outlook.performance import PerformanceReport, Period
+from heliowatch.model.indices import Daily, LossCause, Sample
 from heliowatch.pv.efficiency import STATES
+from heliowatch.reports.performance import PerformanceReport, Period
 from heliowatch_analytics import csv_columns
 from heliowatch_analytics.batch import Analysis
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from datetime import date
 
-from heliowatch.events import Event
-from heliowatch.plant import Device, Site
+from heliowatch.model.events import Event
+from heliowatch.model.plant import Device, Site
 from heliowatch.pv.arrays import Floats
 from heliowatch.pv.sun import Plane
 from heliowatch_analytics.episode import Casebook, Episode, Subject

@@ -9,8 +9,8 @@ from typing import Any
 
 from fastapi import Depends, FastAPI
 
-from heliowatch.clock import Clock, wall_clock
-from heliowatch.plant import Plant
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.clock import Clock, wall_clock
 from heliowatch.store import Store
 from heliowatch_api import problems, routes
 from heliowatch_api.empty_filters import WithoutEmptyFilters

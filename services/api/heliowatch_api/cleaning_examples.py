@@ -2,9 +2,9 @@
 
 from datetime import date
 
-from heliowatch.economics import Programme
-from heliowatch.outlook.cleaning import Appraisal, CleaningPlan, Investment, Returns, Schedule, Waiting
-from heliowatch.outlook.zones import Zone, Zones
+from heliowatch.model.economics import Programme
+from heliowatch.reports.cleaning import Appraisal, CleaningPlan, Investment, Returns, Schedule, Waiting
+from heliowatch.reports.zones import Zone, Zones
 
 _AS_OF, _WASH = date(2024, 6, 18), date(2024, 7, 18)
 

@@ -5,9 +5,9 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
-from heliowatch.finding import Finding
-from heliowatch.indices import Daily, Sample
-from heliowatch.reading import Reject
+from heliowatch.model.finding import Finding
+from heliowatch.model.indices import Daily, Sample
+from heliowatch.model.reading import Reject
 
 NOON = datetime.fromisoformat("2024-06-04T12:00-04:00")
 SITE = "north-field"

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
 
-from heliowatch.clock import Clock
-from heliowatch.finding import Finding
-from heliowatch.plant import Plant, Site
+from heliowatch.model.finding import Finding
+from heliowatch.model.plant import Plant, Site
+from heliowatch.runtime.clock import Clock
 from heliowatch.store import Store
 from heliowatch_api.site_view import SiteView
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from heliowatch.indices import Daily
+from heliowatch.model.indices import Daily
 from heliowatch_api.figures import days as by_day
 from heliowatch_api.figures.figure import Figure, drawn
 from heliowatch_api.site_view import Days, SiteView

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import get_args
 
-from heliowatch.economics import money
-from heliowatch.finding import Finding, Severity
+from heliowatch.model.economics import money
+from heliowatch.model.finding import Finding, Severity
 from heliowatch_api import wording
 from heliowatch_api.site_view import SiteView
 

@@ -6,11 +6,11 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import cached_property
 from typing import Literal, Protocol, TypeVar
 
-from heliowatch.documents import Content, Document
-from heliowatch.fields import kind_from_fields
-from heliowatch.indices import Daily
-from heliowatch.plant import Device, Site
-from heliowatch.reading import Reading
+from heliowatch.model.documents import Content, Document
+from heliowatch.model.fields import kind_from_fields
+from heliowatch.model.indices import Daily
+from heliowatch.model.plant import Device, Site
+from heliowatch.model.reading import Reading
 
 DAY = timedelta(days=1)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, time, timedelta, tzinfo
 from typing import Literal
 
-from heliowatch.reading import Reading
+from heliowatch.model.reading import Reading
 from heliowatch.store import Store
 
 Every = Literal["1m", "5m", "10m", "15m", "30m", "1h", "1d"]

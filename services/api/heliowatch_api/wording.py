@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Mapping
 from datetime import UTC, date, datetime, timedelta
 
-from heliowatch.economics import money
-from heliowatch.fields import spec
+from heliowatch.model.economics import money
+from heliowatch.model.fields import spec
 
 _FIELDS = {
     "p_ac": "AC power",

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 from operator import attrgetter
 
-from heliowatch.notices import Stored
-from heliowatch.reading import Reading
+from heliowatch.model.notices import Stored
+from heliowatch.model.reading import Reading
 
 RECENT = timedelta(hours=1)
 """Readings that are older than a site's newest by more than this get a notice of their own."""

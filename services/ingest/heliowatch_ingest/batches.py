@@ -9,8 +9,8 @@ from functools import cached_property
 from prometheus_client import Counter
 
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.notices import Stored
-from heliowatch.reading import Reject
+from heliowatch.model.notices import Stored
+from heliowatch.model.reading import Reject
 from heliowatch.store.protocol import Store
 from heliowatch_ingest.announcing import notices_of
 from heliowatch_ingest.origin import Parsed

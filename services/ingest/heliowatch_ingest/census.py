@@ -6,8 +6,8 @@ Each costs memory here, and a series or a column in the store. The count is this
 from collections import Counter
 from datetime import datetime, timedelta
 
-from heliowatch.limits import MAX_NEW_FIELDS, MAX_OTHER_FIELDS, Limits
-from heliowatch.plant import Plant
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.limits import MAX_NEW_FIELDS, MAX_OTHER_FIELDS, Limits
 
 FORGOTTEN_AFTER = timedelta(days=2)
 """A device that is not listed and has been silent for this long gives up its place."""

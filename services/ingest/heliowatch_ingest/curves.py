@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from heliowatch.curves.trace import Trace, TracedCurve
 from heliowatch.errors import UserError
-from heliowatch.ids import is_id
-from heliowatch.plant import Plant
+from heliowatch.model.ids import is_id
+from heliowatch.model.plant import Plant
 from heliowatch_ingest.census import Census
 from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.payload import BAD_IDS, parse_payload

@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 
 from heliowatch.bus import Message
-from heliowatch.gateway import ALL_MEMBERS, Gateway, Rule, TopicPattern, Value, fill
-from heliowatch.gateway.units import UNITS
-from heliowatch.limits import MAX_MESSAGE_BYTES, MAX_REJECTS
+from heliowatch.formats.gateway import ALL_MEMBERS, Gateway, Rule, TopicPattern, Value, fill
+from heliowatch.formats.gateway.units import UNITS
+from heliowatch.runtime.limits import MAX_MESSAGE_BYTES, MAX_REJECTS
 from heliowatch_ingest.lenient_json import to_number
 from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.payload import PayloadReader, parse_payload

@@ -8,13 +8,13 @@ import math
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
-from heliowatch import fields
 from heliowatch.bus import Message
-from heliowatch.ids import is_id
-from heliowatch.limits import MAX_FIELDS
-from heliowatch.plant import Plant
-from heliowatch.reading import Reading, TimeSource
-from heliowatch.timestamps import EARLIEST, MAX_AHEAD, distrust, parse_time, to_millisecond
+from heliowatch.formats.times import EARLIEST, MAX_AHEAD, distrust, parse_time, to_millisecond
+from heliowatch.model import fields
+from heliowatch.model.ids import is_id
+from heliowatch.model.plant import Plant
+from heliowatch.model.reading import Reading, TimeSource
+from heliowatch.runtime.limits import MAX_FIELDS
 from heliowatch_ingest.origin import Origin
 from heliowatch_ingest.payload import PayloadReader, parse_payload
 

@@ -6,9 +6,9 @@ from datetime import datetime, tzinfo
 from typing import Self
 
 from heliowatch.bus import Message
-from heliowatch.documents import Document
-from heliowatch.ids import is_id
-from heliowatch.reading import Reading, Reject
+from heliowatch.model.documents import Document
+from heliowatch.model.ids import is_id
+from heliowatch.model.reading import Reading, Reject
 
 MAX_KEPT_CHARACTERS = 8000
 """Of a refused payload. At four bytes each, or escaped, that still fits a string in any InfluxDB."""

@@ -5,10 +5,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from functools import lru_cache
 
-from heliowatch import fields
 from heliowatch.bus import MAX_PAYLOAD_BYTES
-from heliowatch.ids import is_id
-from heliowatch.limits import (
+from heliowatch.model import fields
+from heliowatch.model.ids import is_id
+from heliowatch.model.plant import Plant
+from heliowatch.model.reading import Reading, Reject
+from heliowatch.runtime.limits import (
     MAX_FIELDS,
     MAX_MESSAGE_BYTES,
     MAX_NAME_LENGTH,
@@ -17,8 +19,6 @@ from heliowatch.limits import (
     MAX_REJECTS,
     Limits,
 )
-from heliowatch.plant import Plant
-from heliowatch.reading import Reading, Reject
 from heliowatch_ingest.census import Census
 from heliowatch_ingest.lenient_json import parse_json, to_number
 from heliowatch_ingest.origin import Origin, Parsed

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from heliowatch.fields import HOT_PROBE_C, HOT_PROBE_S, PROBE_POWER_ON_C, is_probe
-from heliowatch.reading import Reading
+from heliowatch.model.fields import HOT_PROBE_C, HOT_PROBE_S, PROBE_POWER_ON_C, is_probe
+from heliowatch.model.reading import Reading
 from heliowatch_ingest.stamping import MAX_REMEMBERED_DEVICES
 
 _NEAR = timedelta(seconds=HOT_PROBE_S)

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 
-from heliowatch.plant import Plant
-from heliowatch.reading import Reject
+from heliowatch.model.plant import Plant
+from heliowatch.model.reading import Reject
 
 HIDDEN = "***"
 

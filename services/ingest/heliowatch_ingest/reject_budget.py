@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from heliowatch.limits import MAX_REJECTS_PER_HOUR, MAX_UNLISTED_REJECTS_PER_HOUR
-from heliowatch.reading import Reject
+from heliowatch.model.reading import Reject
+from heliowatch.runtime.limits import MAX_REJECTS_PER_HOUR, MAX_UNLISTED_REJECTS_PER_HOUR
 from heliowatch_ingest.census import Census
 
 _HOUR = timedelta(hours=1)

@@ -11,7 +11,7 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from heliowatch.bus import INGEST, Message
-from heliowatch.environment import EnvironmentSettings
+from heliowatch.runtime.environment import EnvironmentSettings
 
 MAX_REPLICAS = 64
 """Far more than one store can keep busy."""

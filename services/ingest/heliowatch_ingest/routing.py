@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 from heliowatch.bus import Message
 from heliowatch.curves.trace import CURVE_TOPICS
-from heliowatch.gateway import narrowest_filters
-from heliowatch.notices import TELEMETRY_TOPICS
-from heliowatch.plant import Plant
+from heliowatch.formats.gateway import narrowest_filters
+from heliowatch.model.notices import TELEMETRY_TOPICS
+from heliowatch.model.plant import Plant
 from heliowatch_ingest.curves import CurveReader
 from heliowatch_ingest.mapping import Mapping
 from heliowatch_ingest.ordinary import OrdinaryReader

@@ -9,15 +9,15 @@ from datetime import datetime, timedelta
 
 from prometheus_client import Gauge
 
-from heliowatch.broker_address import BrokerAddress
 from heliowatch.bus import ANALYTICS, INGEST, Bus, Job, Message, Session
 from heliowatch.bus.backlog import ECHO_TOPIC
 from heliowatch.bus.sessions import NOTES, shares_subscriptions
-from heliowatch.clock import Clock, wall_clock
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.notices import TELEMETRY_TOPICS, Stored
-from heliowatch.plant import Plant
-from heliowatch.pulse import PulseKeeper
+from heliowatch.model.notices import TELEMETRY_TOPICS, Stored
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.broker_address import BrokerAddress
+from heliowatch.runtime.clock import Clock, wall_clock
+from heliowatch.runtime.heartbeat import PulseKeeper
 from heliowatch.store.protocol import Store
 from heliowatch_ingest.batches import Batch, Writer
 from heliowatch_ingest.handover import Handover

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
-from heliowatch.reading import TimeSource
-from heliowatch.timestamps import distrust, parse_time, to_millisecond
+from heliowatch.formats.times import distrust, parse_time, to_millisecond
+from heliowatch.model.reading import TimeSource
 from heliowatch_ingest.origin import Origin
 
 CLOCK_TOLERANCE = timedelta(minutes=10)

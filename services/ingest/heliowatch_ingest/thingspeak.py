@@ -7,8 +7,8 @@ from datetime import UTC
 from urllib.parse import parse_qsl
 
 from heliowatch.bus import Message
-from heliowatch.plant import Device, Plant
-from heliowatch.time_zones import exact_zone
+from heliowatch.formats.times import exact_zone
+from heliowatch.model.plant import Device, Plant
 from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.payload import PayloadReader
 

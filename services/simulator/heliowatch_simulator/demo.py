@@ -8,8 +8,8 @@ from functools import partial
 from itertools import count, groupby
 
 from heliowatch.bus import Bus
-from heliowatch.clock import Clock, wall_clock
-from heliowatch.notices import telemetry_topic
+from heliowatch.model.notices import telemetry_topic
+from heliowatch.runtime.clock import Clock, wall_clock
 from heliowatch_simulator.clouds import DAY_S
 from heliowatch_simulator.demo_story import (
     HISTORY_DAYS,

@@ -5,9 +5,9 @@ from functools import cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from heliowatch.events import Event, Work
-from heliowatch.finding import Kind
-from heliowatch.plant import Plant
+from heliowatch.model.events import Event, Work
+from heliowatch.model.finding import Kind
+from heliowatch.model.plant import Plant
 from heliowatch_simulator import description
 from heliowatch_simulator.equipment import Inverter, Panel, SoilingStation, WeatherStation
 from heliowatch_simulator.faults import BlownFuse, HotSpot, InverterStop, TreeShadow

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import yaml
 
-from heliowatch.plant import Plant
+from heliowatch.model.plant import Plant
 from heliowatch_simulator import circuit
 from heliowatch_simulator.equipment import Inverter, Panel
 from heliowatch_simulator.generation import peak_w

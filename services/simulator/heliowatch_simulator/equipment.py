@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, PositiveInt, model_validator
 
-from heliowatch.ids import Id
+from heliowatch.model.ids import Id
 
 LinkName = Literal["wired", "wifi", "gprs"]
 WeatherField = Literal[

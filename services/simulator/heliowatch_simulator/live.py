@@ -8,8 +8,8 @@ from datetime import date, datetime
 from functools import partial
 
 from heliowatch.bus import Bus, connected
-from heliowatch.clock import Clock
-from heliowatch.notices import telemetry_topic
+from heliowatch.model.notices import telemetry_topic
+from heliowatch.runtime.clock import Clock
 from heliowatch_simulator.clouds import DAY_S
 from heliowatch_simulator.loggers import Transmission, links, transmissions
 from heliowatch_simulator.pace import Pace

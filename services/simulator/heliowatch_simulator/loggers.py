@@ -13,7 +13,7 @@ from datetime import datetime, timedelta
 from itertools import count
 from typing import Literal
 
-from heliowatch.notices import telemetry_topic
+from heliowatch.model.notices import telemetry_topic
 from heliowatch_simulator.clouds import DAY_S
 from heliowatch_simulator.equipment import LinkName
 from heliowatch_simulator.layout import lay_out

@@ -3,7 +3,7 @@
 import asyncio
 from dataclasses import dataclass
 
-from heliowatch.clock import Clock
+from heliowatch.runtime.clock import Clock
 
 # The clock is read again this often, as it jumps when a laptop wakes.
 _LONGEST_SLEEP_S = 0.5

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import Field, field_validator, model_validator
 
 from heliowatch.errors import UserError
-from heliowatch.ids import Id
+from heliowatch.model.ids import Id
 from heliowatch_simulator.climate import CLIMATES, ClimateName
 from heliowatch_simulator.equipment import Entry, Inverter, LinkName, Panel, SoilingStation, WeatherStation
 from heliowatch_simulator.faults import Fault

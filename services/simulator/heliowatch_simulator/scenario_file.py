@@ -7,10 +7,10 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from heliowatch.errors import UserError
-from heliowatch.limits import MAX_WHOLE_BYTES
-from heliowatch.nearest import suggestion
-from heliowatch.plant_file.tree import Mistake, Node, parse_tree, repeated_key
-from heliowatch.text_file import decode, read_whole
+from heliowatch.formats.text_file import decode, read_whole
+from heliowatch.model.plant_file.tree import Mistake, Node, parse_tree, repeated_key
+from heliowatch.runtime.limits import MAX_WHOLE_BYTES
+from heliowatch.text.suggestions import suggestion
 from heliowatch_simulator.scenario import VERSION, Scenario
 
 _MOST_MISTAKES_SHOWN = 10

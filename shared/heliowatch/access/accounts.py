@@ -7,11 +7,11 @@ from functools import cache
 
 from heliowatch.access.key import Holder, Key, mosquitto_digest, nats_digest
 from heliowatch.access.keyring import configured_keys
-from heliowatch.broker_address import ECHO_TOPICS, BrokerAddress
 from heliowatch.errors import UserError
-from heliowatch.notices import FINDING_TOPICS
-from heliowatch.plant import Plant, Site
-from heliowatch.settings import Settings
+from heliowatch.model.notices import FINDING_TOPICS
+from heliowatch.model.plant import Plant, Site
+from heliowatch.runtime.broker_address import ECHO_TOPICS, BrokerAddress
+from heliowatch.runtime.settings import Settings
 
 _RESULTS = (FINDING_TOPICS, "heliowatch/indices/#")
 _USER_NAME = re.compile(r"[A-Za-z0-9_.@-]+")

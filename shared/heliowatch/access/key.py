@@ -10,7 +10,7 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import AwareDatetime, Field
 
-from heliowatch.documents import Content
+from heliowatch.model.documents import Content
 
 Role = Literal["device", "gateway", "reader", "operator"]
 

@@ -11,9 +11,9 @@ from pydantic import BaseModel, ValidationError
 from heliowatch.access.key import Holder, Key, digest
 from heliowatch.access.register import read_edition, read_keys
 from heliowatch.errors import UserError
-from heliowatch.plant import Plant
-from heliowatch.private_file import write_private
-from heliowatch.settings import Settings
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.disk import write_private
+from heliowatch.runtime.settings import Settings
 
 if TYPE_CHECKING:
     from heliowatch.store.protocol import Store

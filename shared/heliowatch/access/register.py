@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, ClassVar
 
 from heliowatch.access.key import Key
-from heliowatch.documents import Content
+from heliowatch.model.documents import Content
 
 if TYPE_CHECKING:
     from heliowatch.store.protocol import Store

@@ -12,7 +12,7 @@ import secrets
 from collections.abc import Awaitable, Callable
 from time import monotonic
 
-from heliowatch.broker_address import ECHO_TOPICS
+from heliowatch.runtime.broker_address import ECHO_TOPICS
 
 ECHO_TOPIC = f"{ECHO_TOPICS}echo/telemetry"
 _ECHO_LEVEL = "/telemetry"

@@ -9,7 +9,6 @@ from datetime import datetime, timedelta
 from functools import partial
 from time import monotonic
 
-from heliowatch.broker_address import BrokerAddress
 from heliowatch.bus.backlog import ECHO_TOPIC, Backlog
 from heliowatch.bus.handling import Job, work_through
 from heliowatch.bus.inbox import Delivery, Inbox
@@ -19,9 +18,10 @@ from heliowatch.bus.needs import Needs
 from heliowatch.bus.packets import REDELIVERED, RETAINED, Publish
 from heliowatch.bus.pauses import pauses
 from heliowatch.bus.sessions import Session
-from heliowatch.clock import Clock, wall_clock
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.topic_filters import covers
+from heliowatch.formats.topic_filters import covers
+from heliowatch.runtime.broker_address import BrokerAddress
+from heliowatch.runtime.clock import Clock, wall_clock
 
 MAX_HANG_UPS = 2
 """In a row, just after an echo. Some brokers answer so when their access rules forbid a publish."""

@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 
 import aiomqtt
 
-from heliowatch.broker_address import BrokerAddress
 from heliowatch.bus.packets import Publish
 from heliowatch.bus.wire import Wire
 from heliowatch.errors import UnavailableError
+from heliowatch.runtime.broker_address import BrokerAddress
 
 KEEPALIVE_S = 30
 """What the broker holds us to. It is long, so that a busy process is not thrown off."""

@@ -1,6 +1,6 @@
 """The packets of MQTT 3.1.1 that come and go in their thousands: messages and their acknowledgements."""
 
-from heliowatch.limits import MAX_MESSAGE_BYTES
+from heliowatch.runtime.limits import MAX_MESSAGE_BYTES
 
 Publish = tuple[str, bytes, int | None, int]
 """The topic, the payload, the packet's id (None at QoS 0), and the flags."""

@@ -11,11 +11,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from heliowatch.broker_address import BrokerAddress
 from heliowatch.bus.link import Link, open_link
 from heliowatch.bus.packets import Publish
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.notices import FINDING_TOPICS, STORED_TOPICS, TELEMETRY_TOPICS
+from heliowatch.model.notices import FINDING_TOPICS, STORED_TOPICS, TELEMETRY_TOPICS
+from heliowatch.runtime.broker_address import BrokerAddress
 
 NOTES = "heliowatch/sessions/"
 ANSWER_S = 5.0

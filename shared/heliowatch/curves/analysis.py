@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from heliowatch import fields
 from heliowatch.curves.reports import Curve, CurveReport, CurveSoiling, TemperatureMap
 from heliowatch.curves.trace import END_SHARE, Trace, TracedCurve
-from heliowatch.documents import Document
-from heliowatch.plant import Device
+from heliowatch.model import fields
+from heliowatch.model.documents import Document
+from heliowatch.model.plant import Device
+from heliowatch.model.reading import Reading
 from heliowatch.pv import iv_curve, temperature_map
 from heliowatch.pv.arrays import Floats
-from heliowatch.reading import Reading
 
 TYPICAL_ALPHA, TYPICAL_GAMMA = 0.0005, -0.004
 """Per °C, of crystalline silicon."""

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
 
-from heliowatch import workbook
 from heliowatch.curves.trace import Trace
 from heliowatch.errors import UserError
-from heliowatch.text_file import decode
-from heliowatch.timestamps import parse_time
+from heliowatch.formats import workbook
+from heliowatch.formats.text_file import decode
+from heliowatch.formats.times import parse_time
 
 MAX_FILE_BYTES = 4 * 2**20
 # A curve has some thousands of points at most, and a tracer's workbook a few sheets about it.

@@ -2,7 +2,7 @@
 
 from pydantic import AwareDatetime, BaseModel, Field
 
-from heliowatch.reading import TimeSource
+from heliowatch.model.reading import TimeSource
 
 
 class Curve(BaseModel):

@@ -5,10 +5,10 @@ from typing import ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from heliowatch import fields
-from heliowatch.documents import Content
 from heliowatch.errors import UserError
-from heliowatch.reading import TimeSource
+from heliowatch.model import fields
+from heliowatch.model.documents import Content
+from heliowatch.model.reading import TimeSource
 
 CURVE_TOPICS = "pv/+/+/curve"
 

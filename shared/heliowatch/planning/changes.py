@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from pydantic import ValidationError
 
-from heliowatch.economics import Economics
-from heliowatch.outlook.cleaning import Assumptions
+from heliowatch.model.economics import Economics
+from heliowatch.reports.cleaning import Assumptions
 
 GIVEN = "As given."
 

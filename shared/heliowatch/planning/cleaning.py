@@ -7,8 +7,12 @@ from itertools import islice
 
 import numpy as np
 
-from heliowatch.economics import money
-from heliowatch.outlook.cleaning import (
+from heliowatch.model.economics import money
+from heliowatch.planning.year import Year
+from heliowatch.pv.arrays import Floats
+from heliowatch.pv.cleaning_loss import expected_loss
+from heliowatch.pv.cleaning_plan import Planner, Washes
+from heliowatch.reports.cleaning import (
     USUAL_CEILING_PCT,
     Assumptions,
     CleaningPlan,
@@ -17,11 +21,7 @@ from heliowatch.outlook.cleaning import (
     Schedule,
     Waiting,
 )
-from heliowatch.planning.wording import counted, listed, spoken
-from heliowatch.planning.year import Year
-from heliowatch.pv.arrays import Floats
-from heliowatch.pv.cleaning_loss import expected_loss
-from heliowatch.pv.cleaning_plan import Planner, Washes
+from heliowatch.text.phrases import counted, listed, spoken
 
 WEEK = 7
 _COUNTS_AROUND_BEST = 4

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from datetime import date
 from typing import get_args
 
-from heliowatch.economics import Economics, Programme, money
-from heliowatch.outlook.cleaning import Appraisal, Assumptions, Input, Investment, Returns, Sensitivity
+from heliowatch.model.economics import Economics, Programme, money
 from heliowatch.planning.cleaning import asking_for, needs
-from heliowatch.planning.wording import counted, listed
 from heliowatch.planning.year import Year
 from heliowatch.pv import investment
 from heliowatch.pv.cleaning_plan import RepeatingYear
+from heliowatch.reports.cleaning import Appraisal, Assumptions, Input, Investment, Returns, Sensitivity
+from heliowatch.text.phrases import counted, listed
 
 CHANGES_PCT = (-20, -10, 10, 20)
 NO_PROGRAMME = "Nothing to appraise: describe robots or crews under economics.programmes in the plant file."

@@ -5,12 +5,11 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from heliowatch.crew_days import crew_can_come
-from heliowatch.economics import MONTHS
-from heliowatch.outlook.cleaning import Assumptions
+from heliowatch.model.economics import MONTHS, crew_can_come
 from heliowatch.pv.arrays import Floats
 from heliowatch.pv.cleaning_loss import Dirt
 from heliowatch.pv.cleaning_plan import DaysAhead, Planner, RepeatingYear
+from heliowatch.reports.cleaning import Assumptions
 
 
 class Year:

@@ -1,10 +1,10 @@
 """The order in which to wash a site's zones, and what each loses meanwhile."""
 
-from heliowatch.outlook.cleaning import Assumptions
-from heliowatch.outlook.zones import Zone, Zones
 from heliowatch.planning.cleaning import needs
-from heliowatch.planning.wording import listed
 from heliowatch.planning.year import Year
+from heliowatch.reports.cleaning import Assumptions
+from heliowatch.reports.zones import Zone, Zones
+from heliowatch.text.phrases import listed
 
 _NAMED = 5
 

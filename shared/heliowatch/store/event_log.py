@@ -4,7 +4,7 @@ import secrets
 import time
 from typing import NamedTuple
 
-from heliowatch.events import Event
+from heliowatch.model.events import Event
 from heliowatch.store.backend import Backend, Row, Selection
 from heliowatch.store.rows import to_event
 from heliowatch.store.selections import between

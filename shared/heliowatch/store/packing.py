@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pydantic_core import SchemaSerializer, core_schema
 
-from heliowatch.reading import Reading
+from heliowatch.model.reading import Reading
 from heliowatch.store.names import stored_field
 from heliowatch.store.times import EARLIEST, FOREVER, NS_PER_MS, all_to_ms
 

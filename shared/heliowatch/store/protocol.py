@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from datetime import date, datetime, tzinfo
 from typing import Any, Literal, Protocol
 
-from heliowatch.documents import Document
-from heliowatch.events import Event
-from heliowatch.finding import Finding, Kind, Status
-from heliowatch.indices import Daily, Loss, Sample
-from heliowatch.reading import Reading, Reject
-from heliowatch.status import NextWash, SiteStatus
+from heliowatch.model.documents import Document
+from heliowatch.model.events import Event
+from heliowatch.model.finding import Finding, Kind, Status
+from heliowatch.model.indices import Daily, Loss, Sample
+from heliowatch.model.reading import Reading, Reject
+from heliowatch.model.status import NextWash, SiteStatus
 from heliowatch.store.backend import Row
 from heliowatch.store.columns import Columns
 

@@ -7,9 +7,9 @@ from functools import partial
 from itertools import islice
 from typing import Literal
 
-from heliowatch.clock import Clock
-from heliowatch.indices import Sample
-from heliowatch.reading import Reading, Reject
+from heliowatch.model.indices import Sample
+from heliowatch.model.reading import Reading, Reject
+from heliowatch.runtime.clock import Clock
 from heliowatch.store import changes
 from heliowatch.store import rows as convert
 from heliowatch.store.backend import Backend, Row

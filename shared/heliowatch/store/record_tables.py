@@ -6,12 +6,12 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from heliowatch.documents import Document
 from heliowatch.errors import UserError
-from heliowatch.events import Event
-from heliowatch.finding import Finding, Kind, Status
-from heliowatch.indices import Daily, Loss
-from heliowatch.status import NextWash, SiteStatus
+from heliowatch.model.documents import Document
+from heliowatch.model.events import Event
+from heliowatch.model.finding import Finding, Kind, Status
+from heliowatch.model.indices import Daily, Loss
+from heliowatch.model.status import NextWash, SiteStatus
 from heliowatch.store import daily_rows
 from heliowatch.store import findings as finding_rows
 from heliowatch.store import rows as convert

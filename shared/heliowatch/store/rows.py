@@ -9,13 +9,13 @@ from datetime import date
 from operator import attrgetter
 from typing import Any, cast
 
-from heliowatch.documents import Document
 from heliowatch.errors import UserError
-from heliowatch.events import Event
-from heliowatch.finding import Finding
-from heliowatch.indices import Daily, Loss, LossCause, Sample
-from heliowatch.reading import Reading, Reject
-from heliowatch.status import NextWash, SiteStatus
+from heliowatch.model.documents import Document
+from heliowatch.model.events import Event
+from heliowatch.model.finding import Finding
+from heliowatch.model.indices import Daily, Loss, LossCause, Sample
+from heliowatch.model.reading import Reading, Reject
+from heliowatch.model.status import NextWash, SiteStatus
 from heliowatch.store.backend import Row
 from heliowatch.store.daily_rows import unit_of
 from heliowatch.store.names import given_field, given_tag, stored_tag

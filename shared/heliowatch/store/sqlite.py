@@ -12,13 +12,13 @@ from typing import Any
 
 from pydantic_core import from_json, to_json
 
-from heliowatch.sqlite_file import Format, SqliteFile
 from heliowatch.store import sqlite_statements as sql
 from heliowatch.store.backend import Row, RowFilter, Selection
 from heliowatch.store.columns import Columns, of_known_time
 from heliowatch.store.names import stored_tag
 from heliowatch.store.packing import Batch
 from heliowatch.store.resampling import Steps, combine
+from heliowatch.store.sqlite_file import Format, SqliteFile
 from heliowatch.store.tables import CHANGE, DERIVED, FORMAT_VERSION, READING, TABLES, Table
 from heliowatch.store.times import DAY_NS, NS_PER_MS
 

@@ -13,8 +13,8 @@ from typing import Any
 
 from pydantic_core import from_json, to_json
 
-from heliowatch.clock import Clock
 from heliowatch.errors import UnavailableError
+from heliowatch.runtime.clock import Clock
 from heliowatch.store import day_steps
 from heliowatch.store.backend import Backend, Row, Selection
 from heliowatch.store.changes import Editions, settled_before

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from heliowatch.clock import Clock, wall_clock
+from heliowatch.runtime.clock import Clock, wall_clock
 from heliowatch.store import findings as finding_rows
 from heliowatch.store import transfer
 from heliowatch.store.backend import Backend, Row, Selection

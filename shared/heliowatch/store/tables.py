@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 
 from heliowatch.errors import UserError
-from heliowatch.indices import Daily
+from heliowatch.model.indices import Daily
 
 FORMAT_VERSION = 1
 """Raise it when an older release would misread what is stored. A new table or field does not."""

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from heliowatch.broker_address import BrokerAddress
 from heliowatch.errors import UserError
+from heliowatch.runtime.broker_address import BrokerAddress
 from heliowatch_cli.running.broker.server import LOG_FILE, broker_command, secret_mapping, takes_connections
 from heliowatch_cli.running.broker.session_move import move_sessions
 from heliowatch_cli.running.process_group import ProcessGroup, stop

@@ -9,12 +9,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from heliowatch.access import Keyring
-from heliowatch.disk import room_problem
 from heliowatch.errors import UserError
-from heliowatch.plant import Plant
-from heliowatch.settings import Settings
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.disk import room_problem
+from heliowatch.runtime.settings import Settings
+from heliowatch.runtime.tls import TlsSettings
 from heliowatch.store import Store
-from heliowatch.tls import TlsSettings
 from heliowatch_cli.running.broker.plain_port import PlainPort
 from heliowatch_cli.running.broker.server import (
     LOG_FILE,

@@ -13,13 +13,13 @@ from typing import Any
 from heliowatch.access import Keyring
 from heliowatch.access.accounts import accounts
 from heliowatch.access.nats_rules import LOGIN_S, authorization, subject_of
-from heliowatch.broker_address import SERVICE_TOPICS, BrokerAddress
 from heliowatch.errors import UserError
-from heliowatch.limits import MAX_MESSAGE_BYTES
-from heliowatch.plant import Plant
-from heliowatch.private_file import write_private
-from heliowatch.settings import Settings
-from heliowatch.tls import TlsSettings
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.broker_address import SERVICE_TOPICS, BrokerAddress
+from heliowatch.runtime.disk import write_private
+from heliowatch.runtime.limits import MAX_MESSAGE_BYTES
+from heliowatch.runtime.settings import Settings
+from heliowatch.runtime.tls import TlsSettings
 
 # Older servers refuse topics with a dot in them, and cannot be told how often to sync.
 OLDEST_VERSION = (2, 10)

@@ -11,8 +11,8 @@ import socket
 import string
 from typing import Any
 
-from heliowatch.broker_address import BrokerAddress
 from heliowatch.errors import UserError
+from heliowatch.runtime.broker_address import BrokerAddress
 
 _OPEN_NAMES = ("heliowatch-ingest", "heliowatch-analytics", "heliowatch-alerts")
 _STREAM = "$MQTT_sess"

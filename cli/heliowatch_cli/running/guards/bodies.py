@@ -16,7 +16,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from heliowatch.curves.file import MAX_FILE_BYTES as MAX_CURVE_BYTES
-from heliowatch.limits import MAX_BODY_BYTES, MAX_UPLOAD_BYTES
+from heliowatch.runtime.limits import MAX_BODY_BYTES, MAX_UPLOAD_BYTES
 from heliowatch_ingest.http.replies import RETRY_AFTER_S
 from heliowatch_ingest.http.throttle import address_of
 from heliowatch_ingest.http.turns import SMALL_BODY_BYTES

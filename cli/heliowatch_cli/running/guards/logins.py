@@ -13,9 +13,9 @@ from datetime import timedelta
 from heliowatch.access import Holder
 from heliowatch.access.key import digest
 from heliowatch.access.keyring import configured_keys
-from heliowatch.clock import Clock
-from heliowatch.plant import Plant
-from heliowatch.settings import Settings
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.clock import Clock
+from heliowatch.runtime.settings import Settings
 from heliowatch_ingest.http.keys import PromptKeyring
 
 COOKIE = "heliowatch"

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 
-from heliowatch.settings import is_loopback
+from heliowatch.runtime.settings import is_loopback
 
 _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-real-ip")
 

@@ -10,7 +10,7 @@ from typing import Any
 from uvicorn.protocols.http.flow_control import FlowControl
 
 from heliowatch.errors import UserError
-from heliowatch.tls import TlsSettings
+from heliowatch.runtime.tls import TlsSettings
 from heliowatch_cli.running.guards.connection import Connection
 
 log = logging.getLogger(__name__)

@@ -14,7 +14,7 @@ import apprise
 from apprise.plugins.email import NotifyEmail
 
 from heliowatch.errors import UserError
-from heliowatch.plant import Plant
+from heliowatch.model.plant import Plant
 from heliowatch_alerts.destinations.network import network_problem
 from heliowatch_alerts.destinations.protocol import DeliveryError
 from heliowatch_alerts.destinations.trust import Bundle

@@ -1,7 +1,7 @@
 """Builds the destination that a target describes."""
 
-from heliowatch.clock import Clock
-from heliowatch.plant import Plant
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.clock import Clock
 from heliowatch_alerts.destinations.protocol import Destination
 from heliowatch_alerts.target import Target
 

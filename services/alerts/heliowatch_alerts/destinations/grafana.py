@@ -10,9 +10,9 @@ from http import HTTPStatus
 from grafana_client import AsyncGrafanaApi
 from grafana_client.client import GrafanaBadInputError, GrafanaException
 
-from heliowatch.finding import Finding
-from heliowatch.ids import is_id
-from heliowatch.plant import Plant
+from heliowatch.model.finding import Finding
+from heliowatch.model.ids import is_id
+from heliowatch.model.plant import Plant
 from heliowatch_alerts.destinations.network import network_problem
 from heliowatch_alerts.destinations.protocol import DeliveryError
 from heliowatch_alerts.destinations.trust import Bundle

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import certifi
 
-from heliowatch.tls import TlsSettings
+from heliowatch.runtime.tls import TlsSettings
 from heliowatch_alerts.destinations.protocol import DeliveryError
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from heliowatch.sqlite_file import Format, SqliteFile
+from heliowatch.store.sqlite_file import Format, SqliteFile
 from heliowatch_alerts.outbox import ledger, queue
 
 LARGEST_REVISION = 2**63 - 1  # What an SQLite integer holds.

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from heliowatch.finding import Finding, Status
+from heliowatch.model.finding import Finding, Status
 from heliowatch_alerts.flapping import Track, subject
 from heliowatch_alerts.notification import Change
 

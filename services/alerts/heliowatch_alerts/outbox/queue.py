@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from heliowatch.deliveries import Delivery, DeliveryStatus, DestinationState
+from heliowatch.store.deliveries import Delivery, DeliveryStatus, DestinationState
 from heliowatch_alerts.notification import Notification
 from heliowatch_alerts.target import Target
 

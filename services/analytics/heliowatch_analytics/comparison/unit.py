@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from heliowatch.plant import Device
+from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Flags, Floats
 from heliowatch.pv.robust import MAD_TO_SIGMA
 from heliowatch_analytics.episode import Subject

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heliowatch.plant import Device
+from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Flags, Floats, divide, filled
 from heliowatch.pv.robust import median
 from heliowatch.pv.sun import Plane, angle_between

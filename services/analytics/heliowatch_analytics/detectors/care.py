@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from heliowatch.model.plant import Thresholds
 from heliowatch.pv.clean_model import AGEING_PER_DAY
-from heliowatch.thresholds import Thresholds
 from heliowatch_analytics.comparison.unit import DAY_TO_DAY, Unit
 
 USUAL_DROP_PCT = Thresholds().drop_pct

@@ -9,12 +9,12 @@ from typing import Self
 
 import numpy as np
 
-from heliowatch.outlook.performance import Yields
-from heliowatch.plant import Device
+from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Flags, Floats, divide
 from heliowatch.pv.decline import YEAR_DAYS
 from heliowatch.pv.gap_filling import fill_days
 from heliowatch.pv.totals import total, weighted_mean
+from heliowatch.reports.performance import Yields
 from heliowatch_analytics.hindsight.history import History
 
 

@@ -1,10 +1,10 @@
 """The daily job's cleaning plan, and its appraisal of robots and crews."""
 
-from heliowatch.outlook.cleaning import CleaningPlan, Investment
-from heliowatch.outlook.soiling import SiteSoiling
-from heliowatch.outlook.stored import NOT_RUN
 from heliowatch.planning.cleaning import make_plan, needs
 from heliowatch.planning.investment import appraise
+from heliowatch.reports.cleaning import CleaningPlan, Investment
+from heliowatch.reports.soiling import SiteSoiling
+from heliowatch.reports.stored import NOT_RUN
 from heliowatch_analytics.hindsight import cleaning_due, cleaning_inputs
 from heliowatch_analytics.hindsight.history import History
 from heliowatch_analytics.hindsight.results import Hindsight

@@ -4,13 +4,13 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from heliowatch.economics import MONTHS
-from heliowatch.outlook.cleaning import USUAL_CEILING_PCT, USUAL_RATE_PCT, Assumptions
-from heliowatch.outlook.soiling import Soiling
+from heliowatch.model.economics import MONTHS
+from heliowatch.model.plant import Device, Site
 from heliowatch.planning.changes import with_economics
-from heliowatch.planning.wording import counted
-from heliowatch.plant import Device, Site
 from heliowatch.pv.arrays import Flags, Floats
+from heliowatch.reports.cleaning import USUAL_CEILING_PCT, USUAL_RATE_PCT, Assumptions
+from heliowatch.reports.soiling import Soiling
+from heliowatch.text.phrases import counted
 from heliowatch_analytics.hindsight.history import History
 from heliowatch_analytics.observed.day import SLOT_S, Day
 from heliowatch_analytics.observed.feed import PRODUCERS

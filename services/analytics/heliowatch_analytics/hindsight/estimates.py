@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable, Mapping
 
-from heliowatch.indices import Daily
-from heliowatch.plant import Device
+from heliowatch.model.indices import Daily
+from heliowatch.model.plant import Device
 from heliowatch_analytics.hindsight.history import History, is_estimated, with_estimate
 from heliowatch_analytics.hindsight.results import Hindsight
 

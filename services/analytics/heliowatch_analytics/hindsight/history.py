@@ -9,10 +9,10 @@ from typing import Self
 
 import numpy as np
 
-from heliowatch.events import Event
-from heliowatch.finding import Finding, Kind
-from heliowatch.indices import Daily
-from heliowatch.plant import Device, Site
+from heliowatch.model.events import Event
+from heliowatch.model.finding import Finding, Kind
+from heliowatch.model.indices import Daily
+from heliowatch.model.plant import Device, Site
 from heliowatch.pv.arrays import Floats
 from heliowatch.pv.sun import HORIZONTAL
 from heliowatch_analytics.observed.day import Day

@@ -5,8 +5,12 @@ from typing import get_args
 
 import numpy as np
 
-from heliowatch.indices import Loss, LossCause
-from heliowatch.outlook.performance import (
+from heliowatch.model.indices import Loss, LossCause
+from heliowatch.model.plant import Device, Technology
+from heliowatch.pv import decline
+from heliowatch.pv.arrays import Floats
+from heliowatch.pv.robust import median
+from heliowatch.reports.performance import (
     Decline,
     PerformanceReport,
     Period,
@@ -14,10 +18,6 @@ from heliowatch.outlook.performance import (
     TechnologyYields,
     UnitYields,
 )
-from heliowatch.plant import Device, Technology
-from heliowatch.pv import decline
-from heliowatch.pv.arrays import Floats
-from heliowatch.pv.robust import median
 from heliowatch_analytics.hindsight.accounts import Accounts, spans
 from heliowatch_analytics.hindsight.history import History
 from heliowatch_analytics.hindsight.missing_energy import losses_by_cause

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from heliowatch.indices import Loss
-from heliowatch.outlook import Outlook
-from heliowatch.outlook.stored import Topic
+from heliowatch.model.indices import Loss
 from heliowatch.pv.arrays import Floats
+from heliowatch.reports import Outlook
+from heliowatch.reports.stored import Topic
 from heliowatch_analytics.episode import Episode
 
 

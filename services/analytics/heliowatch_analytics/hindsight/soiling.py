@@ -4,10 +4,10 @@ from datetime import timedelta
 
 import numpy as np
 
-from heliowatch.events import Event
-from heliowatch.outlook.soiling import Interval, SiteSoiling, Soiling, WashGain
-from heliowatch.outlook.stored import NOT_RUN
+from heliowatch.model.events import Event
 from heliowatch.pv.soiling_record import Record
+from heliowatch.reports.soiling import Interval, SiteSoiling, Soiling, WashGain
+from heliowatch.reports.stored import NOT_RUN
 from heliowatch_analytics.hindsight import soiling_stations
 from heliowatch_analytics.hindsight.history import History
 from heliowatch_analytics.hindsight.results import Hindsight

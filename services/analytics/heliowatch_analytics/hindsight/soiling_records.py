@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from heliowatch.events import Event
-from heliowatch.plant import Device
+from heliowatch.model.events import Event
+from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Flags, Floats, divide
 from heliowatch.pv.robust import median, quantile
 from heliowatch.pv.soiling_estimate import DAYS_NEEDED, usable

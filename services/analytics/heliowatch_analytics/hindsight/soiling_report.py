@@ -7,14 +7,14 @@ from typing import Literal, Self
 
 import numpy as np
 
-from heliowatch.events import Event
-from heliowatch.outlook.soiling import BuildUp, Cleaning, Interval, RainCleaning, Ratios, Soiling, WashGain
+from heliowatch.model.events import Event
 from heliowatch.pv import soiling_summary
 from heliowatch.pv.arrays import Floats
 from heliowatch.pv.soiling_estimate import DAYS_NEEDED, Estimate, estimate, estimates, usable
 from heliowatch.pv.soiling_record import Basis, Record
 from heliowatch.pv.soiling_station import period_ratio
 from heliowatch.pv.soiling_summary import RAINY_MM, Spell
+from heliowatch.reports.soiling import BuildUp, Cleaning, Interval, RainCleaning, Ratios, Soiling, WashGain
 from heliowatch_analytics.hindsight.history import History
 from heliowatch_analytics.hindsight.soiling_records import STALE_DAYS, Records
 

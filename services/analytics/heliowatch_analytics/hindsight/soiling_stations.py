@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from heliowatch.outlook.soiling import Soiling
-from heliowatch.plant import Device
+from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Floats, stretches
 from heliowatch.pv.robust import median, quantile
 from heliowatch.pv.soiling_estimate import Estimate
 from heliowatch.pv.soiling_station import UNEVEN_GAP, is_uneven
+from heliowatch.reports.soiling import Soiling
 from heliowatch_analytics.hindsight.history import History
 from heliowatch_analytics.hindsight.soiling_records import STALE_DAYS, Records
 from heliowatch_analytics.hindsight.soiling_report import Subject

@@ -4,9 +4,9 @@ import calendar
 from collections.abc import Iterator
 from datetime import date
 
-from heliowatch.events import Event
-from heliowatch.outlook.upkeep import Round, Task, UpkeepCalendar
-from heliowatch.plant import Upkeep
+from heliowatch.model.events import Event
+from heliowatch.model.plant import Upkeep
+from heliowatch.reports.upkeep import Round, Task, UpkeepCalendar
 from heliowatch_analytics.episode import Episode, Subject
 from heliowatch_analytics.hindsight.history import History
 from heliowatch_analytics.hindsight.results import Hindsight

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from heliowatch.outlook.cleaning import Assumptions, CleaningPlan
-from heliowatch.outlook.soiling import SiteSoiling
-from heliowatch.outlook.zones import MapPoint, SoilingMap, Zone, Zones
+from heliowatch.model.plant import Device
 from heliowatch.planning.zones import rank_zones
-from heliowatch.plant import Device
 from heliowatch.pv.cleaning_map import loss_between
+from heliowatch.reports.cleaning import Assumptions, CleaningPlan
+from heliowatch.reports.soiling import SiteSoiling
+from heliowatch.reports.zones import MapPoint, SoilingMap, Zone, Zones
 from heliowatch_analytics.hindsight.cleaning_inputs import with_dirt
 from heliowatch_analytics.hindsight.history import History
 from heliowatch_analytics.hindsight.results import Hindsight

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from heliowatch.finding import Kind
+from heliowatch.model.finding import Kind
 from heliowatch_analytics.episode import KIND_OF, Episode
 
 COLUMN_OF: dict[Kind, str] = {

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from heliowatch.plant import Device
+from heliowatch.model.plant import Device
 from heliowatch.pv import soiling_index
 from heliowatch.pv.arrays import Floats
 from heliowatch_analytics.comparison.unit import Past, Unit, sensor_past, unknown

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from heliowatch.indices import Daily
-from heliowatch.plant import Device
+from heliowatch.model.indices import Daily
+from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Flags, Floats, filled
 from heliowatch.pv.r_ratio import r_ratio
 from heliowatch.pv.totals import total, weighted_mean

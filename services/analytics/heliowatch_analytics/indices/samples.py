@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heliowatch.plant import Device
+from heliowatch.model.plant import Device
 from heliowatch.pv import clean_model, efficiency
 from heliowatch.pv.arrays import Flags, Floats, divide, filled, padded, steps_to
 from heliowatch.pv.clean_model import CleanModel

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from heliowatch.events import Event
+from heliowatch.model.events import Event
 from heliowatch.pv import soiling_station
 from heliowatch.pv.arrays import Floats, divide
 from heliowatch.pv.clean_model import TYPICAL_GAMMA

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from heliowatch.plant import Device
+from heliowatch.model.plant import Device
 from heliowatch.pv import performance
 from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.gap_filling import fill_hours

@@ -2,8 +2,8 @@
 
 import asyncio
 
-from heliowatch.finding import Finding
-from heliowatch.notices import FindingChanged
+from heliowatch.model.finding import Finding
+from heliowatch.model.notices import FindingChanged
 from heliowatch_analytics.live.workshop import Workshop
 
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 
-from heliowatch.indices import Daily, Sample
-from heliowatch.plant import Device
+from heliowatch.model.indices import Daily, Sample
+from heliowatch.model.plant import Device
 from heliowatch_analytics.hindsight.estimates import with_earlier_estimates
 from heliowatch_analytics.hindsight.history import HINDSIGHT_KINDS, last_whole_day
 from heliowatch_analytics.live.day_task import DayDone, View

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
-from heliowatch.events import Event
-from heliowatch.indices import Daily
-from heliowatch.outlook.cleaning import CleaningPlan
-from heliowatch.status import NextWash
+from heliowatch.model.events import Event
+from heliowatch.model.indices import Daily
+from heliowatch.model.status import NextWash
+from heliowatch.reports.cleaning import CleaningPlan
 from heliowatch.store.protocol import Store
 from heliowatch_analytics.findings import moment, to_finding
 from heliowatch_analytics.hindsight.estimates import with_estimates

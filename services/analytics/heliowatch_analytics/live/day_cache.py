@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from heliowatch.plant import Site
+from heliowatch.model.plant import Site
 from heliowatch.store.protocol import Store
 from heliowatch_analytics.findings import moment
 from heliowatch_analytics.observed.day import midnight

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
-from heliowatch.events import Event
-from heliowatch.indices import Daily
-from heliowatch.pipeline import Span
-from heliowatch.plant import Device, Site
+from heliowatch.model.events import Event
+from heliowatch.model.indices import Daily
+from heliowatch.model.plant import Device, Site
+from heliowatch.runtime.pipeline import Span
 from heliowatch_analytics.engine import analyse_day
 from heliowatch_analytics.findings import to_finding
 from heliowatch_analytics.indices.samples import Pce

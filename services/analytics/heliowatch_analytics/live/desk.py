@@ -4,9 +4,9 @@ import threading
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
-from heliowatch.plant import Site
-from heliowatch.retention import sealed_through
+from heliowatch.model.plant import Site
 from heliowatch.store.protocol import Store
+from heliowatch.store.retention import sealed_through
 from heliowatch_analytics.findings import moment
 from heliowatch_analytics.hindsight.history import HINDSIGHT_KINDS
 from heliowatch_analytics.live import fingerprints, sealed_memory

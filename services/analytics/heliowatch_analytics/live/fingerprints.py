@@ -11,7 +11,7 @@ from types import ModuleType
 
 import heliowatch.pv
 import heliowatch_analytics
-from heliowatch.plant import Site
+from heliowatch.model.plant import Site
 
 _LIBRARIES = ("numpy", "scipy", "pvlib")
 

@@ -5,10 +5,10 @@ from dataclasses import asdict
 from datetime import datetime
 from typing import get_args
 
-from heliowatch.finding import Finding, Severity
-from heliowatch.notices import LatestIndices
-from heliowatch.plant import Device, Site
-from heliowatch.status import SiteStatus
+from heliowatch.model.finding import Finding, Severity
+from heliowatch.model.notices import LatestIndices
+from heliowatch.model.plant import Device, Site
+from heliowatch.model.status import SiteStatus
 from heliowatch_analytics.live.catch_up import CaughtUp
 from heliowatch_analytics.observed.feed import PRODUCERS
 

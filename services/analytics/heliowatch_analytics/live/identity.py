@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 
-from heliowatch.finding import Finding
+from heliowatch.model.finding import Finding
 
 UNSETTLED = date.max.toordinal()
 _NO_SEAL = datetime.min.replace(tzinfo=UTC)

@@ -3,7 +3,7 @@
 import threading
 from collections import defaultdict
 
-from heliowatch.events import WORK, Event, work_done
+from heliowatch.model.events import WORK, Event, work_done
 from heliowatch.store.protocol import Store
 
 

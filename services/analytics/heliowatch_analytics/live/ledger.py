@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from heliowatch.finding import Finding
-from heliowatch.sqlite_file import Format, SqliteFile
+from heliowatch.model.finding import Finding
+from heliowatch.store.sqlite_file import Format, SqliteFile
 from heliowatch_analytics.live.identity import Entry
 
 DAILY_SNAPSHOTS = 10

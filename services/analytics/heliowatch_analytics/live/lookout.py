@@ -12,8 +12,8 @@ from typing import Literal
 
 import numpy as np
 
-from heliowatch.finding import Finding
-from heliowatch.plant import Site
+from heliowatch.model.finding import Finding
+from heliowatch.model.plant import Site
 from heliowatch_analytics.detectors.dead_strings import DEAD, LEAST_AMPS, WORKING
 from heliowatch_analytics.detectors.outage import NOTHING, SURE_UNSENSED_S
 from heliowatch_analytics.observed.day import LOW_SUN, Day

@@ -7,8 +7,8 @@ from urllib.parse import urlsplit
 
 from pydantic import field_validator
 
-from heliowatch.environment import PREFIX, EnvironmentSettings
 from heliowatch.errors import UserError
+from heliowatch.runtime.environment import PREFIX, EnvironmentSettings
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heliowatch.indices import Sample
-from heliowatch.plant import Site
+from heliowatch.model.indices import Sample
+from heliowatch.model.plant import Site
 from heliowatch.pv.arrays import Flags, Floats
 from heliowatch.store.protocol import Store
 from heliowatch_analytics.findings import moment

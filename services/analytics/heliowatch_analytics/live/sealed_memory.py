@@ -11,8 +11,8 @@ import zlib
 from datetime import date
 from typing import Any, ClassVar
 
-from heliowatch.documents import Content
-from heliowatch.plant import Site
+from heliowatch.model.documents import Content
+from heliowatch.model.plant import Site
 from heliowatch.store.protocol import Store
 from heliowatch_analytics.live.plain_values import from_plain, to_plain
 from heliowatch_analytics.memory import Memory

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from heliowatch.retention import expire, sealed_through
+from heliowatch.store.retention import expire, sealed_through
 from heliowatch_analytics.findings import moment
 from heliowatch_analytics.live import sealed_memory
 from heliowatch_analytics.live.day_task import View

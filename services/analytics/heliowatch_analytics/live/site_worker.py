@@ -9,10 +9,10 @@ import math
 from collections.abc import Mapping
 from functools import partial
 
-from heliowatch.finding import Finding
-from heliowatch.notices import LatestIndices
-from heliowatch.plant import Site
-from heliowatch.status import SiteStatus
+from heliowatch.model.finding import Finding
+from heliowatch.model.notices import LatestIndices
+from heliowatch.model.plant import Site
+from heliowatch.model.status import SiteStatus
 from heliowatch_analytics.findings import moment
 from heliowatch_analytics.live import glance
 from heliowatch_analytics.live.agenda import Agenda, rest_after

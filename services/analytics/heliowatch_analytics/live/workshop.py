@@ -4,8 +4,8 @@ import threading
 from dataclasses import dataclass, field
 
 from heliowatch.bus import Bus
-from heliowatch.clock import Clock
-from heliowatch.pipeline import Sight
+from heliowatch.runtime.clock import Clock
+from heliowatch.runtime.pipeline import Sight
 from heliowatch.store.protocol import Store
 from heliowatch_analytics.live.journal import Journal
 from heliowatch_analytics.live.ledger import Ledger

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from heliowatch.plant import Site
+from heliowatch.model.plant import Site
 from heliowatch.pv import sun
 from heliowatch.pv.arrays import Flags, Floats
 from heliowatch.pv.sun import ClearSky, Plane, SunPath

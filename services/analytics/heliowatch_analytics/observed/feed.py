@@ -5,8 +5,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from heliowatch import fields
-from heliowatch.plant import Device, Site
+from heliowatch.model import fields
+from heliowatch.model.plant import Device, Site
 from heliowatch.pv.arrays import Flags, Floats
 from heliowatch.pv.energy import counter_progress, finest_intervals
 from heliowatch.pv.sampling import LONGEST_INTERVAL_S, sampling_interval

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from heliowatch import fields
+from heliowatch.model import fields
 from heliowatch.pv.arrays import Floats
 from heliowatch_analytics.observed.readings import Columns, SiteReadings
 

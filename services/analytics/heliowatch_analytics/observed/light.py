@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from heliowatch.plant import Device
+from heliowatch.model.plant import Device
 from heliowatch.pv import sun
 from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.performance import cell_temperature

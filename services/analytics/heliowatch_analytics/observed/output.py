@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heliowatch.plant import Device
+from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Flags, Floats, divide
 from heliowatch_analytics.observed.day import SLOT_S
 from heliowatch_analytics.observed.feed import PRODUCERS, Feed

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heliowatch import fields
+from heliowatch.model import fields
 from heliowatch.pv.arrays import Floats
 from heliowatch.store.columns import Columns as StoredColumns
 

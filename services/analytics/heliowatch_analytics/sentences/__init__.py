@@ -1,6 +1,6 @@
 """What a technician is told: every sentence of every finding, built from its evidence."""
 
-from heliowatch.plant import Site
+from heliowatch.model.plant import Site
 from heliowatch_analytics.episode import Episode
 from heliowatch_analytics.sentences import cleaning, faults, hot_spot, station, upkeep
 from heliowatch_analytics.sentences.words import Words

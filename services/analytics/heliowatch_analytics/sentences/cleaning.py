@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from datetime import date
 
-from heliowatch.economics import money
-from heliowatch.planning.wording import energy, spoken
+from heliowatch.model.economics import money
+from heliowatch.text.phrases import energy, spoken
 from heliowatch_analytics.episode import Cause
 from heliowatch_analytics.sentences.words import Words
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from heliowatch.plant import Site
+from heliowatch.model.plant import Site
 from heliowatch_analytics.episode import Episode
 
 _AGAINST = {

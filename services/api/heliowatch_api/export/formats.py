@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from typing import Any, BinaryIO, Literal
 
-from heliowatch.ids import is_id
+from heliowatch.model.ids import is_id
 
 Format = Literal["csv", "xlsx"]
 Rows = Iterator[Sequence[Any]]

@@ -9,10 +9,10 @@ from functools import partial
 from itertools import chain
 from typing import Any, Literal, TypeVar
 
-from heliowatch.events import Event
-from heliowatch.finding import Finding
-from heliowatch.indices import Daily, Loss, Sample
-from heliowatch.reading import Reading, Reject
+from heliowatch.model.events import Event
+from heliowatch.model.finding import Finding
+from heliowatch.model.indices import Daily, Loss, Sample
+from heliowatch.model.reading import Reading, Reject
 from heliowatch_api.fleet import Fleet
 from heliowatch_api.wording import field_order
 

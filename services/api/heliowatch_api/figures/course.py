@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Literal
 
-from heliowatch.reading import Reading
+from heliowatch.model.reading import Reading
 from heliowatch_api.figures.figure import Points
 from heliowatch_api.site_view import Days, SiteView
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, time, timedelta
 from statistics import fmean
 
-from heliowatch.indices import Daily
+from heliowatch.model.indices import Daily
 from heliowatch_api.figures.figure import (
     Figure,
     Marks,

@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 
-from heliowatch.fields import spec
-from heliowatch.thresholds import Thresholds
+from heliowatch.model.fields import spec
+from heliowatch.model.plant import Thresholds
 from heliowatch_api.figures.course import LONGEST_DAYS, Course, course
 from heliowatch_api.figures.figure import (
     MODEL,

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
-from heliowatch.indices import LossCause
-from heliowatch.outlook.performance import PerformanceReport, Period, Yields
+from heliowatch.model.indices import LossCause
+from heliowatch.reports.performance import PerformanceReport, Period, Yields
 from heliowatch_api.figures.figure import (
     MODEL,
     PEERS,

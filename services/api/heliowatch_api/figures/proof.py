@@ -3,9 +3,9 @@
 from datetime import datetime, time, timedelta
 from typing import Any
 
-from heliowatch import fields
-from heliowatch.finding import Finding
-from heliowatch.outlook.cleaning import CleaningPlan
+from heliowatch.model import fields
+from heliowatch.model.finding import Finding
+from heliowatch.reports.cleaning import CleaningPlan
 from heliowatch_api.figures import comparison
 from heliowatch_api.figures import days as by_day
 from heliowatch_api.figures.comparison import Comparison

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from math import asin, atan2, cos, degrees, radians, sin
 from typing import Any
 
-from heliowatch.finding import Finding
+from heliowatch.model.finding import Finding
 from heliowatch_api.figures.figure import LOSS_SCALE, PEERS, Figure, Marks, text
 from heliowatch_api.site_view import SiteView
 

@@ -3,9 +3,9 @@
 from datetime import date
 from statistics import fmean
 
-from heliowatch.outlook.cleaning import CleaningPlan
-from heliowatch.outlook.soiling import Soiling
-from heliowatch.outlook.zones import SoilingMap
+from heliowatch.reports.cleaning import CleaningPlan
+from heliowatch.reports.soiling import Soiling
+from heliowatch.reports.zones import SoilingMap
 from heliowatch_api.figures.figure import (
     LOSS_SCALE,
     PEERS,

@@ -4,8 +4,8 @@ from http import HTTPStatus
 
 from fastapi import APIRouter, HTTPException
 
-from heliowatch.deliveries import Delivery, DestinationState, Trial, deliveries, destination_states
-from heliowatch.nearest import suggestion
+from heliowatch.store.deliveries import Delivery, DestinationState, Trial, deliveries, destination_states
+from heliowatch.text.suggestions import suggestion
 from heliowatch_api.fleet import TheFleet
 from heliowatch_api.paging import Page, Paging
 from heliowatch_api.query_time import TimeRange

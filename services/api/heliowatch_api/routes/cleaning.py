@@ -10,11 +10,11 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request
 from pydantic import BaseModel, Field, ValidationError
 
-from heliowatch.economics import Programme
-from heliowatch.outlook.cleaning import Assumptions, CleaningPlan, Investment
-from heliowatch.outlook.stored import NOT_RUN, current
-from heliowatch.outlook.zones import Zones
+from heliowatch.model.economics import Programme
 from heliowatch.planning.changes import changed, refusal, with_economics
+from heliowatch.reports.cleaning import Assumptions, CleaningPlan, Investment
+from heliowatch.reports.stored import NOT_RUN, current
+from heliowatch.reports.zones import Zones
 from heliowatch_api import cleaning_examples, examples
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.paging import Page, Paging

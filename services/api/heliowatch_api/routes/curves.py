@@ -8,11 +8,11 @@ from fastapi import APIRouter, File, Form, HTTPException, Path, Query, UploadFil
 from heliowatch.curves.file import MAX_FILE_BYTES, read_curve, stated_time
 from heliowatch.curves.reports import CurveReport, TemperatureMap
 from heliowatch.curves.trace import Trace, TracedCurve
-from heliowatch.documents import Document
 from heliowatch.errors import UserError
-from heliowatch.ids import Id
-from heliowatch.plant import Device
-from heliowatch.timestamps import distrust
+from heliowatch.formats.times import distrust
+from heliowatch.model.documents import Document
+from heliowatch.model.ids import Id
+from heliowatch.model.plant import Device
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.paging import Page, Paging
 from heliowatch_api.problems import bad_parameter

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query
 
-from heliowatch import logbook
-from heliowatch.events import Event, EventKind, standing
-from heliowatch.logbook import EventError, NewEvent
+from heliowatch.model.events import Event, EventKind, standing
+from heliowatch.store import logbook
+from heliowatch.store.logbook import EventError, NewEvent
 from heliowatch_api import examples
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.paging import Page, Paging

@@ -7,7 +7,7 @@ from typing import Annotated, BinaryIO, Literal
 from fastapi import APIRouter, File, Form, HTTPException, Request, UploadFile
 from pydantic import BaseModel, Field
 
-from heliowatch.limits import MAX_UPLOAD_BYTES
+from heliowatch.runtime.limits import MAX_UPLOAD_BYTES
 from heliowatch_api import examples
 from heliowatch_api.problems import bad_parameter
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Response
 from pydantic_core import to_jsonable_python
 
-from heliowatch.indices import Daily, Sample
+from heliowatch.model.indices import Daily, Sample
 from heliowatch_api import examples
 from heliowatch_api.fleet import KnownSite, TheFleet
 from heliowatch_api.paging import Page, Paging, Place

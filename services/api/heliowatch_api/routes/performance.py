@@ -5,9 +5,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from heliowatch.outlook.performance import PerformanceReport, Period
-from heliowatch.outlook.stored import NOT_RUN, current
-from heliowatch.outlook.upkeep import Round, UpkeepCalendar
+from heliowatch.reports.performance import PerformanceReport, Period
+from heliowatch.reports.stored import NOT_RUN, current
+from heliowatch.reports.upkeep import Round, UpkeepCalendar
 from heliowatch_api import examples
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.query_time import refuse_reversed

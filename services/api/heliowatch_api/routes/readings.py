@@ -7,7 +7,7 @@ from typing import Annotated, Self
 from fastapi import APIRouter, Query, Response
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
-from heliowatch.reading import Reading, TimeSource
+from heliowatch.model.reading import Reading, TimeSource
 from heliowatch_api.fleet import KnownSite, TheFleet
 from heliowatch_api.paging import Page, Paging
 from heliowatch_api.plain_page import plain_page

@@ -4,7 +4,7 @@ import hashlib
 
 from fastapi import APIRouter, Response
 
-from heliowatch.reading import Reject
+from heliowatch.model.reading import Reject
 from heliowatch_api import examples
 from heliowatch_api.fleet import TheFleet
 from heliowatch_api.paging import Page, Paging, Place

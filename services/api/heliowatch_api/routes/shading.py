@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import APIRouter
 from pydantic import AwareDatetime, BaseModel, Field
 
-from heliowatch.finding import Finding
+from heliowatch.model.finding import Finding
 from heliowatch_api import examples
 from heliowatch_api.figures.shade import sun_map
 from heliowatch_api.fleet import TheFleet

@@ -3,9 +3,9 @@
 from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, Field
 
-from heliowatch.fields import kind_from_fields
-from heliowatch.plant import DeviceKind
-from heliowatch.reading import Reading
+from heliowatch.model.fields import kind_from_fields
+from heliowatch.model.plant import DeviceKind
+from heliowatch.model.reading import Reading
 from heliowatch_api import examples
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.paging import Page, Paging

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, get_args
 from fastapi import Query, Request
 from fastapi.responses import HTMLResponse
 
-from heliowatch.events import standing
-from heliowatch.finding import Kind
+from heliowatch.model.events import standing
+from heliowatch.model.finding import Kind
 from heliowatch_api.figures.proof import proof
 from heliowatch_api.fleet import TheFleet
 from heliowatch_api.ranking import Case

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from heliowatch.events import Event, work_done
-from heliowatch.silences import Silences, hushing
+from heliowatch.model.events import Event, work_done
+from heliowatch.model.silences import Silences, hushing
 from heliowatch_api.fleet import Fleet
 from heliowatch_api.ranking import Case
 

@@ -4,9 +4,9 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from heliowatch.deliveries import DestinationState, destination_states
-from heliowatch.indices import Daily
-from heliowatch.reading import Reject
+from heliowatch.model.indices import Daily
+from heliowatch.model.reading import Reject
+from heliowatch.store.deliveries import DestinationState, destination_states
 from heliowatch_api.fleet import Fleet
 from heliowatch_api.production import Totals, totals
 from heliowatch_api.ranking import Case, by_cost

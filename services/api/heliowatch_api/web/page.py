@@ -13,8 +13,8 @@ from fastapi.routing import APIRoute
 from starlette.exceptions import HTTPException
 
 from heliowatch.errors import UserError
-from heliowatch.limits import MAX_QUERY_RANGE
-from heliowatch.pipeline import Standstill, pulses, standstill
+from heliowatch.runtime.limits import MAX_QUERY_RANGE
+from heliowatch.runtime.pipeline import Standstill, pulses, standstill
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.problems import bad_parameter, faults_of
 from heliowatch_api.site_view import Days, SiteView

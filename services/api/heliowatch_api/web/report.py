@@ -8,8 +8,8 @@ from datetime import datetime
 
 from markupsafe import Markup
 
-from heliowatch.finding import Finding
-from heliowatch.outlook.performance import PerformanceReport
+from heliowatch.model.finding import Finding
+from heliowatch.reports.performance import PerformanceReport
 from heliowatch_api.dirt import Dirt, dirt
 from heliowatch_api.figures.figure import Figure
 from heliowatch_api.figures.performance import performance_figures

@@ -5,7 +5,7 @@ from typing import get_args
 from fastapi import HTTPException, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse
 
-from heliowatch.deliveries import deliveries, destination_states
+from heliowatch.store.deliveries import deliveries, destination_states
 from heliowatch_api.export.tables import TableName
 from heliowatch_api.fleet import TheFleet
 from heliowatch_api.web.assets import ASSETS

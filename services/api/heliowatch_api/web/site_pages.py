@@ -6,10 +6,10 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 
 from heliowatch.curves.trace import TracedCurve
-from heliowatch.events import standing
-from heliowatch.finding import Kind, Status
-from heliowatch.outlook.performance import PerformanceReport
-from heliowatch.outlook.upkeep import UpkeepCalendar
+from heliowatch.model.events import standing
+from heliowatch.model.finding import Kind, Status
+from heliowatch.reports.performance import PerformanceReport
+from heliowatch.reports.upkeep import UpkeepCalendar
 from heliowatch_api.dirt import dirt
 from heliowatch_api.figures.modules import iv_curve
 from heliowatch_api.figures.performance import performance_figures

@@ -8,9 +8,9 @@ from functools import cache
 import jinja2
 from markupsafe import Markup
 
-from heliowatch.economics import money
-from heliowatch.notices import telemetry_topic
-from heliowatch.outlook.stored import NOT_RUN
+from heliowatch.model.economics import money
+from heliowatch.model.notices import telemetry_topic
+from heliowatch.reports.stored import NOT_RUN
 from heliowatch_api import wording
 from heliowatch_api.figures.figure import Figure
 from heliowatch_api.ranking import total_cost

@@ -7,8 +7,8 @@ from operator import attrgetter
 import numpy as np
 import pandas as pd
 
-from heliowatch import fields
 from heliowatch.errors import UserError
+from heliowatch.model import fields
 from heliowatch_ingest.files.account import Account
 from heliowatch_ingest.files.devices import DeviceIds
 from heliowatch_ingest.files.ordering import readings_of

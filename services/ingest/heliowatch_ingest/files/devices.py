@@ -8,10 +8,10 @@ from collections import Counter
 import pandas as pd
 
 from heliowatch.errors import UserError
-from heliowatch.ids import is_id
-from heliowatch.latin_pages import CENTRAL, TURKISH
-from heliowatch.limits import Limits
-from heliowatch.plant import Device
+from heliowatch.formats.text_file import CENTRAL, TURKISH
+from heliowatch.model.ids import is_id
+from heliowatch.model.plant import Device
+from heliowatch.runtime.limits import Limits
 from heliowatch_ingest.files.account import listed, quoted
 from heliowatch_ingest.files.columns.words import QUANTITIES, concepts
 from heliowatch_ingest.files.options import ReadOptions

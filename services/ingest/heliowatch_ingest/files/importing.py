@@ -8,11 +8,11 @@ from datetime import UTC, datetime, timedelta
 
 import pandas as pd
 
-from heliowatch.clock import Clock
 from heliowatch.errors import UnavailableError
-from heliowatch.plant import Plant
-from heliowatch.retention import sealed_through
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.clock import Clock
 from heliowatch.store.protocol import Import, Store
+from heliowatch.store.retention import sealed_through
 from heliowatch_ingest.files.ordering import readings_of
 
 _READINGS_PER_WRITE = 5_000

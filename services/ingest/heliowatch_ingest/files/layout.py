@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from heliowatch.errors import UserError
-from heliowatch.timestamps import EARLIEST
+from heliowatch.formats.times import EARLIEST
 from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.columns.assigning import assign, is_readings_file
 from heliowatch_ingest.files.columns.choosing import choose

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from heliowatch.clock import Clock, wall_clock
-from heliowatch.plant import Plant, Site
+from heliowatch.model.plant import Plant, Site
+from heliowatch.runtime.clock import Clock, wall_clock
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalSign = Literal["point", "comma"]

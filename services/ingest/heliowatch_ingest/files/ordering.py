@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from heliowatch.errors import UserError
-from heliowatch.reading import Reading
+from heliowatch.model.reading import Reading
 
 KEYS = ["ts", "site", "device"]
 _CELLS_PER_FRAME = 400_000

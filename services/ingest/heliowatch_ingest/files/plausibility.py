@@ -7,7 +7,7 @@ from datetime import timedelta, tzinfo
 import numpy as np
 import pandas as pd
 
-from heliowatch.plant import Device
+from heliowatch.model.plant import Device
 from heliowatch_ingest.files.account import Account, listed
 from heliowatch_ingest.files.devices import DeviceIds
 from heliowatch_ingest.files.options import ReadOptions

@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from heliowatch.errors import UserError
-from heliowatch.nearest import suggestion
+from heliowatch.text.suggestions import suggestion
 from heliowatch_ingest.files.account import Account, listed, quoted
 from heliowatch_ingest.files.checks import Checks
 from heliowatch_ingest.files.describing import describe, describe_devices

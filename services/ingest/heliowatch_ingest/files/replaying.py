@@ -7,8 +7,8 @@ from itertools import groupby
 
 import pandas as pd
 
-from heliowatch.notices import telemetry_topic
-from heliowatch.reading import Reading
+from heliowatch.model.notices import telemetry_topic
+from heliowatch.model.reading import Reading
 from heliowatch_ingest.files.ordering import readings_of
 from heliowatch_ingest.payload import write_payloads
 

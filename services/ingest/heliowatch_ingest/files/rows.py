@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from heliowatch.errors import UserError
-from heliowatch.ids import is_id
-from heliowatch.timestamps import EARLIEST, MAX_AHEAD
+from heliowatch.formats.times import EARLIEST, MAX_AHEAD
+from heliowatch.model.ids import is_id
 from heliowatch_ingest.files.account import Account, listed, quoted
 from heliowatch_ingest.files.columns.column import Column
 from heliowatch_ingest.files.columns.naming import foreign_device

@@ -6,7 +6,7 @@ from typing import TextIO
 import numpy as np
 import pandas as pd
 
-from heliowatch.fields import spec
+from heliowatch.model.fields import spec
 from heliowatch_ingest.files.ordering import Ordered
 
 

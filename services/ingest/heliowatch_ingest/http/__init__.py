@@ -12,10 +12,10 @@ from starlette.routing import BaseRoute, Route
 from starlette.types import Scope
 
 from heliowatch.bus import Bus
-from heliowatch.clock import Clock, wall_clock
-from heliowatch.limits import Limits
-from heliowatch.plant import Plant
-from heliowatch.settings import Settings
+from heliowatch.model.plant import Plant
+from heliowatch.runtime.clock import Clock, wall_clock
+from heliowatch.runtime.limits import Limits
+from heliowatch.runtime.settings import Settings
 from heliowatch.store.protocol import Store
 from heliowatch_ingest.http.intake import Intake
 from heliowatch_ingest.http.keys import PromptKeyring

@@ -10,12 +10,12 @@ from fastapi import Request
 from prometheus_client import Counter
 
 from heliowatch.bus import Bus
-from heliowatch.clock import Clock
 from heliowatch.errors import UnavailableError
-from heliowatch.ids import is_id
-from heliowatch.notices import telemetry_topic
-from heliowatch.plant import Device, Plant
-from heliowatch.reading import Reject
+from heliowatch.model.ids import is_id
+from heliowatch.model.notices import telemetry_topic
+from heliowatch.model.plant import Device, Plant
+from heliowatch.model.reading import Reject
+from heliowatch.runtime.clock import Clock
 from heliowatch.store.protocol import Store
 from heliowatch_ingest.http.reject_writer import RejectWriter
 from heliowatch_ingest.http.replies import RefusalError

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
-from heliowatch.clock import Clock
+from heliowatch.runtime.clock import Clock
 from heliowatch_ingest.http.intake import Intake, Upload, describe, nothing_usable
 from heliowatch_ingest.http.replies import PLAIN, RefusalError, add_route, json_reply, reply
 from heliowatch_ingest.http.senders import Senders, standing

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from heliowatch.errors import UserError
-from heliowatch.reading import Reject
+from heliowatch.model.reading import Reject
 from heliowatch.store.protocol import Store
 
 MAX_WAITING = 200

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from datetime import UTC, datetime, tzinfo
 
-from heliowatch.plant import Device
-from heliowatch.reading import Reading
-from heliowatch.timestamps import EARLIEST
+from heliowatch.formats.times import EARLIEST
+from heliowatch.model.plant import Device
+from heliowatch.model.reading import Reading
 
 SLOTS = tuple(f"field{n}" for n in range(1, 9))
 UNKEPT = ("latitude", "longitude", "elevation", "status")

@@ -9,12 +9,11 @@ from http import HTTPStatus
 
 from fastapi import APIRouter, Request, Response
 
-from heliowatch.clock import Clock
-from heliowatch.plant import Device, Plant, Site
-from heliowatch.reading import Reading
+from heliowatch.formats.times import EARLIEST, exact_zone, parse_time
+from heliowatch.model.plant import Device, Plant, Site
+from heliowatch.model.reading import Reading
+from heliowatch.runtime.clock import Clock
 from heliowatch.store.protocol import Store
-from heliowatch.time_zones import exact_zone
-from heliowatch.timestamps import EARLIEST, parse_time
 from heliowatch_ingest.http.replies import (
     BARE_REFUSALS,
     RefusalError,

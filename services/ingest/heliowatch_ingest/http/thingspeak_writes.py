@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 from fastapi import APIRouter, Request, Response
 
-from heliowatch.reading import Reading
+from heliowatch.model.reading import Reading
 from heliowatch_ingest.http.intake import Intake, Upload, nothing_usable
 from heliowatch_ingest.http.replies import (
     BARE_REFUSALS,

@@ -11,8 +11,8 @@ import httpx
 from pydantic_core import from_json
 
 from heliowatch.errors import UnavailableError, UserError
+from heliowatch.runtime.tls import TlsSettings
 from heliowatch.store.influx.influxql import Series, identifier
-from heliowatch.tls import TlsSettings
 
 CONNECT_TIMEOUT_S = 5
 # How long the server may stay silent. After a failure the next call begins with a ping, and so fails fast.

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from heliowatch import fields
-from heliowatch.plant import Device
+from heliowatch.model import fields
+from heliowatch.model.plant import Device
 from heliowatch_ingest.files.account import Account, listed, quoted
 from heliowatch_ingest.files.columns.column import Column, dimension_of
 from heliowatch_ingest.files.columns.meaning import NOT_UNDERSTOOD, interpret, legend_unit, own_field

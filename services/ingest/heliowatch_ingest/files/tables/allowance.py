@@ -3,7 +3,7 @@
 from typing import IO
 
 from heliowatch.errors import UserError
-from heliowatch.limits import (
+from heliowatch.runtime.limits import (
     MAX_COLUMNS,
     MAX_EMPTY_CELLS,
     MAX_PACKING_RATIO,

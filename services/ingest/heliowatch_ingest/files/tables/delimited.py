@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from heliowatch.errors import UserError
-from heliowatch.limits import MAX_LINE_CHARS
-from heliowatch.text_file import STRAY_BYTES
+from heliowatch.formats.text_file import STRAY_BYTES
+from heliowatch.runtime.limits import MAX_LINE_CHARS
 from heliowatch_ingest.files.tables.allowance import check_columns
 from heliowatch_ingest.files.tables.numbers import is_number
 from heliowatch_ingest.files.tables.table import FAULT, HEAD_ROWS, Cell, Plain, frame_of, text_of

@@ -13,9 +13,9 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
-from heliowatch import workbook
 from heliowatch.errors import UserError
-from heliowatch.text_file import decode, encoding_doubt, encoding_of
+from heliowatch.formats import workbook
+from heliowatch.formats.text_file import decode, encoding_doubt, encoding_of
 from heliowatch_ingest.files.tables.allowance import Allowance, TooLargeError, check_whole
 from heliowatch_ingest.files.tables.delimited import DelimitedTable, Opener, Stream
 from heliowatch_ingest.files.tables.json_tables import json_tables

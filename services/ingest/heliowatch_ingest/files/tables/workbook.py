@@ -3,7 +3,7 @@
 from typing import cast
 
 from heliowatch.errors import UserError
-from heliowatch.workbook import read_sheets
+from heliowatch.formats.workbook import read_sheets
 from heliowatch_ingest.files.tables.allowance import Allowance, check_columns
 from heliowatch_ingest.files.tables.table import Cell, RowTable, Table
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from heliowatch.errors import UserError
-from heliowatch.time_zones import zone_name
+from heliowatch.formats.times import zone_name
 from heliowatch_ingest.files.account import Account, listed, quoted
 from heliowatch_ingest.files.options import ReadOptions
 from heliowatch_ingest.files.tables.table import rows_by

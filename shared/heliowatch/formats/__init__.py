@@ -1,0 +1,1 @@
+"""What others write: text files, workbooks, times, topics and the payloads of gateways."""

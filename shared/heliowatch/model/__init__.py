@@ -1,0 +1,1 @@
+"""What a plant is: its file, its topology, its readings, and the findings and events about it."""

@@ -1,0 +1,173 @@
+"""The plant file's content: sites, their devices and their thresholds."""
+
+from functools import cached_property
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, field_validator
+
+from heliowatch.formats.gateway import Gateway
+from heliowatch.formats.times import zone_name
+from heliowatch.model.economics import Economics
+from heliowatch.model.ids import Id
+
+
+class Thresholds(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    low_light_w_m2: float = Field(50, ge=0, description="Under this irradiance, PCE gives no verdict.")
+    pce_pyranometer_shaded: float = Field(-15, lt=0, description="Under this PCE [%], the sensor is shaded.")
+    pce_partial_shade: float = Field(20, gt=0, description="Above this PCE [%], the unit is shaded or dusty.")
+    pce_total_shade: float = Field(80, gt=0, description="Above this PCE [%], the unit is in total shade.")
+    dust_minutes: float = Field(20, gt=0, description="Partial shade that lasts this long is dust.")
+    outage_w_m2: float = Field(80, gt=0, description="Light in which every sound inverter is running.")
+    silent_minutes: float = Field(30, gt=0, description="No shorter silence in daylight is reported.")
+    drop_pct: float = Field(3, gt=0, lt=100, description="No smaller drop against peers is reported.")
+    weak_pct: float = Field(4, gt=0, lt=100, description="No smaller standing gap to peers is reported.")
+    shade_pct: float = Field(15, gt=0, lt=100, description="No shallower shadow is reported.")
+    soiling_pct: float = Field(3, gt=0, lt=100, description="Loss at which a station reports soiling.")
+    station_w_m2: float = Field(200, gt=0, description="A station's samples count above this irradiance.")
+    # Probes on sound modules differ by up to 3 °C within a row.
+    hot_spot_c: float = Field(10, gt=0, description="A probe this far [°C] above its neighbours is hot.")
+    performance_ratio: float = Field(
+        0.75,
+        gt=0,
+        lt=1,
+        description="A site is low under this ratio, once heat and known faults are allowed for.",
+    )
+
+
+DeviceKind = Literal["weather", "inverter", "string_box", "module", "soiling_station"]
+Technology = Literal["mono", "poly", "thin_film"]
+
+_GAMMA: dict[Technology | None, float] = {"mono": -0.0045, "poly": -0.0044, "thin_film": -0.002, None: -0.004}
+
+
+class _Entry(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class PceModel(_Entry):
+    """Power of the clean panel in W: a·G^b + c·(T_module + T_air)/RH."""
+
+    a: float = Field(gt=0)
+    b: float = Field(gt=0)
+    c: float
+
+
+class Upkeep(_Entry):
+    """The calendar that `maintenance_due` keeps. 0 turns a round off."""
+
+    inspection_months: int = Field(2, ge=0, le=120, description="Months between visual inspections.")
+    thermography_months: int = Field(3, ge=0, le=120, description="Months between thermographies.")
+
+
+class Device(_Entry):
+    id: Id = Field(description="Its name in topics and URLs.")
+    kind: DeviceKind = Field(description="One of weather, inverter, string_box, module and soiling_station.")
+    name: str | None = Field(None, description="What people call it.")
+    aliases: tuple[str, ...] = Field((), description="What exports call it.")
+    parent: Id | None = Field(None, description="The inverter or string box that it feeds.")
+    peak_w: float | None = Field(None, gt=0, description="Nameplate power of its modules [W].")
+    strings: int | None = Field(None, ge=1, description="How many strings feed it.")
+    modules_per_string: int | None = Field(None, ge=1, description="Modules in series in each string.")
+    tilt: float | None = Field(None, ge=0, le=90, description="Degrees from horizontal, if not the site's.")
+    azimuth: float | None = Field(None, ge=0, le=360, description="Degrees east of north, if not the site's.")
+    area_m2: float | None = Field(None, gt=0, description="Area of its modules [m²], for efficiencies.")
+    technology: Technology | None = Field(None, description="Its modules: mono, poly or thin_film.")
+    zone: Id | None = Field(None, description="The part of the site that it is washed with.")
+    latitude: float | None = Field(None, ge=-90, le=90, description="Where a station stands, for the map.")
+    longitude: float | None = Field(None, ge=-180, le=180, description="Where a station stands, for the map.")
+    probe_columns: int | None = Field(
+        None, ge=1, description="Columns of its grid of `temp_module_<n>`, which are numbered row by row."
+    )
+    gamma_pmp: float | None = Field(
+        None, ge=-0.01, le=0, description="Change of power per °C, as a fraction, such as -0.004."
+    )
+    pce_model: PceModel | None = Field(None, description="Learned from its data when left out.")
+    isc_stc: float | None = Field(None, gt=0, description="A station module's short-circuit current [A].")
+    alpha_isc: float | None = Field(
+        None, ge=0, le=0.005, description="Change of that current per °C, as a fraction, such as 0.0004."
+    )
+    calibration: float | None = Field(
+        None, gt=0.5, lt=2, description="A station's test / reference while both modules are clean."
+    )
+    key: SecretStr | None = Field(
+        None, min_length=1, description="Picks this device over HTTP. Write it as ${VARIABLE}."
+    )
+    thingspeak: dict[str, str] = Field({}, description="What `field1` to `field8` hold.")
+    thingspeak_channel: int | None = Field(None, ge=0, description="The channel number that its sketch uses.")
+
+    @field_validator("thingspeak")
+    @classmethod
+    def _in_lower_case(cls, slots: dict[str, str]) -> dict[str, str]:
+        return {slot.lower(): field.lower() for slot, field in slots.items()}
+
+    @property
+    def gamma(self) -> float:
+        """Change of power per °C: its own, else what is usual for its technology."""
+        return _GAMMA[self.technology] if self.gamma_pmp is None else self.gamma_pmp
+
+    @property
+    def takes_strings(self) -> bool:
+        return self.kind in ("inverter", "string_box")
+
+    @property
+    def label(self) -> str:
+        return self.name or self.id
+
+
+class Site(_Entry):
+    id: Id = Field(description="Its name in topics and URLs.")
+    name: str | None = Field(None, description="What people call it.")
+    latitude: float = Field(ge=-90, le=90, description="Degrees north; south is negative.")
+    longitude: float = Field(ge=-180, le=180, description="Degrees east; west is negative.")
+    timezone: Annotated[str, AfterValidator(zone_name)] = Field(
+        description="An IANA name, such as Europe/Madrid."
+    )
+    tilt: float | None = Field(None, ge=0, le=90, description="Degrees from horizontal.")
+    azimuth: float | None = Field(None, ge=0, le=360, description="Degrees east of north: 180 faces south.")
+    albedo: float = Field(0.2, ge=0, le=1, description="Share of the light that the ground reflects.")
+    devices: tuple[Device, ...] = ()
+    gateways: tuple[Gateway, ...] = ()
+    thresholds: Thresholds = Thresholds()
+    economics: Economics = Economics()
+    upkeep: Upkeep | None = Field(None, description="Left out, a round is kept once it has been logged.")
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def label(self) -> str:
+        return self.name or self.id
+
+    def device(self, device_id: str) -> Device | None:
+        # Every message looks its device up, and a site may have thousands.
+        indexed, by_id = self._index
+        if indexed is not self.devices:  # `model_copy` carries the cache over to other devices.
+            self.__dict__.pop("_index", None)
+            _, by_id = self._index
+        return by_id.get(device_id)
+
+    @cached_property
+    def _index(self) -> tuple[tuple[Device, ...], dict[str, Device]]:
+        return self.devices, {device.id: device for device in reversed(self.devices)}
+
+
+class Plant(_Entry):
+    """A Heliowatch plant file."""
+
+    version: Literal[1] = Field(1, description="The version of this file's format.")
+    sites: tuple[Site, ...] = ()
+
+    def site(self, site_id: str) -> Site | None:
+        indexed, by_id = self._index
+        if indexed is not self.sites:  # `model_copy` carries the cache over to other sites.
+            self.__dict__.pop("_index", None)
+            _, by_id = self._index
+        return by_id.get(site_id)
+
+    @cached_property
+    def _index(self) -> tuple[tuple[Site, ...], dict[str, Site]]:
+        return self.sites, {site.id: site for site in reversed(self.sites)}

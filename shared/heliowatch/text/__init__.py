@@ -1,0 +1,1 @@
+"""Messages, and numbers and dates as people read them."""
