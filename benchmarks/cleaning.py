@@ -16,6 +16,7 @@ from heliowatch.model.economics import Economics
 from heliowatch.model.events import Event
 from heliowatch.model.indices import Daily
 from heliowatch.model.plant import Site
+from heliowatch.model.topology import Topology
 from heliowatch.pv.arrays import Floats
 from heliowatch.reports.cleaning import CleaningPlan
 from heliowatch_analytics.batch import analyse
@@ -90,7 +91,7 @@ class SimulatedYear:
     def __init__(self, climate: str, seed: int) -> None:
         run = simulate(scenario(climate, seed))
         self.site = run.plant.sites[0]
-        first = datetime.combine(START, time(), self.site.zone)
+        first = datetime.combine(START, time(), self.site.tz)
         # The plant starts clean. Logging that calibrates the station, as the first wash would.
         self.handover = Event(site=self.site.id, kind="wash", at=first, logged=first)
         analysis = analyse(self.site, run.readings, events=[self.handover])
@@ -140,8 +141,8 @@ def follow(year: SimulatedYear, site: Site) -> list[int]:
         today = START + timedelta(days=day)
         while waiting[-1].date < today:
             rows.append(year.as_measured(waiting.pop(), washes[-1]))
-        midnight = datetime.combine(today, time(), site.zone)
-        history, found = History.at(site, midnight.timestamp(), devices, rows, events, ()), Hindsight()
+        midnight = datetime.combine(today, time(), site.tz)
+        history, found = History.at(Topology(site), midnight.timestamp(), rows, events, ()), Hindsight()
         with np.errstate(invalid="ignore", divide="ignore"):
             soiling.assess(history, found)
             cleaning.plan(history, found)

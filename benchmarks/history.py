@@ -96,7 +96,7 @@ class Copy:
         stack.callback(self._broker.kill)
         self._folder, self._plant, self._frame = folder, simulation.plant, simulation.readings
         site, times = self._plant.sites[0], self._frame["ts"]
-        self._now = datetime.combine(LAST_DAY, datetime.min.time(), site.zone) + FIRST_ROUND
+        self._now = datetime.combine(LAST_DAY, datetime.min.time(), site.tz) + FIRST_ROUND
         self._set = time.monotonic()
         start = self._now - FIRST_ROUND - timedelta(days)
         earlier = as_readings(self._frame[(times >= start) & (times <= self._now)])

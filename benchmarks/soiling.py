@@ -52,7 +52,7 @@ def rdtools(python: str, plant: Run, cods_reps: int) -> dict[str, Result]:
     )
     table["washed"] = table.index.isin([event.at for event in plant.sensed.events]).astype(int)
     # Its days must all be 24 hours long, and begin where the run does.
-    start = table.index[0].tz_convert(plant.site.zone)
+    start = table.index[0].tz_convert(plant.site.tz)
     zone = timezone(start.utcoffset() or timedelta()).tzname(None)
     peak_w = plant.sensed.devices["inverter"].peak_w
     with tempfile.TemporaryDirectory() as folder:

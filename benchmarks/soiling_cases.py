@@ -8,6 +8,7 @@ import pandas as pd
 
 from heliowatch.model.events import Event
 from heliowatch.model.plant import Site
+from heliowatch.model.topology import Topology
 from heliowatch.pv.arrays import Floats
 from heliowatch_analytics.batch import analyse
 from heliowatch_analytics.hindsight.history import History
@@ -74,7 +75,7 @@ def run(case: Case, seed: int) -> Run:
     )
     simulation = simulate(scenario)
     site, readings = simulation.plant.sites[0], simulation.readings
-    moments = [wash.at.replace(tzinfo=site.zone) for wash in washes]
+    moments = [wash.at.replace(tzinfo=site.tz) for wash in washes]
     events = [Event(site=site.id, kind="wash", at=at, logged=at) for at in moments]
     bare = site.model_copy(update={"devices": (site.device("inverter"),)})
     return Run(
@@ -88,5 +89,4 @@ def run(case: Case, seed: int) -> Run:
 
 def _history(site: Site, readings: pd.DataFrame, events: list[Event]) -> History:
     analysis = analyse(site, readings)
-    devices = {device.id: device for device in site.devices}
-    return History.at(site, analysis.as_of.timestamp(), devices, analysis.daily, events, analysis.findings)
+    return History.at(Topology(site), analysis.as_of.timestamp(), analysis.daily, events, analysis.findings)

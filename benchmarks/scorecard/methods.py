@@ -91,7 +91,7 @@ def plain_comparison(site, readings):
 def _plain_alarms(site, fleet):
     middle = fleet.median(axis=1)
     ratio = fleet.div(middle, axis=0)[middle > 0.15 * middle.max()]
-    daily = ratio.groupby(ratio.index.tz_convert(site.zone).normalize()).median()
+    daily = ratio.groupby(ratio.index.tz_convert(site.tz).normalize()).median()
     low = daily < (1 - PLAIN_DROP) * daily.shift().rolling(PLAIN_DAYS, min_periods=1).median()
     for (device, string), flags in low.items():
         for first, last in stretches(flags.to_numpy()):

@@ -119,7 +119,7 @@ def _score_stops(case, runs):
 
 def injected_string_losses(data, rng, dates=5):
     site, readings = load(data / "india-plant")
-    first = readings["ts"].min().tz_convert(site.zone)
+    first = readings["ts"].min().tz_convert(site.tz)
     row = Row("one string of 17, seen in inverter power", "95 % by the end of the second day after", {})
     delays, total = {method: [] for method in METHODS}, 0
     for device in (device.id for device in site.devices if device.kind == "inverter"):
@@ -153,7 +153,7 @@ def injected_dead_strings(data, rng, rounds=12):
             string = int(
                 rng.choice([n for n in range(1, 21) if n not in unused and (device, n) != DEAD_STRING[:2]])
             )
-            start = pd.Timestamp(f"2025-04-0{rng.integers(4, 6)}", tz=site.zone) + timedelta(
+            start = pd.Timestamp(f"2025-04-0{rng.integers(4, 6)}", tz=site.tz) + timedelta(
                 hours=rng.uniform(8.5, 15.5)
             )
             after = (broken["device"] == device) & (broken["ts"] >= start)
@@ -190,7 +190,7 @@ def _score_known(case, site, readings, known):
     for method, alarms in run_all(site, readings).items():
         named, explained = 0, set()
         for kind, device, string, moment in known:
-            time = pd.Timestamp(moment, tz=site.zone)
+            time = pd.Timestamp(moment, tz=site.tz)
             own = [a for a in alarms if (a.device, a.string) == (device, string) and covers(a, time)]
             named += any(alarm.kind == kind for alarm in own)
             explained |= set(own) if kind != "shading" else set()

@@ -26,7 +26,7 @@ _SET_ONE = "Set HELIOWATCH_APPRISE_URL, say, or name an alerts file in HELIOWATC
 def list_deliveries(settings: Settings, name: str | None, limit: int) -> None:
     if settings.store_url is None and not settings.embedded_store.exists():
         raise UserError(f"There is no store in {settings.data}. Name the data folder of `up` with --data.")
-    zones = {site.zone for site in settings.load_plant().sites}
+    zones = {site.tz for site in settings.load_plant().sites}
     zone, now = zones.pop() if len(zones) == 1 else UTC, wall_clock()
 
     def local(moment: datetime | None) -> str:

@@ -53,7 +53,7 @@ def _among(sites: Sequence[str]) -> str:
 
 def local(plant: Plant, site: str, moment: datetime) -> str:
     listed = plant.site(site)
-    return moment.astimezone(listed.zone if listed else UTC).isoformat(timespec="seconds")
+    return moment.astimezone(listed.tz if listed else UTC).isoformat(timespec="seconds")
 
 
 def write_events(out: TextIO, events: Iterable[Event], plant: Plant) -> None:

@@ -65,8 +65,8 @@ class Timeline:
         return self
 
     def next(self, time):
-        local = self.now.astimezone(NORTH.zone)
-        moment = datetime.fromisoformat(f"{local.date()}T{time}").replace(tzinfo=NORTH.zone)
+        local = self.now.astimezone(NORTH.tz)
+        moment = datetime.fromisoformat(f"{local.date()}T{time}").replace(tzinfo=NORTH.tz)
         return (moment if moment >= local else moment + timedelta(days=1)).astimezone(self.now.tzinfo)
 
     def takes(self, *findings):
@@ -103,7 +103,7 @@ class Timeline:
         """Each message as its time, its type and its findings."""
         return [
             " ".join(
-                [f"{one.timestamp.astimezone(NORTH.zone):%H:%M:%S}".removesuffix(":00"), one.type]
+                [f"{one.timestamp.astimezone(NORTH.tz):%H:%M:%S}".removesuffix(":00"), one.type]
                 + [finding.id for finding in one.findings]
             )
             for one in self.sent(name)

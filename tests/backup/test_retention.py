@@ -10,7 +10,7 @@ from heliowatch.model.reading import Reading, Reject
 from heliowatch.store.retention import RetentionSettings, expire, expire_stray_rejects, sealed_through
 
 SITE = Site(id="roof", latitude=-33.0, longitude=-71.5, timezone="America/Santiago")
-FIRST = datetime(2024, 1, 1, 23, 30, tzinfo=SITE.zone)
+FIRST = datetime(2024, 1, 1, 23, 30, tzinfo=SITE.tz)
 LAST = FIRST + timedelta(days=99)
 NOW = LAST + timedelta(seconds=1)
 
@@ -26,7 +26,7 @@ def store(store):
 
 
 def days_left(store, site="roof"):
-    return [reading.ts.astimezone(SITE.zone).date() for reading in store.readings(site)]
+    return [reading.ts.astimezone(SITE.tz).date() for reading in store.readings(site)]
 
 
 @pytest.mark.parametrize("now", [NOW, NOW + timedelta(days=9000)])

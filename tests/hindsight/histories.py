@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 from heliowatch.model.events import Event
 from heliowatch.model.indices import Daily
 from heliowatch.model.plant import Site
+from heliowatch.model.topology import Topology
 from heliowatch.reports.performance import PerformanceReport
 from heliowatch_analytics.hindsight import performance
 from heliowatch_analytics.hindsight.history import History
@@ -50,7 +51,7 @@ def history(days, changes=lambda day: {}, of=None, **keys):
         if (changed := changes(day)) is not None
         for device in (None, "inv")
     ]
-    return History(of, at(days - 1).date(), {device.id: device for device in of.devices}, rows, **keys)
+    return History(Topology(of), at(days - 1).date(), rows, **keys)
 
 
 def report(past, **found):

@@ -50,7 +50,7 @@ def test_ghi_alone_gives_nearly_the_ratio_of_a_sensor_in_the_plane(sound):
 
 def test_hours_and_days_that_were_not_logged_are_filled_close_to_what_was_made(sound):
     def with_holes(readings):
-        local = readings["ts"].dt.tz_convert(SOUND.zone).dt
+        local = readings["ts"].dt.tz_convert(SOUND.tz).dt
         return readings[~((local.day == 4) & local.hour.between(12, 14)) & (local.day != 8)]
 
     holed = report(SOUND, with_holes)

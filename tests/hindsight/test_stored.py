@@ -11,6 +11,7 @@ from heliowatch.model.documents import Content, Document
 from heliowatch.model.events import standing
 from heliowatch.model.indices import Loss
 from heliowatch.model.status import NextWash
+from heliowatch.model.topology import Topology
 from heliowatch.store import open_store
 from heliowatch_analytics.live.glance import site_status
 from tests.hindsight.histories import INVERTER, at, event, row, site
@@ -79,7 +80,7 @@ def test_dashboards_find_status_the_next_wash_and_retractions_as_plain_fields(in
     stop = finding(severity="critical", loss_kwh=30.0, loss_money=3.0)
     with closing(open_store(influxdb_url)) as store:
         store.write_status(
-            [site_status(north, north.devices, at(day), [stop] * day, at(0), 2.0) for day in (0, 2)]
+            [site_status(Topology(north), at(day), [stop] * day, at(0), 2.0) for day in (0, 2)]
         )
         store.write_next_wash(NextWash(at(0), "north", "Wash.", at(3), 50.0, 5.0, 4.0))
         store.write_events([wash := event("wash", 1), event("retraction", 2, retracts=wash.id)])

@@ -7,6 +7,7 @@ import numpy as np
 from heliowatch.model.events import Event
 from heliowatch.model.indices import Daily
 from heliowatch.model.plant import Site
+from heliowatch.model.topology import Topology
 from heliowatch.reports.cleaning import CleaningPlan
 from heliowatch_analytics.findings import moment, to_finding
 from heliowatch_analytics.hindsight import cleaning, soiling, zones
@@ -54,8 +55,7 @@ class Watched:
     def look(self):
         """Runs the job as of this morning, and keeps its advice as the live service does."""
         now = datetime.combine(self.today, time(7), UTC).timestamp()
-        devices = {device.id: device for device in self.site.devices}
-        history = self.history = History.at(self.site, now, devices, self.rows, self.events, self.advised)
+        history = self.history = History.at(Topology(self.site), now, self.rows, self.events, self.advised)
         self.found = Hindsight()
         with np.errstate(invalid="ignore", divide="ignore"):
             for step in (soiling.assess, cleaning.plan, zones.rank):

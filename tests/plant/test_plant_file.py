@@ -34,7 +34,7 @@ def refusal(text):
 
 def test_a_plant_file_reads_to_its_values():
     site = parse_plant(PLANT).site("north-field")
-    assert (site.label, site.latitude, site.zone.key) == ("Peñablanca", -33.04, "America/Santiago")
+    assert (site.label, site.latitude, site.tz.key) == ("Peñablanca", -33.04, "America/Santiago")
     assert site.device("inv-1") == Device(
         id="inv-1", kind="inverter", peak_w=100_000, strings=17, aliases=("Inversor 1",)
     )

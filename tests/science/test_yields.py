@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from heliowatch.pv import performance, sun
+from heliowatch.pv import HORIZONTAL, performance, sun
 from heliowatch.pv.energy import counter_progress
 from heliowatch.pv.r_ratio import lost_strings, r_ratio
 from heliowatch.pv.robust import median, quantile
@@ -42,7 +42,7 @@ def test_light_on_one_plane_gives_that_on_another():
     path = sun.sun_path(1718964000 + 3600.0 * np.arange(6), 40, 0)
     ghi = np.array([700.0, 300, 900, 850, 150, 600])
     south, east = (sun.poa_from_ghi(ghi, path, plane) for plane in ((30, 180), (30, 90)))
-    assert sun.poa_from_ghi(ghi, path, sun.HORIZONTAL) == pytest.approx(ghi)
+    assert sun.poa_from_ghi(ghi, path, HORIZONTAL) == pytest.approx(ghi)
     assert sun.poa_from_poa(south, path, (30, 180), (30, 90)) == pytest.approx(east, rel=0.01)
 
 

@@ -9,6 +9,7 @@ from fastapi.testclient import TestClient
 from heliowatch.model.events import Event
 from heliowatch.model.indices import Daily
 from heliowatch.model.plant import Plant, Site
+from heliowatch.model.topology import Topology
 from heliowatch.reports.soiling import BuildUp, Interval, SiteSoiling
 from heliowatch.store import open_store
 from heliowatch_analytics.hindsight import soiling
@@ -32,7 +33,7 @@ SITE = Site(
 
 
 def moment(day, hour=0):
-    return datetime.combine(FIRST + timedelta(days=day), time(hour), SITE.zone)
+    return datetime.combine(FIRST + timedelta(days=day), time(hour), SITE.tz)
 
 
 def wash(day, hour=7, **where):
@@ -52,11 +53,11 @@ def document(columns, events=(), site=SITE):
         for device, own in columns.items()
         for day, values in enumerate(zip(*own.values(), strict=True))
     ]
-    reporting = {device.id: device for device in site.devices if device.id in columns}
+    reporting = site.model_copy(update={"devices": tuple(d for d in site.devices if d.id in columns)})
     found = Hindsight()
     with np.errstate(invalid="ignore", divide="ignore"):
         soiling.assess(
-            History(site, max((row.date for row in rows), default=FIRST), reporting, rows, events), found
+            History(Topology(reporting), max((row.date for row in rows), default=FIRST), rows, events), found
         )
     return SiteSoiling.read(found.outlook(SiteSoiling).document(site.id))
 

@@ -22,7 +22,7 @@ def desert(days, washes=(), **more):
     run = simulate(Scenario(climate="desert", days=days, washes=[{"at": at} for at in washes], **more))
     site, readings = run.plant.sites[0], run.readings.copy()
     day = (readings["ts"] - readings["ts"].min()).dt.days
-    moments = [datetime.fromisoformat(at).replace(tzinfo=site.zone) for at in washes]
+    moments = [datetime.fromisoformat(at).replace(tzinfo=site.tz) for at in washes]
     return (
         site,
         readings,
@@ -94,7 +94,7 @@ def test_a_logged_wash_calibrates_an_unlike_pair(device):
 
 def test_a_wash_of_the_site_that_passed_the_station_by_calibrates_nothing():
     site, readings, *_ = desert(10)
-    at = datetime(2024, 4, 8, 7, tzinfo=site.zone)
+    at = datetime(2024, 4, 8, 7, tzinfo=site.tz)
     analysis = analyse(site, readings, events=[Event(site=site.id, kind="wash", at=at, logged=at)])
     assert {row.calibration for row in analysis.daily} == {None}
 
@@ -141,7 +141,7 @@ def test_a_finding_dates_from_the_last_cleaning_though_the_first_day_read_higher
     site, readings, day, *_ = desert(16, weather=None)
     ratio = (1.004 - 0.004 * day).where(day < 5, 0.999 - 0.004 * (day - 5))
     (finding,) = analyse(site, readings[["ts", "device"]].assign(soiling_ratio=ratio)).findings
-    assert str(finding.start.astimezone(site.zone).date()) == "2024-04-06"
+    assert str(finding.start.astimezone(site.tz).date()) == "2024-04-06"
 
 
 def test_a_unit_with_a_blown_fuse_is_as_dirty_as_its_neighbours():
@@ -157,7 +157,7 @@ def test_a_real_plant_at_the_start_of_the_monsoon_shows_no_build_up(real_data):
     readings = pd.read_csv(real_data / "india-plant" / "readings.csv.gz")
     site = Site(id="india", latitude=14.82, longitude=78.28, timezone="Asia/Kolkata")
     times = pd.to_datetime(readings["ts"])
-    readings["ts"] = (times if times.dt.tz else times.dt.tz_localize(site.zone)).dt.tz_convert("UTC")
+    readings["ts"] = (times if times.dt.tz else times.dt.tz_localize(site.tz)).dt.tz_convert("UTC")
     found = soiling_of(analyse(site, readings.drop(columns="site", errors="ignore")))
     assert [unit.status for unit in found.units] == ["ok"] * 22
     assert min(one.mean_ratio for one in (found.overall, *found.units)) > 0.98

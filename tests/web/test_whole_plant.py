@@ -44,7 +44,7 @@ def demo(tmp_path_factory):
     store = open_store(f"sqlite:///{folder}/store.db")
     store.write_readings(readings_of(frame))
     for day in (NOW.date() - timedelta(days=back) for back in range(4)):
-        start = midnight(day, site.zone).timestamp()
+        start = midnight(day, site.tz).timestamp()
         pces = [pce for pce in analysis.samples if start <= pce.power.times[0] < start + DAY_S]
         SampleWriter(store, site).write(day, pces)
     store.write_daily(analysis.daily)

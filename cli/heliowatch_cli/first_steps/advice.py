@@ -22,7 +22,7 @@ Sent = Mapping[str, Set[str]]
 
 def doubts(site: Site, now: datetime) -> Iterator[str]:
     """What is valid in the plant file, but probably not meant."""
-    clock = now.astimezone(site.zone).utcoffset() or timedelta()
+    clock = now.astimezone(site.tz).utcoffset() or timedelta()
     half_day = timedelta(hours=12)
     gap = abs((clock - timedelta(hours=site.longitude / 15) + half_day) % (2 * half_day) - half_day)
     if gap > WIDEST_CLOCK_GAP:

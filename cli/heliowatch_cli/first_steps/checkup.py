@@ -145,7 +145,7 @@ class Checkup:
         values = [f"{name}={value:.10g}" for name, value in sorted(reading.fields.items(), key=_plain_first)]
         if len(values) > MOST_FIELDS:
             values[MOST_FIELDS:] = [f"and {len(values) - MOST_FIELDS} more"]
-        local = reading.ts.astimezone(site.zone if site else UTC).isoformat(" ", "minutes")
+        local = reading.ts.astimezone(site.tz if site else UTC).isoformat(" ", "minutes")
         return f"{local}, {self._age(reading.ts)}: {' '.join(values)}"
 
     def _age(self, moment: datetime) -> str:

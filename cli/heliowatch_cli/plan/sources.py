@@ -10,6 +10,7 @@ from heliowatch.errors import UserError
 from heliowatch.model.documents import Document
 from heliowatch.model.events import work_done
 from heliowatch.model.plant import Plant, Site
+from heliowatch.model.topology import Topology
 from heliowatch.reports.cleaning import Assumptions, CleaningPlan
 from heliowatch.reports.stored import current
 from heliowatch.reports.zones import Zones
@@ -85,11 +86,11 @@ def from_store(settings: Settings, site_id: str | None) -> Known:
 
 
 def _is_current(store: Store, site: Site, plan: CleaningPlan, newest: datetime) -> bool:
-    if plan.as_of is None or (newest.astimezone(site.zone).date() - plan.as_of).days > 1:
+    if plan.as_of is None or (newest.astimezone(site.tz).date() - plan.as_of).days > 1:
         return False
     changes = [event.logged for event in store.events(site.id) if event.kind in ("wash", "retraction")]
     changes += [entry.at for entry in store.imports() if entry.site == site.id]
-    return all(moment.astimezone(site.zone).date() < plan.as_of for moment in changes)
+    return all(moment.astimezone(site.tz).date() < plan.as_of for moment in changes)
 
 
 def _from_readings(store: Store, site: Site, newest: datetime) -> Known:
@@ -122,9 +123,9 @@ def _without_readings(site: Site, why: str) -> Known:
     from heliowatch_analytics.hindsight.cleaning_inputs import assumptions
     from heliowatch_analytics.hindsight.history import History
 
-    yesterday = wall_clock().astimezone(site.zone).date() - timedelta(days=1)
+    yesterday = wall_clock().astimezone(site.tz).date() - timedelta(days=1)
     said = f"Not enough data: the loss is measured from readings. {why}."
-    known = assumptions(History(site, yesterday, {}, []), None)
+    known = assumptions(History(Topology(site), yesterday, []), None)
     return Known(site, CleaningPlan(not_enough_data=said, summary=said, assumptions=known))
 
 

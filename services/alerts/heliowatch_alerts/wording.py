@@ -69,7 +69,7 @@ def pipeline_headline(interruption: Interruption) -> str:
 
 
 def pipeline_text(plant: Plant, interruption: Interruption) -> str:
-    zones = {site.zone for site in plant.sites}
+    zones = {site.tz for site in plant.sites}
     zone = zones.pop() if len(zones) == 1 else None
     since, cause = _local(interruption.since, zone), _one_line(interruption.cause)
     if interruption.until is None:
@@ -106,7 +106,7 @@ def body(plant: Plant, notification: Notification) -> str:
 
 def _paragraph(plant: Plant, finding: Finding, flapping: bool) -> str:
     site = plant.site(finding.site)
-    local = partial(_local, zone=site.zone if site else None)
+    local = partial(_local, zone=site.tz if site else None)
     facts = [
         f"From {local(finding.start)} to {local(finding.end)}"
         if finding.end

@@ -12,6 +12,7 @@ from heliowatch.model.events import Event, work_done
 from heliowatch.model.finding import Finding
 from heliowatch.model.indices import Daily, Loss
 from heliowatch.model.plant import Site
+from heliowatch.model.topology import Topology
 from heliowatch.reports.stored import Topic
 from heliowatch_analytics.engine import DayResult, analyse_day
 from heliowatch_analytics.episode import Episode
@@ -23,7 +24,7 @@ from heliowatch_analytics.hindsight.results import Hindsight
 from heliowatch_analytics.indices.samples import Pce
 from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.observed.day import SLOT_S
-from heliowatch_analytics.observed.feed import Roster, known_devices
+from heliowatch_analytics.observed.feed import Roster
 from heliowatch_analytics.observed.frames import from_frame
 from heliowatch_analytics.observed.readings import SiteReadings
 
@@ -67,8 +68,8 @@ def days_of(site: Site, readings: SiteReadings, as_of: float) -> list[date]:
     """The days that have readings, the day after each (for the deadlines in it), and that of `as_of`."""
     times = np.concatenate([columns.times for columns in readings.values()])
     quarters = pd.unique(np.floor(times / SLOT_S)) * SLOT_S
-    days = {datetime.fromtimestamp(time, site.zone).date() for time in quarters.tolist()}
-    last = datetime.fromtimestamp(as_of, site.zone).date()
+    days = {datetime.fromtimestamp(time, site.tz).date() for time in quarters.tolist()}
+    last = datetime.fromtimestamp(as_of, site.tz).date()
     return sorted(day for day in {*days, *(day + timedelta(days=1) for day in days), last} if day <= last)
 
 
@@ -94,7 +95,7 @@ def analyse(
         analysis.add(analyse_day(site, day, readings, until, memory, work))
         advance(1 / len(days))
     if hindsight:
-        devices = known_devices(site, memory.of(Roster))
-        history = History.at(site, until, devices, analysis.daily, work, analysis.findings)
+        topology = Topology(site, memory.of(Roster).fields)
+        history = History.at(topology, until, analysis.daily, work, analysis.findings)
         analysis.add_hindsight(history, look_back(history))
     return analysis

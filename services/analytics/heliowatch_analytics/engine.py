@@ -88,7 +88,7 @@ def _analyse(today: Today) -> DayResult:
     tables = list(samples.compute(today, weather, outputs.values()))
     pces = dict(sorted((pce.device.id, pce) for table in tables for pce in table.pces))
     for name, pce in pces.items():
-        if unit_building.has_own_light(today, pce.device):
+        if today.topology.is_instrumented(pce.device):
             dust.watch(today, units[name], pce)
     _compare(today, weather, units)
     for name, output in outputs.items():
@@ -153,7 +153,7 @@ def _fed_stood_still(
 ) -> Flags:
     times = output.series.times
     still = np.zeros(len(times), dtype=bool)
-    for parent in today.ancestors(output.device):
+    for parent in today.topology.ancestors(output.device):
         if parent.id in outputs and stops[parent.id].stopped.any():
             still |= np.interp(times, outputs[parent.id].series.times, ~stops[parent.id].running) > 0
     return still

@@ -49,7 +49,7 @@ def _money(site: Site, episode: Episode) -> float | None:
     if episode.loss_kwh is None or site.economics.price_per_kwh is None:
         return None
     first, last = (
-        12 * (local := moment(time).astimezone(site.zone)).year + local.month - 1
+        12 * (local := moment(time).astimezone(site.tz)).year + local.month - 1
         for time in (episode.start, max(episode.start, episode.last_seen))
     )
     price = statistics.fmean(site.economics.price_per_kwh[month % 12] for month in range(first, last + 1))

@@ -4,7 +4,6 @@ from typing import get_args
 
 from heliowatch.model.finding import Severity
 from heliowatch_analytics.episode import KIND_OF, Episode
-from heliowatch_analytics.observed.feed import PRODUCERS
 from heliowatch_analytics.observed.output import Peak
 from heliowatch_analytics.today import Today
 
@@ -20,18 +19,13 @@ _ORDER: tuple[Severity, ...] = get_args(Severity)
 def grade(today: Today, episodes: list[Episode]) -> None:
     if not episodes:
         return
-    capacity = {
-        name: device.peak_w or today.memory.of(Peak, name, True).highest
-        for name, device in today.devices.items()
-        if device.kind in PRODUCERS
-    }
-    whole = sum(
-        w
-        for name, w in capacity.items()
-        if not any(capacity.get(p.id) for p in today.ancestors(today.devices[name]))
-    )
+    topology = today.topology
+    highest = {device.id: today.memory.of(Peak, device.id, True).highest for device in topology.producers}
+    whole = topology.capacity_w(highest_w=highest) or 0.0
     for episode in episodes:
-        at_stake_w = episode.depth * capacity.get(episode.subject.device or "", whole)
+        device = topology.device(episode.subject.device)
+        own = topology.capacity_w([device], highest) if device and device.is_producer else whole
+        at_stake_w = episode.depth * (own or 0.0)
         episode.severity = max(episode.severity, _severity(episode, at_stake_w, whole), key=_ORDER.index)
 
 

@@ -27,8 +27,8 @@ _FORMULA_SIGNS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_tables(folder: Path, analyses: Sequence[Analysis]) -> None:
-    findings = [(finding, analysis.site.zone) for analysis in analyses for finding in analysis.findings]
-    daily = [(row, analysis.site.zone) for analysis in analyses for row in analysis.daily]
+    findings = [(finding, analysis.site.tz) for analysis in analyses for finding in analysis.findings]
+    daily = [(row, analysis.site.tz) for analysis in analyses for row in analysis.daily]
     _write(folder / "findings.csv", FINDING_COLUMNS, findings)
     _write(folder / "daily.csv", DAILY_COLUMNS, daily)
     _write_performance(folder / "performance.csv", analyses)
@@ -93,7 +93,7 @@ def _sample_lines(analysis: Analysis) -> Iterator[bytes]:
     for first in range(0, len(order), _LINES_AT_ONCE):
         rows = order[first : first + _LINES_AT_ONCE]
         moments, moment = np.unique(times[rows], return_inverse=True)
-        stamps = [datetime.fromtimestamp(time, site.zone).isoformat() for time in moments.tolist()]
+        stamps = [datetime.fromtimestamp(time, site.tz).isoformat() for time in moments.tolist()]
         columns = {
             "ts": [np.array(stamps, np.bytes_)[moment]],
             "site": [np.array([site.id], np.bytes_)],

@@ -24,7 +24,7 @@ class Fleet:
 
     def zone(self, site: str) -> tzinfo:
         """A site that is not listed has no known zone, and keeps UTC."""
-        return self.listed[site].zone if site in self.listed else UTC
+        return self.listed[site].tz if site in self.listed else UTC
 
     def zones(self, site: str | None) -> set[tzinfo]:
         """Those in which a time of this site, or else of any site, may be meant."""

@@ -56,7 +56,7 @@ def production(view: SiteView, days: Days, device: str | None = None, *, whole: 
     step = 1 if whole or days.count <= _EVERY_DAY_UP_TO else -(-days.count // _COLUMNS)
     dates = days.every(step)
     site, with_strings = view.site, whole or bool(device)
-    ratios = view.history.daily_figure(site.id, device, "r_ratio", dates, site.zone, strings=with_strings)
+    ratios = view.history.daily_figure(site.id, device, "r_ratio", dates, site.tz, strings=with_strings)
     devices = {unit: values for unit, values in ratios.items() if unit[1] is None and not device}
     strings = {unit: values for unit, values in ratios.items() if unit[1] is not None}
     maps = drawn(

@@ -107,13 +107,13 @@ class SiteView:
         return (listed.label if listed else device) + (f" › string {string}" if string else "")
 
     def local(self, moment: datetime) -> datetime:
-        return moment.astimezone(self.site.zone)
+        return moment.astimezone(self.site.tz)
 
     def day_of(self, moment: datetime) -> date:
         return self.local(moment).date()
 
     def midnight(self, day: date) -> datetime:
-        return datetime.combine(day, time(), self.site.zone).astimezone(UTC)
+        return datetime.combine(day, time(), self.site.tz).astimezone(UTC)
 
     def span(self, days: Days) -> tuple[datetime, datetime]:
         """For an axis: from their start to their end, but not far into the future."""

@@ -17,7 +17,7 @@ class CurveReader:
 
     def __init__(self, plant: Plant, census: Census) -> None:
         self._census = census
-        self._zones = {site.id: site.zone for site in plant.sites}
+        self._zones = {site.id: site.tz for site in plant.sites}
         self._arrivals = ArrivalTimes()
 
     def read(self, data: bytes, origin: Origin) -> Parsed:

@@ -39,7 +39,7 @@ class PayloadReader:
 
     def __init__(self, plant: Plant, lane: tuple[int, int] = (0, 1)) -> None:
         self.census = Census(plant, Limits.load())
-        self._zones = {site.id: site.zone for site in plant.sites}
+        self._zones = {site.id: site.tz for site in plant.sites}
         self._devices = {(site.id, device.id): device for site in plant.sites for device in site.devices}
         self.arrivals = ArrivalTimes(lane)
         self._probes = HotProbes()

@@ -109,6 +109,10 @@ class Device(_Entry):
         return _GAMMA[self.technology] if self.gamma_pmp is None else self.gamma_pmp
 
     @property
+    def is_producer(self) -> bool:
+        return self.kind in ("inverter", "string_box", "module")
+
+    @property
     def takes_strings(self) -> bool:
         return self.kind in ("inverter", "string_box")
 
@@ -135,7 +139,7 @@ class Site(_Entry):
     upkeep: Upkeep | None = Field(None, description="Left out, a round is kept once it has been logged.")
 
     @property
-    def zone(self) -> ZoneInfo:
+    def tz(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
 
     @property

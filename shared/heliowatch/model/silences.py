@@ -5,7 +5,8 @@ from datetime import datetime
 
 from heliowatch.model.events import Event, standing
 from heliowatch.model.finding import Finding
-from heliowatch.model.plant import Device, Plant
+from heliowatch.model.plant import Plant
+from heliowatch.model.topology import Topology
 
 
 def hushing(events: Iterable[Event]) -> list[Event]:
@@ -15,7 +16,8 @@ def hushing(events: Iterable[Event]) -> list[Event]:
 
 class Silences:
     def __init__(self, plant: Plant, events: list[Event]) -> None:
-        self._plant = plant
+        silenced = {event.site for event in events if event.until}
+        self._topologies = {site.id: Topology(site) for site in plant.sites if site.id in silenced}
         self._acknowledged = {(event.site, event.finding) for event in events if event.kind == "acknowledge"}
         self._silences = [(event, event.until) for event in events if event.until is not None]
 
@@ -34,15 +36,9 @@ class Silences:
             return silence.finding == finding.id
         if silence.finding_kind not in (None, finding.kind):
             return False
-        line = self._line(finding)
-        if silence.zone is not None:
-            return silence.zone == next((device.zone for device in line if device.zone), None)
-        return silence.device in (None, finding.device, *(device.id for device in line))
-
-    def _line(self, finding: Finding) -> list[Device]:
-        """The finding's device, and each that it feeds."""
-        site, name, line = self._plant.site(finding.site), finding.device, []
-        while site and name and (device := site.device(name)) and device not in line:
-            line.append(device)
-            name = device.parent
-        return line
+        if silence.zone is None and silence.device in (None, finding.device):
+            return True
+        topology = self._topologies.get(finding.site)
+        return topology is not None and topology.is_within(
+            topology.device(finding.device), of_device=silence.device, of_zone=silence.zone
+        )

@@ -1,17 +1,13 @@
 """Where the sun is, and the light that it puts on a plane. The models are pvlib's."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 import pvlib
 
+from heliowatch.pv import Plane
 from heliowatch.pv.arrays import Floats
-
-Plane = tuple[float, float]
-"""Tilt from horizontal and azimuth east of north [degrees]."""
-HORIZONTAL: Plane = (0.0, 180.0)
 
 _SOLAR_CONSTANT = 1366.1
 _CLEARNESS_STEPS = np.linspace(0, 1.2, 25)[:, None]
@@ -89,9 +85,3 @@ def poa_from_poa(poa: Floats, sun: SunPath, measured_on: Plane, plane: Plane, al
     share = np.clip((poa - low) / np.maximum(high - low, 1e-9), 0, 1)
     ghi = candidates[upper - 1, each] + share * candidates[1]
     return poa_from_ghi(ghi, sun, plane, albedo)
-
-
-@lru_cache(maxsize=4096)
-def angle_between(one: Plane, other: Plane) -> float:
-    """The angle between the directions that two planes face [degrees]."""
-    return float(pvlib.irradiance.aoi(*one, *other))

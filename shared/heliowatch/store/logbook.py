@@ -132,7 +132,7 @@ def _moment(name: str, text: str, site: Site | None) -> datetime:
         return _to_ms(moment)
     if site is None:
         raise EventError(f"{name}: the plant file does not list this site, so add an offset, such as +02:00.")
-    first, second = (moment.replace(tzinfo=site.zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    first, second = (moment.replace(tzinfo=site.tz, fold=fold).astimezone(UTC) for fold in (0, 1))
     if second > first and len(text) > len("2024-06-15"):
         raise EventError(f"{name}: the clocks showed this time twice, so add an offset, such as +02:00.")
     return _to_ms(first)

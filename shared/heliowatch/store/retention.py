@@ -61,7 +61,7 @@ def expire(store: Store, site: Site, days: int, analysed_through: date, now: dat
         sealed = date.fromordinal(due)
         store.write_documents([Seal(through=sealed).document(site.id)])
     if sealed:
-        store.expire(site.id, datetime.combine(sealed + timedelta(days=1), time(), site.zone).astimezone(UTC))
+        store.expire(site.id, datetime.combine(sealed + timedelta(days=1), time(), site.tz).astimezone(UTC))
     return sealed
 
 
@@ -72,4 +72,4 @@ def expire_stray_rejects(store: Store, days: int, now: datetime) -> None:
 
 
 def _ordinal(site: Site, moment: datetime) -> int:
-    return moment.astimezone(site.zone).toordinal()
+    return moment.astimezone(site.tz).toordinal()

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from heliowatch.model.plant import Device
+from heliowatch.model.topology import Topology
 from heliowatch.pv.arrays import Flags, Floats, divide, filled
 from heliowatch.pv.robust import median
-from heliowatch.pv.sun import Plane, angle_between
 from heliowatch_analytics.comparison.unit import Past, Quantity, Traces, Unit, ones, unknown
-from heliowatch_analytics.observed.feed import PRODUCERS, Feed
-from heliowatch_analytics.observed.light import LIKE_PLANES
+from heliowatch_analytics.observed.feed import Feed
 from heliowatch_analytics.observed.output import Output
 from heliowatch_analytics.observed.series import Series
 from heliowatch_analytics.today import Today
@@ -64,10 +63,12 @@ def string_unit(today: Today, feed: Feed, device: Unit, n: int, out: Flags | Non
 
 def wire(today: Today, devices: dict[str, Unit]) -> None:
     """Hang boxes under what they feed, pass clipping down, and give every unit its voltage and its watts."""
-    deepest_first = sorted(devices.values(), key=lambda unit: -len(today.ancestors(_device(unit))))
+    deepest_first = sorted(devices.values(), key=lambda unit: -len(today.topology.ancestors(_device(unit))))
     for unit in deepest_first:
         _attach_voltages(today, unit)
-        if parent := next((devices[d.id] for d in today.ancestors(_device(unit)) if d.id in devices), None):
+        if parent := next(
+            (devices[d.id] for d in today.topology.ancestors(_device(unit)) if d.id in devices), None
+        ):
             parent.parts.append(unit)
     for unit in reversed(deepest_first):
         for part in unit.parts:
@@ -113,41 +114,18 @@ def _voltage_unit(today: Today, unit: Unit, volts: Series | Floats | None) -> Un
     return with_traces(today, voltage)
 
 
-def trackers(units: list[Unit]) -> list[list[Unit]]:
+def trackers(topology: Topology, units: list[Unit]) -> list[list[Unit]]:
     """The units that have a voltage, gathered by those that share one."""
     volts = np.array([unit.voltage.output for unit in units if unit.voltage])
     found: dict[int, list[Unit]] = {}
     for n, unit in enumerate(unit for unit in units if unit.voltage):
         first = n
-        if found and (unit.string is not None or _device(unit).parent is not None):
+        if found and (unit.string is not None or topology.ancestors(_device(unit))):
             firsts = list(found)
             apart = np.fmax.reduce(np.abs(divide(volts[n], volts[firsts]) - 1), axis=1, initial=0)
             first = next((firsts[k] for k in np.flatnonzero(apart < SAME_VOLTAGE)), n)
         found.setdefault(first, []).append(unit)
     return list(found.values())
-
-
-def like_devices(today: Today, *, siblings: bool) -> list[list[Device]]:
-    """Producing devices of one kind, level and orientation. siblings: that also feed one reporting parent."""
-    groups: dict[tuple[object, ...], list[tuple[Plane | None, list[Device]]]] = {}
-    for name, device in today.devices.items():
-        if device.kind not in PRODUCERS or name not in today.roster.fields:
-            continue
-        ancestors = today.ancestors(device)
-        parent = next((d.id for d in ancestors if d.id in today.roster.fields), None) if siblings else None
-        alone = name if siblings and has_own_light(today, device) else None
-        planes = groups.setdefault((device.kind, len(ancestors), parent, alone), [])
-        plane = today.plane(device)
-        members = next((members for other, members in planes if _alike(plane, other)), None)
-        if members is None:
-            planes.append((plane, members := []))
-        members.append(device)
-    return [members for planes in groups.values() for _, members in planes]
-
-
-def has_own_light(today: Today, device: Device) -> bool:
-    """An instrumented panel answers to its own sensor, not to its neighbours."""
-    return device.kind == "module" and "poa_global" in today.roster.fields.get(device.id, ())
 
 
 def groups(today: Today, devices: dict[str, Unit]) -> list[Group]:
@@ -158,19 +136,13 @@ def groups(today: Today, devices: dict[str, Unit]) -> list[Group]:
         if (strings := [part for part in unit.parts if part.string is not None])
     ]
     for members in sorted(
-        like_devices(today, siblings=True), key=lambda like: -len(today.ancestors(like[0]))
+        today.topology.peer_groups(), key=lambda like: -len(today.topology.ancestors(like[0]))
     ):
         units = [devices[device.id] for device in members if device.id in devices]
         for quantity in ("power", "current"):
             if same := [unit for unit in units if unit.quantity == quantity]:
                 found.append(Group((members[0].id, quantity), same, members[0], has_peers=len(members) > 1))
     return found
-
-
-def _alike(one: Plane | None, other: Plane | None) -> bool:
-    return one == other or (
-        one is not None and other is not None and angle_between(one, other) <= LIKE_PLANES
-    )
 
 
 def _device(unit: Unit) -> Device:

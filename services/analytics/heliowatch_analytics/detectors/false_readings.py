@@ -12,7 +12,7 @@ from heliowatch.pv.sampling import sampling_interval
 from heliowatch_analytics.detectors import wrong_clock
 from heliowatch_analytics.detectors.runs import Rule, Run, Signs, follow
 from heliowatch_analytics.episode import Subject
-from heliowatch_analytics.observed.feed import PRODUCERS, Feed
+from heliowatch_analytics.observed.feed import Feed
 from heliowatch_analytics.observed.output import Peak, capacity_w
 from heliowatch_analytics.today import Today
 
@@ -46,7 +46,7 @@ def watch(today: Today) -> None:
         for name in ("temp_air", "temp_module"):
             if name in feed.fields:
                 _stuck(today, feed, name, elevation > 10, STUCK_TEMPERATURE_S)
-        if feed.device.kind in PRODUCERS:
+        if feed.device.is_producer:
             _power(today, feed, elevation)
     wrong_clock.watch(today)
     for feed in today.feeds.values():

@@ -75,7 +75,7 @@ class StopFinder:
         timely = light and not wrong_clock.is_wrong(self._today, light.sensor.device.id)
         by_sensor = light.series.latest(times) if light and timely else np.full(len(times), np.nan)
         irradiance = np.fmax(by_sensor, self._by_witnesses(output))
-        if plane := self._today.plane(output.device):
+        if plane := self._today.topology.stated_plane(output.device):
             # The witnesses may face the sun while this unit has its back to it.
             day = self._today.day
             facing = np.interp(times, day.slots, day.clear_sky(plane).total) >= FACING_SUN_W_M2

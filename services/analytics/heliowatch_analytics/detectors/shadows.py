@@ -103,13 +103,13 @@ def _describe(
         cells[cell] = round(100 * float(depth[slot]))
 
     def clock(slot: int, shift: float) -> str:
-        return f"{datetime.fromtimestamp(day.slots[slot] + shift, today.site.zone):%H:%M}"
+        return f"{datetime.fromtimestamp(day.slots[slot] + shift, today.site.tz):%H:%M}"
 
     episode.depth = _share(sky, depth, slots) * unit.share_of_device
     evidence |= {
         "hours": [[clock(first, 0), clock(last - 1, SLOT_S)] for first, last in stretches(slots)],
         "season": [
-            str(datetime.fromtimestamp(time, today.site.zone).date())
+            str(datetime.fromtimestamp(time, today.site.tz).date())
             for time in (episode.start, episode.last_seen)
         ],
         "depth_pct": 100 * float(depth[slots].max()),

@@ -14,7 +14,6 @@ from heliowatch.pv.arrays import Floats
 from heliowatch.pv.sampling import GAP_INTERVALS, LONGEST_INTERVAL_S
 from heliowatch_analytics.episode import Cause, Episode, Subject
 from heliowatch_analytics.observed.day import DAY_S, SLOT_S
-from heliowatch_analytics.observed.feed import PRODUCERS
 from heliowatch_analytics.observed.light import Weather
 from heliowatch_analytics.today import Today
 
@@ -68,7 +67,7 @@ class _WakingClock:
     def __init__(self, today: Today, weather: Weather, state: Wakefulness) -> None:
         day = today.day
         counted = day.sun.elevation > AWAKE_SUN
-        producer = next((device for device in today.devices.values() if device.kind in PRODUCERS), None)
+        producer = next((device for device in today.devices.values() if device.is_producer), None)
         if producer and (light := weather.light(producer)):
             irradiance = light.series.latest(day.slots - SLOT_S / 2)
             counted = (counted & ~(irradiance < ASLEEP_W_M2)) | ((irradiance > 200) & (day.sun.elevation > 3))
@@ -182,7 +181,10 @@ def _blame(today: Today, first: Pause, fellows: list[Pause]) -> tuple[Subject, l
     """The device that the others hang from, else the site's link, else the first device alone."""
 
     def family(pause: Pause) -> list[str]:
-        return [pause.device, *(parent.id for parent in today.ancestors(today.devices[pause.device]))]
+        return [
+            pause.device,
+            *(parent.id for parent in today.topology.ancestors(today.devices[pause.device])),
+        ]
 
     known = [pause for pause in fellows if pause.device in today.devices]
     silent = {pause.device for pause in known}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from heliowatch_analytics.detectors.runs import Rule, Signs, follow
 from heliowatch_analytics.episode import Subject
 from heliowatch_analytics.observed.day import DAY_S
-from heliowatch_analytics.observed.feed import PRODUCERS, Feed
+from heliowatch_analytics.observed.feed import Feed
 from heliowatch_analytics.observed.output import capacity_w
 from heliowatch_analytics.today import Today
 
@@ -45,7 +45,7 @@ def watch(today: Today) -> None:
 
 def _night(today: Today, feed: Feed) -> _Night | None:
     # The DC side where it is known, since a battery gives AC power at night.
-    names = ("p_dc", "p_ac") if feed.device.kind in PRODUCERS else ("poa_global", "ghi")
+    names = ("p_dc", "p_ac") if feed.device.is_producer else ("poa_global", "ghi")
     name = next((name for name in names if name in feed.fields), None)
     if name is None or (series := feed.series(name)) is None:
         return None

@@ -6,6 +6,7 @@ import numpy as np
 
 from heliowatch.model.economics import MONTHS
 from heliowatch.model.plant import Device, Site
+from heliowatch.model.topology import Topology
 from heliowatch.planning.changes import with_economics
 from heliowatch.pv.arrays import Flags, Floats
 from heliowatch.reports.cleaning import USUAL_CEILING_PCT, USUAL_RATE_PCT, Assumptions
@@ -13,7 +14,6 @@ from heliowatch.reports.soiling import Soiling
 from heliowatch.text.phrases import counted
 from heliowatch_analytics.hindsight.history import History
 from heliowatch_analytics.observed.day import SLOT_S, Day
-from heliowatch_analytics.observed.feed import PRODUCERS
 
 RAINY_DAY_MM = 1.0
 FEWEST_RAIN_DAYS = 14
@@ -143,7 +143,7 @@ def _daily_kwh(history: History, soiling: Soiling | None) -> Known:
     whole = (coverage >= WHOLE_DAY) & (clean > 0) & np.isfinite(clean)
     possible = _by_month(history, whole) * clear
     if not possible.any():
-        return _nameplate_kwh(history.site, clear)
+        return _nameplate_kwh(history.topology, clear)
     made = _by_month(history, np.where(whole, clean, 0))
     borrowed = _BORROWED_DAYS * clear.mean()
     kwh = clear * (made + borrowed * made.sum() / possible.sum()) / (possible + borrowed)
@@ -153,12 +153,8 @@ def _daily_kwh(history: History, soiling: Soiling | None) -> Known:
     return tuple(kwh.round(3).tolist()), f"{note}{'' if made.all() else '; other months follow the sun'}."
 
 
-def _nameplate_kwh(site: Site, clear: Floats) -> Known:
-    def feeds_a_rated_one(device: Device) -> bool:
-        parent = site.device(device.parent or "")
-        return parent is not None and (parent.peak_w is not None or feeds_a_rated_one(parent))
-
-    watts = sum(d.peak_w or 0 for d in site.devices if d.kind in PRODUCERS and not feeds_a_rated_one(d))
+def _nameplate_kwh(topology: Topology, clear: Floats) -> Known:
+    watts = topology.capacity_w()
     if not watts:
         return None, "There are no readings of energy, and no nameplates."
     return tuple(

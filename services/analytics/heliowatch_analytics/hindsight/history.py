@@ -13,10 +13,10 @@ from heliowatch.model.events import Event
 from heliowatch.model.finding import Finding, Kind
 from heliowatch.model.indices import Daily
 from heliowatch.model.plant import Device, Site
+from heliowatch.model.topology import Topology
+from heliowatch.pv import HORIZONTAL
 from heliowatch.pv.arrays import Floats
-from heliowatch.pv.sun import HORIZONTAL
 from heliowatch_analytics.observed.day import Day
-from heliowatch_analytics.observed.feed import PRODUCERS
 
 HINDSIGHT_KINDS: tuple[Kind, ...] = ("cleaning_due", "maintenance_due")
 """The findings that the daily job makes, and the engine does not."""
@@ -34,7 +34,7 @@ def with_estimate(row: Daily, ratio: float | None) -> Daily:
 
 def last_whole_day(site: Site, as_of: float) -> date:
     """Today counts once its evening has come."""
-    today = datetime.fromtimestamp(as_of, site.zone).date()
+    today = datetime.fromtimestamp(as_of, site.tz).date()
     return today if as_of >= Day.of(site, today).evening else today - timedelta(days=1)
 
 
@@ -42,16 +42,14 @@ def last_whole_day(site: Site, as_of: float) -> date:
 class History:
     """A site up to the evening of `last_day`.
 
-    devices: the listed ones, and the unlisted ones that have reported.
     daily: the rows of the site and its devices (not of strings), as the engine made them.
     events: the work done (`events.work_done`), today's too, though today may come after `last_day`.
     findings: the engine's, open and closed.
     advised: the `cleaning_due` findings that earlier runs published, so that advice need not flap.
     """
 
-    site: Site
+    topology: Topology
     last_day: date
-    devices: Mapping[str, Device]
     daily: Sequence[Daily]
     events: Sequence[Event] = ()
     findings: Sequence[Finding] = ()
@@ -60,27 +58,34 @@ class History:
     @classmethod
     def at(
         cls,
-        site: Site,
+        topology: Topology,
         as_of: float,
-        devices: Mapping[str, Device],
         daily: Sequence[Daily],
         work: Sequence[Event],
         findings: Sequence[Finding],
     ) -> Self:
         """The part of these that the job may see at that moment, wherever they came from."""
+        site, devices = topology.site, topology.devices
         last_day = last_whole_day(site, as_of)
         end = Day.of(site, last_day).end
         rows = [row for row in daily if row.string is None and row.date <= last_day]
         settled = [f for f in findings if f.kind not in HINDSIGHT_KINDS and f.detected.timestamp() < end]
         return cls(
-            site,
+            topology,
             last_day,
-            devices,
             [with_estimate(row, None) if is_estimated(row, devices) else row for row in rows],
             [event for event in work if event.at.timestamp() <= as_of],
             sorted(settled, key=lambda f: (f.start, f.device or "", f.string or 0, f.kind)),
             [finding for finding in findings if finding.kind == "cleaning_due"],
         )
+
+    @property
+    def site(self) -> Site:
+        return self.topology.site
+
+    @property
+    def devices(self) -> Mapping[str, Device]:
+        return self.topology.devices
 
     @cached_property
     def days(self) -> list[date]:
@@ -101,7 +106,7 @@ class History:
         return (day - self.last_day).days + len(self.days) - 1
 
     def day_of(self, moment: datetime) -> date:
-        return moment.astimezone(self.site.zone).date()
+        return moment.astimezone(self.site.tz).date()
 
     def evening(self, day: date) -> float:
         """The time to give a verdict on that day [Unix seconds]."""
@@ -113,25 +118,19 @@ class History:
         light = day.clear_sky(HORIZONTAL).total
         return float(light[day.slots >= moment.timestamp()].sum() / max(light.sum(), 1e-9))
 
-    def ancestors(self, device: Device) -> list[Device]:
-        """Nearest first."""
-        parent = self.devices.get(device.parent or "")
-        return [parent, *self.ancestors(parent)] if parent else []
-
     def events_on(self, device: Device | None, kind: str) -> list[Event]:
         """Those that cover all of the device: its own, its zone's, those of what it feeds, and the site's."""
-        chain = [device, *self.ancestors(device)] if device else []
-        names, zone = {link.id for link in chain}, next((link.zone for link in chain if link.zone), None)
         return [
             event
             for event in self.events
-            if event.kind == kind and event.device in (None, *names) and event.zone in (None, zone)
+            if event.kind == kind
+            and self.topology.is_within(device, of_device=event.device, of_zone=event.zone)
         ]
 
     @cached_property
     def producers(self) -> list[Device]:
         """The inverters, boxes and modules that have a row."""
-        return [d for name, d in sorted(self.devices.items()) if d.kind in PRODUCERS and name in self._rows]
+        return [d for name, d in sorted(self.devices.items()) if d.is_producer and name in self._rows]
 
     @cached_property
     def metered(self) -> list[Device]:
@@ -141,8 +140,7 @@ class History:
     @cached_property
     def tops(self) -> list[Device]:
         """The metered producers that feed no other, whose energy adds up to the site's."""
-        metered = {device.id for device in self.metered}
-        return [d for d in self.metered if not any(parent.id in metered for parent in self.ancestors(d))]
+        return self.topology.roots(self.metered)
 
     @cached_property
     def stations(self) -> list[Device]:

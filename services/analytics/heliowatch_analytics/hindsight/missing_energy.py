@@ -67,5 +67,5 @@ def _charges(history: History, column: str) -> Floats:
 def _top(history: History, name: str | None) -> str | None:
     """The unit whose row bears that device's charges."""
     device = history.devices.get(name or "")
-    chain = {link.id for link in (device, *history.ancestors(device))} if device else set()
+    chain = {link.id for link in (device, *history.topology.ancestors(device))} if device else set()
     return next((top.id for top in history.tops if top.id in chain), None)

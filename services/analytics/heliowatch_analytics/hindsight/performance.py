@@ -67,7 +67,7 @@ def report(history: History, found: Hindsight) -> None:
     )
     found.losses = [
         Loss(
-            midnight(day, site.zone),
+            midnight(day, site.tz),
             site.id,
             cause,
             kwh,
@@ -107,7 +107,9 @@ def _technologies(
 ) -> Iterator[TechnologyYields]:
     """Of the highest metered units that name one, so that an inverter's boxes may differ."""
     named = {device.id: device for device in history.metered if device.technology}
-    highest = [d for d in named.values() if not any(parent.id in named for parent in history.ancestors(d))]
+    highest = [
+        d for d in named.values() if not any(parent.id in named for parent in history.topology.ancestors(d))
+    ]
     for technology in get_args(Technology):
         if devices := [device for device in highest if device.technology == technology]:
             accounts = Accounts.together([units.get(d.id) or Accounts.of(history, d) for d in devices])
@@ -151,7 +153,7 @@ def _repairs(history: History, whole: Accounts) -> Iterator[Repair]:
         day = history.day_of(event.at)
         if event.kind == "repair" and 0 <= (n := history.position(day)) <= len(history.days):
             device = history.devices.get(event.device or "")
-            chain = [device, *history.ancestors(device)] if device else []
+            chain = [device, *history.topology.ancestors(device)] if device else []
             unit = next((link for link in chain if link.id in metered and link.peak_w), None)
             accounts = Accounts.of(history, unit) if unit else whole
             yield Repair(

@@ -102,7 +102,7 @@ def _every_wash(overall: Soiling, units: dict[str, Soiling], history: History) -
             gain
             for name, gain in own.items()
             if gain.recovered
-            and not any(parent.id in own for parent in history.ancestors(history.devices[name]))
+            and not any(parent.id in own for parent in history.topology.ancestors(history.devices[name]))
         ]
         if (gain := whole.get(wash.id, unjudged(wash, history))).recovered is None and tops:
             gain = tops[0].model_copy(

@@ -36,7 +36,9 @@ class Records:
         ]
         for name, moment in (*repairs, *faults):
             device = history.devices.get(name or "")
-            for owner in [device.id, *(d.id for d in history.ancestors(device))] if device else [name]:
+            for owner in (
+                [device.id, *(d.id for d in history.topology.ancestors(device))] if device else [name]
+            ):
                 self._steps.setdefault(owner, []).append(history.position(history.day_of(moment)))
 
     @cached_property

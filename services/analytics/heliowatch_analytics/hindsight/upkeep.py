@@ -55,7 +55,7 @@ def _overdue(history: History, task: Task, months: int, done: list[Event]) -> It
             yield Episode(
                 Subject("upkeep", None, None, task),
                 "maintenance_due",
-                start=midnight(due, history.site.zone).timestamp(),
+                start=midnight(due, history.site.tz).timestamp(),
                 detected=detected,
                 last_seen=end or history.evening(history.last_day),
                 end=end,

@@ -53,7 +53,7 @@ def rank(history: History, found: Hindsight) -> None:
 def _members(history: History) -> dict[str, list[Device]]:
     members = defaultdict(list)
     for device in (*history.stations, *history.producers):
-        zone = next((link.zone for link in (device, *history.ancestors(device)) if link.zone), None)
+        zone = next((link.zone for link in (device, *history.topology.ancestors(device)) if link.zone), None)
         if zone or device.kind == "soiling_station":
             members[zone or device.id].append(device)
     return dict(sorted(members.items()))

@@ -10,13 +10,11 @@ from heliowatch.pv.arrays import Flags, Floats, filled
 from heliowatch.pv.r_ratio import r_ratio
 from heliowatch.pv.totals import total, weighted_mean
 from heliowatch_analytics.comparison.unit import Unit
-from heliowatch_analytics.comparison.units import like_devices
 from heliowatch_analytics.indices.charges import CHARGE_COLUMNS, Charges
 from heliowatch_analytics.indices.energy import Energy, day_energy, from_power
 from heliowatch_analytics.indices.samples import Pce
 from heliowatch_analytics.indices.yields import WHOLE_DAY, Yields, rain_columns
 from heliowatch_analytics.observed.day import SLOT_S
-from heliowatch_analytics.observed.feed import PRODUCERS
 from heliowatch_analytics.observed.light import Weather
 from heliowatch_analytics.observed.output import Output
 from heliowatch_analytics.today import Today
@@ -35,7 +33,7 @@ class DailyRows:
         self._values: dict[_Key, dict[str, float]] = {}
         self._energy: dict[str, Energy] = {}
         for name, feed in today.feeds.items():
-            if feed.device.kind not in PRODUCERS:
+            if not feed.device.is_producer:
                 continue
             output = outputs.get(name)
             if energy := day_energy(today, feed, output.series if output and output.is_power else None):
@@ -44,10 +42,7 @@ class DailyRows:
                 self._set(name, None, energy_kwh=energy.kwh, coverage=energy.coverage, **columns)
             elif output:
                 self._set(name, None, coverage=from_power(today, output.series).coverage)
-        metered = [today.devices[name] for name in self._energy]
-        self._tops = [
-            d for d in metered if not any(parent.id in self._energy for parent in today.ancestors(d))
-        ]
+        self._tops = today.topology.roots(today.devices[name] for name in self._energy)
 
     @property
     def site_kwh(self) -> float:
@@ -82,7 +77,7 @@ class DailyRows:
         whole = sum(sizes.values())
         for (charged, column), kwh in charges.items():
             if device := today.devices.get(charged or ""):
-                shares = {bearer.id: 1.0 for bearer in (device, *today.ancestors(device))}
+                shares = {bearer.id: 1.0 for bearer in (device, *today.topology.ancestors(device))}
             else:
                 shares = {name: size / whole for name, size in sizes.items()}
             for name, share in shares.items():
@@ -95,7 +90,7 @@ class DailyRows:
             self._r_ratios(strings, [1.0] * len(strings))
             if strings:
                 self._string_energies(name, strings)
-        for devices in like_devices(self._today, siblings=False):
+        for devices in self._today.topology.peer_groups(siblings=False):
             # A unit without a nameplate cannot be set against those that have one.
             for rated in (True, False):
                 self._device_ratios([d for d in devices if bool(d.peak_w) == rated], units)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from heliowatch.pv import HORIZONTAL
 from heliowatch.pv.arrays import Floats
 from heliowatch.pv.energy import counter_progress
 from heliowatch.pv.sampling import LONGEST_INTERVAL_S
-from heliowatch.pv.sun import HORIZONTAL
 from heliowatch_analytics.observed.day import DAY_S
 from heliowatch_analytics.observed.feed import Feed
 from heliowatch_analytics.observed.series import Series

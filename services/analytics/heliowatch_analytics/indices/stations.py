@@ -176,5 +176,7 @@ def _light(today: Today, weather: Weather, feed: Feed, reference: Floats | None)
     light = weather.light(feed.device)
     if light and not np.isnan(measured := light.series.at(feed.times)).all():
         return measured
-    clear = np.interp(feed.times, today.day.slots, today.day.clear_sky(today.likely_plane(feed.device)).total)
+    clear = np.interp(
+        feed.times, today.day.slots, today.day.clear_sky(today.topology.plane(feed.device)).total
+    )
     return clear if reference is None else divide(reference * clear.max(), float(np.fmax.reduce(reference)))

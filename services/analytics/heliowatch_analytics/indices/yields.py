@@ -96,7 +96,7 @@ class Yields:
         today = self._today
         if not total.coverage < WHOLE_DAY:
             return 0.0
-        clear = today.day.clear_sky(today.likely_plane(device)).total * (today.day.slots <= today.now)
+        clear = today.day.clear_sky(today.topology.plane(device)).total * (today.day.slots <= today.now)
         values = np.maximum(series.at(today.day.slots), 0)
         holes = np.isnan(values)
         share = float(divide(clear[holes].sum(), clear.sum()))

@@ -41,7 +41,7 @@ def judge_group(today: Today, weather: Weather, group: Group, lit: Lighting) -> 
 
 def _judge_peers(today: Today, group: Group, relative: Floats, lit: Lighting) -> None:
     units, day = group.units, today.day
-    clear = day.clear_sky(today.likely_plane(group.device))
+    clear = day.clear_sky(today.topology.plane(group.device))
     for unit in units:
         rebase(today, unit, "peers")
     common = median(np.array([unit.running * unit.regain / unit.past.size for unit in units]), axis=0)
@@ -54,7 +54,7 @@ def _judge_peers(today: Today, group: Group, relative: Floats, lit: Lighting) ->
         )
     peers.compare_peers(today, units, relative, sky, fall)
 
-    shared = trackers(units)
+    shared = trackers(today.topology, units)
     if len(voltages := [unshaded_voltage(unit) for members in shared for unit in members]) > 1:
         peers.compare_peers(today, voltages, peers.relative_output(voltages), sky, None)
     own = {members[0] for members in shared if len(members) == 1}
@@ -65,7 +65,9 @@ def _judge_peers(today: Today, group: Group, relative: Floats, lit: Lighting) ->
     for members in shared:
         if len(members) > 1 and not any(unit.past.suspect for unit in members):
             any(judge_voltage(today, unit, members) for unit in members)
-    weak.judge(today, units, stated=units[0].string is None and today.plane(group.device) is not None)
+    weak.judge(
+        today, units, stated=units[0].string is None and today.topology.stated_plane(group.device) is not None
+    )
 
 
 def _judge_unit(today: Today, unit: Unit, sky: Sky, lit: Lighting, *, by_voltage: bool) -> None:

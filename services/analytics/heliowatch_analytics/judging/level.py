@@ -35,7 +35,7 @@ def judge_alone(today: Today, unit: Unit, lit: Lighting) -> Sky | None:
     if not lit.trusted:
         return None
     device = unit.device or next(part.device for part in unit.parts if part.device)
-    clear = today.day.clear_sky(today.likely_plane(device))
+    clear = today.day.clear_sky(today.topology.plane(device))
     # With no sensor `suns` is a clear sky, and a cloudless day's dips are shadows.
     sky = read_sky(today.day, clear, lit.suns, today.memory.of(Brightest, unit.subject("")), in_suns=True)
     lone.compare_with_light(today, unit, lit.suns, sky, measured=lit.measured)
@@ -43,7 +43,7 @@ def judge_alone(today: Today, unit: Unit, lit: Lighting) -> Sky | None:
 
 
 def judge_level(today: Today, unit: Unit, lit: Lighting) -> None:
-    stated = unit.device is not None and today.plane(unit.device) is not None
+    stated = unit.device is not None and today.topology.stated_plane(unit.device) is not None
     care = care_for(unit, today.limits, measured=stated if unit.basis == "peers" else lit.measured)
     dirt = 0.0 if unit.basis == "peers" else station.known_loss(today)
     course, day = decline.course_of(today, unit), None

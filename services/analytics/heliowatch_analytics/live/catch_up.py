@@ -1,11 +1,10 @@
 """Bringing one site's stored indices and findings up to a moment, a day at a time."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 
 from heliowatch.model.indices import Daily, Sample
-from heliowatch.model.plant import Device
+from heliowatch.model.topology import Topology
 from heliowatch_analytics.hindsight.estimates import with_earlier_estimates
 from heliowatch_analytics.hindsight.history import HINDSIGHT_KINDS, last_whole_day
 from heliowatch_analytics.live.day_task import DayDone, View
@@ -20,8 +19,8 @@ class CaughtUp:
     rows, samples: of the last day with readings: the site's and devices' rows, and each device's last sample.
     """
 
+    topology: Topology
     as_of: float = 0.0
-    devices: Mapping[str, Device] = field(default_factory=dict)
     changed: date | None = None
     rows: list[Daily] = field(default_factory=list)
     samples: dict[str, Sample] = field(default_factory=dict)
@@ -39,7 +38,7 @@ class Run:
         self.place = place
         self._closed: list[Entry] = []
         self._today: tuple[date, DayDone] | None = None
-        self.caught = CaughtUp()
+        self.caught = CaughtUp(Topology(desk.site))
 
     @classmethod
     def live(cls, desk: Desk) -> "Run":
@@ -79,7 +78,7 @@ class Run:
         if today > self.place.after:  # Unless the clock stands in a sealed day.
             readings = desk.cache.read(today, view.as_of, in_haste=in_haste)
             done = desk.work(self.place, today, readings, view, "findings" if in_haste else "indices")
-            found, self.caught.devices = [*found, *done.entries], done.devices
+            found, self.caught.topology = [*found, *done.entries], done.topology
             self._today = (today, done) if readings and not in_haste else None
             known = [e for e in ledger.entries(site, resumed) if e.finding.kind not in HINDSIGHT_KINDS]
             written = reconcile(known, found, today, ledger.has_id, desk.end_of(desk.sealed))
@@ -97,7 +96,7 @@ class Run:
         caught.samples = desk.samples.write(day, done.samples)
         with desk.rows_lock:
             before = desk.store.daily(site.id, start=day, end=day + DAY, strings=False) if is_whole else []
-            rows = with_earlier_estimates(done.daily, before, done.devices)
+            rows = with_earlier_estimates(done.daily, before, done.topology.devices)
             desk.store.replace_daily(site.id, day, day + DAY, rows)
         caught.rows = [row for row in rows if row.string is None]
         if is_whole and caught.changed is None and caught.rows != before:

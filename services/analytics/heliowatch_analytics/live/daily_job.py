@@ -30,7 +30,7 @@ def run_daily_job(desk: Desk, caught: CaughtUp, work: Sequence[Event]) -> Hindsi
     site, store, ledger = desk.site, desk.store, desk.ledger
     stored, entries = store.daily(site.id, strings=False), ledger.entries(site.id, 0)
     findings = [entry.finding for entry in entries if entry.finding.status != "withdrawn"]
-    history = History.at(site, caught.as_of, caught.devices, stored, work, findings)
+    history = History.at(caught.topology, caught.as_of, stored, work, findings)
     found = desk.runner.run(look_back, history, f"{site.id}-daily-job")
     store.write_documents([outlook.document(site.id) for outlook in found.outlooks])
     if not found.complete:
@@ -66,7 +66,7 @@ def _changed(rows: list[Daily], history: History, found: Hindsight) -> list[Dail
 
 
 def _next_wash(history: History, plan: CleaningPlan) -> NextWash:
-    zone = history.site.zone
+    zone = history.site.tz
     return NextWash(
         midnight(history.last_day, zone),
         history.site.id,

@@ -3,6 +3,7 @@
 import asyncio
 from datetime import date
 
+from heliowatch.model.topology import Topology
 from heliowatch_analytics.hindsight.estimates import latest_estimates
 from heliowatch_analytics.hindsight.history import last_whole_day
 from heliowatch_analytics.live.agenda import Agenda
@@ -25,7 +26,7 @@ class DailyLoop:
         self._desk, self._shop, self._agenda = desk, shop, agenda
         self._attempts, self._announcer = attempts, announcer
         self._pacing, self._stirred = JobPacing(), asyncio.Event()
-        self._caught = CaughtUp()
+        self._caught = CaughtUp(Topology(desk.site))
         self._changed: date | None = None
         self.runs = 0
         self.soiling: dict[str | None, float] = {}
@@ -63,4 +64,4 @@ class DailyLoop:
         self.soiling = latest_estimates(found)
         self.runs += 1
         await self._announcer.send()
-        await turn.do(lambda: shop.store.summarise(site.id, site.zone, shop.stop))
+        await turn.do(lambda: shop.store.summarise(site.id, site.tz, shop.stop))

@@ -19,9 +19,7 @@ TRUSTED_S = 50.0
 
 
 def read_day(store: Store, site: Site, day: date) -> SiteReadings:
-    return from_store(
-        store.columns(site.id, midnight(day, site.zone), midnight(day + timedelta(1), site.zone))
-    )
+    return from_store(store.columns(site.id, midnight(day, site.tz), midnight(day + timedelta(1), site.tz)))
 
 
 class DayCache:
@@ -41,7 +39,7 @@ class DayCache:
             self._stale[:] = [(-math.inf, math.inf)]
 
     def read(self, day: date, as_of: float, *, in_haste: bool = False) -> SiteReadings:
-        zone = self._site.zone
+        zone = self._site.tz
         first, last = midnight(day, zone).timestamp(), midnight(day + timedelta(1), zone)
         since = self._tail
         while self._stale:

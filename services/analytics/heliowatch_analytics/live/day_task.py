@@ -1,20 +1,21 @@
 """One day of one site as a function of plain values: no store, ledger or secret, so it can run anywhere."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
 from heliowatch.model.events import Event
 from heliowatch.model.indices import Daily
-from heliowatch.model.plant import Device, Site
+from heliowatch.model.plant import Site
+from heliowatch.model.topology import Topology
 from heliowatch.runtime.pipeline import Span
 from heliowatch_analytics.engine import analyse_day
 from heliowatch_analytics.findings import to_finding
 from heliowatch_analytics.indices.samples import Pce
 from heliowatch_analytics.live.identity import UNSETTLED, Entry
 from heliowatch_analytics.memory import Memory
-from heliowatch_analytics.observed.feed import Roster, known_devices
+from heliowatch_analytics.observed.feed import Roster
 from heliowatch_analytics.observed.readings import SiteReadings
 
 Wanted = Literal["findings", "indices", "snapshot"]
@@ -50,7 +51,7 @@ class DayDone:
     """entries: the findings that are open, and those that this day closed."""
 
     entries: list[Entry]
-    devices: Mapping[str, Device]
+    topology: Topology
     daily: list[Daily]
     samples: list[Pce]
     snapshot: bytes | None
@@ -77,7 +78,7 @@ def work_day(task: DayTask) -> DayDone:
     indexed = task.wanted != "findings"
     return DayDone(
         entries,
-        known_devices(site, memory.of(Roster)),
+        Topology(site, memory.of(Roster).fields),
         result.daily if indexed else [],
         result.samples if indexed else [],
         memory.freeze() if task.wanted == "snapshot" else None,

@@ -78,10 +78,10 @@ class Desk:
         self.is_open = True
 
     def date_of(self, time: float) -> date:
-        return moment(time).astimezone(self.site.zone).date()
+        return moment(time).astimezone(self.site.tz).date()
 
     def end_of(self, day: date) -> datetime:
-        return midnight(day + DAY, self.site.zone)
+        return midnight(day + DAY, self.site.tz)
 
     def head(self) -> Place | None:
         """The last whole day that the results take in, if it can be resumed from."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from heliowatch.model.finding import Finding
 from heliowatch.model.plant import Site
+from heliowatch.model.topology import Topology
 from heliowatch_analytics.detectors.dead_strings import DEAD, LEAST_AMPS, WORKING
 from heliowatch_analytics.detectors.outage import NOTHING, SURE_UNSENSED_S
 from heliowatch_analytics.observed.day import LOW_SUN, Day
@@ -44,7 +45,7 @@ class Seen:
 
 class Lookout:
     def __init__(self, site: Site) -> None:
-        self._site = site
+        self._site, self._topology = site, Topology(site)
         self._highest: dict[str, float] = {}
         self._heard: dict[str, float] = {}
         self._peers: deque[float] = deque(maxlen=PEERS)
@@ -97,7 +98,7 @@ class Lookout:
         share = output / highest if highest > 0 else 0.0
         self._peers.append(share)
         if share <= NOTHING:
-            day = Day.of(self._site, datetime.fromtimestamp(now, self._site.zone).date())
+            day = Day.of(self._site, datetime.fromtimestamp(now, self._site.tz).date())
             return "stopped" if day.elevation(np.array([now]))[0] > LOW_SUN else None
         return "dropped" if share < DROPPED * statistics.median_high(self._peers) else "running"
 
@@ -126,9 +127,9 @@ class Lookout:
 
     def _is_told(self, unit: Unit) -> bool:
         """Of it, or of what it feeds."""
-        device = self._site.device(unit[0] or "")
-        parent = device.parent if device else None
-        return unit in self._told or (parent is not None and self._is_told((parent, None)))
+        device = self._topology.device(unit[0])
+        feeds = self._topology.ancestors(device) if device else []
+        return unit in self._told or any((parent.id, None) in self._told for parent in feeds)
 
 
 def _output(fields: Mapping[str, float]) -> float | None:

@@ -47,7 +47,7 @@ class SampleWriter:
         # A merge cannot take a sample or a value away, so from the first such on, all are replaced.
         since = min((_first_loss(old, marks.get(name)) for name, old in before.items()), default=np.inf)
         if day != self._day:
-            since = midnight(day, site.zone).timestamp()
+            since = midnight(day, site.tz).timestamp()
         self._day = None  # If a write fails, what is stored is no longer known.
         merged, replacing, last = [], [], {}
         for name, table in tables.items():
@@ -59,7 +59,7 @@ class SampleWriter:
             self._store.merge_samples(merged)
         if since < np.inf:
             self._store.replace_samples(
-                site.id, moment(since), midnight(day + timedelta(1), site.zone), replacing
+                site.id, moment(since), midnight(day + timedelta(1), site.tz), replacing
             )
         self._day, self._marks = day, marks
         return last

@@ -30,7 +30,7 @@ def seal(desk: Desk, days: int, view: View, *, despite_changes: bool = False) ->
         if place.snapshot:
             sealed_memory.keep(store, site, Memory.thaw(place.snapshot), through, desk.sealed)
             ledger.save_snapshot(site.id, through, place.snapshot)
-    store.summarise(site.id, site.zone)
+    store.summarise(site.id, site.tz)
     # If this fails half way, only the store knows whether the seal has moved.
     desk.is_open = False
     expire(store, site, days, through, now)

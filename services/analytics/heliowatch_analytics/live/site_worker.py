@@ -13,6 +13,7 @@ from heliowatch.model.finding import Finding
 from heliowatch.model.notices import LatestIndices
 from heliowatch.model.plant import Site
 from heliowatch.model.status import SiteStatus
+from heliowatch.model.topology import Topology
 from heliowatch_analytics.findings import moment
 from heliowatch_analytics.live import glance
 from heliowatch_analytics.live.agenda import Agenda, rest_after
@@ -43,7 +44,7 @@ class SiteWorker:
         self._resting: dict[Lane, float] = {}
         self._run: Run | None = None
         self._late: Run | None = None
-        self._caught = CaughtUp(devices={device.id: device for device in site.devices})
+        self._caught = CaughtUp(Topology(site))
         self._behind_since: float | None = None
         self._work_is_new = False
 
@@ -109,10 +110,9 @@ class SiteWorker:
         )
 
     def status(self) -> SiteStatus:
-        devices, newest = self._caught.devices.values(), self._viewpoint.newest
+        newest = self._viewpoint.newest
         return glance.site_status(
-            self.site,
-            devices,
+            self._caught.topology,
             self._shop.clock(),
             self._open(),
             moment(newest) if newest else None,

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from heliowatch.model.plant import Site
-from heliowatch.pv import sun
+from heliowatch.pv import Plane, sun
 from heliowatch.pv.arrays import Flags, Floats
-from heliowatch.pv.sun import ClearSky, Plane, SunPath
+from heliowatch.pv.sun import ClearSky, SunPath
 
 SLOT_S = 900
 SLOTS = 96
@@ -39,7 +39,7 @@ class Day:
 
     @staticmethod
     def of(site: Site, day: date) -> "Day":
-        return _cached_day(day, site.zone, site.latitude, site.longitude, site.albedo)
+        return _cached_day(day, site.tz, site.latitude, site.longitude, site.albedo)
 
     @cached_property
     def sun(self) -> SunPath:

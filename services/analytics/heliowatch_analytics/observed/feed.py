@@ -5,8 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from heliowatch.model import fields
-from heliowatch.model.plant import Device, Site
+from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Flags, Floats
 from heliowatch.pv.energy import counter_progress, finest_intervals
 from heliowatch.pv.sampling import LONGEST_INTERVAL_S, sampling_interval
@@ -15,7 +14,6 @@ from heliowatch_analytics.observed.readings import SiteReadings
 from heliowatch_analytics.observed.series import Series
 from heliowatch_analytics.observed.timeline import Timeline
 
-PRODUCERS = ("inverter", "string_box", "module")
 COUNTER_STEP_S = 1800
 """Power is taken from a counter over at least this long, or the counter's rounding would be all of it."""
 
@@ -151,15 +149,6 @@ def _numbered(names: tuple[str, ...], stem: str) -> list[tuple[int, str]]:
 
 def _total(parts: list[Floats]) -> Floats | None:
     return np.sum(parts, axis=0) if parts else None
-
-
-def known_devices(site: Site, roster: Roster) -> dict[str, Device]:
-    """The listed devices, and the unlisted ones whose kind their fields tell."""
-    devices = {device.id: device for device in site.devices}
-    for name in sorted(roster.fields.keys() - devices.keys()):
-        if kind := fields.kind_from_fields(roster.fields[name]):
-            devices[name] = Device(id=name, kind=kind)
-    return devices
 
 
 def enrol(readings: SiteReadings, memory: Memory) -> Roster:

@@ -6,17 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from heliowatch.model.plant import Device
-from heliowatch.pv import sun
+from heliowatch.model.topology import face_alike
+from heliowatch.pv import HORIZONTAL, Plane, sun
 from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.performance import cell_temperature
-from heliowatch.pv.sun import HORIZONTAL, Plane, SunPath
+from heliowatch.pv.sun import SunPath
 from heliowatch_analytics.observed.feed import Feed
 from heliowatch_analytics.observed.series import Series, values_at
 from heliowatch_analytics.observed.timeline import Timeline
 from heliowatch_analytics.today import Today
 
-LIKE_PLANES = 7.0
-"""Planes that face within this many degrees of each other get nearly the same light."""
 MILD_AIR_C = 20.0
 """Stands in for a missing thermometer, so that the heating by the sun is still allowed for."""
 PATCHY = 0.5
@@ -115,14 +114,14 @@ class Weather:
         return next((sensor for sensor in own if covered(sensor) >= PATCHY * fullest), None)
 
     def _light_of_site(self, device: Device) -> Light | None:
-        plane = self._today.plane(device)
+        plane = self._today.topology.stated_plane(device)
         if plane not in self._site_light:
             sensor = self._site_sensor(device)
             self._site_light[plane] = self._onto(sensor, device) if sensor else None
         return self._site_light[plane]
 
     def _site_sensor(self, device: Device) -> Sensor | None:
-        plane = self._today.plane(device)
+        plane = self._today.topology.stated_plane(device)
         if plane not in self._site_sensors:
             self._site_sensors[plane] = self._fittest_sensor(device)
         return self._site_sensors[plane]
@@ -132,12 +131,12 @@ class Weather:
         sensors = self._sensors(stations) or self._sensors(self._sources)
         if not sensors:
             return None
-        plane = self._today.likely_plane(device)
+        plane = self._today.topology.plane(device)
         fullest = max(sensor.series.hours.sum() for sensor in sensors)
 
         def unfitness(sensor: Sensor) -> tuple[bool, bool, bool]:
             patchy = bool(sensor.series.hours.sum() < PATCHY * fullest)
-            return patchy, sun.angle_between(sensor.plane, plane) > LIKE_PLANES, sensor.field != "ghi"
+            return patchy, not face_alike(sensor.plane, plane), sensor.field != "ghi"
 
         return min(sensors, key=unfitness)
 
@@ -147,7 +146,7 @@ class Weather:
                 feed.device,
                 name,
                 series,
-                HORIZONTAL if name == "ghi" else self._today.likely_plane(feed.device),
+                HORIZONTAL if name == "ghi" else self._today.topology.plane(feed.device),
             )
             for feed in feeds
             for name in ("poa_global", "ghi")
@@ -156,10 +155,10 @@ class Weather:
 
     def _onto(self, sensor: Sensor, device: Device) -> Light:
         today, series = self._today, sensor.series
-        plane, stated = today.likely_plane(device), today.plane(device) is not None
+        plane, stated = today.topology.plane(device), today.topology.stated_plane(device) is not None
         own = sensor.field == "poa_global" and sensor.device.id == device.id
-        unstated = sensor.field == "poa_global" and today.plane(sensor.device) is None
-        if own or sun.angle_between(sensor.plane, plane) <= LIKE_PLANES:
+        unstated = sensor.field == "poa_global" and today.topology.stated_plane(sensor.device) is None
+        if own or face_alike(sensor.plane, plane):
             return Light(sensor, series, measured=own or (stated and not unstated))
         day = today.day
         azimuth = np.interp(series.times, day.slots, np.unwrap(day.sun.azimuth, period=360)) % 360
@@ -193,7 +192,11 @@ class Weather:
 
     def _sort(self, device: Device) -> tuple[object, ...]:
         """Devices of one sort get the same light and heat."""
-        return device.id if device.id in self._sensing else None, self._today.plane(device), device.technology
+        return (
+            device.id if device.id in self._sensing else None,
+            self._today.topology.stated_plane(device),
+            device.technology,
+        )
 
     def usable_suns(self, device: Device, light: Light | None) -> Floats:
         """The share of nameplate that a sound unit gives in each slot; with no sensor, under a clear sky."""
@@ -204,7 +207,7 @@ class Weather:
 
     def _usable_suns(self, device: Device, light: Light | None) -> Floats:
         day = self._today.day
-        sky = day.clear_sky(self._today.likely_plane(device))
+        sky = day.clear_sky(self._today.topology.plane(device))
         irradiance = light.series.in_slots() if light else sky.total
         # Only the beam is reflected, and there is none left when the sky is down to 40 % of a clear one.
         beam = np.clip((filled(divide(irradiance, sky.total)) - 0.4) / 0.5, 0, 1)

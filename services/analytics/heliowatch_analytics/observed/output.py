@@ -7,7 +7,7 @@ import numpy as np
 from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Flags, Floats, divide
 from heliowatch_analytics.observed.day import SLOT_S
-from heliowatch_analytics.observed.feed import PRODUCERS, Feed
+from heliowatch_analytics.observed.feed import Feed
 from heliowatch_analytics.observed.light import Weather
 from heliowatch_analytics.observed.series import Series, values_at
 from heliowatch_analytics.today import Today
@@ -57,13 +57,13 @@ def read_outputs(today: Today, weather: Weather) -> dict[str, Output]:
     outputs = {}
     for name, feed in today.feeds.items():
         power = feed.power or _power_at_parents_voltage(today, feed)
-        if feed.device.kind in PRODUCERS and (series := power or feed.current):
+        if feed.device.is_producer and (series := power or feed.current):
             outputs[name] = _output(today, weather, feed.device, series, is_power=power is not None)
     return outputs
 
 
 def _power_at_parents_voltage(today: Today, feed: Feed) -> Series | None:
-    parents = (today.feeds.get(parent.id) for parent in today.ancestors(feed.device))
+    parents = (today.feeds.get(parent.id) for parent in today.topology.ancestors(feed.device))
     voltage = next((found for parent in parents if parent and (found := parent.series("v_dc"))), None)
     if voltage is None or feed.current is None:
         return None

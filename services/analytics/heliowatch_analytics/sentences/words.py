@@ -72,7 +72,7 @@ class Words:
 
 def _period(site: Site, episode: Episode) -> str:
     start, last = (
-        datetime.fromtimestamp(time, site.zone) for time in (episode.start, episode.end or episode.last_seen)
+        datetime.fromtimestamp(time, site.tz) for time in (episode.start, episode.end or episode.last_seen)
     )
 
     def said(time: datetime) -> str:

@@ -11,7 +11,7 @@ _MOST_MAPS = 12
 def temperature_map(view: SiteView, device: str, days: Days) -> Figure | None:
     from heliowatch.curves.analysis import warmest_map  # It brings numpy.
 
-    grid = warmest_map(steps(view, device, days), view.site.device(device), view.site.zone)
+    grid = warmest_map(steps(view, device, days), view.site.device(device), view.site.tz)
     return temperatures(grid, view.label(device)) if grid else None
 
 

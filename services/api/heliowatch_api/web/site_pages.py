@@ -69,7 +69,7 @@ def modules_page(request: Request, view: TheSite, curve: str = "") -> HTMLRespon
     ):
         from heliowatch.curves.analysis import curve_report  # It brings numpy.
 
-        report = curve_report(document, view.site.device(document.device or ""), view.site.zone)
+        report = curve_report(document, view.site.device(document.device or ""), view.site.tz)
         curves[f"{report.device}.{report.ts.timestamp():.3f}"] = report
     chosen = curves.get(curve) or next(iter(curves.values()), None)
     return render(

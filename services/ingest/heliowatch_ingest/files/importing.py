@@ -59,7 +59,7 @@ def sealed_day_warnings(starts: Mapping[str, datetime], plant: Plant, store: Sto
     warnings = []
     for site, start in sorted(starts.items()):
         listed = plant.site(site)
-        first_day = start.astimezone(listed.zone if listed else UTC).date()
+        first_day = start.astimezone(listed.tz if listed else UTC).date()
         if (sealed := sealed_through(store, site)) and first_day <= sealed:
             warnings.append(
                 f"Retention has sealed the days of {site} up to {sealed}. Readings from {first_day} to then "

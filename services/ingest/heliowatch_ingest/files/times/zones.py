@@ -105,7 +105,7 @@ class Zones:
 
     def of_site(self, site_id: str) -> tzinfo | None:
         site = self._options.listed(site_id)
-        return self.given or (site.zone if site else self._implied)
+        return self.given or (site.tz if site else self._implied)
 
     def _of(self, written: str, site_id: str, local: pd.DatetimeIndex) -> tzinfo:
         """The zone of a time behind which `written` stands."""
