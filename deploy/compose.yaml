@@ -1,4 +1,4 @@
-# Run ./make-env.sh once, then `docker compose up`. docs/compose.md has the rest.
+# Run ./make-env.sh once, then `docker compose up`. docs/deployment.md#docker-compose has the rest.
 name: heliowatch
 
 x-container: &container

@@ -6,7 +6,7 @@
 Three simulated sites send by MQTT and HTTP, each reading until it is acknowledged. Meanwhile each service,
 the broker and the store are killed with `kill -9`, frozen, cut off, and have their disk filled, one fault at
 a time. A killed process is started again, as are NATS and InfluxDB after a full disk; all else must mend
-itself. InfluxDB first gets one start without writes, as docs/store.md asks.
+itself. InfluxDB first gets one start without writes, as docs/operations.md asks.
 A long fault lasts until `/readyz` tells of it. Mosquitto is stopped cleanly, and
 `benchmarks.faults.mosquitto_loss` measures what `kill -9` takes. SQLite is a file: killing it kills all four
 services, and freezing it holds its write lock.

@@ -1,4 +1,4 @@
-# `kubectl apply -k deploy/kubernetes`. docs/kubernetes.md has the steps before it.
+# `kubectl apply -k deploy/kubernetes`. docs/deployment.md#kubernetes has the steps before it.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: heliowatch

@@ -1,5 +1,4 @@
 import re
-from pathlib import Path
 
 import pytest
 
@@ -7,6 +6,7 @@ from heliowatch.errors import UserError
 from heliowatch.model.plant import Plant
 from heliowatch_alerts.settings import AlertSettings
 from tests.alerts.timeline import PLANT
+from tests.manual.pages import blocks, manual
 
 FILE = """\
 version: 1
@@ -105,9 +105,7 @@ def test_a_digest_with_nowhere_to_go_is_refused():
 
 
 def test_the_manuals_example_is_valid(load, monkeypatch):
-    [example] = re.findall(
-        r"```yaml\n(.*?)```", (Path(__file__).parents[2] / "docs/alerts.md").read_text(), re.S
-    )
+    [example] = blocks("yaml", manual("docs/alerts.md"))
     for name in re.findall(r"\$\{(\w+)\}", example):
         monkeypatch.setenv(name, "http://127.0.0.1/" if name.endswith("URL") else SIGNING)
     assert {one.type for one in load(example, plant=Plant())} == {

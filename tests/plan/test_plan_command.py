@@ -9,10 +9,10 @@ from typer.testing import CliRunner
 
 from heliowatch.errors import UserError
 from heliowatch_cli.main import app
+from tests.manual.pages import blocks, manual
 from tests.plan.test_published_values import CASH_FLOWS
 from tests.servers.command import Command
 
-DOCS = Path(__file__).parents[2] / "docs"
 NUMBERS = ("--daily-kwh", "100", "--price", "1")
 PLANT = "sites:\n- {id: roof, latitude: 37, longitude: -5, timezone: UTC, devices: [%s]}\n"
 
@@ -96,11 +96,11 @@ def test_help_and_the_routes_load_no_science():
     assert printed.endswith("set()\n")
 
 
-def run_page(name, folder):
+def run_page(address, folder):
     """What each `sh` block prints, by the block."""
     path = f"{Path(sys.executable).parent}:/usr/bin:/bin"
     printed = {}
-    for block in re.findall(r"```sh\n(.*?)```", (DOCS / name).read_text("utf-8"), re.DOTALL):
+    for block in blocks("sh", manual(address)):
         if not block.startswith("python -m benchmarks"):
             done = subprocess.run(
                 ["sh", "-ec", block],
@@ -116,7 +116,7 @@ def run_page(name, folder):
 
 
 def test_the_manual_leads_from_a_month_of_readings_to_a_date_by_files_and_by_the_store(tmp_path):
-    printed = run_page("washing.md", tmp_path)
+    printed = run_page("docs/soiling.md#when-to-wash", tmp_path)
     from_files = next(said for block, said in printed.items() if "plan simulation/readings" in block)
     from_store = next(said for block, said in printed.items() if "heliowatch import" in block)
     assert re.search(r"Wash on \w+ \d+ (June|July) 2024", from_files)
@@ -128,6 +128,7 @@ def test_the_manual_leads_from_a_month_of_readings_to_a_date_by_files_and_by_the
 
 
 def test_the_investment_page_prints_what_it_shows(tmp_path):
-    printed = "".join(run_page("investment.md", tmp_path).values())
-    shown = re.findall(r"```text\n(.*?)```", (DOCS / "investment.md").read_text("utf-8"), re.DOTALL)
+    address = "docs/soiling.md#robots-or-your-own-crew"
+    printed = "".join(run_page(address, tmp_path).values())
+    shown = blocks("text", manual(address))
     assert [block in printed for block in shown] == [True, True]

@@ -11,6 +11,7 @@ from heliowatch.errors import UnavailableError, UserError
 from heliowatch.runtime.clock import wall_clock
 from heliowatch.store import open_store
 from heliowatch.store.times import to_ms, to_time
+from tests.manual.pages import blocks, manual
 from tests.servers.influxdb import InfluxDB
 from tests.servers.process import program
 from tests.servers.stand_in import Reply
@@ -33,7 +34,7 @@ def written(front):
 
 
 @both_versions
-def test_the_documented_queries_give_what_a_dashboard_needs(store, influxdb, influxdb_database, pytestconfig):
+def test_the_documented_queries_give_what_a_dashboard_needs(store, influxdb, influxdb_database):
     store.write_readings([reading(0, p_ac=10), reading(1, p_ac=30)])
     store.replace_daily(
         "north", june(1), june(2), [daily(1, "inv-1", r_ratio=0.9), daily(1, "inv-1", 1, r_ratio=0)]
@@ -46,7 +47,7 @@ def test_the_documented_queries_give_what_a_dashboard_needs(store, influxdb, inf
         "$__interval": "1d",
         "$site": "north",
     }
-    queries = (pytestconfig.rootpath / "docs/store.md").read_text().split("```sql\n")[1].split("```")[0]
+    [queries] = blocks("sql", manual("docs/api.md#querying-the-store"))
     for macro, value in macros.items():
         queries = queries.replace(macro, value)
     power, ratios, findings = (influxdb.query(query, influxdb_database) for query in queries.split("\n\n"))

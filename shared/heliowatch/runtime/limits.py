@@ -1,4 +1,4 @@
-"""How much one sender or one request may ask for. Each limit is far above real use, and in docs/limits.md."""
+"""How much one sender or request may ask for, each far above real use. See docs/operations.md#limits."""
 
 from datetime import timedelta
 
