@@ -157,6 +157,46 @@ def test_the_first_token_closes_an_open_server_and_revoking_the_last_does_not_op
         assert server.http.post(readings_path("inv-1"), json={"p_ac": 1}).status_code == 401
 
 
+@pytest.fixture(scope="module")
+def without_tokens(tmp_path_factory, bus):
+    with served(tmp_path_factory.mktemp("open"), bus) as running:
+        yield running
+
+
+@pytest.mark.parametrize(
+    "mark",
+    [
+        {"X-Forwarded-For": "192.0.2.1"},
+        {"X-Forwarded-For": "127.0.0.1"},
+        {"X-Forwarded-For": ""},
+        {"Forwarded": "for=192.0.2.1"},
+        {"X-Real-IP": "192.0.2.1"},
+        {"X-Forwarded-Host": "plant.example"},
+        {"X-Forwarded-Proto": "https"},
+        {"Via": "1.1 proxy"},
+        {"CF-Connecting-IP": "192.0.2.1"},
+        {"True-Client-IP": "192.0.2.1"},
+    ],
+    ids=str,
+)
+def test_without_tokens_no_route_answers_through_a_proxy_but_the_probes(without_tokens, mark):
+    assert other_than(statuses(without_tokens, CHANGES, headers=mark), 403) == {}
+    assert other_than(statuses(without_tokens, PEOPLE - CHANGES, headers=mark), 403) == {}
+    assert other_than(statuses(without_tokens, EVERY_SPELLING, headers=mark), 401) == {}
+    assert other_than(statuses(without_tokens, OPEN, headers=mark), 200) == {}
+
+
+def test_without_tokens_a_wash_is_logged_from_this_machine_and_not_through_a_proxy(without_tokens):
+    http, events, mark = without_tokens.http, "/api/v1/sites/north/events", {"X-Forwarded-For": "192.0.2.1"}
+    assert other_than(statuses(without_tokens, CHANGES), 404, 422) == {}
+    assert http.post(readings_path("inv-1"), json={"p_ac": 1}).is_success
+    assert http.post(events, json={"kind": "wash", "note": "direct"}).is_success
+    refused = http.post(events, json={"kind": "wash", "note": "proxied"}, headers=mark)
+    assert "heliowatch keys make" in refused.json()["detail"]
+    assert [event.note for event in without_tokens.store.events("north")] == ["direct"]
+    assert http.post(readings_path("panel"), json={"p_dc": 1}, headers=mark | bearer(PANEL_KEY)).is_success
+
+
 def test_beyond_loopback_a_store_without_tokens_lets_nobody_in(tmp_path, bus):
     with served(tmp_path, bus, host="0.0.0.0") as server:
         asked = {("GET", "/api/v1/sites"), ("POST", readings_path("inv-1"))}

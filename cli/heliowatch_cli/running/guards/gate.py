@@ -16,7 +16,12 @@ from heliowatch_api.web.login import STYLE_SHEET, login_page
 from heliowatch_api.web.templates import without_secrets
 from heliowatch_cli.running.guards.login_routes import LOGIN_ROUTES, LoginRoutes
 from heliowatch_cli.running.guards.logins import COOKIE, Logins
-from heliowatch_cli.running.guards.origins import is_from_afar, is_from_another_site, why_not_local
+from heliowatch_cli.running.guards.origins import (
+    is_from_afar,
+    is_from_another_site,
+    is_proxied,
+    why_not_local,
+)
 from heliowatch_ingest.http import DeviceRoutes
 from heliowatch_ingest.http.keys import PromptKeyring
 from heliowatch_ingest.http.replies import RefusalError, problem
@@ -28,6 +33,10 @@ _READING = ("GET", "HEAD")
 _BASIC = 'Basic realm="Heliowatch", charset="UTF-8"'
 _NO_TOKEN = (
     "Send a reader's or an operator's token: as a Bearer token, or as the password with any user name."
+)
+_NO_PROXY = (
+    "This server has no tokens, so it answers nobody through a proxy. "
+    "Make one on its machine with `heliowatch keys make operator NAME`."
 )
 
 
@@ -100,6 +109,11 @@ class Gate:
         if refusal := why_not_local(request.headers):
             raise RefusalError(HTTPStatus.FORBIDDEN, refusal)
         self._count_unnamed(request)
+        if is_proxied(request.headers):
+            if not _is_open_to_all(request):
+                raise RefusalError(HTTPStatus.FORBIDDEN, _NO_PROXY)
+            request.state.stranger = True
+            return self._app
         if request.scope["path"] not in (*OPEN_PATHS, "/metrics"):
             self._require_keys()
         request.state.visitor = Visitor(is_admitted=lambda: not self._needs_tokens)
@@ -113,7 +127,7 @@ class Gate:
         holder, token, by_header = await self._identify(request)
         if holder is None:
             self._count_unnamed(request)
-            if path in OPEN_PATHS and reads:
+            if _is_open_to_all(request):
                 request.state.stranger = True
                 return self._app
             self._require_keys()
@@ -171,6 +185,10 @@ class Gate:
         if wants_page and self._has_pages:
             return login_page(_onward(request), headers=refusal.headers)
         return problem(refusal)
+
+
+def _is_open_to_all(request: Request) -> bool:
+    return request.scope["path"] in OPEN_PATHS and request.method in _READING
 
 
 def _offered(headers: Headers) -> str:

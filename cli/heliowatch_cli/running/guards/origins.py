@@ -4,13 +4,16 @@ A page can point its own name at 127.0.0.1, which shows in `Host`, or send acros
 `Origin` or `Sec-Fetch-Site`.
 """
 
+import re
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 
 from heliowatch.runtime.settings import is_loopback
 
-_PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-real-ip")
+# RFC 7239's and RFC 9110's, and those that nginx, Envoy and the content networks add by custom. No
+# client sends one of itself. Their values are not read: whoever is behind the proxy may have chosen them.
+_PROXY_HEADER = re.compile(r"via|cdn-loop|(.+-)?forwarded(-.+)?|.+-(real|client|connecting)-ip|x-envoy-.+")
 
 
 def why_not_local(headers: Headers) -> str | None:
@@ -32,10 +35,13 @@ def is_from_another_site(headers: Headers) -> bool:
     return _has_foreign_origin(headers) or headers.get("sec-fetch-site", "").endswith("-site")
 
 
+def is_proxied(headers: Headers) -> bool:
+    """A proxy on this machine connects from loopback, and may put its target in Host."""
+    return any(_PROXY_HEADER.fullmatch(name) for name in headers)
+
+
 def is_from_afar(headers: Headers) -> bool:
-    """A proxy may put its target in Host."""
-    proxied = any(name in headers for name in _PROXY_HEADERS)
-    return proxied or is_from_another_site(headers) or why_not_local(headers) is not None
+    return is_proxied(headers) or is_from_another_site(headers) or why_not_local(headers) is not None
 
 
 def _has_foreign_origin(headers: Headers) -> bool:
