@@ -10,13 +10,14 @@ from pydantic import AwareDatetime, BaseModel, ValidationError
 
 from heliowatch.errors import UserError
 from heliowatch.runtime.clock import wall_clock
+from heliowatch.runtime.retry import retry
 from heliowatch.runtime.settings import DEFAULT_DATA, Settings
 from heliowatch_cli.running.launch import launch
 from heliowatch_cli.running.lifetime import run_until_stopped
 from heliowatch_cli.running.logs import start_logging
 from heliowatch_cli.running.supervisor import Program, python_module
 from heliowatch_simulator import demo
-from heliowatch_simulator.senders import insist
+from heliowatch_simulator.senders import BACKOFF
 
 
 class Story(BaseModel):
@@ -69,7 +70,7 @@ def _story(settings: Settings) -> Story:
 async def _play(settings: Settings) -> None:
     first_start = _story(settings).first_start
     with closing(settings.open_store()) as store:
-        await insist(partial(asyncio.to_thread, store.write_events, demo.events(first_start)))
+        await retry(partial(asyncio.to_thread, store.write_events, demo.events(first_start)), BACKOFF)
     await demo.publish(settings.bus_url, first_start)
 
 

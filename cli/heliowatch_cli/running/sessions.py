@@ -1,23 +1,23 @@
 """The sessions of the services, for whoever makes them before the services start."""
 
-import asyncio
 import hashlib
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from heliowatch import bus
 from heliowatch.bus.sessions import ensure_sessions
-from heliowatch.errors import UnavailableError
 from heliowatch.model.plant import Plant
+from heliowatch.runtime.retry import Backoff, retry
 from heliowatch.runtime.service import Service
 from heliowatch.store import Store
 from heliowatch_cli.running.wiring import build_ingest
 
 log = logging.getLogger(__name__)
 
-RETRY_S = 1.0
+BACKOFF = Backoff.fixed(1.0)
 
 
 @dataclass(frozen=True)
@@ -54,14 +54,10 @@ class AfterSessions:
         return [self._problem] if self._problem else self._service.problems()
 
     async def run(self) -> None:
-        while True:
-            try:
-                await ensure_sessions(self._bus_url, self._sessions)
-                break
-            except UnavailableError as error:
-                if self._problem != str(error):
-                    log.warning("%s HELIOWATCH_BROKER_URL names the broker. Trying again.", error)
-                self._problem = str(error)
-                await asyncio.sleep(RETRY_S)
+        await retry(partial(ensure_sessions, self._bus_url, self._sessions), BACKOFF, self._report)
         self._problem = None
         await self._service.run()
+
+    def _report(self, problem: str) -> None:
+        self._problem = problem
+        log.warning("%s HELIOWATCH_BROKER_URL names the broker. Trying again.", problem)

@@ -8,8 +8,8 @@ from functools import partial
 
 from prometheus_client import Counter
 
-from heliowatch.errors import UnavailableError
 from heliowatch.runtime.clock import Clock
+from heliowatch.runtime.retry import Backoff, retry
 from heliowatch_alerts.destinations.protocol import DeliveryError, Destination
 from heliowatch_alerts.outbox import Outbox, Parcel
 from heliowatch_alerts.timing import Timing
@@ -40,11 +40,7 @@ class Courier:
 
     async def run(self) -> None:
         while True:
-            try:
-                await self._step()
-            except UnavailableError as error:
-                self._report(str(error))
-                await asyncio.sleep(self._timing.longest_pause)
+            await retry(self._step, Backoff.fixed(self._timing.longest_pause), self._report)
 
     async def _step(self) -> None:
         self._queued.clear()
@@ -78,13 +74,8 @@ class Courier:
             await self._record(partial(self._finish, parcel))
 
     async def _record(self, write: Callable[[], None]) -> None:
-        """Insists, or a full disk would have the same message sent over and over."""
-        while True:
-            try:
-                return await asyncio.to_thread(write)
-            except UnavailableError as error:
-                self._report(str(error))
-                await asyncio.sleep(self._timing.first_retry)
+        """Until it works, or a full disk would have the same message sent over and over."""
+        await retry(partial(asyncio.to_thread, write), Backoff.fixed(self._timing.first_retry), self._report)
 
     def _report(self, problem: str | None) -> None:
         """Log each change, so that a night of retries is one line."""

@@ -18,6 +18,7 @@ from heliowatch.model.plant import Plant
 from heliowatch.runtime.clock import Clock, wall_clock
 from heliowatch.runtime.disk import room_problem
 from heliowatch.runtime.pipeline import PIPELINE, Downtime, pulses
+from heliowatch.runtime.retry import poll
 from heliowatch.store import Store
 from heliowatch_alerts.courier import Courier
 from heliowatch_alerts.destinations.configured import destination_of
@@ -157,21 +158,19 @@ class AlertsService:
 async def _repeat(
     what: str, job: Callable[[], Awaitable[None]], every_s: float, tried: asyncio.Event
 ) -> None:
-    """Logs each change, so that a night without the store is one line."""
-    problem = None
-    while True:
+    async def attempt() -> None:
         try:
             await job()
-        except UserError as error:
-            if problem != str(error):
-                log.warning("Cannot %s; trying again. %s", what, error)
-            problem = str(error)
+        finally:
+            tried.set()
+
+    def report(problem: str | None) -> None:
+        if problem:
+            log.warning("Cannot %s; trying again. %s", what, problem)
         else:
-            if problem:
-                log.info("Able to %s again.", what)
-            problem = None
-        tried.set()
-        await asyncio.sleep(every_s)
+            log.info("Able to %s again.", what)
+
+    await poll(attempt, every_s, report)
 
 
 def _findings_in(messages: Iterable[Message]) -> list[Finding]:

@@ -1,7 +1,8 @@
 """How long the alerts service waits, and why."""
 
-import random
 from dataclasses import dataclass
+
+from heliowatch.runtime.retry import Backoff
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +26,4 @@ class Timing:
     longest_pause: float = 10.0
 
     def retry_gap(self, failures: int) -> float:
-        """Jittered, so that messages that failed together do not return together."""
-        doubled = self.first_retry * 2.0 ** min(failures - 1, 30)
-        return min(doubled, self.longest_retry) * random.uniform(0.75, 1.0)
+        return Backoff(self.first_retry, self.longest_retry, jitter=0.25).delay_s(failures)

@@ -18,6 +18,7 @@ from heliowatch.model.plant import Plant
 from heliowatch.runtime.broker_address import BrokerAddress
 from heliowatch.runtime.clock import Clock, wall_clock
 from heliowatch.runtime.heartbeat import PulseKeeper
+from heliowatch.runtime.retry import Backoff, retry
 from heliowatch.store.protocol import Store
 from heliowatch_ingest.batches import Batch, Writer
 from heliowatch_ingest.handover import Handover
@@ -132,13 +133,14 @@ class IngestService:
 
 
 async def _require_shared_subscriptions(url: str) -> None:
-    while True:
-        with suppress(UnavailableError):
-            if (shares := await shares_subscriptions(url)) is not None:
-                break
-            log.warning("To see if the broker shares subscriptions, ingest needs to use %s#.", NOTES)
-        await asyncio.sleep(RETRY_S)
-    if not shares:
+    async def ask() -> bool:
+        if (shares := await shares_subscriptions(url)) is None:
+            raise UnavailableError(
+                f"To see if the broker shares subscriptions, ingest needs to use {NOTES}#."
+            )
+        return shares
+
+    if not await retry(ask, Backoff.fixed(RETRY_S), log.warning):
         raise UserError(
             f"The MQTT broker at {BrokerAddress.parse(url)} has no shared subscriptions, or forbids them. "
             "Unset HELIOWATCH_INGEST_SPLIT, and the replicas split the work by site."

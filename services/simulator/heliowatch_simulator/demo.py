@@ -10,6 +10,7 @@ from itertools import count, groupby
 from heliowatch.bus import Bus
 from heliowatch.model.notices import telemetry_topic
 from heliowatch.runtime.clock import Clock, wall_clock
+from heliowatch.runtime.retry import retry
 from heliowatch_simulator.clouds import DAY_S
 from heliowatch_simulator.demo_story import (
     HISTORY_DAYS,
@@ -22,7 +23,7 @@ from heliowatch_simulator.demo_story import (
 )
 from heliowatch_simulator.pace import Pace
 from heliowatch_simulator.samples import Sample, encode, samples
-from heliowatch_simulator.senders import insist, lasting_bus
+from heliowatch_simulator.senders import BACKOFF, lasting_bus
 from heliowatch_simulator.simulation import simulate
 from heliowatch_simulator.tracer import Sweep
 
@@ -72,4 +73,4 @@ async def _send_day(bus: Bus, day: Iterable[Sample | Sweep]) -> None:
 
 
 async def _send(bus: Bus, topic: str, body: bytes) -> None:
-    await insist(partial(bus.publish, topic, body))
+    await retry(partial(bus.publish, topic, body), BACKOFF)

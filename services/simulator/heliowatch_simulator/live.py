@@ -10,12 +10,13 @@ from functools import partial
 from heliowatch.bus import Bus, connected
 from heliowatch.model.notices import telemetry_topic
 from heliowatch.runtime.clock import Clock
+from heliowatch.runtime.retry import retry
 from heliowatch_simulator.clouds import DAY_S
 from heliowatch_simulator.loggers import Transmission, links, transmissions
 from heliowatch_simulator.pace import Pace
 from heliowatch_simulator.samples import samples
 from heliowatch_simulator.scenario import Scenario
-from heliowatch_simulator.senders import HttpGateway, insist, lasting_bus
+from heliowatch_simulator.senders import BACKOFF, HttpGateway, lasting_bus
 from heliowatch_simulator.simulation import Simulation
 
 _MOST_AT_ONCE = 200
@@ -69,7 +70,7 @@ async def play(
             await asyncio.gather(*(_send(scenario.site, queue, bus, gateway) for queue in by_device.values()))
             while bus and sweeps and sweeps[0].ts <= batch[-1].at:
                 sweep = sweeps.popleft()
-                await insist(partial(bus.publish, sweep.topic, sweep.body))
+                await retry(partial(bus.publish, sweep.topic, sweep.body), BACKOFF)
                 sent += 1
             reached(batch[-1].at)
     return sent
@@ -91,8 +92,8 @@ def _due_together(stream: Iterator[Transmission], pace: Pace) -> Iterator[list[T
 async def _send(site: str, queue: list[Transmission], bus: Bus | None, gateway: HttpGateway) -> None:
     for message in queue:
         if message.link == "gprs":
-            await insist(partial(gateway.post, site, message.device, message.body, message.cut_at))
+            await retry(partial(gateway.post, site, message.device, message.body, message.cut_at), BACKOFF)
         else:
             assert bus
             topic, qos = telemetry_topic(site, message.device), int(message.link == "wired")
-            await insist(partial(bus.publish, topic, message.body[: message.cut_at], qos))
+            await retry(partial(bus.publish, topic, message.body[: message.cut_at], qos), BACKOFF)

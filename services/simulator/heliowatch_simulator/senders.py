@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from http import HTTPStatus
@@ -11,8 +11,10 @@ from pydantic import SecretStr
 
 from heliowatch.bus import Bus
 from heliowatch.errors import UnavailableError, UserError
+from heliowatch.runtime.retry import Backoff
 
-_RETRY_S = 0.25
+BACKOFF = Backoff.fixed(0.25)
+"""For a server that goes away for a while."""
 _REPLY_TIMEOUT_S = 60
 
 
@@ -25,15 +27,6 @@ async def lasting_bus(url: str) -> AsyncIterator[Bus]:
     finally:
         connection.cancel()
         await asyncio.wait([connection])
-
-
-async def insist(send: Callable[[], Awaitable[None]]) -> None:
-    """Outlast a server that goes away for a while."""
-    while True:
-        try:
-            return await send()
-        except UnavailableError:
-            await asyncio.sleep(_RETRY_S)
 
 
 @dataclass

@@ -4,15 +4,16 @@ import asyncio
 import logging
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 from pydantic import BaseModel, ValidationError
 
 from heliowatch.access.key import Holder, Key, digest
 from heliowatch.access.register import read_edition, read_keys
-from heliowatch.errors import UserError
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.disk import write_private
+from heliowatch.runtime.retry import poll
 from heliowatch.runtime.settings import Settings
 
 if TYPE_CHECKING:
@@ -95,16 +96,7 @@ class Keyring:
 
     async def run(self) -> None:
         """Follow the store until cancelled."""
-        reported = None
-        while True:
-            try:
-                await asyncio.to_thread(self.refresh)
-                reported = None
-            except UserError as error:
-                if reported != str(error):
-                    reported = str(error)
-                    log.warning("%s The keys that were last read still hold.", error)
-            await asyncio.sleep(REFRESH_S)
+        await poll(partial(asyncio.to_thread, self.refresh), REFRESH_S, _report)
 
     def _take(self, keys: list[Key]) -> None:
         holders = {key.sha256: key.holder for key in keys if not key.revoked} | self._configured
@@ -113,3 +105,8 @@ class Keyring:
         self._by_digest = holders
         self._keyed = {(holder.site, holder.name) for holder in everyone if holder.role == "device"}
         self.stored = keys
+
+
+def _report(problem: str | None) -> None:
+    if problem:
+        log.warning("%s The keys that were last read still hold.", problem)

@@ -10,13 +10,12 @@ from functools import partial
 from time import monotonic
 
 from heliowatch.bus.backlog import ECHO_TOPIC, Backlog
-from heliowatch.bus.handling import Job, work_through
+from heliowatch.bus.handling import BACKOFF, Job, work_through
 from heliowatch.bus.inbox import Delivery, Inbox
 from heliowatch.bus.link import Link, open_link
 from heliowatch.bus.message import MAX_PAYLOAD_BYTES, Message
 from heliowatch.bus.needs import Needs
 from heliowatch.bus.packets import REDELIVERED, RETAINED, Publish
-from heliowatch.bus.pauses import pauses
 from heliowatch.bus.sessions import Session
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.formats.topic_filters import covers
@@ -100,17 +99,17 @@ class Bus:
         return self._sender
 
     async def _stay_connected(self) -> None:
-        waits = pauses()
+        delays = BACKOFF.delays_s()
         while True:
             try:
                 await self._connect_once()
             except UnavailableError as error:
                 if self.problem is None:
-                    waits = pauses()
+                    delays = BACKOFF.delays_s()
                 if self.problem != str(error):
                     log.warning("%s Trying again.", error)
                 self.problem = str(error)
-            await asyncio.sleep(next(waits))
+            await asyncio.sleep(next(delays))
 
     async def _connect_once(self) -> None:
         # Sending has a connection of its own. A full inbox stops the other from reading, and the

@@ -4,13 +4,15 @@ import asyncio
 import logging
 from collections import deque
 from collections.abc import Awaitable, Callable
+from functools import partial
 
 from heliowatch.bus.backlog import ECHO_TOPIC
 from heliowatch.bus.inbox import Delivery, Inbox
 from heliowatch.bus.message import Message
-from heliowatch.bus.pauses import pauses
-from heliowatch.errors import UnavailableError
+from heliowatch.runtime.retry import Backoff, retry
 
+BACKOFF = Backoff(first_s=0.1, longest_s=3.0, jitter=0.5)
+"""Between attempts at the broker, or at a batch. Short, as a QoS 0 message sent meanwhile may be lost."""
 WORTH_OVERLAPPING = 0.2
 """The share of a whole batch that is begun while another is under way. Less is left to gather."""
 
@@ -33,7 +35,7 @@ async def work_through(inbox: Inbox, prepare: Callable[[list[Message]], Job], at
                 await _let_others_run()
                 batch = inbox.take()
                 messages = [one.message for one in batch if one.message.topic != ECHO_TOPIC]
-                task = asyncio.create_task(_insist(prepare(messages) if messages else None))
+                task = asyncio.create_task(_finish(prepare(messages) if messages else None))
                 task.add_done_callback(lambda _: inbox.changed.set())
                 under_way.append((batch, task))
             else:
@@ -50,15 +52,6 @@ async def _let_others_run() -> None:
         await asyncio.sleep(0)
 
 
-async def _insist(job: Job | None) -> None:
-    reported = None
-    for pause in pauses():
-        try:
-            if job:
-                await job()
-            return
-        except UnavailableError as error:
-            if reported != str(error):
-                reported = str(error)
-                log.warning("%s Messages are kept until it is back.", error)
-        await asyncio.sleep(pause)
+async def _finish(job: Job | None) -> None:
+    if job:
+        await retry(job, BACKOFF, partial(log.warning, "%s Messages are kept until it is back."))

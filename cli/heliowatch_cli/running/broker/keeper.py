@@ -12,6 +12,7 @@ from heliowatch.access import Keyring
 from heliowatch.errors import UserError
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.disk import room_problem
+from heliowatch.runtime.retry import poll
 from heliowatch.runtime.settings import Settings
 from heliowatch.runtime.tls import TlsSettings
 from heliowatch.store import Store
@@ -44,20 +45,24 @@ async def keep_broker(settings: Settings, plant: Plant, store: Store) -> None:
 
 async def _follow(settings: Settings, plant: Plant, keys: Keyring, tls: TlsSettings) -> None:
     applied: tuple[str | None, list[int]] | None = None
-    reported = None
-    while True:
+
+    async def apply() -> None:
+        nonlocal applied
         try:
             renewals = [path.stat().st_mtime_ns for path in (tls.tls_cert, tls.tls_key) if path]
             # Without logins, a reload would only throw off every client that has given a user name.
             wanted = keys.edition if has_logins(settings, tls, keys) else None, renewals
             applied = applied or (None, renewals)
             if wanted != applied and await asyncio.to_thread(_reload, settings, plant, keys, tls):
-                applied, reported = wanted, None
-        except (OSError, UserError) as error:
-            if reported != str(error):
-                reported = str(error)
-                log.warning("The broker keeps its last keys and certificate for now: %s", error)
-        await asyncio.sleep(LOOK_S)
+                applied = wanted
+        except OSError as error:
+            raise UserError(str(error)) from None
+
+    def report(problem: str | None) -> None:
+        if problem:
+            log.warning("The broker keeps its last keys and certificate for now: %s", problem)
+
+    await poll(apply, LOOK_S, report)
 
 
 def _reload(settings: Settings, plant: Plant, keys: Keyring, tls: TlsSettings) -> bool:

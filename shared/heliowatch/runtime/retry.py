@@ -1,0 +1,75 @@
+"""Trying again: how long to wait between attempts, and the loops that outlast a server that is away."""
+
+import asyncio
+import itertools
+import random
+from collections.abc import Awaitable, Callable, Iterator
+from dataclasses import dataclass
+from typing import NoReturn, Self, TypeVar
+
+from heliowatch.errors import UnavailableError, UserError
+
+_T = TypeVar("_T")
+
+_MAX_DOUBLINGS = 30
+"""Takes any first delay past any longest one, and keeps the power from overflowing."""
+
+
+@dataclass(frozen=True, slots=True)
+class Backoff:
+    """Delays that double from `first_s` up to `longest_s`.
+
+    jitter: the share by which each may be shorter, so that those who failed together do not return together.
+    """
+
+    first_s: float
+    longest_s: float
+    jitter: float = 0.0
+
+    @classmethod
+    def fixed(cls, delay_s: float) -> Self:
+        return cls(delay_s, delay_s)
+
+    def delay_s(self, failures: int) -> float:
+        """After this many failures in a row, from 1."""
+        doubled = self.first_s * 2.0 ** min(failures - 1, _MAX_DOUBLINGS)
+        return min(doubled, self.longest_s) * random.uniform(1 - self.jitter, 1)
+
+    def delays_s(self) -> Iterator[float]:
+        return map(self.delay_s, itertools.count(1))
+
+
+async def retry(
+    call: Callable[[], Awaitable[_T]], backoff: Backoff, report: Callable[[str], None] | None = None
+) -> _T:
+    """Call it for as long as it raises `UnavailableError`.
+
+    report: told the reason whenever that changes, so that a night of attempts is one line of a log.
+    """
+    delays, problem = backoff.delays_s(), None
+    while True:
+        try:
+            return await call()
+        except UnavailableError as error:
+            if report and problem != str(error):
+                report(problem := str(error))
+        await asyncio.sleep(next(delays))
+
+
+async def poll(
+    call: Callable[[], Awaitable[object]], every_s: float, report: Callable[[str | None], None]
+) -> NoReturn:
+    """Call it until cancelled, whether or not it raises `UserError`.
+
+    report: told the reason whenever that changes, and None once it works again.
+    """
+    reported = None
+    while True:
+        try:
+            await call()
+            problem = None
+        except UserError as error:
+            problem = str(error)
+        if problem != reported:
+            report(reported := problem)
+        await asyncio.sleep(every_s)
