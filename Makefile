@@ -36,7 +36,7 @@ servers:
 	@sh scripts/get-servers.sh
 
 schema: setup
-	$(BIN)/python -m heliowatch.model.plant_file.write_schema $(SCHEMA)
+	$(BIN)/python scripts/write_schema.py $(SCHEMA)
 
 # What deploy/ holds that is made from code: the dashboards and the demo's plant file.
 deploy-files: setup

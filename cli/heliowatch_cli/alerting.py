@@ -13,7 +13,7 @@ from heliowatch.errors import UserError
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.clock import wall_clock
 from heliowatch.runtime.settings import Settings
-from heliowatch.store.deliveries import Trial, deliveries, destination_states
+from heliowatch.store.deliveries import TestMessage, deliveries, destination_states
 from heliowatch.text.suggestions import suggestion
 from heliowatch_alerts.destinations.configured import destination_of
 from heliowatch_alerts.settings import AlertSettings
@@ -82,7 +82,7 @@ async def _send_test(target: Target, plant: Plant) -> bool:
     except UserError as error:
         problem: str | None = str(error)
     else:
-        problem = (await attempt(Trial.of(target.name, wall_clock()), destination, wall_clock)).problem
+        problem = (await attempt(TestMessage.of(target.name, wall_clock()), destination, wall_clock)).problem
         await destination.close()
     print(f"{target.name}: {f'failed. {problem}' if problem else 'delivered.'}", flush=True)
     return problem is None

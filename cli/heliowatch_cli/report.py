@@ -65,7 +65,7 @@ class AnalysedHistory:
         *,
         of: Literal["readings", "samples"] = "readings",
         first: bool = False,
-        zone: tzinfo | None = None,
+        tz: tzinfo | None = None,
     ) -> list[Reading]:
         seconds = np.array([edge.timestamp() for edge in edges])
         times, fields = self._columns(device, of, seconds[0], seconds[-1])

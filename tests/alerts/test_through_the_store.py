@@ -9,7 +9,7 @@ import pytest
 from heliowatch.model.events import Event
 from heliowatch.runtime.clock import wall_clock
 from heliowatch.store import open_store
-from heliowatch.store.deliveries import TEST_PATIENCE, deliveries, destination_states
+from heliowatch.store.deliveries import TEST_TIMEOUT, deliveries, destination_states
 from heliowatch_api.app import create_app
 from tests.alerts.findings import HOUR, announce, closed, outage
 from tests.alerts.running import ShiftedClock
@@ -102,7 +102,7 @@ async def test_the_api_sends_a_test_message_and_gives_its_outcome(alerts, api, m
     assert [(call.type, call.findings) for call in webhook.calls] == [("test", [])]
 
     await api.post("/destinations/webhook/test")
-    api.clock.ahead = 2 * TEST_PATIENCE
+    api.clock.ahead = 2 * TEST_TIMEOUT
     assert "Is it running?" in (await listed(api, "/deliveries"))[0]["problem"]
 
 

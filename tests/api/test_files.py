@@ -8,7 +8,7 @@ from python_calamine import CalamineWorkbook
 
 from heliowatch.model.events import Event
 from heliowatch.store import open_store
-from heliowatch.store.retention import Seal
+from heliowatch.store.retention import RetentionWatermark
 from heliowatch_api.export import formats, tables
 from heliowatch_api.routes.imports import Upload
 from heliowatch_cli.upload import FileImporter
@@ -65,7 +65,7 @@ def test_exported_readings_import_again_unchanged(api, store, plant, tmp_path, m
 
 
 def test_an_upload_warns_of_days_that_retention_has_sealed(api, store):
-    store.write_documents([Seal(through=june(1)).document("north")])
+    store.write_documents([RetentionWatermark(through=june(1)).document("north")])
     reply = upload(api, "ts,device,p_ac\n2024-06-01T12:00Z,inv-1,1500\n", dry_run=True)
     assert "sealed the days of north up to 2024-06-01" in reply.json()["account"]
 
@@ -80,7 +80,7 @@ def test_each_table_keeps_to_the_device_and_the_dates(api, store):
     store.replace_samples("north", at(0), at(9000), [sample(n, "inv-1", pce=n) for n in (0, 1440, 2880)])
     zone = datetime.fromisoformat("2024-06-01T00:00+02:00").tzinfo
     days = [
-        daily(day, device, zone=zone, energy_kwh=day) for day in (1, 2, 3, 30) for device in (None, "inv-1")
+        daily(day, device, tz=zone, energy_kwh=day) for day in (1, 2, 3, 30) for device in (None, "inv-1")
     ]
     store.replace_daily("north", june(1), june(30).replace(month=7), days)
     store.write_findings([finding("a", 0, 10), finding("b", 1440, 1450)])

@@ -118,7 +118,7 @@ def test_pages_of_samples_part_an_instant_without_loss(api, store, limit):
 @pytest.mark.parametrize("limit", [1, 3, 100])
 def test_daily_rows_come_by_date_device_and_string(api, store, plant, limit):
     units = [(None, None), ("box", None), ("box", 2), ("box", 10), ("box-2", None)]
-    rows = [daily(day, *unit, zone=plant.sites[0].zone, r_ratio=0.9) for day in (1, 2, 3) for unit in units]
+    rows = [daily(day, *unit, tz=plant.sites[0].tz, r_ratio=0.9) for day in (1, 2, 3) for unit in units]
     store.replace_daily("north", june(1), june(4), rows)
     found = walk(api, "/sites/north/daily", limit, start="2024-06-02")
     assert [(row["device"], row["string"]) for row in found] == units * 2

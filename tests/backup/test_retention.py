@@ -7,7 +7,7 @@ import pytest
 from heliowatch.errors import UserError
 from heliowatch.model.plant import Site
 from heliowatch.model.reading import Reading, Reject
-from heliowatch.store.retention import RetentionSettings, expire, expire_stray_rejects, sealed_through
+from heliowatch.store.retention import RetentionSettings, expire, expire_stray_rejects, retention_watermark
 
 SITE = Site(id="roof", latitude=-33.0, longitude=-71.5, timezone="America/Santiago")
 FIRST = datetime(2024, 1, 1, 23, 30, tzinfo=SITE.tz)
@@ -31,9 +31,9 @@ def days_left(store, site="roof"):
 
 @pytest.mark.parametrize("now", [NOW, NOW + timedelta(days=9000)])
 def test_the_newest_day_and_so_many_before_it_stay_whatever_the_clock_says(store, now):
-    assert expire(store, SITE, 60, date.max, now) == sealed_through(store, "roof") == date(2024, 2, 8)
+    assert expire(store, SITE, 60, date.max, now) == retention_watermark(store, "roof") == date(2024, 2, 8)
     assert days_left(store) == [date(2024, 2, 9) + timedelta(days=n) for n in range(61)]
-    assert (len(days_left(store, "barn")), sealed_through(store, "barn")) == (100, None)
+    assert (len(days_left(store, "barn")), retention_watermark(store, "barn")) == (100, None)
 
 
 def test_a_day_that_is_not_analysed_stays(store):

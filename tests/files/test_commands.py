@@ -12,7 +12,7 @@ from heliowatch.bus import Bus
 from heliowatch.errors import UnavailableError
 from heliowatch.model.notices import TELEMETRY_TOPICS
 from heliowatch.store import open_store
-from heliowatch.store.retention import Seal
+from heliowatch.store.retention import RetentionWatermark
 from heliowatch_ingest.files import ordering
 from heliowatch_ingest.files.importing import store_frames
 from heliowatch_ingest.files.replaying import publish_frames
@@ -69,7 +69,7 @@ def test_import_can_be_repeated_and_tells_analytics_each_time(heliowatch, export
 
 @pytest.mark.parametrize(("day", "warns"), [(13, False), (14, True)])
 def test_import_warns_of_local_days_that_retention_has_sealed(heliowatch, export, embedded, day, warns):
-    embedded.write_documents([Seal(through=date(2024, 6, day)).document("roof")])
+    embedded.write_documents([RetentionWatermark(through=date(2024, 6, day)).document("roof")])
     result = heliowatch("import", export, "--data", "data")
     assert (result.returncode, result.stdout) == (0, "Stored 192 readings of roof.\n")
     assert (f"sealed the days of roof up to 2024-06-{day}" in result.stderr) == warns

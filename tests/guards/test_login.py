@@ -4,7 +4,7 @@ import pytest
 
 from heliowatch.access.key import digest
 from heliowatch.runtime.clock import wall_clock
-from heliowatch.store.deliveries import ALERTS, DestinationState, Roster
+from heliowatch.store.deliveries import ALERTS, DestinationList, DestinationState
 from heliowatch_cli.running.guards.logins import COOKIE, LIFETIME, Logins
 from heliowatch_ingest.http.keys import PromptKeyring
 from tests.guards.served import PLANT, bearer, readings_path, served
@@ -31,7 +31,7 @@ def test_a_reader_is_shown_no_control_that_would_be_refused(server):
     state = DestinationState(
         name="mail", type="apprise", waiting=0, problem=None, last_delivered=None, as_of=NOON
     )
-    server.store.write_documents([Roster(destinations=[state]).document(ALERTS)])
+    server.store.write_documents([DestinationList(destinations=[state]).document(ALERTS)])
     for path in PAGES:
         assert 'method="post"' in server.http.get(path, headers=bearer(server.operator)).text, path
         reply = server.http.get(path, headers=bearer(server.reader))

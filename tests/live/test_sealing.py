@@ -9,7 +9,7 @@ from datetime import date
 import pytest
 
 from heliowatch.store import retention
-from heliowatch.store.retention import sealed_through
+from heliowatch.store.retention import retention_watermark
 from heliowatch_analytics.engine import analyse_day
 from heliowatch_analytics.live import agenda, fingerprints, sealed_memory
 from heliowatch_analytics.live.day_task import View
@@ -64,7 +64,7 @@ def test_sealed_results_survive_all_that_recomputes_a_site(tmp_path, store, monk
     }
     assert expire(live, KEPT_DAYS + 2)
     assert expire(live)
-    assert sealed_through(store, "site") == SEAL
+    assert retention_watermark(store, "site") == SEAL
     assert store.readings("site", limit=1)[0].ts == at("6 00:00")
 
     def unchanged():
@@ -104,9 +104,9 @@ def test_late_readings_hold_the_seal_back_until_they_are_analysed_or_have_done_s
     live = analysed(tmp_path)
     live.ledger.note_changes({"site": at("3 12:00").timestamp()})
     assert not expire(live)
-    assert sealed_through(live.store, "site") == date(2025, 6, 2)
+    assert retention_watermark(live.store, "site") == date(2025, 6, 2)
     assert expire(live, despite_changes=True)
-    assert sealed_through(live.store, "site") == SEAL
+    assert retention_watermark(live.store, "site") == SEAL
 
 
 async def test_the_service_expires_what_it_has_analysed(sqlite, mosquitto, tmp_path, monkeypatch):

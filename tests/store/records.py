@@ -30,8 +30,8 @@ def sample(minutes, device="panel", site="north", **values):
     return Sample(at(minutes), site, device, **dict.fromkeys(names) | values)
 
 
-def daily(day, device=None, string=None, site="north", zone=UTC, **values):
-    return Daily(june(day), datetime.combine(june(day), time(), zone), site, device, string, **values)
+def daily(day, device=None, string=None, site="north", tz=UTC, **values):
+    return Daily(june(day), datetime.combine(june(day), time(), tz), site, device, string, **values)
 
 
 def finding(id="f1", start=0, end=None, **changes):

@@ -91,14 +91,14 @@ def test_imports_can_be_asked_for_from_a_time_on(store):
 
 
 def test_one_daily_figure_comes_for_the_days_asked_for(store):
-    zone = ZoneInfo("Pacific/Auckland")
+    tz = ZoneInfo("Pacific/Auckland")
     rows = [
-        daily(day, device, string, zone=zone, r_ratio=None if day == 3 else day / 8)
+        daily(day, device, string, tz=tz, r_ratio=None if day == 3 else day / 8)
         for day in range(1, 7)
         for device, string in ((None, None), ("a", None), ("a", 10))
     ]
     store.write_daily(rows)
-    asked = "r_ratio", [june(1), june(3), june(5)], zone
+    asked = "r_ratio", [june(1), june(3), june(5)], tz
     known = {june(1): 1 / 8, june(5): 5 / 8}
     assert store.daily_figure("north", None, *asked, strings=False) == {
         (None, None): known,

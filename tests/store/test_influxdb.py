@@ -10,7 +10,7 @@ import pytest
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.runtime.clock import wall_clock
 from heliowatch.store import open_store
-from heliowatch.store.times import to_ms, to_time
+from heliowatch.store.encoding import to_ms, to_time
 from tests.manual.pages import blocks, manual
 from tests.servers.influxdb import InfluxDB
 from tests.servers.process import program

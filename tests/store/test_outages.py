@@ -12,8 +12,8 @@ import pytest
 
 from heliowatch.errors import UnavailableError
 from heliowatch.store import open_store
+from heliowatch.store.encoding import to_time
 from heliowatch.store.influx import server as client
-from heliowatch.store.times import to_time
 from tests.servers.certificates import make_certificates
 from tests.servers.influxdb import InfluxDB
 from tests.servers.stand_in import Reply

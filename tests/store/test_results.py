@@ -40,10 +40,10 @@ def test_daily_rows_come_by_date_device_and_string(store):
         assert store.daily("north", limit=limit) == rows[:limit]
 
 
-@pytest.mark.parametrize("zone", ["Pacific/Kiritimati", "Pacific/Pago_Pago"])
-def test_replacing_a_day_spares_its_neighbours_in_any_zone(store, zone):
+@pytest.mark.parametrize("tz", ["Pacific/Kiritimati", "Pacific/Pago_Pago"])
+def test_replacing_a_day_spares_its_neighbours_in_any_time_zone(store, tz):
     def row(day, device=None, **values):
-        return daily(day, device, zone=ZoneInfo(zone), **values)
+        return daily(day, device, tz=ZoneInfo(tz), **values)
 
     old = [row(day, device, energy_kwh=1.0, r_ratio=0.9) for day in (1, 2, 3) for device in (None, "a", "b")]
     store.replace_daily("north", june(1), june(4), old)
@@ -55,8 +55,8 @@ def test_replacing_a_day_spares_its_neighbours_in_any_zone(store, zone):
 
 
 def test_a_day_is_not_doubled_when_the_sites_zone_is_corrected(store):
-    store.replace_daily("north", june(1), june(2), [daily(1, zone=ZoneInfo("Asia/Tokyo"))])
-    corrected = daily(1, zone=ZoneInfo("America/Lima"))
+    store.replace_daily("north", june(1), june(2), [daily(1, tz=ZoneInfo("Asia/Tokyo"))])
+    corrected = daily(1, tz=ZoneInfo("America/Lima"))
     store.replace_daily("north", june(1), june(2), [corrected])
     assert store.daily("north") == [corrected]
 

@@ -12,9 +12,9 @@ from heliowatch.model.documents import Document
 from heliowatch.model.events import Event
 from heliowatch.model.indices import Loss
 from heliowatch.store import Import, open_store
+from heliowatch.store.encoding import to_time
 from heliowatch.store.rows import finding_row
 from heliowatch.store.tables import READING
-from heliowatch.store.times import to_time
 from tests.servers.influxdb import InfluxDB
 from tests.servers.stand_in import Reply
 from tests.store.records import at, daily, finding, june, reading, reject, sample

@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 from playwright.sync_api import expect
 
-from heliowatch.store.deliveries import ALERTS, DestinationState, Roster
+from heliowatch.store.deliveries import ALERTS, DestinationList, DestinationState
 from tests.api.test_files import AMBIGUOUS
 from tests.store.records import at, reading
 from tests.web.browsing import MARKUP, drawn, lines
@@ -69,7 +69,9 @@ def test_a_test_message_is_sent_and_listed(page, server, store):
         "problem": "Refused.",
         "last_delivered": None,
     }
-    store.write_documents([Roster(destinations=[DestinationState(**state, as_of=at(180))]).document(ALERTS)])
+    store.write_documents(
+        [DestinationList(destinations=[DestinationState(**state, as_of=at(180))]).document(ALERTS)]
+    )
     page.goto(f"{server.url}/alerts")
     assert "on-call webhook Failing Refused. Never 2" in lines(page.locator("#destinations"))[0]
     page.click("text=Send a test")

@@ -8,7 +8,7 @@ from datetime import date
 import pytest
 
 from heliowatch.model.events import Event
-from heliowatch.store.deliveries import ALERTS, DestinationState, Roster
+from heliowatch.store.deliveries import ALERTS, DestinationList, DestinationState
 from tests.store.records import at, daily, finding, reading
 
 DAY = 24 * 60
@@ -55,7 +55,7 @@ def test_the_first_page_warns_while_alerts_do_not_arrive(api, store, problem, as
         name="on-call", type="webhook", waiting=0, problem=problem, last_delivered=None, as_of=at(as_of)
     )
     store.write_readings([reading(178)])
-    store.write_documents([Roster(destinations=[state]).document(ALERTS)])
+    store.write_documents([DestinationList(destinations=[state]).document(ALERTS)])
     assert ("Alerts are not reaching on-call." in words(api)) == warned
 
 

@@ -74,7 +74,7 @@ def _device(plant: Path | None, wanted: str) -> "Device":
 def _draw(path: Path, curves: list[tuple[str, "Curve"]], clean: "Curve | None") -> None:
     import plotly.io
 
-    from heliowatch.curves.plot import overlay
+    from heliowatch.curves.reports import overlay
 
     if path.suffix.lower() not in (".html", ".htm"):
         raise UserError(f"--plot writes a web page, so its name must end in .html, and {path} does not.")

@@ -6,10 +6,9 @@ from datetime import datetime, timedelta
 
 from pydantic import TypeAdapter
 
-from heliowatch.model.events import Event
+from heliowatch.model.events import Event, Silences, muting_events
 from heliowatch.model.finding import Finding
 from heliowatch.model.plant import Plant
-from heliowatch.model.silences import Silences, hushing
 from heliowatch_alerts.audience import Audience
 from heliowatch_alerts.digest import send_digests
 from heliowatch_alerts.flapping import follow
@@ -57,7 +56,7 @@ class Planner:
 
     def learn_events(self, logged: Sequence[Event], now: datetime) -> None:
         """logged: all that the store has."""
-        if (events := hushing(logged)) == self._events:
+        if (events := muting_events(logged)) == self._events:
             return
         self._silences = Silences(self._plant, events)
         with self._situation(now) as (here, audiences):

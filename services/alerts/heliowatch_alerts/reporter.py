@@ -8,7 +8,7 @@ from prometheus_client import Gauge
 
 from heliowatch.runtime.clock import Clock
 from heliowatch.store import Store
-from heliowatch.store.deliveries import ALERTS, HEARTBEAT, TEST_PATIENCE, Roster, Trial
+from heliowatch.store.deliveries import ALERTS, HEARTBEAT, TEST_TIMEOUT, DestinationList, TestMessage
 from heliowatch_alerts.destinations.protocol import Destination
 from heliowatch_alerts.outbox import Outbox
 from heliowatch_alerts.target import Target
@@ -35,7 +35,7 @@ class Reporter:
         self._destinations = destinations
         self._clock = clock
         self._last_roster: tuple[datetime, object] | None = None
-        self._trials: dict[str, asyncio.Task[Trial]] = {}
+        self._trials: dict[str, asyncio.Task[TestMessage]] = {}
 
     async def report(self, tasks: asyncio.TaskGroup) -> None:
         """tasks: where tests run, so that one that hangs holds up no report."""
@@ -62,7 +62,7 @@ class Reporter:
         content = [state.model_dump(exclude={"as_of"}) for state in states]
         last = self._last_roster
         if last is None or last[1] != content or not last[0] <= now < last[0] + HEARTBEAT:
-            self._store.write_documents([Roster(destinations=states).document(ALERTS)])
+            self._store.write_documents([DestinationList(destinations=states).document(ALERTS)])
             self._last_roster = now, content
 
     def _report_deliveries(self) -> bool:
@@ -77,8 +77,8 @@ class Reporter:
                 queue.reported(deliveries)
         return len(deliveries) == BATCH
 
-    def _waiting_trials(self) -> list[Trial]:
+    def _waiting_trials(self) -> list[TestMessage]:
         if not self._targets:
             return []
-        documents = self._store.documents(ALERTS, Trial.KIND, start=self._clock() - TEST_PATIENCE)
-        return [trial for trial in map(Trial.read, documents) if trial.status == "waiting"]
+        documents = self._store.documents(ALERTS, TestMessage.KIND, start=self._clock() - TEST_TIMEOUT)
+        return [trial for trial in map(TestMessage.read, documents) if trial.status == "waiting"]

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
+from heliowatch.model.events import Silences
 from heliowatch.model.finding import Finding
 from heliowatch.model.plant import Plant
-from heliowatch.model.silences import Silences
 from heliowatch_alerts.news import essence
 from heliowatch_alerts.notification import Notification, Reason
 from heliowatch_alerts.outbox import Ledger, Queue

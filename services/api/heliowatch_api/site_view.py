@@ -30,7 +30,7 @@ class History(Protocol):
         *,
         of: Literal["readings", "samples"] = "readings",
         first: bool = False,
-        zone: tzinfo | None = None,
+        tz: tzinfo | None = None,
     ) -> list[Reading]: ...
 
     def daily(

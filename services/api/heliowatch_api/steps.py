@@ -35,7 +35,7 @@ def in_steps(
     ):
         edges = _edges(following[0].ts.astimezone(zone), every, count, end)
         edges[0] = max(edges[0], start or edges[0])
-        found = store.resampled(site, device, edges, zone=zone)
+        found = store.resampled(site, device, edges, tz=zone)
         yield from found
         # A device that sleeps at night, or reports seldom, leaves steps empty at much the same rate.
         expected -= len(found)

@@ -4,8 +4,9 @@ import re
 from dataclasses import replace
 
 from heliowatch.bus import Message
-from heliowatch.formats.gateway import ALL_MEMBERS, Gateway, Rule, TopicPattern, Value, fill
-from heliowatch.formats.gateway.units import UNITS
+from heliowatch.formats.gateway import Gateway
+from heliowatch.formats.gateway.rule import ALL_MEMBERS, UNITS, Rule, Value
+from heliowatch.formats.topic_filters import TopicPattern, fill
 from heliowatch.runtime.limits import MAX_MESSAGE_BYTES, MAX_REJECTS
 from heliowatch_ingest.lenient_json import to_number
 from heliowatch_ingest.origin import Origin, Parsed

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from heliowatch.bus import Message
 from heliowatch.curves.trace import CURVE_TOPICS
-from heliowatch.formats.gateway import narrowest_filters
+from heliowatch.formats.topic_filters import narrowest_filters
 from heliowatch.model.notices import TELEMETRY_TOPICS
 from heliowatch.model.plant import Plant
 from heliowatch_ingest.curves import CurveReader

@@ -18,6 +18,8 @@ from heliowatch.pv.arrays import Floats
 
 TYPICAL_ALPHA, TYPICAL_GAMMA = 0.0005, -0.004
 """Per °C, of crystalline silicon."""
+STC_C = 25.0
+"""The cell temperature that a nameplate is stated at."""
 UNEVEN_GAP = 0.02
 """Even dirt takes the same share of current and of power, to within about half of this."""
 
@@ -59,32 +61,32 @@ def soiling(soiled: Curve, clean: Curve, device: Device | None) -> CurveSoiling:
     gamma = TYPICAL_GAMMA if device is None or device.gamma_pmp is None else device.gamma_pmp
     # Modules side by side are about equally warm, so one probe speaks for both.
     known = [temp for temp in (soiled.temp_module, clean.temp_module) if temp is not None]
-    temp, clean_temp = (known[0], known[-1]) if known else (25.0, 25.0)
-    clean_isc = clean.i_sc * (1 - alpha * (clean_temp - 25))
+    temp, clean_temp = (known[0], known[-1]) if known else (STC_C, STC_C)
+    clean_isc = clean.i_sc * (1 - alpha * (clean_temp - STC_C))
     # A hot module is far under its nameplate, which is therefore of no use without a temperature.
     if not (known and isc_stc and peak_w):
         suns = clean_isc / (isc_stc or clean_isc)
-        peak_w = clean.p_mp / (1 + gamma * (clean_temp - 25)) / suns
+        peak_w = clean.p_mp / (1 + gamma * (clean_temp - STC_C)) / suns
     rating = iv_curve.Rating(isc_stc or clean_isc, peak_w, alpha, gamma)
-    light, by_current, by_power = iv_curve.soiling_ratios(
+    irradiance, by_current, by_power = iv_curve.soiling_ratios(
         soiled.i_sc, soiled.p_mp, temp, clean.i_sc, clean_temp, rating
     )
     return CurveSoiling(
         by_current=by_current,
         by_power=by_power,
-        irradiance=light if isc_stc else None,
+        irradiance=irradiance if isc_stc else None,
         uneven=abs(by_current - by_power) > UNEVEN_GAP or soiled.steps > clean.steps,
     )
 
 
-def curve_report(document: Document, device: Device | None, zone: tzinfo) -> CurveReport:
+def curve_report(document: Document, device: Device | None, tz: tzinfo) -> CurveReport:
     assert document.device
     assert document.ts
     traced = TracedCurve.read(document)
     curve, clean = measure(traced.curve), measure(traced.clean) if traced.clean else None
     return CurveReport(
         device=document.device,
-        ts=document.ts.astimezone(zone),
+        ts=document.ts.astimezone(tz),
         time_source=traced.time_source,
         curve=curve,
         clean=clean,
@@ -92,20 +94,20 @@ def curve_report(document: Document, device: Device | None, zone: tzinfo) -> Cur
     )
 
 
-def probes_of(values: Mapping[str, float]) -> dict[int, float]:
+def _probes_of(values: Mapping[str, float]) -> dict[int, float]:
     """A reading's `temp_module_<n>`, by n."""
     named = ((name, value) for name, value in values.items() if name.startswith(_PROBE))
     return {int(name.removeprefix(_PROBE)): value for name, value in named if fields.is_probe(name)}
 
 
-def warmest_map(readings: Iterable[Reading], device: Device | None, zone: tzinfo) -> TemperatureMap | None:
+def warmest_map(readings: Iterable[Reading], device: Device | None, tz: tzinfo) -> TemperatureMap | None:
     """Of one device's fullest readings, the warmest, which is when a hot spot shows best."""
-    grids = [(reading, probes) for reading in readings if len(probes := probes_of(reading.fields)) > 1]
+    grids = [(reading, probes) for reading in readings if len(probes := _probes_of(reading.fields)) > 1]
     if not grids:
         return None
     # By the median, so that one bad value does not pick the moment.
     reading, probes = max(grids, key=lambda pair: (len(pair[1]), np.median(list(pair[1].values()))))
-    return _map(reading.device, reading.ts.astimezone(zone), probes, device.probe_columns if device else None)
+    return _map(reading.device, reading.ts.astimezone(tz), probes, device.probe_columns if device else None)
 
 
 def _map(device: str, ts: datetime, probes: Mapping[int, float], columns: int | None) -> TemperatureMap:

@@ -18,6 +18,7 @@ MAX_FILE_BYTES = 4 * 2**20
 # A curve has some thousands of points at most, and a tracer's workbook a few sheets about it.
 _MOST_UNPACKED_BYTES, _MOST_EMPTY_CELLS = 20_000_000, 1_000_000
 
+_LONGEST_HEADING, _LONGEST_NUMBER = 60, 50  # Characters. A longer cell is prose, and slow to match.
 _NAMES = {
     "v": r"[vu]|volts?|volta[gj]e|spannung|tension|tensione|tensao",
     "i": r"[ia]|amps?|amperes?|current|strom|corriente|intensidad|corrente|courant",
@@ -106,7 +107,7 @@ def _plain(text: str) -> str:
 
 
 def _column(place: int, heading: str | float) -> _Column | None:
-    if not isinstance(heading, str) or len(heading) > 60:
+    if not isinstance(heading, str) or len(heading) > _LONGEST_HEADING:
         return None
     words = re.findall(r"[^\W_]+", re.sub(r"\b([vui])(pv|dc)\b", r"\1", _plain(heading)))
     words = [word for word in words if not _QUALIFIERS.fullmatch(word)]
@@ -173,7 +174,9 @@ def _number(cell: str | float, column: _Column) -> tuple[str | float, float] | N
     if isinstance(cell, float):
         return cell, column.scale
     match = (
-        _NUMBER.fullmatch(re.sub(r"(?<=\d)['’ ](?=\d{3}\b)", "", _plain(cell))) if len(cell) < 50 else None
+        _NUMBER.fullmatch(re.sub(r"(?<=\d)['’ ](?=\d{3}\b)", "", _plain(cell)))
+        if len(cell) < _LONGEST_NUMBER
+        else None
     )
     if match and match[2]:
         unit = re.fullmatch(_SYMBOLS[column.quantity], match[2])

@@ -13,15 +13,19 @@ from heliowatch.model.reading import TimeSource
 CURVE_TOPICS = "pv/+/+/curve"
 
 FEWEST_POINTS = 8
+"""Fewer cannot show both ends of the curve and its knee."""
 MAX_POINTS = 20_000
 """Tracers take a few hundred, and an oscilloscope some thousands."""
 MAX_VOLTS, MAX_AMPS = fields.FIELDS["v_dc"].high, fields.NUMBERED_FIELDS["i_string"].high
 LEAST_VOLTS, LEAST_AMPS = 0.01, 1e-9
+"""Under what even one small cell gives in dim light."""
 END_SHARE = 0.35
 """A sweep must come this close to both axes, or I_sc and V_oc would be guesses."""
 DISORDER_SHARE = 0.1
 """Of I_sc: how far currents may lie, on average, from falling order. That is several times any noise."""
 
+LIT_SHARE = 0.02
+"""Of I_sc: a point with less current lies at open circuit, within the noise."""
 _PROBE = fields.FIELDS["temp_module"]
 
 
@@ -93,7 +97,7 @@ def _check_shape(v: list[float], i: list[float]) -> None:
     full = median(i[:3])
     falling = sorted(i, reverse=True)
     disorder = fmean(abs(amps - wanted) for amps, wanted in zip(i, falling, strict=True))
-    giving = {volts for volts, amps in zip(v, i, strict=True) if volts > 0 and amps > 0.02 * full}
+    giving = {volts for volts, amps in zip(v, i, strict=True) if volts > 0 and amps > LIT_SHARE * full}
     if full < LEAST_AMPS or v[-1] < LEAST_VOLTS or disorder > DISORDER_SHARE * full:
         raise ValueError(
             "this is no I-V curve of a lit module: the current does not fall as the voltage rises"

@@ -1,7 +1,7 @@
 """The text of a file, however an editor, a spreadsheet or a logger saved it.
 
-Each reads the others' bytes without an error, only as other letters: "Měnič" as "Mìniè". What gives the wrong
-one away is a letter where no language of that page puts it.
+Code pages read each other's bytes without an error, only as other letters: "Měnič" as "Mìniè". What gives
+the wrong one away is a letter where no language of that page puts it.
 """
 
 import codecs
@@ -31,15 +31,15 @@ _FITTING = {
 }
 
 
-def misfits(data: bytes, page: str) -> int:
+def _misfits(data: bytes, page: str) -> int:
     """How many characters would be out of place. Any page but the two named here is taken as Western."""
     rest = _FITTING.get(page, _WESTERN).sub("", data.decode(page, "replace").lower())
     return len(rest) - len(rest.encode("ascii", "ignore"))
 
 
-def likeliest(data: bytes, western: str) -> list[str]:
+def _likeliest(data: bytes, western: str) -> list[str]:
     """The pages that fit best, one for each different text, with the Western one first."""
-    counts = {page: misfits(data, page) for page in (western, CENTRAL, TURKISH)}
+    counts = {page: _misfits(data, page) for page in (western, CENTRAL, TURKISH)}
     texts: dict[str, str] = {}
     for page, count in counts.items():
         if count == min(counts.values()):
@@ -119,12 +119,12 @@ def encoding_doubt(data: bytes, encoding: str) -> str | None:
     if encoding in _OTHER_SCRIPTS:
         return f"{guess}."
     lines = _beyond_ascii(data)
-    for rival in likeliest(lines, _western_page(lines)):
+    for rival in _likeliest(lines, _western_page(lines)):
         for word in _WORD.findall(lines):
             ours, theirs = (word[:30].decode(page, "replace") for page in (encoding, rival))
             if ours != theirs and (ours + theirs).isprintable():
                 return f'{guess}: in {rival}, "{ours}" would be "{theirs}".'
-    is_sure = encoding in _WESTERN_CODE_PAGES and not misfits(lines, encoding)
+    is_sure = encoding in _WESTERN_CODE_PAGES and not _misfits(lines, encoding)
     return None if is_sure else f"{guess}."
 
 
@@ -136,10 +136,10 @@ def _beyond_ascii(data: bytes) -> bytes:
 
 
 def _code_page(lines: bytes, runs: list[bytes]) -> str:
-    latin = likeliest(lines, _western_page(lines))[0]
+    latin = _likeliest(lines, _western_page(lines))[0]
     longest_run = max(map(len, runs))
     # Czech and Turkish words may have several accents in a row, but most of their accents stand alone.
-    are_accents = 2 * sum(len(run) == 1 for run in runs) >= len(runs) and not misfits(lines, latin)
+    are_accents = 2 * sum(len(run) == 1 for run in runs) >= len(runs) and not _misfits(lines, latin)
     # Detectors misjudge a few accents among plain letters, so they are asked only about other scripts.
     if longest_run >= _SHORTEST_FOREIGN_WORD and not (are_accents and _INSIDE_A_WORD.search(lines)):
         likely = [page for page, is_usual in _USUAL_TEXT.items() if is_usual(lines)]

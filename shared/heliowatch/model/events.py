@@ -1,13 +1,19 @@
-"""What people did at a site. Events are only ever appended: a mistaken one is retracted by another."""
+"""What people did at a site, and which findings their acknowledgements and silences mute.
+
+Events are only ever appended: a mistaken one is retracted by another.
+"""
 
 import secrets
 from collections.abc import Iterable
+from datetime import datetime
 from typing import Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
-from heliowatch.model.finding import Kind
+from heliowatch.model.finding import Finding, Kind
 from heliowatch.model.ids import Id
+from heliowatch.model.plant import Plant
+from heliowatch.model.topology import Topology
 
 Work = Literal["wash", "repair", "inspection", "thermography"]
 """What was done to the plant itself. Only this changes the analysis."""
@@ -63,3 +69,38 @@ def standing(events: Iterable[Event]) -> list[Event]:
 def work_done(events: Iterable[Event]) -> list[Event]:
     """The washes, repairs and inspections that stand, in order of time."""
     return sorted((e for e in standing(events) if e.kind in WORK), key=lambda e: (e.at, e.id))
+
+
+def muting_events(events: Iterable[Event]) -> list[Event]:
+    """The acknowledgements and silences that stand."""
+    return [event for event in standing(events) if event.kind in ("acknowledge", "silence")]
+
+
+class Silences:
+    def __init__(self, plant: Plant, events: list[Event]) -> None:
+        silenced = {event.site for event in events if event.until}
+        self._topologies = {site.id: Topology(site) for site in plant.sites if site.id in silenced}
+        self._acknowledged = {(event.site, event.finding) for event in events if event.kind == "acknowledge"}
+        self._silences = [(event, event.until) for event in events if event.until is not None]
+
+    def is_acknowledged(self, finding: Finding) -> bool:
+        return (finding.site, finding.id) in self._acknowledged
+
+    def until(self, finding: Finding, moment: datetime) -> datetime | None:
+        """The end of the silence that covers the finding at that moment, if one does."""
+        ends = (end for one, end in self._silences if one.at <= moment < end and self._covers(one, finding))
+        return max(ends, default=None)
+
+    def _covers(self, silence: Event, finding: Finding) -> bool:
+        if silence.site != finding.site:
+            return False
+        if silence.finding is not None:
+            return silence.finding == finding.id
+        if silence.finding_kind not in (None, finding.kind):
+            return False
+        if silence.zone is None and silence.device in (None, finding.device):
+            return True
+        topology = self._topologies.get(finding.site)
+        return topology is not None and topology.is_within(
+            topology.device(finding.device), of_device=silence.device, of_zone=silence.zone
+        )

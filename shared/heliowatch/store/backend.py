@@ -1,14 +1,15 @@
-"""What a database must do to hold the tables. It knows rows, and has a short cut each way for readings."""
+"""What a database must do to hold the tables, and how a call's filters select its rows."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import UTC, date, datetime
+from operator import itemgetter
 from typing import Any, NamedTuple, Protocol
 
-from heliowatch.store.columns import Columns
-from heliowatch.store.packing import Batch
+from heliowatch.store.bulk import Batch, Columns
+from heliowatch.store.encoding import DAY_NS, EARLIEST, LATEST, bound, clamp, stored_tag, to_time
 from heliowatch.store.resampling import Steps
 from heliowatch.store.tables import Table
-from heliowatch.store.times import EARLIEST, LATEST
 
 
 class Row(NamedTuple):
@@ -84,3 +85,52 @@ class Backend(Protocol):
 
     def latest(self, table: Table, site: str, lately: int) -> list[Row]:
         """The newest row of each device. lately: a time since which most have one."""
+
+
+def between(start: datetime | None = None, end: datetime | None = None, **tags: str | None) -> Selection:
+    named = {tag: [stored_tag(value)] for tag, value in tags.items() if value is not None}
+    return Selection(named, bound(start, EARLIEST), bound(end, LATEST))
+
+
+def of_days(start: date | None, end: date | None, **tags: str | None) -> tuple[Selection, RowFilter]:
+    """The times at which these dates can begin in any zone, and the test of a row's own date."""
+    first, after = (start or date.min).isoformat(), end.isoformat() if end else "never"
+
+    def utc_midnight(day: date) -> int:
+        return to_time(datetime(day.year, day.month, day.day, tzinfo=UTC))
+
+    def dated(row: Row) -> bool:
+        return bool(first <= row.fields["date"] < after)
+
+    selection = replace(
+        between(None, None, **tags),
+        start=clamp(utc_midnight(start) - DAY_NS + 1) if start else EARLIEST,
+        end=clamp(utc_midnight(end)) if end else LATEST,
+    )
+    return selection, dated
+
+
+def scan(
+    backend: Backend,
+    table: Table,
+    selection: Selection,
+    expected: int | None = None,
+    *,
+    newest_first: bool = False,
+) -> Iterator[Row]:
+    """Rows by time and tags. With `expected`, about that many are fetched, and more only on demand."""
+    size = None if expected is None else expected + 1
+    while selection.start < selection.end:
+        rows = backend.select(table, selection, size, newest_first=newest_first)
+        rows.sort(key=itemgetter(0, 1), reverse=newest_first)
+        if size is None or len(rows) < size:
+            yield from rows
+            return
+        # The limit may have parted the last instant, which is therefore fetched again by itself.
+        last = rows[-1].time
+        yield from (row for row in rows if row.time != last)
+        yield from scan(
+            backend, table, replace(selection, start=last, end=last + 1), newest_first=newest_first
+        )
+        selection = replace(selection, end=last) if newest_first else replace(selection, start=last + 1)
+        size *= 4

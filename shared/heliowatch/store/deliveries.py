@@ -16,8 +16,8 @@ DeliveryStatus = Literal["waiting", "delivered", "failed", "replaced"]
 ALERTS = "~alerts"
 """Stands for the site of these documents, which belong to none. No site can have it as its id."""
 HEARTBEAT = timedelta(minutes=1)
-"""The service renews its `Roster` this often."""
-TEST_PATIENCE = timedelta(minutes=5)
+"""The service renews its `DestinationList` this often."""
+TEST_TIMEOUT = timedelta(minutes=5)
 """A test message that the service has not sent by then has nobody waiting for it."""
 
 _EXAMPLE_TIME = "2024-06-07T06:45:30Z"
@@ -66,13 +66,13 @@ class Delivery(Content):
         return self.document(ALERTS, self.destination, self.queued)
 
 
-class Trial(Delivery):
+class TestMessage(Delivery):
     """A test message. Whoever wants one files it as `waiting`, and the service files its outcome."""
 
     KIND: ClassVar[str] = "test_message"
 
     @classmethod
-    def of(cls, destination: str, now: datetime) -> "Trial":
+    def of(cls, destination: str, now: datetime) -> "TestMessage":
         return cls(
             id=f"msg_test_{destination}_{now.timestamp() * 1000:.0f}",
             destination=destination,
@@ -117,14 +117,18 @@ class DestinationState(BaseModel):
         return now - self.as_of > 3 * HEARTBEAT
 
 
-class Roster(Content):
+class DestinationList(Content):
     KIND: ClassVar[str] = "destinations"
 
     destinations: list[DestinationState]
 
 
 def destination_states(store: "Store") -> list[DestinationState]:
-    return [state for one in store.documents(ALERTS, Roster.KIND) for state in Roster.read(one).destinations]
+    return [
+        state
+        for one in store.documents(ALERTS, DestinationList.KIND)
+        for state in DestinationList.read(one).destinations
+    ]
 
 
 def deliveries(
@@ -139,7 +143,7 @@ def deliveries(
     """Newest first, test messages included."""
     found = [
         Delivery.read(document)
-        for kind in (Delivery.KIND, Trial.KIND)
+        for kind in (Delivery.KIND, TestMessage.KIND)
         for document in store.documents(
             ALERTS, kind, destination, start=start, end=end, limit=limit, newest_first=True
         )
@@ -148,7 +152,7 @@ def deliveries(
     lapsed = {"status": "failed", "problem": "The alerts service did not take it up. Is it running?"}
     return [
         one.model_copy(update=lapsed)
-        if (one.type, one.status) == ("test", "waiting") and now - one.queued > TEST_PATIENCE
+        if (one.type, one.status) == ("test", "waiting") and now - one.queued > TEST_TIMEOUT
         else one
         for one in found[:limit]
     ]

@@ -3,10 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from heliowatch.store.backend import Backend, Row, Selection
-from heliowatch.store.selections import scan
+from heliowatch.store.backend import Backend, Row, Selection, scan
+from heliowatch.store.encoding import EARLIEST, FOREVER, LATEST, NS_PER_MS
 from heliowatch.store.tables import FINDING
-from heliowatch.store.times import EARLIEST, FOREVER, LATEST, NS_PER_MS
 
 _IDS_PER_QUERY = 200  # Well inside what SQLite binds and InfluxDB parses quickly.
 

@@ -6,6 +6,7 @@ from typing import Literal, get_args
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from heliowatch.errors import UserError
+from heliowatch.formats.times import to_millisecond
 from heliowatch.model.events import WORK, Event, new_id, standing
 from heliowatch.model.finding import Kind, Status
 from heliowatch.model.ids import Id
@@ -53,7 +54,7 @@ class NewEvent(BaseModel):
             hint = suggestion(self.zone, zones) or "Give its devices that `zone` in the plant file."
             raise EventError(f"zone: {site_id} has no zone {self.zone!r}. {hint}")
         until = _moment("until", self.until, site) if self.until else None
-        times = {"at": _to_ms(at), "until": until, "logged": _to_ms(now)}
+        times = {"at": to_millisecond(at), "until": until, "logged": to_millisecond(now)}
         try:
             return Event.model_validate(dict(self) | times | {"site": site_id, "id": id or new_id()})
         except ValidationError as error:
@@ -104,7 +105,7 @@ def retract(store: Store, site_id: str | None, id: str, now: datetime, by: str =
         raise EventError(f"{id} is itself a retraction. To undo it, log the event again.")
     if earlier := next((event for event in events if event.retracts == id), None):
         return earlier
-    now = _to_ms(now)
+    now = to_millisecond(now)
     try:
         retraction = Event(
             site=target.site, kind="retraction", at=now, logged=now, retracts=id, by=by, note=note
@@ -113,11 +114,6 @@ def retract(store: Store, site_id: str | None, id: str, now: datetime, by: str =
         raise refusal(error) from None
     store.write_events([retraction])
     return retraction
-
-
-def _to_ms(moment: datetime) -> datetime:
-    """As the store keeps it."""
-    return moment.replace(microsecond=moment.microsecond // 1000 * 1000).astimezone(UTC)
 
 
 def _moment(name: str, text: str, site: Site | None) -> datetime:
@@ -129,10 +125,10 @@ def _moment(name: str, text: str, site: Site | None) -> datetime:
     if moment.year not in _YEARS:
         raise EventError(f"{name}: the year {moment.year} cannot be right.")
     if moment.tzinfo:
-        return _to_ms(moment)
+        return to_millisecond(moment)
     if site is None:
         raise EventError(f"{name}: the plant file does not list this site, so add an offset, such as +02:00.")
     first, second = (moment.replace(tzinfo=site.tz, fold=fold).astimezone(UTC) for fold in (0, 1))
     if second > first and len(text) > len("2024-06-15"):
         raise EventError(f"{name}: the clocks showed this time twice, so add an offset, such as +02:00.")
-    return _to_ms(first)
+    return to_millisecond(first)

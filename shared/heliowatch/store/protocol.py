@@ -18,7 +18,7 @@ from heliowatch.model.indices import Daily, Loss, Sample
 from heliowatch.model.reading import Reading, Reject
 from heliowatch.model.status import NextWash, SiteStatus
 from heliowatch.store.backend import Row
-from heliowatch.store.columns import Columns
+from heliowatch.store.bulk import Columns
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,17 +64,17 @@ class Store(Protocol):
         *,
         of: Literal["readings", "samples"] = "readings",
         first: bool = False,
-        zone: tzinfo | None = None,
+        tz: tzinfo | None = None,
     ) -> list[Reading]:
         """One for each step from an edge up to the next that has any, at the step's start.
 
         Fields combine as `resampling.combination` says, and readings of unknown time stay out.
         of: `samples` gives the numbers of those as fields.
         first: take the first reading of each step and pass over the rest.
-        zone: the site's. With it, a long range in usual steps of local time is read from summaries.
+        tz: the site's. With it, a long range in usual steps of local time is read from summaries.
         """
 
-    def summarise(self, site: str, zone: tzinfo, stop: threading.Event | None = None) -> None:
+    def summarise(self, site: str, tz: tzinfo, stop: threading.Event | None = None) -> None:
         """Work out the summaries that are missing, so that no query has to. `stop` ends it early."""
 
     def sites(self) -> list[str]:
@@ -142,7 +142,7 @@ class Store(Protocol):
         """
 
     def daily_figure(
-        self, site: str, device: str | None, name: str, days: Sequence[date], zone: tzinfo, *, strings: bool
+        self, site: str, device: str | None, name: str, days: Sequence[date], tz: tzinfo, *, strings: bool
     ) -> dict[tuple[str | None, int | None], dict[date, float]]:
         """One figure of `Daily` on some days, where it is known, by device and string."""
 

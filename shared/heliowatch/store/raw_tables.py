@@ -10,16 +10,24 @@ from typing import Literal
 from heliowatch.model.indices import Sample
 from heliowatch.model.reading import Reading, Reject
 from heliowatch.runtime.clock import Clock
-from heliowatch.store import changes
 from heliowatch.store import rows as convert
-from heliowatch.store.backend import Backend, Row
-from heliowatch.store.columns import Columns
-from heliowatch.store.names import given_tag, stored_tag
-from heliowatch.store.packing import pack
-from heliowatch.store.selections import between, scan
+from heliowatch.store import summaries
+from heliowatch.store.backend import Backend, Row, between, scan
+from heliowatch.store.bulk import Columns, pack
+from heliowatch.store.encoding import (
+    DAY_NS,
+    EARLIEST,
+    NS_PER_MS,
+    all_to_ms,
+    bound,
+    clamp,
+    from_time,
+    given_tag,
+    stored_tag,
+    to_time,
+)
 from heliowatch.store.summaries import Summaries
 from heliowatch.store.tables import CHANGE, EXPIRING, READING, REJECT, SAMPLE, SUMMARY, Table
-from heliowatch.store.times import DAY_NS, EARLIEST, NS_PER_MS, all_to_ms, bound, clamp, from_time, to_time
 
 _LATELY = 2 * DAY_NS  # A device that works has reported within this.
 
@@ -32,8 +40,8 @@ class RawTables:
 
     def write_readings(self, readings: Sequence[Reading]) -> list[tuple[Reading, str]]:
         batch, refused = pack(readings)
-        past = changes.past_days((one.site for one in batch.readings), batch.ms, self._clock())
-        marks = partial(changes.marks, READING, past)
+        past = summaries.past_days((one.site for one in batch.readings), batch.ms, self._clock())
+        marks = partial(summaries.marks, READING, past)
         reasons = self._backend.merge_readings(batch, marks) if batch.readings else {}
         return refused + [(batch.readings[position], reason) for position, reason in reasons.items()]
 
@@ -63,15 +71,15 @@ class RawTables:
         *,
         of: Literal["readings", "samples"] = "readings",
         first: bool = False,
-        zone: tzinfo | None = None,
+        tz: tzinfo | None = None,
     ) -> list[Reading]:
         table, tags = READING if of == "readings" else SAMPLE, (stored_tag(site), stored_tag(device))
         times = sorted({clamp(ms * NS_PER_MS) for ms in all_to_ms(edges)})
-        steps = self._summaries.resample(table, tags, times, zone, first=first) if len(times) > 1 else {}
+        steps = self._summaries.resample(table, tags, times, tz, first=first) if len(times) > 1 else {}
         return [Reading(site, device, from_time(time), steps[time]) for time in sorted(steps)]
 
-    def summarise(self, site: str, zone: tzinfo, stop: threading.Event | None = None) -> None:
-        self._summaries.work_ahead(stored_tag(site), zone, stop)
+    def summarise(self, site: str, tz: tzinfo, stop: threading.Event | None = None) -> None:
+        self._summaries.work_ahead(stored_tag(site), tz, stop)
 
     def sites(self) -> list[str]:
         return sorted(self._backend.sites(READING))
@@ -102,7 +110,7 @@ class RawTables:
     def replace_samples(self, site: str, start: datetime, end: datetime, samples: Sequence[Sample]) -> None:
         selection = between(start, end, site=site)
         self._backend.replace(SAMPLE, selection, list(map(convert.sample_row, samples)))
-        self._mark(SAMPLE, changes.days_between(site, selection.start, selection.end, self._clock()))
+        self._mark(SAMPLE, summaries.days_between(site, selection.start, selection.end, self._clock()))
 
     def merge_samples(self, samples: Sequence[Sample]) -> None:
         rows = list(map(convert.sample_row, samples))
@@ -127,15 +135,15 @@ class RawTables:
             self._backend.expire(table, stored_tag(site), time)
         # Somebody may have been working out the day that was cut.
         for table in (READING, SAMPLE) if site else ():
-            self._mark(table, changes.days_between(site, time - 1, time, self._clock()))
+            self._mark(table, summaries.days_between(site, time - 1, time, self._clock()))
 
     def expirable_sites(self) -> list[str]:
         return sorted({"", *(given_tag(site) for table in EXPIRING for site in self._backend.sites(table))})
 
     def _mark_days_of(self, table: Table, rows: Sequence[Row]) -> None:
         sites, ms = (given_tag(row.tags[0]) for row in rows), [row.time // NS_PER_MS for row in rows]
-        self._mark(table, changes.past_days(sites, ms, self._clock()))
+        self._mark(table, summaries.past_days(sites, ms, self._clock()))
 
     def _mark(self, table: Table, days: set[tuple[str, int]]) -> None:
         if days:
-            self._backend.put(CHANGE, changes.marks(table, days))
+            self._backend.put(CHANGE, summaries.marks(table, days))

@@ -1,10 +1,13 @@
 """The calls on what is kept for good: daily results, findings, events, documents and the like."""
 
-from collections.abc import Container, Sequence
+import secrets
+import time
+from bisect import bisect_right
+from collections.abc import Container, Mapping, Sequence
 from datetime import date, datetime, tzinfo
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from heliowatch.errors import UserError
 from heliowatch.model.documents import Document
@@ -12,23 +15,22 @@ from heliowatch.model.events import Event
 from heliowatch.model.finding import Finding, Kind, Status
 from heliowatch.model.indices import Daily, Loss
 from heliowatch.model.status import NextWash, SiteStatus
-from heliowatch.store import daily_rows
 from heliowatch.store import findings as finding_rows
 from heliowatch.store import rows as convert
-from heliowatch.store.backend import Backend, Row, Selection
-from heliowatch.store.daily_rows import Unit
-from heliowatch.store.event_log import EventLog
-from heliowatch.store.names import stored_tag
+from heliowatch.store.backend import Backend, Row, RowFilter, Selection, between, of_days, scan
+from heliowatch.store.encoding import DAY_NS, EARLIEST, FOREVER, midnight, stored_tag
 from heliowatch.store.protocol import Import
-from heliowatch.store.selections import between, of_days, scan
-from heliowatch.store.tables import DAILY, DOCUMENT, EVENT, IMPORT, LOSS, NEXT_WASH, STATUS, Table
-from heliowatch.store.times import EARLIEST, FOREVER
+from heliowatch.store.rows import Unit, to_event, unit_of
+from heliowatch.store.tables import CHANGE, DAILY, DOCUMENT, EVENT, IMPORT, LOSS, NEXT_WASH, STATUS, Table
+
+_TRUSTED_S = 60  # For a writer that left no mark, because it was killed or is of an earlier release.
+_MARK = Selection({"site": [""]}, FOREVER)
 
 
 class RecordTables:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self._events = EventLog(backend)
+        self._events = _EventCache(backend)
 
     def write_import(self, entry: Import) -> None:
         self._backend.replace(IMPORT, between(id=entry.id), [convert.import_row(entry)])
@@ -51,21 +53,19 @@ class RecordTables:
         strings: bool = True,
     ) -> list[Daily]:
         selection, dated = of_days(start, end, site=site, device=device, string=None if strings else "")
-        return list(
-            map(convert.to_daily, daily_rows.in_order(self._backend, selection, dated, limit)[:limit])
-        )
+        return list(map(convert.to_daily, _daily_in_order(self._backend, selection, dated, limit)[:limit]))
 
     def daily_fields(
         self, site: str, device: str | None, start: date | None, end: date | None, at_least: int
     ) -> list[dict[str, Any]]:
-        rows = daily_rows.in_order(self._backend, *of_days(start, end, site=site, device=device), at_least)
+        rows = _daily_in_order(self._backend, *of_days(start, end, site=site, device=device), at_least)
         return convert.to_daily_fields(rows)
 
     def daily_figure(
-        self, site: str, device: str | None, name: str, days: Sequence[date], zone: tzinfo, *, strings: bool
+        self, site: str, device: str | None, name: str, days: Sequence[date], tz: tzinfo, *, strings: bool
     ) -> dict[Unit, dict[date, float]]:
         tags = between(site=site, device=device, string=None if strings else "").tags
-        return daily_rows.figure(self._backend, tags, name, days, zone) if days else {}
+        return _daily_figure(self._backend, tags, name, days, tz) if days else {}
 
     def write_daily(self, rows: Sequence[Daily]) -> None:
         for site in {row.site for row in rows}:
@@ -147,3 +147,59 @@ def write_all(backend: Backend, table: Table, rows: Sequence[Row]) -> None:
 
 def _is_among(keys: Container[object], row: Row) -> bool:
     return row.key in keys
+
+
+def _daily_in_order(
+    backend: Backend, selection: Selection, dated: RowFilter, at_least: int | None
+) -> list[Row]:
+    """By date, device and string. at_least: stop at the first row of a day that follows this many."""
+    rows: list[Row] = []
+    # With some to spare, the last day seldom needs a query of its own.
+    for row in filter(dated, scan(backend, DAILY, selection, at_least and at_least + at_least // 8)):
+        rows.append(row)
+        if at_least and len(rows) > at_least and row.fields["date"] != rows[-2].fields["date"]:
+            break
+    # Strings are stored as text, where 10 comes before 2.
+    return sorted(rows, key=lambda row: (row.fields["date"], row.tags[1], len(row.tags[2]), row.tags[2]))
+
+
+def _daily_figure(
+    backend: Backend, tags: Mapping[str, Sequence[str]], name: str, days: Sequence[date], tz: tzinfo
+) -> dict[Unit, dict[date, float]]:
+    # A row that was worked out in another zone counts for the day whose midnight is nearest.
+    days = sorted(days)
+    starts = [midnight(day, tz) - DAY_NS // 2 for day in days]
+    found = backend.values(DAILY, tags, name, [(start, start + DAY_NS) for start in starts])
+    return {
+        unit_of(series): {days[bisect_right(starts, time) - 1]: value for time, value in found[series]}
+        for series in sorted(found)
+    }
+
+
+class _Known(NamedTuple):
+    version: list[Row]
+    until: float
+    events: list[Event]
+
+
+class _EventCache:
+    """Events are few and often asked for, so a process keeps them until they change."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._known: dict[str | None, _Known] = {}
+
+    def read(self, site: str | None) -> list[Event]:
+        version, known = self._backend.select(CHANGE, _MARK), self._known.get(site)
+        if known and known.version == version and time.monotonic() < known.until:
+            return list(known.events)
+        events = map(to_event, self._backend.select(EVENT, between(site=site)))
+        ordered = sorted(events, key=lambda event: (event.at, event.logged, event.id))
+        # A name with no events may be anybody's typing, and is quick to ask for again.
+        if ordered:
+            self._known[site] = _Known(version, time.monotonic() + _TRUSTED_S, ordered)
+        return list(ordered)
+
+    def mark(self) -> None:
+        """Tell every process that events have been written."""
+        self._backend.put(CHANGE, [Row(FOREVER, ("",), {EVENT.name: secrets.randbits(52)})])

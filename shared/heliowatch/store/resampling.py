@@ -6,8 +6,8 @@ from itertools import groupby, pairwise
 from math import isnan
 from typing import Literal
 
-from heliowatch.store.columns import Columns
-from heliowatch.store.times import NS_PER_MS
+from heliowatch.store.bulk import Columns
+from heliowatch.store.encoding import NS_PER_MS
 
 Combination = Literal["mean", "sum", "max"]
 Steps = dict[int, dict[str, float]]

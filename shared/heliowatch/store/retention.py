@@ -1,4 +1,4 @@
-"""Letting raw readings go after a while. What was worked out from them stays, and is sealed."""
+"""Letting raw readings go after a while. What was worked out from them stays."""
 
 from datetime import UTC, date, datetime, time, timedelta
 from typing import ClassVar
@@ -31,38 +31,42 @@ class RetentionSettings(EnvironmentSettings):
         return days
 
 
-class Seal(Content):
+class RetentionWatermark(Content):
     """The readings up to and including that local day are gone, so its results must not be recomputed."""
 
-    KIND: ClassVar[str] = "seal"
+    KIND: ClassVar[str] = "seal"  # The name that it is stored under.
 
     through: date
 
 
-def sealed_through(store: Store, site: str) -> date | None:
-    found = store.documents(site, Seal.KIND, limit=1, newest_first=True)
-    return Seal.read(found[0]).through if found else None
+def retention_watermark(store: Store, site: str) -> date | None:
+    """The last local day whose readings have expired."""
+    found = store.documents(site, RetentionWatermark.KIND, limit=1, newest_first=True)
+    return RetentionWatermark.read(found[0]).through if found else None
 
 
 def expire(store: Store, site: Site, days: int, analysed_through: date, now: datetime) -> date | None:
-    """Remove the site's readings, samples and rejects of more than `days` whole days ago. Returns the seal.
+    """Remove the site's readings, samples and rejects of more than `days` whole days ago.
 
+    Returns the watermark.
     analysed_through: the last day whose results are stored and have no late readings waiting.
     The days count back from the newest reading, so that a clock that jumps ahead takes nothing.
     """
-    sealed = sealed_through(store, site.id)
+    watermark = retention_watermark(store, site.id)
     newest = store.readings(site.id, end=now, limit=1, newest_first=True)
     oldest = store.readings(site.id, limit=1)
     if not newest:
-        return sealed
+        return watermark
     due = min(_ordinal(site, newest[0].ts) - days - 1, analysed_through.toordinal())
-    if due >= _ordinal(site, oldest[0].ts) and (sealed is None or due > sealed.toordinal()):
+    if due >= _ordinal(site, oldest[0].ts) and (watermark is None or due > watermark.toordinal()):
         # First, so that nobody takes the missing readings for a silent plant.
-        sealed = date.fromordinal(due)
-        store.write_documents([Seal(through=sealed).document(site.id)])
-    if sealed:
-        store.expire(site.id, datetime.combine(sealed + timedelta(days=1), time(), site.tz).astimezone(UTC))
-    return sealed
+        watermark = date.fromordinal(due)
+        store.write_documents([RetentionWatermark(through=watermark).document(site.id)])
+    if watermark:
+        store.expire(
+            site.id, datetime.combine(watermark + timedelta(days=1), time(), site.tz).astimezone(UTC)
+        )
+    return watermark
 
 
 def expire_stray_rejects(store: Store, days: int, now: datetime) -> None:

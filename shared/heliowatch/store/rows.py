@@ -17,8 +17,17 @@ from heliowatch.model.indices import Daily, Loss, LossCause, Sample
 from heliowatch.model.reading import Reading, Reject
 from heliowatch.model.status import NextWash, SiteStatus
 from heliowatch.store.backend import Row
-from heliowatch.store.daily_rows import unit_of
-from heliowatch.store.names import given_field, given_tag, stored_tag
+from heliowatch.store.encoding import (
+    FOREVER,
+    NS_PER_MS,
+    from_ms,
+    from_time,
+    given_field,
+    given_tag,
+    stored_tag,
+    to_ms,
+    to_time,
+)
 from heliowatch.store.protocol import Import
 from heliowatch.store.tables import (
     DAILY,
@@ -34,7 +43,6 @@ from heliowatch.store.tables import (
     Table,
     Value,
 )
-from heliowatch.store.times import FOREVER, NS_PER_MS, from_ms, from_time, to_ms, to_time
 
 _FINDING_TIMES = ("start", "detected", "end", "last_seen")
 # Samples and daily rows come by the thousand, so they go by position: the tables have the records' order.
@@ -126,6 +134,14 @@ def to_sample(row: Row) -> Sample:
     if not fields.get("state"):
         fields["state"] = None
     return Sample(from_time(time), given_tag(site), given_tag(device), *map(fields.get, _SAMPLE_VALUES))
+
+
+Unit = tuple[str | None, int | None]
+"""A device and a string. The site itself has neither."""
+
+
+def unit_of(tags: tuple[str, ...]) -> Unit:
+    return given_tag(tags[1]) or None, int(tags[2]) if tags[2] else None
 
 
 def daily_row(daily: Daily) -> Row:

@@ -1,4 +1,4 @@
-"""The tables in an SQLite file."""
+"""The tables in an SQLite file: a column for the time and for each tag, and the fields as one JSON object."""
 
 import sqlite3
 from bisect import bisect_right
@@ -6,29 +6,20 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import lru_cache
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from pydantic_core import from_json, to_json
 
-from heliowatch.store import sqlite_statements as sql
 from heliowatch.store.backend import Row, RowFilter, Selection
-from heliowatch.store.columns import Columns, of_known_time
-from heliowatch.store.names import stored_tag
-from heliowatch.store.packing import Batch
+from heliowatch.store.bulk import Batch, Columns, of_known_time
+from heliowatch.store.encoding import DAY_NS, NS_PER_MS, stored_tag
 from heliowatch.store.resampling import Steps, combine
 from heliowatch.store.sqlite_file import Format, SqliteFile
 from heliowatch.store.tables import CHANGE, DERIVED, FORMAT_VERSION, READING, TABLES, Table
-from heliowatch.store.times import DAY_NS, NS_PER_MS
 
-_FORMAT = Format(
-    "store",
-    steps=[""] * FORMAT_VERSION,
-    if_damaged="Put back a copy of it, or name another file.",
-    additions=[statement for table in TABLES + DERIVED for statement in sql.schema(table)],
-    application_id=int.from_bytes(b"HLWT"),
-)
 _ROWS_PER_STATEMENT = (512, 64, 8, 1)
 """Many, as Python gives up its interpreter lock for each statement; in few sizes, as each is compiled."""
 # Parsed rows take ten times the memory of their columns, so only so long a stretch is parsed at once.
@@ -39,7 +30,7 @@ _ROWS_PER_DELETE = 20_000  # Holds up other writers for a fraction of a second.
 
 class SqliteBackend:
     def __init__(self, path: Path) -> None:
-        self._file = SqliteFile(path, _FORMAT)
+        self._file = SqliteFile(path, _format())
 
     def check(self) -> None:
         self._file.check()
@@ -87,8 +78,11 @@ class SqliteBackend:
             _upsert(connection, table, _values(changed), merging=False)
 
     def expire(self, table: Table, site: str, before: int) -> None:
-        old = f"SELECT {sql.key(table)} FROM {table.name} WHERE site = ? AND time < ? ORDER BY time LIMIT ?"
-        statement, removed = f"DELETE FROM {table.name} WHERE ({sql.key(table)}) IN ({old})", _ROWS_PER_DELETE
+        old = f"SELECT {_sql_key(table)} FROM {table.name} WHERE site = ? AND time < ? ORDER BY time LIMIT ?"
+        statement, removed = (
+            f"DELETE FROM {table.name} WHERE ({_sql_key(table)}) IN ({old})",
+            _ROWS_PER_DELETE,
+        )
         while removed == _ROWS_PER_DELETE:
             with self._file.writing() as connection:
                 removed = connection.execute(statement, (site, before, _ROWS_PER_DELETE)).rowcount
@@ -106,8 +100,8 @@ class SqliteBackend:
         found = defaultdict(list)
         with self._file.reading() as connection:
             for start, end in ranges:
-                source, values = sql.selected(table, Selection(tags, start, end))
-                query = sql.as_json(table, f"SELECT {sql.one_field(table, field)} FROM {source}")
+                source, values = _sql_selected(table, Selection(tags, start, end))
+                query = _sql_as_json(table, f"SELECT {_sql_one_field(table, field)} FROM {source}")
                 for time, series, value in from_json(connection.execute(query, values).fetchone()[0]):
                     if value is not None:
                         found[tuple(series)].append((time, value))
@@ -122,9 +116,8 @@ class SqliteBackend:
                 return {device: _columns(rows) for device, rows in by_device.items()}
             connection.execute("BEGIN")
             (site,) = selection.tags["site"]
-            query = (
-                f"{sql.distinct(table, 'device', 'site = :site')} SELECT value FROM seen WHERE value NOT NULL"
-            )
+            devices = _sql_distinct(table, "device", "site = :site")
+            query = f"{devices} SELECT value FROM seen WHERE value NOT NULL"
             found = {}
             for (device,) in connection.execute(query, {"site": site}).fetchall():
                 if rows := _select(
@@ -137,7 +130,8 @@ class SqliteBackend:
         with self._file.reading() as connection, connection:
             connection.execute("BEGIN")
             for table in tables:
-                with closing(connection.execute(f"SELECT {sql.columns(table)} FROM {table.name}")) as cursor:
+                query = f"SELECT {_sql_columns(table)} FROM {table.name}"
+                with closing(connection.execute(query)) as cursor:
                     while found := cursor.fetchmany(table.rows_at_once):
                         yield table, [Row(one[0], one[1:-1], from_json(one[-1])) for one in found]
 
@@ -154,25 +148,35 @@ class SqliteBackend:
         return steps
 
     def sites(self, table: Table) -> list[str]:
-        query = f"{sql.distinct(table, 'site', 'TRUE')} SELECT value FROM seen WHERE value != ''"
+        query = f"{_sql_distinct(table, 'site', 'TRUE')} SELECT value FROM seen WHERE value != ''"
         with self._file.reading() as connection:
             return [site for (site,) in connection.execute(query)]
 
     def latest(self, table: Table, site: str, lately: int) -> list[Row]:
         query = f"""
-            {sql.distinct(table, "device", "site = :site")}
-            SELECT {sql.columns(table)} FROM seen CROSS JOIN {table.name}
+            {_sql_distinct(table, "device", "site = :site")}
+            SELECT {_sql_columns(table)} FROM seen CROSS JOIN {table.name}
             WHERE site = :site AND device = seen.value
             AND time = (SELECT max(time) FROM {table.name} WHERE site = :site AND device = seen.value)"""
         with self._file.reading() as connection:
             return _rows(
-                from_json(connection.execute(sql.as_json(table, query), {"site": site}).fetchone()[0])
+                from_json(connection.execute(_sql_as_json(table, query), {"site": site}).fetchone()[0])
             )
 
 
+def _format() -> Format:
+    return Format(
+        "store",
+        steps=[""] * FORMAT_VERSION,
+        if_damaged="Put back a copy of it, or name another file.",
+        additions=[statement for table in TABLES + DERIVED for statement in _sql_schema(table)],
+        application_id=int.from_bytes(b"HLWT"),
+    )
+
+
 def _select(connection: sqlite3.Connection, table: Table, selection: Selection, rest: str = "") -> list[Any]:
-    source, values = sql.selected(table, selection)
-    query = sql.as_json(table, f"SELECT {sql.columns(table)} FROM {source} {rest}")
+    source, values = _sql_selected(table, selection)
+    query = _sql_as_json(table, f"SELECT {_sql_columns(table)} FROM {source} {rest}")
     found: list[Any] = from_json(connection.execute(query, values).fetchone()[0])
     return found
 
@@ -200,5 +204,80 @@ def _upsert(connection: sqlite3.Connection, table: Table, values: list[int | str
     width, done = len(table.tags) + 2, 0
     for count in _ROWS_PER_STATEMENT:
         while len(values) - done >= count * width:
-            connection.execute(sql.upsert(table, count, merging=merging), values[done : done + count * width])
+            connection.execute(
+                _sql_upsert(table, count, merging=merging), values[done : done + count * width]
+            )
             done += count * width
+
+
+def _sql_key(table: Table) -> str:
+    # In this order a site's day lies together on disk.
+    return ", ".join(("site", "time", *table.tags[1:]))
+
+
+def _sql_columns(table: Table) -> str:
+    return ", ".join(("time", *table.tags, "fields"))
+
+
+def _sql_one_field(table: Table, field: str) -> str:
+    """As `columns`, with the JSON of this field's value in the place of all of them."""
+    return ", ".join(("time", *table.tags, f"json_quote(json_extract(fields, '$.{field}')) AS fields"))
+
+
+def _sql_index(table: Table, tags: Sequence[str]) -> str:
+    return "_".join((table.name, "by", *tags, "time"))
+
+
+def _sql_schema(table: Table) -> Iterator[str]:
+    tags = "".join(f"{tag} TEXT NOT NULL, " for tag in table.tags)
+    yield (
+        f"CREATE TABLE IF NOT EXISTS {table.name} (time INTEGER NOT NULL, {tags}fields TEXT NOT NULL, "
+        f"PRIMARY KEY ({_sql_key(table)})) WITHOUT ROWID"
+    )
+    for by in table.indexes:
+        columns = ", ".join((*by, "time"))
+        yield f"CREATE INDEX IF NOT EXISTS {_sql_index(table, by)} ON {table.name} ({columns})"
+
+
+def _sql_upsert(table: Table, count: int, *, merging: bool) -> str:
+    fields = "json_patch(fields, excluded.fields)" if merging else "excluded.fields"
+    return (
+        f"INSERT INTO {table.name} ({_sql_columns(table)}) VALUES {_places(len(table.tags) + 2, count)} "
+        f"ON CONFLICT ({_sql_key(table)}) DO UPDATE SET fields = {fields}"
+    )
+
+
+@lru_cache
+def _places(width: int, count: int) -> str:
+    return ",".join([f"({','.join('?' * width)})"] * count)
+
+
+def _sql_distinct(table: Table, tag: str, condition: str) -> str:
+    """The values of a tag as `seen`, by one seek for each, where DISTINCT would read every row."""
+    least = f"SELECT min({tag}) FROM {table.name} WHERE {condition}"
+    return (
+        f"WITH RECURSIVE seen(value) AS ({least} UNION ALL "
+        f"SELECT ({least} AND {tag} > seen.value) FROM seen WHERE value IS NOT NULL)"
+    )
+
+
+def _sql_selected(table: Table, selection: Selection) -> tuple[str, list[int | str]]:
+    """What follows FROM, and the values to bind."""
+    # Without statistics the planner would rather scan a whole site than use the index that was made for this.
+    by = next((tags for tags in table.indexes if tags and selection.tags.keys() >= set(tags)), None)
+    hint = f"INDEXED BY {_sql_index(table, by)}" if by else ""
+    tags = "".join(f" AND {tag} IN ({', '.join('?' * len(among))})" for tag, among in selection.tags.items())
+    values = [value for among in selection.tags.values() for value in among]
+    source = f"{table.name} {hint} WHERE time >= ? AND time < ?{tags}"
+    return source, [selection.start, selection.end, *values]
+
+
+def _sql_as_json(table: Table, query: str) -> str:
+    """All rows of a query for `columns`, as one JSON array of `[time, tags, fields]`.
+
+    Python gives up its interpreter lock for each row that it fetches, and beside a busy thread waits
+    milliseconds to get it back. Stored tags hold nothing that JSON would escape.
+    """
+    tags = """ || '","' || """.join(table.tags)
+    row = f"""'[' || time || ',["' || {tags} || '"],' || fields || ']'"""
+    return f"SELECT CAST('[' || coalesce(group_concat({row}), '') || ']' AS BLOB) FROM ({query})"

@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 
 from heliowatch.model.plant import Site
 from heliowatch.store.protocol import Store
-from heliowatch.store.retention import sealed_through
+from heliowatch.store.retention import retention_watermark
 from heliowatch_analytics.findings import moment
 from heliowatch_analytics.hindsight.history import HINDSIGHT_KINDS
 from heliowatch_analytics.live import fingerprints, sealed_memory
@@ -55,7 +55,7 @@ class Desk:
         if self.is_open:
             return
         site, ledger = self.site.id, self.ledger
-        self.sealed = sealed_through(self.store, site) or date.min
+        self.sealed = retention_watermark(self.store, site) or date.min
         own, progress = {entry.finding.id: entry for entry in ledger.entries(site, 0)}, ledger.progress(site)
         stored = {f.id: f for f in self.store.findings(site, statuses=("open", "closed", "withdrawn"))}
         adopted = []

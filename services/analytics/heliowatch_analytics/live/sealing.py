@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from heliowatch.store.retention import expire, sealed_through
+from heliowatch.store.retention import expire, retention_watermark
 from heliowatch_analytics.findings import moment
 from heliowatch_analytics.live import sealed_memory
 from heliowatch_analytics.live.day_task import View
@@ -34,6 +34,6 @@ def seal(desk: Desk, days: int, view: View, *, despite_changes: bool = False) ->
     # If this fails half way, only the store knows whether the seal has moved.
     desk.is_open = False
     expire(store, site, days, through, now)
-    desk.sealed, desk.is_open = sealed_through(store, site.id) or date.min, True
+    desk.sealed, desk.is_open = retention_watermark(store, site.id) or date.min, True
     ledger.drop_snapshots_before(site.id, desk.sealed)
     return through == due

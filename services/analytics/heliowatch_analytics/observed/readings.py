@@ -7,7 +7,7 @@ import numpy as np
 
 from heliowatch.model import fields
 from heliowatch.pv.arrays import Floats
-from heliowatch.store.columns import Columns as StoredColumns
+from heliowatch.store.bulk import Columns as StoredColumns
 
 
 @dataclass(frozen=True)

@@ -70,10 +70,10 @@ def steps(view: SiteView, device: str, days: Days, of: Source = "readings") -> l
     if days.count > LONGEST_DAYS:
         every = days.every(-(-days.count // _MOST_DAYS))
         edges = [view.midnight(day) + timedelta(hours=12) for day in (*every, days.end)]
-        return view.history.resampled(view.site.id, device, edges, of=of, first=True, zone=view.site.tz)
+        return view.history.resampled(view.site.id, device, edges, of=of, first=True, tz=view.site.tz)
     step = next(step for step in _STEPS if (end - start) / step <= _MOST_STEPS)
     edges = [start + step * index for index in range(-((start - end) // step) + 1)]
-    return view.history.resampled(view.site.id, device, edges, of=of, zone=view.site.tz)
+    return view.history.resampled(view.site.id, device, edges, of=of, tz=view.site.tz)
 
 
 def course(view: SiteView, device: str, days: Days, of: Source = "readings") -> Course:

@@ -1,7 +1,6 @@
 """Single modules: an I-V curve over the clean one, and a map of temperatures."""
 
-from heliowatch.curves.plot import overlay
-from heliowatch.curves.reports import CurveReport, TemperatureMap
+from heliowatch.curves.reports import CurveReport, TemperatureMap, overlay
 from heliowatch_api.figures.figure import LOSS_SCALE, Figure, axis
 
 _SPREAD_C = 10  # The colours span at least this, so that an even module looks even.

@@ -4,7 +4,13 @@ from http import HTTPStatus
 
 from fastapi import APIRouter, HTTPException
 
-from heliowatch.store.deliveries import Delivery, DestinationState, Trial, deliveries, destination_states
+from heliowatch.store.deliveries import (
+    Delivery,
+    DestinationState,
+    TestMessage,
+    deliveries,
+    destination_states,
+)
 from heliowatch.text.suggestions import suggestion
 from heliowatch_api.fleet import TheFleet
 from heliowatch_api.paging import Page, Paging
@@ -48,6 +54,6 @@ def send_test_message(fleet: TheFleet, name: str) -> Delivery:
     if name not in names:
         hint = suggestion(name, names) if names else "The alerts service has none, or has not run yet."
         raise HTTPException(HTTPStatus.NOT_FOUND, f"No destination is called {name!r}. {hint}")
-    trial = Trial.of(name, fleet.clock())
+    trial = TestMessage.of(name, fleet.clock())
     fleet.store.write_documents([trial.filed()])
     return trial

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable
 
-from heliowatch.model.events import Event, work_done
-from heliowatch.model.silences import Silences, hushing
+from heliowatch.model.events import Event, Silences, muting_events, work_done
 from heliowatch_api.fleet import Fleet
 from heliowatch_api.ranking import Case
 
@@ -12,7 +11,7 @@ class Handling:
     def __init__(self, fleet: Fleet, cases: Iterable[Case]) -> None:
         sites = {case.finding.site for case in cases}
         events = [event for site in sites for event in fleet.store.events(site)]
-        self.silences = Silences(fleet.plant, hushing(events))
+        self.silences = Silences(fleet.plant, muting_events(events))
         self._work = work_done(events)
 
     def work(self, case: Case) -> Event | None:

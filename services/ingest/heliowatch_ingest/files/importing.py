@@ -12,7 +12,7 @@ from heliowatch.errors import UnavailableError
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.clock import Clock
 from heliowatch.store.protocol import Import, Store
-from heliowatch.store.retention import sealed_through
+from heliowatch.store.retention import retention_watermark
 from heliowatch_ingest.files.ordering import readings_of
 
 _READINGS_PER_WRITE = 5_000
@@ -60,7 +60,7 @@ def sealed_day_warnings(starts: Mapping[str, datetime], plant: Plant, store: Sto
     for site, start in sorted(starts.items()):
         listed = plant.site(site)
         first_day = start.astimezone(listed.tz if listed else UTC).date()
-        if (sealed := sealed_through(store, site)) and first_day <= sealed:
+        if (sealed := retention_watermark(store, site)) and first_day <= sealed:
             warnings.append(
                 f"Retention has sealed the days of {site} up to {sealed}. Readings from {first_day} to then "
                 "are not analysed, and go with the next removal. `heliowatch analyze` reads the file itself."

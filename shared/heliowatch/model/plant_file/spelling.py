@@ -39,7 +39,7 @@ def plant_schema() -> Schema:
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **Plant.model_json_schema()}
 
 
-def folded(name: str) -> str:
+def _folded(name: str) -> str:
     return re.sub(r"[- ]", "_", name.casefold())
 
 
@@ -91,7 +91,7 @@ class Spelling:
         keys = shape.keys
         content = {}
         for written, node in entries.items():
-            name = folded(written) if written not in keys and folded(written) in keys else written
+            name = _folded(written) if written not in keys and _folded(written) in keys else written
             place = (*where, name)
             if place in self.nodes:
                 raise Mistake(node.line, repeated_key(name, self.nodes[place].line))
@@ -140,7 +140,10 @@ def choices(forms: list[Schema]) -> list[Any]:
 
 def _scalar(text: str, node: Node, forms: list[Schema]) -> Any:
     allowed = choices(forms)
-    if text not in allowed and len(same := [one for one in allowed if folded(str(one)) == folded(text)]) == 1:
+    if (
+        text not in allowed
+        and len(same := [one for one in allowed if _folded(str(one)) == _folded(text)]) == 1
+    ):
         return same[0]
     numeric = next((form for form in forms if form.get("type") in ("number", "integer")), None)
     if numeric is None or (not node.bare and any(form.get("type") == "string" for form in forms)):

@@ -9,16 +9,14 @@ from itertools import groupby
 
 from heliowatch.errors import UnavailableError
 from heliowatch.store.backend import Row, RowFilter, Selection
-from heliowatch.store.columns import Columns, of_known_time
-from heliowatch.store.influx import expiry, influxql, replacing
+from heliowatch.store.bulk import Batch, Columns, of_known_time
+from heliowatch.store.encoding import DAY_NS, EARLIEST, FOREVER, LATEST, NS_PER_MS
+from heliowatch.store.influx import deleting, influxql
 from heliowatch.store.influx.influxql import SERIES_PER_STATEMENT, identifier
-from heliowatch.store.influx.line_protocol import line, reading_lines
 from heliowatch.store.influx.server import NoDatabaseError, Server
-from heliowatch.store.influx.writing import put, send
-from heliowatch.store.packing import Batch
+from heliowatch.store.influx.writing import line, put, reading_lines, send
 from heliowatch.store.resampling import Steps
 from heliowatch.store.tables import CHANGE, FORMAT_VERSION, Table, refuse_newer_format
-from heliowatch.store.times import DAY_NS, EARLIEST, FOREVER, LATEST, NS_PER_MS
 
 _FORMAT = Table("heliowatch_format", (), {"version": int})
 _DEVICES_PER_DUMP = 10
@@ -63,11 +61,11 @@ class InfluxBackend:
     ) -> None:
         stored = list(filter(only, self.select(table, selection)))
         with self._database(writing=True):
-            replacing.replace(self._server, table, stored, rows)
+            deleting.replace(self._server, table, stored, rows)
 
     def expire(self, table: Table, site: str, before: int) -> None:
         with self._database(writing=True):
-            expiry.expire(self._server, table, site, before)
+            deleting.expire(self._server, table, site, before)
 
     def select(
         self, table: Table, selection: Selection, limit: int | None = None, *, newest_first: bool = False

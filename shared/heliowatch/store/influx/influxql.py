@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from heliowatch.store.backend import Row, Selection
-from heliowatch.store.names import given_field
+from heliowatch.store.encoding import given_field
 from heliowatch.store.resampling import NOT_MEANS, Steps, combination, even_runs
 from heliowatch.store.tables import Table
 
