@@ -8,17 +8,20 @@ from datetime import date
 
 import pytest
 
+from heliowatch.errors import UserError
 from heliowatch.store import retention
 from heliowatch.store.retention import retention_watermark
+from heliowatch_analytics.comparison.unit import Past
 from heliowatch_analytics.engine import analyse_day
+from heliowatch_analytics.indices.samples import Models
 from heliowatch_analytics.live import agenda, fingerprints, sealed_memory
 from heliowatch_analytics.live.day_task import View
 from heliowatch_analytics.live.desk import Desk
 from heliowatch_analytics.live.ledger import Ledger
-from heliowatch_analytics.live.plain_values import from_plain, to_plain
 from heliowatch_analytics.live.sealing import seal
 from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.observed.frames import from_frame
+from heliowatch_analytics.stored_names import from_plain, stored, to_plain
 from heliowatch_simulator.equipment import Inverter, Panel, SoilingStation
 from heliowatch_simulator.scenario import Scenario
 from heliowatch_simulator.simulation import simulate
@@ -92,7 +95,7 @@ def test_old_faults_keep_their_ids_and_starts_when_all_is_learned_anew(tmp_path,
 
     after = live.run(END)
 
-    assert "cannot be used (the plant file describes" in caplog.text
+    assert "whose baselines are learned anew" in caplog.text
     assert {(f.id, f.start) for f in before} <= {(f.id, f.start) for f in after}
     assert named(f for f in after if f.kind == "outage") == [("outage", "inv-1", 0), ("outage", "inv-4", 0)]
     assert live.store.findings("site", "inv-4", kind="outage")[0].status == "open"
@@ -167,15 +170,75 @@ class Foreign:
     [("subprocess", "Popen"), (__name__, "Foreign"), ("heliowatch_analytics.live.ledger", "Ledger")],
 )
 def test_a_kept_memory_builds_nothing_but_the_engines_records(module, name):
-    with pytest.raises(LookupError):
+    with pytest.raises(ValueError, match="knows no record"):
         from_plain(["record", ["class", module, name], {}])
 
 
-def test_a_kept_record_may_move_and_gain_or_lose_fields():
-    plain = ["record", ["class", "heliowatch_analytics.elsewhere", "Peak"], {"highest": 5.0, "gone": 1}]
-    peak = from_plain(plain)
+def test_a_stored_record_may_move_and_gain_fields_but_none_is_dropped_unawares():
+    kind = ["class", "heliowatch_analytics.elsewhere", "Peak"]
+    peak = from_plain(["record", kind, {"highest": 5.0}])
     assert (peak.highest, peak.limit) == (5.0, float("inf"))
     assert from_plain(json.loads(json.dumps(to_plain(peak)))) == peak
+    with pytest.raises(ValueError, match="no field gone of Peak"):
+        from_plain(["record", kind, {"highest": 5.0, "gone": 1}])
+
+
+def test_a_state_must_have_a_stored_name_for_itself_and_for_each_field():
+    with pytest.raises(TypeError, match="no stored name"):
+        Memory().table(Foreign)
+    with pytest.raises(TypeError, match="has the fields"):
+        stored("Foreign", "command=renamed")(Foreign)
+
+
+@pytest.mark.parametrize("damage", ["cut", "gone"])
+def test_memory_that_cannot_be_read_stops_the_site_until_a_person_decides(tmp_path, damage, monkeypatch):
+    live = analysed(tmp_path)
+    expire(live)
+    before = live.store.findings("site")
+    part, *_ = map(sealed_memory.Part.read, live.store.documents("site", "memory"))
+    broken = {"text": part.text[:400]} if damage == "cut" else {"through": date(2020, 1, 1)}
+    live.store.write_documents([part.model_copy(update=broken).document("site", "0-0")])
+    monkeypatch.setattr(fingerprints, "_CODE", "the next version")
+
+    with pytest.raises(UserError, match=r"learned of site up to 2025-06-05.*HELIOWATCH_RELEARN_SITE=site"):
+        live.run(END)
+    assert live.store.findings("site") == before
+
+    monkeypatch.setenv("HELIOWATCH_RELEARN_SITE", "site")
+    assert {f.id for f in before} <= {f.id for f in live.run(END)}
+
+
+def changed(site, device, **keys):
+    devices = tuple(d.model_copy(update=keys) if d.id == device else d for d in site.devices)
+    return site.model_copy(update={"devices": devices})
+
+
+INVERTERS = {f"inv-{n}" for n in range(1, 6)}
+
+
+@pytest.mark.parametrize(
+    ("device", "keys", "relearned"),
+    [
+        ("inv-5", {"area_m2": 480.0}, set()),
+        ("inv-5", {"name": "East", "aliases": ("e",)}, set()),
+        ("inv-5", {"peak_w": 123_000.0}, {"inv-5"}),
+        ("inv-5", {"azimuth": 90.0}, {"inv-5"}),
+        ("meteo", {"tilt": 5.0}, INVERTERS),
+    ],
+)
+def test_a_change_to_the_plant_file_costs_only_the_baselines_that_it_touches(
+    tmp_path, device, keys, relearned
+):
+    live = analysed(tmp_path)
+    expire(live)
+    site = changed(live.site, device, **keys)
+    memory = sealed_memory.recall(live.store, site, SEAL)
+    assert {name for name in INVERTERS if not memory.table(Past).of(name, None, "power").sound} == relearned
+    assert memory.table(Models).of().of_device.keys() == INVERTERS - relearned
+
+    live.site, before = site, identities(live.store.findings("site"))
+    after = identities(live.run(END))
+    assert {one for one in before if one[2] not in relearned} <= after
 
 
 def test_the_memory_of_every_kind_of_device_comes_back_from_the_store_as_it_was(sqlite):
@@ -194,7 +257,7 @@ def test_the_memory_of_every_kind_of_device_comes_back_from_the_store_as_it_was(
         analyse_day(site, date(2024, 4, day), readings, END.timestamp(), memory)
     sealed_memory.keep(sqlite, site, memory, date(2024, 4, 5), date.min)
     recalled = sealed_memory.recall(sqlite, site, date(2024, 4, 5))
-    assert recalled.states().keys() == memory.states().keys()
+    assert recalled.tables.keys() == memory.tables.keys()
     sixth = (
         analyse_day(site, date(2024, 4, 6), readings, END.timestamp(), one) for one in (memory, recalled)
     )

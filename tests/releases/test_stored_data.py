@@ -9,11 +9,12 @@ from pathlib import Path
 import pytest
 
 from tests.command.running import Running
-from tests.releases.stored import QUEUED, SITE, answers
+from tests.releases.stored import QUEUED, SITE, answers, results
 
 HERE = Path(__file__).parent
 FOLDERS = sorted(path.parent.name for path in HERE.glob("*/folder.tar.xz"))
 BACKUPS = sorted(path.parent.name for path in HERE.glob("*/backup.zip"))
+RETAINED = sorted(path.parent.name for path in HERE.glob("*/retention.tar.xz"))
 
 # Results are worked out again by each release, which may correct their figures.
 KEPT = {
@@ -55,6 +56,7 @@ def test_this_release_is_recorded():
     version = importlib.metadata.version("heliowatch")
     assert version in FOLDERS
     assert version in BACKUPS
+    assert version in RETAINED
 
 
 @pytest.mark.parametrize("release", FOLDERS)
@@ -73,3 +75,29 @@ def test_a_backup_is_restored_into_the_other_kind_of_store(release, heliowatch, 
     assert heliowatch("restore", HERE / release / "backup.zip", env=store).returncode == 0
     assert_has_all_of(release, Running(heliowatch, "up", env=store | webhook.environment).greeted(), webhook)
     assert_has_keys_of(release, heliowatch, store)
+
+
+@pytest.mark.parametrize("release", RETAINED)
+def test_what_was_learned_from_expired_readings_carries_on(release, heliowatch):
+    with tarfile.open(HERE / release / "retention.tar.xz") as archive:
+        archive.extractall(heliowatch.folder, filter="data")
+    recorded = json.loads((HERE / release / "retention.json").read_text(encoding="utf-8"))
+    up = Running(heliowatch, "up").greeted()
+    night = {"ts": "2024-05-25T23:45:00-04:00", "p_ac": 0, "p_dc": 0}
+    up.request("POST", f"/api/v1/sites/{SITE}/devices/inv-1/readings", json=night).raise_for_status()
+    samples = f"/api/v1/sites/{SITE}/samples?device=inv-1&start=2024-05-25T23:40"
+    up.process.wait_for(lambda: up.get(samples).json()["items"], "the whole site to be analysed again", 300)
+
+    found = results(up)
+    now = {finding["id"]: finding for finding in found["findings"]}
+    for was in recorded["findings"]:
+        assert {key: now[was["id"]][key] for key in KEPT["findings"]} == {k: was[k] for k in KEPT["findings"]}
+    # Only a baseline from before the fuse blew can go on pricing it.
+    (fuse,) = [finding for finding in recorded["findings"] if finding["device"] == "inv-1"]
+    assert now[fuse["id"]]["loss_kwh"] == pytest.approx(fuse["loss_kwh"], rel=0.02)
+    assert not now[fuse["id"]]["evidence"].get("from_the_start")
+    for name in ("energy_kwh", "expected_kwh"):
+        assert [row[name] for row in found["daily"]] == pytest.approx(
+            [row[name] for row in recorded["daily"]], rel=0.01
+        )
+    assert "learned anew" not in up.process.output

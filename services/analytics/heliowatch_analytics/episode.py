@@ -5,6 +5,7 @@ from itertools import chain
 from typing import Any, Literal, NamedTuple
 
 from heliowatch.model.finding import Kind, Severity
+from heliowatch_analytics.stored_names import stored
 
 Cause = Literal[
     "stopped",
@@ -63,6 +64,7 @@ KIND_OF: dict[Cause, Kind] = {
 }
 
 
+@stored("Subject", "detector device string part")
 class Subject(NamedTuple):
     """What one detector watches. A subject has one open episode at most.
 
@@ -75,6 +77,7 @@ class Subject(NamedTuple):
     part: str = ""
 
 
+@stored("Episode", "subject cause start detected last_seen end loss_kwh depth sure severity evidence")
 @dataclass
 class Episode:
     """Times are Unix seconds.
@@ -101,6 +104,7 @@ class Episode:
         self.loss_kwh = (self.loss_kwh or 0.0) + kwh
 
 
+@stored("Casebook", "open closed")
 @dataclass
 class Casebook:
     """The open episodes, and those that were closed today."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from heliowatch.pv.trend import ramp_start
 from heliowatch_analytics.observed.day import DAY_S
+from heliowatch_analytics.stored_names import stored
 
 BEST_DAYS = 7
 RECENT_DAYS = 3
@@ -16,6 +17,7 @@ KEPT_DAYS = 120
 TREND_DAYS = 25
 
 
+@stored("Judged", "noon level error kwh sound")
 class Judged(NamedTuple):
     """error: of its level, as a share. kwh: its unclipped energy. sound: it had no sudden drop."""
 
@@ -26,6 +28,7 @@ class Judged(NamedTuple):
     sound: bool = True
 
 
+@stored("Course", "days best", relearned=True)
 @dataclass
 class Course:
     days: list[Judged] = field(default_factory=list)

@@ -13,6 +13,7 @@ from heliowatch_analytics.comparison.levels import CROWD
 from heliowatch_analytics.comparison.shapes import learn_shapes
 from heliowatch_analytics.comparison.sky import Sky
 from heliowatch_analytics.comparison.unit import USUAL_DAYS, Unit
+from heliowatch_analytics.stored_names import stored
 from heliowatch_analytics.today import Today
 
 BYPASS = 0.12
@@ -21,6 +22,7 @@ SPLIT = {"power": 0.04, "current": 0.04, "voltage": 0.012}
 """Peers that have moved this far apart are two camps, and one of them has changed."""
 
 
+@stored("AgainstLight", "levels", relearned=True)
 @dataclass
 class AgainstLight:
     """The peers' median over the measured light, on their last days."""

@@ -8,6 +8,7 @@ from heliowatch.pv.arrays import Flags, Floats, divide
 from heliowatch.pv.robust import quantile
 from heliowatch.pv.sun import ClearSky
 from heliowatch_analytics.observed.day import Day
+from heliowatch_analytics.stored_names import stored
 
 DULL = 0.12
 """Under this share of a clear noon, offsets and start-up losses swamp any fault."""
@@ -19,6 +20,7 @@ FADING = 0.99
 """The brightest sky seen is forgotten by this much a day, to follow seasons and dirt."""
 
 
+@stored("Brightest", "clearness", relearned=True)
 @dataclass
 class Brightest:
     clearness: float = 0.0

@@ -17,6 +17,7 @@ from heliowatch.pv.robust import MAD_TO_SIGMA
 from heliowatch_analytics.episode import Subject
 from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.observed.day import SLOT_S, SLOTS
+from heliowatch_analytics.stored_names import stored
 
 Quantity = Literal["power", "current", "voltage"]
 Basis = Literal["peers", "light", "clear_sky"]
@@ -71,6 +72,7 @@ class Level:
         return all(1 - third / against >= ALL_DAY * deficit - 1.5 * error for third, error in self.thirds)
 
 
+@stored("Trace", "slots ratio weight kwh shade_kwh")
 @dataclass(frozen=True)
 class Trace:
     """A recent day slot by slot, kept to date a fault and count its cost once it is certain.
@@ -86,6 +88,7 @@ class Trace:
     shade_kwh: Floats
 
 
+@stored("Traces", "days", relearned=True)
 @dataclass
 class Traces:
     """Not a part of `Past`, which is thawed all day long."""
@@ -93,6 +96,7 @@ class Traces:
     days: list[Trace] = field(default_factory=list)
 
 
+@stored("Shape", "sightings seen_at face clear shaded noise own_face")
 @dataclass
 class Shape:
     """How a unit's ratio to its reference runs through a sunny day.
@@ -111,6 +115,7 @@ class Shape:
     own_face: bool = False
 
 
+@stored("Past", "basis size sound last suspect declining shape gain", relearned=True)
 @dataclass
 class Past:
     """What is remembered of a unit.

@@ -12,6 +12,7 @@ from heliowatch_analytics.detectors.runs import RELAPSE_S, Rule, Run, Signs, fol
 from heliowatch_analytics.episode import Subject
 from heliowatch_analytics.observed.day import LOW_SUN, SLOT_S
 from heliowatch_analytics.observed.feed import Feed
+from heliowatch_analytics.stored_names import stored
 from heliowatch_analytics.today import Today
 
 DEAD = 0.05
@@ -28,6 +29,7 @@ GOOD_LIGHT = 0.12
 CERTAIN_S = 1200.0
 
 
+@stored("Inputs", "highest used idle")
 @dataclass
 class Inputs:
     """used: inputs seen working. idle: for each other, when it was first dead in good light, for how

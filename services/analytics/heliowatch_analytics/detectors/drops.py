@@ -14,6 +14,7 @@ from heliowatch_analytics.comparison.unit import Level, Unit
 from heliowatch_analytics.detectors.care import Care
 from heliowatch_analytics.detectors.streak import LowDay, Streak
 from heliowatch_analytics.episode import Cause, Episode, Subject
+from heliowatch_analytics.stored_names import stored
 from heliowatch_analytics.today import Today
 
 SUSPECT_SIGMAS = 2.0
@@ -26,6 +27,7 @@ MENDED = 0.45
 """A unit is sound again when less than this share of its drop is left."""
 
 
+@stored("Watch", "streak onset first mended", relearned=True)
 @dataclass
 class Watch:
     """onset: yesterday began sound and ended low. mended: when it first looked sound again."""

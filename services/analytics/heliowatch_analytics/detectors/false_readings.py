@@ -14,6 +14,7 @@ from heliowatch_analytics.detectors.runs import Rule, Run, Signs, follow
 from heliowatch_analytics.episode import Subject
 from heliowatch_analytics.observed.feed import Feed
 from heliowatch_analytics.observed.output import Peak, capacity_w
+from heliowatch_analytics.stored_names import stored
 from heliowatch_analytics.today import Today
 
 FEWEST_READINGS = 4
@@ -31,6 +32,7 @@ KILO = (0.0001, 0.0014)
 """What a value in kW or kW/m² is of full sun in W, from under cloud to a clear noon."""
 
 
+@stored("Liveliness", "changes")
 @dataclass
 class Liveliness:
     changes: int = 0

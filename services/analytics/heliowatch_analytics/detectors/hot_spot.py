@@ -12,6 +12,7 @@ from heliowatch_analytics.episode import Subject
 from heliowatch_analytics.observed.day import DAY_S
 from heliowatch_analytics.observed.feed import Feed
 from heliowatch_analytics.observed.light import Weather
+from heliowatch_analytics.stored_names import stored
 from heliowatch_analytics.today import Today
 
 DARK_SUN = 2.0
@@ -32,6 +33,7 @@ _RULE = Rule(
 )
 
 
+@stored("Offsets", "by_probe")
 @dataclass
 class Offsets:
     """What each probe read above the others when it was last dark [°C]."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from heliowatch.pv.arrays import Flags, Floats, filled
 from heliowatch_analytics.episode import Cause, Episode, Subject
+from heliowatch_analytics.stored_names import stored
 from heliowatch_analytics.today import Today
 
 RELAPSE_S = 7200.0
@@ -15,6 +16,7 @@ FORGOTTEN_S = 5400.0
 """Bad readings that settled nothing are forgotten after this long without another."""
 
 
+@stored("Run", "start last count seconds kwh good_since")
 @dataclass
 class Run:
     """count, seconds: its bad readings, and the time that they stand for. kwh: what is not yet charged."""

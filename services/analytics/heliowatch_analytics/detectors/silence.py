@@ -15,6 +15,7 @@ from heliowatch.pv.sampling import GAP_INTERVALS, LONGEST_INTERVAL_S
 from heliowatch_analytics.episode import Cause, Episode, Subject
 from heliowatch_analytics.observed.day import DAY_S, SLOT_S
 from heliowatch_analytics.observed.light import Weather
+from heliowatch_analytics.stored_names import stored
 from heliowatch_analytics.today import Today
 
 AWAKE_SUN = 10.0
@@ -29,6 +30,7 @@ CROWD = 3
 """So many devices do not fail in the same minutes by chance."""
 
 
+@stored("Heard", "last awake steps pauses")
 @dataclass
 class Heard:
     """last: its latest reading. awake: the site's waking clock then. steps: its latest steps [s].
@@ -40,6 +42,7 @@ class Heard:
     pauses: list[float] = field(default_factory=list)
 
 
+@stored("Wakefulness", "seconds until members began")
 @dataclass
 class Wakefulness:
     """seconds: the waking clock at the end of the last day analysed, `until`."""

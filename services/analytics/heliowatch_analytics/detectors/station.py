@@ -10,6 +10,7 @@ from heliowatch.pv.soiling_summary import LEAST_RISE
 from heliowatch_analytics.episode import Subject
 from heliowatch_analytics.indices.stations import Measurement
 from heliowatch_analytics.observed.day import DAY_S
+from heliowatch_analytics.stored_names import stored
 from heliowatch_analytics.today import Today
 
 KEPT_DAYS = 180
@@ -17,12 +18,14 @@ CLEAN_SHARE = 0.5
 """The finding ends once the loss is under this share of the limit, so that noise cannot reopen it."""
 
 
+@stored("StationDay", "noon ratio kwh")
 class StationDay(NamedTuple):
     noon: float
     ratio: float
     kwh: float
 
 
+@stored("Spell", "days", relearned=True)
 @dataclass
 class Spell:
     """The days since the station was last at its cleanest."""

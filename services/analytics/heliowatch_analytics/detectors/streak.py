@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heliowatch_analytics.stored_names import stored
+
 KEPT_DAYS = 7
 
 
+@stored("LowDay", "deficit sigma light halves")
 class LowDay(NamedTuple):
     """deficit, sigma: the share by which it fell short, and the error of that.
 
@@ -21,6 +24,7 @@ class LowDay(NamedTuple):
     halves: tuple[tuple[float, float], ...]
 
 
+@stored("Streak", "days of_voltage")
 @dataclass
 class Streak:
     """of_voltage: only then can a deficit be a resistance."""

@@ -9,6 +9,7 @@ from heliowatch.pv.robust import scatter
 from heliowatch_analytics.comparison.unit import DAY_TO_DAY, Unit
 from heliowatch_analytics.detectors.decline import course_of
 from heliowatch_analytics.detectors.drops import whole_strings
+from heliowatch_analytics.stored_names import stored
 from heliowatch_analytics.today import Today
 
 FEWEST_DAYS = 2
@@ -21,6 +22,7 @@ MOST_SHADED = 0.4
 """With more of its day in shadow, what is left says too little of a unit."""
 
 
+@stored("Start", "time kwh was_level", relearned=True)
 @dataclass
 class Start:
     """When the unit was first judged, and its unclipped energy since then [kWh].

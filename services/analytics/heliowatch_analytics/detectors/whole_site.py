@@ -14,6 +14,7 @@ from heliowatch_analytics.detectors import wrong_clock
 from heliowatch_analytics.episode import Subject
 from heliowatch_analytics.observed.day import DAY_S
 from heliowatch_analytics.observed.light import Light, Sensor
+from heliowatch_analytics.stored_names import stored
 from heliowatch_analytics.today import Today
 
 DRIFT = 0.07
@@ -34,6 +35,7 @@ BRIGHTEST_SKY = 1.15
 LOW_DAYS = 3
 
 
+@stored("Seen", "noon level clearness")
 class Seen(NamedTuple):
     """level: the plant's output over the sensor's reading.
     clearness: that reading over a clear sky, if the day had one."""
@@ -43,6 +45,7 @@ class Seen(NamedTuple):
     clearness: float
 
 
+@stored("Agreement", "levels clearnesses apart", relearned=True)
 @dataclass
 class Agreement:
     """What was seen while plant and sensor were in step, and the days since they parted."""
@@ -58,6 +61,7 @@ class Agreement:
             self.clearnesses = [*self.clearnesses, seen.clearness][-USUAL_DAYS:]
 
 
+@stored("LowDays", "days", relearned=True)
 @dataclass
 class LowDays:
     days: list[tuple[float, float, float]] = field(default_factory=list)

@@ -12,6 +12,7 @@ from heliowatch.pv.sampling import LONGEST_INTERVAL_S
 from heliowatch_analytics.observed.day import DAY_S
 from heliowatch_analytics.observed.feed import Feed
 from heliowatch_analytics.observed.series import Series
+from heliowatch_analytics.stored_names import stored
 from heliowatch_analytics.today import Today
 
 DAYLIGHT_W_M2 = 30.0
@@ -24,6 +25,7 @@ class Energy:
     coverage: float
 
 
+@stored("LastCount", "time count")
 @dataclass
 class LastCount:
     time: float = -np.inf

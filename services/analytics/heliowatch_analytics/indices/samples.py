@@ -14,6 +14,7 @@ from heliowatch.pv.clean_model import CleanModel
 from heliowatch_analytics.observed.light import Exposure, Weather
 from heliowatch_analytics.observed.output import CLIPPED, Output
 from heliowatch_analytics.observed.series import Series, values_at
+from heliowatch_analytics.stored_names import stored
 from heliowatch_analytics.today import Today
 
 SAMPLES_AT_ONCE = 16_000
@@ -24,6 +25,10 @@ STEADY_LIGHT = 0.25
 _LOW_LIGHT = efficiency.STATES.tolist().index("low_light")
 
 
+stored("CleanModel", "peak_w gamma shape level recent best moments")(CleanModel)
+
+
+@stored("Models", "of_device")
 @dataclass
 class Models:
     of_device: dict[str, CleanModel] = field(default_factory=dict)

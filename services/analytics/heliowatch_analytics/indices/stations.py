@@ -14,6 +14,7 @@ from heliowatch_analytics.observed.day import DAY_S
 from heliowatch_analytics.observed.feed import Feed
 from heliowatch_analytics.observed.light import Weather
 from heliowatch_analytics.observed.series import Series
+from heliowatch_analytics.stored_names import stored
 from heliowatch_analytics.today import Today
 
 STAYS_CLEAN_S = 2.5 * DAY_S
@@ -24,6 +25,7 @@ WASHED_RISE = 0.005
 """And so has one after which the ratio is no higher than this."""
 
 
+@stored("Pairing", "slopes washes last", relearned=True)
 @dataclass
 class Pairing:
     """By "isc" and "pmp": the slope that a wash showed, that wash's id, and the ratio read before it."""

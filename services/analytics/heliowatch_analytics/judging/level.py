@@ -13,12 +13,14 @@ from heliowatch_analytics.detectors import decline, drops, station
 from heliowatch_analytics.detectors.care import care_for
 from heliowatch_analytics.judging.lighting import Lighting
 from heliowatch_analytics.observed.day import DAY_S
+from heliowatch_analytics.stored_names import stored
 from heliowatch_analytics.today import Today
 
 SENSOR_AWAITED_S = 7 * DAY_S
 """A unit waits this long for its sensor to come back before it is judged against a clear sky instead."""
 
 
+@stored("LastSensed", "time", relearned=True)
 @dataclass
 class LastSensed:
     time: float = -np.inf

@@ -101,7 +101,7 @@ class Desk:
         if self.sealed == date.min:
             return Place()
         memory = sealed_memory.recall(self.store, self.site, self.sealed)
-        return Place(self.sealed, memory.freeze() if memory else None)
+        return Place(self.sealed, memory.freeze())
 
     def day_after(self, place: Place, last: date) -> date:
         """The next of the days that `batch.days_of` gives, up to `last`."""

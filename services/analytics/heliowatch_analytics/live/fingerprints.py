@@ -8,11 +8,16 @@ import hashlib
 from importlib.metadata import version
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
+import heliowatch.model
 import heliowatch.pv
 import heliowatch_analytics
 from heliowatch.model.plant import Site
 
+DEVICE_LABELS = {"name", "aliases", "key", "thingspeak", "thingspeak_channel", "latitude", "longitude"}
+_SITE_LABELS = {"name", "gateways", "economics", "upkeep"}
+"""No day's analysis reads these keys. Any other counts as physics, so a new one is safe by default."""
 _LIBRARIES = ("numpy", "scipy", "pvlib")
 
 
@@ -25,8 +30,10 @@ def code_digest(*packages: ModuleType) -> str:
 
 
 # On import, as an upgrade may change the files under a running process.
-_CODE = code_digest(heliowatch_analytics, heliowatch.pv)
+_CODE = code_digest(heliowatch_analytics, heliowatch.pv, heliowatch.model)
 
 
 def fingerprint(site: Site) -> str:
-    return hashlib.sha256((_CODE + site.model_dump_json(exclude={"gateways"})).encode()).hexdigest()
+    """Of the code and the site's physics: a new name, alias or price leaves it as it is."""
+    labels: dict[str, Any] = dict.fromkeys(_SITE_LABELS, True) | {"devices": {"__all__": DEVICE_LABELS}}
+    return hashlib.sha256((_CODE + site.model_dump_json(exclude=labels)).encode()).hexdigest()

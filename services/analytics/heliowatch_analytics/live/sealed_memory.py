@@ -8,22 +8,48 @@ import base64
 import json
 import logging
 import zlib
+from collections.abc import Collection, Mapping
 from datetime import date
 from typing import Any, ClassVar
 
+from heliowatch.errors import UserError
 from heliowatch.model.documents import Content
 from heliowatch.model.plant import Site
+from heliowatch.model.topology import IRRADIANCE_FIELDS, Topology
+from heliowatch.runtime.environment import PREFIX, EnvironmentSettings
 from heliowatch.store.protocol import Store
-from heliowatch_analytics.live.plain_values import from_plain, to_plain
-from heliowatch_analytics.memory import Memory
+from heliowatch_analytics.episode import Casebook, Subject
+from heliowatch_analytics.indices.samples import Models
+from heliowatch_analytics.live.fingerprints import DEVICE_LABELS
+from heliowatch_analytics.memory import Key, Memory
 from heliowatch_analytics.observed.feed import Roster
+from heliowatch_analytics.stored_names import RECORDS, from_plain, to_plain
 
 PART_CHARACTERS = 60_000
 """InfluxDB's strings end at 64 kB."""
-_GEOMETRY = {"latitude", "longitude", "timezone", "tilt", "azimuth", "albedo"}
-_LABELS = {"name", "aliases", "zone", "key", "thingspeak", "thingspeak_channel", "latitude", "longitude"}
+_PLACE = {"latitude", "longitude", "timezone", "albedo"}
+_MOUNT = {"tilt", "azimuth"}
+_NOT_LEARNED_FROM = {"area_m2", "strings", "modules_per_string", "probe_columns", "zone", "pce_model"}
+"""Keys of a device that change its results, but nothing that is learned of it."""
+_RELEARNED_DETECTORS = (
+    "drop",
+    "decline",
+    "weak",
+    "shadow",
+    "sensor_shadow",
+    "sensor_drift",
+    "site_low",
+    "station",
+)
+"""Their episodes rest on a baseline, and go with it."""
 
 log = logging.getLogger(__name__)
+
+
+class RelearnSettings(EnvironmentSettings):
+    """relearn_site: the id of a site that may start afresh if its stored memory cannot be read."""
+
+    relearn_site: str | None = None
 
 
 class Part(Content):
@@ -41,8 +67,8 @@ class Part(Content):
 def keep(store: Store, site: Site, memory: Memory, through: date, sealed: date) -> None:
     """sealed: the seal as it stands."""
     whole = {
-        "plant": _description(site, memory),
-        "states": to_plain(memory.states()),
+        "plant": _description(site),
+        "states": to_plain({kind: table.states for kind, table in memory.tables.items()}),
         "had_readings": memory.last_day_had_readings,
     }
     text = base64.b64encode(zlib.compress(json.dumps(whole).encode())).decode()
@@ -56,18 +82,31 @@ def keep(store: Store, site: Site, memory: Memory, through: date, sealed: date) 
     store.write_documents([part.document(site.id, f"{shelf}-{part.number}") for part in parts])
 
 
-def recall(store: Store, site: Site, sealed: date) -> Memory | None:
-    """None where it no longer fits the plant file or the code. The engine then learns anew."""
+def recall(store: Store, site: Site, sealed: date) -> Memory:
+    """Without what a change of the plant file has outdated. Raises `UserError` where it cannot be read."""
     text = "".join(part.text for part in _parts(store, site, sealed))
     try:
         whole = json.loads(zlib.decompress(base64.b64decode(text)))
         memory = Memory(from_plain(whole["states"]), whole["had_readings"])
-        if not _agrees(whole["plant"], _description(site, memory)):
-            raise ValueError("the plant file describes the site or a device differently now")
+        then = _described(site, whole["plant"], memory.of(Roster).fields)
     except (ValueError, TypeError, LookupError, AttributeError, zlib.error) as error:
-        reason = error if text else "none was kept"
-        log.warning("What was learned of %s up to %s cannot be used (%s).", site.id, sealed, reason)
-        return None
+        problem = (
+            f"What was learned of {site.id} up to {sealed}, from readings that have since expired, cannot be "
+            f"read from the store ({error if text else 'it is not there'})."
+        )
+        if RelearnSettings.load().relearn_site != site.id:
+            raise UserError(
+                f"{problem} Run the release that wrote it, or restore a backup. To learn anew from the "
+                f"readings that are left, set {PREFIX}RELEARN_SITE={site.id}."
+            ) from error
+        log.warning("%s It is learned anew.", problem)
+        return Memory()
+    if touched := _touched(then, Topology(site, then.reported)):
+        names = ", ".join(sorted(filter(None, touched)))
+        log.warning(
+            "The plant file has changed for %s of %s, whose baselines are learned anew.", names, site.id
+        )
+        _forget(memory, touched)
     return memory
 
 
@@ -77,16 +116,69 @@ def _parts(store: Store, site: Site, through: date) -> list[Part]:
     return parts[: parts[0].parts] if parts else []
 
 
-def _description(site: Site, memory: Memory) -> dict[str, Any]:
+def _description(site: Site) -> dict[str, Any]:
     """What in the plant file the learned levels depend on."""
     devices = {
-        name: device.model_dump(mode="json", exclude=_LABELS, exclude_defaults=True)
-        for name in memory.of(Roster).fields
-        if (device := site.device(name))
+        d.id: d.model_dump(mode="json", exclude=DEVICE_LABELS, exclude_defaults=True) for d in site.devices
     }
-    return {"site": site.model_dump(mode="json", include=_GEOMETRY), "devices": devices}
+    return {"site": site.model_dump(mode="json", include=_PLACE | _MOUNT), "devices": devices}
 
 
-def _agrees(then: dict[str, Any], now: dict[str, Any]) -> bool:
-    """A device may since have been taken off the list."""
-    return then["site"] == now["site"] and all(then["devices"].get(n) == d for n, d in now["devices"].items())
+def _described(site: Site, description: dict[str, Any], reported: Mapping[str, Collection[str]]) -> Topology:
+    """The site as it was then. Release 0.2.0 left out devices that had not reported: those are as now."""
+    known = {*description["devices"], *reported}
+    silent = [device for device in site.devices if device.id not in known]
+    devices = [*description["devices"].values(), *silent]
+    return Topology(Site.model_validate({"id": site.id, **description["site"], "devices": devices}), reported)
+
+
+def _touched(then: Topology, now: Topology) -> set[str | None]:
+    """The devices whose baselines no longer hold, with None for the site as a whole."""
+
+    def physics(topology: Topology, name: str) -> object:
+        device = topology.device(name)
+        return device and (
+            device.model_dump(exclude=DEVICE_LABELS | _NOT_LEARNED_FROM | _MOUNT),
+            topology.stated_plane(device) is None,
+            topology.plane(device),
+            topology.site.model_dump(include=_PLACE),
+        )
+
+    # A device that has been taken off the list is still what it was.
+    changed = [
+        device
+        for name in now.reported
+        if (device := now.device(name))
+        and (now.site.device(name) or not then.site.device(name))
+        and physics(then, name) != physics(now, name)
+    ]
+    sensors = [
+        now.sensor(device, field)
+        for device in now.devices.values()
+        for field in IRRADIANCE_FIELDS
+        if field in now.reported.get(device.id, ())
+    ]
+    touched: set[str | None] = {device.id for device in changed}
+    served = {unit.id: now.site_sensors(unit, sensors)[:1] for unit in now.producers}
+    touched |= {name for name, own in served.items() if any(one.device in changed for one in own)}
+    if touched & served.keys():
+        # The site's total has moved, and with it how the plant agrees with its weather stations.
+        touched |= {None, *(one.device.id for one in sensors if one.device.kind == "weather")}
+    return touched
+
+
+def _forget(memory: Memory, devices: set[str | None]) -> None:
+    def owner(key: Key) -> object:
+        first = key[0] if key else None
+        return first.device if isinstance(first, Subject) else first
+
+    for kind, table in memory.tables.items():
+        for key in [key for key in table.states if owner(key) in devices] if RECORDS[kind].relearned else ():
+            table.forget(*key)
+    models, episodes = memory.of(Models), memory.of(Casebook)
+    models.of_device = {name: model for name, model in models.of_device.items() if name not in devices}
+    episodes.open = {
+        subject: episode
+        for subject, episode in episodes.open.items()
+        if subject.device not in devices or subject.detector not in _RELEARNED_DETECTORS
+    }

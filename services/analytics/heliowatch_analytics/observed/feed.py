@@ -13,11 +13,13 @@ from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.observed.readings import SiteReadings
 from heliowatch_analytics.observed.series import Series
 from heliowatch_analytics.observed.timeline import Timeline
+from heliowatch_analytics.stored_names import stored
 
 COUNTER_STEP_S = 1800
 """Power is taken from a counter over at least this long, or the counter's rounding would be all of it."""
 
 
+@stored("Roster", "fields intervals")
 @dataclass
 class Roster:
     """Every device that has reported: the fields that it has sent, and its last sampling interval [s]."""

@@ -10,6 +10,7 @@ from heliowatch_analytics.observed.day import SLOT_S
 from heliowatch_analytics.observed.feed import Feed
 from heliowatch_analytics.observed.light import Weather
 from heliowatch_analytics.observed.series import Series, values_at
+from heliowatch_analytics.stored_names import stored
 from heliowatch_analytics.today import Today
 
 FLAT = 0.006
@@ -19,6 +20,7 @@ PLATEAU_SLOTS = 7
 CLIPPED = 0.98
 
 
+@stored("Peak", "highest limit")
 @dataclass
 class Peak:
     """highest: the most that it gave before today. limit: where it last clipped."""
