@@ -15,10 +15,10 @@ from heliowatch.runtime.clock import wall_clock
 from heliowatch.runtime.settings import Settings
 from heliowatch.store.deliveries import TestMessage, deliveries, destination_states
 from heliowatch.text.suggestions import suggestion
-from heliowatch_alerts.destinations.configured import destination_of
+from heliowatch_alerts.destinations import destination_of
+from heliowatch_alerts.probe import send_test
 from heliowatch_alerts.settings import AlertSettings
 from heliowatch_alerts.target import Target
-from heliowatch_alerts.trial import attempt
 
 _SET_ONE = "Set HELIOWATCH_APPRISE_URL, say, or name an alerts file in HELIOWATCH_ALERTS."
 
@@ -82,7 +82,9 @@ async def _send_test(target: Target, plant: Plant) -> bool:
     except UserError as error:
         problem: str | None = str(error)
     else:
-        problem = (await attempt(TestMessage.of(target.name, wall_clock()), destination, wall_clock)).problem
+        problem = (
+            await send_test(TestMessage.of(target.name, wall_clock()), destination, wall_clock)
+        ).problem
         await destination.close()
     print(f"{target.name}: {f'failed. {problem}' if problem else 'delivered.'}", flush=True)
     return problem is None

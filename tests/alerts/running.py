@@ -5,8 +5,8 @@ from contextlib import asynccontextmanager, suppress
 from datetime import timedelta
 
 from heliowatch.runtime.clock import wall_clock
+from heliowatch_alerts.sender import Timing
 from heliowatch_alerts.service import AlertsService
-from heliowatch_alerts.timing import Timing
 from tests.alerts.timeline import PLANT
 from tests.waiting import eventually
 

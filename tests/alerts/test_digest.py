@@ -21,7 +21,7 @@ def test_the_digest_lists_what_is_open_and_what_has_ended_since_the_last(timelin
     timeline.closes(timeline.opens("brief", site="south"))
     timeline.opens("shade", kind="shading", severity="info")
     timeline.takes(closed(outage("history", now=timeline.now, ago=YEARS)))
-    timeline.planner.learn_figures([revised(lasting, loss_kwh=500.0)])
+    timeline.dispatcher.learn_figures([revised(lasting, loss_kwh=500.0)])
     timeline.at("08:00").closes(lasting)
     timeline.at("20:00").at("19:30")
     assert timeline.heard() == ["19:00 digest lasting brief", "19:00 digest lasting", "19:00 digest"]

@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from heliowatch.errors import UnavailableError
-from heliowatch_alerts.outbox import Queue
+from heliowatch_alerts.outbox.queue import Queue
 from tests.alerts.findings import announce, outage
 from tests.alerts.running import ShiftedClock
 from tests.waiting import eventually

@@ -31,7 +31,7 @@ def test_the_reminders_of_a_site_are_one_message(timeline):
 
 def test_a_reminder_gives_the_loss_that_the_store_has_now(timeline):
     stop = timeline.opens()
-    timeline.at("11:00").planner.learn_figures([revised(stop, loss_kwh=310.0)])
+    timeline.at("11:00").dispatcher.learn_figures([revised(stop, loss_kwh=310.0)])
     assert [one.findings[0].loss_kwh for one in timeline.at("13:00").sent()] == [40.0, 310.0]
 
 

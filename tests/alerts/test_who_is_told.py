@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.runtime.clock import wall_clock
-from heliowatch_alerts.audience import SETTLE
-from heliowatch_alerts.flapping import STEADY
+from heliowatch_alerts.changes import STEADY
 from heliowatch_alerts.outbox import FORMAT_VERSION, Outbox
+from heliowatch_alerts.route import SETTLE
 from tests.alerts.findings import HOUR, YEARS, closed, outage, revised, withdrawn
 from tests.alerts.timeline import Timeline, target
 
@@ -28,12 +28,12 @@ class Desk(Timeline):
 
     def settle(self):
         for _ in range(3):
-            self.planner.tick(self.now)
+            self.dispatcher.tick(self.now)
             self.now += SETTLE
 
     def events(self, destination=PEOPLE):
         """Those since the last look."""
-        self.planner.tick(self.now)
+        self.dispatcher.tick(self.now)
         sent = self.sent(destination.name)
         events, sent[:] = list(sent), []
         return events

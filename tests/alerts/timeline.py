@@ -1,11 +1,11 @@
-"""The planner and its outbox on a clock that only the test moves."""
+"""The dispatcher and its outbox on a clock that only the test moves."""
 
 from datetime import datetime, timedelta
 
 from heliowatch.model.events import Event
 from heliowatch.model.plant import Device, Plant, Site
+from heliowatch_alerts.dispatch import Dispatcher
 from heliowatch_alerts.outbox import Outbox
-from heliowatch_alerts.planner import Planner
 from heliowatch_alerts.target import Target
 from tests.alerts.findings import outage, revised
 
@@ -48,7 +48,7 @@ class Timeline:
         self.close()
         self._targets = targets or self._targets
         self._outbox = Outbox(self._path)
-        self.planner = Planner(self._outbox, plant, self._targets, notify_history=notify_history)
+        self.dispatcher = Dispatcher(self._outbox, plant, self._targets, notify_history=notify_history)
 
     def close(self):
         if self._outbox:
@@ -59,8 +59,8 @@ class Timeline:
         end = self.next(time)
         while self.now < end:
             self.now = min(self.now + STEP, end)
-            if self.planner.needs_tick(self.now):
-                self.planner.tick(self.now, listening=self.listening)
+            if self.dispatcher.needs_tick(self.now):
+                self.dispatcher.tick(self.now, listening=self.listening)
             self._deliver()
         return self
 
@@ -70,7 +70,7 @@ class Timeline:
         return (moment if moment >= local else moment + timedelta(days=1)).astimezone(self.now.tzinfo)
 
     def takes(self, *findings):
-        self.planner.take(findings, self.now)
+        self.dispatcher.take(findings, self.now)
         return findings[-1]
 
     def opens(self, id="f1", **fields):
@@ -92,7 +92,7 @@ class Timeline:
     def logs(self, kind, *, site="north", begins=None, until=None, **fields):
         at, end = self.next(begins) if begins else self.now, until and self.next(until)
         self._events.append(Event(site=site, kind=kind, at=at, logged=self.now, until=end, **fields))
-        self.planner.learn_events(self._events, self.now)
+        self.dispatcher.learn_events(self._events, self.now)
         return self._events[-1]
 
     def sent(self, name="people"):
@@ -112,6 +112,6 @@ class Timeline:
     def _deliver(self):
         with self._outbox.transaction() as (_, queue):
             for name in {target.name for target in self._targets} - self.dead:
-                while parcel := queue.next_parcel(name):
-                    self._sent.setdefault(name, []).append(parcel.notification)
-                    queue.delivered(name, parcel, self.now)
+                while message := queue.next_message(name):
+                    self._sent.setdefault(name, []).append(message.notification)
+                    queue.delivered(name, message, self.now)

@@ -79,7 +79,7 @@ class Machine:
     async def _deliver(self):
         with self.outbox.transaction() as (_, queue):
             for name, listener in self.listeners.items():
-                while parcel := queue.next_parcel(name):
+                while parcel := queue.next_message(name):
                     await listener.send(parcel.notification)
                     queue.delivered(name, parcel, self.now)
 

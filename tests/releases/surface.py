@@ -14,7 +14,7 @@ from heliowatch.model.finding import Finding
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.environment import EnvironmentSettings
 from heliowatch.store.tables import TABLES
-from heliowatch_alerts.alerts_file import AlertsFile
+from heliowatch_alerts.settings import AlertsFile
 from heliowatch_cli.main import app
 from heliowatch_ingest.files.mapping import Mapping
 from heliowatch_ingest.http import gateway_router

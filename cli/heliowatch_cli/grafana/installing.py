@@ -12,9 +12,8 @@ from grafana_client.client import GrafanaException
 
 import heliowatch_cli
 from heliowatch.errors import UserError
-from heliowatch_alerts.destinations.network import network_problem
-from heliowatch_alerts.destinations.protocol import DeliveryError
-from heliowatch_alerts.destinations.trust import Bundle
+from heliowatch_alerts.destinations import DeliveryError
+from heliowatch_alerts.destinations.connection import Bundle, network_problem
 
 FOLDER_UID, FOLDER_TITLE = "heliowatch", "Heliowatch"
 TIMEOUT_S = 30.0

@@ -66,6 +66,6 @@ class Notification(BaseModel):
         return f"msg_{hashlib.sha256(' '.join(parts).encode()).hexdigest()[:32]}"
 
 
-def portions(findings: Sequence[Finding], size: int = MOST_FINDINGS) -> Iterator[Sequence[Finding]]:
+def batches(findings: Sequence[Finding], size: int = MOST_FINDINGS) -> Iterator[Sequence[Finding]]:
     for first in range(0, len(findings), size):
         yield findings[first : first + size]

@@ -1,11 +1,13 @@
-"""Says again what is still open: to people until they acknowledge it, and to Alertmanager lest it forget."""
+"""What is sent by the calendar: reminders of what is still open, and the daily digest."""
 
-from collections.abc import Sequence
-from datetime import timedelta
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 from heliowatch.model.finding import Finding
-from heliowatch_alerts.notification import MOST_FINDINGS, Reason, portions
-from heliowatch_alerts.situation import Situation
+from heliowatch_alerts.changes import is_long_ago
+from heliowatch_alerts.context import Context
+from heliowatch_alerts.notification import MOST_FINDINGS, Reason, batches
 from heliowatch_alerts.target import Target
 
 # Alertmanager loses its alerts when it restarts. Prometheus sends its own again at this rate.
@@ -14,57 +16,110 @@ RESEND_EVERY = timedelta(minutes=1)
 RESEND_ENDS_FOR = timedelta(minutes=5)
 
 
-def remind(here: Situation, target: Target) -> None:
+def remind(context: Context, target: Target) -> None:
+    """People are reminded until they acknowledge, and Alertmanager lest it forget."""
     if target.type == "alertmanager":
-        _repeat(here, target, "firing", RESEND_EVERY)
-        _repeat_ends(here, target)
+        _repeat(context, target, "firing", RESEND_EVERY)
+        _repeat_ends(context, target)
     elif target.is_paced and target.remind_every_h:
-        _repeat(here, target, "reminder", timedelta(hours=target.remind_every_h))
+        _repeat(context, target, "reminder", timedelta(hours=target.remind_every_h))
 
 
-def _repeat(here: Situation, target: Target, reason: Reason, every: timedelta) -> None:
+def _repeat(context: Context, target: Target, reason: Reason, every: timedelta) -> None:
     """Once one finding of a site is due, the others go with it, so that their reminders fall into step."""
     sites: dict[str, list[Finding]] = {}
     due = set()
-    for told, heard in here.ledger.believed_open(target.name, critical_only=reason == "reminder"):
+    for told, heard in context.ledger.believed_open(target.name, critical_only=reason == "reminder"):
         # A destination that is down must not come back to a pile of reminders.
-        if not here.queue.is_waiting(target.name, told.id) and (
-            reason == "firing" or _needs_somebody(here, told)
+        if not context.queue.is_waiting(target.name, told.id) and (
+            reason == "firing" or _needs_somebody(context, told)
         ):
             sites.setdefault(told.site, []).append(told)
-            if not here.now - every < heard <= here.now:
+            if not context.now - every < heard <= context.now:
                 due.add(told.site)
     size = MOST_FINDINGS if target.group_delay or reason == "firing" else 1
     for site in sorted(due):
-        for portion in portions(sites[site], size):
-            _say_again(here, target, reason, portion)
+        for batch in batches(sites[site], size):
+            _say_again(context, target, reason, batch)
 
 
-def _repeat_ends(here: Situation, target: Target) -> None:
+def _repeat_ends(context: Context, target: Target) -> None:
     sites: dict[str, list[Finding]] = {}
-    for told in here.ledger.told_ended(target.name, here.now - RESEND_ENDS_FOR, here.now - RESEND_EVERY):
-        if not here.queue.is_waiting(target.name, told.id):
+    for told in context.ledger.told_ended(
+        target.name, context.now - RESEND_ENDS_FOR, context.now - RESEND_EVERY
+    ):
+        if not context.queue.is_waiting(target.name, told.id):
             sites.setdefault(told.site, []).append(told)
     for findings in sites.values():
-        for portion in portions(findings):
-            _say_again(here, target, "firing", portion)
+        for batch in batches(findings):
+            _say_again(context, target, "firing", batch)
 
 
-def _say_again(here: Situation, target: Target, reason: Reason, findings: Sequence[Finding]) -> None:
+def _say_again(context: Context, target: Target, reason: Reason, findings: Sequence[Finding]) -> None:
     ids = [finding.id for finding in findings]
-    here.queue.add(target.name, here.notification(reason, findings), ids)
-    here.ledger.repeat(target.name, ids, here.now)
+    context.queue.add(target.name, context.notification(reason, findings), ids)
+    context.ledger.repeat(target.name, ids, context.now)
 
 
-def _needs_somebody(here: Situation, told: Finding) -> bool:
-    if here.silences.until(told, here.now) or here.silences.is_acknowledged(told):
+def _needs_somebody(context: Context, told: Finding) -> bool:
+    if context.silences.until(told, context.now) or context.silences.is_acknowledged(told):
         return False
-    track = here.ledger.track(told)
-    if track is not None and track.since is not None and track.is_flapping(here.now):
+    flap_state = context.ledger.flap_state(told)
+    if flap_state is not None and flap_state.since is not None and flap_state.is_flapping(context.now):
         # The finding that an operator saw and answered is whichever return was open just then.
-        returns = here.ledger.of_subject(told, track.since)
+        returns = context.ledger.of_subject(told, flap_state.since)
         return not any(
-            here.silences.is_acknowledged(one) or here.silences.until(one, here.now) for one in returns
+            context.silences.is_acknowledged(one) or context.silences.until(one, context.now)
+            for one in returns
         )
-    latest = here.ledger.finding(told.id)
+    latest = context.ledger.finding(told.id)
     return (latest.status, latest.severity) == ("open", "critical")
+
+
+def send_digests(context: Context, target: Target) -> None:
+    """One message for all of a destination's sites that share a time zone."""
+    if target.digest_hour is None or not target.is_paced:
+        return
+    timezones: dict[str, list[str]] = {}
+    for site in context.plant.sites:
+        if target.watches(site.id):
+            timezones.setdefault(site.timezone, []).append(site.id)
+    for tz, sites in timezones.items():
+        lane = f"digest {target.name} {tz}"
+        mark = context.ledger.mark(lane)
+        last = datetime.fromisoformat(mark) if mark else None
+        if last is not None and last <= context.now:
+            if last >= _latest_digest_time(target.digest_hour, ZoneInfo(tz), context.now):
+                continue
+            _send_digest(context, target, sites, last, lane, tz if len(timezones) > 1 else None)
+        context.ledger.set_mark(lane, context.now.isoformat())
+
+
+def _latest_digest_time(hour: int, tz: ZoneInfo, now: datetime) -> datetime:
+    """An hour that the clocks repeat counts the first time, and one that they skip when they have."""
+    today = now.astimezone(tz).replace(hour=hour, minute=0, second=0, microsecond=0, fold=0)
+    return (today if today.astimezone(UTC) <= now else today - timedelta(days=1)).astimezone(UTC)
+
+
+def _send_digest(
+    context: Context, target: Target, sites: list[str], last: datetime, lane: str, tz: str | None
+) -> None:
+    findings = [finding for site in sites for finding in _worth_listing(context, target, site, last)]
+    for batch in list(batches(findings)) or [[]]:
+        digest = context.notification("digest", batch)
+        summary = f"{digest.summary} ({tz})" if tz else digest.summary
+        context.queue.add(target.name, digest.model_copy(update={"summary": summary}), [lane])
+    context.ledger.list_in_digest(target.name, findings)
+
+
+def _worth_listing(context: Context, target: Target, site: str, last: datetime) -> Iterator[Finding]:
+    for finding, listed_as in context.ledger.open_or_changed(target.name, site, last):
+        if finding.status == "open":
+            worth = listed_as == "open" or target.wants(finding)
+        elif finding.status == "withdrawn":
+            worth = listed_as in ("open", "closed")
+        else:
+            is_new = listed_as != "closed" and target.wants(finding) and not is_long_ago(finding, last)
+            worth = listed_as == "open" or is_new
+        if worth:
+            yield finding

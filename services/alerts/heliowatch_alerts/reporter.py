@@ -9,12 +9,12 @@ from prometheus_client import Gauge
 from heliowatch.runtime.clock import Clock
 from heliowatch.store import Store
 from heliowatch.store.deliveries import ALERTS, HEARTBEAT, TEST_TIMEOUT, DestinationList, TestMessage
-from heliowatch_alerts.destinations.protocol import Destination
+from heliowatch_alerts.destinations import Destination
 from heliowatch_alerts.outbox import Outbox
+from heliowatch_alerts.probe import send_test
 from heliowatch_alerts.target import Target
-from heliowatch_alerts.trial import attempt
 
-BATCH = 200  # Small enough not to keep the couriers from the outbox for long.
+BATCH = 200  # Small enough not to keep the senders from the outbox for long.
 
 WAITING = Gauge("heliowatch_alerts_waiting", "Messages that have yet to arrive.", ["destination"])
 OLDEST = Gauge("heliowatch_alerts_oldest_waiting_seconds", "The age of the oldest of those.", ["destination"])
@@ -34,21 +34,21 @@ class Reporter:
         self._targets = targets
         self._destinations = destinations
         self._clock = clock
-        self._last_roster: tuple[datetime, object] | None = None
-        self._trials: dict[str, asyncio.Task[TestMessage]] = {}
+        self._last_report: tuple[datetime, object] | None = None
+        self._tests: dict[str, asyncio.Task[TestMessage]] = {}
 
     async def report(self, tasks: asyncio.TaskGroup) -> None:
         """tasks: where tests run, so that one that hangs holds up no report."""
         await asyncio.to_thread(self._report_destinations)
         while await asyncio.to_thread(self._report_deliveries):
             pass
-        for trial in await asyncio.to_thread(self._waiting_trials):
-            if trial.id not in self._trials and (destination := self._destinations.get(trial.destination)):
-                self._trials[trial.id] = tasks.create_task(attempt(trial, destination, self._clock))
-        for id, task in list(self._trials.items()):
+        for test in await asyncio.to_thread(self._waiting_tests):
+            if test.id not in self._tests and (destination := self._destinations.get(test.destination)):
+                self._tests[test.id] = tasks.create_task(send_test(test, destination, self._clock))
+        for id, task in list(self._tests.items()):
             if task.done():
                 await asyncio.to_thread(self._store.write_documents, [task.result().filed()])
-                del self._trials[id]
+                del self._tests[id]
 
     def _report_destinations(self) -> None:
         now = self._clock()
@@ -60,10 +60,10 @@ class Reporter:
                     (now - (queue.oldest_waiting(state.name) or now)).total_seconds()
                 )
         content = [state.model_dump(exclude={"as_of"}) for state in states]
-        last = self._last_roster
+        last = self._last_report
         if last is None or last[1] != content or not last[0] <= now < last[0] + HEARTBEAT:
             self._store.write_documents([DestinationList(destinations=states).document(ALERTS)])
-            self._last_roster = now, content
+            self._last_report = now, content
 
     def _report_deliveries(self) -> bool:
         """Whether there may be more."""
@@ -77,8 +77,8 @@ class Reporter:
                 queue.reported(deliveries)
         return len(deliveries) == BATCH
 
-    def _waiting_trials(self) -> list[TestMessage]:
+    def _waiting_tests(self) -> list[TestMessage]:
         if not self._targets:
             return []
         documents = self._store.documents(ALERTS, TestMessage.KIND, start=self._clock() - TEST_TIMEOUT)
-        return [trial for trial in map(TestMessage.read, documents) if trial.status == "waiting"]
+        return [test for test in map(TestMessage.read, documents) if test.status == "waiting"]

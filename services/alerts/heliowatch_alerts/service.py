@@ -1,4 +1,4 @@
-"""The alerts service: bus and store → planner → outbox → one courier for each destination."""
+"""The alerts service: bus and store → dispatch → outbox → one sender for each destination."""
 
 import asyncio
 import logging
@@ -20,14 +20,12 @@ from heliowatch.runtime.disk import room_problem
 from heliowatch.runtime.pipeline import PIPELINE, Downtime, pulses
 from heliowatch.runtime.retry import poll
 from heliowatch.store import Store
-from heliowatch_alerts.courier import Courier
-from heliowatch_alerts.destinations.configured import destination_of
-from heliowatch_alerts.missed import Missed
+from heliowatch_alerts.destinations import destination_of
+from heliowatch_alerts.dispatch import Dispatcher, Reconciler
 from heliowatch_alerts.outbox import LARGEST_REVISION, Outbox
-from heliowatch_alerts.planner import Planner
 from heliowatch_alerts.reporter import Reporter
+from heliowatch_alerts.sender import Sender, Timing
 from heliowatch_alerts.settings import AlertSettings
-from heliowatch_alerts.timing import Timing
 from heliowatch_alerts.watchdog import Watchdog
 
 log = logging.getLogger(__name__)
@@ -59,14 +57,14 @@ class AlertsService:
         self._outbox = outbox = Outbox(data_dir / OUTBOX_FILE)
         with outbox.transaction() as (_, queue):
             queue.make_all_due()
-        self._planner = Planner(outbox, plant, targets, notify_history=settings.notify_history)
-        self._couriers = [Courier(outbox, name, one, clock, timing) for name, one in destinations.items()]
+        self._dispatcher = Dispatcher(outbox, plant, targets, notify_history=settings.notify_history)
+        self._senders = [Sender(outbox, name, one, clock, timing) for name, one in destinations.items()]
         self._reporter = Reporter(store, outbox, targets, destinations, clock)
-        self._missed = Missed(store, outbox)
+        self._reconciler = Reconciler(store, outbox)
         sites, after = [site.id for site in plant.sites], timedelta(seconds=settings.pipeline_down_after_s)
         self._watchdog = Watchdog(outbox, targets, destinations, sites, after)
         self._store_problem: str | None = None
-        self._planning = asyncio.Lock()
+        self._dispatching = asyncio.Lock()
         self._data_dir = data_dir
         self._outbox_problems: dict[object, str] = {}
 
@@ -78,8 +76,8 @@ class AlertsService:
     async def run(self) -> None:
         async with AsyncExitStack() as stack:
             stack.callback(self._outbox.close)
-            for courier in self._couriers:
-                stack.push_async_callback(courier.destination.close)
+            for sender in self._senders:
+                stack.push_async_callback(sender.destination.close)
             timing = self._timing
             async with asyncio.TaskGroup() as tasks:
 
@@ -89,9 +87,9 @@ class AlertsService:
                     return tried
 
                 keep("report deliveries", partial(self._reporter.report, tasks), timing.store_poll)
-                for courier in self._couriers:
-                    tasks.create_task(courier.run(), name=f"alerts: deliver to {courier.name}")
-                if self._couriers:
+                for sender in self._senders:
+                    tasks.create_task(sender.run(), name=f"alerts: deliver to {sender.name}")
+                if self._senders:
                     silences = keep("read silences", self._read_events, timing.store_poll)
                     losses = keep("read losses", self._read_figures, timing.figures_poll)
                     # A silence that was logged while we were down covers what has waited at the broker.
@@ -105,12 +103,12 @@ class AlertsService:
                 tasks.create_task(self._bus.run(self._take), name="alerts: bus")
 
     async def _take(self, messages: list[Message]) -> None:
-        await self._plan(partial(self._planner.take, _findings_in(messages)))
+        await self._dispatch(partial(self._dispatcher.take, _findings_in(messages)))
 
     async def _tick(self) -> None:
-        if not self._planning.locked() and not self._planner.needs_tick(self._clock()):
+        if not self._dispatching.locked() and not self._dispatcher.needs_tick(self._clock()):
             return
-        await self._plan(partial(self._planner.tick, listening=not self.problems()))
+        await self._dispatch(partial(self._dispatcher.tick, listening=not self.problems()))
 
     async def _read_pulses(self) -> None:
         try:
@@ -128,37 +126,39 @@ class AlertsService:
     async def _watch(self) -> None:
         problems = [*self.problems(), *filter(None, [self._store_problem])]
         if await self._watchdog.look(self._clock(), problems):
-            self._wake_couriers()
+            self._wake_senders()
 
     async def _read_events(self) -> None:
-        await self._plan(partial(self._planner.learn_events, await asyncio.to_thread(self._store.events)))
+        await self._dispatch(
+            partial(self._dispatcher.learn_events, await asyncio.to_thread(self._store.events))
+        )
 
     async def _read_figures(self) -> None:
         stored = await asyncio.to_thread(self._store.findings, statuses=["open"])
-        self._planner.learn_figures(stored)
-        if missed := await asyncio.to_thread(self._missed.find, stored):
-            await self._plan(partial(self._planner.take, missed))
+        self._dispatcher.learn_figures(stored)
+        if missed := await asyncio.to_thread(self._reconciler.find, stored):
+            await self._dispatch(partial(self._dispatcher.take, missed))
 
-    async def _plan(self, step: "partial[None]") -> None:
+    async def _dispatch(self, step: "partial[None]") -> None:
         """Each kind of step has its own problem: one with nothing to write succeeds on a full disk."""
-        async with self._planning:
+        async with self._dispatching:
             try:
                 await asyncio.to_thread(step, self._clock())
             except UnavailableError as error:
                 self._outbox_problems[step.func] = str(error)
                 raise
             self._outbox_problems.pop(step.func, None)
-        self._wake_couriers()
+        self._wake_senders()
 
-    def _wake_couriers(self) -> None:
-        for courier in self._couriers:
-            courier.wake()
+    def _wake_senders(self) -> None:
+        for sender in self._senders:
+            sender.wake()
 
 
 async def _repeat(
     what: str, job: Callable[[], Awaitable[None]], every_s: float, tried: asyncio.Event
 ) -> None:
-    async def attempt() -> None:
+    async def send_test() -> None:
         try:
             await job()
         finally:
@@ -170,7 +170,7 @@ async def _repeat(
         else:
             log.info("Able to %s again.", what)
 
-    await poll(attempt, every_s, report)
+    await poll(send_test, every_s, report)
 
 
 def _findings_in(messages: Iterable[Message]) -> list[Finding]:

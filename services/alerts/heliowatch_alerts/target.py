@@ -1,22 +1,32 @@
 """A destination as the user describes it: where it is, which findings it wants, and when."""
 
+import base64
+import re
 from datetime import timedelta
 from typing import Annotated
+from urllib.parse import SplitResult, urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationInfo, field_validator
 
 from heliowatch.model.finding import Finding, Kind, Severity
 from heliowatch.model.ids import Id
 from heliowatch.store.deliveries import DestinationType
-from heliowatch_alerts.addresses import check_secret, check_url
 
 GROUP_DELAY_S = 30.0  # Units that stop together report within this of each other.
 REMIND_EVERY_H = 4.0  # Twice in a shift.
-CHORES: tuple[Kind, ...] = ("cleaning_due", "maintenance_due")
+MAINTENANCE_KINDS: tuple[Kind, ...] = ("cleaning_due", "maintenance_due")
 """Nothing is broken, so they may be `info`, yet they exist only to be told to somebody."""
 
 GroupDelay = Annotated[float, Field(ge=0, le=3600)]
 Hour = Annotated[int, Field(ge=0, le=23)]
+
+SHORTEST_WEBHOOK_KEY = 24  # Bytes; the least that Standard Webhooks allows.
+
+_MAKE_A_SECRET = "`echo whsec_$(openssl rand -base64 32)` makes one"
+NEEDED_SECRETS: dict[DestinationType, str] = {
+    "grafana": "It is the token of a service account with the Editor role",
+    "webhook": f"Every call is signed with it. {_MAKE_A_SECRET}",
+}
 
 
 class Entry(BaseModel):
@@ -28,13 +38,13 @@ class Route(Entry):
     kind: tuple[Kind, ...] = Field((), description="Left out, every kind.")
     severity: tuple[Severity, ...] = Field((), description="Left out, warning and critical.")
 
-    def takes(self, finding: Finding, *, slight: bool) -> bool:
-        """slight: whether `info` is wanted where no severity is named."""
+    def takes(self, finding: Finding, *, with_info: bool) -> bool:
+        """with_info: whether `info` is wanted where no severity is named."""
         if (self.site and finding.site not in self.site) or (self.kind and finding.kind not in self.kind):
             return False
         if self.severity:
             return finding.severity in self.severity
-        return slight or finding.severity != "info" or finding.kind in CHORES
+        return with_info or finding.severity != "info" or finding.kind in MAINTENANCE_KINDS
 
 
 class Target(Entry):
@@ -71,7 +81,7 @@ class Target(Entry):
         return timedelta(seconds=self.group_delay_s if self.is_paced else 0)
 
     def wants(self, finding: Finding) -> bool:
-        return any(route.takes(finding, slight=self.is_record) for route in self.routes)
+        return any(route.takes(finding, with_info=self.is_record) for route in self.routes)
 
     @property
     def wants_pipeline(self) -> bool:
@@ -83,3 +93,51 @@ class Target(Entry):
 
     def watches(self, site: str) -> bool:
         return any(not route.site or site in route.site for route in self.routes)
+
+
+def check_url(kind: DestinationType, url: str) -> None:
+    """The `ValueError` of this check and the next quotes neither the address nor the secret."""
+    if kind == "apprise":
+        if not re.match(r"[A-Za-z0-9]+://", url):
+            raise ValueError("it must be an Apprise URL, such as mailtos://user:password@host?to=address")
+        if re.search(r"[\s,][A-Za-z0-9]+://", url):
+            raise ValueError("give one URL. For several, make each a destination in the alerts file")
+        return
+    parts = _web_address(url)
+    if kind == "grafana" and ("@" in parts.netloc or parts.query or parts.fragment):
+        raise ValueError("give only Grafana's own address, with no password, `?` or `#`")
+    if kind == "alertmanager" and (parts.query or parts.fragment):
+        raise ValueError("give only Alertmanager's own address, with no `?` or `#`")
+
+
+def check_secret(kind: DestinationType, secret: str) -> None:
+    if kind == "apprise":
+        raise ValueError("an Apprise URL holds its own password or token")
+    if kind != "webhook":
+        if not re.fullmatch(r"[!-~]+", secret):
+            raise ValueError("give the token alone, with no `Bearer`, spaces or line breaks")
+    elif len(_signing_key(secret)) < SHORTEST_WEBHOOK_KEY:
+        raise ValueError(
+            f"it must be whsec_ and the base64 of {SHORTEST_WEBHOOK_KEY} or more bytes. {_MAKE_A_SECRET}"
+        )
+
+
+def _web_address(url: str) -> SplitResult:
+    try:
+        parts = urlsplit(url)
+        plain = url.isprintable() and " " not in url
+        if plain and parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
+            parts.hostname.encode("idna")
+            return parts
+    except ValueError:
+        pass
+    raise ValueError("it must be an address such as https://host:port/path, with no spaces")
+
+
+def _signing_key(secret: str) -> bytes:
+    """Empty unless it is base64. The signing library would drop other characters in silence."""
+    encoded = secret.removeprefix("whsec_").rstrip("=")
+    try:
+        return base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True)
+    except ValueError:
+        return b""

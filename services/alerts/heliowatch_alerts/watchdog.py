@@ -10,7 +10,7 @@ from prometheus_client import Gauge
 
 from heliowatch.errors import UnavailableError
 from heliowatch.runtime.pipeline import SLACK, Downtime, Pulse, standstill
-from heliowatch_alerts.destinations.protocol import DeliveryError, Destination
+from heliowatch_alerts.destinations import DeliveryError, Destination
 from heliowatch_alerts.notification import Interruption, Notification, Reason
 from heliowatch_alerts.outbox import Outbox
 from heliowatch_alerts.reminders import RESEND_EVERY
@@ -73,7 +73,7 @@ class Watchdog:
             self._awake_since = now
         self._looked = now
         self._troubled_since = min(self._troubled_since or now, now) if problems else None
-        # What happened before the very first start is nobody's news.
+        # What happened before the very first start is told to nobody.
         latest = self._latest = self._latest or Interruption(since=now, until=now, cause="")
         if latest.until is None:
             if self._pulses is not None and not self._interruption(now, problems, current) and not problems:

@@ -69,16 +69,16 @@ def pipeline_headline(interruption: Interruption) -> str:
 
 
 def pipeline_text(plant: Plant, interruption: Interruption) -> str:
-    zones = {site.tz for site in plant.sites}
-    zone = zones.pop() if len(zones) == 1 else None
-    since, cause = _local(interruption.since, zone), _one_line(interruption.cause)
+    timezones = {site.tz for site in plant.sites}
+    tz = timezones.pop() if len(timezones) == 1 else None
+    since, cause = _local(interruption.since, tz), _one_line(interruption.cause)
     if interruption.until is None:
         return (
             f"It has been down since {since}. {cause}\n"
             "This says nothing of the plant, but no fault is reported until it is mended. See /readyz."
         )
     return (
-        f"It was down from {since} to {_local(interruption.until, zone)}. The cause then: {cause}\n"
+        f"It was down from {since} to {_local(interruption.until, tz)}. The cause then: {cause}\n"
         "Readings that were kept for it are analysed now. No device is called silent for that time."
     )
 
@@ -106,7 +106,7 @@ def body(plant: Plant, notification: Notification) -> str:
 
 def _paragraph(plant: Plant, finding: Finding, flapping: bool) -> str:
     site = plant.site(finding.site)
-    local = partial(_local, zone=site.tz if site else None)
+    local = partial(_local, tz=site.tz if site else None)
     facts = [
         f"From {local(finding.start)} to {local(finding.end)}"
         if finding.end
@@ -124,9 +124,9 @@ def _paragraph(plant: Plant, finding: Finding, flapping: bool) -> str:
     return "\n".join(map(_one_line, lines))
 
 
-def _local(moment: datetime, zone: tzinfo | None) -> str:
-    moment = moment.astimezone(zone or UTC)
-    return f"{moment:%a} {moment.day} {moment:%b %H:%M}{'' if zone else ' UTC'}"
+def _local(moment: datetime, tz: tzinfo | None) -> str:
+    moment = moment.astimezone(tz or UTC)
+    return f"{moment:%a} {moment.day} {moment:%b %H:%M}{'' if tz else ' UTC'}"
 
 
 def _kind(finding: Finding) -> str:

@@ -15,15 +15,14 @@ from apprise.plugins.email import NotifyEmail
 
 from heliowatch.errors import UserError
 from heliowatch.model.plant import Plant
-from heliowatch_alerts.destinations.network import network_problem
-from heliowatch_alerts.destinations.protocol import DeliveryError
-from heliowatch_alerts.destinations.trust import Bundle
+from heliowatch_alerts.destinations import DeliveryError
+from heliowatch_alerts.destinations.connection import Bundle, network_problem
 from heliowatch_alerts.notification import Notification
 from heliowatch_alerts.wording import body, worst
 
 # Apprise's own 4 s give up on mail that a slow server then delivers all the same.
 TIMEOUT_S = 20.0
-# About ten minutes, which outlasts greylisting. One dead address must not keep later news from the rest.
+# About ten minutes, which outlasts greylisting. One dead address must not keep later messages from the rest.
 MOST_PARTIAL_FAILURES = 16
 
 _TONES = {"critical": apprise.NotifyType.FAILURE, "warning": apprise.NotifyType.WARNING}

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from heliowatch.model.finding import Finding, Status
-from heliowatch_alerts.flapping import Track, subject
+from heliowatch_alerts.changes import FlapState, subject
 from heliowatch_alerts.notification import Change
 
 # Times are Unix seconds.
-TABLES = """
+LEDGER_TABLES = """
 CREATE TABLE findings (
     id TEXT PRIMARY KEY, site TEXT NOT NULL, subject TEXT NOT NULL, status TEXT NOT NULL,
     revision INTEGER NOT NULL, changed REAL NOT NULL, finding TEXT NOT NULL
@@ -19,7 +19,7 @@ CREATE INDEX findings_by_status ON findings (status);
 CREATE INDEX findings_by_site ON findings (site);
 CREATE INDEX findings_by_subject ON findings (subject, changed);
 CREATE TABLE tracks (subject TEXT PRIMARY KEY, track TEXT NOT NULL);
--- The last revision that was either queued for the destination or no news to it.
+-- The last revision that was either queued for the destination or needed no message.
 CREATE TABLE judged (
     destination TEXT, finding_id TEXT, revision INTEGER NOT NULL, PRIMARY KEY (destination, finding_id)
 );
@@ -75,20 +75,20 @@ class Ledger:
         )
 
     def unjudged(self, destination: str) -> list[Finding]:
-        """Oldest first. With them come all open findings, which a change of routes may have made news."""
+        """Oldest first. With them come all open findings, which a new route may want."""
         return self._findings(
             "findings LEFT JOIN judged ON destination = ? AND finding_id = id"
             " WHERE judged.revision IS NOT findings.revision OR status = 'open' ORDER BY findings.rowid",
             destination,
         )
 
-    def track(self, finding: Finding) -> Track | None:
+    def flap_state(self, finding: Finding) -> FlapState | None:
         row = self._db.execute("SELECT track FROM tracks WHERE subject = ?", (subject(finding),)).fetchone()
-        return Track.model_validate_json(row[0]) if row else None
+        return FlapState.model_validate_json(row[0]) if row else None
 
-    def set_track(self, finding: Finding, track: Track) -> None:
+    def set_flap_state(self, finding: Finding, flap_state: FlapState) -> None:
         self._db.execute(
-            "INSERT OR REPLACE INTO tracks VALUES (?, ?)", (subject(finding), track.model_dump_json())
+            "INSERT OR REPLACE INTO tracks VALUES (?, ?)", (subject(finding), flap_state.model_dump_json())
         )
 
     def pass_over(self, destination: str, finding: Finding) -> None:
@@ -113,12 +113,18 @@ class Ledger:
         ).fetchone()
         return Told(_finding(row[0]), row[1], datetime.fromtimestamp(row[2], UTC)) if row else None
 
-    def told_of_subject(self, destination: str, finding: Finding, since: datetime) -> list[Finding]:
-        """Those with the same subject that it believes to be open, or has been told of since then."""
+    def believed_open_of_subject(self, destination: str, finding: Finding) -> list[Finding]:
+        """Those with the same subject, each as it was told."""
         return self._findings(
-            "told WHERE destination = ? AND subject = ? AND (status = 'open' OR at >= ?)",
-            *(destination, subject(finding), since.timestamp()),
+            "told WHERE destination = ? AND subject = ? AND status = 'open'", destination, subject(finding)
         )
+
+    def was_told_of_subject(self, destination: str, finding: Finding, since: datetime) -> bool:
+        rows = self._db.execute(
+            "SELECT 1 FROM told WHERE destination = ? AND subject = ? AND at >= ? LIMIT 1",
+            (destination, subject(finding), since.timestamp()),
+        )
+        return rows.fetchone() is not None
 
     def believed_open(self, destination: str, *, critical_only: bool) -> list[tuple[Finding, datetime]]:
         """Each as it was told, and when the destination last heard of it."""

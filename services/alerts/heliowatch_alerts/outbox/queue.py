@@ -9,7 +9,7 @@ from heliowatch.store.deliveries import Delivery, DeliveryStatus, DestinationSta
 from heliowatch_alerts.notification import Notification
 from heliowatch_alerts.target import Target
 
-TABLES = """
+QUEUE_TABLES = """
 -- `due` is 0 until an attempt fails, and then in seconds on the steady clock of the running process.
 -- `unreported` says that the store has yet to hear how it stands. Once it has heard the end, the row goes.
 CREATE TABLE deliveries (
@@ -27,7 +27,7 @@ CREATE TABLE destinations (name TEXT PRIMARY KEY, queued_ms INTEGER NOT NULL, de
 
 
 @dataclass(frozen=True, slots=True)
-class Parcel:
+class QueuedMessage:
     number: int
     notification: Notification
     attempts: int
@@ -62,7 +62,7 @@ class Queue:
             for number in self._numbers(destination, lane):
                 self._finish(number, "replaced", now)
 
-    def next_parcel(self, destination: str) -> Parcel | None:
+    def next_message(self, destination: str) -> QueuedMessage | None:
         """The soonest due, among those with nothing ahead of them in any of their lanes."""
         row = self._db.execute(
             "SELECT number, notification, attempts, due FROM deliveries"
@@ -72,25 +72,27 @@ class Queue:
             ") ORDER BY due, number LIMIT 1",
             (destination,),
         ).fetchone()
-        return Parcel(row[0], Notification.model_validate_json(row[1]), row[2], row[3]) if row else None
+        return (
+            QueuedMessage(row[0], Notification.model_validate_json(row[1]), row[2], row[3]) if row else None
+        )
 
-    def delivered(self, destination: str, parcel: Parcel, now: datetime) -> None:
-        self._db.execute("UPDATE deliveries SET attempts = attempts + 1 WHERE number = ?", (parcel.number,))
+    def delivered(self, destination: str, message: QueuedMessage, now: datetime) -> None:
+        self._db.execute("UPDATE deliveries SET attempts = attempts + 1 WHERE number = ?", (message.number,))
         self._db.execute(
             "UPDATE destinations SET delivered = ? WHERE name = ?", (now.timestamp(), destination)
         )
-        self._finish(parcel.number, "delivered", now)
+        self._finish(message.number, "delivered", now)
 
-    def postpone(self, parcel: Parcel, problem: str, until: float) -> None:
+    def postpone(self, message: QueuedMessage, problem: str, until: float) -> None:
         self._db.execute(
             "UPDATE deliveries SET attempts = attempts + 1, problem = ?, due = ?, unreported = 1"
             " WHERE number = ?",
-            (problem, until, parcel.number),
+            (problem, until, message.number),
         )
 
-    def give_up(self, parcel: Parcel, problem: str, now: datetime) -> None:
-        self.postpone(parcel, problem, 0)
-        self._finish(parcel.number, "failed", now)
+    def give_up(self, message: QueuedMessage, problem: str, now: datetime) -> None:
+        self.postpone(message, problem, 0)
+        self._finish(message.number, "failed", now)
 
     def make_all_due(self) -> None:
         self._db.execute("UPDATE deliveries SET due = 0 WHERE due != 0")

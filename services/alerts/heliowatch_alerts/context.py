@@ -7,16 +7,17 @@ from datetime import datetime
 from heliowatch.model.events import Silences
 from heliowatch.model.finding import Finding
 from heliowatch.model.plant import Plant
-from heliowatch_alerts.news import essence
+from heliowatch_alerts.changes import fingerprint
 from heliowatch_alerts.notification import Notification, Reason
-from heliowatch_alerts.outbox import Ledger, Queue
+from heliowatch_alerts.outbox.ledger import Ledger
+from heliowatch_alerts.outbox.queue import Queue
 from heliowatch_alerts.wording import headline
 
 _FIGURES = ("loss_kwh", "loss_money", "summary", "evidence", "last_seen")
 
 
 @dataclass(frozen=True, slots=True)
-class Situation:
+class Context:
     """stored: the open findings as the store last had them, by id."""
 
     now: datetime
@@ -29,7 +30,11 @@ class Situation:
     def current(self, finding: Finding) -> Finding:
         """With the figures that have moved since, which the bus does not carry."""
         stored = self.stored.get(finding.id)
-        if stored is None or stored.revision <= finding.revision or essence(stored) != essence(finding):
+        if (
+            stored is None
+            or stored.revision <= finding.revision
+            or fingerprint(stored) != fingerprint(finding)
+        ):
             return finding
         return finding.model_copy(update={name: getattr(stored, name) for name in _FIGURES})
 
@@ -38,8 +43,8 @@ class Situation:
         return sorted(map(self.ledger.finding, ids), key=lambda finding: (finding.start, finding.id))
 
     def is_flapping(self, finding: Finding) -> bool:
-        track = self.ledger.track(finding)
-        return track is not None and track.is_flapping(self.now)
+        flap_state = self.ledger.flap_state(finding)
+        return flap_state is not None and flap_state.is_flapping(self.now)
 
     def notification(
         self, reason: Reason, findings: Sequence[Finding], replaces: Sequence[Finding] = ()

@@ -1,15 +1,18 @@
-"""The authorities that a destination's certificate may come from, in the form that each client takes."""
+"""What every connection to a destination needs: the authorities to trust, and why it failed."""
 
 import atexit
+import errno
 import os
+import socket
 import ssl
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import certifi
 
 from heliowatch.runtime.tls import TlsSettings
-from heliowatch_alerts.destinations.protocol import DeliveryError
+from heliowatch_alerts.destinations import DeliveryError
 
 
 def trusting_context() -> ssl.SSLContext:
@@ -21,7 +24,7 @@ def trusting_context() -> ssl.SSLContext:
 
 
 class Bundle:
-    """The same as a file, for clients that take no context."""
+    """The trusted authorities as a file, for clients that take no context."""
 
     def __init__(self) -> None:
         self._content = b""
@@ -56,3 +59,27 @@ def _temporary_file(content: bytes) -> Path:
         atexit.register(Path(file.name).unlink, missing_ok=True)
         file.write(content)
     return Path(file.name)
+
+
+def network_problem(error: BaseException) -> str:
+    """Without the HTTP client's own words, which may quote a secret URL."""
+    causes = list(_causes(error))
+    for cause in causes:
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            return f"its certificate is not trusted ({cause.verify_message})"
+    for cause in causes:
+        if isinstance(cause, ssl.SSLError):
+            return "the TLS handshake failed (is it http rather than https?)"
+        if isinstance(cause, socket.gaierror):
+            return "its host name is unknown"
+        if isinstance(cause, OSError) and cause.errno and cause.errno in errno.errorcode:
+            return os.strerror(cause.errno).lower()
+    if any("Timeout" in type(cause).__name__ for cause in causes):
+        return "it did not answer in time"
+    return f"the connection failed ({type(error).__name__})"
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__cause__ or error.__context__
