@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from heliowatch.planning.investment import appraise
-from heliowatch.pv.cleaning_loss import Dirt
 from heliowatch.pv.cleaning_plan import RepeatingYear
 from heliowatch.pv.investment import best_workforce, irr
+from heliowatch.pv.soiling_loss import Dirt
 from heliowatch.reports.cleaning import Assumptions
 
 ROBOTS = {"panels": 6000, "panels_per_day": 500, "purchase": 8000, "upkeep": 500, "cost_per_panel": 0.02}

@@ -6,8 +6,8 @@ from itertools import combinations, pairwise, product
 import numpy as np
 import pytest
 
-from heliowatch.pv.cleaning_loss import Dirt, expected_loss
 from heliowatch.pv.cleaning_plan import DaysAhead, RepeatingYear
+from heliowatch.pv.soiling_loss import Dirt, expected_loss
 
 DIRTS = {
     "linear": Dirt(0.01),

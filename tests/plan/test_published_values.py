@@ -5,9 +5,9 @@ import pandas as pd
 import pvlib
 import pytest
 
-from heliowatch.pv.cleaning_loss import Dirt, settled_loss
 from heliowatch.pv.cleaning_plan import RepeatingYear
 from heliowatch.pv.investment import irr, npv, payback_years
+from heliowatch.pv.soiling_loss import Dirt, settled_loss
 
 DAYS = pd.date_range("2016-01-01", "2016-12-31")
 RAIN = np.array([12, 12, 9, 9, 9, 2, 2, 2, 9, 9, 9, 12])[DAYS.month - 1] / 100

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from heliowatch.pv.cleaning_map import loss_between
-from heliowatch.reports.zones import Zones
+from heliowatch.pv.soiling_loss import loss_between
+from heliowatch.reports.cleaning import Zones
 from tests.plan.watched import Watched
 
 

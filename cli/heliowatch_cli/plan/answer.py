@@ -4,12 +4,9 @@ from collections.abc import Mapping
 
 from pydantic import BaseModel
 
-from heliowatch.planning.changes import changed, with_economics
-from heliowatch.planning.cleaning import make_plan
+from heliowatch.planning.cleaning import make_plan, rank_zones
 from heliowatch.planning.investment import appraise
-from heliowatch.planning.zones import rank_zones
-from heliowatch.reports.cleaning import CleaningPlan, Investment
-from heliowatch.reports.zones import Zones
+from heliowatch.reports.cleaning import CleaningPlan, Investment, Zones, changed, with_economics
 from heliowatch_cli.plan.sources import Known
 
 

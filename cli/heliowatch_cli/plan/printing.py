@@ -8,8 +8,14 @@ from itertools import groupby
 
 from heliowatch.model.economics import money
 from heliowatch.planning.investment import CHANGES_PCT, in_words, returns
-from heliowatch.reports.cleaning import USUAL_CEILING_PCT, Appraisal, Assumptions, CleaningPlan, Schedule
-from heliowatch.reports.zones import Zones
+from heliowatch.reports.cleaning import (
+    USUAL_CEILING_PCT,
+    Appraisal,
+    Assumptions,
+    CleaningPlan,
+    Schedule,
+    Zones,
+)
 from heliowatch.text.phrases import counted, energy, listed
 from heliowatch_cli.plan.answer import Answer
 from heliowatch_cli.plan.typed import flag

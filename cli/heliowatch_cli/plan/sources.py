@@ -11,9 +11,8 @@ from heliowatch.model.documents import Document
 from heliowatch.model.events import work_done
 from heliowatch.model.plant import Plant, Site
 from heliowatch.model.topology import Topology
-from heliowatch.reports.cleaning import Assumptions, CleaningPlan
+from heliowatch.reports.cleaning import Assumptions, CleaningPlan, Zones
 from heliowatch.reports.stored import current
-from heliowatch.reports.zones import Zones
 from heliowatch.runtime.clock import wall_clock
 from heliowatch.runtime.settings import Settings
 from heliowatch.store.protocol import Store

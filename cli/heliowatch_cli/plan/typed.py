@@ -8,8 +8,7 @@ from pydantic import ValidationError
 
 from heliowatch.errors import UserError
 from heliowatch.model.economics import LARGEST, MONTHS, Programme
-from heliowatch.planning.changes import changed, refusal
-from heliowatch.reports.cleaning import Assumptions
+from heliowatch.reports.cleaning import Assumptions, changed, refusal
 
 MOST_CASH_FLOWS = 101
 _MONTHLY = ("daily_kwh", "price_per_kwh", "rain_pct")

@@ -3,8 +3,16 @@
 from datetime import date
 
 from heliowatch.model.economics import Programme
-from heliowatch.reports.cleaning import Appraisal, CleaningPlan, Investment, Returns, Schedule, Waiting
-from heliowatch.reports.zones import Zone, Zones
+from heliowatch.reports.cleaning import (
+    Appraisal,
+    CleaningPlan,
+    Investment,
+    Returns,
+    Schedule,
+    Waiting,
+    Zone,
+    Zones,
+)
 
 _AS_OF, _WASH = date(2024, 6, 18), date(2024, 7, 18)
 

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from heliowatch.reports.cleaning import CleaningPlan, Investment
+from heliowatch.reports.cleaning import CleaningPlan, Investment, Zones
 from heliowatch.reports.soiling import SiteSoiling
-from heliowatch.reports.zones import Zones
 from heliowatch_api.figures import soiling as draw
 from heliowatch_api.figures.figure import Figure
 from heliowatch_api.site_view import SiteView

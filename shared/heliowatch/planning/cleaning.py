@@ -1,17 +1,16 @@
-"""The cleaning plan."""
+"""The cleaning plan of a site, and the order in which to wash its zones."""
 
 import math
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 from itertools import islice
 
 import numpy as np
 
-from heliowatch.model.economics import money
-from heliowatch.planning.year import Year
+from heliowatch.model.economics import MONTHS, crew_can_come, money
 from heliowatch.pv.arrays import Floats
-from heliowatch.pv.cleaning_loss import expected_loss
-from heliowatch.pv.cleaning_plan import Planner, Washes
+from heliowatch.pv.cleaning_plan import DaysAhead, Planner, RepeatingYear, Washes
+from heliowatch.pv.soiling_loss import Dirt, expected_loss
 from heliowatch.reports.cleaning import (
     USUAL_CEILING_PCT,
     Assumptions,
@@ -20,6 +19,8 @@ from heliowatch.reports.cleaning import (
     Need,
     Schedule,
     Waiting,
+    Zone,
+    Zones,
 )
 from heliowatch.text.phrases import counted, listed, spoken
 
@@ -30,6 +31,35 @@ _MEANINGS: dict[Need, str] = {
     "price_per_kwh": "what a kWh earns",
     "wash_cost": "what a wash costs",
 }
+_ZONES_NAMED = 5
+
+
+class Year:
+    """The twelve months of a plan, day by day. What is not given counts as 0."""
+
+    def __init__(self, assumptions: Assumptions) -> None:
+        start, economics = assumptions.start, assumptions.economics
+        end = date(start.year + 1, start.month, 1) + timedelta(days=start.day - 1)
+        self.dates = [start + timedelta(days=n) for n in range((end - start).days)]
+        self.loss = None if assumptions.loss_pct is None else assumptions.loss_pct / 100
+        scale = None if assumptions.curve_pct is None else assumptions.curve_pct / 100
+        ceiling = max(assumptions.ceiling_pct or 100, assumptions.loss_pct or 0) / 100
+        self.dirt = Dirt(assumptions.rate_pct / 100, scale, assumptions.rain_cleans_pct / 100, ceiling)
+        self.rain_chance = self._by_day(assumptions.rain_pct) / 100
+        self.kwh = self._by_day(assumptions.daily_kwh)
+        self.worth = self.kwh * self._by_day(economics.price_per_kwh)
+        self.crew = np.array(crew_can_come(self.dates, economics.no_crew))
+
+    def planner(self) -> Planner:
+        if self.loss is None:
+            return self.repeating()
+        return DaysAhead(self.dirt, self.rain_chance, self.worth, self.loss, self.crew)
+
+    def repeating(self) -> RepeatingYear:
+        return RepeatingYear(self.dirt, self.rain_chance, self.worth, self.crew)
+
+    def _by_day(self, monthly: Sequence[float] | None) -> Floats:
+        return np.array(monthly or [0.0] * MONTHS)[[day.month - 1 for day in self.dates]]
 
 
 def needs(assumptions: Assumptions) -> list[Need]:
@@ -139,3 +169,45 @@ def _summary(plan: CleaningPlan, assumptions: Assumptions) -> str:
     saved = money(plan.saving_over_never or 0, currency)
     saves = f"{'saves' if plan.best.washes == 1 else 'save'} {bound}{saved}"
     return f"{dirt}Wash on {spoken(plan.next_wash)}. {washes} in twelve months {saves} over never washing."
+
+
+def rank_zones(measured: Zones, site: Assumptions) -> Zones:
+    """The dirtiest first, whatever their sizes.
+
+    A wash takes time and money in proportion to a zone's size, so that order wins back most for each day
+    of a crew's work.
+    """
+    known = sorted(
+        (zone for zone in measured.zones if zone.loss_pct is not None),
+        key=lambda zone: (-(zone.loss_pct or 0), zone.id),
+    )
+    if not known:
+        return measured
+    ranked = [_priced(zone, site).model_copy(update={"order": n}) for n, zone in enumerate(known, 1)]
+    names = [f"{zone.name} ({zone.loss_pct:.1f} %)" for zone in ranked[:_ZONES_NAMED]]
+    if len(ranked) > _ZONES_NAMED:
+        names.append(f"{len(ranked) - _ZONES_NAMED} more")
+    return measured.model_copy(
+        update={
+            "summary": f"The order to wash in, dirtiest first: {listed(names)}.",
+            "currency": site.economics.currency,
+            "zones": ranked + [zone for zone in measured.zones if zone.loss_pct is None],
+        }
+    )
+
+
+def _priced(zone: Zone, site: Assumptions) -> Zone:
+    # Energy and wash cost both go with the zone's share, so the whole site's give the same dates.
+    year = Year(site.model_copy(update=zone.model_dump(include={"loss_pct", "rate_pct", "curve_pct"})))
+    missing, lost = needs(site), zone.share * (year.loss or 0)
+    days = None if missing else year.planner().best(site.economics.wash_cost or 0).days
+    return zone.model_copy(
+        update={
+            "lost_kwh_per_day": None if "daily_kwh" in missing else round(lost * float(year.kwh[0]), 2),
+            "lost_money_per_day": None
+            if {*missing} - {"wash_cost"}
+            else round(lost * float(year.worth[0]), 2),
+            "next_wash": year.dates[days[0]] if days else None,
+            "washes": None if days is None else len(days),
+        }
+    )

@@ -5,8 +5,7 @@ from datetime import date
 from typing import get_args
 
 from heliowatch.model.economics import Economics, Programme, money
-from heliowatch.planning.cleaning import asking_for, needs
-from heliowatch.planning.year import Year
+from heliowatch.planning.cleaning import Year, asking_for, needs
 from heliowatch.pv import investment
 from heliowatch.pv.cleaning_plan import RepeatingYear
 from heliowatch.reports.cleaning import Appraisal, Assumptions, Input, Investment, Returns, Sensitivity

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heliowatch.pv.arrays import Flags, Floats
-from heliowatch.pv.cleaning_loss import Dirt, expected_loss, settled_loss
+from heliowatch.pv.soiling_loss import Dirt, expected_loss, settled_loss
 
 Days = NDArray[np.intp]
 _ROUNDING = 1e-9

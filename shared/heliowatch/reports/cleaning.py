@@ -1,13 +1,14 @@
-"""When to wash, what that saves, and whether robots or a crew of one's own would pay.
+"""When to wash and in which order, what that saves, and whether robots or a crew of one's own would pay.
 
 Money is in `assumptions.economics.currency`. A `cost` is the energy lost to dirt plus the washes, over the
 plan's twelve months. Losses are expected values, in % of the clean plant's energy.
 """
 
 import datetime as dt
+from collections.abc import Mapping
 from typing import ClassVar, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from heliowatch.model.economics import Economics, Monthly, MonthlyPct, Programme
 from heliowatch.reports import Outlook
@@ -20,6 +21,7 @@ USUAL_RATE_PCT = 0.26
 USUAL_CEILING_PCT = 35.0
 """Dust comes to lie on dust, so the loss levels off: at 34.4 % in pvlib's HSU model, and by default at 30 %
 in its Kimber model."""
+GIVEN = "As given."
 
 
 class _Part(BaseModel):
@@ -140,3 +142,73 @@ class Investment(Outlook):
     summary: str = Field(description="The answer in a sentence or two; without one, what it needs.")
     currency: str = ""
     appraisals: list[Appraisal] = Field([], description="Highest NPV first.")
+
+
+def with_economics(assumptions: Assumptions, economics: Economics) -> Assumptions:
+    """What a person states of the rain and the energy goes before the site's record."""
+    stated = {name: value for name in ("rain_pct", "daily_kwh") if (value := getattr(economics, name))}
+    notes = assumptions.notes | dict.fromkeys(stated, "From the plant file.")
+    return assumptions.model_copy(update={**stated, "economics": economics, "notes": notes})
+
+
+def changed(assumptions: Assumptions, values: Mapping[str, object]) -> Assumptions:
+    """values: by the name of a field of `Assumptions` or of `Economics`. None leaves it as it is.
+
+    Raises pydantic's ValidationError, which `refusal` puts in words.
+    """
+    given = {name: value for name, value in values.items() if value is not None}
+    own = {name: value for name, value in given.items() if name in Assumptions.model_fields}
+    economics = dict(assumptions.economics) | {name: given[name] for name in given.keys() - own.keys()}
+    notes = assumptions.notes | dict.fromkeys(own.keys() - {"start"}, GIVEN)
+    return Assumptions.model_validate(dict(assumptions) | own | {"economics": economics, "notes": notes})
+
+
+def refusal(error: ValidationError) -> tuple[str, str]:
+    """The name of the first value that was refused, and why."""
+    first = error.errors()[0]
+    name = next(part for part in reversed(first["loc"]) if isinstance(part, str))
+    if first["type"] == "missing":
+        return name, "it is needed too."
+    return name, first["msg"].removeprefix("Value error, ").replace("Input should", "it must") + "."
+
+
+class Zone(_Part):
+    id: str = Field(description="Its `zone` in the plant file. A station without one is a zone by itself.")
+    name: str
+    order: int | None = Field(None, description="1 is to be washed first. Null with too little data.")
+    not_enough_data: str | None = None
+    measured_by: list[str] = Field(description="Its stations; without a working one, its units.")
+    share: float = Field(description="Of the site's energy, 0 to 1.")
+    loss_pct: float | None = None
+    rate_pct: float | None = Field(None, description="What a dry day takes from clean glass.")
+    curve_pct: float | None = Field(None, description="As in the assumptions of the cleaning plan.")
+    lost_kwh_per_day: float | None = None
+    lost_money_per_day: float | None = None
+    next_wash: dt.date | None = Field(None, description="If it is washed alone, at its share of the cost.")
+    washes: int | None = Field(None, description="In twelve months, likewise. Null without the economics.")
+
+
+class MapPoint(_Part):
+    station: str
+    name: str
+    latitude: float
+    longitude: float
+    loss_pct: float
+
+
+class SoilingMap(_Part):
+    """The loss between the stations, weighted by the inverse square of the distance to each."""
+
+    stations: list[MapPoint]
+    latitudes: list[float]
+    longitudes: list[float]
+    loss_pct: list[list[float]] = Field(description="A row for each latitude.")
+
+
+class Zones(Outlook):
+    KIND: ClassVar[str] = "zones"
+
+    summary: str = Field(description="The answer in a sentence; without one, what it needs.")
+    currency: str = ""
+    zones: list[Zone] = Field([], description="In the order in which to wash.")
+    map: SoilingMap | None = Field(None, description="Needs two stations with a latitude and a longitude.")

@@ -7,9 +7,8 @@ import numpy as np
 from heliowatch.model.economics import MONTHS
 from heliowatch.model.plant import Device, Site
 from heliowatch.model.topology import Topology
-from heliowatch.planning.changes import with_economics
 from heliowatch.pv.arrays import Flags, Floats
-from heliowatch.reports.cleaning import USUAL_CEILING_PCT, USUAL_RATE_PCT, Assumptions
+from heliowatch.reports.cleaning import USUAL_CEILING_PCT, USUAL_RATE_PCT, Assumptions, with_economics
 from heliowatch.reports.soiling import Soiling
 from heliowatch.text.phrases import counted
 from heliowatch_analytics.hindsight.history import History

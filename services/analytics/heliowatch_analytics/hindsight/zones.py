@@ -6,11 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from heliowatch.model.plant import Device
-from heliowatch.planning.zones import rank_zones
-from heliowatch.pv.cleaning_map import loss_between
-from heliowatch.reports.cleaning import Assumptions, CleaningPlan
+from heliowatch.planning.cleaning import rank_zones
+from heliowatch.pv.soiling_loss import loss_between
+from heliowatch.reports.cleaning import Assumptions, CleaningPlan, MapPoint, SoilingMap, Zone, Zones
 from heliowatch.reports.soiling import SiteSoiling
-from heliowatch.reports.zones import MapPoint, SoilingMap, Zone, Zones
 from heliowatch_analytics.hindsight.cleaning_inputs import with_dirt
 from heliowatch_analytics.hindsight.history import History
 from heliowatch_analytics.hindsight.results import Hindsight

@@ -3,9 +3,8 @@
 from datetime import date
 from statistics import fmean
 
-from heliowatch.reports.cleaning import CleaningPlan
+from heliowatch.reports.cleaning import CleaningPlan, SoilingMap
 from heliowatch.reports.soiling import Soiling
-from heliowatch.reports.zones import SoilingMap
 from heliowatch_api.figures.figure import (
     LOSS_SCALE,
     PEERS,

@@ -11,10 +11,16 @@ from fastapi import APIRouter, Depends, Query, Request
 from pydantic import BaseModel, Field, ValidationError
 
 from heliowatch.model.economics import Programme
-from heliowatch.planning.changes import changed, refusal, with_economics
-from heliowatch.reports.cleaning import Assumptions, CleaningPlan, Investment
+from heliowatch.reports.cleaning import (
+    Assumptions,
+    CleaningPlan,
+    Investment,
+    Zones,
+    changed,
+    refusal,
+    with_economics,
+)
 from heliowatch.reports.stored import NOT_RUN, current
-from heliowatch.reports.zones import Zones
 from heliowatch_api import cleaning_examples, examples
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.paging import Page, Paging

@@ -1,4 +1,4 @@
-"""The loss to expect from dirt that builds up on dry days and that rain takes off. Losses are shares."""
+"""The soiling loss to expect: over dry days and rain, and between a site's stations. Losses are shares."""
 
 import math
 from dataclasses import dataclass
@@ -13,6 +13,8 @@ OLDEST_DIRT_DAYS = 3650
 """Where it never rains, "never washed" has no steady state. Ten years stand for it."""
 _SETTLED = 1e-10
 _BLOCK_DAYS = 32
+_MARGIN = 0.15
+_NEAREST_DEGREES = 1e-9
 
 
 @dataclass(frozen=True)
@@ -99,3 +101,20 @@ def _moves(levels: Floats, to: Floats) -> Any:
     kept = weights > _SETTLED
     rows, columns = np.append(upper - 1, upper), np.tile(np.arange(len(levels)), 2)
     return sparse.csr_array((weights[kept], (rows[kept], columns[kept])), shape=(len(levels),) * 2)
+
+
+def loss_between(
+    latitudes: Floats, longitudes: Floats, losses: Floats, cells: int = 21
+) -> tuple[Floats, Floats, Floats]:
+    """The latitudes and longitudes of a grid around stations at two or more places, and the loss on it.
+
+    Each station weighs by the inverse square of its distance, so the map never leaves their range.
+    """
+    squeeze = max(float(np.cos(np.radians(latitudes.mean()))), _NEAREST_DEGREES)
+    longitudes = np.unwrap(longitudes, period=360)
+    margin = _MARGIN * max(np.ptp(latitudes), np.ptp(longitudes) * squeeze)
+    north = np.linspace(latitudes.min() - margin, latitudes.max() + margin, cells)
+    east = np.linspace(longitudes.min() - margin / squeeze, longitudes.max() + margin / squeeze, cells)
+    squares = (north[:, None, None] - latitudes) ** 2 + ((east[:, None] - longitudes) * squeeze) ** 2
+    weights = 1 / np.maximum(squares, _NEAREST_DEGREES**2)
+    return north, east, weights @ losses / weights.sum(axis=2)
