@@ -96,13 +96,7 @@ def test_a_saving_that_rests_on_dirt_without_end_is_given_as_a_bound():
 @pytest.mark.parametrize("curve_pct", [None, 1000])
 @pytest.mark.parametrize(("loss_pct", "deepest"), [(None, 35), (5, 35), (50, 50)])
 def test_dirt_that_is_never_washed_stops_at_its_ceiling_or_where_it_is_now(curve_pct, loss_pct, deepest):
-    changes = {
-        "rain_pct": None,
-        "rate_pct": 0.7,
-        "ceiling_pct": 35,
-        "curve_pct": curve_pct,
-        "loss_pct": loss_pct,
-    }
+    changes = {"rain_pct": None, "rate_pct": 0.7, "curve_pct": curve_pct, "loss_pct": loss_pct}
     losses = make_plan(plan().assumptions.model_copy(update=changes)).days.unwashed_loss_pct
     assert (max(losses), losses[-1]) == pytest.approx((deepest, deepest))
 

@@ -6,7 +6,7 @@ from itertools import combinations, pairwise, product
 import numpy as np
 import pytest
 
-from heliowatch.pv.cleaning_plan import DaysAhead, RepeatingYear
+from heliowatch.pv.cleaning_plan import DaysAhead, RepeatingYear, RollingPlans
 from heliowatch.pv.soiling_loss import Dirt, expected_loss
 
 DIRTS = {
@@ -157,3 +157,16 @@ def test_with_no_crew_at_all_nothing_is_washed(cyclic):
     planner = RepeatingYear(*inputs, crew) if cyclic else DaysAhead(*inputs, 0.1, crew)
     assert (planner.best(0).days, planner.break_even(), planner.best_fixed(0)) == ((), 0, None)
     assert np.isinf(planner.cost_by_day(0)).all()
+
+
+@pytest.mark.parametrize("scale", [None, 0.05])
+def test_rolling_plans_are_those_made_one_by_one(scale):
+    random, dirt = np.random.default_rng(0), Dirt(0.004, scale, rain_cleans=0.7, ceiling=0.35)
+    rain, worth, crew = random.uniform(0, 0.1, 129), random.uniform(50, 150, 129), random.random(129) < 0.8
+    losses = random.uniform(0, 0.16, 10)
+    rolling = RollingPlans(dirt, rain, worth, crew, losses, wash_cost=60)
+    for first, loss in enumerate(losses):
+        days = slice(first, first + 120)
+        alone = DaysAhead(dirt, rain[days], worth[days], loss, crew[days])
+        assert rolling.cost_by_day[first] == pytest.approx(alone.cost_by_day(60), rel=1e-3)
+        assert rolling.never[first] == pytest.approx(alone.on(()).lost, rel=1e-3)

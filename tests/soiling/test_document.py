@@ -10,7 +10,7 @@ from heliowatch.model.events import Event
 from heliowatch.model.indices import Daily
 from heliowatch.model.plant import Plant, Site
 from heliowatch.model.topology import Topology
-from heliowatch.reports.soiling import BuildUp, Interval, SiteSoiling
+from heliowatch.reports.soiling import SiteSoiling
 from heliowatch.store import open_store
 from heliowatch_analytics.hindsight import soiling
 from heliowatch_analytics.hindsight.history import History
@@ -196,11 +196,6 @@ def test_a_large_site_lists_its_units_latest_days_only(monkeypatch):
     found = document({"a": unit(dirt(50, 30)), "b": unit(dirt(50, 30))}, [wash(30, device="a")])
     assert found.of("a").daily.dates == found.overall.daily.dates[-10:]
     assert found.overall.washes[0].recovered is not None
-
-
-def test_a_logarithmic_build_up_goes_on_from_where_it_is():
-    build_up = BuildUp(shape="logarithmic", rate_per_day=Interval(value=0.005, low=0, high=1), scale=0.04)
-    assert build_up.grown(build_up.grown(0, 10), 30) == pytest.approx(0.04 * np.log(6))
 
 
 @pytest.mark.parametrize("columns", [{}, {None: {"rain_mm": [0.0]}}, {"a": {"energy_kwh": [5.0] * 40}}])

@@ -35,15 +35,18 @@ _ZONES_NAMED = 5
 
 
 class Year:
-    """The twelve months of a plan, day by day. What is not given counts as 0."""
+    """The twelve months of a plan, day by day. What is not given counts as 0.
 
-    def __init__(self, assumptions: Assumptions) -> None:
+    days_before: begins with so many earlier days.
+    """
+
+    def __init__(self, assumptions: Assumptions, days_before: int = 0) -> None:
         start, economics = assumptions.start, assumptions.economics
         end = date(start.year + 1, start.month, 1) + timedelta(days=start.day - 1)
-        self.dates = [start + timedelta(days=n) for n in range((end - start).days)]
+        self.dates = [start + timedelta(days=n) for n in range(-days_before, (end - start).days)]
         self.loss = None if assumptions.loss_pct is None else assumptions.loss_pct / 100
         scale = None if assumptions.curve_pct is None else assumptions.curve_pct / 100
-        ceiling = max(assumptions.ceiling_pct or 100, assumptions.loss_pct or 0) / 100
+        ceiling = max(assumptions.ceiling_pct or USUAL_CEILING_PCT, assumptions.loss_pct or 0) / 100
         self.dirt = Dirt(assumptions.rate_pct / 100, scale, assumptions.rain_cleans_pct / 100, ceiling)
         self.rain_chance = self._by_day(assumptions.rain_pct) / 100
         self.kwh = self._by_day(assumptions.daily_kwh)

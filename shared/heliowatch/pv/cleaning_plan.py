@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from heliowatch.pv.arrays import Flags, Floats
@@ -224,6 +225,34 @@ class RepeatingYear(Planner):
             firsts = np.arange(-(-self.length // washes))
             wanted = np.add.outer(firsts, np.arange(washes) * self.length // washes)
             yield self.length / washes, possible[np.searchsorted(possible, wanted)]
+
+
+class RollingPlans:
+    """`DaysAhead` from each of a run of days, far sooner than one by one.
+
+    losses: on the eve of each plan's first day. The other arrays run to the last day of the last plan.
+    The results have a row for each plan, and a column for each of its days.
+
+    unwashed: the loss to expect with no wash. cost_by_day: as in `DaysAhead`. never: the cost of no wash.
+    """
+
+    def __init__(
+        self, dirt: Dirt, rain_chance: Floats, worth: Floats, crew: Flags, losses: Floats, wash_cost: float
+    ) -> None:
+        plans, length = len(losses), len(worth) - len(losses) + 1
+        # Indexed [days since the wash, day of the wash]. What lies past the last day is never used.
+        rain_after, worth_after = (
+            sliding_window_view(np.pad(daily, (0, length - 1)), length).T for daily in (rain_chance, worth)
+        )
+        lost = np.pad(np.cumsum(expected_loss(dirt, rain_after[1:]) * worth_after[1:], 0), ((2, 0), (0, 0)))
+        onward = np.zeros((length + 1, plans))
+        for wash in reversed(range(length)):
+            days = slice(wash, wash + plans)
+            later = (lost[1 : length - wash + 1, days] + onward[wash + 1 :]).min(axis=0)
+            onward[wash] = np.where(crew[days], wash_cost + later, np.inf)
+        unwashed = expected_loss(dirt, rain_after[:, :plans], losses)
+        before = np.pad(np.cumsum(unwashed * worth_after[:, :plans], axis=0), ((1, 0), (0, 0)))
+        self.unwashed, self.cost_by_day, self.never = unwashed.T, (before + onward)[:-1].T, before[-1]
 
 
 def _best_round(steps: Floats, gaps: list[slice], year: int) -> list[int]:

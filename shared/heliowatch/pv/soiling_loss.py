@@ -13,6 +13,8 @@ OLDEST_DIRT_DAYS = 3650
 """Where it never rains, "never washed" has no steady state. Ten years stand for it."""
 _SETTLED = 1e-10
 _BLOCK_DAYS = 32
+_OLD_LEVELS = 100
+"""Dirt of over a year grows so slowly that a level for each day would only cost time."""
 _MARGIN = 0.15
 _NEAREST_DEGREES = 1e-9
 
@@ -37,10 +39,11 @@ class Dirt:
         return np.asarray(np.minimum(loss + added, self.ceiling))
 
 
-def expected_loss(dirt: Dirt, rain_chance: Floats, start: float = 0.0) -> Floats:
+def expected_loss(dirt: Dirt, rain_chance: Floats, start: Floats | float = 0.0) -> Floats:
     """On each day with no wash, from the loss on the eve of the first. Each day's rain is drawn by itself.
 
     rain_chance: one for each day, or a row for each day and a column for each case.
+    start: one for all cases, or one for each.
 
     With linear build-up and rain that cleans fully this is LE(t) = p(t)·(K + LE(t − 1)), p being the
     chance of a dry day.
@@ -64,20 +67,20 @@ def settled_loss(dirt: Dirt, rain_chance: Floats) -> Floats:
     return expected_loss(dirt, np.tile(rain_chance, years))[-len(rain_chance) :]
 
 
-def _over_all_levels(dirt: Dirt, rain_chance: Floats, start: float) -> Floats:
+def _over_all_levels(dirt: Dirt, rain_chance: Floats, start: Floats | float) -> Floats:
     """On a curve the mean loss does not say how fast dirt grows, so the chance of each level is followed.
 
-    The levels are those of whole dry days. A loss between two, as after partial rain, is shared between
-    them so that its mean is kept.
+    The levels are those of whole dry days, and sparser beyond the length of the plan. A loss between two,
+    as after partial rain, is shared between them so that its mean is kept.
     """
     days, cases = rain_chance.shape
-    ladder = dirt.grown(0.0, np.arange(days + 1.0 + (OLDEST_DIRT_DAYS if start else 0)))
-    levels = np.unique(np.append(ladder, (start, dirt.ceiling)))
+    older = np.geomspace(days + 1, days + OLDEST_DIRT_DAYS, _OLD_LEVELS if np.any(start) else 0)
+    ladder = dirt.grown(0.0, np.append(np.arange(days + 1.0), older))
+    levels = np.unique(np.append(ladder, (np.max(start), dirt.ceiling)))
     dry = _moves(levels, dirt.grown(levels))
     wet = _moves(levels, dirt.grown(levels) * (1 - dirt.rain_cleans))
-    first = int(np.searchsorted(levels, start))
-    chances = np.zeros((first + 1, cases))
-    chances[first] = 1
+    first = int(np.searchsorted(levels, np.max(start)))
+    chances = _moves(levels, np.broadcast_to(start, cases))[: first + 1].toarray()
     losses = np.empty((days, cases))
     for block in range(0, days, _BLOCK_DAYS):
         # Most levels are out of reach for most of the time.
@@ -99,8 +102,8 @@ def _moves(levels: Floats, to: Floats) -> Any:
     share = (to - levels[upper - 1]) / (levels[upper] - levels[upper - 1])
     weights = np.append(1 - share, share)
     kept = weights > _SETTLED
-    rows, columns = np.append(upper - 1, upper), np.tile(np.arange(len(levels)), 2)
-    return sparse.csr_array((weights[kept], (rows[kept], columns[kept])), shape=(len(levels),) * 2)
+    rows, columns = np.append(upper - 1, upper), np.tile(np.arange(len(to)), 2)
+    return sparse.csr_array((weights[kept], (rows[kept], columns[kept])), shape=(len(levels), len(to)))
 
 
 def loss_between(

@@ -42,7 +42,7 @@ class Assumptions(_Part):
         None, ge=0.01, le=1000, description="c in the loss c·ln(1 + rate·days/c). Null when it is linear."
     )
     ceiling_pct: float | None = Field(
-        None, gt=0, le=100, description="The loss at which dirt stops growing. Null when it never does."
+        USUAL_CEILING_PCT, gt=0, le=100, description="The loss at which soiling levels off."
     )
     rain_pct: MonthlyPct | None = Field(None, description="The chance of rain on a day, by month.")
     rain_cleans_pct: float = Field(100, ge=0, le=100, description="The dirt that a day of rain takes off.")

@@ -1,7 +1,6 @@
 """How dirty a site, its stations and its units are and have been, as of one day."""
 
 import datetime as dt
-import math
 from typing import ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -45,13 +44,6 @@ class BuildUp(_Part):
         description="The share of the light that a dry day takes from clean glass."
     )
     scale: float | None = Field(None, description="Null when linear.")
-
-    def grown(self, loss: float, days: float) -> float:
-        """The loss, as a share, that `loss` becomes after so many dry days."""
-        added = self.rate_per_day.value * days
-        if self.scale is None:
-            return min(loss + added, 1.0)
-        return min(loss + self.scale * math.log1p(added / self.scale * math.exp(-loss / self.scale)), 1.0)
 
 
 class RainCleaning(_Part):
