@@ -92,7 +92,7 @@ def main():
     with tempfile.TemporaryDirectory(prefix="heliowatch-") as name:
         folder = Path(name)
         plant.fill(folder, plant.scenario(first, options.days, options.inverters, options.interval_s))
-        zone = load_plant(folder / "simulation/plant.yaml").sites[0].zone
+        zone = load_plant(folder / "simulation/plant.yaml").sites[0].tz
         with closing(open_store(plant.sqlite_url(folder))) as sqlite:
             # The daily job does this too, but may have been stopped before it was through.
             sqlite.summarise(SITE, zone)

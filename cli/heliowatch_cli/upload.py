@@ -32,9 +32,9 @@ class FileImporter:
     def _read(self, upload: Upload, folder: Path) -> Imported:
         # The reader brings pandas, which a server that is sent no file never needs.
         from heliowatch_ingest.files import FileReading, ReadOptions
-        from heliowatch_ingest.files.importing import sealed_day_warnings, store_frames
         from heliowatch_ingest.files.ordering import in_time_order
-        from heliowatch_ingest.files.tables.allowance import TooLargeError
+        from heliowatch_ingest.files.output import expired_day_warnings, store_frames
+        from heliowatch_ingest.files.tables.size_limits import TooLargeError
 
         path, mapping = folder / "sent" / _file_name(upload.name), folder / "mapping"
         path.parent.mkdir()
@@ -59,7 +59,7 @@ class FileImporter:
             file.require_answers()
             require_sites([file])
             with in_time_order(file.frames()) as ordered:
-                warnings = sealed_day_warnings(ordered.starts, self._plant, self._store)
+                warnings = expired_day_warnings(ordered.starts, self._plant, self._store)
                 if not upload.dry_run:
                     stored, refusals = store_frames(
                         ordered.frames(), self._store, self._clock, lambda _: None

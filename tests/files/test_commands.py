@@ -14,8 +14,7 @@ from heliowatch.model.notices import TELEMETRY_TOPICS
 from heliowatch.store import open_store
 from heliowatch.store.retention import RetentionWatermark
 from heliowatch_ingest.files import ordering
-from heliowatch_ingest.files.importing import store_frames
-from heliowatch_ingest.files.replaying import publish_frames
+from heliowatch_ingest.files.output import publish_frames, store_frames
 from tests.files.exports import NOON, PEAK_W, ZONE, Read, moments, table
 from tests.servers.process import free_port
 from tests.waiting import eventually

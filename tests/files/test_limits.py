@@ -10,7 +10,7 @@ import zipfile
 import pytest
 
 from heliowatch.errors import UserError
-from heliowatch_ingest.files.tables import allowance, delimited
+from heliowatch_ingest.files.tables import delimited, size_limits
 from tests.files import bombs
 from tests.files.exports import plant
 
@@ -66,10 +66,10 @@ def test_each_bomb_is_refused_with_its_cause_under_a_cap_on_memory_and_time(tmp_
 
 
 def test_only_an_upload_has_a_largest_size(read, monkeypatch):
-    monkeypatch.setattr(allowance, "MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(size_limits, "MAX_UNPACKED_BYTES", 1000)
     data = bombs.gzip.compress(bombs.devices(100))
     assert len(read(data).rows) == 101
-    with pytest.raises(allowance.TooLargeError, match=r"export\.csv: an upload may unpack to"):
+    with pytest.raises(size_limits.TooLargeError, match=r"export\.csv: an upload may unpack to"):
         read(data, is_upload=True)
 
 

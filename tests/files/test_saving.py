@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from heliowatch.errors import UserError
 from heliowatch.formats.text_file import decode
 from heliowatch.model.plant_file import load_plant
-from heliowatch_ingest.files.tables import allowance, delimited
+from heliowatch_ingest.files.tables import delimited, size_limits
 from tests.files.exports import PEAK_W, ZONE, Read, comma, moments, table
 
 HEAD = "Time,Inverter,Potência (kW),Module temperature (°C)"
@@ -224,7 +224,7 @@ def test_a_file_that_cannot_be_read_says_why(read, content, message):
 
 
 def test_a_workbook_that_unpacks_too_large_is_refused_unopened(read, monkeypatch):
-    monkeypatch.setattr(allowance, "MAX_WHOLE_BYTES", 10_000)
+    monkeypatch.setattr(size_limits, "MAX_WHOLE_BYTES", 10_000)
     with pytest.raises(UserError, match="Save it as CSV"):
         read(workbook(Data=ROWS))
 

@@ -21,7 +21,7 @@ from heliowatch_cli.event_file import read_events, write_events
 from heliowatch_ingest.files import FileReading, ReadOptions
 from heliowatch_ingest.files.mapping import load_mapping
 from heliowatch_ingest.files.ordering import in_time_order, readings_of
-from heliowatch_ingest.files.writing import write_readings
+from heliowatch_ingest.files.output import write_readings
 from heliowatch_ingest.http import gateway_router
 from heliowatch_ingest.payload import PayloadReader
 from heliowatch_ingest.routing import Router
@@ -143,7 +143,7 @@ class Targets:
                 raise AssertionError("the reader refuses the mapping file that it wrote") from error
         file.require_answers()
         with in_time_order(file.frames()) as ordered:
-            write_readings(ordered, file.zone, io.TextIOWrapper(io.BytesIO(), "utf-8"))
+            write_readings(ordered, file.tz, io.TextIOWrapper(io.BytesIO(), "utf-8"))
             for frame in ordered.frames():
                 self._keep(readings_of(frame))
         return bool(file.account().encode())

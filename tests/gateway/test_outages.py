@@ -89,7 +89,7 @@ async def test_with_the_store_down_readings_are_taken_but_nothing_is_refused_for
 
 
 async def test_a_hanging_store_holds_up_no_reading_and_gets_its_rejects_later(mosquitto, monkeypatch):
-    monkeypatch.setattr(intake, "PATIENCE_BESIDE_READINGS_S", 0.01)
+    monkeypatch.setattr(intake, "TIMEOUT_BESIDE_READINGS_S", 0.01)
     thaw, kept = threading.Event(), []
     async with gateway_on(mosquitto, lambda rejects: thaw.wait() and kept.extend(rejects)) as http:
         try:

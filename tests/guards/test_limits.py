@@ -7,7 +7,7 @@ import pytest
 
 from heliowatch.runtime.limits import MAX_BODY_BYTES, MAX_UPLOAD_BYTES
 from heliowatch_cli.running.guards import bodies, connection, tls
-from heliowatch_ingest.http.turns import SMALL_BODY_BYTES
+from heliowatch_ingest.http.throttle import SMALL_BODY_BYTES
 from tests.guards.served import PANEL_KEY, bearer, readings_path, reply_to, served, status_of
 from tests.servers.certificates import make_certificates
 from tests.waiting import wait_until
@@ -181,7 +181,7 @@ def test_only_so_many_files_are_taken_at_once(server, monkeypatch):
 
 
 def test_an_upload_that_unpacks_to_too_much_is_refused_as_too_large(server, monkeypatch):
-    monkeypatch.setattr("heliowatch_ingest.files.tables.allowance.MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr("heliowatch_ingest.files.tables.size_limits.MAX_UNPACKED_BYTES", 1000)
     files = {"file": ("roof.csv.gz", gzip.compress(b"ts,p_ac\n" + b"2024-06-01 12:00,1\n" * 1000))}
     reply = server.http.post("/api/v1/imports", files=files, headers=bearer(server.operator))
     assert (reply.status_code, "unpack" in reply.text, "heliowatch-" in reply.text) == (413, True, False)

@@ -6,8 +6,7 @@ import pytest
 from heliowatch_cli.running.guards import bodies
 from heliowatch_ingest.http import throttle
 from heliowatch_ingest.http.replies import RefusalError
-from heliowatch_ingest.http.throttle import Throttle, address_of
-from heliowatch_ingest.http.turns import SMALL_BODY_BYTES, Turns
+from heliowatch_ingest.http.throttle import SMALL_BODY_BYTES, LargeBodyQueue, Throttle, address_of
 from tests.guards.served import PANEL_KEY, bearer, readings_path, reply_to, served, status_of
 
 
@@ -143,10 +142,10 @@ def test_a_client_cannot_choose_the_address_that_it_is_counted_under(peer, forwa
 
 
 async def test_large_bodies_take_turns_by_sender_and_small_ones_do_not_wait():
-    turns, order = Turns(), []
+    queue, order = LargeBodyQueue(), []
 
     async def send(sender, size):
-        async with turns.take(sender, size):
+        async with queue.take(sender, size):
             order.append(sender)
             await asyncio.sleep(0)
 

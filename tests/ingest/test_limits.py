@@ -12,8 +12,8 @@ from heliowatch.bus import Message, create_session, inbox
 from heliowatch.model.reading import Reading
 from heliowatch.runtime import limits
 from heliowatch.store import open_store
-from heliowatch_ingest import batches, census, reject_budget
-from heliowatch_ingest.announcing import notices_of
+from heliowatch_ingest import batches, quotas
+from heliowatch_ingest.batches import notices_of
 from heliowatch_ingest.origin import Parsed
 from heliowatch_ingest.redaction import Redactor
 from heliowatch_ingest.service import IngestService
@@ -65,8 +65,8 @@ def test_a_device_that_has_long_been_silent_gives_up_its_place(monkeypatch):
 
 
 def test_a_device_that_makes_up_names_loses_only_those(feed, monkeypatch):
-    monkeypatch.setattr(census, "MAX_NEW_FIELDS", 2)
-    monkeypatch.setattr(census, "MAX_OTHER_FIELDS", 3)
+    monkeypatch.setattr(quotas, "MAX_NEW_FIELDS", 2)
+    monkeypatch.setattr(quotas, "MAX_OTHER_FIELDS", 3)
     first = feed(GOOD | {"a": 1, "b": 1, "c": 1})
     assert list(first.readings[0].fields) == ["p_ac", "a", "b"]
     assert [(one.field, "this device has brought 2" in one.reason) for one in first.rejects] == [("c", True)]
@@ -85,7 +85,7 @@ def test_a_flood_of_rejects_is_counted_and_leaves_room_for_those_of_others(feed)
 
 
 def test_made_up_ids_do_not_get_round_the_limit_on_rejects(feed, monkeypatch):
-    monkeypatch.setattr(reject_budget, "MAX_UNLISTED_REJECTS_PER_HOUR", 5)
+    monkeypatch.setattr(quotas, "MAX_UNLISTED_REJECTS_PER_HOUR", 5)
     assert sum(len(feed("junk", topic(f"d{n}")).rejects) for n in range(20)) == 6
     assert feed("junk").rejects
 

@@ -7,8 +7,8 @@ import pytest
 from heliowatch.bus import Message, link, sessions
 from heliowatch.errors import UserError
 from heliowatch.store import open_store
-from heliowatch_ingest import handover, service
-from heliowatch_ingest.replicas import Replica, ReplicaSettings
+from heliowatch_ingest import service
+from heliowatch_ingest.replicas import _STRAY, Replica, ReplicaSettings
 from heliowatch_ingest.service import IngestService
 from tests.bus.running import send_each
 from tests.command.running import PLANT, Running
@@ -105,7 +105,7 @@ async def test_what_waits_when_the_count_changes_is_stored_and_its_sessions_go(r
     await send_each(broker, stamped(range(5)))
     async with replicas(broker, [sqlite] * 2, shared=shared):
         await eventually(lambda: len(everything(sqlite)) == 40, "what waited for the single ingest")
-        await eventually(lambda: handover._STRAY._value.get() == 0, "its session to go")
+        await eventually(lambda: _STRAY._value.get() == 0, "its session to go")
     assert not await sessions.session_exists(broker.url, IngestService.SESSION)
     await send_each(broker, stamped(range(5, 10)))
     async with replicas(broker, [sqlite]):
@@ -137,9 +137,9 @@ async def test_a_replica_that_is_away_gets_its_sites_readings_later(tuned_broker
 async def test_the_sessions_of_a_count_that_came_later_are_reported_and_left(
     mosquitto, sqlite, monkeypatch, caplog
 ):
-    monkeypatch.setattr(handover, "LOOK_ALONE_EVERY_S", 0.05)
+    monkeypatch.setattr("heliowatch_ingest.replicas.LOOK_ALONE_EVERY_S", 0.05)
     looks = []
-    monkeypatch.setattr(handover._STRAY, "set", looks.append)
+    monkeypatch.setattr(_STRAY, "set", looks.append)
     async with ingesting(mosquitto, sqlite):
         await eventually(lambda: looks, "a first look")
         async with ingesting(mosquitto, sqlite, replica=Replica(1, 2)):

@@ -110,7 +110,7 @@ def test_unstamped_readings_of_one_instant_do_not_overwrite_each_other(feed):
 
 
 def test_unstamped_readings_that_outrun_the_clock_are_refused_and_replace_none(feed, monkeypatch):
-    monkeypatch.setattr("heliowatch_ingest.stamping.CLOCK_TOLERANCE", timedelta(milliseconds=5))
+    monkeypatch.setattr("heliowatch_ingest.timestamps.CLOCK_TOLERANCE", timedelta(milliseconds=5))
     parsed = feed([{"p_ac": n} for n in range(8)])
     parsed.extend(feed({"p_ac": 8}))
     parsed.extend(feed({"p_ac": 9}, at=NOW + timedelta(milliseconds=1)))

@@ -12,7 +12,7 @@ from heliowatch.reports.cleaning import CleaningPlan
 from heliowatch.reports.stored import current
 from heliowatch.store import open_store
 from heliowatch_analytics.service import AnalyticsService
-from heliowatch_ingest.files.importing import store_frames
+from heliowatch_ingest.files.output import store_frames
 from heliowatch_simulator.scenario import Scenario
 from heliowatch_simulator.simulation import simulate
 from tests.waiting import eventually

@@ -26,7 +26,7 @@ def command(
     from heliowatch.runtime.settings import Settings
     from heliowatch_ingest.files import FileReading
     from heliowatch_ingest.files.ordering import in_time_order
-    from heliowatch_ingest.files.writing import write_readings
+    from heliowatch_ingest.files.output import write_readings
 
     listed = Settings.load(plant=plant).load_plant()
     if write_map:
@@ -35,7 +35,7 @@ def command(
         return _write_new(write_map, FileReading(files[0], flags.options(listed)).mapping())
     opened = flags.open(files, listed)
     with in_time_order(reader.read_frames(opened)) as ordered:
-        return write_readings(ordered, opened[0].zone, sys.stdout)
+        return write_readings(ordered, opened[0].tz, sys.stdout)
 
 
 def _write_new(path: Path, text: str) -> None:

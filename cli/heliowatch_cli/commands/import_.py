@@ -19,8 +19,8 @@ def command(
     from heliowatch.errors import UserError
     from heliowatch.runtime.clock import wall_clock
     from heliowatch.runtime.settings import Settings
-    from heliowatch_ingest.files.importing import sealed_day_warnings, store_frames
     from heliowatch_ingest.files.ordering import in_time_order
+    from heliowatch_ingest.files.output import expired_day_warnings, store_frames
 
     settings = Settings.load(plant=plant, data=data)
     listed = settings.load_plant()
@@ -32,7 +32,7 @@ def command(
             in_time_order(reader.read_frames(opened)) as ordered,
             reader.progress("Storing", ordered.count) as advance,
         ):
-            warnings = sealed_day_warnings(ordered.starts, listed, store)
+            warnings = expired_day_warnings(ordered.starts, listed, store)
             stored, refusals = store_frames(ordered.frames(), store, wall_clock, advance)
     print(f"Stored {stored:,} reading{'s' * (stored != 1)} of {', '.join(sorted(ordered.sites))}.")
     for warning in warnings:

@@ -27,7 +27,7 @@ def command(
     from heliowatch.bus import connected
     from heliowatch.runtime.settings import Settings
     from heliowatch_ingest.files.ordering import Ordered, in_time_order
-    from heliowatch_ingest.files.replaying import publish_frames
+    from heliowatch_ingest.files.output import publish_frames
 
     if speed is not None and not speed > 0:
         raise UserError("--speed must be above 0: at 60, an hour of readings takes a minute.")

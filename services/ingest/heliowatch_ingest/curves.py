@@ -6,18 +6,18 @@ from heliowatch.curves.trace import Trace, TracedCurve
 from heliowatch.errors import UserError
 from heliowatch.model.ids import is_id
 from heliowatch.model.plant import Plant
-from heliowatch_ingest.census import Census
 from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.payload import BAD_IDS, parse_payload
-from heliowatch_ingest.stamping import TOO_FAST, ArrivalTimes, judge_time
+from heliowatch_ingest.quotas import DeviceQuota
+from heliowatch_ingest.timestamps import TOO_FAST, ArrivalTimes, judge_time
 
 
 class CurveReader:
     """A message is `{"ts", "v", "i", "temp_module"}`, with the washed module's under `"clean"`."""
 
-    def __init__(self, plant: Plant, census: Census) -> None:
-        self._census = census
-        self._zones = {site.id: site.tz for site in plant.sites}
+    def __init__(self, plant: Plant, quota: DeviceQuota) -> None:
+        self._quota = quota
+        self._timezones = {site.id: site.tz for site in plant.sites}
         self._arrivals = ArrivalTimes()
 
     def read(self, data: bytes, origin: Origin) -> Parsed:
@@ -29,7 +29,7 @@ class CurveReader:
     def _read(self, data: bytes, origin: Origin) -> Parsed:
         if not (is_id(origin.site) and is_id(origin.device)):
             raise UserError(BAD_IDS)
-        if reason := self._census.refusal(origin.site, origin.device, origin.received):
+        if reason := self._quota.refusal(origin.site, origin.device, origin.received):
             raise UserError(reason)
         message = parse_payload(data)
         parsed, clean = Parsed(), None
@@ -39,8 +39,8 @@ class CurveReader:
 
         curve = _trace(message, refuse)
         assert isinstance(message, dict)
-        zone = self._zones.get(origin.site)
-        ts, source, doubt = judge_time(message.get("ts"), origin, zone, in_backlog=False, previous=None)
+        tz = self._timezones.get(origin.site)
+        ts, source, doubt = judge_time(message.get("ts"), origin, tz, in_backlog=False, previous=None)
         if source is None:
             raise UserError(doubt)
         if doubt:

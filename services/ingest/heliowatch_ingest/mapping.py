@@ -8,9 +8,8 @@ from heliowatch.formats.gateway import Gateway
 from heliowatch.formats.gateway.rule import ALL_MEMBERS, UNITS, Rule, Value
 from heliowatch.formats.topic_filters import TopicPattern, fill
 from heliowatch.runtime.limits import MAX_MESSAGE_BYTES, MAX_REJECTS
-from heliowatch_ingest.lenient_json import to_number
 from heliowatch_ingest.origin import Origin, Parsed
-from heliowatch_ingest.payload import PayloadReader, parse_payload
+from heliowatch_ingest.payload import PayloadReader, parse_payload, to_number
 
 _ABSENT = object()
 _NOT_IN_AN_ID = re.compile(r"[^A-Za-z0-9_-]+")

@@ -19,7 +19,7 @@ class Origin:
     """source: the topic or route. It is shown to users, so it must hold no key.
 
     waited, retained: as in `heliowatch.bus.Message`.
-    zone: of times without an offset, where that is not the site's.
+    tz: of times without an offset, where that is not the site's.
     gather_s: values without a time join the device's reading that began up to this long ago.
     present: the sender reports only present values, so a clock that says otherwise is wrong.
     """
@@ -30,7 +30,7 @@ class Origin:
     received: datetime
     waited: bool = False
     retained: bool = False
-    zone: tzinfo | None = None
+    tz: tzinfo | None = None
     gather_s: float = 0
     present: bool = False
 

@@ -1,12 +1,16 @@
-"""The JSON that devices send: into readings and rejects, and back."""
+"""The JSON that devices send, as firmware writes it: into readings and rejects, and back."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
-from datetime import datetime
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime, timedelta
 from functools import lru_cache
+
+from pydantic_core import from_json
 
 from heliowatch.bus import MAX_PAYLOAD_BYTES
 from heliowatch.model import fields
+from heliowatch.model.fields import HOT_PROBE_C, HOT_PROBE_S, PROBE_POWER_ON_C, is_probe
 from heliowatch.model.ids import is_id
 from heliowatch.model.plant import Plant
 from heliowatch.model.reading import Reading, Reject
@@ -19,16 +23,22 @@ from heliowatch.runtime.limits import (
     MAX_REJECTS,
     Limits,
 )
-from heliowatch_ingest.census import Census
-from heliowatch_ingest.lenient_json import parse_json, to_number
 from heliowatch_ingest.origin import Origin, Parsed
-from heliowatch_ingest.probes import HotProbes
-from heliowatch_ingest.stamping import TOO_FAST, ArrivalTimes, judge_time
+from heliowatch_ingest.quotas import DeviceQuota
+from heliowatch_ingest.timestamps import MAX_REMEMBERED_DEVICES, TOO_FAST, ArrivalTimes, judge_time
 
 BAD_IDS = "the ids of a site and a device are 1 to 64 letters, digits, _ or -"
 _TOO_MANY = (
     f"it holds over {MAX_READINGS_PER_MESSAGE:,} readings or other lists and objects; send it in parts"
 )
+
+_NEAR = timedelta(seconds=HOT_PROBE_S)
+
+# printf and Arduino's print write these for a failed sensor. Strings are matched only to be passed over;
+# one that was cut off runs to the end, which keeps the search linear.
+_NOT_A_NUMBER = re.compile(r'("(?:[^"\\]|\\.)*+"?)|[-+]?\b(?:nan|inf(?:inity)?|ovf)\b', re.I | re.S)
+_NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+\.?[0-9]*+|\.[0-9]+)(?:e[-+]?[0-9]+)?|nan|inf|infinity)", re.I)
+_LONGEST_NUMBER = 400
 
 
 class PayloadReader:
@@ -38,8 +48,8 @@ class PayloadReader:
     """
 
     def __init__(self, plant: Plant, lane: tuple[int, int] = (0, 1)) -> None:
-        self.census = Census(plant, Limits.load())
-        self._zones = {site.id: site.tz for site in plant.sites}
+        self.quota = DeviceQuota(plant, Limits.load())
+        self._timezones = {site.id: site.tz for site in plant.sites}
         self._devices = {(site.id, device.id): device for site in plant.sites for device in site.devices}
         self.arrivals = ArrivalTimes(lane)
         self._probes = HotProbes()
@@ -58,7 +68,7 @@ class PayloadReader:
         items = document if isinstance(document, list) else [document]
         if len(items) > MAX_READINGS_PER_MESSAGE:
             return Parsed(rejects=[origin.reject(_TOO_MANY, items[:MAX_REJECTS])])
-        if no_place := self.census.refusal(origin.site, origin.device, origin.received):
+        if no_place := self.quota.refusal(origin.site, origin.device, origin.received):
             return Parsed(rejects=[origin.reject(no_place, document)])
         parsed = Parsed()
         if not items:
@@ -83,8 +93,8 @@ class PayloadReader:
             return None, [("", 'a reading is a JSON object, such as {"p_ac": 850}')]
         if len(item) > MAX_FIELDS:
             return None, [("", f"it has {len(item):,} fields; the limit is {MAX_FIELDS}")]
-        zone = origin.zone or self._zones.get(origin.site)
-        ts, source, doubt = judge_time(item.get("ts"), origin, zone, in_backlog=in_backlog, previous=previous)
+        tz = origin.tz or self._timezones.get(origin.site)
+        ts, source, doubt = judge_time(item.get("ts"), origin, tz, in_backlog=in_backlog, previous=previous)
         if source is None:
             return None, [("", str(doubt))]
         values, refusals = self._read_fields(item, origin)
@@ -122,7 +132,7 @@ class PayloadReader:
         return values, refusals
 
     def _name_refusal(self, name: str, origin: Origin) -> str | None:
-        return None if fields.spec(name) else self.census.name_refusal(origin.site, origin.device, name)
+        return None if fields.spec(name) else self.quota.name_refusal(origin.site, origin.device, name)
 
     def _drop_lone_probe_values(self, parsed: Parsed, origin: Origin) -> None:
         if lone := self._probes.lone_values(parsed.readings):
@@ -191,3 +201,49 @@ def _add_rejects(
     rejects += [origin.reject(reason, text, name) for name, reason in refusals[:room]]
     if len(refusals) > room:
         rejects.append(origin.reject(f"more than {MAX_REJECTS:,} refusals; the rest are not listed", text))
+
+
+class HotProbes:
+    """Tells a probe's power-on value from a module that really is at 85 °C.
+
+    It remembers when each device last had a hot probe, which few ever have.
+    """
+
+    def __init__(self) -> None:
+        self._last_hot: dict[tuple[str, str], datetime] = {}
+
+    def lone_values(self, readings: Sequence[Reading]) -> list[tuple[Reading, str]]:
+        """The fields at exactly 85.0 with no hot neighbour, among one device's readings."""
+        lone: list[tuple[Reading, str]] = []
+        for reading in readings:
+            key = reading.site, reading.device
+            hot = {name: v for name, v in reading.fields.items() if v >= HOT_PROBE_C and is_probe(name)}
+            if any(value != PROBE_POWER_ON_C for value in hot.values()):
+                if not self._last_hot.pop(key, None) and len(self._last_hot) >= MAX_REMEMBERED_DEVICES:
+                    del self._last_hot[next(iter(self._last_hot))]
+                self._last_hot[key] = reading.ts
+                while lone and abs(lone[-1][0].ts - reading.ts) <= _NEAR:
+                    lone.pop()
+            elif hot and not (key in self._last_hot and abs(reading.ts - self._last_hot[key]) <= _NEAR):
+                lone += [(reading, name) for name in hot]
+        return lone
+
+
+def parse_json(data: bytes) -> object:
+    """Also takes bare `nan` and `inf`, a byte-order mark and a C string's closing zero. Raises ValueError."""
+    try:
+        return from_json(data)
+    except ValueError:
+        text = data.decode("utf-8-sig", errors="replace").rstrip("\0")
+        return from_json(_NOT_A_NUMBER.sub(lambda match: match[1] or "NaN", text))
+
+
+def to_number(value: object) -> float | None:
+    """A number, or a text that is one; None for anything else."""
+    if isinstance(value, float):
+        return value
+    if isinstance(value, int) and not isinstance(value, bool):
+        return float(value) if value.bit_length() < 1024 else None
+    if isinstance(value, str) and len(value) < _LONGEST_NUMBER and _NUMBER.fullmatch(value.strip()):
+        return float(value)
+    return None

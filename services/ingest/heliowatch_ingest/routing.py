@@ -9,11 +9,11 @@ from heliowatch.formats.topic_filters import narrowest_filters
 from heliowatch.model.notices import TELEMETRY_TOPICS
 from heliowatch.model.plant import Plant
 from heliowatch_ingest.curves import CurveReader
+from heliowatch_ingest.fast_path import FastReader
 from heliowatch_ingest.mapping import Mapping
-from heliowatch_ingest.ordinary import OrdinaryReader
 from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.payload import PayloadReader
-from heliowatch_ingest.reject_budget import RejectBudget
+from heliowatch_ingest.quotas import RejectBudget
 from heliowatch_ingest.thingspeak import Channels
 
 log = logging.getLogger(__name__)
@@ -27,9 +27,9 @@ class Router:
 
     def __init__(self, plant: Plant, reader: PayloadReader, broker: str | None = None) -> None:
         self._reader = reader
-        self._curves = CurveReader(plant, reader.census)
-        self._ordinary = OrdinaryReader(plant, reader)
-        self._budget = RejectBudget(reader.census)
+        self._curves = CurveReader(plant, reader.quota)
+        self._fast = FastReader(plant, reader)
+        self._budget = RejectBudget(reader.quota)
         self._channels = None if broker else Channels(plant, reader)
         self._mappings: dict[str, list[Mapping]] = {}
         self.keep_alives: set[str] = set()
@@ -50,7 +50,7 @@ class Router:
         parsed = Parsed()
         for message in messages:
             try:
-                if readings := self._ordinary.read(message):
+                if readings := self._fast.read(message):
                     parsed.readings += readings
                     continue
                 one = self._read_any(message)

@@ -21,10 +21,9 @@ from heliowatch.runtime.heartbeat import PulseKeeper
 from heliowatch.runtime.retry import Backoff, retry
 from heliowatch.store.protocol import Store
 from heliowatch_ingest.batches import Batch, Writer
-from heliowatch_ingest.handover import Handover
 from heliowatch_ingest.payload import PayloadReader
 from heliowatch_ingest.redaction import Redactor
-from heliowatch_ingest.replicas import SINGLE, Replica
+from heliowatch_ingest.replicas import SINGLE, Rebalancer, Replica
 from heliowatch_ingest.routing import Router
 
 BATCHES_AT_ONCE = 2
@@ -80,7 +79,7 @@ class IngestService:
             for bus, router in self._foreign:
                 tasks.create_task(self._store_from(bus, router, None))
             if self._replica.is_first:
-                tasks.create_task(self._take_over())
+                tasks.create_task(self._rebalance())
                 for bus, router in [(self._bus, self._router), *self._foreign]:
                     for topic in router.keep_alives:
                         tasks.create_task(_keep_alive(bus, topic))
@@ -116,10 +115,10 @@ class IngestService:
     async def _announce(self, notices: list[Stored]) -> None:
         await self._bus.publish_all([(one.topic, one.model_dump_json().encode()) for one in notices])
 
-    async def _take_over(self) -> None:
+    async def _rebalance(self) -> None:
         while self._bus.handled_through is None:  # noqa: ASYNC110 - it happens once.
             await asyncio.sleep(RETRY_S)
-        await Handover(self._url, self._replica, self._drain).run()
+        await Rebalancer(self._url, self._replica, self._drain).run()
 
     async def _drain(self, other: Replica) -> None:
         bus = Bus(self._url, session=other.session, topics=self._topics_of(other), clock=self._clock)

@@ -1,14 +1,15 @@
-"""ThingSpeak's updates as readings, whether they come by HTTP or by MQTT."""
+"""ThingSpeak's updates as readings, whether they come by HTTP or by MQTT, and readings as its entries."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from datetime import UTC
+from datetime import UTC, datetime, tzinfo
 from urllib.parse import parse_qsl
 
 from heliowatch.bus import Message
-from heliowatch.formats.times import exact_zone
-from heliowatch.model.plant import Device, Plant
+from heliowatch.formats.times import EARLIEST, exact_timezone
+from heliowatch.model.plant import THINGSPEAK_FIELDS, Device, Plant
+from heliowatch.model.reading import Reading
 from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.payload import PayloadReader
 
@@ -17,8 +18,12 @@ GATHER_S = 60
 MAX_FORM_BYTES = 16_000
 """Eight fields and a status of 255 bytes each, all escaped, take less than half of this."""
 
-_SLOTS = {key: f"field{n}" for n in range(1, 9) for key in (f"field{n}", str(n))}
+_SLOT_OF_KEY = {key: slot for slot in THINGSPEAK_FIELDS for key in (slot, slot.removeprefix("field"))}
 _TOPIC = re.compile(r"channels/([^/]*)/publish(?:/fields/(field[1-8]))?")
+
+UNKEPT = ("latitude", "longitude", "elevation", "status")
+
+Entry = dict[str, str | int | None]
 
 
 def read_updates(
@@ -30,9 +35,9 @@ def read_updates(
     `thingspeak:` does not name is kept as `field<n>`. Keys, the status and the position are left out.
     """
     items = [_as_item(update, device) for update in updates]
-    zone = updates[0].get("timezone") if updates else None
+    tz = updates[0].get("timezone") if updates else None
     try:
-        origin = replace(origin, zone=exact_zone(str(zone)) if zone else UTC)
+        origin = replace(origin, tz=exact_timezone(str(tz)) if tz else UTC)
     except ValueError:
         return Parsed(rejects=[origin.reject("'timezone' is not a name such as Europe/Madrid", items)])
     return reader.read_object(items, origin)
@@ -40,9 +45,9 @@ def read_updates(
 
 def _as_item(update: Mapping[str, object], device: Device) -> dict[str, object]:
     item = {
-        device.thingspeak.get(_SLOTS[key], _SLOTS[key]): value
+        field_name(device, _SLOT_OF_KEY[key]): value
         for key, value in update.items()
-        if key in _SLOTS and value not in ("", None)
+        if key in _SLOT_OF_KEY and value not in ("", None)
     }
     return item | {"ts": update["created_at"]} if "created_at" in update else item
 
@@ -76,3 +81,26 @@ class Channels:
         if slot:
             return read_updates(self._reader, [{slot: text}], device, replace(origin, gather_s=GATHER_S))
         return read_updates(self._reader, [dict(parse_qsl(text))], device, origin)
+
+
+def entry_id(ts: datetime) -> int:
+    """Made from the time, so that it needs no counter and reads back the same. It fits an Arduino's long."""
+    return max(int((ts - EARLIEST).total_seconds()), 0) + 1
+
+
+def field_name(device: Device, slot: str) -> str:
+    return device.thingspeak.get(slot, slot)
+
+
+def entry(reading: Reading, device: Device, slots: Iterable[str], tz: tzinfo = UTC) -> Entry:
+    """Values are text, and null where the reading has none."""
+    values = {slot: reading.fields.get(field_name(device, slot)) for slot in slots}
+    return {
+        "created_at": iso_time(reading.ts, tz),
+        "entry_id": entry_id(reading.ts),
+        **{slot: None if value is None else f"{value:.15g}" for slot, value in values.items()},
+    }
+
+
+def iso_time(ts: datetime, tz: tzinfo) -> str:
+    return ts.astimezone(tz).isoformat(timespec="seconds").replace("+00:00", "Z")

@@ -12,7 +12,7 @@ from heliowatch.text.suggestions import nearest
 _LONGEST_NAME = 64
 
 
-def exact_zone(name: str) -> ZoneInfo:
+def exact_timezone(name: str) -> ZoneInfo:
     """Raises `ValueError` for any text that is not a zone's IANA name."""
     if len(name) <= _LONGEST_NAME:
         with suppress(KeyError, ValueError, OSError, TypeError):
@@ -25,12 +25,12 @@ def _names() -> dict[str, str]:
     return {name.casefold(): name for name in sorted(available_timezones() - {"localtime", "Factory"})}
 
 
-def zone_name(text: str) -> str:
+def timezone_name(text: str) -> str:
     """The IANA name, from any letter case. Raises `ValueError` with the nearest one."""
     # Listing the zones reads every one of their files, so a name that looks right is tried first.
     if text == text.title() and "/" in text:
         with suppress(ValueError):
-            return exact_zone(text).key
+            return exact_timezone(text).key
     names = _names()
     wanted = text.casefold().replace(" ", "_")
     if wanted in names:

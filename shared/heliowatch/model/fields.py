@@ -91,6 +91,7 @@ SHORT_CODES = {
     "A": frozenset({6553.5, 655.35, 3276.7, 327.67}),
 }
 """The 16-bit codes, by unit. Such a power is believed where the nameplate reaches it."""
+ALL_CODES = NO_VALUE_CODES.union(*SHORT_CODES.values())
 
 _NUMBERED = re.compile(r"([a-z_]+)_[1-9][0-9]{0,3}")
 

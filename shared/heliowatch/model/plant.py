@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, field_validator
 
 from heliowatch.formats.gateway import Gateway
-from heliowatch.formats.times import zone_name
+from heliowatch.formats.times import timezone_name
 from heliowatch.model.economics import Economics
 from heliowatch.model.ids import Id
 
@@ -38,6 +38,7 @@ class Thresholds(BaseModel):
 
 
 DeviceKind = Literal["weather", "inverter", "string_box", "module", "soiling_station"]
+THINGSPEAK_FIELDS = tuple(f"field{n}" for n in range(1, 9))
 Technology = Literal["mono", "poly", "thin_film"]
 
 _GAMMA: dict[Technology | None, float] = {"mono": -0.0045, "poly": -0.0044, "thin_film": -0.002, None: -0.004}
@@ -126,7 +127,7 @@ class Site(_Entry):
     name: str | None = Field(None, description="What people call it.")
     latitude: float = Field(ge=-90, le=90, description="Degrees north; south is negative.")
     longitude: float = Field(ge=-180, le=180, description="Degrees east; west is negative.")
-    timezone: Annotated[str, AfterValidator(zone_name)] = Field(
+    timezone: Annotated[str, AfterValidator(timezone_name)] = Field(
         description="An IANA name, such as Europe/Madrid."
     )
     tilt: float | None = Field(None, ge=0, le=90, description="Degrees from horizontal.")

@@ -18,8 +18,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from heliowatch.curves.file import MAX_FILE_BYTES as MAX_CURVE_BYTES
 from heliowatch.runtime.limits import MAX_BODY_BYTES, MAX_UPLOAD_BYTES
 from heliowatch_ingest.http.replies import RETRY_AFTER_S
-from heliowatch_ingest.http.throttle import address_of
-from heliowatch_ingest.http.turns import SMALL_BODY_BYTES
+from heliowatch_ingest.http.throttle import SMALL_BODY_BYTES, address_of
 
 SILENCE_S = 120
 """Within a body. A GPRS link that has died never closes its connection."""

@@ -14,6 +14,7 @@ from heliowatch.model.plant import Device
 from heliowatch.runtime.limits import Limits
 from heliowatch_ingest.files.account import listed, quoted
 from heliowatch_ingest.files.columns.words import QUANTITIES, concepts
+from heliowatch_ingest.files.mapping import label_key
 from heliowatch_ingest.files.options import ReadOptions
 from heliowatch_ingest.files.tables.header import Header
 from heliowatch_ingest.files.tables.numbers import is_number
@@ -25,6 +26,8 @@ _MAY_NAME_A_DEVICE = _NAMES_A_DEVICE | {"name", "filler", "entity"}
 _MOST_REPEATED_TIMES = 0.3
 # On the command line the limits only have to catch a column that is no column of devices.
 _TIMES_FOR_OWN_FILES = 10
+# A column that tells devices apart leaves at most this share of the repeated times.
+_REPEATS_LEFT = 0.25
 
 
 def _slug(name: str) -> str:
@@ -32,16 +35,12 @@ def _slug(name: str) -> str:
     return re.sub(r"-*[^A-Za-z0-9_-]+[^A-Za-z0-9_]*", "-", plain).strip("-")
 
 
-def _key(name: str) -> str:
-    return " ".join(name.casefold().split())
-
-
 def _marked_id(name: str) -> str:
     return f"{_slug(name)[:55] or 'device'}-{zlib.crc32(name.encode()):08x}"
 
 
 def _spellings(name: str) -> list[str]:
-    return [name, _key(name), _key(_slug(name)), _key(_slug(name.rpartition("/")[2]))]
+    return [name, label_key(name), label_key(_slug(name)), label_key(_slug(name.rpartition("/")[2]))]
 
 
 class DeviceIds:
@@ -79,7 +78,7 @@ class DeviceIds:
         if site_id not in self._listed:
             site = self._options.listed(site_id)
             devices = site.devices if site else ()
-            by_name = {_key(each): d for d in devices for each in (d.name, *d.aliases, d.id) if each}
+            by_name = {label_key(each): d for d in devices for each in (d.name, *d.aliases, d.id) if each}
             self._listed[site_id] = by_name | {device.id: device for device in devices}
         if not self._listed[site_id]:
             return None
@@ -92,7 +91,7 @@ class DeviceIds:
         return next(filter(None, map(self._listed[site_id].get, spellings)), None)
 
     def is_alias(self, site_id: str, name: str) -> bool:
-        return _key(name) in map(_key, self.known_names(site_id))
+        return label_key(name) in map(label_key, self.known_names(site_id))
 
     def number_of(self, site_id: str, name: str, *, is_stand_in: bool = False) -> int:
         """is_stand_in: the name is the file's own, for want of any other."""
@@ -149,7 +148,11 @@ class DeviceIds:
         # A name that loses letters, being of another script, keeps a mark of them.
         is_whole = all(_slug(letter) for letter in name if letter.isalpha())
         for slug in (_slug(last) if last[:1].isalpha() else "", _slug(name)):
-            if is_whole and is_id(slug) and _key(self.names.get((site_id, slug), name)) == _key(name):
+            if (
+                is_whole
+                and is_id(slug)
+                and label_key(self.names.get((site_id, slug), name)) == label_key(name)
+            ):
                 return slug
         return _marked_id(name)
 
@@ -218,7 +221,7 @@ def device_columns(
         best = min(keys, key=lambda i: (round(repeats([*chosen, i]), 2), cells[i].nunique()), default=None)
         if (
             best is None
-            or repeats([*chosen, best]) > before / 4
+            or repeats([*chosen, best]) > before * _REPEATS_LEFT
             or cells[best].nunique() > 2 * times.value_counts().max()
         ):
             break

@@ -11,9 +11,8 @@ from heliowatch.formats.times import EARLIEST
 from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.columns.assigning import assign, is_readings_file
 from heliowatch_ingest.files.columns.choosing import choose
-from heliowatch_ingest.files.columns.column import Column
-from heliowatch_ingest.files.columns.magnitudes import settle_units
-from heliowatch_ingest.files.columns.sample import Sample
+from heliowatch_ingest.files.columns.column import Column, Sample
+from heliowatch_ingest.files.columns.unit_inference import settle_units
 from heliowatch_ingest.files.columns.values import Values
 from heliowatch_ingest.files.columns.words import concepts
 from heliowatch_ingest.files.devices import DeviceIds, device_columns, device_in_titles
@@ -24,15 +23,16 @@ from heliowatch_ingest.files.tables.header import find_header
 from heliowatch_ingest.files.tables.table import FAULT, Table, categories, joined_texts, text_column
 from heliowatch_ingest.files.times.date_order import date_order
 from heliowatch_ingest.files.times.intervals import Step, own_step, usual_step
-from heliowatch_ingest.files.times.other_clocks import other_clocks
 from heliowatch_ingest.files.times.spelling import spell
-from heliowatch_ingest.files.times.stamps import find_stamps
-from heliowatch_ingest.files.times.zones import Zones, stated_zone, zone_named
+from heliowatch_ingest.files.times.stamps import find_stamps, other_clocks
+from heliowatch_ingest.files.times.timezones import TimeZones, stated_timezone, timezone_named
 
 # Days of rows from a large plant, which is what telling a counter or a unit takes.
 _SAMPLE_CELLS = 600_000
 # A readings file leaves little to work out.
 _SAMPLE_ROWS_OF_OURS = 20_000
+# So many times, spread over the sample, show whether its dates can be read in two ways.
+_TIMES_TO_JUDGE = 300
 
 
 class Layout:
@@ -61,12 +61,14 @@ class Layout:
         self.device, self.is_stand_in = titled or stem, not titled
         self.site_column = self._named("site") if self.is_ours else None
         self.source_column = self._named("time_source")
-        self._zone_column = next((i for i in range(self.header.width) if self._holds_zones(i, sample)), None)
+        self._tz_column = next(
+            (i for i in range(self.header.width) if self._holds_timezones(i, sample)), None
+        )
         if (
-            self._zone_column is not None
-            and len(zones := set(text_column(sample[self._zone_column])) - {""}) == 1
+            self._tz_column is not None
+            and len(timezones := set(text_column(sample[self._tz_column])) - {""}) == 1
         ):
-            self.zones.label = zones.pop()
+            self.timezones.label = timezones.pop()
         self.device_columns: list[int] = []
         keys = self.keys(sample)
         timed = keys["local"].notna() & sample[FAULT].isna()
@@ -94,7 +96,7 @@ class Layout:
 
     @property
     def key_columns(self) -> list[int]:
-        others = (self.site_column, self._zone_column, self.source_column)
+        others = (self.site_column, self._tz_column, self.source_column)
         return [*self.stamps.columns, *self.device_columns, *(index for index in others if index is not None)]
 
     @property
@@ -107,13 +109,13 @@ class Layout:
         return " and ".join(quoted(self.header.headings[index].label) for index in indices)
 
     def keys(self, chunk: pd.DataFrame) -> pd.DataFrame:
-        """Each row's `text`, `local` and `zone` of its time, its `site`, and the name of its `device`."""
+        """Each row's `text`, `local` and `tz` of its time, its `site`, and the name of its `device`."""
         keys = self.stamps.read(chunk)
-        if self._zone_column is not None:
-            keys["zone"] = (
-                keys["zone"]
+        if self._tz_column is not None:
+            keys["tz"] = (
+                keys["tz"]
                 .astype(object)
-                .mask(keys["zone"] == self.stamps.zone, text_column(chunk[self._zone_column]))
+                .mask(keys["tz"] == self.stamps.tz, text_column(chunk[self._tz_column]))
             )
         codes, sites = joined_texts(chunk, [] if self.site_column is None else [self.site_column])
         keys["site"] = categories(codes, [site or self._options.site_id for site in sites])
@@ -132,15 +134,15 @@ class Layout:
             (i for i, heading in enumerate(self.header.headings) if heading.text.lower() == name), None
         )
 
-    def _holds_zones(self, index: int, sample: pd.DataFrame) -> bool:
+    def _holds_timezones(self, index: int, sample: pd.DataFrame) -> bool:
         heading = self.header.headings[index]
         if (
             index in self.stamps.columns
             or self._mapping.of(heading.label)
-            or "zone" not in concepts(heading.text)
+            or "tz" not in concepts(heading.text)
         ):
             return False
-        return any(map(zone_named, text_column(sample[index].dropna().head(1))))
+        return any(map(timezone_named, text_column(sample[index].dropna().head(1))))
 
     def _chunks(self) -> Iterable[pd.DataFrame]:
         return self.table.chunks(self.header.start, self.header.width)
@@ -170,14 +172,18 @@ class Layout:
         above = [str(cell) for row in self.table.head[: self.header.start] for cell in row[:3] if cell]
         batches = (self.stamps.texts(chunk)[1] for chunk in chain([sample], self._chunks()))
         texts = self.stamps.texts(sample)[1]
-        days = [each.day for text in texts[:: len(texts) // 300 + 1] if (each := spell(text)) and each.day]
+        days = [
+            each.day
+            for text in texts[:: len(texts) // _TIMES_TO_JUDGE + 1]
+            if (each := spell(text)) and each.day
+        ]
         if any(len(day.orders) > 1 for day in days):
             self.stamps.order = date_order(
                 batches, [heading, *above], today, self._options.date_order, self._account
             )
         self.stamps.whole_months = bool(days) and all(day.whole_month for day in days)
-        self.zones = Zones(self._options, self.header.titles, today.year, self._account)
-        self.stamps.zone = stated_zone([heading]) or self.zones.label
+        self.timezones = TimeZones(self._options, self.header.titles, today.year, self._account)
+        self.stamps.tz = stated_timezone([heading]) or self.timezones.label
         ends = "end" in concepts(heading) or any(text.endswith((" 24:00", " 24:00:00")) for text in texts)
         self.stamp = self._mapping.stamp or ("end" if ends and not self.stamps.spans else "start")
         return sample
@@ -215,11 +221,11 @@ class Layout:
 
     @np.errstate(all="ignore")  # A cell may hold any number, and a clue that is infinite fits no unit.
     def _look_at_values(self, cells: pd.DataFrame, keys: pd.DataFrame) -> None:
-        early, _ = self.zones.instants(keys)
+        early, _ = self.timezones.instants(keys)
         local = keys["local"].to_numpy()
         if (
-            (home := self.zones.of_site(keys["site"].iloc[0]))
-            and (keys["zone"] != "").all()
+            (home := self.timezones.of_site(keys["site"].iloc[0]))
+            and (keys["tz"] != "").all()
             and (local != local.astype("datetime64[D]")).any()
         ):
             local = pd.DatetimeIndex(early).tz_localize("UTC").tz_convert(home).tz_localize(None).to_numpy()

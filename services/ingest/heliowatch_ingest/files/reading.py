@@ -1,6 +1,7 @@
-"""A file, opened as readings."""
+"""A file, opened as readings, and the account of how it is read."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,17 +14,16 @@ import pandas as pd
 from heliowatch.errors import UserError
 from heliowatch.text.suggestions import suggestion
 from heliowatch_ingest.files.account import Account, listed, quoted
-from heliowatch_ingest.files.checks import Checks
-from heliowatch_ingest.files.describing import describe, describe_devices
+from heliowatch_ingest.files.checks import Checks, Plausibility
+from heliowatch_ingest.files.columns.column import Column
 from heliowatch_ingest.files.devices import DeviceIds
 from heliowatch_ingest.files.layout import Layout
 from heliowatch_ingest.files.mapping import label_key, load_mapping, mapping_text
 from heliowatch_ingest.files.options import ReadOptions
 from heliowatch_ingest.files.ordering import KEYS
-from heliowatch_ingest.files.plausibility import Plausibility
 from heliowatch_ingest.files.rows import Rows
-from heliowatch_ingest.files.tables.allowance import TooLargeError
 from heliowatch_ingest.files.tables.delimited import DelimitedTable
+from heliowatch_ingest.files.tables.size_limits import TooLargeError
 from heliowatch_ingest.files.tables.unpacking import DAMAGE, tables_in
 
 _SUFFIXES = re.compile(r"(\.(csv|tsv|txt|dat|jsonl?|xlsx?|ods|zip|gz|bz2|xz))+$", re.IGNORECASE)
@@ -31,6 +31,7 @@ _DATE_IN_NAME = re.compile(r"[-_ ]*(?<!\d)20\d\d[-_.]?[01]\d([-_.]?[0-3]\d)?(?!\
 # Each takes a look at every column.
 _MOST_HINTS = 20
 _MAPPING_HINT = "`heliowatch convert --write-map map.yaml` writes a mapping file to edit and give with --map."
+_MOST_QUESTIONS, _MOST_REASONS = 8, 5  # In one message, which should fit a screen.
 
 
 def _stem(name: str) -> str:
@@ -51,7 +52,7 @@ class FileReading:
         self._ids = DeviceIds(self._options)
         self._done = 0
         self._summary = "not read yet"
-        with self._blamed():
+        with self._errors_naming_the_file():
             self._layouts, self._unread = self._lay_out()
         fields = [column.field for layout in self._layouts for column in layout.used]
         self.fields = list(
@@ -59,10 +60,10 @@ class FileReading:
         )
 
     @property
-    def zone(self) -> tzinfo:
+    def tz(self) -> tzinfo:
         """The zone in which to show its times."""
-        zones = self._layouts[0].zones
-        return zones.of_site(self._options.site_id) or zones.written or UTC
+        timezones = self._layouts[0].timezones
+        return timezones.of_site(self._options.site_id) or timezones.written or UTC
 
     @property
     def has_site(self) -> bool:
@@ -95,9 +96,9 @@ class FileReading:
         self._account.restart()
         self._done = 0
         checks = Checks(self._ids, self._account)
-        plausibility = Plausibility(self._options, self._ids, self._layouts[0].zones.of_site)
+        plausibility = Plausibility(self._options, self._ids, self._layouts[0].timezones.of_site)
         count, edges = 0, []
-        with self._blamed():
+        with self._errors_naming_the_file():
             for layout in self._layouts:
                 self._done += 1
                 for rows in Rows(layout, self._options, self._ids, self._account).frames():
@@ -116,9 +117,9 @@ class FileReading:
             if not count:
                 raise UserError(f"it holds no readings. Skipped: {'; '.join(self._account.skipped())}.")
         plausibility.point_out(self._account)
-        describe_devices(self._ids, self._options, self._account)
-        first, last = (f"{edge.tz_convert(self.zone):%Y-%m-%d %H:%M}" for edge in (min(edges), max(edges)))
-        self._summary = f"{count:,} reading{'s' * (count > 1)}, {first} to {last} ({self.zone})"
+        _describe_devices(self._ids, self._options, self._account)
+        first, last = (f"{edge.tz_convert(self.tz):%Y-%m-%d %H:%M}" for edge in (min(edges), max(edges)))
+        self._summary = f"{count:,} reading{'s' * (count > 1)}, {first} to {last} ({self.tz})"
 
     def account(self) -> str:
         """How the file was read. Complete once `frames` has been read to its end."""
@@ -140,12 +141,14 @@ class FileReading:
 
     def require_answers(self) -> None:
         if questions := list(self._account.questions):
-            shown = questions[:8] + [f"And {len(questions) - 8} more."] * (len(questions) > 8)
+            shown = questions[:_MOST_QUESTIONS]
+            if more := len(questions) - len(shown):
+                shown.append(f"And {more} more.")
             shown += [_MAPPING_HINT] * any("mapping file" in each for each in questions)
             raise UserError(f"{self.path}: " + "\n  ".join(shown))
 
     @contextmanager
-    def _blamed(self) -> Iterator[None]:
+    def _errors_naming_the_file(self) -> Iterator[None]:
         try:
             yield
         except UserError as error:
@@ -189,7 +192,7 @@ class FileReading:
             self._account.restore(before)
         reasons = [f"{quoted(name)}: {problem}" if name else problem for name, problem in problems.items()]
         if not layouts and not unread:
-            raise UserError(" ".join(reasons[:5]) or "it is empty.")
+            raise UserError(" ".join(reasons[:_MOST_REASONS]) or "it is empty.")
         for reason in reasons:
             if layouts:
                 self._account.doubt(f"Passed over {reason}")
@@ -223,3 +226,63 @@ def read_file(path: Path, options: ReadOptions) -> FileReading:
     file = FileReading(Path(path), options)
     file.require_answers()
     return file
+
+
+def describe(layout: Layout, account: Account) -> None:
+    account.say("Form", f"{layout.table.form}; values from row {layout.header.start + 1}")
+    if layout.values.sign:
+        account.say("Form", f"decimal {layout.values.sign}")
+    if layout.needs_intervals:
+        edge = "ends" if layout.stamp == "end" else "starts"
+        other = "" if layout.step.calendar else " (`stamp` in a mapping file changes that)"
+        account.say("Time", f"a row's energy is of the {layout.step} that {edge} at its time{other}")
+    if layout.device_columns:
+        account.say("Devices", f"named in {layout.labels(layout.device_columns)}")
+    if layout.is_ours and all(
+        column.settled and column.factor == 1 and column.label.lower() == column.field.lower()
+        for column in layout.used
+    ):
+        account.say("Columns", f"as in a readings file: {', '.join(column.field for column in layout.used)}")
+    else:
+        alike = defaultdict(list)
+        for column in layout.used:
+            alike[re.sub(r"_\d+$", "_<n>", column.field), _how(column, layout)].append(column)
+        for (field, how), columns in alike.items():
+            name = field if len({column.field for column in columns}) > 1 else columns[0].field
+            account.say("Columns", f"{name}{how}: {listed((quoted(column.label) for column in columns), 4)}")
+    for column in layout.columns:
+        if not column.field and layout.header.headings[column.index].text:
+            account.leave_out(column.label, column.reason)
+
+
+def _describe_devices(ids: DeviceIds, options: ReadOptions, account: Account) -> None:
+    names = {key: ids.names.get(key, key[1]) for key in ids.numbers}
+    shown = (
+        device if name == device else f"{device} (for {quoted(name)})" for (_, device), name in names.items()
+    )
+    account.say("Devices", listed(shown))
+    if not options.device and len(ids.names) < len(names):
+        account.say("Devices", "where the file names none, its own name stands in; --device gives another")
+    strangers = [
+        device
+        for (site, device), entry in zip(ids.numbers, ids.entries, strict=True)
+        if entry is None and ids.known_names(site)
+    ]
+    if strangers:
+        account.say("Devices", f"not in the plant file, where `aliases` can match them: {listed(strangers)}")
+
+
+def _how(column: Column, layout: Layout) -> str:
+    is_summed = sum((each.field, each.device) == (column.field, column.device) for each in layout.used) > 1
+    plane_is_assumed = (
+        column.dimension == "irradiance"
+        and not column.settled
+        and not column.said & {"poa", "tilted", "module", "ghi", "horizontal"}
+    )
+    remarks = [
+        f"from {column.unit.name} {column.note}".strip() if column.unit else "",
+        f"times {column.scale:g}" * (column.scale != 1),
+        "added up" * is_summed,
+        "its plane is assumed" * plane_is_assumed,
+    ]
+    return f" ({', '.join(filter(None, remarks))})" if any(remarks) else ""

@@ -11,18 +11,20 @@ from heliowatch.formats.times import EARLIEST, MAX_AHEAD
 from heliowatch.model.ids import is_id
 from heliowatch_ingest.files.account import Account, listed, quoted
 from heliowatch_ingest.files.columns.column import Column
-from heliowatch_ingest.files.columns.naming import foreign_device
+from heliowatch_ingest.files.columns.headings import foreign_device
 from heliowatch_ingest.files.columns.words import concepts
 from heliowatch_ingest.files.devices import DeviceIds
 from heliowatch_ingest.files.layout import Layout
 from heliowatch_ingest.files.options import ReadOptions
 from heliowatch_ingest.files.tables.table import FAULT, Plain, rows_by, text_column, text_of
-from heliowatch_ingest.files.times import repeated_hour
 from heliowatch_ingest.files.times.intervals import intervals
 from heliowatch_ingest.files.times.spelling import Day, spell
+from heliowatch_ingest.files.times.timezones import settle_repeated_hour
 
 # Converting a unit leaves noise in the last bits; no sensor resolves a millionth of a field's unit.
 _DECIMALS = 6
+# Side by side, many devices with fields of their own would make a frame far larger than the rows.
+_DEVICES_PER_FRAME = 50
 
 
 class Rows:
@@ -49,7 +51,7 @@ class Rows:
             yield from self._readings(rows)
         if repeated:
             yield from self._readings(
-                repeated_hour.settle(pd.concat(repeated), layout.newest_first, self._account)
+                settle_repeated_hour(pd.concat(repeated), layout.newest_first, self._account)
             )
 
     def _skip(
@@ -78,10 +80,10 @@ class Rows:
                 rows, text_column(chunk[layout.source_column][rows.index]) == "unknown", "of unknown time"
             )
         rows = self._of_wanted_devices(rows)
-        early, late = layout.zones.instants(rows)
+        early, late = layout.timezones.instants(rows)
         if layout.step.calendar:
             # A day whose midnight the clocks skip or repeat is still one day.
-            later, _ = layout.zones.instants(rows.assign(local=rows["local"] + pd.Timedelta(hours=1)))
+            later, _ = layout.timezones.instants(rows.assign(local=rows["local"] + pd.Timedelta(hours=1)))
             early = late = np.where(np.isnat(early), later, early)
         rows = rows.assign(ts=early, late=late)
         if rows["ts"].isna().any():
@@ -182,14 +184,14 @@ class Rows:
     def _spans(self, rows: pd.DataFrame, numbers: pd.DataFrame) -> pd.DataFrame:
         """For each device of the headings, the `shift` from a row's time to its interval, and its length."""
         layout = self._layout
-        zone = layout.zones.of_site(self._options.site_id)
+        tz = layout.timezones.of_site(self._options.site_id)
         filled = {
             device: numbers[energies].notna().any(axis=1).to_numpy()
             for device, columns in self._of_device.items()
             if (energies := [column.index for column in columns if column.field == "energy"])
         }
         spans: dict[str, np.ndarray] = {}
-        for device, shift, seconds in intervals(rows, filled, layout.step, layout.stamp == "end", zone):
+        for device, shift, seconds in intervals(rows, filled, layout.step, layout.stamp == "end", tz):
             spans |= {f"shift {device}": shift, f"interval_s {device}": seconds}
         return pd.DataFrame(spans, rows.index)
 
@@ -216,9 +218,8 @@ class Rows:
                     parts.append(frame[["device", "energy", "interval_s"]].assign(ts=rows["ts"] + shift))
                     frame = frame.drop(columns=["energy", "interval_s"])
             parts.append(frame)
-        # Side by side, many devices with fields of their own would make a frame far larger than the rows.
-        for first in range(0, len(parts), 50):
-            yield pd.concat(parts[first : first + 50])
+        for first in range(0, len(parts), _DEVICES_PER_FRAME):
+            yield pd.concat(parts[first : first + _DEVICES_PER_FRAME])
 
     def _fields(self, rows: pd.DataFrame, columns: list[Column]) -> dict[str, "pd.Series"]:
         indices = defaultdict(list)

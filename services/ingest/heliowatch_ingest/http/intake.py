@@ -1,6 +1,9 @@
 """The way of every write: who sent it, what it says, and on to the broker."""
 
+import asyncio
+import logging
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import partial
@@ -10,14 +13,13 @@ from fastapi import Request
 from prometheus_client import Counter
 
 from heliowatch.bus import Bus
-from heliowatch.errors import UnavailableError
+from heliowatch.errors import UnavailableError, UserError
 from heliowatch.model.ids import is_id
 from heliowatch.model.notices import telemetry_topic
 from heliowatch.model.plant import Device, Plant
 from heliowatch.model.reading import Reject
 from heliowatch.runtime.clock import Clock
 from heliowatch.store.protocol import Store
-from heliowatch_ingest.http.reject_writer import RejectWriter
 from heliowatch_ingest.http.replies import RefusalError
 from heliowatch_ingest.http.senders import Named, Sender, Senders, standing
 from heliowatch_ingest.http.submission import Submission
@@ -25,9 +27,9 @@ from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.payload import BAD_IDS, PayloadReader, write_payloads
 from heliowatch_ingest.redaction import Redactor
 
-PATIENCE_BESIDE_READINGS_S = 2
+TIMEOUT_BESIDE_READINGS_S = 2
 """For the rejects of a request whose readings are safe. ThingSpeak's library gives up after 5 s."""
-PATIENCE_S = 20
+REJECTS_TIMEOUT_S = 20
 """For the rejects of a request of which nothing else is kept."""
 NOTE_GAP = timedelta(minutes=1)
 """Between rejects for a wrong key or a full site, so that a stranger cannot fill the store."""
@@ -38,6 +40,11 @@ NAMED_REFUSALS = 3
 
 _READINGS = Counter("heliowatch_gateway_readings", "Readings that came by HTTP and that the broker took.")
 _REJECTS = Counter("heliowatch_gateway_rejects", "Requests and fields that came by HTTP and were refused.")
+
+MAX_WAITING = 200
+"""Requests whose rejects wait for the store. It bounds memory while the store hangs."""
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,7 +97,7 @@ class Intake:
                 await self._bus.publish(telemetry_topic(site, device), payload)
             _READINGS.inc(len(parsed.readings))
             if parsed.rejects and parsed.readings:
-                await self._rejects.write(parsed.rejects, PATIENCE_BESIDE_READINGS_S)
+                await self._rejects.write(parsed.rejects, TIMEOUT_BESIDE_READINGS_S)
             elif parsed.rejects:
                 await self._keep(parsed.rejects)
         return upload, parsed
@@ -120,7 +127,7 @@ class Intake:
 
     async def _require_place(self, request: Request, named: Named) -> None:
         """Not a reject's 422, on which the logger would forget its readings."""
-        if all(map(is_id, named)) and (reason := self._reader.census.refusal(*named, self._clock())):
+        if all(map(is_id, named)) and (reason := self._reader.quota.refusal(*named, self._clock())):
             detail = f"There is no place for {'/'.join(named)}: {reason}."
             refusal = RefusalError(HTTPStatus.TOO_MANY_REQUESTS, detail, FULL_SITE_RETRY_S)
             await self._note(request, refusal, None)
@@ -134,7 +141,7 @@ class Intake:
         last = self._last_noted.get(sender)
         if last is None or abs(origin.received - last) >= NOTE_GAP:
             self._last_noted[sender] = origin.received
-            await self._rejects.write([origin.reject(str(refusal), b"")], PATIENCE_BESIDE_READINGS_S)
+            await self._rejects.write([origin.reject(str(refusal), b"")], TIMEOUT_BESIDE_READINGS_S)
 
     def _unfiled(self, request: Request) -> Origin:
         return Origin("", "", _source(request), self._clock())
@@ -147,7 +154,7 @@ class Intake:
 
     async def _keep(self, rejects: Sequence[Reject]) -> None:
         """A sender that is told of a final refusal drops its copy, so ours must be safe first."""
-        if not await self._rejects.write(rejects, PATIENCE_S):
+        if not await self._rejects.write(rejects, REJECTS_TIMEOUT_S):
             raise UnavailableError(f"The store cannot keep what was refused: {describe(rejects)[0]}")
 
 
@@ -164,3 +171,38 @@ def nothing_usable(parsed: Parsed) -> RefusalError:
 def _source(request: Request) -> str:
     """The route's pattern, as the URL itself may hold a key."""
     return f"{request.method} {request.scope['route'].path}"
+
+
+class RejectWriter:
+    """Writes rejects without letting a slow store hold up readings, which need only the broker."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="rejects")
+        self._waiting: set[asyncio.Future[bool]] = set()
+        self._problem: str | None = None
+
+    async def write(self, rejects: Sequence[Reject], timeout_s: float) -> bool:
+        """Whether they were stored in time. A write that takes longer goes on."""
+        if len(self._waiting) >= MAX_WAITING:
+            self._report("The store does not keep up.")
+            return False
+        writing = asyncio.get_running_loop().run_in_executor(self._thread, self._write, rejects)
+        self._waiting.add(writing)
+        writing.add_done_callback(self._waiting.discard)
+        await asyncio.wait([writing], timeout=timeout_s)
+        return writing.done() and writing.result()
+
+    def _write(self, rejects: Sequence[Reject]) -> bool:
+        try:
+            self._store.write_rejects(rejects)
+        except UserError as error:
+            self._report(str(error))
+            return False
+        self._problem = None
+        return True
+
+    def _report(self, problem: str) -> None:
+        if problem != self._problem:
+            self._problem = problem
+            log.warning("The HTTP gateway cannot keep its rejects. %s", problem)

@@ -14,7 +14,7 @@ from heliowatch.runtime.settings import Settings
 from heliowatch.store.protocol import Store
 
 KEY_NAMES = ("key", "api_key", "apikey", "write_api_key")
-LOOK_PATIENCE_S = 1.0
+LOOK_TIMEOUT_S = 1.0
 """For the store to say whether a key is new. A frozen store must not hold up the refusal."""
 
 _KEY_HEADERS = ("x-api-key", "x-thingspeakapikey", "thingspeakapikey")
@@ -48,7 +48,7 @@ class PromptKeyring(Keyring):
         """However many ask at once, the store is asked once."""
         if self._look is None or self._look.done():
             self._look = asyncio.create_task(asyncio.to_thread(self._try_refresh))
-        await asyncio.wait([self._look], timeout=LOOK_PATIENCE_S)
+        await asyncio.wait([self._look], timeout=LOOK_TIMEOUT_S)
 
     def is_made(self, holder: Holder) -> bool:
         """By `heliowatch keys`, and not spelt out in the plant file or the environment."""

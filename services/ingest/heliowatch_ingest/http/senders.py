@@ -11,8 +11,7 @@ from heliowatch.access import Holder, Role
 from heliowatch_ingest.http.keys import PromptKeyring
 from heliowatch_ingest.http.replies import RefusalError
 from heliowatch_ingest.http.submission import Submission, read_body, read_head, take_body
-from heliowatch_ingest.http.throttle import Throttle, address_of
-from heliowatch_ingest.http.turns import Turns
+from heliowatch_ingest.http.throttle import LargeBodyQueue, Throttle, address_of
 
 KEYS_TRIED = 3
 """Of the head, and again of the body. One request could otherwise try thousands."""
@@ -54,7 +53,7 @@ class Senders:
     def __init__(self, keys: PromptKeyring, throttle: Throttle) -> None:
         self.keys = keys
         self._throttle = throttle
-        self._turns = Turns()
+        self._large_bodies = LargeBodyQueue()
 
     @asynccontextmanager
     async def hear(
@@ -77,7 +76,7 @@ class Senders:
             if vet:
                 await vet(early)
         await read_body(request, submission)
-        async with self._turns.take(early or address, len(submission.body)):
+        async with self._large_bodies.take(early or address, len(submission.body)):
             keys_in_body = take_body(submission)
             if not sender.device:
                 sender.holders += await self._holders(address, keys_in_body)

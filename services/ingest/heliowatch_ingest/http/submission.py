@@ -13,8 +13,8 @@ from starlette.requests import ClientDisconnect
 from heliowatch.runtime.limits import MAX_READINGS_PER_REQUEST
 from heliowatch_ingest.http.keys import KEY_NAMES, keys_in_headers, keys_in_text
 from heliowatch_ingest.http.replies import RefusalError
-from heliowatch_ingest.lenient_json import parse_json
 from heliowatch_ingest.origin import MAX_KEPT_CHARACTERS
+from heliowatch_ingest.payload import parse_json
 
 MAX_FORM_VALUES = 400_000
 """In one body: ten bytes each at its largest. Each costs a hundred in memory, however short it is."""

@@ -9,8 +9,8 @@ from http import HTTPStatus
 
 from fastapi import APIRouter, Request, Response
 
-from heliowatch.formats.times import EARLIEST, exact_zone, parse_time
-from heliowatch.model.plant import Device, Plant, Site
+from heliowatch.formats.times import EARLIEST, exact_timezone, parse_time
+from heliowatch.model.plant import THINGSPEAK_FIELDS, Device, Plant, Site
 from heliowatch.model.reading import Reading
 from heliowatch.runtime.clock import Clock
 from heliowatch.store.protocol import Store
@@ -24,7 +24,7 @@ from heliowatch_ingest.http.replies import (
     reply,
 )
 from heliowatch_ingest.http.senders import Sender, Senders, standing
-from heliowatch_ingest.http.thingspeak_entries import SLOTS, Entry, entry, entry_id, field_name, iso_time
+from heliowatch_ingest.thingspeak import Entry, entry, entry_id, field_name, iso_time
 
 DEFAULT_RESULTS = 100
 MAX_RESULTS = 8000
@@ -71,8 +71,8 @@ def add_thingspeak_reads(
             parameters = dict(sender.submission.pairs)
         route, _, suffix = request.scope["route"].path.rstrip("/").partition(".")
         slot = f"field{request.path_params['number']}" if "number" in request.path_params else None
-        zone = _zone(parameters)
-        start, end, limit = _selection(parameters, zone, clock())
+        tz = _timezone(parameters)
+        start, end, limit = _selection(parameters, tz, clock())
         newest = await asyncio.to_thread(
             store.readings, site.id, device.id, start=start, end=end, limit=limit, newest_first=True
         )
@@ -83,14 +83,12 @@ def add_thingspeak_reads(
             readings = [r for r in newest if slot is None or field_name(device, slot) in r.fields][:1]
             if not readings:
                 return reply("-1", status=HTTPStatus.NOT_FOUND)
-        entries = [entry(reading, device, slots, zone) | dict.fromkeys(extras) for reading in readings]
+        entries = [entry(reading, device, slots, tz) | dict.fromkeys(extras) for reading in readings]
         if suffix == "csv":
-            return reply(
-                _csv(["created_at", "entry_id", *slots, *extras], readings, entries, zone), "text/csv"
-            )
+            return reply(_csv(["created_at", "entry_id", *slots, *extras], readings, entries, tz), "text/csv")
         if not last:
             return json_reply(
-                {"channel": _channel(channel, site, device, slots, newest, zone), "feeds": entries}
+                {"channel": _channel(channel, site, device, slots, newest, tz), "feeds": entries}
             )
         return reply(str(entries[0][slot])) if slot and suffix != "json" else json_reply(entries[0])
 
@@ -114,20 +112,20 @@ def _bad(detail: str) -> RefusalError:
     return RefusalError(HTTPStatus.BAD_REQUEST, detail)
 
 
-def _zone(parameters: Parameters) -> tzinfo:
+def _timezone(parameters: Parameters) -> tzinfo:
     try:
-        return exact_zone(parameters.get("timezone") or "UTC")
+        return exact_timezone(parameters.get("timezone") or "UTC")
     except ValueError:
         raise _bad("timezone is a name such as Europe/Madrid.") from None
 
 
 def _selection(
-    parameters: Parameters, zone: tzinfo, now: datetime
+    parameters: Parameters, tz: tzinfo, now: datetime
 ) -> tuple[datetime | None, datetime | None, int]:
     """The start, the end and how many of the newest readings between them."""
     if summary := next((name for name in _SUMMARIES if parameters.get(name)), None):
         raise _bad(f"{summary} is not supported; leave it out to get the readings themselves.")
-    start, end = _time(parameters, "start", zone), _time(parameters, "end", zone)
+    start, end = _time(parameters, "start", tz), _time(parameters, "end", tz)
     if end:
         end += timedelta(seconds=1)  # ThingSpeak's end is inclusive, and in whole seconds.
     for name, unit in (("minutes", timedelta(minutes=1)), ("days", timedelta(days=1))):
@@ -139,12 +137,12 @@ def _selection(
     return start, end, min(results, MAX_RESULTS)
 
 
-def _time(parameters: Parameters, name: str, zone: tzinfo) -> datetime | None:
+def _time(parameters: Parameters, name: str, tz: tzinfo) -> datetime | None:
     if not parameters.get(name):
         return None
     if (moment := parse_time(parameters[name])) is None:
         raise _bad(f"{name} is a time such as 2025-06-01 12:00:00.")
-    return min(max(moment if moment.tzinfo else moment.replace(tzinfo=zone), EARLIEST), _LATEST)
+    return min(max(moment if moment.tzinfo else moment.replace(tzinfo=tz), EARLIEST), _LATEST)
 
 
 def _count(parameters: Parameters, name: str) -> int | None:
@@ -157,14 +155,16 @@ def _count(parameters: Parameters, name: str) -> int | None:
 
 def _slots(device: Device, readings: Sequence[Reading], only: str | None) -> list[str]:
     """Those that the plant file names or that hold data."""
-    if only and only not in SLOTS:
+    if only and only not in THINGSPEAK_FIELDS:
         raise _bad("The fields are numbered 1 to 8.")
     held = {name for reading in readings for name in reading.fields}
-    return [only] if only else [slot for slot in SLOTS if slot in device.thingspeak or slot in held]
+    return (
+        [only] if only else [slot for slot in THINGSPEAK_FIELDS if slot in device.thingspeak or slot in held]
+    )
 
 
 def _channel(
-    number: str, site: Site, device: Device, slots: Sequence[str], newest: Sequence[Reading], zone: tzinfo
+    number: str, site: Site, device: Device, slots: Sequence[str], newest: Sequence[Reading], tz: tzinfo
 ) -> dict[str, object]:
     return {
         "id": device.thingspeak_channel or (int(number) if number.isdecimal() and len(number) < 16 else 0),
@@ -172,17 +172,17 @@ def _channel(
         "latitude": str(site.latitude),
         "longitude": str(site.longitude),
         **{slot: field_name(device, slot) for slot in slots},
-        "updated_at": iso_time(newest[0].ts, zone) if newest else None,
+        "updated_at": iso_time(newest[0].ts, tz) if newest else None,
         "last_entry_id": entry_id(newest[0].ts) if newest else None,
     }
 
 
-def _csv(columns: Sequence[str], readings: Sequence[Reading], entries: Sequence[Entry], zone: tzinfo) -> str:
+def _csv(columns: Sequence[str], readings: Sequence[Reading], entries: Sequence[Entry], tz: tzinfo) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
     for reading, row in zip(readings, entries, strict=True):
         # An offset rather than an abbreviation such as IST, which names several zones.
-        local = f"{reading.ts.astimezone(zone):%Y-%m-%d %H:%M:%S %z}".replace("+0000", "UTC")
+        local = f"{reading.ts.astimezone(tz):%Y-%m-%d %H:%M:%S %z}".replace("+0000", "UTC")
         writer.writerow(row | {"created_at": local})
     return text.getvalue()

@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 
 from fastapi import APIRouter, Request, Response
 
+from heliowatch.model.plant import THINGSPEAK_FIELDS
 from heliowatch.model.reading import Reading
 from heliowatch_ingest.http.intake import Intake, Upload, nothing_usable
 from heliowatch_ingest.http.replies import (
@@ -22,16 +23,15 @@ from heliowatch_ingest.http.replies import (
     reply,
 )
 from heliowatch_ingest.http.submission import check_count
-from heliowatch_ingest.http.thingspeak_entries import SLOTS, UNKEPT, Entry, entry
-from heliowatch_ingest.lenient_json import to_number
 from heliowatch_ingest.origin import Parsed
-from heliowatch_ingest.thingspeak import read_updates
+from heliowatch_ingest.payload import to_number
+from heliowatch_ingest.thingspeak import UNKEPT, Entry, entry, read_updates
 
 LONGEST_DELTA_S = 366 * 86400
 """No logger buffers for longer. A `delta_t` beyond it is a counter that has wrapped."""
 
 _NOTES = frozenset({*UNKEPT, "lat", "long"})
-_VALUES = frozenset({*SLOTS, *"12345678"})
+_VALUES = frozenset({*THINGSPEAK_FIELDS, *"12345678"})
 
 Update = dict[str, Any]
 
@@ -46,7 +46,7 @@ def add_thingspeak_writes(router: APIRouter, intake: Intake) -> None:
         [reading] = parsed.readings or [Reading(origin.site, origin.device, origin.received, {})]
         written: Entry = {
             "channel_id": upload.device.thingspeak_channel or 0,
-            **entry(reading, upload.device, SLOTS),
+            **entry(reading, upload.device, THINGSPEAK_FIELDS),
             **dict.fromkeys(UNKEPT),
         }
         match request.scope["route"].path.rstrip("/").partition(".")[2]:
@@ -145,7 +145,7 @@ def _read_bulk_csv(upload: Upload) -> Parsed:
         raise RefusalError(HTTPStatus.BAD_REQUEST, "Send updates, and time_format=absolute or relative.")
     rows = [row for row in text.split("|") if row.strip()]
     check_count(len(rows))
-    columns = ("created_at" if time_format == "absolute" else "delta_t", *SLOTS)
+    columns = ("created_at" if time_format == "absolute" else "delta_t", *THINGSPEAK_FIELDS)
     updates = [dict(zip(columns, map(str.strip, row.split(",")), strict=False)) for row in rows]
     return _read_bulk(upload, updates)
 
@@ -154,8 +154,8 @@ def _read_bulk(upload: Upload, updates: list[Update]) -> Parsed:
     origin = upload.origin
     names = {name for update in updates for name in update}
     if "created_at" in names or "delta_t" not in names:
-        zone = {"timezone": _parameters(upload).get("timezone")}
-        return read_updates(upload.reader, [zone | update for update in updates], upload.device, origin)
+        tz = {"timezone": _parameters(upload).get("timezone")}
+        return read_updates(upload.reader, [tz | update for update in updates], upload.device, origin)
 
     dated = _date_back(updates, origin.received)
     parsed = read_updates(upload.reader, dated, upload.device, origin)

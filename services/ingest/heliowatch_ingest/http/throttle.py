@@ -1,12 +1,17 @@
-"""How often one sender may ask, and how fast one address may try keys. Each process counts for itself."""
+"""How often a sender may ask, how fast an address may try keys, and the queue of large bodies.
+
+Each process counts for itself.
+"""
 
 import asyncio
 import ipaddress
 import math
 import time
 from collections import Counter, OrderedDict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import AsyncIterator, Callable, Hashable, Sequence
+from contextlib import asynccontextmanager
 from http import HTTPStatus
+from weakref import WeakValueDictionary
 
 from starlette.types import Scope
 
@@ -26,6 +31,9 @@ REMEMBERED = 20_000
 """Senders in each table, at some 200 bytes each. The longest unheard is forgotten, and starts afresh."""
 
 Timer = Callable[[], float]
+
+SMALL_BODY_BYTES = 65_536
+"""Up to this, a body is read in a few milliseconds. Several hundred readings fit."""
 
 
 class Throttle:
@@ -125,3 +133,27 @@ def network_of(address: str) -> str:
 def _too_many_guesses() -> RefusalError:
     detail = "Too many wrong keys or tokens have come from this address. Wait, and send the right one."
     return RefusalError(HTTPStatus.TOO_MANY_REQUESTS, detail, math.ceil(1 / GUESSES_PER_S))
+
+
+class LargeBodyQueue:
+    """Large bodies are worked on one at a time, so that they and their memory do not crowd out small ones."""
+
+    def __init__(self) -> None:
+        self._turn = asyncio.Lock()
+        self._queues: WeakValueDictionary[Hashable, asyncio.Lock] = WeakValueDictionary()
+        self._rested_at = 0.0
+
+    @asynccontextmanager
+    async def take(self, sender: Hashable, size: int) -> AsyncIterator[None]:
+        """A sender has one place in the line, however many of its requests wait."""
+        if size <= SMALL_BODY_BYTES:
+            yield
+            return
+        async with self._queues.setdefault(sender, asyncio.Lock()), self._turn:
+            await asyncio.sleep(max(self._rested_at - time.monotonic(), 0))
+            began = time.thread_time()
+            try:
+                yield
+            finally:
+                # The event loop stood still while the body was read. The others get half as long again.
+                self._rested_at = time.monotonic() + (time.thread_time() - began) / 2

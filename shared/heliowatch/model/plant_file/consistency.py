@@ -3,13 +3,12 @@
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 
-from heliowatch.model.plant import Device, Plant, Site
+from heliowatch.model.plant import THINGSPEAK_FIELDS, Device, Plant, Site
 from heliowatch.model.plant_file.spelling import Where
 from heliowatch.text.suggestions import suggestion
 
 Inconsistency = tuple[Where, str]
 
-THINGSPEAK_FIELDS = tuple(f"field{n}" for n in range(1, 9))
 _LONGEST_CIRCLE_SHOWN = 20
 
 

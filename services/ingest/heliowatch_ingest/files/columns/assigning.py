@@ -9,8 +9,13 @@ from heliowatch.model import fields
 from heliowatch.model.plant import Device
 from heliowatch_ingest.files.account import Account, listed, quoted
 from heliowatch_ingest.files.columns.column import Column, dimension_of
-from heliowatch_ingest.files.columns.meaning import NOT_UNDERSTOOD, interpret, legend_unit, own_field
-from heliowatch_ingest.files.columns.naming import foreign_device
+from heliowatch_ingest.files.columns.headings import (
+    NOT_UNDERSTOOD,
+    foreign_device,
+    interpret,
+    legend_unit,
+    own_field,
+)
 from heliowatch_ingest.files.columns.units import Unit, kept_unit, unit_named
 from heliowatch_ingest.files.columns.values import unit_in_cells
 from heliowatch_ingest.files.columns.words import QUANTITIES, concepts

@@ -1,21 +1,40 @@
-"""What the columns mean together: whose they are, and which of several stands for a field."""
+"""What the columns mean together: whose they are, which are counters, and which stands for a field."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
+from typing import Literal
 
 import numpy as np
 
 from heliowatch_ingest.files.account import Account, listed, quoted
-from heliowatch_ingest.files.columns.column import Column
-from heliowatch_ingest.files.columns.counters import is_running_sum, settle_energy
-from heliowatch_ingest.files.columns.naming import INPUTS
-from heliowatch_ingest.files.columns.sample import Sample
+from heliowatch_ingest.files.columns.column import NIGHT_FROM_NOON_H, Column, Sample
+from heliowatch_ingest.files.columns.headings import INPUTS
 
 _WEATHER = {"poa_global", "ghi", "relative_humidity", "wind_speed", "precipitation"}
 _SAYS_PRODUCTION = {"production", "pv", "ac", "dc", "device"}
 _PHASES = 3
-_MAINS_V = ((100, 135), (200, 260), (380, 420))
-_LONGEST_IRRADIATION_S = 3600
+_MAINS_V = ((100, 135), (200, 260), (380, 420))  # Around 120, 230 and 400 V: such a voltage is AC.
+_LONGEST_IRRADIATION_S = 3600  # The mean of a longer time stands for no instant.
+
+_Accumulation = Literal["interval", "day", "total"]
+_ENERGY_FIELDS: dict[_Accumulation, str] = {
+    "interval": "energy",
+    "day": "energy_today",
+    "total": "energy_total",
+}
+# What each interval brings falls about as often as it rises; a counter falls only by a glitch.
+_MOST_FALLS_OF_A_COUNTER = 0.1
+# Fewer changes than this can all be rises by chance.
+_FEWEST_CHANGES = 5
+_PAST_NOON_H = 16  # By then the energy of each interval has begun to fall.
+# Beyond a hurricane, in m/s and in km/h. A direction reaches 360.
+_MOST_WIND_M_S, _MOST_WIND_IN_ANY_UNIT = 75, 150
+_MOST_AT_NIGHT = 0.01  # Of the peak: an inverter's standby draw, or a sensor's offset.
+_ROUNDING = 0.01  # Columns that differ by a smaller share hold the same values.
+_MOST_RISING_MONTHS = 8  # Monthly totals rise from midwinter to midsummer, and not for longer.
+_LIFETIME_SHARE = 0.9  # A lifetime's counter starts a short record near its highest value.
+_RESTART_SHARE = 0.5  # A counter that falls under this share of its last value has started again.
+_LEAP_SHARE = 0.05  # A lifetime's counter of more than some weeks grows by less in a day.
 
 
 def choose(columns: list[Column], sample: Sample, account: Account) -> None:
@@ -47,15 +66,15 @@ def _grouped(columns: Iterable[Column], key: Callable[[Column], Hashable]) -> li
 def _by_values(column: Column, sample: Sample, account: Account) -> None:
     is_irradiation = column.unit is not None and column.unit.dimension == "irradiation"
     if column.field == "energy":
-        settle_energy(column, sample, account)
-    elif (is_irradiation or column.field == "precipitation") and is_running_sum(column, sample):
+        _settle_energy(column, sample, account)
+    elif (is_irradiation or column.field == "precipitation") and _is_running_sum(column, sample):
         column.leave_out("a running sum")
     elif is_irradiation and not 0 < sample.step.seconds <= _LONGEST_IRRADIATION_S:
         column.leave_out("sunlight summed over more than an hour")
     elif sample.sums_up_days and column.dimension in ("power", "irradiance", "voltage", "current"):
         column.leave_out(f"one value a {sample.step}, which stands for no instant")
-    elif column.field == "wind_speed" and sample.peak(column) > 150 * (
-        1 if not column.unit else 0.5 / column.unit.scale
+    elif column.field == "wind_speed" and sample.peak(column) > (
+        _MOST_WIND_M_S / column.unit.scale if column.unit else _MOST_WIND_IN_ANY_UNIT
     ):
         column.leave_out("too high for a speed, so a direction")
 
@@ -63,10 +82,10 @@ def _by_values(column: Column, sample: Sample, account: Account) -> None:
 def _follows_the_sun(column: Column, sample: Sample) -> bool | None:
     """None if the sample has no night, or the column is a counter."""
     values = np.abs(sample.of(column))
-    night = values[(np.abs(sample.hours - 12) > 9) & np.isfinite(values)]
+    night = values[(np.abs(sample.hours - 12) > NIGHT_FROM_NOON_H) & np.isfinite(values)]
     if sample.step.is_coarse or column.field not in ("p_ac", "p_dc", "energy") or not len(night):
         return None
-    return bool(night.mean() <= 0.01 * sample.peak(column))
+    return bool(night.mean() <= _MOST_AT_NIGHT * sample.peak(column))
 
 
 def _name_devices(columns: list[Column], sample: Sample, account: Account) -> None:
@@ -199,7 +218,7 @@ def _keep_best(rivals: list[Column], sample: Sample, account: Account) -> None:
     differing = [
         c
         for c in equals
-        if not np.allclose(sample.of(c) * c.factor, sample.of(best) * best.factor, 0.01, equal_nan=True)
+        if not np.allclose(sample.of(c) * c.factor, sample.of(best) * best.factor, _ROUNDING, equal_nan=True)
     ]
     if differing and not best.part:
         labels = listed(quoted(column.label) for column in (best, *differing))
@@ -214,3 +233,107 @@ def _keep_best(rivals: list[Column], sample: Sample, account: Account) -> None:
     for column in rivals:
         if column not in kept:
             column.leave_out("another column gives the same field")
+
+
+def _behaviour(column: Column, sample: Sample) -> _Accumulation | None:
+    """What the values show, if there are enough of them."""
+    # A counter that is not read often shows 0.
+    kept = sample.of(column) > 0
+    values, devices, days = sample.of(column)[kept], sample.devices[kept], sample.days[kept]
+    steps, same_device = np.diff(values), devices[1:] == devices[:-1]
+    overnight = same_device & (days[1:] != days[:-1])
+    within = steps[same_device if sample.step.is_coarse else same_device & ~overnight]
+    falls, changes = (within < 0).sum(), (within != 0).sum()
+    if falls > max(_MOST_FALLS_OF_A_COUNTER * changes, changes >= _FEWEST_CHANGES):
+        return "interval"
+    if changes < _FEWEST_CHANGES:
+        return None
+    if sample.step.is_coarse:
+        return (
+            "total"
+            if changes > _MOST_RISING_MONTHS
+            or (not falls and values[0] > _LIFETIME_SHARE * values.max() and sample.step.calendar == "day")
+            else None
+        )
+    if overnight.any():
+        # A day's counter may still show yesterday's sum after midnight, and fall later.
+        restarts = (same_device & (values[1:] < _RESTART_SHARE * values[:-1])).sum()
+        return "day" if restarts >= overnight.sum() / 2 else "total"
+    if (
+        values[devices == devices[0]].min() > _LIFETIME_SHARE * values[devices == devices[0]].max()
+        and not falls
+    ):
+        return "total" if "day" not in column.said else "day"
+    hours = sample.hours[kept]
+    return (
+        ("total" if "total" in column.said else "day")
+        if hours.min() < 12 and hours.max() >= _PAST_NOON_H
+        else None
+    )
+
+
+def _settle_energy(column: Column, sample: Sample, account: Account) -> None:
+    step = sample.step
+    period = next((each for each in ("day", "month", "year") if each in column.said), "")
+    shown = _behaviour(column, sample)
+    kind: _Accumulation | None
+    if period and period == step.calendar:
+        kind = "interval"
+    elif period in ("month", "year") and shown != "interval":
+        return column.leave_out(f"a counter of the {period}")
+    elif period == "day" and not step.is_coarse and shown != "interval":
+        kind = "day"
+    elif shown or "interval" in column.said:
+        kind = shown or "interval"
+    elif "total" in column.said and not (
+        step.is_coarse and "production" in column.said and _leaps(column, sample)
+    ):
+        kind = "total"
+    elif step.is_coarse or not sample.peak(column) or not _only_rises(column, sample):
+        kind = "interval"
+    else:
+        column.field = "?"
+        return account.ask(
+            f"{quoted(column.label)} has too few values to tell a counter from the energy of each interval. "
+            "Give its field in a mapping file: energy, energy_today or energy_total."
+        )
+    column.field = _ENERGY_FIELDS[kind]
+    if (
+        column.unit is None
+        and not column.said & {"energy", "symbol energy", "interval"}
+        and kind == "interval"
+        and not step.is_coarse
+    ):
+        column.field = "?"
+        account.ask(
+            f"{quoted(column.label)} may be power or energy. Give its field and unit in a mapping file."
+        )
+    return None
+
+
+def _leaps(column: Column, sample: Sample) -> bool:
+    """Neighbouring values differ by more than a lifetime's counter would."""
+    before, after = _neighbours(column, sample)
+    return bool((np.abs(after - before) > _LEAP_SHARE * after).any())
+
+
+def _only_rises(column: Column, sample: Sample) -> bool:
+    before, after = _neighbours(column, sample)
+    return not (after < before).any()
+
+
+def _neighbours(column: Column, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """Each value, and the next of its device, whatever rows lie between."""
+    given = np.isfinite(sample.of(column))
+    values, same_device = sample.of(column)[given], np.diff(sample.devices[given]) == 0
+    return values[:-1][same_device], values[1:][same_device]
+
+
+def _is_running_sum(column: Column, sample: Sample) -> bool:
+    """Of rain or sunlight: a gauge's sum so far, which would count each drop many times over."""
+    if sample.step.is_coarse:
+        return (
+            bool(column.said & {"month", "year"} - {sample.step.calendar})
+            or _behaviour(column, sample) == "total"
+        )
+    return bool(column.said & {"day", "month", "year"}) or _behaviour(column, sample) in ("day", "total")

@@ -1,9 +1,13 @@
-"""What the reader knows about one column of values."""
+"""What the reader knows about one column, and a sample of the values for what headings leave open."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from heliowatch_ingest.files.columns.units import Unit
+from heliowatch_ingest.files.times.intervals import Step
 
 FIELD_NAME = re.compile(r"[a-z][a-z0-9_]{0,63}")
 _DIMENSIONS = {
@@ -18,6 +22,9 @@ _DIMENSIONS = {
     "length": r"precipitation",
     "duration": r"interval_s",
 }
+NIGHT_FROM_NOON_H = 9
+"""This far from noon by the clock it is dark, short of the polar circles."""
+_PEAK_QUANTILE = 0.98  # Spikes and no-value codes are rarer than the rest.
 
 
 def dimension_of(field: str) -> str:
@@ -69,3 +76,48 @@ class Column:
 
     def leave_out(self, reason: str) -> None:
         self.field, self.reason = "", reason
+
+
+@dataclass
+class Sample:
+    """Rows sorted by device and time.
+
+    local: their times, on the site's clock where its zone is known.
+    devices: a number for each row's device. values: by column, as written.
+    peak_w: the nameplate that stands behind each value of a column; NaN where there is none.
+    """
+
+    local: np.ndarray
+    devices: np.ndarray
+    values: dict[int, np.ndarray]
+    step: Step
+    peak_w: Callable[[Column], np.ndarray]
+
+    @property
+    def days(self) -> np.ndarray:
+        return self.local.astype("datetime64[D]")
+
+    @property
+    def hours(self) -> np.ndarray:
+        hours: np.ndarray = (self.local - self.days) / np.timedelta64(1, "h")
+        return hours
+
+    @property
+    def sums_up_days(self) -> bool:
+        """Its rows are a day or more apart, and stamped about midnight."""
+        return self.step.is_coarse and bool(np.median(np.abs(self.hours - 12)) >= NIGHT_FROM_NOON_H)
+
+    def of(self, column: Column) -> np.ndarray:
+        return self.values[column.index]
+
+    def has_values(self, column: Column) -> bool:
+        return bool(np.isfinite(self.of(column)).any())
+
+    def peak(self, column: Column) -> float:
+        return peak_of(self.of(column))
+
+
+def peak_of(values: np.ndarray) -> float:
+    """The highest value, but for a few spikes and no-value codes; 0 if none is positive."""
+    positive = values[values > 0]
+    return float(np.quantile(positive, _PEAK_QUANTILE, method="lower")) if len(positive) else 0.0

@@ -103,7 +103,7 @@ minute: minute minuto
 second: second segundo sekunde secondo seconde
 start: start starting begin beginning from inicio desde beginn von inizio debut
 end: end ending until fin hasta ende bis fim fine
-zone: zone timezone tz zona huso zeitzone fuso fuseau
+tz: zone timezone tz zona huso zeitzone fuso fuseau
 device: >-
   device inverter inverters inv microinverter equipment source manageobject manage-object dispositivo inversor
   equipo gerat wechselrichter wr equipamento apparecchio appareil onduleur box combiner cb scb smb

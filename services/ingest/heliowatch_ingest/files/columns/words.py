@@ -12,6 +12,8 @@ import yaml
 _ELECTRICAL = {"power", "energy", "production", "voltage", "current"}
 _WEATHER = {"irradiance", "radiation", "ghi", "poa", "temperature", "humidity", "wind", "rain"}
 QUANTITIES = frozenset(_ELECTRICAL | _WEATHER)
+# A serial changes between letters and digits this often, and less of it than this share spells words.
+_SERIAL_PIECES, _SERIAL_KNOWN_SHARE = 5, 0.4
 
 
 def _load() -> tuple[dict[str, frozenset[str]], list[str]]:
@@ -74,7 +76,7 @@ def _is_serial(token: str) -> bool:
     """A jumble of letters and digits, in which a short word may turn up by chance."""
     pieces = [fold(hump) for run in _RUN.findall(token) for hump in _HUMP.findall(run)]
     known = [piece for piece in pieces if (len(piece) > 2 or piece in _SHORT_PARTS) and _meaning(piece)]
-    return len(pieces) >= 5 and len("".join(known)) < 0.4 * len(token)
+    return len(pieces) >= _SERIAL_PIECES and len("".join(known)) < _SERIAL_KNOWN_SHARE * len(token)
 
 
 def concepts(text: str, *, strictly: bool = False) -> frozenset[str]:

@@ -14,8 +14,8 @@ import pandas as pd
 from heliowatch.errors import UserError
 from heliowatch.formats.text_file import STRAY_BYTES
 from heliowatch.runtime.limits import MAX_LINE_CHARS
-from heliowatch_ingest.files.tables.allowance import check_columns
 from heliowatch_ingest.files.tables.numbers import is_number
+from heliowatch_ingest.files.tables.size_limits import check_columns
 from heliowatch_ingest.files.tables.table import FAULT, HEAD_ROWS, Cell, Plain, frame_of, text_of
 from heliowatch_ingest.files.times.spelling import is_time
 
@@ -30,6 +30,8 @@ _HEAD_CHARS = 4_000_000
 _FEWEST_HEAD_ROWS = 12
 # A quote that stays open for longer than this is a stray one, and must not swallow the rows below.
 _LINES_PER_ROW = 12
+# A delimiter that parts this share of the rows that the best one does ties with it.
+_NEARLY_AS_MANY = 0.8
 
 
 class Stream(NamedTuple):
@@ -202,5 +204,5 @@ def _delimiter(lines: list[str]) -> str:
     for is_value in (is_time, is_number):
         counts = {delimiter: rows_of_values(delimiter, is_value) for delimiter in _DELIMITERS}
         if most := max(counts.values()):
-            return next(delimiter for delimiter, count in counts.items() if count >= 0.8 * most)
+            return next(delimiter for delimiter, count in counts.items() if count >= _NEARLY_AS_MANY * most)
     return max(",;\t|", key="".join(lines).count)

@@ -21,6 +21,7 @@ _STATISTIC = re.compile(r"smp|avg|max|min|tot|std|wvc|mean|average|sum|counter|a
 DATE_PATTERN = re.compile(
     r"(?i)\b([dtj]{1,2}|m{1,2}|[yja]{2,4})[-./](m{1,2}|[dt]{1,2}|jj)[-./]([dtyja]{1,4})\b"
 )
+_LONGEST_NAME = 120  # Characters. A longer cell is a sentence.
 
 
 @dataclass(frozen=True, slots=True)
@@ -137,7 +138,7 @@ def _first_values(rows: dict[int, list[str]]) -> int:
 def _naming_score(row: list[str]) -> tuple[int, int]:
     cells = [cell for cell in row if cell and not _is_units([cell]) and not _STATISTIC.fullmatch(cell)]
     cells = [cell for cell in cells if not DATE_PATTERN.search(cell)]
-    said = [concepts(cell) for cell in cells if len(cell) < 120]
+    said = [concepts(cell) for cell in cells if len(cell) < _LONGEST_NAME]
     quantities = sum(bool(each & (QUANTITIES | {"symbol energy", "symbol power"})) for each in said)
     times = any(each & {"time", "date"} for each in said)
     return (quantities + times if sum(map(bool, row)) > 1 or len(row) == 2 else 0), len(cells)

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from heliowatch.errors import UserError
-from heliowatch_ingest.files.tables.allowance import Allowance, check_columns
+from heliowatch_ingest.files.tables.size_limits import SizeLimits, check_columns
 from heliowatch_ingest.files.tables.table import Cell, RowTable, Table, text_of
 from heliowatch_ingest.files.times.spelling import is_time
 
@@ -25,14 +25,14 @@ _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 Record = dict[str, Any]
 
 
-def json_tables(name: str, text: str, allowance: Allowance) -> list[Table]:
+def json_tables(name: str, text: str, limits: SizeLimits) -> list[Table]:
     found: list[tuple[str, list[list[Cell]]]] = []
     try:
         for records, path, parents in _series(_documents(text), (), ()):
-            allowance.take_tables(bool(found))
+            limits.take_tables(bool(found))
             keys = list(dict.fromkeys(key for record in records for key in record))
             check_columns(len(keys))
-            allowance.take_empty_cells(len(keys) * len(records) - _SPARSEST * sum(map(len, records)))
+            limits.take_empty_cells(len(keys) * len(records) - _SPARSEST * sum(map(len, records)))
             found.append(_table(records, keys, path, parents))
     except json.JSONDecodeError as error:
         raise UserError(

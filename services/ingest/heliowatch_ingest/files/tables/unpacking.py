@@ -16,11 +16,11 @@ from typing import IO, cast
 from heliowatch.errors import UserError
 from heliowatch.formats import workbook
 from heliowatch.formats.text_file import decode, encoding_doubt, encoding_of
-from heliowatch_ingest.files.tables.allowance import Allowance, TooLargeError, check_whole
+from heliowatch.formats.workbook import read_sheets
 from heliowatch_ingest.files.tables.delimited import DelimitedTable, Opener, Stream
 from heliowatch_ingest.files.tables.json_tables import json_tables
-from heliowatch_ingest.files.tables.table import Table
-from heliowatch_ingest.files.tables.workbook import sheets
+from heliowatch_ingest.files.tables.size_limits import SizeLimits, TooLargeError, check_columns, check_whole
+from heliowatch_ingest.files.tables.table import Cell, RowTable, Table
 
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, *workbook.DAMAGE)
 """What reading a missing, cut-off or corrupt file raises."""
@@ -37,6 +37,7 @@ _NESTED = "it is an archive inside an archive. Unpack it first."
 _MANY_MEMBERS = 100
 
 _Archive = Callable[[], AbstractContextManager[zipfile.ZipFile]]
+_MOST_CONTROL_SHARE = 0.02  # Of characters. Random bytes have four times as many, and text next to none.
 
 
 def tables_in(
@@ -47,19 +48,19 @@ def tables_in(
         raise UserError("it is a folder. Name the files in it.")
     if path.exists() and not path.is_file():
         raise UserError("it is a pipe or a device, which cannot be read twice. Save it as a file first.")
-    allowance = Allowance(path.stat().st_size, is_upload=is_upload)
+    limits = SizeLimits(path.stat().st_size, is_upload=is_upload)
     if not zipfile.is_zipfile(path) or _is_workbook(path):
         with path.open("rb") as raw:
             if (unpacked := _unpacked(raw)) is not raw:
-                allowance.measure(unpacked, raw)
-        return _tables("", partial(_open, path), encoding, allowance)
+                limits.measure(unpacked, raw)
+        return _tables("", partial(_open, path), encoding, limits)
     with zipfile.ZipFile(path) as archive:
         members = [each for each in archive.infolist() if each.filename[-1:] not in ("", "/")]
     members = [each for each in members if not _is_hidden(each.filename)]
     if any(member.flag_bits & 1 for member in members):
         raise UserError("the archive has a password. Unpack it first.")
-    allowance.take_bytes(sum(member.file_size for member in members))
-    allowance.take_tables(len(members))
+    limits.take_bytes(sum(member.file_size for member in members))
+    limits.take_tables(len(members))
     # It closes with the last of its tables. A small one is not held, as a command may name thousands.
     held = zipfile.ZipFile(path) if len(members) > _MANY_MEMBERS else None
 
@@ -71,7 +72,7 @@ def tables_in(
         _check_stated_size(opened, member)
         name = member.filename if len(members) > 1 else ""
         try:
-            tables += _tables(name, partial(_open_member, opened, member), encoding, allowance)
+            tables += _tables(name, partial(_open_member, opened, member), encoding, limits)
         except UserError as error:
             if len(members) == 1 or isinstance(error, TooLargeError):
                 raise
@@ -127,7 +128,7 @@ def _open_member(opened: _Archive, member: zipfile.ZipInfo) -> Iterator[Stream]:
         yield Stream(packed, lambda: packed.tell() / (member.file_size or 1))
 
 
-def _tables(name: str, opener: Opener, encoding: str | None, allowance: Allowance) -> list[Table]:
+def _tables(name: str, opener: Opener, encoding: str | None, limits: SizeLimits) -> list[Table]:
     with opener() as stream:
         start = stream.data.read(_START_BYTES)
         if start.startswith(tuple(_COMPRESSED)):
@@ -145,7 +146,7 @@ def _tables(name: str, opener: Opener, encoding: str | None, allowance: Allowanc
     data = bytes(whole)
     del whole
     if not is_workbook:
-        tables = json_tables(name, data.decode(encoding, "replace") if encoding else decode(data), allowance)
+        tables = json_tables(name, data.decode(encoding, "replace") if encoding else decode(data), limits)
         doubt = None if encoding else encoding_doubt(data, encoding_of(data))
         for table in tables:
             table.doubt = doubt
@@ -154,8 +155,8 @@ def _tables(name: str, opener: Opener, encoding: str | None, allowance: Allowanc
         raise UserError(_NESTED)
     size = workbook.unpacked_size(data)
     check_whole(size)
-    allowance.take_bytes(max(size - len(data), 0))
-    return sheets(name, data, size, allowance)
+    limits.take_bytes(max(size - len(data), 0))
+    return _sheets(name, data, size, limits)
 
 
 def _check_text(text: str) -> None:
@@ -163,5 +164,24 @@ def _check_text(text: str) -> None:
         raise UserError("it is empty.")
     if text.lstrip().startswith("<"):
         raise UserError("it holds HTML or XML, not a table. Open it in a spreadsheet and save it as CSV.")
-    if text.startswith("%PDF") or len(re.findall("[\x01-\x08\x0e-\x19]", text)) > len(text) / 50:
+    if (
+        text.startswith("%PDF")
+        or len(re.findall("[\x01-\x08\x0e-\x19]", text)) > len(text) * _MOST_CONTROL_SHARE
+    ):
         raise UserError("it is not CSV, TSV, xlsx or JSON, nor an archive of those.")
+
+
+def _sheets(name: str, data: bytes, size: int, limits: SizeLimits) -> list[Table]:
+    """size: unpacked [bytes]."""
+    try:
+        found = cast(dict[str, list[list[Cell]]], read_sheets(data, size, limits.empty_cells))
+    except UserError as error:
+        raise UserError(f"{error}.") from None
+    limits.take_tables(len(found) - 1)
+    for rows in found.values():
+        check_columns(max(map(len, rows), default=0))
+    limits.take_empty_cells(sum(len(row) or 1 for rows in found.values() for row in rows) - size)
+    return [
+        RowTable(f"{name} {title}".strip() if len(found) > 1 else name, "a workbook", rows)
+        for title, rows in found.items()
+    ]

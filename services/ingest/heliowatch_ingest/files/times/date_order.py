@@ -6,6 +6,7 @@ from datetime import date
 from itertools import pairwise
 from statistics import median
 
+from heliowatch.formats.times import EARLIEST
 from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.options import DateOrder
 from heliowatch_ingest.files.tables.header import DATE_PATTERN
@@ -80,7 +81,7 @@ def _are_swapped(converted: set[Day], left: Iterable[Day]) -> bool:
 
 def _fits(day: Day, order: DateOrder, today: date) -> bool:
     read = day.under(order)
-    return read is not None and ("ymd" not in day.orders or 2010 <= read.year <= today.year)
+    return read is not None and ("ymd" not in day.orders or EARLIEST.year <= read.year <= today.year)
 
 
 def _decide(

@@ -10,6 +10,8 @@ import pandas as pd
 _DAY_S = 86_400
 _LONGEST_FINE_STEP_S = 3600
 _OFFSETS = {"day": pd.DateOffset(days=1), "month": pd.DateOffset(months=1), "year": pd.DateOffset(years=1)}
+_NEARLY_A_DAY_S = 0.8 * _DAY_S  # Daily totals may be written at different hours.
+_ROWS_OF_A_NEW_STEP = 3  # Fewer equal gaps in a row may be missing rows.
 
 
 class Step(NamedTuple):
@@ -43,7 +45,7 @@ def usual_step(local: np.ndarray, devices: np.ndarray, whole_months: bool) -> St
         return Step(30 * _DAY_S, "month")
     if days == 7 and (np.round(gaps / _DAY_S) % 7 == 0).all():
         return Step(7 * _DAY_S)
-    return Step(_DAY_S, "day") if seconds > 0.8 * _DAY_S else Step(seconds)
+    return Step(_DAY_S, "day") if seconds > _NEARLY_A_DAY_S else Step(seconds)
 
 
 def own_step(local: np.ndarray, devices: np.ndarray, columns: Iterable[np.ndarray], of_rows: Step) -> Step:
@@ -55,14 +57,14 @@ def own_step(local: np.ndarray, devices: np.ndarray, columns: Iterable[np.ndarra
 
 
 def intervals(
-    rows: pd.DataFrame, filled: dict[str, np.ndarray], step: Step, stamped_at_end: bool, zone: tzinfo | None
+    rows: pd.DataFrame, filled: dict[str, np.ndarray], step: Step, stamped_at_end: bool, tz: tzinfo | None
 ) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     """Each name, with the shift from each row's time to the start of its interval, and that one's length [s].
 
     filled: by name, the rows that hold an energy.
     """
     if step.calendar:
-        start, seconds = _calendar_intervals(rows, step, stamped_at_end, zone)
+        start, seconds = _calendar_intervals(rows, step, stamped_at_end, tz)
         yield from ((name, start - rows["ts"].to_numpy(), seconds) for name in filled)
         return
     # On the clock's own time, the hour that autumn repeats is no gap.
@@ -84,33 +86,35 @@ def _fixed_intervals(rows: pd.DataFrame, step: Step, stamped_at_end: bool) -> tu
     distinct = keys.drop_duplicates().sort_values(["site", "device", "at"])
     gap = -distinct.groupby(["site", "device"])["at"].diff(-1)
     alike = gap.groupby((gap != gap.shift()).cumsum()).transform("size")
-    length = gap.where((gap < step.seconds) | ((alike >= 3) & (gap <= _LONGEST_FINE_STEP_S)))
-    distinct["length"] = length.fillna(length.shift().where(gap.isna() & (alike.shift() >= 3))).fillna(
-        step.seconds
+    length = gap.where(
+        (gap < step.seconds) | ((alike >= _ROWS_OF_A_NEW_STEP) & (gap <= _LONGEST_FINE_STEP_S))
     )
+    distinct["length"] = length.fillna(
+        length.shift().where(gap.isna() & (alike.shift() >= _ROWS_OF_A_NEW_STEP))
+    ).fillna(step.seconds)
     seconds = keys.merge(distinct, how="left")["length"].to_numpy().round(3)
     return ts - (seconds * 1000 * stamped_at_end).astype("timedelta64[ms]"), seconds
 
 
 def _calendar_intervals(
-    rows: pd.DataFrame, step: Step, stamped_at_end: bool, zone: tzinfo | None
+    rows: pd.DataFrame, step: Step, stamped_at_end: bool, tz: tzinfo | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same for totals of a local day, month or year, whose length varies."""
     local, ts = pd.DatetimeIndex(rows["local"]), pd.DatetimeIndex(rows["ts"])
     # A stamp in UTC that is not midnight there is most likely midnight at the site.
     in_utc = (local == ts) & (local != local.normalize())
-    if zone:
-        local = local.where(~in_utc, ts.tz_localize("UTC").tz_convert(zone).tz_localize(None))
+    if tz:
+        local = local.where(~in_utc, ts.tz_localize("UTC").tz_convert(tz).tz_localize(None))
     else:
         local = local.where(~in_utc, local.round("D"))
     first = (
         (local - pd.Timedelta(seconds=int(stamped_at_end))).to_period(step.calendar[0].upper()).to_timestamp()
     )
     edges = [first, first + _OFFSETS[step.calendar]]
-    if zone:
+    if tz:
         summer = np.ones(len(rows), bool)
         edges = [
-            e.tz_localize(zone, ambiguous=summer, nonexistent="shift_forward").tz_convert(None) for e in edges
+            e.tz_localize(tz, ambiguous=summer, nonexistent="shift_forward").tz_convert(None) for e in edges
         ]
     else:
         edges = [edge - (local - ts) for edge in edges]

@@ -51,7 +51,7 @@ _MONTH_ONLY = re.compile(
     r"|(?P<name>[a-z]{3,10})\W+(?:de )?(?P<x>20\d\d|\d\d)"
 )
 _AFTER_DATE = re.compile(r"(?:[\s,_-]+(?:at|um|a las|as|alle|a)|(?<=\d)t)?[\s,._:-]*$")
-_ZONE = re.compile(r"[A-Za-z_/]{0,40} ?(?:[-+] ?\d{1,2}(?::?\d\d){0,2}(?: ?[AP]M)?)?(?: [A-Za-z]{3,5})?")
+_TZ = re.compile(r"[A-Za-z_/]{0,40} ?(?:[-+] ?\d{1,2}(?::?\d\d){0,2}(?: ?[AP]M)?)?(?: [A-Za-z]{3,5})?")
 
 
 class Day(NamedTuple):
@@ -75,7 +75,7 @@ class Spelled(NamedTuple):
 
     day: Day | None
     ms: int | None
-    zone: str = ""
+    tz: str = ""
 
 
 def is_time(text: str) -> bool:
@@ -113,7 +113,7 @@ def spell(text: str) -> Spelled | None:
 def clock_in(text: str) -> tuple[int, str] | None:
     """The milliseconds since midnight and the zone, in a text that starts with a time of day."""
     clock = _CLOCK.match(text := " ".join(text.split()))
-    return clock and _with_zone(clock, text[clock.end() :].strip(" ,"))
+    return clock and _with_timezone(clock, text[clock.end() :].strip(" ,"))
 
 
 def _in_any_arrangement(text: str) -> Spelled | None:
@@ -131,14 +131,14 @@ def _in_any_arrangement(text: str) -> Spelled | None:
         if not (clock := _BARE_CLOCK.match(text)):
             return None
         before, after = clock["date"], text[clock.end() :]
-    time, day = _with_zone(clock, after), day_in(before)
+    time, day = _with_timezone(clock, after), day_in(before)
     return None if time is None or (before and not day) else Spelled(day, *time)
 
 
-def _with_zone(clock: re.Match[str], after: str) -> tuple[int, str] | None:
-    zone = re.sub(r"(?i)^(uhr|hs?|hrs)\b\.?|(?<=\d) \(.*\)$|[()\[\]]", "", after).strip()
+def _with_timezone(clock: re.Match[str], after: str) -> tuple[int, str] | None:
+    tz = re.sub(r"(?i)^(uhr|hs?|hrs)\b\.?|(?<=\d) \(.*\)$|[()\[\]]", "", after).strip()
     ms = _milliseconds(clock)
-    return None if ms is None or not _ZONE.fullmatch(zone) else (ms, zone)
+    return None if ms is None or not _TZ.fullmatch(tz) else (ms, tz)
 
 
 def _milliseconds(clock: re.Match[str]) -> int | None:

@@ -1,8 +1,8 @@
 """Which columns hold a row's time, and what the clock showed then."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -27,12 +27,16 @@ _UNIX_SECONDS = (946_684_800, 4_102_444_800)
 _UNIX_DIGITS = 10
 _NOT_THE_TIME = {"extreme", "something else"}
 
+# Devices that are polled in turn differ by less, and may share the first one's time.
+_SAME_TIME = pd.Timedelta(minutes=2)
+_MOST_OFFSETS = 3  # A file has no more different ones, so more are the ends of spans.
+
 
 @dataclass
 class Stamps:
     """columns: those that `join` makes one text of. numeric: what a bare number there counts, in words.
     spans: each time of day is a span, such as 10:00-10:15, whose end only looks like an offset.
-    zone: of times that have none behind them, if the table gives one.
+    tz: of times that have none behind them, if the table gives one.
     whole_months: its rows are months. Among days, a bare month heads a subtotal.
     """
 
@@ -41,7 +45,7 @@ class Stamps:
     numeric: str = ""
     order: DateOrder | None = None
     spans: bool = False
-    zone: str = ""
+    tz: str = ""
     whole_months: bool = False
     _last_date: str = ""
 
@@ -59,14 +63,18 @@ class Stamps:
         return codes, [self.join(*row) for row in rows]
 
     def read(self, chunk: pd.DataFrame) -> pd.DataFrame:
-        """Each row's `text`, its `local` time (NaT if it has none) and the `zone` written behind that."""
+        """Each row's `text`, its `local` time (NaT if it has none) and the `tz` written behind that."""
         codes, texts = self.texts(chunk)
-        local, zones = _all_in_iso(texts) or self._by_halves(texts)
+        local, timezones = _all_in_iso(texts) or self._by_halves(texts)
         for index in np.flatnonzero(np.isnat(local)).tolist():
             if read := self._read(texts[index]):
-                local[index], zones[index] = read
-        zones = [zone if zone and not self.spans else self.zone for zone in zones]
-        columns = {"text": categories(codes, texts), "local": local[codes], "zone": categories(codes, zones)}
+                local[index], timezones[index] = read
+        timezones = [tz if tz and not self.spans else self.tz for tz in timezones]
+        columns = {
+            "text": categories(codes, texts),
+            "local": local[codes],
+            "tz": categories(codes, timezones),
+        }
         return pd.DataFrame(columns, chunk.index)
 
     def _by_halves(self, texts: list[str]) -> tuple[np.ndarray, list[str]]:
@@ -77,8 +85,8 @@ class Stamps:
         times = [clock_in(clock) or (None, "") for clock in clocks]
         midnights = np.array([self._midnight(day_in(day)) for day in days], float)
         ms = midnights[day_codes] + np.array([ms for ms, _ in times], float)[clock_codes]
-        zones = np.array([zone for _, zone in times], object)[clock_codes]
-        return ms.astype("datetime64[ms]"), np.where(np.isnan(ms), "", zones).tolist()
+        timezones = np.array([tz for _, tz in times], object)[clock_codes]
+        return ms.astype("datetime64[ms]"), np.where(np.isnan(ms), "", timezones).tolist()
 
     def _midnight(self, written: Day | None) -> int | None:
         if written is None or (written.whole_month and not self.whole_months):
@@ -91,7 +99,7 @@ class Stamps:
             return counted[0], counted[1]
         spelled = spell(text)
         midnight = self._midnight(spelled.day) if spelled else None
-        return None if spelled is None or midnight is None else (midnight + (spelled.ms or 0), spelled.zone)
+        return None if spelled is None or midnight is None else (midnight + (spelled.ms or 0), spelled.tz)
 
 
 def _all_in_iso(texts: list[str]) -> tuple[np.ndarray, list[str]] | None:
@@ -150,7 +158,7 @@ def find_stamps(header: Header, sample: pd.DataFrame, given: list[int]) -> Stamp
 
     def best(*wanted: str) -> int | None:
         def merit(i: int) -> tuple[bool, float, bool, bool]:
-            is_absolute = kinds[i].startswith("Unix") or bool(getattr(spell(cells[i][0]), "zone", ""))
+            is_absolute = kinds[i].startswith("Unix") or bool(getattr(spell(cells[i][0]), "tz", ""))
             return (
                 not said[i] & _NOT_THE_TIME,
                 round(np.log2(sample[i].nunique())),
@@ -171,8 +179,10 @@ def find_stamps(header: Header, sample: pd.DataFrame, given: list[int]) -> Stamp
     probe = Stamps([whole], numeric=stamps.numeric).read(sample.head(HEAD_ROWS))["local"].dropna()
     if clock is not None and (probe == probe.dt.normalize()).all():
         stamps = Stamps([whole, clock], _joiner(cells[clock], bool(stamps.numeric)))
-    ends = {spelled.zone for text in stamps.texts(sample.head(HEAD_ROWS))[1] if (spelled := spell(text))}
-    stamps.spans = sum(end.startswith("-") for end in ends) > 3 or any(end.startswith("- ") for end in ends)
+    ends = {spelled.tz for text in stamps.texts(sample.head(HEAD_ROWS))[1] if (spelled := spell(text))}
+    stamps.spans = sum(end.startswith("-") for end in ends) > _MOST_OFFSETS or any(
+        end.startswith("- ") for end in ends
+    )
     return stamps
 
 
@@ -192,7 +202,7 @@ def _is_hour(said: frozenset[str], texts: list[str]) -> bool:
     values = [parsed.value(None) for text in texts if (parsed := number(text))]
     return (
         "time" in said
-        and not said & (_NOT_THE_TIME | QUANTITIES | {"zone"})
+        and not said & (_NOT_THE_TIME | QUANTITIES | {"tz"})
         and len(set(values)) > 1
         and max(values) <= 2400
     )
@@ -269,3 +279,14 @@ def _from_parts(
             "Write times such as 2025-06-01 13:30."
         )
     raise UserError(f"no column holds a date: {listed(quoted(each.label) for each in header.headings)}.")
+
+
+def other_clocks(header: Header, stamps: Stamps, sample: pd.DataFrame) -> Iterator[int]:
+    """The columns that are headed as the time is, but show another, as where tables stand side by side."""
+    own = stamps.columns[-1]
+    for index, heading in enumerate(header.headings):
+        if index not in stamps.columns and heading.text and heading.text == header.headings[own].text:
+            other = replace(stamps, columns=[*stamps.columns[:-1], index])
+            apart = other.read(sample)["local"] - replace(stamps).read(sample)["local"]
+            if (apart.abs() > _SAME_TIME).any():
+                yield index

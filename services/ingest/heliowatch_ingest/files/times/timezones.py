@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from heliowatch.errors import UserError
-from heliowatch.formats.times import zone_name
+from heliowatch.formats.times import timezone_name
 from heliowatch_ingest.files.account import Account, listed, quoted
 from heliowatch_ingest.files.options import ReadOptions
 from heliowatch_ingest.files.tables.table import rows_by
@@ -23,9 +23,10 @@ _STATED = re.compile(
 )
 _ABBREVIATED = re.compile(r"[(\[ _]([A-Z]{1,3}[SDE][TZ]|CET)\b")
 _STANDARD_OFFSET = re.compile(r"\bTZO=([-+]?\d+(?:\.\d+)?)\W*(DST)?", re.IGNORECASE)
-_ZONE_WORD = re.compile(r"time.?zone|zeitzone|zona horaria|huso|fuso|fuseau|\btz\b", re.IGNORECASE)
+_TZ_WORD = re.compile(r"time.?zone|zeitzone|zona horaria|huso|fuso|fuseau|\btz\b", re.IGNORECASE)
 _SUMMER = "DST"
 _GERMAN = {"MEZ": "CET", "MESZ": "CEST"}
+_MOST_OFFSET_H = 14  # Kiritimati's.
 
 
 @cache
@@ -33,35 +34,35 @@ def _names() -> dict[str, str]:
     return {name.lower(): name for name in available_timezones() if "/" in name}
 
 
-def zone_named(text: str) -> tzinfo | None:
+def timezone_named(text: str) -> tzinfo | None:
     """An IANA name or an offset."""
     text = text.strip().replace("−", "-")
     if text.upper() in ("Z", "UTC", "GMT"):
         return UTC
-    if (match := _OFFSET.fullmatch(text)) and int(match[2]) <= 14:
+    if (match := _OFFSET.fullmatch(text)) and int(match[2]) <= _MOST_OFFSET_H:
         return timezone(int(match[1] + "1") * timedelta(hours=int(match[2]), minutes=int(match[3] or 0)))
     name = _names().get(text.lower()) if "/" in text else None
     return ZoneInfo(name) if name else None
 
 
-def given_zone(text: str) -> tzinfo:
+def _given_timezone(text: str) -> tzinfo:
     try:
-        return zone_named(text) or ZoneInfo(zone_name(text))
+        return timezone_named(text) or ZoneInfo(timezone_name(text))
     except ValueError as error:
         raise UserError(f"--timezone {quoted(text)}: {error}") from None
 
 
-def stated_zone(texts: Iterable[str]) -> str:
+def stated_timezone(texts: Iterable[str]) -> str:
     """The first zone that one of them gives, as written."""
     for text in texts:
-        found = [match[0] for match in _STATED.finditer(text) if zone_named(match[0])]
+        found = [match[0] for match in _STATED.finditer(text) if timezone_named(match[0])]
         if found or (found := [each for each in _ABBREVIATED.findall(text) if each not in ("LST", _SUMMER)]):
             return max(found, key=lambda each: "/" in each)
     return ""
 
 
-def _seasons(zone: tzinfo, year: int) -> tuple[datetime, datetime]:
-    return datetime(year, 1, 15, tzinfo=zone), datetime(year, 7, 15, tzinfo=zone)
+def _seasons(tz: tzinfo, year: int) -> tuple[datetime, datetime]:
+    return datetime(year, 1, 15, tzinfo=tz), datetime(year, 7, 15, tzinfo=tz)
 
 
 @cache
@@ -87,7 +88,7 @@ def _with_summer_time(standard: timedelta, year: int) -> tzinfo | None:
     return ZoneInfo(next(name for name in names if name.startswith(region)))
 
 
-class Zones:
+class TimeZones:
     """given: the user's zone. written: the first that the table itself gave.
     label: what the table gives as its plant's zone. Portals call a zone by its winter offset all year.
     """
@@ -96,11 +97,11 @@ class Zones:
         self._options, self._year, self._account = options, year, account
         self._marks_summer = False
         self.written: tzinfo | None = None
-        self.label = stated_zone(filter(_ZONE_WORD.search, titles))
-        self.given = given_zone(options.timezone) if options.timezone else None
+        self.label = stated_timezone(filter(_TZ_WORD.search, titles))
+        self.given = _given_timezone(options.timezone) if options.timezone else None
         self._implied: tzinfo | None = None
         if match := next(filter(None, map(_STANDARD_OFFSET.search, titles)), None):
-            offset = timedelta(hours=max(-14, min(14, float(match[1]))))
+            offset = timedelta(hours=max(-_MOST_OFFSET_H, min(_MOST_OFFSET_H, float(match[1]))))
             self._implied = _with_summer_time(offset, year) if match[2] else timezone(offset)
 
     def of_site(self, site_id: str) -> tzinfo | None:
@@ -119,10 +120,10 @@ class Zones:
                     f"If its clock follows summer time, give --timezone {home}."
                 )
         if written and written.upper() != _SUMMER:
-            zone = zone_named(written) or self._abbreviated(written, home)
-            self._account.say("Time", f"{zone}, as the file says")
-            self.written = self.written or zone
-            return zone
+            tz = timezone_named(written) or self._abbreviated(written, home)
+            self._account.say("Time", f"{tz}, as the file says")
+            self.written = self.written or tz
+            return tz
         if home is None:
             self._account.ask(
                 "Its times have no zone. Give --timezone, such as Europe/Madrid, or a plant file."
@@ -143,7 +144,7 @@ class Zones:
         return (
             winter != summer
             and _OFFSET.fullmatch(written) is not None
-            and zone_named(written) == timezone(winter)
+            and timezone_named(written) == timezone(winter)
         )
 
     def _abbreviated(self, written: str, home: tzinfo | None) -> tzinfo:
@@ -171,14 +172,34 @@ class Zones:
         """
         early = np.full(len(rows), "NaT", "datetime64[ms]")
         late = early.copy()
-        groups = rows_by(rows["zone"], rows["site"])
+        groups = rows_by(rows["tz"], rows["site"])
         self._marks_summer |= any(written.upper() == _SUMMER for written, _ in groups)
         for (written, site), where in groups.items():
             codes, local = pd.factorize(rows["local"].to_numpy()[where], use_na_sentinel=False)
             times = pd.DatetimeIndex(local)
-            zone = self._of(written, site, times)
+            tz = self._of(written, site, times)
             for target, summer in ((early, True), (late, False)):
                 summer = written.upper() == _SUMMER if self._marks_summer else summer
-                placed = times.tz_localize(zone, ambiguous=np.full(len(times), summer), nonexistent="NaT")
+                placed = times.tz_localize(tz, ambiguous=np.full(len(times), summer), nonexistent="NaT")
                 target[where] = placed.tz_convert(None).to_numpy()[codes]
         return early, late
+
+
+def settle_repeated_hour(rows: pd.DataFrame, newest_first: bool, account: Account) -> pd.DataFrame:
+    """Rows of such hours, in the file's order, with `ts` moved to `late` in those of the second pass."""
+    rows = rows.iloc[::-1] if newest_first else rows
+    second = np.zeros(len(rows), bool)
+    for where in rows.groupby(["site", "device", rows["local"].dt.normalize()]).indices.values():
+        local = rows["local"].iloc[where]
+        steps_back = np.flatnonzero(np.diff(local.to_numpy()) < np.timedelta64(0))
+        if len(steps_back):
+            second[where[steps_back[0] + 1 :]] = True
+        elif local.duplicated().any():
+            second[where] = local.duplicated()
+        else:
+            account.doubt(
+                f"Clocks went back on {local.iloc[0]:%Y-%m-%d}, but the file has that hour only once: it is "
+                "read as summer time. If the logger ignores summer time, give --timezone as its offset, "
+                "such as UTC+1."
+            )
+    return rows.assign(ts=rows["ts"].mask(second, rows["late"]))

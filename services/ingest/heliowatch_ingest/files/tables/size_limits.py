@@ -21,7 +21,7 @@ class TooLargeError(UserError):
     """It ends the reading of the whole file, not only of one of its tables."""
 
 
-class Allowance:
+class SizeLimits:
     """empty_cells: how many more its sheets and series may span than they fill."""
 
     def __init__(self, packed_bytes: int, *, is_upload: bool) -> None:

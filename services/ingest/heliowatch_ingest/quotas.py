@@ -1,20 +1,30 @@
-"""Counts the sites, devices and names of fields that senders bring, so that made-up ones stay bounded.
+"""Bounds on what senders may bring: sites, devices, names of fields, and rejects.
 
 Each costs memory here, and a series or a column in the store. The count is this process's, since its start.
 """
 
 from collections import Counter
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 from heliowatch.model.plant import Plant
-from heliowatch.runtime.limits import MAX_NEW_FIELDS, MAX_OTHER_FIELDS, Limits
+from heliowatch.model.reading import Reject
+from heliowatch.runtime.limits import (
+    MAX_NEW_FIELDS,
+    MAX_OTHER_FIELDS,
+    MAX_REJECTS_PER_HOUR,
+    MAX_UNLISTED_REJECTS_PER_HOUR,
+    Limits,
+)
 
 FORGOTTEN_AFTER = timedelta(days=2)
 """A device that is not listed and has been silent for this long gives up its place."""
 _SWEEP_EVERY = timedelta(hours=1)
 
+_HOUR = timedelta(hours=1)
 
-class Census:
+
+class DeviceQuota:
     def __init__(self, plant: Plant, limits: Limits) -> None:
         self._limits = limits
         self._listed = {site.id: {device.id for device in site.devices} for site in plant.sites}
@@ -85,3 +95,42 @@ def _full(what: str, limit: int, setting: str) -> str:
         f"the limit of {limit:,} {what} is reached; "
         f"list this device in the plant file, or raise HELIOWATCH_MAX_{setting}"
     )
+
+
+class RejectBudget:
+    """Keeps a flood of bad messages from filling the store, and from taking the time of good ones."""
+
+    def __init__(self, quota: DeviceQuota) -> None:
+        self._quota = quota
+        self._began: datetime | None = None
+        self._spent: Counter[tuple[str, str] | None] = Counter()
+
+    def keep(self, rejects: list[Reject]) -> list[Reject]:
+        """Those that are worth storing. The first that is not stands for the rest of the hour's."""
+        kept = []
+        for reject in map(self._filed, rejects):
+            if self._began is None or abs(reject.received - self._began) >= _HOUR:
+                self._began, self._spent = reject.received, Counter()
+            sender = reject.site, reject.device
+            limit, whose = MAX_REJECTS_PER_HOUR, "this sender"
+            over = self._spend(sender, limit)
+            if over <= 0 and not self._quota.is_listed(*sender):
+                limit, whose = MAX_UNLISTED_REJECTS_PER_HOUR, "devices that are not listed"
+                over = self._spend(None, limit)
+            if over <= 0:
+                kept.append(reject)
+            elif over == 1:
+                note = f"after {limit:,} refusals of {whose}, the rest of this hour's are only counted"
+                kept.append(replace(reject, reason=f"{reject.reason}; {note}"))
+        return kept
+
+    def _spend(self, sender: tuple[str, str] | None, limit: int) -> int:
+        self._spent[sender] += 1
+        return self._spent[sender] - limit
+
+    def _filed(self, reject: Reject) -> Reject:
+        """Under no id that the quota has no place for, since each would be a series in the store."""
+        site, device = reject.site, reject.device
+        if site and device and self._quota.refusal(site, device, reject.received) is None:
+            return reject
+        return replace(reject, site=site if self._quota.has_site(site) else "", device="")

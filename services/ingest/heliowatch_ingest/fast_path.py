@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from heliowatch.bus import Message
 from heliowatch.formats.times import EARLIEST, MAX_AHEAD, distrust, parse_time, to_millisecond
 from heliowatch.model import fields
+from heliowatch.model.fields import ALL_CODES
 from heliowatch.model.ids import is_id
 from heliowatch.model.plant import Plant
 from heliowatch.model.reading import Reading, TimeSource
@@ -21,10 +22,9 @@ from heliowatch_ingest.payload import PayloadReader, parse_payload
 _Range = tuple[float, float]
 
 _ANY_NUMBER = (-1e300, 1e300)
-_CODES = fields.NO_VALUE_CODES.union(*fields.SHORT_CODES.values())
 _EARLIEST_S = int(EARLIEST.timestamp())
 _RECOUNT_EVERY = timedelta(hours=1)
-"""So that the census goes on hearing of a device."""
+"""So that the quota goes on hearing of a device."""
 
 
 class _Sender(NamedTuple):
@@ -35,9 +35,9 @@ class _Sender(NamedTuple):
     rated: dict[str, _Range]
 
 
-class OrdinaryReader:
+class FastReader:
     def __init__(self, plant: Plant, general: PayloadReader) -> None:
-        self._census, self._arrivals = general.census, general.arrivals
+        self._quota, self._arrivals = general.quota, general.arrivals
         self._peaks = {(site.id, one.id): one.peak_w for site in plant.sites for one in site.devices}
         self._senders: dict[str, _Sender] = {}
         self._ranges: dict[str, _Range] = {}
@@ -85,7 +85,7 @@ class OrdinaryReader:
                     return False
                 values[name] = value = float(value)
             allowed = rated.get(name) or ranges.get(name) or self._learn(name)
-            if not (allowed and allowed[0] <= value <= allowed[1]) or value in _CODES:
+            if not (allowed and allowed[0] <= value <= allowed[1]) or value in ALL_CODES:
                 return False
         return bool(values)
 
@@ -104,7 +104,7 @@ class OrdinaryReader:
     def _meet(self, topic: str) -> _Sender | None:
         match topic.split("/"):
             case ["pv", site, device, "telemetry"] if is_id(site) and is_id(device):
-                if self._census.refusal(site, device, self._now) is None:
+                if self._quota.refusal(site, device, self._now) is None:
                     peak_w = self._peaks.get((site, device))
                     if peak_w not in self._rated:
                         self._rated[peak_w] = _rated_ranges(peak_w or 0)
@@ -116,7 +116,7 @@ class OrdinaryReader:
             # A hot probe has to be remembered.
             high = math.nextafter(fields.HOT_PROBE_C, 0) if fields.is_probe(name) else known.high
             self._ranges[name] = known.low, high
-        elif self._census.has_name(name):
+        elif self._quota.has_name(name):
             self._ranges[name] = _ANY_NUMBER
         return self._ranges.get(name)
 

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from heliowatch_ingest.files.account import Account, quoted
-from heliowatch_ingest.files.columns.column import Column
-from heliowatch_ingest.files.columns.sample import Sample, peak_of
+from heliowatch_ingest.files.columns.column import Column, Sample, peak_of
 from heliowatch_ingest.files.columns.units import UNITS, Unit, kept_unit
 
 # Units lie a thousand apart, so even ranges as wide as these leave at most one that fits.
@@ -23,6 +22,12 @@ _FLEET, _LARGEST_MICRO_INVERTER_W = 10, 1000
 # A logger that writes only on a change may leave a steady power unwritten for this long.
 _LONGEST_HOLD_S = 900
 _FIX = "If that is wrong, give the unit in a mapping file."
+_DAYLIGHT_FROM_NOON_H = 4  # Within this of noon, an irradiance in W/m² is more than a few.
+_MOST_KW_M2 = 2  # More than the sun gives.
+_KELVIN = (200, 350)  # -73 to 77 °C.
+_MOST_AIR_C, _MOST_MODULE_C = 60, 100  # Hotter than either gets, so it is °F.
+_MOST_STRING_A = 500  # More than a harness of strings carries, so it is mA.
+_ABOVE_NOISE = 0.2  # Of the peak. Under it, offsets and rounding bend a ratio.
 
 
 def settle_units(columns: list[Column], sample: Sample, account: Account, *, needed: bool) -> None:
@@ -85,24 +90,24 @@ def _fitting(dimension: str, ratio: float, limits: tuple[float, float]) -> Unit 
 
 def _by_size(column: Column, sample: Sample) -> Unit:
     peak, values = sample.peak(column), sample.of(column)
-    lit_hours = np.abs(sample.hours[values > 0] - 12) < 4
+    lit_hours = np.abs(sample.hours[values > 0] - 12) < _DAYLIGHT_FROM_NOON_H
     match column.dimension:
-        case "irradiance" if 0 < peak < 2 and lit_hours.any():
+        case "irradiance" if 0 < peak < _MOST_KW_M2 and lit_hours.any():
             return _named("kW/m²")
-        case "temperature" if peak > 200 and np.nanmedian(values) < 350:
+        case "temperature" if peak > _KELVIN[0] and np.nanmedian(values) < _KELVIN[1]:
             return _named("K")
-        case "temperature" if peak > (60 if column.field == "temp_air" else 100):
+        case "temperature" if peak > (_MOST_AIR_C if column.field == "temp_air" else _MOST_MODULE_C):
             return _named("°F")
         case "share" if 0 < peak <= 1:
             return _named("fraction")
-        case "current" if column.field.startswith("i_string") and peak > 500:
+        case "current" if column.field.startswith("i_string") and peak > _MOST_STRING_A:
             return _named("mA")
     return kept_unit(column.dimension)
 
 
 def _ratio(values: np.ndarray, reference: np.ndarray) -> float:
     """The usual ratio while both are well above their noise."""
-    both = (values > 0.2 * peak_of(values)) & (reference > 0.2 * peak_of(reference))
+    both = (values > _ABOVE_NOISE * peak_of(values)) & (reference > _ABOVE_NOISE * peak_of(reference))
     return float(np.median(values[both] / reference[both])) if both.any() else 0.0
 
 

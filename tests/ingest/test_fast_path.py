@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from heliowatch.bus import Message
 from heliowatch.model import fields
-from heliowatch_ingest.ordinary import OrdinaryReader
+from heliowatch_ingest.fast_path import FastReader
 from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.payload import PayloadReader
 from tests.ingest.farm import NOW, plant
@@ -51,7 +51,7 @@ class Both:
 
     def __init__(self):
         self.reference, self.behind = PayloadReader(PLANT), PayloadReader(PLANT)
-        self.quick = OrdinaryReader(PLANT, self.behind)
+        self.quick = FastReader(PLANT, self.behind)
 
     def __call__(self, payload, device="inv-1", at=NOW, **flags):
         message = Message(f"pv/farm/{device}/telemetry", json.dumps(payload).encode(), at, **flags)

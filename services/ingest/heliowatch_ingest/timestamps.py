@@ -32,7 +32,7 @@ class Stamp(NamedTuple):
 
 
 def judge_time(
-    given: object, origin: Origin, zone: tzinfo | None, *, in_backlog: bool, previous: datetime | None
+    given: object, origin: Origin, tz: tzinfo | None, *, in_backlog: bool, previous: datetime | None
 ) -> Stamp:
     """given: the value of `ts`, if any. previous: the time of the reading before it in the message."""
     by_arrival: TimeSource = "unknown" if origin.waited or in_backlog else "arrival"
@@ -46,14 +46,14 @@ def judge_time(
         # It names some moment, which need not be now.
         doubt, by_arrival = "'ts' is not ISO 8601, Unix time or a modem's clock", "unknown"
     else:
-        zone_is_guessed = ts.tzinfo is None and zone is None
+        tz_is_guessed = ts.tzinfo is None and tz is None
         if ts.tzinfo is None:
-            ts = _localise(ts, zone or UTC, previous, None if in_backlog else origin.received)
+            ts = _localise(ts, tz or UTC, previous, None if in_backlog else origin.received)
         doubt = distrust(ts, origin.received)
         is_live = by_arrival == "arrival" and not origin.retained
         if not doubt and origin.present and is_live and abs(ts - origin.received) > CLOCK_TOLERANCE:
             doubt = f"the device's clock or time zone is wrong (it says {ts.isoformat()})"
-        if not doubt and zone_is_guessed:
+        if not doubt and tz_is_guessed:
             return Stamp(
                 to_millisecond(ts), "unknown", "'ts' has no offset, and the site is not in the plant file"
             )
@@ -62,16 +62,16 @@ def judge_time(
     return Stamp(None, None if in_backlog or origin.retained else by_arrival, doubt)
 
 
-def _localise(naive: datetime, zone: tzinfo, previous: datetime | None, now: datetime | None) -> datetime:
+def _localise(naive: datetime, tz: tzinfo, previous: datetime | None, now: datetime | None) -> datetime:
     """An hour comes twice when summer time ends. The order of a backlog, or else the present, says which."""
-    first, second = naive.replace(tzinfo=zone), naive.replace(tzinfo=zone, fold=1)
+    first, second = naive.replace(tzinfo=tz), naive.replace(tzinfo=tz, fold=1)
     if first.utcoffset() == second.utcoffset():
         return first
     first, second = first.astimezone(UTC), second.astimezone(UTC)
     if previous and previous < second + (second - first):
         # A short step back is a reading sent twice. An hourly logger repeats the very same time.
         turned_back = previous == first or previous - first > CLOCK_TOLERANCE
-        if turned_back or (previous.astimezone(zone).fold and previous <= second):
+        if turned_back or (previous.astimezone(tz).fold and previous <= second):
             return second
     return second if now and abs(now - second) < CLOCK_TOLERANCE else first
 
