@@ -12,9 +12,8 @@ from heliowatch.model.topology import Topology
 from heliowatch.pv.arrays import Floats
 from heliowatch_analytics.batch import analyse
 from heliowatch_analytics.hindsight.history import History
-from heliowatch_simulator.climate import ClimateName
 from heliowatch_simulator.equipment import Inverter
-from heliowatch_simulator.scenario import Scenario, Wash
+from heliowatch_simulator.scenario import ClimateName, Scenario, Wash
 from heliowatch_simulator.simulation import simulate
 
 DAYS = 740

@@ -31,7 +31,7 @@ def hot_spots(simulation, frame=None, **device):
 
 
 def local(simulation, text):
-    return pd.Timestamp(text, tz=simulation.scenario.zone)
+    return pd.Timestamp(text, tz=simulation.scenario.tz)
 
 
 @pytest.mark.parametrize("columns", [2, None])

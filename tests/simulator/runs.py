@@ -23,7 +23,7 @@ def run(*faults, **changes):
 def of(simulation, device):
     """One device's readings, by site time."""
     rows = simulation.readings[simulation.readings["device"] == device].dropna(axis=1, how="all")
-    return rows.set_index("ts").drop(columns=["site", "device"]).tz_convert(simulation.scenario.zone)
+    return rows.set_index("ts").drop(columns=["site", "device"]).tz_convert(simulation.scenario.tz)
 
 
 def change(*faults, device="inv-1", **changes):

@@ -8,11 +8,11 @@ ONE = np.ones(1)
 
 
 def string(*parts, temp=25.0):
-    return circuit.string_curve([(n * ONE, light * ONE) for n, light in parts], temp * ONE, 0 * ONE)
+    return circuit.string_curve([(n * ONE, poa * ONE) for n, poa in parts], temp * ONE, 0 * ONE)
 
 
 def working_point(curve, modules, share=1.0):
-    v = circuit.Tracker([(curve, ONE)], modules).voltage(share * ONE)
+    v = circuit.Mppt([(curve, ONE)], modules).voltage(share * ONE)
     return v[0], v[0] * curve.current(v[:, None])[0, 0]
 
 
@@ -26,9 +26,9 @@ def test_the_module_gives_its_datasheet_values():
 
 @pytest.mark.parametrize("light", [20, 200, 700, 1300])
 @pytest.mark.parametrize("temp", [-20, 25, 75])
-def test_the_quick_solution_agrees_with_the_exact_one(light, temp):
-    exact = pvsystem.singlediode(*pvsystem.calcparams_desoto(light, temp, **circuit._DIODE_MODEL))
-    voltage, power = working_point(string((18, light), temp=temp), 18)
+def test_the_quick_solution_agrees_with_the_exact_one(poa, temp):
+    exact = pvsystem.singlediode(*pvsystem.calcparams_desoto(poa, temp, **circuit._DIODE_MODEL))
+    voltage, power = working_point(string((18, poa), temp=temp), 18)
     assert power == pytest.approx(18 * exact["p_mp"], rel=0.002)
     assert voltage == pytest.approx(18 * exact["v_mp"], rel=0.005)
 

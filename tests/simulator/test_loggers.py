@@ -6,10 +6,8 @@ from functools import cache
 import pytest
 
 from heliowatch.formats.times import EARLIEST, parse_time
-from heliowatch_simulator.live import ending_now
-from heliowatch_simulator.loggers import transmissions
-from heliowatch_simulator.pace import Pace
-from heliowatch_simulator.samples import samples
+from heliowatch_simulator.live import Pace, ending_now
+from heliowatch_simulator.loggers import samples, transmissions
 from tests.simulator.runs import run
 
 

@@ -119,7 +119,7 @@ def _print_truth(simulation: "Simulation") -> None:
     from rich.console import Console
     from rich.table import Column, Table
 
-    zone = simulation.scenario.zone
+    zone = simulation.scenario.tz
     table = Table(
         "fault", "where", "from", "to", Column("kWh lost", justify="right"), box=None, pad_edge=False
     )

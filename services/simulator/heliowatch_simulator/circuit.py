@@ -1,4 +1,4 @@
-"""I-V curves of modules with bypass diodes, of strings, and of strings in parallel on a tracker.
+"""I-V curves of modules with bypass diodes, of strings, and of strings in parallel on an MPPT input.
 
 Every array has one row for each moment, so that a year is solved at once.
 """
@@ -35,7 +35,7 @@ _DARK_W_M2 = 0.5
 # open circuit because a short string is fed backwards by the others.
 _TRACE = np.array([-10, -10, -7.5, -6.2, -5.3, *np.arange(-4.6, -1.3, 0.25), -1, -0.6, -0.3, 0, 0.5, 1, 1.6])
 _SWEEP = np.linspace(0, 1, 36)
-# A tracker cannot go below this share of the string's rated open-circuit voltage.
+# An MPPT cannot go below this share of the string's rated open-circuit voltage.
 _LOWEST_VOLTAGE = 0.4
 
 
@@ -60,10 +60,10 @@ class Curve:
         return _interpolate(-i, -self.i, self.v)
 
 
-def module_curve(light: Floats, temp_cell: Floats) -> Curve:
-    """light: what reaches the cells [W/m²]. At any higher current than its own, the diodes carry it."""
+def module_curve(poa: Floats, temp_cell: Floats) -> Curve:
+    """poa: what reaches the cells [W/m²]. At any higher current than its own, the diodes carry it."""
     photocurrent, saturation, series, shunt, thermal = pvsystem.calcparams_desoto(
-        np.maximum(light, _DARK_W_M2)[:, None], temp_cell[:, None], **_DIODE_MODEL
+        np.maximum(poa, _DARK_W_M2)[:, None], temp_cell[:, None], **_DIODE_MODEL
     )
     junction = singlediode.estimate_voc(photocurrent, saturation, thermal) + thermal * _TRACE
     junction[:, :1] = photocurrent * series - _BYPASS_DROP_V
@@ -73,7 +73,7 @@ def module_curve(light: Floats, temp_cell: Floats) -> Curve:
 
 def string_curve(parts: Sequence[tuple[Floats, Floats]], temp_cell: Floats, ohms: Floats) -> Curve:
     """Parts in series carry one current. Each is a number of modules and the light on them."""
-    curves = [module_curve(light, temp_cell) for _, light in parts]
+    curves = [module_curve(poa, temp_cell) for _, poa in parts]
     if len(curves) == 1:
         i, voltages = curves[0].i, [curves[0].v]
     else:
@@ -89,7 +89,7 @@ def cable_ohms(modules: int) -> float:
     return _CABLE_OHMS_PER_MODULE * modules
 
 
-class Tracker:
+class Mppt:
     """Strings in parallel, which share one voltage. Each curve comes with how many strings follow it."""
 
     def __init__(self, strings: Sequence[tuple[Curve, Floats]], modules_per_string: int) -> None:

@@ -11,7 +11,6 @@ from heliowatch.bus import Bus
 from heliowatch.model.notices import telemetry_topic
 from heliowatch.runtime.clock import Clock, wall_clock
 from heliowatch.runtime.retry import retry
-from heliowatch_simulator.clouds import DAY_S
 from heliowatch_simulator.demo_story import (
     HISTORY_DAYS,
     PLANTED,
@@ -21,11 +20,12 @@ from heliowatch_simulator.demo_story import (
     plant_text,
     scenario,
 )
-from heliowatch_simulator.pace import Pace
-from heliowatch_simulator.samples import Sample, encode, samples
+from heliowatch_simulator.instruments import Sweep
+from heliowatch_simulator.live import Pace
+from heliowatch_simulator.loggers import Sample, encode, samples
+from heliowatch_simulator.scenario import DAY_S
 from heliowatch_simulator.senders import BACKOFF, lasting_bus
 from heliowatch_simulator.simulation import simulate
-from heliowatch_simulator.tracer import Sweep
 
 __all__ = ["HISTORY_DAYS", "PLANTED", "SITE", "events", "plant_text", "publish", "scenario"]
 

@@ -79,7 +79,7 @@ class Inverter(Collector):
 
 
 class Panel(Collector):
-    """One module on a tracker of its own, with its own sensors."""
+    """One module on an MPPT input of its own, with its own sensors."""
 
     sensors: tuple[WeatherField, ...] = ("poa_global", "temp_air", "temp_module", "relative_humidity")
     probe_grid: tuple[_Side, _Side] | None = Field(

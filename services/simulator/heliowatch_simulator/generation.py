@@ -12,21 +12,19 @@ from heliowatch_simulator.circuit import (
     DIODES_PER_MODULE,
     MODULE_W,
     Curve,
-    Tracker,
+    Mppt,
     cable_ohms,
     string_curve,
 )
-from heliowatch_simulator.clouds import DAY_S
-from heliowatch_simulator.covers import Cover, cover_of, snow_cover
-from heliowatch_simulator.deposits import Deposits
+from heliowatch_simulator.covers import Cover, Deposits, cover_of, snow_cover
 from heliowatch_simulator.equipment import Inverter
 from heliowatch_simulator.faults import BlownFuse, Fault, InverterStop, ResistiveJoint, ShortedModules
 from heliowatch_simulator.layout import String, Unit, lay_out
-from heliowatch_simulator.scenario import Scenario
-from heliowatch_simulator.weather import YEAR_S, Sky, Weather
+from heliowatch_simulator.scenario import DAY_S, YEAR_S, Scenario
+from heliowatch_simulator.weather import Sky, Weather
 
-_BLOCK_ROWS = 2048
-_INVERTER_EFFICIENCY = 0.975
+_BLOCK_ROWS = 2048  # Moments solved at once, which bounds the memory.
+_INVERTER_EFFICIENCY = 0.975  # Of a good string inverter.
 # An inverter stays off until its modules can carry its own losses, as a share of its rating.
 _STARTS_AT = 0.007
 # Mismatch within strings, connectors and the loss of the first hours in the sun.
@@ -35,7 +33,7 @@ _ARRAY_YIELD = 0.965
 _UNIT_SPREAD = 0.014
 _STRING_SPREAD = 0.012
 _DAILY_SPREAD = 0.005
-_CELL_OVER_BACK_C_PER_W_M2 = 0.003
+_CELL_OVER_BACK_C_PER_W_M2 = 0.003  # 3 °C in full sun, as the Sandia model has it for an open rack.
 
 
 @dataclass(frozen=True)
@@ -100,12 +98,12 @@ class Field:
             (self.curve(unit, unit.strings[columns[0]], sky, over_s, conditions), columns)
             for columns in alike.values()
         ]
-        trackers = _wire(unit, curves, strength)
+        mppts = _wire(unit, curves, strength)
 
         def operate(share: Floats) -> tuple[Floats, Floats]:
             v, i = np.empty_like(strength), np.empty_like(strength)
-            for tracker, members in trackers:
-                voltage = np.where(share > 0, tracker.voltage(share), tracker.open_voltage)[:, None]
+            for mppt, members in mppts:
+                voltage = np.where(share > 0, mppt.voltage(share), mppt.open_voltage)[:, None]
                 for curve, columns in members:
                     v[:, columns] = voltage
                     i[:, columns] = curve.current(voltage) * (share > 0)[:, None]
@@ -128,7 +126,7 @@ class Field:
         i_sc = np.empty_like(strength)
         for curve, columns in curves:
             i_sc[:, columns] = curve.current(np.zeros((len(sky.t), 1)))
-        for columns in _by_tracker(unit):
+        for columns in _by_mppt(unit):
             v[:, columns] *= strength[:, columns].any(axis=1, keepdims=True)
         return Output(v, i, i_sc * strength, power)
 
@@ -146,13 +144,13 @@ class Field:
         if not isinstance(unit.spec, Inverter):
             return np.asarray(aged)
         # Dew, birds and weeds come and go. Cubing gives the rare bad day that a normal spread lacks.
-        whim = self._chance.of("whim", string.device).wander(t, DAY_S)
-        daily = _DAILY_SPREAD * (0.8 * whim + 0.2 * np.minimum(whim, 0) ** 3)
+        drift = self._chance.of("whim", string.device).wander(t, DAY_S)
+        daily = _DAILY_SPREAD * (0.8 * drift + 0.2 * np.minimum(drift, 0) ** 3)
         return np.asarray(aged * _ARRAY_YIELD * (1 + _UNIT_SPREAD * chance.of("built").trait() + daily))
 
     def curve(self, unit: Unit, string: String, sky: Sky, over_s: float, conditions: Conditions) -> Curve:
         t = sky.t
-        light = self.weather.light(sky, string.position, string.plane, over_s)
+        poa = self.weather.poa(sky, string.position, string.plane, over_s)
         gain = self._health(unit, string, t) * (1 - conditions.dust * self.deposits.dust(unit, t))
         modules = np.full_like(t, unit.modules_per_string)
         ohms = np.full_like(t, cable_ohms(unit.modules_per_string))
@@ -165,12 +163,10 @@ class Field:
                 ohms += self.active(fault, t) * fault.ohms
             elif cover := cover_of(fault, self.scenario.period(fault), sky, string.plane):
                 covers.append(cover)
-        parts = _split(np.maximum(modules, 0), light.cell_beam * gain, light.cell_diffuse * gain, covers)
+        parts = _split(np.maximum(modules, 0), poa.cell_beam * gain, poa.cell_diffuse * gain, covers)
         airflow = 1 + 0.05 * self._chance.of("airflow", string.device).trait()
-        temp_cell = sky.temp_air + (light.temp_module - sky.temp_air) * airflow
-        return string_curve(
-            parts, temp_cell + _CELL_OVER_BACK_C_PER_W_M2 * (light.beam + light.diffuse), ohms
-        )
+        temp_cell = sky.temp_air + (poa.temp_module - sky.temp_air) * airflow
+        return string_curve(parts, temp_cell + _CELL_OVER_BACK_C_PER_W_M2 * (poa.beam + poa.diffuse), ohms)
 
 
 def peak_w(unit: Unit) -> float:
@@ -195,21 +191,21 @@ def _split(
     return [(count, on_beam + on_diffuse) for count, on_beam, on_diffuse in parts]
 
 
-def _by_tracker(unit: Unit) -> list[list[int]]:
+def _by_mppt(unit: Unit) -> list[list[int]]:
     columns = defaultdict(list)
     for column, string in enumerate(unit.strings):
-        columns[string.tracker].append(column)
+        columns[string.mppt].append(column)
     return list(columns.values())
 
 
 _Members = list[tuple[Curve, list[int]]]
 
 
-def _wire(unit: Unit, curves: _Members, strength: Floats) -> list[tuple[Tracker, _Members]]:
-    """The trackers with their strings. Those whose strings all follow one curve are solved as one."""
+def _wire(unit: Unit, curves: _Members, strength: Floats) -> list[tuple[Mppt, _Members]]:
+    """The MPPT inputs with their strings. Those whose strings all follow one curve are solved as one."""
     wired = []
     mixed: set[int] = set()
-    for inputs in _by_tracker(unit):
+    for inputs in _by_mppt(unit):
         members = [(curve, own) for curve, columns in curves if (own := sorted({*columns} & {*inputs}))]
         if len(members) > 1:
             mixed.update(inputs)
@@ -217,9 +213,7 @@ def _wire(unit: Unit, curves: _Members, strength: Floats) -> list[tuple[Tracker,
     wired += [[(curve, own)] for curve, columns in curves if (own := sorted({*columns} - mixed))]
     return [
         (
-            Tracker(
-                [(curve, strength[:, own].sum(axis=1)) for curve, own in members], unit.modules_per_string
-            ),
+            Mppt([(curve, strength[:, own].sum(axis=1)) for curve, own in members], unit.modules_per_string),
             members,
         )
         for members in wired

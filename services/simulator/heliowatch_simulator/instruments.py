@@ -1,13 +1,15 @@
 """What the devices report: the plant's real state through imperfect sensors and clocks."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from heliowatch.curves.trace import curve_topic
 from heliowatch.errors import UserError
 from heliowatch_simulator.chance import Chance, Floats
-from heliowatch_simulator.clouds import DAY_S
+from heliowatch_simulator.circuit import MODULE_ISC_A, MODULE_VOC_V
 from heliowatch_simulator.covers import behind_crown
 from heliowatch_simulator.equipment import Inverter, Panel, SoilingStation, WeatherField
 from heliowatch_simulator.faults import (
@@ -20,6 +22,8 @@ from heliowatch_simulator.faults import (
 )
 from heliowatch_simulator.generation import Conditions, Field, Output
 from heliowatch_simulator.layout import Plane, Position, Unit
+from heliowatch_simulator.loggers import encode
+from heliowatch_simulator.scenario import DAY_S
 
 Values = dict[str, Floats]
 
@@ -42,10 +46,15 @@ _SENSORS = {
 _RAIN_BUCKET_MM = 0.2
 # A staggered logger's loop is late by up to this share of its interval.
 _JITTER = 0.03
-# Some unused inputs pick up a little of their neighbour's current.
-_CROSSTALK = 0.03
+# This share of unused inputs picks up that share of their neighbour's current.
+_LEAKING_INPUTS, _CROSSTALK = 0.3, 0.03
 # A module's lowest row of probes reads this much above its highest in full sun, as in field measurements.
 _GRADIENT_C = 8.0
+
+_TRACED_AFTER_MIDNIGHT_S = 12.5 * 3600
+_TRACER_POINTS = 120
+# Of full scale: about that of a 12-bit converter.
+_TRACER_NOISE = 0.0005
 
 
 class Instruments:
@@ -133,7 +142,7 @@ class Instruments:
     ) -> Values:
         weather, interval = self._field.weather, self._scenario.interval_s
         sky = weather.sky(t)
-        tilted = weather.light(sky, position, plane, interval)
+        tilted = weather.poa(sky, position, plane, interval)
         tips = [
             self._field.deposits.rain_so_far_mm(moment) // _RAIN_BUCKET_MM for moment in (t - interval, t)
         ]
@@ -145,12 +154,12 @@ class Instruments:
             "precipitation": (tips[1] - tips[0]) * _RAIN_BUCKET_MM,
         }
         for name in {"poa_global", "ghi"}.intersection(sensors):
-            light = tilted if name == "poa_global" else weather.light(sky, position, Plane(0, 0), interval)
-            beam = light.beam
+            poa = tilted if name == "poa_global" else weather.poa(sky, position, Plane(0, 0), interval)
+            beam = poa.beam
             for fault in self._scenario.faults:
                 if isinstance(fault, ShadedSensor) and (fault.device, fault.field) == (device, name):
                     beam = beam * (1 - self._field.active(fault, t) * (behind_crown(fault, sky) > 0))
-            values[name] = beam + light.diffuse
+            values[name] = beam + poa.diffuse
         return {name: values[name] for name in sensors}
 
     def _unit(self, unit: Unit, t: Floats) -> dict[str, Values]:
@@ -178,12 +187,12 @@ class Instruments:
         if spec.probe_grid is None:
             return {}
         weather, (rows, columns) = self._field.weather, spec.probe_grid
-        light = weather.light(weather.sky(t), unit.position, unit.plane, self._scenario.interval_s)
+        poa = weather.poa(weather.sky(t), unit.position, unit.plane, self._scenario.interval_s)
         rises = np.repeat(_GRADIENT_C * np.linspace(-0.5, 0.5, rows), columns)[:, None] * np.ones_like(t)
         for fault in self._scenario.faults:
             if isinstance(fault, HotSpot) and fault.device == unit.id:
                 rises[fault.probe - 1] += fault.rise_c * self._field.active(fault, t)
-        temps = light.temp_module + rises * (light.beam + light.diffuse) / 1000
+        temps = poa.temp_module + rises * (poa.beam + poa.diffuse) / 1000
         return {f"temp_module_{number}": temp for number, temp in enumerate(temps, 1)}
 
     def _logger_health(self, logger: str, t: Floats) -> Values:
@@ -205,7 +214,7 @@ class Instruments:
                 nearest = columns[min(columns, key=lambda used: abs(used - number))]
                 used = number in columns
                 if spec.string_currents:
-                    leaks = self._chance.of("crosstalk", device, number).share() < 0.3
+                    leaks = self._chance.of("crosstalk", device, number).share() < _LEAKING_INPUTS
                     devices[device][f"i_string_{number}"] = output.i[:, nearest] * (
                         used or leaks * _CROSSTALK
                     )
@@ -227,7 +236,45 @@ class Instruments:
 
 
 def _direct_current(v: Floats, i: Floats) -> Values:
-    """Several trackers are reported as one: their mean voltage, weighted by current while there is any."""
+    """Several MPPT inputs are reported as one: their mean voltage, weighted by current while there is any."""
     power, current = (v * i).sum(axis=1), i.sum(axis=1)
     voltage = np.divide(power, current, out=v.max(axis=1), where=current > 0)
     return {"p_dc": power, "v_dc": voltage, "i_dc": current}
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A message, and the Unix time at which it is sent."""
+
+    ts: int
+    topic: str
+    body: bytes
+
+
+def sweeps(field: Field, days: range) -> list[Sweep]:
+    """The I-V curves of the tracing stations: both modules, once a day."""
+    scenario, found = field.scenario, []
+    tracing = [u for u in field.layout.units if isinstance(u.spec, SoilingStation) and u.spec.traces_curves]
+    for ts in (int(scenario.midnight(day) + _TRACED_AFTER_MIDNIGHT_S) for day in days):
+        t = np.array([float(ts)])
+        silent = {f.device for f in scenario.faults if isinstance(f, Silence) and field.active(f, t)[0]}
+        for unit in tracing:
+            if field.weather.sun_is_up(t)[0] and not silent & {None, unit.id}:
+                soiled = _trace(field, unit, ts, Conditions(scenario.faults))
+                clean = _trace(field, unit, ts, Conditions((), dust=False))
+                body = encode({"ts": ts, **soiled, "clean": clean})
+                found.append(Sweep(ts, curve_topic(scenario.site, unit.id), body))
+    return found
+
+
+def _trace(field: Field, unit: Unit, ts: int, conditions: Conditions) -> dict[str, object]:
+    sky = field.weather.sky(np.array([float(ts)]))
+    curve = field.curve(unit, unit.strings[0], sky, 1, conditions)
+    v = curve.voltage(np.zeros((1, 1))) * np.linspace(0, 1, _TRACER_POINTS)
+    chance = Chance(field.scenario.seed).of("tracer", unit.id, ts, conditions.dust)
+    v_noise, i_noise = _TRACER_NOISE * chance.normal(np.arange(2 * _TRACER_POINTS)).reshape(2, -1)
+    return {
+        "v": (v[0] + MODULE_VOC_V * v_noise).round(3).tolist(),
+        "i": (curve.current(v)[0] + MODULE_ISC_A * i_noise).round(4).tolist(),
+        "temp_module": round(float(field.weather.poa(sky, unit.position, unit.plane, 1).temp_module[0]), 1),
+    }

@@ -39,7 +39,7 @@ class String:
 
     device: str
     number: int
-    tracker: int
+    mppt: int
     position: Position
     plane: Plane
 
@@ -136,8 +136,8 @@ def _build(scenario: Scenario, unit_id: str, spec: Collector, position: Position
             designed: _askew(designed, _GROUND_SLOPE_DEG, ground) for designed in {plane, *faces.values()}
         }
         for number in spec.used_inputs:
-            tracker = (number - 1) // spec.strings_per_tracker if spec.strings_per_tracker else 0
-            strings.append(String(device, number, tracker, spot, built[faces.get(number, plane)]))
+            mppt = (number - 1) // spec.strings_per_tracker if spec.strings_per_tracker else 0
+            strings.append(String(device, number, mppt, spot, built[faces.get(number, plane)]))
     return Unit(unit_id, spec, position, plane, spec.modules_per_string, boxes, tuple(strings))
 
 

@@ -1,9 +1,10 @@
-"""Play a simulation to a running Heliowatch, through its emulated loggers."""
+"""Play a simulation to a running Heliowatch, at a given pace, through its emulated loggers."""
 
 import asyncio
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from contextlib import AsyncExitStack
+from dataclasses import dataclass
 from datetime import date, datetime
 from functools import partial
 
@@ -11,13 +12,13 @@ from heliowatch.bus import Bus, connected
 from heliowatch.model.notices import telemetry_topic
 from heliowatch.runtime.clock import Clock
 from heliowatch.runtime.retry import retry
-from heliowatch_simulator.clouds import DAY_S
-from heliowatch_simulator.loggers import Transmission, links, transmissions
-from heliowatch_simulator.pace import Pace
-from heliowatch_simulator.samples import samples
-from heliowatch_simulator.scenario import Scenario
+from heliowatch_simulator.loggers import Transmission, links, samples, transmissions
+from heliowatch_simulator.scenario import DAY_S, Scenario
 from heliowatch_simulator.senders import BACKOFF, HttpGateway, lasting_bus
 from heliowatch_simulator.simulation import Simulation
+
+# The clock is read again this often, as it jumps when a laptop wakes.
+_LONGEST_SLEEP_S = 0.5
 
 _MOST_AT_ONCE = 200
 # A server dates a reading from an unset clock by its arrival. In a run that is further than this behind
@@ -25,10 +26,31 @@ _MOST_AT_ONCE = 200
 _PRESENT_S = 120
 
 
+@dataclass(frozen=True)
+class Pace:
+    """When each moment of a run comes in real time: `origin` comes at `began`, both Unix times."""
+
+    clock: Clock
+    began: float = 0.0
+    origin: float = 0.0
+    speed: float = 1.0
+
+    def now(self) -> float:
+        return self.clock().timestamp()
+
+    def wait_s(self, moment: float) -> float:
+        """However fast the run, no moment comes before the real clock has reached it."""
+        return max(self.began + (moment - self.origin) / self.speed, moment) - self.now()
+
+    async def reach(self, moment: float) -> None:
+        while (left := self.wait_s(moment)) > 0:  # noqa: ASYNC110
+            await asyncio.sleep(min(left, _LONGEST_SLEEP_S))
+
+
 def ending_now(scenario: Scenario, speed: float, now: datetime) -> tuple[date, float]:
     """The latest first day from which a run at this speed stays behind the clock, and its moment now."""
     origin = now.timestamp() - scenario.days * DAY_S * max(0, 1 - 1 / speed)
-    return datetime.fromtimestamp(origin, scenario.zone).date(), origin
+    return datetime.fromtimestamp(origin, scenario.tz).date(), origin
 
 
 async def play(

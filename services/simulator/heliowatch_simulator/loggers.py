@@ -4,23 +4,50 @@ Nothing here touches a network. A logger only says what it would send, and when.
 """
 
 import heapq
+import json
 import math
 import random
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import count
 from typing import Literal
 
+import pandas as pd
+
 from heliowatch.model.notices import telemetry_topic
-from heliowatch_simulator.clouds import DAY_S
 from heliowatch_simulator.equipment import LinkName
 from heliowatch_simulator.layout import lay_out
-from heliowatch_simulator.samples import Sample, encode
-from heliowatch_simulator.scenario import Scenario
+from heliowatch_simulator.scenario import DAY_S, Scenario
 
 Item = dict[str, object]
+_UNSET_MODEM_CLOCK = datetime.fromisoformat("2004-01-01T00:00:00+00:00")
+_BOOT_S = 36
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    device: str
+    ts: int
+    fields: dict[str, float]
+
+    @property
+    def item(self) -> dict[str, object]:
+        return {"ts": self.ts, **self.fields}
+
+
+def samples(readings: pd.DataFrame) -> Iterator[Sample]:
+    values = readings.drop(columns=["ts", "site", "device"])
+    names = values.columns.tolist()
+    stamps = readings["ts"].dt.as_unit("s").astype("int64").tolist()
+    for device, ts, row in zip(readings["device"], stamps, values.to_numpy(), strict=True):
+        pairs = zip(names, row.tolist(), strict=True)
+        yield Sample(device, ts, {name: value for name, value in pairs if not math.isnan(value)})
+
+
+def encode(payload: Mapping[str, object] | Sequence[Mapping[str, object]]) -> bytes:
+    return json.dumps(payload, separators=(",", ":")).encode()
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,15 +90,13 @@ _RADIOS = {
     "wifi": _Radio(249, (0.1, 3), 50, 2, 900, 0.5, 300, lost=0.005, doubled=0.005, cut=0.002),
     "gprs": _Radio(1400, (3, 25), 5000, 2, 3600, 0.5, 900, lost=0, doubled=0.03, cut=0.02),
 }
-_UNSET_MODEM_CLOCK = datetime.fromisoformat("2004-01-01T00:00:00+00:00")
-_BOOT_S = 36
 
 
 class RadioLogger:
     def __init__(self, scenario: Scenario, device: str, link: Literal["wifi", "gprs"]) -> None:
         self._device = device
         self._link = link
-        self._zone = scenario.zone
+        self._tz = scenario.tz
         self._radio = _RADIOS[link]
         topic = len(telemetry_topic(scenario.site, device)) if link == "wifi" else 0
         self._room = self._radio.most_bytes - topic
@@ -145,7 +170,7 @@ class RadioLogger:
         if self._link == "wifi":
             return ts if uptime is None else uptime
         if uptime is None:
-            local = datetime.fromtimestamp(ts, self._zone)
+            local = datetime.fromtimestamp(ts, self._tz)
         else:
             local = _UNSET_MODEM_CLOCK + timedelta(seconds=uptime)
         quarter_hours = (local.utcoffset() or timedelta()) // timedelta(minutes=15)

@@ -73,7 +73,7 @@ def _truth(simulation: Simulation) -> dict[str, object]:
     scenario = simulation.scenario
 
     def local(moment: datetime | None) -> str | None:
-        return moment.astimezone(scenario.zone).isoformat() if moment else None
+        return moment.astimezone(scenario.tz).isoformat() if moment else None
 
     faults = [
         asdict(truth)

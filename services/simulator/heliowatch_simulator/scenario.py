@@ -1,5 +1,6 @@
-"""A scenario: the plant, its weather and what goes wrong with it."""
+"""A scenario: the plant, its climate and what goes wrong with it."""
 
+from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from typing import Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
@@ -8,13 +9,48 @@ from pydantic import Field, field_validator, model_validator
 
 from heliowatch.errors import UserError
 from heliowatch.model.ids import Id
-from heliowatch_simulator.climate import CLIMATES, ClimateName
 from heliowatch_simulator.equipment import Entry, Inverter, LinkName, Panel, SoilingStation, WeatherStation
 from heliowatch_simulator.faults import Fault
 
+ClimateName = Literal["desert", "dry", "temperate", "rainy", "snowy"]
+
 VERSION = 1
+HOUR_S = 3600
+DAY_S = 24 * HOUR_S
+YEAR_S = 365.25 * DAY_S
 # Heliowatch trusts no clock from before 2010, and a modem's two-digit year ends with the century.
 _EARLIEST, _LATEST = date(2010, 1, 2), date(2100, 1, 1)
+
+
+@dataclass(frozen=True)
+class Climate:
+    """place: latitude, longitude and time zone, for a scenario that names none.
+    cloudiness: the mean of the sky's state, which is clear below -2, broken at 0 and overcast above 2.
+    winter_cloudiness: how much higher that mean is in midwinter, and lower in midsummer.
+    rain_mm_h: the rain for each step that the sky's state goes past overcast.
+    temp_c, season_c, day_c: the yearly mean of the air, and how far the year and a clear day swing it.
+    dew_gap_c: how far the dew point lies under the day's mean temperature in fair weather.
+    dust_per_day: the share of the light that a dry day's dust takes.
+    """
+
+    place: tuple[float, float, str]
+    cloudiness: float
+    winter_cloudiness: float
+    rain_mm_h: float
+    temp_c: float
+    season_c: float
+    day_c: float
+    dew_gap_c: float
+    dust_per_day: float
+
+
+CLIMATES: dict[ClimateName, Climate] = {
+    "desert": Climate((-23.45, -69.25, "America/Santiago"), -2.8, 0.0, 0.0, 18, 4, 9, 20, 0.003),
+    "dry": Climate((37.4, -5.6, "Europe/Madrid"), -1.9, 1.2, 0.8, 19, 9, 7, 10, 0.002),
+    "temperate": Climate((48.1, 11.3, "Europe/Berlin"), 0.5, 0.7, 0.35, 11, 8, 5, 5, 0.0005),
+    "rainy": Climate((6.2, -75.6, "America/Bogota"), 0.6, 0.0, 0.9, 23, 1, 6, 5, 0.001),
+    "snowy": Climate((45.5, -73.6, "America/Toronto"), 0.3, 0.5, 0.45, 6, 15, 5, 5, 0.0005),
+}
 
 
 class Place(Entry):
@@ -79,7 +115,7 @@ class Scenario(Entry):
         return self.place or Place.model_construct(latitude=latitude, longitude=longitude, timezone=timezone)
 
     @property
-    def zone(self) -> ZoneInfo:
+    def tz(self) -> ZoneInfo:
         return ZoneInfo(self.location.timezone)
 
     @property
@@ -99,7 +135,7 @@ class Scenario(Entry):
 
     def instant(self, moment: datetime) -> float:
         """Unix time, taking a moment with no offset as site time."""
-        return (moment if moment.tzinfo else moment.replace(tzinfo=self.zone)).timestamp()
+        return (moment if moment.tzinfo else moment.replace(tzinfo=self.tz)).timestamp()
 
     def period(self, fault: Fault) -> tuple[float, float]:
         """When a fault begins and ends, in Unix time."""

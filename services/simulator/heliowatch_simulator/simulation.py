@@ -6,13 +6,11 @@ from functools import cached_property
 
 import pandas as pd
 
-from heliowatch_simulator.clouds import DAY_S
 from heliowatch_simulator.description import describe
 from heliowatch_simulator.generation import Field
-from heliowatch_simulator.instruments import Instruments
-from heliowatch_simulator.scenario import Scenario
-from heliowatch_simulator.tracer import Sweep, sweeps
-from heliowatch_simulator.truth import Truth, daily_rain, soiling_ratios, tell_truth
+from heliowatch_simulator.instruments import Instruments, Sweep, sweeps
+from heliowatch_simulator.scenario import DAY_S, Scenario
+from heliowatch_simulator.truth import Truth, daily_rain, ground_truth, soiling_ratios
 
 _ROWS_IN_A_PART = 50_000
 
@@ -51,7 +49,7 @@ class Simulation:
     @cached_property
     def truth(self) -> list[Truth]:
         """The planted faults in the scenario's order, then any snowfalls, then the dust."""
-        return tell_truth(self._field)
+        return ground_truth(self._field)
 
     @cached_property
     def soiling_ratio(self) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from heliowatch_simulator.equipment import Inverter, SoilingStation
 from heliowatch_simulator.faults import ArrayFault, Dirt, Fault, InverterStop, Shadow, ShortedModules, Snow
 from heliowatch_simulator.generation import Conditions, Field
 from heliowatch_simulator.layout import Unit
-from heliowatch_simulator.weather import HOUR_S
+from heliowatch_simulator.scenario import HOUR_S
 
 # A loss is summed over this many steps, whatever the sampling. The longest step does not divide a day,
 # so that over a long fault the steps visit every position of the sun.
@@ -43,7 +43,7 @@ class Truth:
     loss_kwh: float
 
 
-def tell_truth(field: Field) -> list[Truth]:
+def ground_truth(field: Field) -> list[Truth]:
     planted = [truth for fault in field.scenario.faults for truth in _planted(field, fault)]
     return [*planted, *_snowfalls(field), *_dust(field)]
 

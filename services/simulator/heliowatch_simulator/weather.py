@@ -1,4 +1,4 @@
-"""The sun, the air and the rain over a site, and the light that they leave on a plane."""
+"""The sun, the clouds, the air and the rain over a site, and the irradiance on a plane."""
 
 from dataclasses import dataclass
 
@@ -6,16 +6,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from pvlib import atmosphere, clearsky, iam, irradiance, solarposition, spectrum, temperature
-from scipy.special import ndtr
+from scipy.ndimage import map_coordinates
+from scipy.special import expit, ndtr
 
 from heliowatch_simulator.chance import Chance, Floats
-from heliowatch_simulator.climate import CLIMATES
-from heliowatch_simulator.clouds import DAY_S, Clouds
 from heliowatch_simulator.layout import Plane, Position
-from heliowatch_simulator.scenario import Scenario
+from heliowatch_simulator.scenario import CLIMATES, DAY_S, HOUR_S, YEAR_S, Scenario
 
-HOUR_S = 3600
-YEAR_S = 365.25 * DAY_S
+_CELLS = 512
+_CELL_M = 60.0
+_LARGEST_CLOUD_M = 5000.0
+# Amplitude against wave number. Turbulence gives 4/3 in a plane; a little more stands for the
+# smoothing by the area of a unit's own modules.
+_SPECTRAL_SLOPE = 1.85
+_EDGE_SOFTNESS = 0.27
+_WIND_M_S = (2.0, 9.0)
+# A logger that reports seldom reports a mean, here of one look at the sky in each such stretch.
+_LOOK_S = 180
 
 _SUN_STEP_S = 1200
 _RAINS_ABOVE = 2.2
@@ -24,6 +31,37 @@ _ALBEDO = 0.22
 _HEAT_MEMORY_S = 600
 # Glass reflects this much more of the sky's light than of a beam that meets it squarely.
 _DIFFUSE_REFLECTED = 0.045
+
+
+class Clouds:
+    """A sheet of cloud that the wind carries over the field, so that each spot is shaded at its own time."""
+
+    def __init__(self, chance: Chance, longitude: float) -> None:
+        self._chance = chance
+        self._solar_offset_s = longitude / 360 * DAY_S
+        white = chance.of("sheet").normal(np.arange(_CELLS**2)).reshape(_CELLS, _CELLS)
+        waves = np.hypot(np.fft.fftfreq(_CELLS, _CELL_M)[:, None], np.fft.rfftfreq(_CELLS, _CELL_M))
+        amplitude = np.hypot(waves, 1 / _LARGEST_CLOUD_M) ** -_SPECTRAL_SLOPE
+        sheet = np.fft.irfft2(np.fft.rfft2(white) * amplitude)
+        self._sheet = np.pad((sheet - sheet.mean()) / sheet.std(), (0, 1), mode="wrap")
+
+    def sunshine(self, t: Floats, cloudiness: Floats, position: Position, over_s: float) -> Floats:
+        """The share of the beam that reaches a spot, as a mean over `over_s` seconds around each moment."""
+        day, second = np.divmod(t + self._solar_offset_s, DAY_S)
+        looks = max(1, round(over_s / _LOOK_S))
+        seconds = second + ((np.arange(looks) + 0.5) / looks - 0.5)[:, None] * over_s
+        slowest, fastest = _WIND_M_S
+        travelled = seconds * (slowest + (fastest - slowest) * self._chance.of("speed").uniform(day))
+        heading = 2 * np.pi * self._chance.of("heading").uniform(day)
+        cells = [
+            ((metres - travelled * along) / _CELL_M + _CELLS * self._chance.of(axis).uniform(day)) % _CELLS
+            for axis, metres, along in (
+                ("east", position[0], np.sin(heading)),
+                ("north", position[1], np.cos(heading)),
+            )
+        ]
+        thickness = map_coordinates(self._sheet, cells, order=1) + cloudiness
+        return np.asarray(expit(-thickness / _EDGE_SOFTNESS).mean(axis=0))
 
 
 @dataclass(frozen=True)
@@ -45,7 +83,7 @@ class Sky:
 
 
 @dataclass(frozen=True)
-class Light:
+class Irradiance:
     """On one plane at one spot [W/m²]: as a pyranometer sees it, and as cells under clean glass do."""
 
     beam: Floats
@@ -104,7 +142,7 @@ class Weather:
             spectral_gain=spectrum.spectral_factor_firstsolar(water_cm, np.clip(airmass, 1, 6), "polysi"),
         )
 
-    def light(self, sky: Sky, position: Position, plane: Plane, over_s: float) -> Light:
+    def poa(self, sky: Sky, position: Position, plane: Plane, over_s: float) -> Irradiance:
         dni = sky.dni_clear * self._clouds.sunshine(sky.t, sky.cloudiness, position, over_s)
         ghi = dni * np.maximum(np.cos(np.radians(sky.zenith)), 0) + sky.dhi
         angle = irradiance.aoi(plane.tilt, plane.azimuth, sky.zenith, sky.azimuth)
@@ -116,7 +154,7 @@ class Weather:
         if over_s < _HEAT_MEMORY_S:
             lately = sky.t - _HEAT_MEMORY_S / 2
             heating = sky.dni_clear * self._clouds.sunshine(lately, sky.cloudiness, position, _HEAT_MEMORY_S)
-        return Light(
+        return Irradiance(
             beam=dni * facing,
             diffuse=diffuse,
             cell_beam=dni * facing * iam.martin_ruiz(angle) * sky.spectral_gain,
