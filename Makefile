@@ -5,7 +5,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 SCHEMA := shared/heliowatch/plant.schema.json
 
-.PHONY: setup demo test lint format servers schema deploy-files constraints
+.PHONY: setup demo test lint docs format servers schema deploy-files constraints
 
 setup: $(INSTALLED)
 
@@ -27,6 +27,10 @@ lint: setup
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Builds the manual into site/, and fails on a dead link or anchor.
+docs: setup
+	$(BIN)/mkdocs build
 
 format: setup
 	$(BIN)/ruff check --fix-only

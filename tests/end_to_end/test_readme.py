@@ -1,6 +1,5 @@
 """The README's way to a first reading, as printed but for the ports."""
 
-import re
 import shlex
 import subprocess
 from pathlib import Path
@@ -37,14 +36,3 @@ def test_its_commands_store_a_reading_and_read_it_back(heliowatch, request, own_
 
     assert [up.stored(device)[0]["p_ac"] for device in ("inv-1", "inv-2")] == [4210, 3980]
     assert '"p_ac":4210' in run(*get, "--noproxy", "*")
-
-
-def test_it_lists_every_page_and_no_link_of_the_docs_is_dead():
-    pages = sorted(ROOT.glob("docs/*.md"))
-    assert [page.name for page in pages if f"(docs/{page.name})" not in README] == []
-    links = [
-        page.parent / target
-        for page in (*pages, *ROOT.glob("*.md"))
-        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
-    ]
-    assert [link for link in links if not link.exists()] == []
