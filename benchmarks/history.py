@@ -28,7 +28,7 @@ from heliowatch.model.events import Event
 from heliowatch.model.notices import Stored
 from heliowatch.model.reading import Reading
 from heliowatch.store import open_store
-from heliowatch_analytics.service import AnalyticsService
+from heliowatch_analytics.service.main import AnalyticsService
 from heliowatch_simulator.faults import InverterStop
 from heliowatch_simulator.scenario import Scenario, Wash
 from heliowatch_simulator.simulation import Simulation, simulate

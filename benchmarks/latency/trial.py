@@ -13,8 +13,8 @@ from benchmarks.latency.fleet import Fleet, Sender
 from benchmarks.latency.stack import Stack
 from heliowatch.bus import Bus, connected
 from heliowatch.model.notices import telemetry_topic
-from heliowatch_analytics.detectors.dead_strings import CERTAIN_S
 from heliowatch_analytics.detectors.outage import SURE_S
+from heliowatch_analytics.detectors.string_loss import CERTAIN_S
 
 SETTLE_S = 15.0
 """Between planting the faults and the first deciding reading."""

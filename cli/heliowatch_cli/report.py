@@ -13,8 +13,8 @@ from heliowatch.model.indices import Daily
 from heliowatch.model.reading import Reading
 from heliowatch.pv.arrays import Floats
 from heliowatch.store.resampling import combination
+from heliowatch_analytics.baseline.pce import Pce
 from heliowatch_analytics.batch import Analysis
-from heliowatch_analytics.indices.samples import Pce
 from heliowatch_api.site_view import SiteView
 from heliowatch_api.web.report import report
 

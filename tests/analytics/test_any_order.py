@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from heliowatch.model.reading import Reading
 from heliowatch.store import open_store
-from heliowatch_analytics.live.ledger import Ledger
+from heliowatch_analytics.service.ledger import Ledger
 from tests.analytics.bench import Bench, at, named
 from tests.analytics.samples import samples_of
 from tests.live.catching_up import catch_up

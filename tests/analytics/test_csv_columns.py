@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from heliowatch_analytics import csv_columns
+from heliowatch_analytics import tables
 
 RNG = np.random.default_rng(0)
 
@@ -19,6 +19,6 @@ RNG = np.random.default_rng(0)
 def test_numbers_are_written_as_python_prints_them(values):
     values = np.array(values, float)
     names = np.array([f"inv-{n}" for n in range(len(values))], np.bytes_)
-    text = csv_columns.lines([[names], csv_columns.numbers(values)]).decode()
+    text = tables.lines([[names], tables.numbers(values)]).decode()
     cells = ["" if np.isnan(value) else repr(value) for value in values.round(4).tolist()]
     assert text == "".join(f"inv-{n},{cell}\n" for n, cell in enumerate(cells))

@@ -8,11 +8,10 @@ from heliowatch.pv.arrays import padded
 from heliowatch_analytics.batch import analyse
 from heliowatch_analytics.engine import analyse_day
 from heliowatch_analytics.findings import to_finding
+from heliowatch_analytics.inputs.day import Day
+from heliowatch_analytics.inputs.readings import from_frame
+from heliowatch_analytics.inputs.series import Series, Timeline
 from heliowatch_analytics.memory import Memory
-from heliowatch_analytics.observed.day import Day
-from heliowatch_analytics.observed.frames import from_frame
-from heliowatch_analytics.observed.series import Series
-from heliowatch_analytics.observed.timeline import Timeline
 from tests.analytics.bench import Bench, at, frame_of, site_of
 
 OWN_COLUMNS = ("energy_kwh", "coverage", "temp_cell", "model_error_pct", "light_index", "sky_index")

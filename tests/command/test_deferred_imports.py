@@ -7,7 +7,7 @@ from heliowatch_cli.running.deferred_imports import deferring
 from heliowatch_cli.running.wiring import UNUSED_BY_ANALYTICS
 
 with deferring(*UNUSED_BY_ANALYTICS):
-    import heliowatch_analytics.service
+    import heliowatch_analytics.service.main
 import pvlib
 
 assert not {"h5py", "requests", "pvlib.iotools"} & set(sys.modules)

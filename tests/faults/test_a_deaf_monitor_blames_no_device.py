@@ -11,7 +11,7 @@ from heliowatch.model.reading import Reading
 from heliowatch.runtime.heartbeat import PulseKeeper
 from heliowatch.runtime.pipeline import PIPELINE, Pulse
 from heliowatch.store import open_store
-from heliowatch_analytics import service as analytics
+from heliowatch_analytics.service import main as analytics
 from tests.analytics.bench import Bench, at
 from tests.waiting import eventually
 

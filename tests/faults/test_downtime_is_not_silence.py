@@ -3,8 +3,8 @@
 from heliowatch_analytics.batch import days_of
 from heliowatch_analytics.engine import analyse_day
 from heliowatch_analytics.findings import to_finding
+from heliowatch_analytics.inputs.readings import from_frame
 from heliowatch_analytics.memory import Memory
-from heliowatch_analytics.observed.frames import from_frame
 from tests.analytics.bench import Bench, at, named
 
 

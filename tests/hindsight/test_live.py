@@ -19,13 +19,13 @@ from heliowatch.model.reading import Reading
 from heliowatch.reports.performance import PerformanceReport
 from heliowatch.reports.stored import current
 from heliowatch.store import open_store
-from heliowatch_analytics import service
 from heliowatch_analytics.batch import analyse
 from heliowatch_analytics.hindsight import job, performance
-from heliowatch_analytics.live.daily_job import run_daily_job
-from heliowatch_analytics.live.desk import Desk
-from heliowatch_analytics.live.ledger import Ledger
-from heliowatch_analytics.live.pacing import DUSK_S, JobPacing
+from heliowatch_analytics.service import main as service
+from heliowatch_analytics.service.context import SiteContext
+from heliowatch_analytics.service.daily_job import run_daily_job
+from heliowatch_analytics.service.ledger import Ledger
+from heliowatch_analytics.service.scheduler import DUSK_S, JobPacing
 from heliowatch_simulator.equipment import Inverter, SoilingStation
 from heliowatch_simulator.faults import InverterStop
 from heliowatch_simulator.scenario import Scenario, Wash
@@ -206,7 +206,7 @@ def test_the_engine_keeps_the_estimates_when_it_writes_a_day_again(sqlite, tmp_p
     sqlite.write_readings(until(NOW))
     with closing(Ledger(tmp_path / "ledger")) as ledger:
         caught = catch_up(SITE, sqlite, ledger, NOW.timestamp())
-        run_daily_job(Desk(SITE, sqlite, ledger), caught, [])
+        run_daily_job(SiteContext(SITE, sqlite, ledger), caught, [])
         estimated = sqlite.daily(SITE.id)
         ledger.note_changes({SITE.id: WASHED.timestamp()})
         again = catch_up(SITE, sqlite, ledger, NOW.timestamp())
@@ -229,7 +229,7 @@ def test_advice_that_no_longer_holds_is_closed_and_not_withdrawn(sqlite, tmp_pat
         caught = catch_up(site, sqlite, ledger, NOW.timestamp())
 
         def advice():
-            run_daily_job(Desk(site, sqlite, ledger), caught, [])
+            run_daily_job(SiteContext(site, sqlite, ledger), caught, [])
             return [e.finding for e in ledger.entries(site.id, 0) if e.finding.kind == "cleaning_due"]
 
         (given,) = advice()

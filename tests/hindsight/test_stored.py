@@ -13,7 +13,7 @@ from heliowatch.model.indices import Loss
 from heliowatch.model.status import NextWash
 from heliowatch.model.topology import Topology
 from heliowatch.store import open_store
-from heliowatch_analytics.live.glance import site_status
+from heliowatch_analytics.service.publishing import site_status
 from tests.hindsight.histories import INVERTER, at, event, row, site
 from tests.store.records import finding
 

@@ -1,16 +1,15 @@
 """What the service does for a site after a start, in one call and without its bus and its clock."""
 
-from heliowatch_analytics.live.catch_up import Run
-from heliowatch_analytics.live.day_task import View
-from heliowatch_analytics.live.desk import Desk
-from heliowatch_analytics.live.journal import Journal
+from heliowatch_analytics.service.catch_up import Run
+from heliowatch_analytics.service.context import SiteContext, WorkLog
+from heliowatch_analytics.service.day_task import View
 
 
 def catch_up(site, store, ledger, as_of):
-    desk, progress = Desk(site, store, ledger), ledger.progress(site.id)
-    desk.open()
-    run = Run.late(desk) or Run.live(desk)
-    view = View(max(as_of, progress.as_of if progress else as_of), Journal(store).work(site.id))
+    context, progress = SiteContext(site, store, ledger), ledger.progress(site.id)
+    context.open()
+    run = Run.late(context) or Run.live(context)
+    view = View(max(as_of, progress.as_of if progress else as_of), WorkLog(store).work(site.id))
     while run.step(view):
         pass
     run.conclude(view)

@@ -3,7 +3,7 @@ from contextlib import closing
 import pytest
 
 from heliowatch.store import open_store
-from heliowatch_analytics import service
+from heliowatch_analytics.service import main as service
 
 
 @pytest.fixture

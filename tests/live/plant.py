@@ -9,7 +9,7 @@ from functools import cache
 from heliowatch.bus import connected
 from heliowatch.model.notices import Stored
 from heliowatch.model.plant import Plant
-from heliowatch_analytics.service import AnalyticsService
+from heliowatch_analytics.service.main import AnalyticsService
 from tests.analytics.bench import Bench, at
 from tests.analytics.test_any_order import as_readings, without_ids
 

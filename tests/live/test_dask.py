@@ -7,12 +7,12 @@ import pytest
 
 from heliowatch.errors import UserError
 from heliowatch.model.plant import Site
-from heliowatch_analytics.live import runner
-from heliowatch_analytics.live.catch_up import Run
-from heliowatch_analytics.live.daily_job import run_daily_job
-from heliowatch_analytics.live.day_task import View
-from heliowatch_analytics.live.desk import Desk
-from heliowatch_analytics.live.ledger import Ledger
+from heliowatch_analytics.service import runner
+from heliowatch_analytics.service.catch_up import Run
+from heliowatch_analytics.service.context import SiteContext
+from heliowatch_analytics.service.daily_job import run_daily_job
+from heliowatch_analytics.service.day_task import View
+from heliowatch_analytics.service.ledger import Ledger
 from tests.analytics.bench import at
 from tests.live.plant import END, Clock, agrees, deliver, serving, troubled
 from tests.servers.process import Process, Server, free_port
@@ -30,8 +30,8 @@ def analyse_day(site, day, *rest, real=day_task.analyse_day):
 day_task.analyse_day = analyse_day
 """
 OF_ANOTHER_VERSION = """
-from heliowatch_analytics.live import worker_side
-worker_side.CODE = "another"
+from heliowatch_analytics.service import on_dask
+on_dask.CODE = "another"
 """
 
 
@@ -116,9 +116,9 @@ def test_no_task_holds_a_secret(sqlite, tmp_path):
             return function(task)
 
     sqlite.write_readings(readings[:100])
-    desk = Desk(site, sqlite, Ledger(tmp_path / "ledger"), Recording())
-    (run := Run.live(desk)).conclude(View(readings[99].ts.timestamp()))
-    run_daily_job(desk, run.caught, [])
+    context = SiteContext(site, sqlite, Ledger(tmp_path / "ledger"), Recording())
+    (run := Run.live(context)).conclude(View(readings[99].ts.timestamp()))
+    run_daily_job(context, run.caught, [])
     assert len(sent) == 2
     assert b"hush" not in b"".join(sent)
 

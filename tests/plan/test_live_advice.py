@@ -11,7 +11,7 @@ from heliowatch.model.plant import Plant
 from heliowatch.reports.cleaning import CleaningPlan
 from heliowatch.reports.stored import current
 from heliowatch.store import open_store
-from heliowatch_analytics.service import AnalyticsService
+from heliowatch_analytics.service.main import AnalyticsService
 from heliowatch_ingest.files.output import store_frames
 from heliowatch_simulator.scenario import Scenario
 from heliowatch_simulator.simulation import simulate

@@ -13,8 +13,8 @@ from heliowatch.model.events import Event
 from heliowatch.model.plant_file import load_plant
 from heliowatch.store import open_store
 from heliowatch_analytics.batch import analyse
-from heliowatch_analytics.live.sample_writer import SampleWriter
-from heliowatch_analytics.observed.day import DAY_S, midnight
+from heliowatch_analytics.inputs.day import DAY_S, midnight
+from heliowatch_analytics.service.day_store import SampleWriter
 from heliowatch_api.app import create_app
 from heliowatch_api.figures.proof import proof
 from heliowatch_api.site_view import SiteView

@@ -11,7 +11,7 @@ from heliowatch.errors import UserError
 from heliowatch.store import Store
 from heliowatch_alerts.outbox import Outbox
 from heliowatch_alerts.service import OUTBOX_FILE
-from heliowatch_analytics.live.ledger import Ledger
+from heliowatch_analytics.service.ledger import Ledger
 from heliowatch_cli.backup.archive import PLANT, STATE_FILES, Archive
 from heliowatch_cli.backup.saving import drop_snapshots
 from heliowatch_cli.running.data_lock import UNFINISHED_RESTORE, lock

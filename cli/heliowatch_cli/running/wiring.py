@@ -36,7 +36,7 @@ def build_service(name: str, settings: Settings, plant: Plant, store: Store) -> 
         return ingest
     if name == "analytics":
         with deferring(*UNUSED_BY_ANALYTICS):
-            from heliowatch_analytics.service import AnalyticsService
+            from heliowatch_analytics.service.main import AnalyticsService
 
         return AnalyticsService(plant, store, settings.bus_url, settings.data_folder())
     from heliowatch_alerts.service import AlertsService

@@ -14,19 +14,18 @@ from heliowatch.model.indices import Daily, Loss
 from heliowatch.model.plant import Site
 from heliowatch.model.topology import Topology
 from heliowatch.reports.stored import Topic
+from heliowatch_analytics.baseline.pce import Pce
 from heliowatch_analytics.engine import DayResult, analyse_day
-from heliowatch_analytics.episode import Episode
+from heliowatch_analytics.episodes import Episode
 from heliowatch_analytics.findings import moment, to_finding
 from heliowatch_analytics.hindsight.estimates import with_estimates
 from heliowatch_analytics.hindsight.history import History
 from heliowatch_analytics.hindsight.job import look_back
 from heliowatch_analytics.hindsight.results import Hindsight
-from heliowatch_analytics.indices.samples import Pce
+from heliowatch_analytics.inputs.day import SLOT_S
+from heliowatch_analytics.inputs.feed import Roster
+from heliowatch_analytics.inputs.readings import SiteReadings, from_frame
 from heliowatch_analytics.memory import Memory
-from heliowatch_analytics.observed.day import SLOT_S
-from heliowatch_analytics.observed.feed import Roster
-from heliowatch_analytics.observed.frames import from_frame
-from heliowatch_analytics.observed.readings import SiteReadings
 
 
 @dataclass
@@ -85,7 +84,7 @@ def analyse(
     """frame: the site's rows of `ts`, `device` and fields. as_of: its last reading when left out.
 
     advance: is given each share of the work as it is done. events: all that were logged for the site.
-    hindsight: also run the daily job, for soiling without a station, the cleaning plan and the report.
+    the daily job: also run the daily job, for soiling without a station, the cleaning plan and the report.
     """
     readings = from_frame(frame)
     until = as_of.timestamp() if as_of else max(float(columns.times[-1]) for columns in readings.values())

@@ -11,30 +11,22 @@ from heliowatch.model.indices import Daily
 from heliowatch.model.plant import Site
 from heliowatch.pv.arrays import Flags
 from heliowatch_analytics import severity
-from heliowatch_analytics.comparison import units as unit_building
-from heliowatch_analytics.comparison.unit import Unit, sensor_past
-from heliowatch_analytics.detectors import (
-    dead_strings,
-    dust,
-    false_readings,
-    hot_spot,
-    outage,
-    silence,
-    station,
-)
-from heliowatch_analytics.episode import Episode
-from heliowatch_analytics.indices import charges, cleanliness, samples
+from heliowatch_analytics.baseline import pce as samples
+from heliowatch_analytics.baseline import units as unit_building
+from heliowatch_analytics.baseline.learned import Unit, sensor_baseline
+from heliowatch_analytics.detectors import hot_spot, outage, sensor_fault, silent, soiling, string_loss
+from heliowatch_analytics.detectors.site import judge_site
+from heliowatch_analytics.detectors.units import judge_group, reference_for
+from heliowatch_analytics.episodes import Episode
+from heliowatch_analytics.indices import charges, cleanliness
 from heliowatch_analytics.indices.daily import DailyRows
-from heliowatch_analytics.indices.stations import measure
-from heliowatch_analytics.judging.groups import judge_group
-from heliowatch_analytics.judging.lighting import lighting
-from heliowatch_analytics.judging.site import judge_site
+from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.inputs.output import Output, read_outputs
+from heliowatch_analytics.inputs.readings import SiteReadings
+from heliowatch_analytics.inputs.series import Series
+from heliowatch_analytics.inputs.stations import measure
+from heliowatch_analytics.inputs.weather import Weather
 from heliowatch_analytics.memory import Memory
-from heliowatch_analytics.observed.light import Weather
-from heliowatch_analytics.observed.output import Output, read_outputs
-from heliowatch_analytics.observed.readings import SiteReadings
-from heliowatch_analytics.observed.series import Series
-from heliowatch_analytics.today import Today
 
 
 @dataclass(frozen=True)
@@ -53,18 +45,18 @@ def analyse_day(
     as_of: float,
     memory: Memory,
     events: Sequence[Event] = (),
-    blind: Sequence[tuple[float, float]] = (),
+    downtime: Sequence[tuple[float, float]] = (),
 ) -> DayResult:
     """Takes `memory` from the start of the day to `as_of`. Only that of a whole day can be resumed from."""
     with np.errstate(invalid="ignore", divide="ignore"):
-        return _analyse(Today(site, day, readings, as_of, memory, events, blind))
+        return _analyse(Today(site, day, readings, as_of, memory, events, downtime))
 
 
 def _analyse(today: Today) -> DayResult:
     charged_before = charges.charged(today.cases.open.values())
-    false_readings.watch(today)
+    sensor_fault.watch(today)
     weather = Weather(today)
-    silence.watch(today, weather)
+    silent.watch(today, weather)
     hot_spot.watch(today, weather)
     outputs = read_outputs(today, weather)
     rows = DailyRows(today, weather, outputs)
@@ -75,9 +67,7 @@ def _analyse(today: Today) -> DayResult:
     units = {
         name: unit_building.device_unit(today, output, stops[name].still) for name, output in outputs.items()
     }
-    strings = {
-        name: found for name in units if (found := dead_strings.read_strings(today, today.feeds[name]))
-    }
+    strings = {name: found for name in units if (found := string_loss.read_strings(today, today.feeds[name]))}
     for name, found in strings.items():
         units[name].parts += [
             unit_building.string_unit(today, found.feed, units[name], n, found.out(n))
@@ -89,12 +79,12 @@ def _analyse(today: Today) -> DayResult:
     pces = dict(sorted((pce.device.id, pce) for table in tables for pce in table.pces))
     for name, pce in pces.items():
         if today.topology.is_instrumented(pce.device):
-            dust.watch(today, units[name], pce)
+            soiling.watch_module(today, units[name], pce)
     _compare(today, weather, units)
     for name, output in outputs.items():
         outage.watch(today, output, stops[name], units[name], _fed_stood_still(today, output, outputs, stops))
     for name, found in strings.items():
-        dead_strings.watch(today, found, units[name])
+        string_loss.watch(today, found, units[name])
 
     lacking = _follow_models(today, weather, units, tables, rows)
     if today.is_evening:
@@ -115,16 +105,16 @@ def _watch_stations(today: Today, weather: Weather, rows: DailyRows) -> None:
         measured = measure(today, weather, feed)
         rows.add(feed.device.id, **measured.columns)
         if today.is_evening:
-            station.watch(today, feed.device.id, measured, rows.site_kwh / len(stations))
+            soiling.watch_station(today, feed.device.id, measured, rows.site_kwh / len(stations))
 
 
 def _compare(today: Today, weather: Weather, units: dict[str, Unit]) -> None:
     parts = {id(part) for unit in units.values() for part in unit.parts}
     tops = []
     for group in unit_building.groups(today, units):
-        lit = lighting(today, weather, group)
-        judge_group(today, weather, group, lit)
-        tops += [(unit, lit) for unit in group.units if id(unit) not in parts]
+        reference = reference_for(today, weather, group)
+        judge_group(today, weather, group, reference)
+        tops += [(unit, reference) for unit in group.units if id(unit) not in parts]
     if today.is_evening and tops:
         judge_site(today, weather, tops)
 
@@ -137,14 +127,14 @@ def _follow_models(
     lacking: dict[str, float] = {}
     for table in tables:
         names = [pce.device.id for pce in table.pces]
-        sound = table.flags(
-            [_sound_samples(today, weather, units[pce.device.id], pce.power, drifted) for pce in table.pces]
+        healthy = table.flags(
+            [_healthy_samples(today, weather, units[pce.device.id], pce.power, drifted) for pce in table.pces]
         )
-        for name, error in zip(names, table.model_errors(sound), strict=True):
+        for name, error in zip(names, table.model_errors(healthy), strict=True):
             rows.add(name, model_error_pct=error)
         lacking.update(zip(names, table.lacking_kwh(), strict=True))
         if today.is_evening:
-            table.learn(sound)
+            table.learn(healthy)
     return lacking
 
 
@@ -159,15 +149,15 @@ def _fed_stood_still(
     return still
 
 
-def _sound_samples(
+def _healthy_samples(
     today: Today, weather: Weather, unit: Unit, power: Series, drifted: set[str | None]
 ) -> Flags:
     """Those with no stop, clipping, shadow or known loss, on the unit or on its sensor."""
     assert unit.device
-    light = weather.light(unit.device)
-    assert light
-    if unit.past.suspect or unit.subject("dust") in today.cases.open or light.sensor.device.id in drifted:
+    poa = weather.irradiance(unit.device)
+    assert poa
+    if unit.baseline.suspect or unit.subject("dust") in today.cases.open or poa.sensor.device.id in drifted:
         return np.zeros(len(power.times), dtype=bool)
-    doubtful = np.isnan(unit.fair) | (unit.regain > 1.02) | unit.past.shape.shaded
-    doubtful |= sensor_past(today.memory, light.sensor.device.id).shape.shaded
+    doubtful = np.isnan(unit.fair) | (unit.regain > 1.02) | unit.baseline.shape.shaded
+    doubtful |= sensor_baseline(today.memory, poa.sensor.device.id).shape.shaded
     return np.interp(power.times, today.day.slots, doubtful) < 0.5

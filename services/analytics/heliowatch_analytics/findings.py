@@ -8,7 +8,7 @@ from typing import Any
 
 from heliowatch.model.finding import Finding
 from heliowatch.model.plant import Site
-from heliowatch_analytics.episode import KIND_OF, Episode
+from heliowatch_analytics.episodes import KIND_OF, Episode
 from heliowatch_analytics.sentences import sentence
 
 

@@ -3,15 +3,15 @@
 from typing import get_args
 
 from heliowatch.model.finding import Severity
-from heliowatch_analytics.episode import KIND_OF, Episode
-from heliowatch_analytics.observed.output import Peak
-from heliowatch_analytics.today import Today
+from heliowatch_analytics.episodes import KIND_OF, Episode
+from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.inputs.output import Peak
 
 CRITICAL_SITE_SHARE = 0.2
 CRITICAL_W = 250_000.0
 """Either is worth a drive to the site today."""
 SOILING_WARNING = 0.05
-"""Less dirt than this seldom pays for a wash."""
+"""Less soiling than this seldom pays for a wash."""
 
 _ORDER: tuple[Severity, ...] = get_args(Severity)
 

@@ -8,12 +8,12 @@ from heliowatch.pv import temperature_map
 from heliowatch.pv.arrays import Flags, Floats
 from heliowatch.pv.robust import median
 from heliowatch_analytics.detectors.runs import Rule, Signs, follow
-from heliowatch_analytics.episode import Subject
-from heliowatch_analytics.observed.day import DAY_S
-from heliowatch_analytics.observed.feed import Feed
-from heliowatch_analytics.observed.light import Weather
+from heliowatch_analytics.episodes import Subject
+from heliowatch_analytics.inputs.day import DAY_S
+from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.inputs.feed import Feed
+from heliowatch_analytics.inputs.weather import Weather
 from heliowatch_analytics.stored_names import stored
-from heliowatch_analytics.today import Today
 
 DARK_SUN = 2.0
 """Under this elevation [degrees] nothing heats a module, so its probes should agree."""
@@ -83,8 +83,8 @@ def _offsets(probes: dict[int, Floats], usual: Floats, dark: Flags) -> dict[int,
 
 
 def _bright(weather: Weather, feed: Feed, usual: Floats) -> Flags:
-    light = weather.light(feed.device)
-    irradiance = light.series.latest(feed.times) if light else np.full_like(usual, np.nan)
+    poa = weather.irradiance(feed.device)
+    irradiance = poa.series.latest(feed.times) if poa else np.full_like(usual, np.nan)
     warm = usual - np.fmin.accumulate(usual) >= BRIGHT_RISE_C
     return np.where(np.isnan(irradiance), warm, irradiance >= BRIGHT_W_M2)
 

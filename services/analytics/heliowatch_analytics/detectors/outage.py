@@ -7,15 +7,15 @@ import numpy as np
 
 from heliowatch.pv.arrays import Flags, Floats, divide, filled, stretches
 from heliowatch.pv.robust import median
-from heliowatch_analytics.comparison.unit import Unit
-from heliowatch_analytics.detectors import wrong_clock
+from heliowatch_analytics.baseline.learned import Unit
+from heliowatch_analytics.detectors import sensor_fault
 from heliowatch_analytics.detectors.runs import RELAPSE_S, Rule, Run, Signs, follow
-from heliowatch_analytics.episode import Subject
-from heliowatch_analytics.observed.day import LOW_SUN
-from heliowatch_analytics.observed.light import Weather
-from heliowatch_analytics.observed.output import Output
-from heliowatch_analytics.observed.timeline import Timeline
-from heliowatch_analytics.today import Today
+from heliowatch_analytics.episodes import Subject
+from heliowatch_analytics.inputs.day import LOW_SUN
+from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.inputs.output import Output
+from heliowatch_analytics.inputs.series import Timeline
+from heliowatch_analytics.inputs.weather import Weather
 
 NOTHING = 0.015
 """The share of its capacity under which a unit is standing still, allowing for meter offsets."""
@@ -66,14 +66,14 @@ class StopFinder:
         elevation = output.series.timeline.elevation
         nothing = values <= NOTHING * output.capacity
         running = values > NOTHING * output.capacity
-        if wrong_clock.is_wrong(self._today, output.device.id):
+        if sensor_fault.has_wrong_clock(self._today, output.device.id):
             return Stops(np.zeros_like(nothing), running, np.ones_like(nothing), sensed=True)
         if not (nothing & (elevation > LOW_SUN)).any():
             return Stops(np.zeros_like(nothing), running, np.zeros_like(nothing), sensed=True)
 
-        light = self._weather.light(output.device)
-        timely = light and not wrong_clock.is_wrong(self._today, light.sensor.device.id)
-        by_sensor = light.series.latest(times) if light and timely else np.full(len(times), np.nan)
+        poa = self._weather.irradiance(output.device)
+        timely = poa and not sensor_fault.has_wrong_clock(self._today, poa.sensor.device.id)
+        by_sensor = poa.series.latest(times) if poa and timely else np.full(len(times), np.nan)
         irradiance = np.fmax(by_sensor, self._by_witnesses(output))
         if plane := self._today.topology.stated_plane(output.device):
             # The witnesses may face the sun while this unit has its back to it.
@@ -102,7 +102,7 @@ class StopFinder:
     def _share(self, witness: Output, timeline: Timeline) -> Floats:
         """Of its capacity, where it is running."""
         times = timeline.times
-        if wrong_clock.is_wrong(self._today, witness.device.id):
+        if sensor_fault.has_wrong_clock(self._today, witness.device.id):
             return np.full(len(times), np.nan)
         share = divide(witness.series.latest(times), np.interp(times, witness.series.times, witness.capacity))
         # On its first morning a unit's capacity is only what it has shown so far.

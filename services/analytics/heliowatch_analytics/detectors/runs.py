@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from heliowatch.pv.arrays import Flags, Floats, filled
-from heliowatch_analytics.episode import Cause, Episode, Subject
+from heliowatch_analytics.episodes import Cause, Episode, Subject
+from heliowatch_analytics.inputs.day_inputs import Today
 from heliowatch_analytics.stored_names import stored
-from heliowatch_analytics.today import Today
 
 RELAPSE_S = 7200.0
 """An inverter that keeps tripping, or a loose connector, is one fault however often it comes back."""

@@ -1,4 +1,4 @@
-"""A unit that has been below its peers ever since it was first seen, so that it has no sound past."""
+"""A unit that has been below its peers ever since it was first seen, so that it has no healthy past."""
 
 import statistics
 from dataclasses import dataclass
@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from heliowatch.pv.robust import scatter
-from heliowatch_analytics.comparison.unit import DAY_TO_DAY, Unit
-from heliowatch_analytics.detectors.decline import course_of
-from heliowatch_analytics.detectors.drops import whole_strings
+from heliowatch_analytics.baseline.learned import DAY_TO_DAY, Unit
+from heliowatch_analytics.detectors.drop import whole_strings
+from heliowatch_analytics.detectors.gradual_loss import history_of
+from heliowatch_analytics.inputs.day_inputs import Today
 from heliowatch_analytics.stored_names import stored
-from heliowatch_analytics.today import Today
 
 FEWEST_DAYS = 2
 SIGMAS = 3.0
 NAMEPLATE_SPREAD = 0.02
-"""Between two sound units, where there are too few to measure it: tolerances, cables and meters."""
+"""Between two healthy units, where there are too few to measure it: tolerances, cables and meters."""
 UNSTATED = 2.5
 """The gap must be this much wider where the plant file does not say that the peers face one way."""
 MOST_SHADED = 0.4
@@ -37,7 +37,7 @@ class Start:
 
 def judge(today: Today, units: list[Unit], *, stated: bool) -> None:
     """stated: the plant file gives the peers' orientation."""
-    rated = [unit for unit in units if unit.rated and unit.past.sound]
+    rated = [unit for unit in units if unit.rated and unit.baseline.healthy]
     if len(rated) < 2:
         return
     standing = [_standing(today, unit) for unit in rated]
@@ -51,38 +51,38 @@ def judge(today: Today, units: list[Unit], *, stated: bool) -> None:
 
 def _standing(today: Today, unit: Unit) -> float:
     """A decline is a finding of its own, so a unit that has one stands where it stood before."""
-    course = course_of(today, unit)
-    usual = unit.past.usual
-    return course.best if unit.subject("decline") in today.cases.open else usual
+    history = history_of(today, unit)
+    usual = unit.baseline.usual
+    return history.best if unit.subject("decline") in today.cases.open else usual
 
 
 def _judge(today: Today, unit: Unit, deficit: float, least: float, typical: float) -> None:
-    past, subject, kwh = unit.past, unit.subject("weak"), float(unit.unclipped_kwh.sum())
+    baseline, subject, kwh = unit.baseline, unit.subject("weak"), float(unit.unclipped_kwh.sum())
     start = today.memory.of(Start, subject)
     start.time = start.time or float(today.day.slots[np.argmax(unit.running > 0)])
     start.kwh += kwh
     episode = today.cases.open.get(subject)
     if episode is None:
-        start.was_level |= len(past.sound) >= 5 and deficit < 0.7 * least
+        start.was_level |= len(baseline.healthy) >= 5 and deficit < 0.7 * least
         if start.was_level:
             return
-        day_shaded = past.shape.shaded[today.day.high_sun].mean() if today.day.high_sun.any() else 1.0
+        day_shaded = baseline.shape.shaded[today.day.high_sun].mean() if today.day.high_sun.any() else 1.0
         if (
-            len(past.sound) < FEWEST_DAYS
-            or past.shape.own_face
+            len(baseline.healthy) < FEWEST_DAYS
+            or baseline.shape.own_face
             or day_shaded > MOST_SHADED
             or unit.level is None
         ):
             return
-        sigma = past.usual_error(DAY_TO_DAY)
+        sigma = baseline.usual_error(DAY_TO_DAY)
         if deficit < least + 2 * sigma or not unit.level.is_low_all_day(typical):
             return
         episode = today.cases.begin(subject, "weak", start.time, today.day.evening)
         kwh = start.kwh
-    elif 1 - past.lately / typical < min(deficit, least) / 2 or deficit < least / 2:
+    elif 1 - baseline.lately / typical < min(deficit, least) / 2 or deficit < least / 2:
         today.cases.close(subject, today.day.start)
         start.was_level = True
-        past.sound = past.sound[-2:]
+        baseline.healthy = baseline.healthy[-2:]
         return
     if kwh:
         episode.charge(kwh * deficit / (1 - deficit))

@@ -12,7 +12,7 @@ import numpy as np
 from heliowatch.model.finding import Finding
 from heliowatch.reports.cleaning import Assumptions, CleaningPlan
 from heliowatch.reports.soiling import Interval, Soiling
-from heliowatch_analytics.episode import Episode, Subject
+from heliowatch_analytics.episodes import Episode, Subject
 from heliowatch_analytics.hindsight.cleaning_inputs import RAINY_DAY_MM
 from heliowatch_analytics.hindsight.history import History
 

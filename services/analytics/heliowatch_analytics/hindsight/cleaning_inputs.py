@@ -12,7 +12,7 @@ from heliowatch.reports.cleaning import USUAL_CEILING_PCT, USUAL_RATE_PCT, Assum
 from heliowatch.reports.soiling import Soiling
 from heliowatch.text.phrases import counted
 from heliowatch_analytics.hindsight.history import History
-from heliowatch_analytics.observed.day import SLOT_S, Day
+from heliowatch_analytics.inputs.day import SLOT_S, Day
 
 RAINY_DAY_MM = 1.0
 FEWEST_RAIN_DAYS = 14

@@ -16,7 +16,7 @@ from heliowatch.model.plant import Device, Site
 from heliowatch.model.topology import Topology
 from heliowatch.pv import HORIZONTAL
 from heliowatch.pv.arrays import Floats
-from heliowatch_analytics.observed.day import Day
+from heliowatch_analytics.inputs.day import Day
 
 HINDSIGHT_KINDS: tuple[Kind, ...] = ("cleaning_due", "maintenance_due")
 """The findings that the daily job makes, and the engine does not."""

@@ -22,7 +22,7 @@ from heliowatch_analytics.hindsight.accounts import Accounts, spans
 from heliowatch_analytics.hindsight.history import History
 from heliowatch_analytics.hindsight.missing_energy import losses_by_cause
 from heliowatch_analytics.hindsight.results import Hindsight
-from heliowatch_analytics.observed.day import midnight
+from heliowatch_analytics.inputs.day import midnight
 
 REPAIR_DAYS = 7
 _ALL = slice(None)

@@ -6,7 +6,7 @@ from heliowatch.model.indices import Loss
 from heliowatch.pv.arrays import Floats
 from heliowatch.reports import Outlook
 from heliowatch.reports.stored import Topic
-from heliowatch_analytics.episode import Episode
+from heliowatch_analytics.episodes import Episode
 
 
 @dataclass

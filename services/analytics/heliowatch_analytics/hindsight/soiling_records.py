@@ -14,7 +14,7 @@ from heliowatch.pv.robust import median, quantile
 from heliowatch.pv.soiling_estimate import DAYS_NEEDED, usable
 from heliowatch.pv.soiling_record import Basis, Record
 from heliowatch_analytics.hindsight.history import History
-from heliowatch_analytics.observed.day import Day
+from heliowatch_analytics.inputs.day import Day
 
 STEP_KINDS = ("string_loss", "short_circuit", "underperformance")
 STALE_DAYS = 14

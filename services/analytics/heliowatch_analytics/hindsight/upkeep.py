@@ -7,10 +7,10 @@ from datetime import date
 from heliowatch.model.events import Event
 from heliowatch.model.plant import Upkeep
 from heliowatch.reports.upkeep import Round, Task, UpkeepCalendar
-from heliowatch_analytics.episode import Episode, Subject
+from heliowatch_analytics.episodes import Episode, Subject
 from heliowatch_analytics.hindsight.history import History
 from heliowatch_analytics.hindsight.results import Hindsight
-from heliowatch_analytics.observed.day import midnight
+from heliowatch_analytics.inputs.day import midnight
 
 _NO_CALENDAR = "Not enough data: log an inspection or a thermography, or give `upkeep:` in the plant file."
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from heliowatch.model.finding import Kind
-from heliowatch_analytics.episode import KIND_OF, Episode
+from heliowatch_analytics.episodes import KIND_OF, Episode
 
 COLUMN_OF: dict[Kind, str] = {
     "outage": "stops_kwh",

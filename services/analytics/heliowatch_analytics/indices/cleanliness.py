@@ -1,4 +1,4 @@
-"""The daily columns from which dirt is later told in hindsight."""
+"""The daily columns from which soiling is later told by the daily job."""
 
 from collections.abc import Iterable
 
@@ -7,20 +7,20 @@ import numpy as np
 from heliowatch.model.plant import Device
 from heliowatch.pv import soiling_index
 from heliowatch.pv.arrays import Floats
-from heliowatch_analytics.comparison.unit import Past, Unit, sensor_past, unknown
-from heliowatch_analytics.detectors.whole_site import drift_subject
-from heliowatch_analytics.observed.day import SLOT_S
-from heliowatch_analytics.observed.feed import Feed
-from heliowatch_analytics.observed.light import Weather
-from heliowatch_analytics.today import Today
+from heliowatch_analytics.baseline.learned import Baseline, Unit, sensor_baseline, unknown
+from heliowatch_analytics.detectors.sensor_drift import drift_subject
+from heliowatch_analytics.inputs.day import SLOT_S
+from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.inputs.feed import Feed
+from heliowatch_analytics.inputs.weather import Weather
 
 
 def telling_output(today: Today, unit: Unit) -> Floats:
-    """Its output in the slots in which nothing but dirt should lower it."""
-    shaded = unit.past.shape.shaded | today.memory.of(Past, None, None, "site").shape.shaded
+    """Its output in the slots in which nothing but soiling should lower it."""
+    shaded = unit.baseline.shape.shaded | today.memory.of(Baseline, None, None, "site").shape.shaded
     for part in unit.parts:
-        shaded = shaded | part.past.shape.shaded
-    # Not `unit.fair`: that gives back what its parts have lost, dirt included.
+        shaded = shaded | part.baseline.shape.shaded
+    # Not `unit.fair`: that gives back what its parts have lost, soiling included.
     return np.where(unit.clipped | shaded, np.nan, unit.running)
 
 
@@ -51,8 +51,8 @@ def _slots_per_reading(feed: Feed) -> int:
 
 
 def _sensed_suns(today: Today, weather: Weather, device: Device) -> Floats:
-    light = weather.light(device)
-    if light is None or drift_subject(light.sensor) in today.cases.open:
+    poa = weather.irradiance(device)
+    if poa is None or drift_subject(poa.sensor) in today.cases.open:
         return unknown()
-    blind = sensor_past(today.memory, light.sensor.device.id).shape.shaded
-    return np.where(blind, np.nan, weather.usable_suns(device, light))
+    shaded = sensor_baseline(today.memory, poa.sensor.device.id).shape.shaded
+    return np.where(shaded, np.nan, weather.usable_suns(device, poa))

@@ -9,15 +9,15 @@ from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Flags, Floats, filled
 from heliowatch.pv.r_ratio import r_ratio
 from heliowatch.pv.totals import total, weighted_mean
-from heliowatch_analytics.comparison.unit import Unit
+from heliowatch_analytics.baseline.learned import Unit
+from heliowatch_analytics.baseline.pce import Pce
 from heliowatch_analytics.indices.charges import CHARGE_COLUMNS, Charges
-from heliowatch_analytics.indices.energy import Energy, day_energy, from_power
-from heliowatch_analytics.indices.samples import Pce
 from heliowatch_analytics.indices.yields import WHOLE_DAY, Yields, rain_columns
-from heliowatch_analytics.observed.day import SLOT_S
-from heliowatch_analytics.observed.light import Weather
-from heliowatch_analytics.observed.output import Output
-from heliowatch_analytics.today import Today
+from heliowatch_analytics.inputs.day import SLOT_S
+from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.inputs.energy import Energy, day_energy, from_power
+from heliowatch_analytics.inputs.output import Output
+from heliowatch_analytics.inputs.weather import Weather
 
 _ADDED_UP = ("reference_kwh", "expected_kwh", "clipped_kwh", "at_limit_kwh", *CHARGE_COLUMNS)
 
@@ -128,7 +128,7 @@ class DailyRows:
         metered = [d for d in devices if d.id in self._energy]
         if len(metered) > 1 and all(self._energy[d.id].coverage >= WHOLE_DAY for d in metered):
             totals = np.array([[self._energy[d.id].kwh / (d.peak_w or 1.0)] for d in metered])
-            shaded = any(units[d.id].past.shape.shaded.any() for d in metered if d.id in units)
+            shaded = any(units[d.id].baseline.shape.shaded.any() for d in metered if d.id in units)
             for device, ratio in zip(metered, r_ratio(totals).tolist(), strict=True):
                 self._set(device.id, None, r_ratio=ratio)
                 if not shaded:
@@ -185,7 +185,7 @@ def _both_sides(unit: Unit, pce: Pce) -> tuple[float, float]:
 
 def _shaded(unit: Unit) -> Flags:
     """A shadow on one string is a shadow on its box."""
-    shaded = unit.past.shape.shaded
+    shaded = unit.baseline.shape.shaded
     for part in unit.parts:
         shaded = shaded | _shaded(part)
     return shaded

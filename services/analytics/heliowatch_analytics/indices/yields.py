@@ -9,13 +9,12 @@ from heliowatch.pv import performance
 from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.gap_filling import fill_hours
 from heliowatch.pv.robust import median
-from heliowatch_analytics.indices.energy import Energy, from_power
-from heliowatch_analytics.observed.day import SLOT_S
-from heliowatch_analytics.observed.light import Light, Weather
-from heliowatch_analytics.observed.output import CLIPPED, Output
-from heliowatch_analytics.observed.series import Series
-from heliowatch_analytics.observed.timeline import Timeline
-from heliowatch_analytics.today import Today
+from heliowatch_analytics.inputs.day import SLOT_S
+from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.inputs.energy import Energy, from_power
+from heliowatch_analytics.inputs.output import CLIPPED, Output
+from heliowatch_analytics.inputs.series import Series, Timeline
+from heliowatch_analytics.inputs.weather import Irradiance, Weather
 
 WHOLE_DAY = 0.98
 """With this coverage, a day's totals can be set against each other as they are."""
@@ -30,31 +29,31 @@ NEAR_LIMIT = 0.6
 class Yields:
     def __init__(self, today: Today, weather: Weather) -> None:
         self._today, self._weather = today, weather
-        self._of_light: dict[int, tuple[Energy, float]] = {}
+        self._of_irradiance: dict[int, tuple[Energy, float]] = {}
         self._of_exposure: dict[int, tuple[Floats, float, float]] = {}
 
     def columns(self, device: Device, output: Output | None, energy: Energy) -> dict[str, float]:
         """NaN for what cannot be known."""
         power = output.series if output and output.is_power else None
         columns = {"performance_ratio": math.nan, "gap_kwh": self._energy_gap(device, power, energy)}
-        light = self._weather.light(device)
-        if light:
-            columns |= self._against_light(device, light, power, energy)
+        poa = self._weather.irradiance(device)
+        if poa:
+            columns |= self._against_irradiance(device, poa, power, energy)
         if output and power:
-            columns |= self._clipping(output, light)
+            columns |= self._clipping(output, poa)
         return columns
 
-    def _against_light(
-        self, device: Device, light: Light, power: Series | None, energy: Energy
+    def _against_irradiance(
+        self, device: Device, poa: Irradiance, power: Series | None, energy: Energy
     ) -> dict[str, float]:
-        if id(light) not in self._of_light:
-            total = from_power(self._today, light.series)
-            self._of_light[id(light)] = total, self._gap(device, light.series, total)
-        insolation, gap = self._of_light[id(light)]
+        if id(poa) not in self._of_irradiance:
+            total = from_power(self._today, poa.series)
+            self._of_irradiance[id(poa)] = total, self._gap(device, poa.series, total)
+        insolation, gap = self._of_irradiance[id(poa)]
         columns = {"insolation_kwh_m2": insolation.kwh, "gap_kwh_m2": gap}
         if power is None and not min(insolation.coverage, energy.coverage) >= WHOLE_DAY:
             return columns
-        irradiance, sun_hours, temp_cell = self._exposed(device, light, (power or light.series).timeline)
+        irradiance, sun_hours, temp_cell = self._exposed(device, poa, (power or poa.series).timeline)
         if sun_hours < LEAST_SUN_HOURS:
             return columns
         if self._weather.series(device, "temp_module") or self._weather.series(device, "temp_air"):
@@ -70,9 +69,9 @@ class Yields:
             )
         return columns
 
-    def _exposed(self, device: Device, light: Light, timeline: Timeline) -> tuple[Floats, float, float]:
+    def _exposed(self, device: Device, poa: Irradiance, timeline: Timeline) -> tuple[Floats, float, float]:
         """The irradiance at those times, its hours of full sun, and the mean cell temperature."""
-        exposure = self._weather.exposure(device, light, timeline)
+        exposure = self._weather.exposure(device, poa, timeline)
         if id(exposure) not in self._of_exposure:
             irradiance = np.maximum(exposure.irradiance, 0)
             self._of_exposure[id(exposure)] = (
@@ -106,12 +105,12 @@ class Yields:
             return math.nan
         return float(fill_hours(values, clear, 3600 // SLOT_S)[holes].sum()) * SLOT_S / 3.6e6
 
-    def _clipping(self, output: Output, light: Light | None) -> dict[str, float]:
+    def _clipping(self, output: Output, poa: Irradiance | None) -> dict[str, float]:
         power = output.series
         clipped = power.values >= CLIPPED * output.limit
         if not clipped.any():
             return {"clipped_kwh": 0.0, "at_limit_kwh": 0.0}
-        suns = self._suns(output.device, light, power.timeline)
+        suns = self._suns(output.device, poa, power.timeline)
         gain = median(divide(power.values, suns)[~clipped & (power.values >= NEAR_LIMIT * output.limit)])
         held_back = filled(np.maximum(gain * suns - power.values, 0))
         return {
@@ -119,10 +118,10 @@ class Yields:
             for name, watts in (("clipped_kwh", held_back), ("at_limit_kwh", power.values))
         }
 
-    def _suns(self, device: Device, light: Light | None, timeline: Timeline) -> Floats:
-        if light is None:
+    def _suns(self, device: Device, poa: Irradiance | None, timeline: Timeline) -> Floats:
+        if poa is None:
             return np.interp(timeline.times, self._today.day.slots, self._weather.usable_suns(device, None))
-        exposure = self._weather.exposure(device, light, timeline)
+        exposure = self._weather.exposure(device, poa, timeline)
         return exposure.irradiance / 1000 * (1 + device.gamma * (exposure.temp_cell - performance.RATED_AT_C))
 
 

@@ -1,7 +1,7 @@
 """What a technician is told: every sentence of every finding, built from its evidence."""
 
 from heliowatch.model.plant import Site
-from heliowatch_analytics.episode import Episode
+from heliowatch_analytics.episodes import Episode
 from heliowatch_analytics.sentences import cleaning, faults, hot_spot, station, upkeep
 from heliowatch_analytics.sentences.words import Words
 

@@ -5,7 +5,7 @@ from datetime import date
 
 from heliowatch.model.economics import money
 from heliowatch.text.phrases import energy, spoken
-from heliowatch_analytics.episode import Cause
+from heliowatch_analytics.episodes import Cause
 from heliowatch_analytics.sentences.words import Words
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from heliowatch_analytics.episode import Cause
+from heliowatch_analytics.episodes import Cause
 from heliowatch_analytics.sentences.words import Words
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from datetime import date
 
-from heliowatch_analytics.episode import Cause
+from heliowatch_analytics.episodes import Cause
 from heliowatch_analytics.sentences.words import Words
 
 _TASKS = {

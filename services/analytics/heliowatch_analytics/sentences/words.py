@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import Any
 
 from heliowatch.model.plant import Site
-from heliowatch_analytics.episode import Episode
+from heliowatch_analytics.episodes import Episode
 
 _AGAINST = {
     "peers": "its neighbours",

@@ -1,0 +1,146 @@
+"""A day's level for each unit: one robust figure from slots of very unequal worth."""
+
+import math
+
+import numpy as np
+
+from heliowatch.pv.arrays import Floats, divide, filled
+from heliowatch.pv.robust import MAD_TO_SIGMA, median, weighted_median
+from heliowatch_analytics.baseline.learned import Level, Trace, Unit
+from heliowatch_analytics.baseline.sky import Sky
+from heliowatch_analytics.inputs.day import SLOT_S, Day
+
+FEWEST_SLOTS = 9
+CROWD = 5
+"""With this many peers, their median is steady, and their scatter shows how patchy the sky was."""
+OF_SKY_CHANGE = 0.12
+"""When the light changes between readings, about this share of the change does not reach all units alike."""
+NEIGHBOUR_LIKENESS = 1.2
+"""Errors of successive slots are alike, so they average out more slowly than independent ones."""
+OUTLIER_SIGMAS = 1.5
+FULL_LIGHT = 0.55
+
+
+def slot_weights(ratio: Floats, doubt: Floats, sky: Sky, stride: int, *, sky_matters: bool) -> Floats:
+    """The inverse variance of each slot. A cloud crossing the field makes a slot nearly worthless.
+
+    doubt: the error that a slot has even under a steady sky, as a share.
+    stride: how many slots there are to a reading; those between are not news.
+    """
+    relative = divide(ratio, median(ratio)[:, None])
+    jumpy = filled(_largest_step(relative, stride), 0.05) / 2
+    if len(ratio) >= CROWD:
+        patchy = MAD_TO_SIGMA * median(np.abs(relative - 1), axis=0)
+    else:
+        patchy = np.fmax.reduce(np.where(np.isnan(ratio), np.nan, jumpy), axis=0)
+    cloudy = filled(divide(_largest_step(sky.clearness[None], stride), sky.clearness)) * sky_matters
+    variance = (
+        doubt**2 / np.clip(sky.brightness, 0.05, 1) + patchy**2 + jumpy**2 / 2 + (OF_SKY_CHANGE * cloudy) ** 2
+    )
+    return filled(np.where(np.isnan(ratio), 0, 1 / (variance * stride)))
+
+
+def _largest_step(table: Floats, stride: int) -> Floats:
+    ring = np.concatenate([table[:, -stride:], table, table[:, :stride]], axis=1)
+    steps = np.abs(ring[:, stride:] - ring[:, :-stride])
+    return np.fmax(steps[:, :-stride], steps[:, stride:])
+
+
+def day_levels(
+    ratio: Floats, weight: Floats, brightness: Floats, stride: int, dull_error: float
+) -> list[Level | None]:
+    """dull_error: how far healthy units part in the dimmest light, where offsets and losses differ."""
+    # Half of the slots are night.
+    day = (weight > 0).any(axis=0)
+    if not day.any():
+        return [None] * len(ratio)
+    ratio, weight, brightness = ratio[:, day], weight[:, day], brightness[day]
+    used = weight > 0
+    count = used.sum(axis=1)
+    third = 3 * (np.cumsum(used, axis=1) - 1) // np.maximum(count, 1)[:, None]
+    light = np.where(used, brightness, np.nan)
+    dim = light < median(light)[:, None]
+    weights = np.concatenate(
+        [weight * part for part in (used, third == 0, third == 1, third == 2, dim, ~dim)]
+    )
+    values, errors = _robust_means(np.tile(ratio, (6, 1)), weights, stride)
+    whole, early, middle, late, in_dim, in_bright = values.reshape(6, -1).tolist()
+    # A unit is one of the few that it is set against, which hides a part of how far it strays from them.
+    error = (errors * (1 + 2 / len(ratio) * (len(ratio) > 1))).reshape(6, -1).tolist()
+    lights = divide(weights @ filled(brightness), weights.sum(axis=1)).reshape(6, -1).tolist()
+    return [
+        Level(
+            whole[n],
+            math.hypot(error[0][n], dull_error * max(1 - lights[0][n] / FULL_LIGHT, 0)),
+            ((early[n], error[1][n]), (middle[n], error[2][n]), (late[n], error[3][n])),
+            ((in_dim[n], lights[4][n]), (in_bright[n], lights[5][n])),
+            lights[0][n],
+        )
+        if count[n] >= max(FEWEST_SLOTS, 4 * stride) and whole[n] > 0
+        else None
+        for n in range(len(ratio))
+    ]
+
+
+def _robust_means(values: Floats, weights: Floats, stride: int) -> tuple[Floats, Floats]:
+    """Each row's weighted mean with outliers pulled in, and its error, which grows with a poor fit."""
+    centre = weighted_median(values, weights)
+    sigmas = filled((divide(values, centre[:, None]) - 1) * np.sqrt(weights * stride))
+    pulled = np.clip(sigmas, -OUTLIER_SIGMAS, OUTLIER_SIGMAS)
+    total = weights.sum(axis=1)
+    mean = centre * (1 + divide((pulled * np.sqrt(weights / stride)).sum(axis=1), total))
+    misfit = np.sqrt(divide((np.clip(sigmas, -3, 3) ** 2 * weights).sum(axis=1), total))
+    return mean, divide(NEIGHBOUR_LIKENESS * np.fmax(misfit, 0.7), np.sqrt(total))
+
+
+STEADY_ERROR = {"power": 0.01, "current": 0.015, "voltage": 0.003}
+"""How far a slot's ratio strays under a steady sky."""
+TRACED_DAYS = 5
+
+
+def assess(
+    day: Day,
+    units: list[Unit],
+    ratio: Floats,
+    sky: Sky,
+    *,
+    sunny_only: bool = False,
+    bypassed: Floats | float = 1.0,
+) -> None:
+    """Set each unit's level and trace, and count what its shadows took as explained.
+
+    sunny_only: the reference may face another way, so that diffuse light changes the ratio.
+    bypassed: the share of their voltage that shadows have left to strings, which their ratio does not show.
+    """
+    shapes = [unit.baseline.shape for unit in units]
+    face, shaded = np.array([shape.face for shape in shapes]), np.array([shape.shaded for shape in shapes])
+    needs_sun = np.array([[sunny_only or shape.own_face] for shape in shapes])
+    usable = sky.bright & ~shaded & (sky.sunny | ~needs_sun)
+    faced = np.where(usable, ratio / face, np.nan)
+    doubt = STEADY_ERROR[units[0].quantity] + np.abs(face - 1) * np.where(sky.sunny, 0.2, 1.0)
+    stride = max(round(max(unit.interval for unit in units) / SLOT_S), 1)
+    weight = slot_weights(
+        faced, doubt, sky, stride, sky_matters=units[0].string is None and units[0].quantity != "voltage"
+    )
+
+    # Under cloud there is no face, as there is no beam.
+    course = bypassed * ratio / np.where(sky.sunny | ~day.high_sun, face, 1.0)
+    level = median(np.where(shaded | ~sky.bright, np.nan, course))[:, None]
+    lacking = np.where(day.sun.elevation > 0, filled(np.minimum(divide(level, course), 20), 1.0), 1.0)
+    levels = day_levels(faced, weight, sky.brightness, stride, 2 * STEADY_ERROR[units[0].quantity])
+    in_shade = np.where(shaded, lacking, 1.0)
+    for n, (unit, found) in enumerate(zip(units, levels, strict=True)):
+        unit.level = found
+        kwh = unit.unclipped_kwh
+        trace = Trace(day.slots, faced[n].copy(), weight[n].copy(), kwh, kwh * (lacking[n] - 1))
+        unit.traces[:] = [*unit.traces, trace][-TRACED_DAYS:]
+        unit.explained = unit.explained * in_shade[n]
+
+
+def rescale(unit: Unit, by: float) -> None:
+    """Divide today's level and trace, once it is known how far the reference itself has moved."""
+    unit.traces[-1].ratio[:] /= by
+    if level := unit.level:
+        thirds = tuple((third / by, error) for third, error in level.thirds)
+        halves = tuple((half / by, light) for half, light in level.halves)
+        unit.level = Level(level.value / by, level.error, thirds, halves, level.brightness)

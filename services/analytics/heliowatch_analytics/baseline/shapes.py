@@ -1,0 +1,70 @@
+"""Learning each unit's roof face and shadows from the sunny slots of its days."""
+
+import numpy as np
+
+from heliowatch.pv.arrays import Flags, Floats, divide, filled
+from heliowatch.pv.robust import median, quantile
+from heliowatch.pv.shading import face_terms, fit_faces, recurring_depth, widen
+from heliowatch.pv.sun import ClearSky
+from heliowatch_analytics.baseline.learned import Shape
+from heliowatch_analytics.inputs.day import DAY_S, Day
+
+FAINT_SHADOW = 0.07
+"""Slots that lack this share twice running are kept out of a unit's level."""
+OWN_FACE = 0.08
+"""A unit whose smooth course strays this far from its reference's faces another way."""
+STALE_S = 30 * DAY_S
+"""By then the sun has moved too far for a sighting to say anything of today."""
+
+
+def unshaded_level(ratio: Floats, sunny: Flags) -> Floats:
+    """Each row's level in its better slots, as shadows only ever take away."""
+    return np.fmax(quantile(np.where(sunny, ratio, np.nan), 0.75), median(ratio))[:, None]
+
+
+def learn_shapes(day: Day, shapes: list[Shape], ratio: Floats, sunny: Flags, sky: ClearSky) -> None:
+    """Take in today's ratios, a row for each shape. Several rows are peers of each other."""
+    seen = sunny & ~np.isnan(ratio)
+    if not seen.any():
+        return
+    seen_at = np.array([shape.seen_at for shape in shapes])
+    earlier = np.array([shape.sightings for shape in shapes])
+    earlier[day.start - seen_at > STALE_S] = np.nan
+    face, terms = np.array([shape.face for shape in shapes]), face_terms(day.sun, sky)
+    # The face and today's level each depend on the other, and a new unit has no face to start from.
+    for _ in range(2 if np.isnan(earlier).all(axis=(1, 2)).any() else 1):
+        fresh = divide(ratio, unshaded_level(ratio / face, sunny))
+        face = fit_faces(median(_pushed(earlier, fresh, seen), axis=1), terms)
+        # A mean of 1 over the day, so that learning a face does not move a unit's level.
+        face /= np.average(face, axis=1, weights=sky.total**2)[:, None]
+    fresh = divide(ratio, unshaded_level(ratio / face, sunny))
+    sightings, seen_at = _pushed(earlier, fresh, seen), _pushed(seen_at, day.slots, seen)
+
+    course = median(sightings, axis=1) / face
+    level = filled(median(np.where(course > 1 - FAINT_SHADOW, course, np.nan)), 1.0)[:, None]
+    clear = face * level * _common_shadow(divide(sightings[:, :2].min(axis=1), face * level))
+    depth = recurring_depth(sightings, clear, 2)
+    change = np.where(seen, np.abs(fresh - earlier[:, 0]), np.nan)
+    noise = quantile(change, 0.75)
+    strays = np.abs(face - 1)[:, day.sun.elevation > min(20, 0.7 * day.sun.elevation.max())]
+    for n, shape in enumerate(shapes):
+        shape.sightings, shape.seen_at = sightings[n].copy(), seen_at[n].copy()
+        shape.face, shape.clear = face[n].copy(), clear[n].copy()
+        shape.own_face = bool(strays[n].max(initial=0) > OWN_FACE)
+        if not np.isnan(noise[n]):
+            shape.noise = 0.8 * shape.noise + 0.2 * noise[n] if shape.noise else float(noise[n])
+        shape.shaded = widen(depth[n] > min(max(FAINT_SHADOW, 1.5 * shape.noise), 2 * FAINT_SHADOW))
+
+
+def _pushed(stack: Floats, newest: Floats, where: Flags) -> Floats:
+    shifted = np.concatenate([np.broadcast_to(newest, where.shape)[:, None], stack[:, :-1]], axis=1)
+    return np.where(where[:, None], shifted, stack)
+
+
+def _common_shadow(course: Floats) -> Floats | float:
+    """When half the peers or more are shaded, so is their median, and the others seem to gain."""
+    if len(course) < 2:
+        return 1.0
+    gain = filled(quantile(course, 1.0 if len(course) <= 4 else 0.85, axis=0), 1.0)
+    rest = filled(median(course, axis=0), 1.0)
+    return np.where((gain > 1 + FAINT_SHADOW) & (gain - rest > FAINT_SHADOW), gain, 1.0)

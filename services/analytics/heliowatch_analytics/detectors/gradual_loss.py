@@ -1,0 +1,66 @@
+"""A loss that builds up too slowly to be a step: against the best that the unit has kept up."""
+
+import statistics
+
+from heliowatch_analytics.baseline.learned import BEST_DAYS, LevelHistory, Unit
+from heliowatch_analytics.detectors.sensitivity import Sensitivity
+from heliowatch_analytics.episodes import Episode
+from heliowatch_analytics.inputs.day import DAY_S
+from heliowatch_analytics.inputs.day_inputs import Today
+
+SIGMAS = 3.5
+SOILING_PER_DAY = 0.0004
+"""Ageing and corrosion are slower than this; dust is faster."""
+CLEAN = 0.15
+"""The loss is dated from the last day that had less than this share of it."""
+
+
+def history_of(today: Today, unit: Unit) -> LevelHistory:
+    return today.memory.of(LevelHistory, unit.subject("decline"))
+
+
+def judge(today: Today, unit: Unit, sensitivity: Sensitivity, soiling_known: float) -> None:
+    """soiling_known: the loss that a soiling station already reports. Call it once the day is in the
+    course.
+    """
+    history, subject = history_of(today, unit), unit.subject("decline")
+    episode, days = today.cases.open.get(subject), history.healthy_days
+    if len(days) < 2 or not (
+        episode or (sensitivity.decline and len(days) > BEST_DAYS and days[-1].noon == today.day.noon)
+    ):
+        return
+    level, error = history.recent()
+    # A drop on top of the decline has its own finding; a day that is only suspected of one does not.
+    last = days[-1] if unit.subject("drop") in today.cases.open else history.days[-1]
+    loss, latest = 1 - level / history.best, 1 - last.level / history.best
+    if episode is None:
+        if min(loss, latest) < max(sensitivity.decline or 1, SIGMAS * error) or soiling_known >= loss / 2:
+            return
+        episode = today.cases.begin(subject, "decline", today.day.evening, today.day.evening)
+    if episode.cause not in ("build_up", "decline") or episode.detected == today.day.evening:
+        _backdate(episode, history, max(loss, latest))
+    elif max(loss, latest) < (sensitivity.decline or 0) / 2 or latest < min(loss - SIGMAS * error, loss / 3):
+        today.cases.close(subject, today.day.start)
+        unit.baseline.healthy, unit.baseline.declining = unit.baseline.healthy[-1:], False
+        return
+    elif kwh := float(unit.unclipped_kwh.sum()):
+        episode.charge(kwh * latest / (1 - latest))
+    episode.last_seen, episode.depth = today.day.evening, loss * unit.share_of_device
+    episode.evidence |= {"deficit_pct": 100 * loss, "compared_with": unit.basis}
+    unit.explained, unit.baseline.declining = unit.explained / (1 - latest), True
+
+
+def _backdate(episode: Episode, history: LevelHistory, loss: float) -> None:
+    days = history.days
+    clean = [n for n, day in enumerate(days) if day.level >= history.best * (1 - CLEAN * loss)]
+    first = clean[-1] if clean else 0
+    since = days[first:]
+    # `best` errs on the low side, to be safe from luck. The cost is counted from the level as it really was.
+    before = [day.level for day in days[max(first - 2 * BEST_DAYS, 0) : first + 1]]
+    history.best = max(history.best, statistics.median(before))
+    rate = loss / max((days[-1].noon - since[0].noon) / DAY_S, 1)
+    episode.cause = "build_up" if rate >= SOILING_PER_DAY else "decline"
+    episode.start = min(since[0].noon, episode.detected)
+    episode.evidence = {}
+    if any(day.kwh for day in since):
+        episode.loss_kwh = sum(day.kwh * (history.best / day.level - 1) for day in since)

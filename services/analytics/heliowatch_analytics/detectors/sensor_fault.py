@@ -1,0 +1,190 @@
+"""`sensor_fault` that shows in a device's own readings: stuck, dark, or in the wrong unit.
+
+Such values are hidden from everything that follows.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from heliowatch.pv.arrays import Flags, Floats, divide, filled, steps_to, stretch_starts
+from heliowatch.pv.sampling import sampling_interval
+from heliowatch_analytics.detectors.runs import Rule, Run, Signs, follow
+from heliowatch_analytics.episodes import Subject
+from heliowatch_analytics.inputs.day import DAY_S
+from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.inputs.feed import Feed
+from heliowatch_analytics.inputs.output import Peak, capacity_w
+from heliowatch_analytics.stored_names import stored
+
+FEWEST_READINGS = 4
+LASTING_S = 3600.0
+STUCK_LIGHT_S = 2 * 3600.0
+"""Irradiance from a weather service or a satellite is repeated for up to an hour."""
+STUCK_TEMPERATURE_S = 6 * 3600.0
+"""Of daylight. A thermometer that rounds to whole degrees can stand still for hours under cloud."""
+LIVELY_CHANGES = 8
+NEVER_LIVELY_S = 18 * 3600.0
+"""A value that has hardly ever changed may be a constant that somebody set. It is reported after this
+long, and is taken as it is."""
+DARK_S = 4 * 3600.0
+KILO = (0.0001, 0.0014)
+"""What a value in kW or kW/m² is of full sun in W, from under cloud to a clear noon."""
+
+
+@stored("Liveliness", "changes")
+@dataclass
+class Liveliness:
+    changes: int = 0
+
+
+def watch(today: Today) -> None:
+    for feed in today.feeds.values():
+        elevation = feed.timeline.elevation
+        for name in ("poa_global", "ghi"):
+            if name in feed.fields:
+                _stuck(today, feed, name, feed.fields[name] > 20, STUCK_LIGHT_S)
+                _in_kilo(today, feed, [name], 1000.0, elevation)
+        for name in ("temp_air", "temp_module"):
+            if name in feed.fields:
+                _stuck(today, feed, name, elevation > 10, STUCK_TEMPERATURE_S)
+        if feed.device.is_producer:
+            _power(today, feed, elevation)
+    _watch_clocks(today)
+    for feed in today.feeds.values():
+        for name in ("poa_global", "ghi"):
+            if name in feed.fields and not has_wrong_clock(today, feed.device.id):
+                _dark(today, feed, name)
+
+
+def _power(today: Today, feed: Feed, elevation: Floats) -> None:
+    names: list[str] = [name for name in ("p_dc", "p_ac") if name in feed.fields]
+    if not names:
+        return
+    # Clipping is flat too, so power is only stuck once the sun has gone and it is still there.
+    telling = feed.fields[names[0]] > NIGHT_SHARE * capacity_w(today, feed, names[0])
+    _stuck(today, feed, names[0], telling, LASTING_S, proof=elevation < 0, also=names[1:])
+    if feed.device.peak_w and today.memory.of(Peak, feed.device.id, True).highest < 0.01 * feed.device.peak_w:
+        _in_kilo(today, feed, names, feed.device.peak_w, elevation)
+
+
+def _stuck(
+    today: Today,
+    feed: Feed,
+    name: str,
+    telling: Flags,
+    lasting_s: float,
+    proof: Flags | None = None,
+    also: list[str] | None = None,
+) -> None:
+    """telling: the readings at which a healthy sensor would be moving. proof: those that may settle it."""
+    known = ~np.isnan(feed.fields[name])
+    times, values = feed.times[known], feed.fields[name][known]
+    subject, past = (
+        Subject("stuck", feed.device.id, None, name),
+        today.memory.of(Liveliness, feed.device.id, name),
+    )
+    before = today.cases.open[subject].evidence["value"] if subject in today.cases.open else np.nan
+    same = steps_to(values, before) == 0
+    moved = ~same
+    moved[:1] = False
+    changed_before = past.changes
+    if (changes := int(np.count_nonzero(moved))) > 2:
+        past.changes = min(past.changes + changes, LIVELY_CHANGES)
+    if subject not in today.cases.open and not (same & telling[known]).any():
+        return
+    lively = changed_before + np.cumsum(moved) >= LIVELY_CHANGES
+    proves = np.ones(len(times), dtype=bool) if proof is None else proof[known]
+
+    def settled(run: Run, index: int) -> bool:
+        needed = lasting_s if lively[index] else NEVER_LIVELY_S
+        return run.count >= FEWEST_READINGS and run.seconds >= needed and bool(proves[index])
+
+    signs = Signs(
+        times,
+        sampling_interval(times, feed.interval),
+        same & telling[known],
+        moved | ~same & ~np.isnan(before),
+    )
+    for episode in follow(today, subject, signs, Rule("stuck", settled, sure_s=2 * lasting_s, mended_s=0)):
+        if "value" not in episode.evidence:
+            at = min(int(np.searchsorted(times, episode.detected)), len(times) - 1)
+            episode.evidence = {"field": name, "value": float(values[at]), "_hidden": bool(lively[at])}
+            episode.start = min(episode.start, float(times[stretch_starts(~same)[at]]))
+        for hidden in (name, *(also or ())) if episode.evidence["_hidden"] else ():
+            feed.hide(hidden, (feed.times >= episode.start) & (feed.times < (episode.end or np.inf)))
+
+
+def _dark(today: Today, feed: Feed, name: str) -> None:
+    """Even a thunderstorm lets more through, so this is a cut cable or a covered dome."""
+    values = feed.fields[name]
+    dark = (values <= 1) & (feed.timeline.elevation > 20)
+    rule = Rule("stuck", lambda run, _: run.seconds >= LASTING_S and run.count >= 2, sure_s=DARK_S)
+    subject = Subject("dark", feed.device.id, None, name)
+    for episode in follow(today, subject, Signs(feed.times, feed.interval, dark, values > 5), rule):
+        episode.evidence = {"field": name, "value": 0.0}
+        feed.hide(name, (feed.times >= episode.start) & (feed.times < (episode.end or np.inf)))
+
+
+def _in_kilo(today: Today, feed: Feed, names: list[str], full_sun: float, elevation: Floats) -> None:
+    values = feed.fields[names[-1]]
+    share = divide(values, full_sun)
+    small = (elevation > 15) & (share > KILO[0]) & (share < KILO[1])
+    # A stopped meter's offset is that small too, but does not follow the sun.
+    moving = np.abs(steps_to(values, np.nan)) > 0
+    never_more = np.fmax.accumulate(filled(share)) < KILO[1]
+    signs = Signs(feed.times, feed.interval, small & moving & never_more, share > 0.01)
+    rule = Rule("wrong_unit", lambda run, _: run.count >= FEWEST_READINGS and run.seconds >= LASTING_S)
+    episodes = follow(today, Subject("wrong_unit", feed.device.id, None, names[-1]), signs, rule)
+    for episode in episodes:
+        episode.evidence = {"field": names[-1], "highest": float(np.nan_to_num(np.fmax.reduce(values)))}
+    if episodes or signs.bad.any():
+        for name in names:
+            feed.hide(name, never_more)
+
+
+NIGHT_SUN = -6.0
+NIGHT_W_M2 = 50.0
+NIGHT_SHARE = 0.05
+"""No meter's offset reaches this share of a unit's capacity."""
+MOST = 0.75
+"""With this share of the devices out of step, it is the site's time zone that is wrong."""
+
+_SITE = Subject("wrong_clock", None)
+_RULE = Rule("night_output", lambda run, _: run.count >= 2 and run.seconds >= 1800, mended_s=1.1 * DAY_S)
+
+
+class _Night(NamedTuple):
+    device: str
+    field: str
+    signs: Signs
+
+
+def has_wrong_clock(today: Today, device: str) -> bool:
+    """Its night then falls in our day, and nothing can be told from comparing it."""
+    return _SITE in today.cases.open or Subject("wrong_clock", device) in today.cases.open
+
+
+def _watch_clocks(today: Today) -> None:
+    nights = [night for feed in today.feeds.values() if (night := _night(today, feed))]
+    sunlit = [night for night in nights if night.signs.bad.any()]
+    if _SITE in today.cases.open or len(sunlit) >= max(2, MOST * len(nights)):
+        watched = [(_SITE, night) for night in (sunlit or nights)[:1]]
+    else:
+        watched = [(Subject("wrong_clock", night.device), night) for night in nights]
+    for subject, night in watched:
+        for episode in follow(today, subject, night.signs, _RULE):
+            episode.evidence = {"field": night.field}
+
+
+def _night(today: Today, feed: Feed) -> _Night | None:
+    # The DC side where it is known, since a battery gives AC power at night.
+    names = ("p_dc", "p_ac") if feed.device.is_producer else ("poa_global", "ghi")
+    name = next((name for name in names if name in feed.fields), None)
+    if name is None or (series := feed.series(name)) is None:
+        return None
+    least = NIGHT_SHARE * capacity_w(today, feed, name) if name.startswith("p_") else NIGHT_W_M2
+    night = series.timeline.elevation < NIGHT_SUN
+    sunlit = night & (series.values > least)
+    return _Night(feed.device.id, name, Signs(series.times, series.interval, sunlit, night & ~sunlit))

@@ -1,0 +1,120 @@
+"""`shading`: a deficit that comes back at the same sun position, and leaves again."""
+
+from datetime import datetime
+
+import numpy as np
+
+from heliowatch.pv.arrays import Flags, Floats, filled, stretches
+from heliowatch.pv.robust import median
+from heliowatch.pv.shading import recurring_depth, to_horizon, widen
+from heliowatch_analytics.baseline.learned import Unit
+from heliowatch_analytics.baseline.shapes import FAINT_SHADOW
+from heliowatch_analytics.baseline.sky import Sky
+from heliowatch_analytics.episodes import Cause, Episode
+from heliowatch_analytics.inputs.day import SLOT_S, SLOTS
+from heliowatch_analytics.inputs.day_inputs import Today
+
+NOISES = 3.0
+"""A shadow must be this many times deeper than the unit's slots differ from day to day."""
+DEEP_SLOTS = 2
+LEAST_SHARE = 0.01
+"""Of a sunny day's light. Less is a sliver at dawn that nobody would act on."""
+CLOCK_ERROR_S = 400.0
+MAP_STEP = 5
+"""The shade map's cells, in degrees of azimuth and of elevation."""
+
+
+def watch(today: Today, unit: Unit, sky: Sky, cause: Cause = "shadow") -> None:
+    shape = unit.baseline.shape
+    known = today.carried_over(unit.subject(cause))
+    if not known and not shape.shaded.any():
+        return
+    # Two sightings are enough while there are no more; after that, the last three must agree.
+    of_two, of_three = (recurring_depth(shape.sightings[None], shape.clear[None], n)[0] for n in (2, 3))
+    depth = filled(np.where(np.isnan(shape.sightings[2]), of_two, of_three))
+    lately = filled(1 - median(shape.sightings, axis=0) / shape.clear) * today.day.high_sun
+    free = _shadows(today, np.maximum(depth, 0) * today.day.high_sun, lately)
+    for episode in known:
+        reach = np.zeros(SLOTS, dtype=bool)
+        reach[episode.evidence["_slots"]] = True
+        own = [slots for slots in free if (slots & widen(widen(reach))).any()]
+        free = [slots for slots in free if not any(slots is taken for taken in own)]
+        slots = np.any(own, axis=0) if own else widen(reach) & (lately > FAINT_SHADOW)
+        if slots.any():
+            _describe(today, episode, unit, sky, slots, lately, today.day.start)
+        else:
+            today.cases.close(episode.subject, episode.last_seen)
+    if not free:
+        return
+    least = np.full(SLOTS, max(today.limits.shade_pct / 100, NOISES * shape.noise))
+    if unit.string is None:
+        # While the light is changing fast, a clock that is minutes out looks like a shadow.
+        least += CLOCK_ERROR_S / SLOT_S * np.abs(np.gradient(np.log(sky.clear.total + 1)))
+    for slots in free:
+        if ((depth >= least) & slots).sum() >= DEEP_SLOTS and _share(sky, depth, slots) >= LEAST_SHARE:
+            sighted = (1 - shape.sightings / shape.clear > FAINT_SHADOW) & slots
+            began = float(shape.seen_at[sighted].min())
+            subject = unit.subject(cause, f"{today.day.date}/{np.argmax(slots)}")
+            episode = today.cases.begin(subject, cause, began, today.day.evening)
+            _describe(today, episode, unit, sky, slots, lately, 0.0)
+
+
+def _shadows(today: Today, depth: Floats, lately: Floats) -> list[Flags]:
+    """The slots of each shadow. The row in front casts one at both ends of the day."""
+    dark = depth > FAINT_SHADOW
+    if not dark.any():
+        return []
+    dark |= np.roll(dark, 1) & np.roll(dark, -1)
+    each = np.arange(SLOTS)
+    reaches = stretches(dark | (lately > FAINT_SHADOW))
+    shadows = [(each >= first) & (each < last) for first, last in reaches if dark[first:last].any()]
+    low_sun = today.day.sun.elevation < 20
+    morning = today.day.slots < today.day.noon
+    if (
+        len(shadows) > 1
+        and (shadows[0] & low_sun & morning).any()
+        and (shadows[-1] & low_sun & ~morning).any()
+    ):
+        return [shadows[0] | shadows[-1], *shadows[1:-1]]
+    return shadows
+
+
+def _share(sky: Sky, depth: Floats, slots: Flags) -> float:
+    return float((sky.clear.total * depth)[slots].sum() / sky.clear.total.sum())
+
+
+def _describe(
+    today: Today, episode: Episode, unit: Unit, sky: Sky, slots: Flags, depth: Floats, since: float
+) -> None:
+    day, evidence = today.day, episode.evidence
+    if episode.cause == "shadow":
+        edges = to_horizon(widen(widen(slots)), ~np.isnan(unit.baseline.shape.sightings[0]))
+        lost = sum(float(t.shade_kwh[edges & (t.slots >= since - SLOT_S)].sum()) for t in unit.traces)
+        if unit.unclipped_kwh.any():
+            episode.charge(lost)
+    seen = slots & (unit.baseline.shape.seen_at[0] >= day.start)
+    if seen.any():
+        episode.last_seen = min(float(day.slots[seen][-1]), day.evening)
+    cells = {(azimuth, elevation): loss for azimuth, elevation, loss in evidence.get("sun_map", [])}
+    for slot in np.flatnonzero(slots):
+        cell = tuple(
+            MAP_STEP * round(angle[slot] / MAP_STEP) for angle in (day.sun.azimuth, day.sun.elevation)
+        )
+        cells[cell] = round(100 * float(depth[slot]))
+
+    def clock(slot: int, shift: float) -> str:
+        return f"{datetime.fromtimestamp(day.slots[slot] + shift, today.site.tz):%H:%M}"
+
+    episode.depth = _share(sky, depth, slots) * unit.share_of_device
+    evidence |= {
+        "hours": [[clock(first, 0), clock(last - 1, SLOT_S)] for first, last in stretches(slots)],
+        "season": [
+            str(datetime.fromtimestamp(time, today.site.tz).date())
+            for time in (episode.start, episode.last_seen)
+        ],
+        "depth_pct": 100 * float(depth[slots].max()),
+        "day_share_pct": 100 * _share(sky, depth, slots),
+        "sun_azimuth": float(day.sun.azimuth[np.argmax(np.where(slots, depth * sky.clear.total, -1))]),
+        "sun_map": [[*cell, loss] for cell, loss in sorted(cells.items())],
+        "_slots": np.flatnonzero(slots).tolist(),
+    }

@@ -1,0 +1,148 @@
+"""`string_loss` where string currents are measured: one input at zero while the others carry current."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from heliowatch.pv.arrays import Flags, Floats, filled, stretches
+from heliowatch.pv.robust import median
+from heliowatch.pv.shading import widen
+from heliowatch_analytics.baseline.learned import Unit
+from heliowatch_analytics.detectors.runs import RELAPSE_S, Rule, Run, Signs, follow
+from heliowatch_analytics.episodes import Subject
+from heliowatch_analytics.inputs.day import LOW_SUN, SLOT_S
+from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.inputs.feed import Feed
+from heliowatch_analytics.stored_names import stored
+
+DEAD = 0.05
+"""Share of its neighbours' current. The deepest shadow leaves the diffuse light, about twice this."""
+DEAD_IN_SHADE = 0.02
+ALIVE = 0.15
+WORKING = 0.4
+"""An input that carries this share for `WORKING_READINGS` in a row has a string on it."""
+WORKING_READINGS = 3
+LEAST_AMPS = 0.7
+"""Under this, many inverters round a string's current to zero."""
+GOOD_LIGHT = 0.12
+"""Share of the highest current seen on the device."""
+CERTAIN_S = 1200.0
+
+
+@stored("Inputs", "highest used idle")
+@dataclass
+class StringInputs:
+    """used: inputs seen working. idle: for each other, when it was first dead in good light, for how
+    many seconds so far, and what a string on it would have given [kWh]."""
+
+    highest: float = 0.0
+    used: set[int] = field(default_factory=set)
+    idle: dict[int, tuple[float, float, float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Strings:
+    """A device's string currents [A]. typical: that of those which carry current, at each reading."""
+
+    feed: Feed
+    currents: dict[int, Floats]
+    typical: Floats
+    dead: dict[int, Flags]
+    any_dead: dict[int, bool]
+    working_from: dict[int, int]
+    """For each input that has a string on it, the first of today's readings at which that was known."""
+
+    def out(self, n: int) -> Flags | None:
+        """The dead readings, with the dim ones and the partial ones around them; None if it has none."""
+        return widen(self.currents[n] <= ALIVE * self.typical) if self.any_dead[n] else None
+
+
+def read_strings(today: Today, feed: Feed) -> Strings | None:
+    currents = feed.numbered("i_string")
+    if len(currents) < 2:
+        return None
+    inputs = today.memory.of(StringInputs, feed.device.id)
+    table = np.array(list(currents.values()))
+    typical = median(np.where(table >= 0.25 * np.fmax.reduce(table), table, np.nan), axis=0)
+    highest = np.fmax.accumulate(np.fmax(typical, inputs.highest))
+    inputs.highest = max(inputs.highest, float(np.sort(filled(typical))[-3:][0]))
+    enough = typical >= LEAST_AMPS
+    lit = enough & (typical >= GOOD_LIGHT * highest) & (feed.timeline.elevation > LOW_SUN)
+
+    working_from = dict.fromkeys(inputs.used & currents.keys(), 0)
+    for n in currents.keys() - inputs.used:
+        needed = WORKING_READINGS if feed.interval < SLOT_S else 1
+        spells = stretches(enough & (currents[n] >= WORKING * typical))
+        if spell := next((spell for spell in spells if spell[1] - spell[0] >= needed), None):
+            working_from[n] = spell[0]
+    # The plant file may say that every input has a string.
+    if feed.device.strings == len(currents):
+        working_from = dict.fromkeys(currents, 0)
+    inputs.used |= working_from.keys()
+    dead = lit & (table <= DEAD * typical)
+    of_input = dict(zip(currents, dead, strict=True))
+    any_dead = dict(zip(currents, np.asarray(dead.any(axis=1)).tolist(), strict=True))
+    return Strings(feed, currents, typical, of_input, any_dead, dict(sorted(working_from.items())))
+
+
+def watch(today: Today, strings: Strings, device: Unit) -> None:
+    units = {part.string: part for part in device.parts if part.string}
+    feed, day = strings.feed, today.day
+    inputs = today.memory.of(StringInputs, feed.device.id)
+    watched = {
+        n: amps
+        for n, amps in strings.currents.items()
+        if strings.any_dead[n]
+        or n in inputs.idle
+        or Subject("dead_string", feed.device.id, n) in today.cases.open
+    }
+    if not watched:
+        return
+    watts = (
+        np.where(device.clipped, 0, median(np.array([unit.watts for unit in units.values()]), axis=0))
+        if units
+        else None
+    )
+    kwh_per_amp = np.full(len(feed.times), np.nan)
+    if watts is not None and (known := ~np.isnan(watts)).any():
+        kwh_per_amp = np.interp(feed.times, day.slots[known], watts[known]) * feed.interval / 3.6e6
+
+    def settled(run: Run, _: int) -> bool:
+        return run.seconds >= CERTAIN_S
+
+    for n, amps in watched.items():
+        subject, dead = Subject("dead_string", feed.device.id, n), strings.dead[n]
+        kwh = np.maximum(strings.typical - amps, 0) * kwh_per_amp
+        first = strings.working_from.get(n, len(amps))
+        if dead[:first].any():
+            since, seconds, lost = inputs.idle.get(n, (float(feed.times[np.argmax(dead)]), 0.0, 0.0))
+            lost += float(np.nansum(kwh[:first]))
+            inputs.idle[n] = (since, seconds + dead[:first].sum() * feed.interval, lost)
+        if n not in strings.working_from:
+            continue
+        _backdate(today, subject, inputs, float(feed.times[first]), len(strings.working_from))
+        shaded = np.interp(feed.times, day.slots, units[n].baseline.shape.shaded) > 0.5
+        dead = dead & (np.arange(len(amps)) >= first) & ~(shaded & (amps > DEAD_IN_SHADE * strings.typical))
+        alive = (amps >= ALIVE * strings.typical) & (strings.typical >= LEAST_AMPS)
+        for episode in follow(
+            today,
+            subject,
+            Signs(feed.times, feed.interval, dead, alive, kwh),
+            Rule("dead_string", settled, relapse_s=RELAPSE_S),
+        ):
+            episode.depth = 1 / len(strings.working_from)
+            episode.evidence["strings"] = len(strings.working_from)
+            if dead.any():
+                episode.evidence["current_a"] = float(median(amps[dead]))
+                episode.evidence["neighbours_a"] = float(median(strings.typical[dead]))
+
+
+def _backdate(today: Today, subject: Subject, inputs: StringInputs, came_on: float, strings: int) -> None:
+    """An input that looked unused carries current: so it had a string all along, and that was out."""
+    assert subject.string is not None
+    since, seconds, lost = inputs.idle.pop(subject.string, (0.0, 0.0, 0.0))
+    if seconds >= 1.5 * CERTAIN_S:
+        episode = today.cases.begin(subject, "dead_string", since, came_on)
+        episode.depth, episode.loss_kwh = 1 / strings, lost or None
+        episode.evidence = {"strings": strings, "looked_unused": True}
+        today.cases.close(subject, came_on)

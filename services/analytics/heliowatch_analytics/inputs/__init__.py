@@ -1,0 +1,1 @@
+"""Readings as checked series: time, irradiance, power and energy."""

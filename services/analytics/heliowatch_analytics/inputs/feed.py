@@ -1,0 +1,162 @@
+"""What one device sent in a day, and the quantities that follow from it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from heliowatch.model.plant import Device
+from heliowatch.pv.arrays import Flags, Floats
+from heliowatch.pv.energy import counter_progress, finest_intervals
+from heliowatch.pv.sampling import LONGEST_INTERVAL_S, sampling_interval
+from heliowatch_analytics.inputs.readings import SiteReadings
+from heliowatch_analytics.inputs.series import Series, Timeline
+from heliowatch_analytics.memory import Memory
+from heliowatch_analytics.stored_names import stored
+
+COUNTER_STEP_S = 1800
+"""Power is taken from a counter over at least this long, or the counter's rounding would be all of it."""
+
+
+@stored("Roster", "fields intervals")
+@dataclass
+class Roster:
+    """Every device that has reported: the fields that it has sent, and its last sampling interval [s]."""
+
+    fields: dict[str, set[str]] = field(default_factory=dict)
+    intervals: dict[str, float] = field(default_factory=dict)
+
+
+class Feed:
+    def __init__(self, device: Device, timeline: Timeline, columns: dict[str, Floats]) -> None:
+        self.device, self.timeline = device, timeline
+        self.times, self.interval = timeline.times, timeline.interval
+        self.fields = dict(columns)
+        self._of_field: dict[str, Series | None] = {}
+
+    def hide(self, name: str, hidden: Flags) -> None:
+        """Drop values that are known to be false, before anything is worked out from them."""
+        self.fields[name] = np.where(hidden, np.nan, self.fields[name])
+        self._of_field.pop(name, None)
+
+    def series(self, name: str) -> Series | None:
+        if name not in self._of_field:
+            self._of_field[name] = self._series(self.fields.get(name))
+        return self._of_field[name]
+
+    def numbered(self, stem: str) -> dict[int, Floats]:
+        """The columns `<stem>_<n>`, by n."""
+        return {n: self.fields[name] for n, name in _numbered(tuple(self.fields), stem)}
+
+    @cached_property
+    def string_currents(self) -> dict[int, Series]:
+        return self._each(self.numbered("i_string"))
+
+    @cached_property
+    def string_voltages(self) -> dict[int, Series]:
+        return self._each(self.numbered("v_string"))
+
+    @cached_property
+    def current(self) -> Series | None:
+        currents = list(self.numbered("i_string").values())
+        return self._fullest(self.fields.get("i_dc"), _total(currents))
+
+    @cached_property
+    def dc_power(self) -> Series | None:
+        """[W]"""
+        if "p_dc" in self.fields:
+            return self.series("p_dc")
+        voltage, voltages = self.fields.get("v_dc"), self.numbered("v_string")
+        if voltage is not None and "i_dc" in self.fields:
+            return self._series(voltage * self.fields["i_dc"])
+        pairs = [(amps, voltages.get(n, voltage)) for n, amps in self.numbered("i_string").items()]
+        return self._series(_total([amps * volts for amps, volts in pairs if volts is not None]))
+
+    @cached_property
+    def power(self) -> Series | None:
+        """What it delivers [W]: AC where it says, and from its energy where that is all there is."""
+        ac, dc = self.series("p_ac"), self.dc_power
+        if ac and not (dc and len(dc.times) > 2 * len(ac.times)):
+            return ac
+        return dc or self._power_from_intervals() or self._power_from_counter()
+
+    @cached_property
+    def intervals(self) -> tuple[Floats, Floats, Floats] | None:
+        """The start, length [s] and energy [Wh] of each interval that counts."""
+        if "energy" not in self.fields:
+            return None
+        known = ~np.isnan(self.fields["energy"])
+        starts = self.times[known]
+        stated = self.fields.get("interval_s", np.full(len(self.times), np.nan))[known]
+        lengths = np.where(np.isnan(stated), sampling_interval(starts, self.interval), stated)
+        finest = finest_intervals(starts, lengths)
+        return starts[finest], lengths[finest], self.fields["energy"][known][finest]
+
+    @property
+    def most_w(self) -> float:
+        return 2 * (self.device.peak_w or np.inf)
+
+    def _power_from_intervals(self) -> Series | None:
+        if self.intervals is None:
+            return None
+        starts, lengths, energy = (part[self.intervals[1] <= LONGEST_INTERVAL_S] for part in self.intervals)
+        if len(starts) == 0:
+            return None
+        return self._apart(starts + lengths / 2, 3600 * energy / lengths, float(np.median(lengths)))
+
+    def _power_from_counter(self) -> Series | None:
+        counter = self.series("energy_today") or self.series("energy_total")
+        if counter is None:
+            return None
+        progress = counter_progress(counter.times, counter.values, self.most_w)
+        times, progress = counter.times[~np.isnan(progress)], progress[~np.isnan(progress)]
+        firsts = np.unique(times // COUNTER_STEP_S, return_index=True)[1]
+        steps, gains = np.diff(times[firsts]), np.diff(progress[firsts])
+        usable = (steps >= COUNTER_STEP_S / 2) & (steps <= 1.5 * LONGEST_INTERVAL_S)
+        if not usable.any():
+            return None
+        middles = times[firsts][1:] - steps / 2
+        return self._apart(middles[usable], (3600 * gains / steps)[usable], float(np.median(steps[usable])))
+
+    def _series(self, values: Floats | None) -> Series | None:
+        if values is None:
+            return None
+        unknown = np.isnan(values)
+        if not np.count_nonzero(unknown):
+            return Series(self.timeline, values)
+        times = self.times[~unknown]
+        return (
+            self._apart(times, values[~unknown], sampling_interval(times, self.interval))
+            if len(times)
+            else None
+        )
+
+    def _apart(self, times: Floats, values: Floats, interval: float) -> Series:
+        """A series with other times than the feed's."""
+        return Series(Timeline(self.timeline.day, times, interval), values)
+
+    def _each(self, columns: dict[int, Floats]) -> dict[int, Series]:
+        return {n: series for n, values in columns.items() if (series := self._series(values))}
+
+    def _fullest(self, *choices: Floats | None) -> Series | None:
+        found = [series for values in choices if (series := self._series(values))]
+        return max(found, key=lambda series: len(series.times), default=None)
+
+
+@lru_cache(maxsize=1024)
+def _numbered(names: tuple[str, ...], stem: str) -> list[tuple[int, str]]:
+    return sorted((int(name[len(stem) + 1 :]), name) for name in names if name.startswith(stem + "_"))
+
+
+def _total(parts: list[Floats]) -> Floats | None:
+    return np.sum(parts, axis=0) if parts else None
+
+
+def enrol(readings: SiteReadings, memory: Memory) -> Roster:
+    roster = memory.of(Roster)
+    for name, columns in readings.items():
+        roster.fields.setdefault(name, set()).update(columns.fields)
+        usual = roster.intervals.get(name)
+        if len(columns.times) >= (2 if usual is None else 5):
+            roster.intervals[name] = sampling_interval(columns.times, usual or 60.0)
+    return roster

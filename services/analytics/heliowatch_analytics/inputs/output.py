@@ -1,0 +1,110 @@
+"""The one series that stands for what a producing device gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from heliowatch.model.plant import Device
+from heliowatch.pv.arrays import Flags, Floats, divide
+from heliowatch_analytics.inputs.day import SLOT_S
+from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.inputs.feed import Feed
+from heliowatch_analytics.inputs.series import Series, values_at
+from heliowatch_analytics.inputs.weather import Weather
+from heliowatch_analytics.stored_names import stored
+
+FLAT = 0.006
+"""An inverter holds its limit to within this share."""
+PLATEAU_SLOTS = 7
+"""The top of an unclipped day is that flat for an hour at most."""
+CLIPPED = 0.98
+
+
+@stored("Peak", "highest limit")
+@dataclass
+class Peak:
+    """highest: the most that it gave before today. limit: where it last clipped."""
+
+    highest: float = 0.0
+    limit: float = np.inf
+
+
+@dataclass(frozen=True)
+class Output:
+    """Power [W], or the current [A] of a box whose voltage nobody reports.
+
+    capacity: at each reading, its nameplate, or else the most that it had given by then.
+    """
+
+    device: Device
+    series: Series
+    is_power: bool
+    capacity: Floats
+    capacity_is_known: bool
+    limit: float
+    slots: Floats
+
+    @property
+    def clipped(self) -> Flags:
+        return self.slots >= CLIPPED * self.limit
+
+
+def capacity_w(today: Today, feed: Feed, name: str) -> float:
+    """The device's nameplate, or else the most that it has given, by today's field of that name too."""
+    highest = today.memory.of(Peak, feed.device.id, True).highest
+    return feed.device.peak_w or float(np.fmax.reduce(feed.fields[name], initial=highest))
+
+
+def read_outputs(today: Today, weather: Weather) -> dict[str, Output]:
+    outputs = {}
+    for name, feed in today.feeds.items():
+        power = feed.power or _power_at_parents_voltage(today, feed)
+        if feed.device.is_producer and (series := power or feed.current):
+            outputs[name] = _output(today, weather, feed.device, series, is_power=power is not None)
+    return outputs
+
+
+def _power_at_parents_voltage(today: Today, feed: Feed) -> Series | None:
+    parents = (today.feeds.get(parent.id) for parent in today.topology.ancestors(feed.device))
+    voltage = next((found for parent in parents if parent and (found := parent.series("v_dc"))), None)
+    if voltage is None or feed.current is None:
+        return None
+    watts = feed.current.values * values_at(voltage, feed.current.times)
+    known = ~np.isnan(watts)
+    return Series(feed.current.timeline, watts).only(known) if known.any() else None
+
+
+def _output(today: Today, weather: Weather, device: Device, series: Series, *, is_power: bool) -> Output:
+    peak = today.memory.of(Peak, device.id, is_power)
+    rated = device.peak_w if is_power else None
+    capacity = (
+        np.full(len(series.values), rated)
+        if rated
+        else np.fmax.accumulate(np.fmax(series.values, peak.highest))
+    )
+    known = bool(rated) or peak.highest > 0
+    slots = series.in_slots()
+    top = float(np.fmax.reduce(slots))
+    # A lone spike must not stay as the unit's capacity, so only quarter hours are remembered.
+    peak.highest = float(np.fmax(peak.highest, top))
+    if top > peak.limit / CLIPPED:
+        peak.limit = np.inf
+    if (
+        device.kind == "inverter"
+        and top > 0.3 * capacity[-1]
+        and _is_plateau(today, weather, device, series, slots)
+    ):
+        peak.limit = top
+    return Output(device, series, is_power, capacity, known, peak.limit, slots)
+
+
+def _is_plateau(today: Today, weather: Weather, device: Device, series: Series, slots: Floats) -> bool:
+    flat = slots >= (1 - FLAT) * np.fmax.reduce(slots)
+    count = np.count_nonzero(flat)
+    if count * SLOT_S / max(series.interval, SLOT_S) < 2.2:
+        return False
+    if count >= PLATEAU_SLOTS:
+        return True
+    poa = weather.irradiance(device)
+    lit = values_at(poa.series if poa else None, today.day.slots[flat])
+    return bool(divide(np.fmax.reduce(lit), np.fmin.reduce(lit)) > 1.05 and count >= 4)

@@ -1,1 +1,0 @@
-"""Keeping the store's indices and findings in step with its readings."""

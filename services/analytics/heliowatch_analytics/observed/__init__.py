@@ -1,1 +1,0 @@
-"""One day of one site, as it was measured."""

@@ -1,0 +1,1 @@
+"""The live service: what runs when, snapshots, and the ids of findings."""
