@@ -24,7 +24,7 @@ def test_the_module_gives_its_datasheet_values():
     assert curve.voltage(zero)[0, 0] == pytest.approx(circuit.MODULE_VOC_V, rel=0.002)
 
 
-@pytest.mark.parametrize("light", [20, 200, 700, 1300])
+@pytest.mark.parametrize("poa", [20, 200, 700, 1300])
 @pytest.mark.parametrize("temp", [-20, 25, 75])
 def test_the_quick_solution_agrees_with_the_exact_one(poa, temp):
     exact = pvsystem.singlediode(*pvsystem.calcparams_desoto(poa, temp, **circuit._DIODE_MODEL))
