@@ -46,7 +46,7 @@ def test_a_day_is_the_sites_own_when_the_clocks_change(api, store):
 
 def test_hours_are_whole_in_a_zone_half_an_hour_off(store):
     site = {"id": "north", "latitude": 14, "longitude": 78, "timezone": "Asia/Kolkata"}
-    zone = Plant.model_validate({"sites": [site]}).sites[0].zone
+    zone = Plant.model_validate({"sites": [site]}).sites[0].tz
     store.write_readings([reading(0), reading(29), reading(30)])
     assert [one.ts for one in in_steps(store, "north", "inv-1", zone, "1h", None, None)] == [at(-30), at(30)]
 

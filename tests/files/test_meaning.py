@@ -4,11 +4,10 @@ import pandas as pd
 import pytest
 
 from heliowatch.errors import UserError
+from heliowatch.formats.units import dimension_of, kept_unit
 from heliowatch.model import fields
 from heliowatch.model.plant import Plant
 from heliowatch_ingest.files import FileReading, ReadOptions
-from heliowatch_ingest.files.columns.column import dimension_of
-from heliowatch_ingest.files.columns.units import kept_unit
 from tests.files.exports import AT_NOON, PEAK_W, ZONE, moments, plant, table
 
 INVERTER = {"id": "export", "kind": "inverter", "peak_w": 5000}

@@ -104,7 +104,7 @@ def test_advice_is_set_apart_only_where_there_is_some(plant, store, summary, adv
 
 
 def test_a_duration_counts_the_hour_that_repeats(plant):
-    start, end = (datetime(2024, 10, 27, hour, tzinfo=plant.sites[0].zone) for hour in (1, 4))
+    start, end = (datetime(2024, 10, 27, hour, tzinfo=plant.sites[0].tz) for hour in (1, 4))
     assert wording.duration(start, end) == "4 h"
     assert wording.duration(at(0), at(0) - timedelta(minutes=1)) == "under a minute"
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Set
 from datetime import datetime, timedelta
 
 from heliowatch.model.fields import FIELDS, is_probe, kind_from_fields, spec
-from heliowatch.model.plant import Site
+from heliowatch.model.plant import PRODUCER_KINDS, Site
 from heliowatch.text.suggestions import nearest
 
 # Western China, the widest real gap between clock and sun, is 3 h. A lost minus sign gives far more.
@@ -14,7 +14,6 @@ MOST_NAMED = 5
 # A hot spot is a probe that stands out from two others at least.
 FEWEST_OF_A_GRID = 3
 _PRICES = ("price_per_kwh", "wash_cost")
-_PRODUCING = ("inverter", "string_box", "module")
 
 Sent = Mapping[str, Set[str]]
 """The fields that each device has sent lately."""
@@ -41,7 +40,7 @@ def unlocks(site: Site, sent: Sent, *, traced: bool) -> Iterator[str]:
     fields = {field for names in sent.values() for field in names}
     kinds = {device: kind_from_fields(names) for device, names in sent.items()}
     kinds |= {device.id: device.kind for device in site.devices}
-    units = [device for device, kind in kinds.items() if kind in _PRODUCING]
+    units = [device for device, kind in kinds.items() if kind in PRODUCER_KINDS]
 
     if not units:
         yield "The power or energy of an inverter (p_ac, energy_total): yield, outages and underperformance."

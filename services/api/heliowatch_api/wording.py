@@ -5,35 +5,10 @@ from collections.abc import Callable, Mapping
 from datetime import UTC, date, datetime, timedelta
 
 from heliowatch.model.economics import money
-from heliowatch.model.fields import spec
+from heliowatch.model.fields import FIELDS, field_label, spec
 
-_FIELDS = {
-    "p_ac": "AC power",
-    "p_dc": "DC power",
-    "poa_global": "Irradiance in plane",
-    "ghi": "Horizontal irradiance",
-    "temp_air": "Air temperature",
-    "temp_module": "Module temperature",
-    "relative_humidity": "Humidity",
-    "wind_speed": "Wind",
-    "precipitation": "Rain",
-    "v_dc": "DC voltage",
-    "i_dc": "DC current",
-    "energy_total": "Lifetime energy",
-    "energy_today": "Energy today",
-    "energy": "Energy in the interval",
-    "interval_s": "Interval",
-    "isc_test": "Current, soiled module",
-    "isc_ref": "Current, clean module",
-    "pmp_test": "Power, soiled module",
-    "pmp_ref": "Power, clean module",
-    "temp_test": "Temperature, soiled module",
-    "temp_ref": "Temperature, clean module",
-    "soiling_ratio": "Soiling ratio",
-}
 _UNITS_OF_FACTS = {"pct_per_day": "% a day", "pct": "%", "a": "A", "c": "°C", "s": "s", "kwh": "kWh"}
-_RANKS = {field: rank for rank, field in enumerate(_FIELDS)}
-_NUMBERED = {"i_string": "String {} current", "v_string": "String {} voltage", "temp_module": "Probe {}"}
+_RANKS = {field: rank for rank, field in enumerate(FIELDS)}
 
 
 def moment(local: datetime, now: datetime) -> str:
@@ -103,13 +78,6 @@ def title(name: str) -> str:
     return name.replace("_", " ").capitalize()
 
 
-def field_name(field: str) -> str:
-    stem, _, index = field.rpartition("_")
-    if index.isdecimal() and stem in _NUMBERED:
-        return _NUMBERED[stem].format(index)
-    return _FIELDS.get(field, field)
-
-
 def field_order(field: str) -> tuple[int, str, int, str]:
     """Known fields first, and string 2 before string 10."""
     stem = field.rstrip("0123456789")
@@ -143,7 +111,9 @@ def _fact(name: str, value: str | float, currency: str) -> tuple[str, str]:
     if isinstance(value, str):
         if re.fullmatch(r"\d{4}-\d\d-\d\d", value):
             return title(name), day(date.fromisoformat(value))
-        return title(name), _FIELDS.get(value) or (title(value) if value.islower() else value)
+        return title(name), field_label(value) if value in FIELDS else title(
+            value
+        ) if value.islower() else value
     if name.endswith("_cost"):
         return title(name), money(value, currency)
     if 0 < abs(value) < 1 and ("ratio" in name.split("_") or name == "uncertainty"):

@@ -122,7 +122,7 @@ def _converted(given: object, value: Value, record: object) -> object:
     if stated is _ABSENT:
         return value.convert(number)
     unit = UNITS.get(stated) if isinstance(stated, str) else None
-    if unit is None or (value.unit and unit.stored_as != UNITS[value.unit].stored_as):
+    if unit is None or (value.unit and unit.dimension != UNITS[value.unit].dimension):
         return f"{given} {stated}"
     return value.convert(number, str(stated))
 

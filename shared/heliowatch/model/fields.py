@@ -1,11 +1,11 @@
-"""The fields of a reading: their names, their units, and which values can be true."""
+"""The fields of a reading, each declared once: its name, unit and label, and which values can be true."""
 
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from heliowatch.runtime.limits import MAX_NAME_LENGTH
 
@@ -13,56 +13,84 @@ if TYPE_CHECKING:  # The plant file's model checks its mappings against these fi
     from heliowatch.model.plant import Device, DeviceKind
 
 
+Combination = Literal["mean", "sum", "max"]
+
+
 @dataclass(frozen=True, slots=True)
 class FieldSpec:
-    """low, high: wide enough for any plant on Earth, so that only a broken value falls outside.
+    """label: what people call it. In a numbered field's, `{}` stands for the number.
 
+    low, high: wide enough for any plant on Earth, so that only a broken value falls outside.
+    proves: the kind of a device that sends it and is not in the plant file.
+    suggests: the same, unless another of its fields proves otherwise.
     per_peak_w: what a unit gives at its nameplate, for each watt of it; None where that sets no bound.
+    combination: over a step of time. Levels have a mean, amounts add up, and counters keep their highest.
+    is_probe: it is the temperature of a module.
+    plural: what people call all of a numbered field.
     """
 
+    label: str
     unit: str
     low: float
     high: float
+    _: KW_ONLY
+    proves: "DeviceKind | None" = None
+    suggests: "DeviceKind | None" = None
     per_peak_w: float | None = None
+    combination: Combination = "mean"
+    is_probe: bool = False
+    plural: str = ""
 
 
 # Thermopiles read a little under zero at night, and cloud edges focus light well past 1,400 W/m².
-_IRRADIANCE = FieldSpec("W/m²", -50, 2200)
+_IRRADIANCE = ("W/m²", -50, 2200)
 # The top of a DS18B20's range. Its error codes (-127, and -252 to -254) lie under the bottom.
-_MODULE_TEMPERATURE = FieldSpec("°C", -70, 125)
-_POWER = FieldSpec("W", -1e9, 4e9, per_peak_w=1)
-_VOLTAGE = FieldSpec("V", -100, 2500)
-_MODULE_CURRENT = FieldSpec("A", -5, 100)
-_MODULE_POWER = FieldSpec("W", -50, 2000)
+_MODULE_TEMPERATURE = ("°C", -70, 125)
+_POWER = ("W", -1e9, 4e9)
+_VOLTAGE = ("V", -100, 2500)
+_MODULE_CURRENT = ("A", -5, 100)
+_MODULE_POWER = ("W", -50, 2000)
 
 FIELDS = {
-    "poa_global": _IRRADIANCE,
-    "ghi": _IRRADIANCE,
-    "temp_air": FieldSpec("°C", -90, 70),
-    "temp_module": _MODULE_TEMPERATURE,
-    "relative_humidity": FieldSpec("%", 0, 110),  # A wet sensor overshoots 100.
-    "wind_speed": FieldSpec("m/s", 0, 120),
-    "precipitation": FieldSpec("mm", 0, 2000),
-    "p_ac": _POWER,
-    "p_dc": _POWER,
-    "v_dc": _VOLTAGE,
-    "i_dc": FieldSpec("A", -1000, 20_000),
-    "energy_total": FieldSpec("Wh", 0, 1e15),
-    "energy_today": FieldSpec("Wh", 0, 1e11, per_peak_w=24),
-    "energy": FieldSpec("Wh", -1e9, 1e13),
-    "interval_s": FieldSpec("s", 0.001, 366 * 86_400),
-    "isc_test": _MODULE_CURRENT,
-    "isc_ref": _MODULE_CURRENT,
-    "pmp_test": _MODULE_POWER,
-    "pmp_ref": _MODULE_POWER,
-    "temp_test": _MODULE_TEMPERATURE,
-    "temp_ref": _MODULE_TEMPERATURE,
-    "soiling_ratio": FieldSpec("", 0, 1.5),  # A clean pair scatters around 1.
+    "p_ac": FieldSpec("AC power", *_POWER, proves="inverter", per_peak_w=1),
+    "p_dc": FieldSpec("DC power", *_POWER, suggests="inverter", per_peak_w=1),
+    "poa_global": FieldSpec("Irradiance in plane", *_IRRADIANCE, suggests="weather"),
+    "ghi": FieldSpec("Horizontal irradiance", *_IRRADIANCE, suggests="weather"),
+    "temp_air": FieldSpec("Air temperature", "°C", -90, 70, suggests="weather"),
+    "temp_module": FieldSpec("Module temperature", *_MODULE_TEMPERATURE, suggests="weather", is_probe=True),
+    # A wet sensor overshoots 100.
+    "relative_humidity": FieldSpec("Humidity", "%", 0, 110, suggests="weather"),
+    "wind_speed": FieldSpec("Wind", "m/s", 0, 120, suggests="weather"),
+    "precipitation": FieldSpec("Rain", "mm", 0, 2000, suggests="weather", combination="sum"),
+    "v_dc": FieldSpec("DC voltage", *_VOLTAGE),
+    "i_dc": FieldSpec("DC current", "A", -1000, 20_000, suggests="string_box"),
+    "energy_total": FieldSpec("Lifetime energy", "Wh", 0, 1e15, suggests="inverter", combination="max"),
+    "energy_today": FieldSpec(
+        "Energy today", "Wh", 0, 1e11, suggests="inverter", per_peak_w=24, combination="max"
+    ),
+    "energy": FieldSpec("Energy in the interval", "Wh", -1e9, 1e13, suggests="inverter", combination="sum"),
+    "interval_s": FieldSpec("Interval", "s", 0.001, 366 * 86_400, combination="sum"),
+    "isc_test": FieldSpec("Current, soiled module", *_MODULE_CURRENT, proves="soiling_station"),
+    "isc_ref": FieldSpec("Current, clean module", *_MODULE_CURRENT, proves="soiling_station"),
+    "pmp_test": FieldSpec("Power, soiled module", *_MODULE_POWER, proves="soiling_station"),
+    "pmp_ref": FieldSpec("Power, clean module", *_MODULE_POWER, proves="soiling_station"),
+    "temp_test": FieldSpec(
+        "Temperature, soiled module", *_MODULE_TEMPERATURE, suggests="weather", is_probe=True
+    ),
+    "temp_ref": FieldSpec(
+        "Temperature, clean module", *_MODULE_TEMPERATURE, suggests="weather", is_probe=True
+    ),
+    # A clean pair scatters around 1.
+    "soiling_ratio": FieldSpec("Soiling ratio", "", 0, 1.5, proves="soiling_station"),
 }
+"""In the order in which they are shown: first what says most of a device."""
 NUMBERED_FIELDS = {
-    "temp_module": _MODULE_TEMPERATURE,
-    "v_string": _VOLTAGE,
-    "i_string": FieldSpec("A", -100, 600),  # One input may be a harness of several strings.
+    "temp_module": FieldSpec(
+        "Probe {}", *_MODULE_TEMPERATURE, suggests="weather", is_probe=True, plural="Probes"
+    ),
+    "v_string": FieldSpec("String {} voltage", *_VOLTAGE, plural="String voltages"),
+    # One input may be a harness of several strings.
+    "i_string": FieldSpec("String {} current", "A", -100, 600, proves="string_box", plural="String currents"),
 }
 """Each is followed by `_<n>`, with n from 1."""
 
@@ -93,6 +121,8 @@ SHORT_CODES = {
 """The 16-bit codes, by unit. Such a power is believed where the nameplate reaches it."""
 ALL_CODES = NO_VALUE_CODES.union(*SHORT_CODES.values())
 
+# Where its fields point to several kinds. An inverter may report strings, and anything the weather.
+_FIRST_KINDS: "tuple[DeviceKind, ...]" = ("soiling_station", "inverter", "string_box")
 _NUMBERED = re.compile(r"([a-z_]+)_[1-9][0-9]{0,3}")
 
 
@@ -104,8 +134,16 @@ def spec(field: str) -> FieldSpec | None:
 
 
 def is_probe(field: str) -> bool:
-    """Whether it is the temperature of a module."""
-    return spec(field) is _MODULE_TEMPERATURE
+    known = spec(field)
+    return known is not None and known.is_probe
+
+
+def field_label(field: str) -> str:
+    """What people call it. One that is not analysed keeps its name."""
+    stem, _, number = field.rpartition("_")
+    if number.isdecimal() and stem in NUMBERED_FIELDS:
+        return NUMBERED_FIELDS[stem].label.format(number)
+    return FIELDS[field].label if field in FIELDS else field
 
 
 def name_refusal(field: str) -> str | None:
@@ -142,20 +180,12 @@ def refusal(field: str, value: float, device: "Device | None") -> str | None:
 
 def kind_from_fields(names: Iterable[str]) -> "DeviceKind | None":
     """What a device that is not in the plant file is, to judge by what it sends."""
-    known = {name for name in names if spec(name)}
-    if known & {"isc_test", "isc_ref", "pmp_test", "pmp_ref", "soiling_ratio"}:
-        return "soiling_station"
-    if "p_ac" in known:
-        return "inverter"
-    if any(name.startswith("i_string_") for name in known):
-        return "string_box"
-    has_own_sensors = bool(known & {"poa_global", "ghi"}) or any(map(is_probe, known))
-    if known & {"p_dc", "i_dc"} and has_own_sensors:
+    sent = {name: known for name in names if (known := spec(name))}
+    kinds = {known.proves for known in sent.values() if known.proves}
+    has_own_sensors = any(known.is_probe or known.unit == "W/m²" for known in sent.values())
+    if not kinds and has_own_sensors and sent.keys() & {"p_dc", "i_dc"}:
         return "module"
-    if known & {"energy", "energy_today", "energy_total", "p_dc"}:
-        return "inverter"
-    if "i_dc" in known:
-        return "string_box"
-    if has_own_sensors or known & {"temp_air", "relative_humidity", "wind_speed", "precipitation"}:
-        return "weather"
-    return None
+    kinds = kinds or {known.suggests for known in sent.values() if known.suggests}
+    return next(
+        (kind for kind in (*_FIRST_KINDS, *sorted(kinds - {"weather"}), *kinds) if kind in kinds), None
+    )

@@ -1,7 +1,7 @@
 """The plant file's content: sites, their devices and their thresholds."""
 
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, field_validator
@@ -10,6 +10,7 @@ from heliowatch.formats.gateway import Gateway
 from heliowatch.formats.times import timezone_name
 from heliowatch.model.economics import Economics
 from heliowatch.model.ids import Id
+from heliowatch.text.phrases import listed
 
 
 class Thresholds(BaseModel):
@@ -37,7 +38,13 @@ class Thresholds(BaseModel):
     )
 
 
-DeviceKind = Literal["weather", "inverter", "string_box", "module", "soiling_station"]
+_TakesStrings = Literal["inverter", "string_box"]
+_Producer = Literal[_TakesStrings, "module"]
+DeviceKind = Literal["weather", _Producer, "soiling_station"]
+"""Each kind is named once, in the narrowest of these three that it belongs to."""
+PRODUCER_KINDS: tuple[DeviceKind, ...] = get_args(_Producer)
+_PARENT_KINDS: tuple[DeviceKind, ...] = get_args(_TakesStrings)
+
 THINGSPEAK_FIELDS = tuple(f"field{n}" for n in range(1, 9))
 Technology = Literal["mono", "poly", "thin_film"]
 
@@ -65,7 +72,7 @@ class Upkeep(_Entry):
 
 class Device(_Entry):
     id: Id = Field(description="Its name in topics and URLs.")
-    kind: DeviceKind = Field(description="One of weather, inverter, string_box, module and soiling_station.")
+    kind: DeviceKind = Field(description=f"One of {listed(get_args(DeviceKind))}.")
     name: str | None = Field(None, description="What people call it.")
     aliases: tuple[str, ...] = Field((), description="What exports call it.")
     parent: Id | None = Field(None, description="The inverter or string box that it feeds.")
@@ -111,11 +118,11 @@ class Device(_Entry):
 
     @property
     def is_producer(self) -> bool:
-        return self.kind in ("inverter", "string_box", "module")
+        return self.kind in PRODUCER_KINDS
 
     @property
     def takes_strings(self) -> bool:
-        return self.kind in ("inverter", "string_box")
+        return self.kind in _PARENT_KINDS
 
     @property
     def label(self) -> str:

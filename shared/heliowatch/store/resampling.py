@@ -4,26 +4,21 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 from math import isnan
-from typing import Literal
 
+from heliowatch.model.fields import FIELDS, Combination
 from heliowatch.store.bulk import Columns
 from heliowatch.store.encoding import NS_PER_MS
 
-Combination = Literal["mean", "sum", "max"]
 Steps = dict[int, dict[str, float]]
 """The fields of each step that has any, by the stored time of its start."""
 
 NOT_MEANS: dict[str, Combination] = {
-    "energy": "sum",
-    "interval_s": "sum",
-    "precipitation": "sum",
-    "energy_today": "max",
-    "energy_total": "max",
+    name: known.combination for name, known in FIELDS.items() if known.combination != "mean"
 }
 
 
 def combination(field: str) -> Combination:
-    """Amounts add up and counters keep their highest value. Everything else is a level, and has a mean."""
+    """A field that is not declared is taken for a level."""
     return NOT_MEANS.get(field, "mean")
 
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from heliowatch.model.fields import spec
+from heliowatch.model.fields import NUMBERED_FIELDS, field_label, spec
 from heliowatch.model.plant import Thresholds
 from heliowatch_api.figures.course import LONGEST_DAYS, Course, course
 from heliowatch_api.figures.figure import (
@@ -19,12 +19,12 @@ from heliowatch_api.figures.figure import (
     prefixed,
 )
 from heliowatch_api.site_view import Days, SiteView
-from heliowatch_api.wording import field_name, field_order
+from heliowatch_api.wording import field_order
 
 _MOST_LINES = 64
 _MOST_FIGURES = 24  # A device may invent any number of fields. Downloads have them all.
 _BY_UNIT = {"W": "Power", "W/m²": "Irradiance", "°C": "Temperature", "A": "Current", "V": "Voltage"}
-_NUMBERED = {"i_string": "String currents", "v_string": "String voltages", "temp_module": "Probes"}
+_PLURALS = {known.plural for known in NUMBERED_FIELDS.values()}
 
 
 def against_model(view: SiteView, device: str, days: Days) -> list[Figure]:
@@ -67,11 +67,10 @@ def variables(view: SiteView, device: str, days: Days) -> list[Figure]:
     groups: dict[tuple[str, str], dict[str, Points]] = defaultdict(dict)
     for field in sorted(readings.fields - {"interval_s"}, key=field_order):
         unit = known.unit if (known := spec(field)) else ""
-        stem, _, number = field.rpartition("_")
-        if known and number.isdecimal():
-            groups[_NUMBERED[stem], unit][number] = readings.field(field)
+        if known and known.plural:
+            groups[known.plural, unit][field.rpartition("_")[2]] = readings.field(field)
         else:
-            groups[_BY_UNIT.get(unit, field_name(field)), unit][field_name(field)] = readings.field(field)
+            groups[_BY_UNIT.get(unit, field_label(field)), unit][field_label(field)] = readings.field(field)
     figures = []
     for (title, base), series in list(groups.items())[:_MOST_FIGURES]:
         unit, size = prefixed(base, *series.values())
@@ -81,7 +80,7 @@ def variables(view: SiteView, device: str, days: Days) -> list[Figure]:
             )
             for index, (name, points) in enumerate(list(series.items())[:_MOST_LINES])
         ]
-        name = next(iter(series)) if len(series) == 1 and title not in _NUMBERED.values() else title
+        name = next(iter(series)) if len(series) == 1 and title not in _PLURALS else title
         zero = base in ("W", "W/m²", "A", "mm")
         figures += drawn(over_time(name, unit, lines, note=_how(days), span=view.span(days), from_zero=zero))
     return figures

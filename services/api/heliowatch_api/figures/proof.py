@@ -4,6 +4,7 @@ from datetime import datetime, time, timedelta
 from typing import Any
 
 from heliowatch.model import fields
+from heliowatch.model.fields import field_label
 from heliowatch.model.finding import Finding
 from heliowatch.reports.cleaning import CleaningPlan
 from heliowatch_api.figures import comparison
@@ -15,7 +16,6 @@ from heliowatch_api.figures.probes import temperature_map
 from heliowatch_api.figures.shade import shade_map
 from heliowatch_api.figures.soiling import cost_by_date
 from heliowatch_api.site_view import DAY, Days, SiteView
-from heliowatch_api.wording import field_name
 
 _BEFORE = timedelta(days=14)  # Shows what was usual.
 _LONGEST = timedelta(days=400)
@@ -91,7 +91,7 @@ def _hours(view: SiteView, finding: Finding, days: Days, shapes: list[Marks]) ->
 def _compare(view: SiteView, finding: Finding, device: str, days: Days) -> Comparison:
     field = str(finding.evidence.get("field"))
     if known := fields.spec(field):
-        return Comparison(field_name(field), known.unit, course(view, device, days).field(field))
+        return Comparison(field_label(field), known.unit, course(view, device, days).field(field))
     if isinstance(probe := finding.evidence.get("probe"), int):
         return comparison.of_probe(view, device, probe, days)
     if finding.string:

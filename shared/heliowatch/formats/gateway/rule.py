@@ -1,60 +1,32 @@
 """How one kind of message is read, and the units that a gateway may send."""
 
-from typing import NamedTuple, Self
+from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from heliowatch.formats.topic_filters import CAPTURE
+from heliowatch.formats.units import BY_NAME, Unit, kept_unit
 from heliowatch.model import fields as known
 from heliowatch.text.suggestions import suggestion
 
 ALL_MEMBERS = "*"
 """As a field's name: every member of the object at its path, each under its own name."""
 
-
-class Unit(NamedTuple):
-    """A value in it, times `factor`, plus `offset`, is in the unit `stored_as`."""
-
-    stored_as: str
-    factor: float = 1
-    offset: float = 0
-
-
-_FAHRENHEIT = Unit("°C", 5 / 9, -160 / 9)
-
-UNITS = {
-    "W": Unit("W"),
-    "mW": Unit("W", 1e-3),
-    "kW": Unit("W", 1e3),
-    "MW": Unit("W", 1e6),
-    "Wh": Unit("Wh"),
-    "kWh": Unit("Wh", 1e3),
-    "MWh": Unit("Wh", 1e6),
-    "Wmin": Unit("Wh", 1 / 60),
-    "Ws": Unit("Wh", 1 / 3600),
-    "V": Unit("V"),
-    "mV": Unit("V", 1e-3),
-    "A": Unit("A"),
-    "mA": Unit("A", 1e-3),
-    "C": Unit("°C"),
-    "°C": Unit("°C"),
-    "F": _FAHRENHEIT,
-    "°F": _FAHRENHEIT,
-    "K": Unit("°C", 1, -273.15),
-    "W/m2": Unit("W/m²"),
-    "W/m²": Unit("W/m²"),
-    "kW/m2": Unit("W/m²", 1e3),
-    "kW/m²": Unit("W/m²", 1e3),
-    "m/s": Unit("m/s"),
-    "km/h": Unit("m/s", 1 / 3.6),
-    "mph": Unit("m/s", 0.44704),
-    "kn": Unit("m/s", 1852 / 3600),
-    "mm": Unit("mm"),
-    "in": Unit("mm", 25.4),
-    "%": Unit("%"),
-    "s": Unit("s"),
-    "min": Unit("s", 60),
+_OWN_UNITS = {
+    "mW": Unit("mW", "power", 1e-3),
+    "Wmin": Unit("Wmin", "energy", 1 / 60),
+    "Ws": Unit("Ws", "energy", 1 / 3600),
+    "min": Unit("min", "duration", 60),
+    "C": BY_NAME["°C"],
+    "F": BY_NAME["°F"],
+    "W/m2": BY_NAME["W/m²"],
+    "kW/m2": BY_NAME["kW/m²"],
 }
+_NAMES = (
+    "W mW kW MW Wh kWh MWh Wmin Ws V mV A mA C °C F °F K W/m2 W/m² kW/m2 kW/m² m/s km/h mph kn mm in % s min"
+)
+UNITS = {name: _OWN_UNITS.get(name) or BY_NAME[name] for name in _NAMES.split()}
+"""Those that a gateway may send, by the name that the plant file gives them."""
 
 
 class Entry(BaseModel):
@@ -77,7 +49,7 @@ class Conversion(Entry):
         if reason := known.name_refusal(name):
             raise ValueError(reason)
         spec = known.spec(name.lower())
-        if spec and self.unit and UNITS[self.unit].stored_as != spec.unit:
+        if spec and self.unit and kept_unit(UNITS[self.unit].dimension).name != spec.unit:
             raise ValueError(f"{field} is in {spec.unit or 'no unit'}, so it cannot be sent in {self.unit}")
 
     def convert(self, value: float, stated_unit: str | None = None) -> float:
@@ -88,7 +60,7 @@ class Conversion(Entry):
             return value
         value *= self.scale
         # Rounded, so that 1.1 kWh is 1100 Wh and 185 °F is exactly a probe's power-on value.
-        return float(f"{value * unit.factor + unit.offset if unit else value:.14g}")
+        return float(f"{value * unit.scale + unit.offset if unit else value:.14g}")
 
 
 class Value(Conversion):

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import pandas as pd
 
+from heliowatch.formats.units import Unit, dimension_of, kept_unit
 from heliowatch.model import fields
 from heliowatch.model.plant import Device
 from heliowatch_ingest.files.account import Account, listed, quoted
-from heliowatch_ingest.files.columns.column import Column, dimension_of
+from heliowatch_ingest.files.columns.column import Column
 from heliowatch_ingest.files.columns.headings import (
     NOT_UNDERSTOOD,
     foreign_device,
@@ -16,7 +17,7 @@ from heliowatch_ingest.files.columns.headings import (
     legend_unit,
     own_field,
 )
-from heliowatch_ingest.files.columns.units import Unit, kept_unit, unit_named
+from heliowatch_ingest.files.columns.units import unit_named
 from heliowatch_ingest.files.columns.values import unit_in_cells
 from heliowatch_ingest.files.columns.words import QUANTITIES, concepts
 from heliowatch_ingest.files.mapping import Entry, Mapping

@@ -6,30 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heliowatch_ingest.files.columns.units import Unit
+from heliowatch.formats.units import Unit, dimension_of
 from heliowatch_ingest.files.times.intervals import Step
 
 FIELD_NAME = re.compile(r"[a-z][a-z0-9_]{0,63}")
-_DIMENSIONS = {
-    "power": r"p_ac|p_dc|pmp_test|pmp_ref",
-    "energy": r"energy|energy_total|energy_today",
-    "voltage": r"v_dc|v_string_\d+",
-    "current": r"i_dc|i_string_\d+|isc_test|isc_ref",
-    "irradiance": r"poa_global|ghi",
-    "temperature": r"temp_(air|module|module_\d+|test|ref)",
-    "share": r"relative_humidity",
-    "speed": r"wind_speed",
-    "length": r"precipitation",
-    "duration": r"interval_s",
-}
 NIGHT_FROM_NOON_H = 9
 """This far from noon by the clock it is dark, short of the polar circles."""
 _PEAK_QUANTILE = 0.98  # Spikes and no-value codes are rarer than the rest.
-
-
-def dimension_of(field: str) -> str:
-    """Empty for a field that has no unit, or is not one of ours."""
-    return next((name for name, pattern in _DIMENSIONS.items() if re.fullmatch(pattern, field)), "")
 
 
 @dataclass(eq=False)

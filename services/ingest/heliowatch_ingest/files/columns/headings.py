@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from heliowatch_ingest.files.columns.column import Column, dimension_of
-from heliowatch_ingest.files.columns.units import Unit, kept_unit, split_unit, unit_named
+from heliowatch.formats.units import Unit, dimension_of, kept_unit
+from heliowatch.model.fields import FIELDS
+from heliowatch_ingest.files.columns.column import Column
+from heliowatch_ingest.files.columns.units import split_unit, unit_named
 from heliowatch_ingest.files.columns.words import QUANTITIES, Word, concepts, words
 from heliowatch_ingest.files.tables.header import Heading
 
@@ -50,7 +52,7 @@ _FOREIGN = ("battery", "consumption", "grid", "meter")
 def own_field(text: str) -> str:
     """The field of a readings file that a heading spells, if any."""
     name = re.sub(r"[\s-]+", "_", text.strip().lower())
-    return name if dimension_of(name) or name == "soiling_ratio" else ""
+    return name if dimension_of(name) or name in FIELDS else ""
 
 
 def interpret(index: int, heading: Heading, in_cells: Unit | None, known: Sequence[str]) -> Column:

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from heliowatch.formats.units import BY_NAME, UNITS, Unit, kept_unit
 from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.columns.column import Column, Sample, peak_of
-from heliowatch_ingest.files.columns.units import UNITS, Unit, kept_unit
 
 # Units lie a thousand apart, so even ranges as wide as these leave at most one that fits.
 _SHARE_OF_NAMEPLATE = (0.02, 2.0)
@@ -80,10 +80,6 @@ def _units(dimension: str) -> list[Unit]:
     return [unit for unit in UNITS if unit.dimension == dimension]
 
 
-def _named(name: str) -> Unit:
-    return next(unit for unit in UNITS if unit.name == name)
-
-
 def _fitting(dimension: str, ratio: float, limits: tuple[float, float]) -> Unit | None:
     return next((unit for unit in _units(dimension) if limits[0] <= ratio * unit.scale <= limits[1]), None)
 
@@ -93,15 +89,15 @@ def _by_size(column: Column, sample: Sample) -> Unit:
     lit_hours = np.abs(sample.hours[values > 0] - 12) < _DAYLIGHT_FROM_NOON_H
     match column.dimension:
         case "irradiance" if 0 < peak < _MOST_KW_M2 and lit_hours.any():
-            return _named("kW/m²")
+            return BY_NAME["kW/m²"]
         case "temperature" if peak > _KELVIN[0] and np.nanmedian(values) < _KELVIN[1]:
-            return _named("K")
+            return BY_NAME["K"]
         case "temperature" if peak > (_MOST_AIR_C if column.field == "temp_air" else _MOST_MODULE_C):
-            return _named("°F")
+            return BY_NAME["°F"]
         case "share" if 0 < peak <= 1:
-            return _named("fraction")
+            return BY_NAME["fraction"]
         case "current" if column.field.startswith("i_string") and peak > _MOST_STRING_A:
-            return _named("mA")
+            return BY_NAME["mA"]
     return kept_unit(column.dimension)
 
 
@@ -154,14 +150,14 @@ def _settle_power(
     fleet = max(len(np.unique(sample.devices)), len({each.device for each in alike}))
     is_whole = bool((values[values > 0] % 1 == 0).all())
     if column.unit or not peak:
-        column.unit, column.note = column.unit or _named("W"), "assumed"
+        column.unit, column.note = column.unit or BY_NAME["W"], "assumed"
         return
     if (peak < _SURELY_KW and not is_whole) or (
         fleet >= _FLEET and _LARGEST_MICRO_INVERTER_W < peak < _SURELY_W and not is_whole
     ):
-        column.unit = _named("kW")
+        column.unit = BY_NAME["kW"]
     elif peak >= _SURELY_W or (is_whole and peak >= _SURELY_KW):
-        column.unit = _named("W")
+        column.unit = BY_NAME["W"]
     if column.unit:
         column.note = "by its size alone"
         account.doubt(

@@ -1,51 +1,10 @@
-"""Units, and how each turns into the one that its field is kept in."""
+"""Units as headings and cells spell them."""
 
 import re
 import unicodedata
-from typing import NamedTuple
 
+from heliowatch.formats.units import UNITS, Unit
 
-class Unit(NamedTuple):
-    """kept = value · scale + offset. The dimension `other` is of nothing that a reading holds."""
-
-    name: str
-    dimension: str
-    scale: float = 1.0
-    offset: float = 0.0
-
-
-def _prefixed(name: str, dimension: str, prefixes: str, scale: float = 1.0) -> list[Unit]:
-    factors = {"m": 1e-3, "k": 1e3, "M": 1e6, "G": 1e9}
-    return [
-        Unit(name, dimension, scale),
-        *(Unit(each + name, dimension, factors[each] * scale) for each in prefixes),
-    ]
-
-
-# The first of each dimension is the unit in which it is kept.
-UNITS = (
-    *_prefixed("W", "power", "kM"),
-    *_prefixed("Wh", "energy", "kMG"),
-    *_prefixed("V", "voltage", "mk"),
-    *_prefixed("A", "current", "m"),
-    *_prefixed("W/m²", "irradiance", "k"),
-    *_prefixed("Wh/m²", "irradiation", "k"),
-    *_prefixed("J/m²", "irradiation", "kM", 1 / 3600),
-    Unit("J/cm²", "irradiation", 1e4 / 3600),
-    Unit("°C", "temperature"),
-    Unit("°F", "temperature", 5 / 9, -160 / 9),
-    Unit("K", "temperature", 1, -273.15),
-    Unit("m/s", "speed"),
-    Unit("km/h", "speed", 1 / 3.6),
-    Unit("mph", "speed", 0.44704),
-    Unit("kn", "speed", 1852 / 3600),
-    Unit("mm", "length"),
-    Unit("cm", "length", 10),
-    Unit("in", "length", 25.4),
-    Unit("%", "share"),
-    Unit("fraction", "share", 100),
-    Unit("s", "duration"),
-)
 _SPELLINGS = {
     "W": "watt watts vatios wac wdc",
     "kW": "kilowatt kilowatts kwac kwdc",
@@ -79,9 +38,9 @@ def _plain(text: str) -> str:
     return re.sub(r"[\s^*·._()\[\]{}]|^(in|en|em) ", "", text)
 
 
-_BY_NAME = {_plain(unit.name): unit for unit in UNITS}
-_BY_NAME |= {
-    spelling: _BY_NAME[_plain(name)] for name, each in _SPELLINGS.items() for spelling in each.split()
+_BY_SPELLING = {_plain(unit.name): unit for unit in UNITS}
+_BY_SPELLING |= {
+    spelling: _BY_SPELLING[_plain(name)] for name, each in _SPELLINGS.items() for spelling in each.split()
 }
 
 
@@ -92,11 +51,7 @@ def unit_named(text: str) -> Unit | None:
     if (steps := _STEPS.fullmatch(name)) and (unit := unit_named(steps[2])):
         return unit._replace(name=name, scale=unit.scale * float(steps[1].replace(",", ".")))
     plain = _plain(text)
-    return _BY_NAME.get(plain) or (Unit(name, "other") if _OTHER.fullmatch(plain) else None)
-
-
-def kept_unit(dimension: str) -> Unit:
-    return next(unit for unit in UNITS if unit.dimension == dimension)
+    return _BY_SPELLING.get(plain) or (Unit(name, "other") if _OTHER.fullmatch(plain) else None)
 
 
 def split_unit(text: str) -> tuple[str, Unit | None, bool]:

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from heliowatch.formats.units import Unit
 from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.columns.column import Column
-from heliowatch_ingest.files.columns.units import Unit, unit_named
+from heliowatch_ingest.files.columns.units import unit_named
 from heliowatch_ingest.files.options import DecimalSign
 from heliowatch_ingest.files.tables.numbers import decimal_signs, is_no_value, number
 from heliowatch_ingest.files.tables.table import text_of
