@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import socket
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any, TypeVar
@@ -42,10 +41,8 @@ class Link:
             password=address.password,
             identifier=address.private_name(session) if session else None,
             clean_session=clean or session is None,
-            keepalive=KEEPALIVE_S,
             timeout=REPLY_TIMEOUT_S,
             tls_context=address.tls_context(),
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             max_inflight_messages=MAX_PUBLISHES_IN_FLIGHT,
             max_concurrent_outgoing_calls=MAX_PUBLISHES_IN_FLIGHT,
             logger=_library_log,
@@ -113,13 +110,15 @@ class Link:
 
     async def _open(self) -> None:
         try:
-            await self._client.__aenter__()
+            await self.wire.connect(
+                self.address.host, self.address.port, keepalive_s=KEEPALIVE_S, timeout_s=REPLY_TIMEOUT_S
+            )
         except aiomqtt.MqttCodeError as error:
             raise UnavailableError(
                 f"The MQTT broker at {self.address} refused the connection: {error}. "
                 "Check the user and password in its URL."
             ) from None
-        except aiomqtt.MqttError as error:
+        except (aiomqtt.MqttError, OSError) as error:
             raise UnavailableError(
                 f"Cannot reach the MQTT broker at {self.address}: {error}. Check that it runs there."
             ) from None

@@ -3,14 +3,21 @@
 aiomqtt 2 acknowledges a message on receipt, hides its DUP flag, cannot stop reading, and spends three system
 calls on each packet and one on each acknowledgement. So the socket is read here, messages go straight to
 the receiver, and paho is handed the other packets. Many small messages can be sent past it in the same way.
+
+It also connects on a thread that the event loop can overtake, and asks the loop to watch the socket's
+descriptor a turn later, when that may be closed, or another's. So here a thread only opens the socket, and
+all else happens on the loop, at once.
 """
 
 import asyncio
 import io
+import socket
 from collections.abc import Callable, Sequence
 from time import monotonic
+from typing import Any
 
 import aiomqtt
+from paho.mqtt.client import Client as Paho
 
 from heliowatch.bus.packets import (
     CONNACK,
@@ -38,11 +45,12 @@ class Wire:
         self._splitter = PacketSplitter()
         self._paho = client._client
         self._accepted = client._connected
-        self._recv, self._paho_read = self._paho._sock_recv, self._paho.loop_read
+        self._recv = self._paho._sock_recv
         self._for_paho = io.BytesIO()
-        vars(self._paho).update(_sock_recv=self._give_paho, loop_read=self._read)
-        self._paho_connect = client._client_connect
-        vars(client).update(_client_connect=self._connect)
+        vars(self._paho).update(_sock_recv=self._give_paho)
+        self._paho.on_socket_open = None
+        self._paho.on_socket_register_write = self._start_writing
+        self._client = client
         self._is_closed = False
         self._packet_ids: list[int] = []
         self._awaited: dict[int, tuple[set[int], asyncio.Future[None]]] = {}
@@ -54,6 +62,27 @@ class Wire:
     @property
     def is_connected(self) -> bool:
         return self._paho.is_connected()
+
+    async def connect(self, host: str, port: int, *, keepalive_s: int, timeout_s: float) -> None:
+        """In place of entering the client. Raises `OSError`, or `aiomqtt.MqttError` once it is reached."""
+        self._paho.connect_async(host, port, keepalive_s)
+        opening = self._loop.run_in_executor(None, self._paho._create_socket)
+        try:
+            sock = await asyncio.shield(opening)
+        except asyncio.CancelledError:
+            opening.add_done_callback(_close_unwanted)
+            raise
+        vars(self._paho).update(_create_socket=lambda: sock)
+        self._paho.reconnect()
+        assert isinstance(sock, socket.socket)
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.set_reading(True)
+        self._client._misc_task = self._loop.create_task(self._client._misc_loop())
+        # Not `wait_for`: aiomqtt's callbacks fail on a future that has been cancelled.
+        await asyncio.wait([self._accepted], timeout=timeout_s)
+        if not self._accepted.done():
+            raise aiomqtt.MqttError("Operation timed out")
+        self._accepted.result()
 
     def acknowledge(self, packet_id: int) -> None:
         """All that are acknowledged in one turn of the event loop go in one write."""
@@ -88,7 +117,7 @@ class Wire:
         if (sock := self._paho.socket()) is None:
             return
         if reading:
-            self._loop.add_reader(sock.fileno(), self._read)
+            self._loop.add_reader(sock.fileno(), self._end_on_error, self._read)
         else:
             self._loop.remove_reader(sock.fileno())
 
@@ -100,14 +129,15 @@ class Wire:
             if future.done() and not future.cancelled():
                 future.exception()  # Or asyncio would log it as never retrieved.
 
-    def _connect(self) -> None:
+    def _start_writing(self, paho: Paho, _: object, sock: Any) -> None:
+        self._loop.add_writer(sock.fileno(), self._end_on_error, paho.loop_write)
+
+    def _end_on_error(self, step: Callable[[], object]) -> None:
         try:
-            self._paho_connect()
-        except AttributeError:
-            # This runs on a thread, and the event loop may have seen a hang-up and taken the socket away.
-            if self._paho.socket() is not None:
-                raise
-            raise ConnectionResetError("it hung up") from None
+            step()
+        except Exception as error:  # noqa: BLE001 - whatever a broker sends costs only this connection.
+            if not self.ended.done():
+                self.ended.set_exception(error)
 
     def _read(self) -> None:
         try:
@@ -120,7 +150,7 @@ class Wire:
             data = b""
         if not data:
             self._is_closed = True
-            self._paho_read()
+            self._paho.loop_read()
             if not self._accepted.done():  # aiomqtt would wait out its timeout.
                 self._accepted.set_exception(aiomqtt.MqttError("it hung up"))
             return
@@ -140,9 +170,14 @@ class Wire:
         self.resumed |= packet[0] == CONNACK and packet[2:3] == b"\1"
         self._for_paho = io.BytesIO(packet)
         while self._for_paho.tell() < len(packet) and self._paho.socket():
-            self._paho_read()
+            self._paho.loop_read()
 
     def _give_paho(self, size: int) -> bytes:
         if (data := self._for_paho.read(size)) or self._is_closed:
             return data
         raise BlockingIOError
+
+
+def _close_unwanted(opening: asyncio.Future[Any]) -> None:
+    if not opening.cancelled() and opening.exception() is None:
+        opening.result().close()
