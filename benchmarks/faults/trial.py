@@ -12,7 +12,7 @@ from benchmarks.faults.publishers import HttpPublisher, MqttPublisher
 from benchmarks.faults.stack import SERVICES
 from heliowatch.errors import UnavailableError
 from heliowatch.runtime.clock import wall_clock
-from heliowatch.runtime.pipeline import pulses, through
+from heliowatch.store.heartbeats import heartbeats, through
 
 LEAD_S = 0.3
 """Readings flow for this long before each fault, so that some are on their way when it strikes."""
@@ -131,7 +131,7 @@ class Trial:
         return [] if self._stack.unready([service]) else [f"{service} says that it is ready"]
 
     def _readings(self, publishers, acknowledged_by):
-        stored_through = through(pulses(self._stack.store), "ingest", None)
+        stored_through = through(heartbeats(self._stack.store), "ingest", None)
         complaints = checks.readings_are_stored_once(self._stack.store, publishers)
         if complaints and stored_through and stored_through > acknowledged_by + RESENDING[self._stack.broker]:
             raise NoRecoveryError(*complaints)

@@ -12,7 +12,7 @@ from rich.text import Text
 from heliowatch.errors import UserError
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.clock import wall_clock
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch.store.deliveries import TestMessage, deliveries, destination_states
 from heliowatch.text.suggestions import suggestion
 from heliowatch_alerts.destinations import destination_of

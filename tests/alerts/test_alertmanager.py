@@ -5,8 +5,8 @@ from datetime import datetime
 import pytest
 
 from heliowatch.runtime.clock import wall_clock
-from heliowatch_alerts.destinations import DeliveryError
 from heliowatch_alerts.destinations.alertmanager import Alertmanager
+from heliowatch_alerts.destinations.protocol import DeliveryError
 from tests.alerts.findings import HOUR, announce, closed, notification, outage, revised, withdrawn
 from tests.alerts.running import ShiftedClock
 from tests.alerts.timeline import PLANT

@@ -12,7 +12,7 @@ import pytest
 
 from heliowatch.bus import connected
 from heliowatch.runtime.clock import wall_clock
-from heliowatch_alerts.destinations import DeliveryError
+from heliowatch_alerts.destinations.protocol import DeliveryError
 from heliowatch_alerts.destinations.webhook import Webhook
 from heliowatch_alerts.service import OUTBOX_FILE
 from tests.alerts.findings import YEARS, announce, closed, notification, outage, revised, withdrawn

@@ -2,8 +2,8 @@ import httpx
 import pytest
 
 from heliowatch.model.plant import Device, Plant, Site
-from heliowatch_alerts.destinations import DeliveryError
 from heliowatch_alerts.destinations.grafana import Grafana
+from heliowatch_alerts.destinations.protocol import DeliveryError
 from tests.alerts.findings import HOUR, closed, notification, outage, revised, withdrawn
 from tests.servers.grafana import Grafana as GrafanaServer
 from tests.servers.stand_in import Reply

@@ -7,8 +7,8 @@ import pytest
 
 from heliowatch.errors import UserError
 from heliowatch.model.plant import Plant
-from heliowatch_alerts.destinations import DeliveryError
 from heliowatch_alerts.destinations.apprise import Apprise
+from heliowatch_alerts.destinations.protocol import DeliveryError
 from heliowatch_alerts.wording import headline
 from tests.alerts.findings import notification, outage
 from tests.alerts.timeline import NORTH, PLANT

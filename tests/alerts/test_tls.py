@@ -8,7 +8,8 @@ import pytest
 from aiosmtpd.controller import Controller
 
 from heliowatch.runtime.clock import wall_clock
-from heliowatch_alerts.destinations import DeliveryError, destination_of
+from heliowatch_alerts.destinations import destination_of
+from heliowatch_alerts.destinations.protocol import DeliveryError
 from heliowatch_alerts.target import Target
 from tests.alerts.findings import notification, outage
 from tests.alerts.timeline import PLANT

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import httpx
 
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch_cli.keys.export import export_keys
 from tests.servers.process import Server, free_port
 

@@ -13,7 +13,7 @@ from heliowatch.errors import UnavailableError, UserError
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.broker_address import BrokerAddress
 from heliowatch.runtime.clock import wall_clock
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch_cli.keys.desk import list_keys, make_keys, revoke_keys
 from heliowatch_cli.keys.export import export_keys
 from tests.command.running import PLANT

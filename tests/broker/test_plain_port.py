@@ -5,7 +5,7 @@ import aiomqtt
 import pytest
 
 from heliowatch.access import Keyring
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch_cli.running.broker.plain_port import PlainPort
 from tests.broker.clients import client
 from tests.command.running import PLANT

@@ -15,7 +15,7 @@ from heliowatch.runtime.broker_address import BrokerAddress
 from heliowatch.runtime.broker_login import ServicesLogin
 from heliowatch.runtime.clock import wall_clock
 from heliowatch.runtime.limits import MAX_MESSAGE_BYTES
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch_cli.keys.export import export_keys
 from heliowatch_cli.running.broker.server import access_config, broker_command
 from tests.broker.clients import client, dying, hung_up_on, is_let_in, topics_until

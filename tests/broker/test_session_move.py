@@ -4,7 +4,7 @@ from heliowatch.bus import connected, create_session
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.broker_address import BrokerAddress
 from heliowatch.runtime.broker_login import ServicesLogin
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch_cli.running.broker.first_sessions import create_embedded
 from heliowatch_cli.running.broker.server import broker_command
 from heliowatch_cli.running.sessions import session_of

@@ -6,7 +6,7 @@ import pytest
 
 from heliowatch.bus import MAX_PAYLOAD_BYTES, Bus, connected
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.formats.topic_filters import covers, overlap
+from heliowatch.model.topic_filters import covers, overlap
 from heliowatch.runtime.broker_address import BrokerAddress
 from tests.bus.running import TOPIC, TOPICS, Listener, listening, numbered, running, send
 from tests.servers.brokers import mosquitto_broker

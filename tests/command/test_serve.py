@@ -2,7 +2,7 @@ import subprocess
 import sys
 
 from heliowatch.model.plant import Plant
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch_cli.running.sessions import session_of
 from heliowatch_cli.running.wiring import BACKGROUND_SERVICES, HTTP_PORTS, build_service
 from tests.command.running import PLANT, Running

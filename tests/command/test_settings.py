@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from heliowatch.errors import UserError
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 
 
 def test_a_flag_wins_over_a_variable_and_that_over_the_default(monkeypatch):

@@ -8,7 +8,7 @@ import yaml
 
 from deploy.grafana.source.files import dashboard_files
 from heliowatch.runtime.broker_address import BrokerAddress
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch_cli.grafana.data_source import data_source
 from heliowatch_cli.grafana.installing import dashboards
 from heliowatch_simulator import demo

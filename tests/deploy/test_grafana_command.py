@@ -1,7 +1,7 @@
 import pytest
 
 from heliowatch.errors import UserError
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch_cli.commands.grafana import command
 from heliowatch_cli.grafana.data_source import data_source
 from heliowatch_cli.grafana.installing import dashboards

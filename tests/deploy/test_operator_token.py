@@ -4,7 +4,7 @@ import secrets
 import pytest
 
 from heliowatch.errors import UserError
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from tests.broker.clients import is_let_in
 from tests.command.running import PLANT, Running
 from tests.servers.command import Command

@@ -8,9 +8,8 @@ from heliowatch.bus import connected
 from heliowatch.model.notices import Stored
 from heliowatch.model.plant import Plant
 from heliowatch.model.reading import Reading
-from heliowatch.runtime.heartbeat import PulseKeeper
-from heliowatch.runtime.pipeline import PIPELINE, Pulse
 from heliowatch.store import open_store
+from heliowatch.store.heartbeats import PIPELINE, Heartbeat, HeartbeatWriter
 from heliowatch_analytics.service import main as analytics
 from tests.analytics.bench import Bench, at
 from tests.waiting import eventually
@@ -30,7 +29,7 @@ async def test_only_the_device_that_stays_away_is_reported(tmp_path, mosquitto, 
         """Ingest has kept up from then until now."""
         rows = [row for row in bench.readings.to_dict("records") if since <= row["ts"] <= now]
         store.write_readings([reading(row) for row in rows])
-        store.write_documents([Pulse(stage="ingest", through=now).document(PIPELINE, "ingest")])
+        store.write_documents([Heartbeat(stage="ingest", through=now).document(PIPELINE, "ingest")])
         notice = Stored(site="site", start=since, end=now)
         async with connected(mosquitto.url) as bus:
             await bus.publish(notice.topic, notice.model_dump_json())
@@ -55,7 +54,7 @@ async def test_only_the_device_that_stays_away_is_reported(tmp_path, mosquitto, 
         try:
             await analysed_up_to("2 09:00")
             await eventually(lambda: not service.problems(), "analytics to be ready")
-            PulseKeeper(store, "ingest", lambda: now, lambda: now).file(now)
+            HeartbeatWriter(store, "ingest", lambda: now, lambda: now).file(now)
             now = moment("2 17:00")
             await arrive(moment("2 13:00"))
             await analysed_up_to("2 17:00")

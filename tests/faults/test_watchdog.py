@@ -6,9 +6,8 @@ from datetime import datetime, timedelta
 import pytest
 
 from heliowatch.errors import UnavailableError
-from heliowatch.runtime.heartbeat import PulseKeeper
-from heliowatch.runtime.pipeline import DOWN_AFTER, PIPELINE, Downtime, pulses
 from heliowatch.store import open_store
+from heliowatch.store.heartbeats import DOWN_AFTER, PIPELINE, Downtime, HeartbeatWriter, heartbeats
 from heliowatch_alerts.outbox import Outbox
 from heliowatch_alerts.watchdog import Watchdog
 from tests.alerts.timeline import target
@@ -51,7 +50,7 @@ class Machine:
     def boot(self):
         self.watchdog = Watchdog(self.outbox, self.targets, self.listeners, ["north"], DOWN_AFTER)
         self.keepers = {
-            stage: PulseKeeper(self.store, stage, lambda: self.now, lambda: self.now)
+            stage: HeartbeatWriter(self.store, stage, lambda: self.now, lambda: self.now)
             for stage in ("ingest", "analytics")
         }
 
@@ -60,7 +59,9 @@ class Machine:
             self.now += STEP
             if "store" not in without:
                 downtimes = self.store.documents(PIPELINE, Downtime.KIND)
-                self.watchdog.learn(pulses(self.store), Downtime.read(downtimes[-1]) if downtimes else None)
+                self.watchdog.learn(
+                    heartbeats(self.store), Downtime.read(downtimes[-1]) if downtimes else None
+                )
             try:
                 await self.watchdog.look(self.now, problems)
             except UnavailableError:

@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 from heliowatch.errors import UserError
-from heliowatch.formats.units import dimension_of, kept_unit
 from heliowatch.model import fields
 from heliowatch.model.plant import Plant
+from heliowatch.model.units import dimension_of, kept_unit
 from heliowatch_ingest.files import FileReading, ReadOptions
 from tests.files.exports import AT_NOON, PEAK_W, ZONE, moments, plant, table
 

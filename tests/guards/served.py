@@ -10,7 +10,7 @@ import httpx
 from heliowatch.access.key import Key
 from heliowatch.access.register import write_keys
 from heliowatch.model.plant import Plant
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch_cli.running.web import Gateway, serve_http
 from tests.store.records import NOON
 from tests.waiting import wait_until

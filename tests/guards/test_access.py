@@ -6,7 +6,7 @@ from fastapi.routing import iter_route_contexts
 
 from heliowatch.access import keyring
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch_api.app import create_app
 from heliowatch_cli.running.health import health_router
 from heliowatch_cli.running.ports import require_token_beyond_loopback

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from heliowatch.formats.topic_filters import covers
+from heliowatch.model.topic_filters import covers
 from tests.ingest.farm import NOW, Feed, merged
 
 

@@ -3,8 +3,8 @@ from datetime import timedelta
 import pytest
 
 from heliowatch.errors import UserError
-from heliowatch.formats.gateway import MAKES
-from heliowatch.formats.topic_filters import overlap
+from heliowatch.model.gateway import MAKES
+from heliowatch.model.topic_filters import overlap
 from tests.ingest.farm import NOW, Feed, merged, plant
 
 LOGGER = """{messages: [{topic: logger/data, device_path: unit.name, time: at, fields: {

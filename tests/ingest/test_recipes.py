@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from heliowatch.formats.gateway import MAKES
+from heliowatch.model.gateway import MAKES
 from heliowatch.model.plant_file import parse_plant
 from heliowatch_ingest.service import IngestService
 from tests.bus.running import running

@@ -18,7 +18,7 @@ def command(
     data: DataOption = None,
 ) -> None:
     """Show what was delivered and what failed, or send a test message."""
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch_cli.alerting import list_deliveries, send_tests
 
     settings = Settings.load(plant=plant, data=data)

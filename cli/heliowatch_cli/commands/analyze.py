@@ -29,7 +29,7 @@ def command(
     gc.set_threshold(COLLECTED_AFTER)
     from heliowatch.errors import UserError
     from heliowatch.runtime.clock import wall_clock
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch_cli import analysis
     from heliowatch_cli.event_file import read_events
 

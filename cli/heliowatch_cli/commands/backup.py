@@ -17,7 +17,7 @@ def command(
     """Write everything that is stored into one file. Works while Heliowatch is running."""
     from heliowatch.errors import UserError
     from heliowatch.runtime.clock import wall_clock
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch_cli.backup.archive import STATE_FILES, is_backup, summary
     from heliowatch_cli.backup.saving import save
 

@@ -7,7 +7,7 @@ from heliowatch_cli.options import DataOption, MqttPortOption, PlantOption
 def command(plant: PlantOption = None, data: DataOption = None, mqtt_port: MqttPortOption = None) -> None:
     """Test the plant file, broker, store and destinations, and show what each device last sent."""
     from heliowatch.runtime.clock import wall_clock
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch_cli.first_steps.checkup import Checkup
 
     checkup = Checkup(Settings.load(plant=plant, data=data, mqtt_port=mqtt_port), wall_clock())

@@ -23,7 +23,7 @@ def command(
     ] = None,
 ) -> None:
     """Print exports as one readings file. How they were read goes to standard error."""
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch_ingest.files import FileReading
     from heliowatch_ingest.files.ordering import in_time_order
     from heliowatch_ingest.files.output import write_readings

@@ -17,7 +17,7 @@ def command(
     mqtt_port: MqttPortOption = None,
 ) -> None:
     """Run everything on a simulated plant with planted faults: weeks of history at once, then live."""
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch_cli.running.demo_plant import launch_demo
 
     launch_demo(Settings.load(data=data, host=host, http_port=http_port, mqtt_port=mqtt_port))

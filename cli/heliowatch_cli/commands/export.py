@@ -33,7 +33,7 @@ def command(
 
     from heliowatch.errors import UserError
     from heliowatch.runtime.clock import wall_clock
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch.text.suggestions import suggestion
     from heliowatch_api.export import formats, tables
     from heliowatch_api.fleet import Fleet

@@ -21,7 +21,7 @@ def command(
 ) -> None:
     """Install the data source and the dashboards into your Grafana, or update them."""
     from heliowatch.runtime.environment import variable
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch_alerts.target import check_secret, check_url
     from heliowatch_cli.grafana.data_source import UID, data_source
     from heliowatch_cli.grafana.installing import Installer, dashboards

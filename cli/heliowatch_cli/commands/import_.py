@@ -18,7 +18,7 @@ def command(
     """Write files into the store. Needs no broker, and can be repeated without harm."""
     from heliowatch.errors import UserError
     from heliowatch.runtime.clock import wall_clock
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch_ingest.files.ordering import in_time_order
     from heliowatch_ingest.files.output import expired_day_warnings, store_frames
 

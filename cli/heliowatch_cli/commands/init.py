@@ -28,7 +28,7 @@ def command(
     """Write a commented plant file. It asks for whatever the flags leave out."""
     from heliowatch.model.plant import Device, Plant
     from heliowatch.runtime.clock import wall_clock
-    from heliowatch.runtime.settings import DEFAULT_PLANT, Settings
+    from heliowatch.settings import DEFAULT_PLANT, Settings
     from heliowatch_cli.first_steps.advice import doubts
     from heliowatch_cli.first_steps.questions import ask_for_site
     from heliowatch_cli.first_steps.template import plant_text

@@ -60,7 +60,7 @@ def _measure(path: Path, temp: float | None) -> "Curve":
 
 
 def _device(plant: Path | None, wanted: str) -> "Device":
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
 
     sites = Settings.load(plant=plant).load_plant().sites
     found = {f"{s.id}/{d.id}": d for s in sites for d in s.devices if wanted in (d.id, f"{s.id}/{d.id}")}

@@ -23,7 +23,7 @@ def make(
     data: DataOption = None,
 ) -> None:
     """Make one for each name, and print it this once. Earlier ones hold until they are revoked."""
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch_cli.keys.desk import make_keys
 
     make_keys(Settings.load(plant=plant, data=data), role, names)
@@ -32,7 +32,7 @@ def make(
 @command.command("list")
 def list_(plant: PlantOption = None, data: DataOption = None) -> None:
     """Print each one's id and holder, as CSV."""
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch_cli.keys.desk import list_keys
 
     list_keys(Settings.load(plant=plant, data=data))
@@ -45,7 +45,7 @@ def revoke(
     data: DataOption = None,
 ) -> None:
     """End them within seconds, also on connections that are open. What they sent is kept."""
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch_cli.keys.desk import revoke_keys
 
     revoke_keys(Settings.load(plant=plant, data=data), ids)
@@ -62,7 +62,7 @@ def export(
     data: DataOption = None,
 ) -> None:
     """Write the logins and access rules for a broker of your own."""
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch_cli.keys.export import export_keys
 
     export_keys(Settings.load(plant=plant, data=data), broker, folder, follow=follow)

@@ -46,7 +46,7 @@ def command(
     from heliowatch.errors import UserError
     from heliowatch.model.events import standing
     from heliowatch.runtime.clock import wall_clock
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch.store import logbook
     from heliowatch_cli import event_file
 

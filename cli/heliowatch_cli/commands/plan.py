@@ -68,7 +68,7 @@ def command(
     Numbers go before the plant file and the readings. N[,...] is one number, or twelve from January on.
     """
     from heliowatch.errors import UserError
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch_cli.plan import answer, printing, sources, typed
 
     if cash_flows is not None:

@@ -25,7 +25,7 @@ def command(
     import asyncio
 
     from heliowatch.bus import connected
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch_ingest.files.ordering import Ordered, in_time_order
     from heliowatch_ingest.files.output import publish_frames
 

@@ -15,7 +15,7 @@ def command(
     data: DataOption = None,
 ) -> None:
     """Put a backup into a new data folder and an empty store, of either kind."""
-    from heliowatch.runtime.settings import DEFAULT_PLANT, Settings
+    from heliowatch.settings import DEFAULT_PLANT, Settings
     from heliowatch_cli.backup.archive import opened, summary
     from heliowatch_cli.backup.restoring import restore, restore_plant_file
     from heliowatch_cli.file_options import progress

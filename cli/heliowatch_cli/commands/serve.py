@@ -21,7 +21,7 @@ def command(
     ] = None,
 ) -> None:
     """Run one service, on the broker that HELIOWATCH_BROKER_URL names."""
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch_cli.running.serving import serve
 
     serve(service, Settings.load(plant=plant, data=data, host=host, http_port=http_port))

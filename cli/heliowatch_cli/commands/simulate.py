@@ -14,7 +14,7 @@ from heliowatch_cli.file_options import progress
 from heliowatch_cli.options import HttpPortOption, MqttPortOption
 
 if TYPE_CHECKING:
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch_simulator.scenario import Scenario
     from heliowatch_simulator.simulation import Simulation
 
@@ -39,7 +39,7 @@ def command(
     http_port: HttpPortOption = None,
 ) -> None:
     """Simulate a plant: write its readings, its plant file and the truth, and if asked play it live."""
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch_simulator.scenario_file import built_in, load_scenario, scenario_text
 
     if scenario is None:

@@ -22,7 +22,7 @@ def command(
     ] = None,
 ) -> None:
     """Run every service, with the embedded broker and store unless settings name others."""
-    from heliowatch.runtime.settings import Settings
+    from heliowatch.settings import Settings
     from heliowatch_cli.running.launch import launch
 
     ports = {"http_port": http_port, "mqtt_port": mqtt_port}

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Set
 from datetime import datetime, timedelta
 
-from heliowatch.model.fields import FIELDS, is_probe, kind_from_fields, spec
-from heliowatch.model.plant import PRODUCER_KINDS, Site
+from heliowatch.model.fields import FIELDS, PRODUCER_KINDS, is_probe, kind_from_fields, spec
+from heliowatch.model.plant import Site
 from heliowatch.text.suggestions import nearest
 
 # Western China, the widest real gap between clock and sun, is 3 h. A lost minus sign gives far more.

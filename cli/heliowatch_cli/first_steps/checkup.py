@@ -10,7 +10,7 @@ from heliowatch.curves.trace import TracedCurve
 from heliowatch.errors import UserError
 from heliowatch.model.plant import Plant, Site
 from heliowatch.model.reading import Reading
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch.store import Store
 from heliowatch_alerts.probe import probe_destinations
 from heliowatch_alerts.settings import AlertSettings

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from heliowatch.errors import UserError
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch.store.influx.url import parse_address
 
 UID = "heliowatch"

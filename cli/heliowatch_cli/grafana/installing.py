@@ -12,8 +12,8 @@ from grafana_client.client import GrafanaException
 
 import heliowatch_cli
 from heliowatch.errors import UserError
-from heliowatch_alerts.destinations import DeliveryError
 from heliowatch_alerts.destinations.connection import Bundle, network_problem
+from heliowatch_alerts.destinations.protocol import DeliveryError
 
 FOLDER_UID, FOLDER_TITLE = "heliowatch", "Heliowatch"
 TIMEOUT_S = 30.0

@@ -15,7 +15,7 @@ from heliowatch.errors import UserError
 from heliowatch.model.ids import is_id
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.clock import wall_clock
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch.store import Store
 
 _PERSON = re.compile(r"\w[\w .@'-]{0,63}")

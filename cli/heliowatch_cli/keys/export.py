@@ -11,7 +11,7 @@ from heliowatch.access.nats_rules import nats_files
 from heliowatch.errors import UserError
 from heliowatch.runtime.broker_address import BrokerAddress
 from heliowatch.runtime.disk import write_private
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch_cli.running.lifetime import run_until_stopped, together
 from heliowatch_cli.running.logs import start_logging
 

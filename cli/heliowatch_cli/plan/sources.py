@@ -14,7 +14,7 @@ from heliowatch.model.topology import Topology
 from heliowatch.reports.cleaning import Assumptions, CleaningPlan, Zones
 from heliowatch.reports.stored import current
 from heliowatch.runtime.clock import wall_clock
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch.store.protocol import Store
 from heliowatch_cli import file_options as reader
 

@@ -11,7 +11,7 @@ from pydantic import AwareDatetime, BaseModel, ValidationError
 from heliowatch.errors import UserError
 from heliowatch.runtime.clock import wall_clock
 from heliowatch.runtime.retry import retry
-from heliowatch.runtime.settings import DEFAULT_DATA, Settings
+from heliowatch.settings import DEFAULT_DATA, Settings
 from heliowatch_cli.running.launch import launch
 from heliowatch_cli.running.lifetime import run_until_stopped
 from heliowatch_cli.running.logs import start_logging

@@ -12,8 +12,8 @@ from heliowatch.errors import UnavailableError, UserError
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.broker_address import BrokerAddress
 from heliowatch.runtime.broker_login import ServicesLogin
-from heliowatch.runtime.settings import Settings, in_url, is_loopback
 from heliowatch.runtime.tls import TlsSettings
+from heliowatch.settings import Settings, in_url, is_loopback
 from heliowatch.store.retention import RetentionSettings
 from heliowatch_alerts.settings import AlertSettings
 from heliowatch_cli.running.broker.first_sessions import create_embedded

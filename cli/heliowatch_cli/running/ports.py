@@ -8,8 +8,8 @@ from heliowatch.access import Keyring
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.limits import Limits
-from heliowatch.runtime.settings import Settings, is_loopback
 from heliowatch.runtime.tls import TlsSettings
+from heliowatch.settings import Settings, is_loopback
 
 
 def require_token_beyond_loopback(settings: Settings) -> None:

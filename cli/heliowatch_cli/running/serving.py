@@ -1,8 +1,8 @@
 """`heliowatch serve`: one service in this process."""
 
 from heliowatch.runtime.service import Service
-from heliowatch.runtime.settings import Settings
 from heliowatch.runtime.tls import TlsSettings
+from heliowatch.settings import Settings
 from heliowatch_cli.running.data_lock import lock
 from heliowatch_cli.running.lifetime import run_until_stopped
 from heliowatch_cli.running.logs import start_logging

@@ -16,8 +16,8 @@ from heliowatch.errors import UserError
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.limits import Limits
 from heliowatch.runtime.service import Service
-from heliowatch.runtime.settings import Settings
 from heliowatch.runtime.tls import TlsSettings
+from heliowatch.settings import Settings
 from heliowatch.store import Store
 from heliowatch_api.app import create_app
 from heliowatch_api.problems import answer_errors

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.service import Service
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch.store import Store
 from heliowatch_cli.running.deferred_imports import deferring
 

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from heliowatch.errors import UserError
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch_cli.running.lifetime import run_until_stopped, together
 from heliowatch_cli.running.logs import start_logging
 from heliowatch_cli.running.status import Ask, ask_status, tell_status

@@ -7,7 +7,8 @@ from heliowatch.errors import UserError
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.clock import Clock, wall_clock
 from heliowatch.store.deliveries import TestMessage
-from heliowatch_alerts.destinations import DeliveryError, Destination, destination_of
+from heliowatch_alerts.destinations import destination_of
+from heliowatch_alerts.destinations.protocol import DeliveryError, Destination
 from heliowatch_alerts.notification import Notification
 from heliowatch_alerts.settings import AlertSettings
 from heliowatch_alerts.target import Target

@@ -9,7 +9,7 @@ from prometheus_client import Gauge
 from heliowatch.runtime.clock import Clock
 from heliowatch.store import Store
 from heliowatch.store.deliveries import ALERTS, HEARTBEAT, TEST_TIMEOUT, DestinationList, TestMessage
-from heliowatch_alerts.destinations import Destination
+from heliowatch_alerts.destinations.protocol import Destination
 from heliowatch_alerts.outbox import Outbox
 from heliowatch_alerts.probe import send_test
 from heliowatch_alerts.target import Target

@@ -11,7 +11,7 @@ from prometheus_client import Counter
 
 from heliowatch.runtime.clock import Clock
 from heliowatch.runtime.retry import Backoff, retry
-from heliowatch_alerts.destinations import DeliveryError, Destination
+from heliowatch_alerts.destinations.protocol import DeliveryError, Destination
 from heliowatch_alerts.outbox import Outbox
 from heliowatch_alerts.outbox.queue import QueuedMessage
 

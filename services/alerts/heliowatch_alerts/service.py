@@ -17,9 +17,9 @@ from heliowatch.model.notices import FindingChanged
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.clock import Clock, wall_clock
 from heliowatch.runtime.disk import room_problem
-from heliowatch.runtime.pipeline import PIPELINE, Downtime, pulses
 from heliowatch.runtime.retry import poll
 from heliowatch.store import Store
+from heliowatch.store.heartbeats import PIPELINE, Downtime, heartbeats
 from heliowatch_alerts.destinations import destination_of
 from heliowatch_alerts.dispatch import Dispatcher, Reconciler
 from heliowatch_alerts.outbox import LARGEST_REVISION, Outbox
@@ -97,7 +97,7 @@ class AlertsService:
                         async with asyncio.timeout(timing.first_look):
                             await silences.wait()
                             await losses.wait()
-                keep("read the pipeline's pulse", self._read_pulses, timing.store_poll)
+                keep("read the pipeline's heartbeat", self._read_heartbeats, timing.store_poll)
                 keep("watch the pipeline", self._watch, timing.store_poll)
                 keep("plan messages", self._tick, timing.tick)
                 tasks.create_task(self._bus.run(self._take), name="alerts: bus")
@@ -110,16 +110,16 @@ class AlertsService:
             return
         await self._dispatch(partial(self._dispatcher.tick, listening=not self.problems()))
 
-    async def _read_pulses(self) -> None:
+    async def _read_heartbeats(self) -> None:
         try:
-            await asyncio.to_thread(self._learn_pulses)
+            await asyncio.to_thread(self._learn_heartbeats)
         except UserError as error:
             self._store_problem = str(error)
             raise
         self._store_problem = None
 
-    def _learn_pulses(self) -> None:
-        known = pulses(self._store)
+    def _learn_heartbeats(self) -> None:
+        known = heartbeats(self._store)
         latest = self._store.documents(PIPELINE, Downtime.KIND, limit=1, newest_first=True)
         self._watchdog.learn(known, next(map(Downtime.read, latest), None))
 

@@ -11,8 +11,8 @@ from heliowatch.model.plant import Plant
 from heliowatch.model.plant_file import parse_model, read_text
 from heliowatch.model.plant_file.spelling import Where
 from heliowatch.runtime.environment import PREFIX, EnvironmentSettings
-from heliowatch.runtime.pipeline import DOWN_AFTER
 from heliowatch.store.deliveries import DestinationType
+from heliowatch.store.heartbeats import DOWN_AFTER
 from heliowatch.text.suggestions import suggestion
 from heliowatch_alerts.target import (
     GROUP_DELAY_S,
@@ -50,7 +50,7 @@ class AlertSettings(EnvironmentSettings):
     group_delay_s: GroupDelay = GROUP_DELAY_S
     digest_hour: Hour | None = None
     notify_history: bool = False
-    # At the least three of the services' pulses.
+    # At the least three of the services' heartbeats.
     pipeline_down_after_s: float = Field(DOWN_AFTER.total_seconds(), ge=30, le=7 * 86_400)
 
     @field_validator(*_URLS, *_SECRETS)

@@ -9,8 +9,8 @@ from datetime import datetime, timedelta
 from prometheus_client import Gauge
 
 from heliowatch.errors import UnavailableError
-from heliowatch.runtime.pipeline import SLACK, Downtime, Pulse, standstill
-from heliowatch_alerts.destinations import DeliveryError, Destination
+from heliowatch.store.heartbeats import SLACK, Downtime, Heartbeat, standstill
+from heliowatch_alerts.destinations.protocol import DeliveryError, Destination
 from heliowatch_alerts.notification import Interruption, Notification, Reason
 from heliowatch_alerts.outbox import Outbox
 from heliowatch_alerts.reminders import RESEND_EVERY
@@ -41,7 +41,7 @@ class Watchdog:
     ) -> None:
         self._outbox, self._destinations, self._sites, self._after = outbox, destinations, sites, after
         self._targets = [target for target in targets if target.wants_pipeline]
-        self._pulses: Sequence[Pulse] | None = None
+        self._heartbeats: Sequence[Heartbeat] | None = None
         self._downtime: Downtime | None = None
         self._looked: datetime | None = None
         self._awake_since: datetime
@@ -52,8 +52,8 @@ class Watchdog:
             mark = ledger.mark(_MARK)
         self._latest = self._saved = Interruption.model_validate_json(mark) if mark else None
 
-    def learn(self, pulses: Sequence[Pulse], latest_downtime: Downtime | None) -> None:
-        self._pulses, self._downtime = pulses, latest_downtime
+    def learn(self, heartbeats: Sequence[Heartbeat], latest_downtime: Downtime | None) -> None:
+        self._heartbeats, self._downtime = heartbeats, latest_downtime
 
     async def look(self, now: datetime, problems: Sequence[str]) -> bool:
         """Whether anything may have been queued. problems: alerts' own, with broker, store or outbox."""
@@ -76,12 +76,16 @@ class Watchdog:
         # What happened before the very first start is told to nobody.
         latest = self._latest = self._latest or Interruption(since=now, until=now, cause="")
         if latest.until is None:
-            if self._pulses is not None and not self._interruption(now, problems, current) and not problems:
+            if (
+                self._heartbeats is not None
+                and not self._interruption(now, problems, current)
+                and not problems
+            ):
                 self._tell("up", latest.model_copy(update={"until": now}), now)
             else:
                 self._repeat(latest, now)
         elif found := self._interruption(now, problems, self._after):
-            # Pulses are old when the whole machine has just started or woken, and are about to be renewed.
+            # Heartbeats are old when the whole machine has just started or woken, but are soon renewed.
             if now - self._awake_since >= current:
                 self._tell("down", found, now)
         elif (past := self._downtime) and past.start > latest.until and past.end - past.start > self._after:
@@ -90,8 +94,8 @@ class Watchdog:
         _DOWN.set(self._latest.until is None)
 
     def _interruption(self, now: datetime, problems: Sequence[str], after: timedelta) -> Interruption | None:
-        if still := standstill(self._pulses or (), self._sites, now, after):
-            # A store that cannot be read shows no pulses, whoever may be writing them.
+        if still := standstill(self._heartbeats or (), self._sites, now, after):
+            # A store that cannot be read shows no heartbeats, whoever may be writing them.
             return Interruption(since=still.since, cause=" ".join(problems) or f"{still.what}.")
         if self._troubled_since and now - self._troubled_since > after:
             return Interruption(since=self._troubled_since, cause=" ".join(problems))

@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 
 from heliowatch.bus import Message
-from heliowatch.formats.gateway import Gateway
-from heliowatch.formats.gateway.rule import ALL_MEMBERS, UNITS, Rule, Value
-from heliowatch.formats.topic_filters import TopicPattern, fill
+from heliowatch.model.gateway import Gateway
+from heliowatch.model.gateway.rule import ALL_MEMBERS, UNITS, Rule, Value
+from heliowatch.model.topic_filters import TopicPattern, fill
 from heliowatch.runtime.limits import MAX_MESSAGE_BYTES, MAX_REJECTS
 from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.payload import PayloadReader, parse_payload, to_number

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 from heliowatch.bus import Message
 from heliowatch.curves.trace import CURVE_TOPICS
-from heliowatch.formats.topic_filters import narrowest_filters
 from heliowatch.model.notices import TELEMETRY_TOPICS
 from heliowatch.model.plant import Plant
+from heliowatch.model.topic_filters import narrowest_filters
 from heliowatch_ingest.curves import CurveReader
 from heliowatch_ingest.fast_path import FastReader
 from heliowatch_ingest.mapping import Mapping

@@ -17,8 +17,8 @@ from heliowatch.model.notices import TELEMETRY_TOPICS, Stored
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.broker_address import BrokerAddress
 from heliowatch.runtime.clock import Clock, wall_clock
-from heliowatch.runtime.heartbeat import PulseKeeper
 from heliowatch.runtime.retry import Backoff, retry
+from heliowatch.store.heartbeats import HeartbeatWriter
 from heliowatch.store.protocol import Store
 from heliowatch_ingest.batches import Batch, Writer
 from heliowatch_ingest.payload import PayloadReader
@@ -63,7 +63,7 @@ class IngestService:
             self._foreign.append((bus, router))
         served = [site.id for site in plant.sites if replica.serves(site.id)]
         sites = None if replica.stores_all else served
-        self._pulse = PulseKeeper(
+        self._heartbeat = HeartbeatWriter(
             store, "ingest", lambda: self._bus.handled_through, clock, replica=replica.name, sites=sites
         )
 
@@ -73,7 +73,7 @@ class IngestService:
         if self._replica.shared:
             await _require_shared_subscriptions(self._url)
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._pulse.run())
+            tasks.create_task(self._heartbeat.run())
             share = None if self._replica.stores_all else self._replica.stores
             tasks.create_task(self._store_from(self._bus, self._router, share))
             for bus, router in self._foreign:
@@ -85,7 +85,7 @@ class IngestService:
                         tasks.create_task(_keep_alive(bus, topic))
 
     def problems(self) -> list[str]:
-        found = (self._bus.problem, self._writer.problem, self._pulse.problem)
+        found = (self._bus.problem, self._writer.problem, self._heartbeat.problem)
         return [problem for problem in dict.fromkeys(found) if problem]
 
     def gateway_problems(self) -> list[str]:

@@ -11,7 +11,7 @@ from heliowatch.errors import UserError
 from heliowatch.model.notices import FINDING_TOPICS
 from heliowatch.model.plant import Plant, Site
 from heliowatch.runtime.broker_address import ECHO_TOPICS, BrokerAddress
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 
 _RESULTS = (FINDING_TOPICS, "heliowatch/indices/#")
 _USER_NAME = re.compile(r"[A-Za-z0-9_.@-]+")

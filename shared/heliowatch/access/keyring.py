@@ -14,7 +14,7 @@ from heliowatch.access.register import read_edition, read_keys
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.disk import write_private
 from heliowatch.runtime.retry import poll
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 
 if TYPE_CHECKING:
     from heliowatch.store.protocol import Store

@@ -18,7 +18,7 @@ from heliowatch.bus.needs import Needs
 from heliowatch.bus.packets import REDELIVERED, RETAINED, Publish
 from heliowatch.bus.sessions import Session
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.formats.topic_filters import covers
+from heliowatch.model.topic_filters import covers
 from heliowatch.runtime.broker_address import BrokerAddress
 from heliowatch.runtime.clock import Clock, wall_clock
 

@@ -1,17 +1,20 @@
-"""The fields of a reading, each declared once: its name, unit and label, and which values can be true."""
+"""The kinds of device, and the fields that they send: each one's name, unit, label and possible values."""
 
 import math
 import re
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Literal
+from typing import Literal, Protocol, get_args
 
 from heliowatch.runtime.limits import MAX_NAME_LENGTH
 
-if TYPE_CHECKING:  # The plant file's model checks its mappings against these fields.
-    from heliowatch.model.plant import Device, DeviceKind
-
+_TakesStrings = Literal["inverter", "string_box"]
+_Producer = Literal[_TakesStrings, "module"]
+DeviceKind = Literal["weather", _Producer, "soiling_station"]
+"""Each kind is named once, in the narrowest of these three that it belongs to."""
+PRODUCER_KINDS: tuple[DeviceKind, ...] = get_args(_Producer)
+PARENT_KINDS: tuple[DeviceKind, ...] = get_args(_TakesStrings)
 
 Combination = Literal["mean", "sum", "max"]
 
@@ -34,8 +37,8 @@ class FieldSpec:
     low: float
     high: float
     _: KW_ONLY
-    proves: "DeviceKind | None" = None
-    suggests: "DeviceKind | None" = None
+    proves: DeviceKind | None = None
+    suggests: DeviceKind | None = None
     per_peak_w: float | None = None
     combination: Combination = "mean"
     is_probe: bool = False
@@ -122,7 +125,7 @@ SHORT_CODES = {
 ALL_CODES = NO_VALUE_CODES.union(*SHORT_CODES.values())
 
 # Where its fields point to several kinds. An inverter may report strings, and anything the weather.
-_FIRST_KINDS: "tuple[DeviceKind, ...]" = ("soiling_station", "inverter", "string_box")
+_FIRST_KINDS: tuple[DeviceKind, ...] = ("soiling_station", "inverter", "string_box")
 _NUMBERED = re.compile(r"([a-z_]+)_[1-9][0-9]{0,3}")
 
 
@@ -158,7 +161,14 @@ def name_refusal(field: str) -> str | None:
     return None
 
 
-def refusal(field: str, value: float, device: "Device | None") -> str | None:
+class Rated(Protocol):
+    """A device of the plant file, whose model is built on these fields."""
+
+    @property
+    def peak_w(self) -> float | None: ...
+
+
+def refusal(field: str, value: float, device: Rated | None) -> str | None:
     """Why this value cannot be a measurement, or None."""
     if not math.isfinite(value):
         return f"{value} is not a number"
@@ -178,7 +188,7 @@ def refusal(field: str, value: float, device: "Device | None") -> str | None:
     return None
 
 
-def kind_from_fields(names: Iterable[str]) -> "DeviceKind | None":
+def kind_from_fields(names: Iterable[str]) -> DeviceKind | None:
     """What a device that is not in the plant file is, to judge by what it sends."""
     sent = {name: known for name in names if (known := spec(name))}
     kinds = {known.proves for known in sent.values() if known.proves}

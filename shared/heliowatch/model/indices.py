@@ -4,6 +4,8 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Literal
 
+from heliowatch.pv import LossCause
+
 State = Literal["low_light", "pyranometer_shaded", "clean", "rain", "partial_shade", "dust", "total_shade"]
 
 
@@ -80,11 +82,6 @@ class Daily:
     soiling_uncertainty: float | None = None
     soiling_ratio_power: float | None = None
     calibration: float | None = None
-
-
-LossCause = Literal[
-    "stops", "strings", "shade", "dirt", "heat", "clipping", "ageing", "conversion", "unexplained"
-]
 
 
 @dataclass(frozen=True, slots=True)

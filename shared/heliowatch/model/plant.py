@@ -6,9 +6,10 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, field_validator
 
-from heliowatch.formats.gateway import Gateway
 from heliowatch.formats.times import timezone_name
 from heliowatch.model.economics import Economics
+from heliowatch.model.fields import PARENT_KINDS, PRODUCER_KINDS, DeviceKind
+from heliowatch.model.gateway import Gateway
 from heliowatch.model.ids import Id
 from heliowatch.text.phrases import listed
 
@@ -37,13 +38,6 @@ class Thresholds(BaseModel):
         description="A site is low under this ratio, once heat and known faults are allowed for.",
     )
 
-
-_TakesStrings = Literal["inverter", "string_box"]
-_Producer = Literal[_TakesStrings, "module"]
-DeviceKind = Literal["weather", _Producer, "soiling_station"]
-"""Each kind is named once, in the narrowest of these three that it belongs to."""
-PRODUCER_KINDS: tuple[DeviceKind, ...] = get_args(_Producer)
-_PARENT_KINDS: tuple[DeviceKind, ...] = get_args(_TakesStrings)
 
 THINGSPEAK_FIELDS = tuple(f"field{n}" for n in range(1, 9))
 Technology = Literal["mono", "poly", "thin_film"]
@@ -122,7 +116,7 @@ class Device(_Entry):
 
     @property
     def takes_strings(self) -> bool:
-        return self.kind in _PARENT_KINDS
+        return self.kind in PARENT_KINDS
 
     @property
     def label(self) -> str:

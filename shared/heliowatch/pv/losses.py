@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from heliowatch.model.indices import LossCause
+from heliowatch.pv import LossCause
 from heliowatch.pv.arrays import Floats, divide
 from heliowatch.pv.robust import weighted_median
 

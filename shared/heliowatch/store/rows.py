@@ -13,9 +13,10 @@ from heliowatch.errors import UserError
 from heliowatch.model.documents import Document
 from heliowatch.model.events import Event
 from heliowatch.model.finding import Finding
-from heliowatch.model.indices import Daily, Loss, LossCause, Sample
+from heliowatch.model.indices import Daily, Loss, Sample
 from heliowatch.model.reading import Reading, Reject
 from heliowatch.model.status import NextWash, SiteStatus
+from heliowatch.pv import LossCause
 from heliowatch.store.backend import Row
 from heliowatch.store.encoding import (
     FOREVER,

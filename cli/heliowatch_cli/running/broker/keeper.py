@@ -13,8 +13,8 @@ from heliowatch.errors import UserError
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.disk import room_problem
 from heliowatch.runtime.retry import poll
-from heliowatch.runtime.settings import Settings
 from heliowatch.runtime.tls import TlsSettings
+from heliowatch.settings import Settings
 from heliowatch.store import Store
 from heliowatch_cli.running.broker.plain_port import PlainPort
 from heliowatch_cli.running.broker.server import (

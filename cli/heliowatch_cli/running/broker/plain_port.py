@@ -12,7 +12,7 @@ from heliowatch.access import Keyring
 from heliowatch.access.nats_rules import LOGIN_S
 from heliowatch.errors import UnavailableError
 from heliowatch.runtime.broker_address import BrokerAddress
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch_cli.running.ports import listen
 
 MAX_CONNECT_BYTES = 4096  # A client id, a login and a last will take a tenth of this.

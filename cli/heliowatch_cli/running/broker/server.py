@@ -18,8 +18,8 @@ from heliowatch.model.plant import Plant
 from heliowatch.runtime.broker_address import SERVICE_TOPICS, BrokerAddress
 from heliowatch.runtime.disk import write_private
 from heliowatch.runtime.limits import MAX_MESSAGE_BYTES
-from heliowatch.runtime.settings import Settings
 from heliowatch.runtime.tls import TlsSettings
+from heliowatch.settings import Settings
 
 # Older servers refuse topics with a dot in them, and cannot be told how often to sync.
 OLDEST_VERSION = (2, 10)

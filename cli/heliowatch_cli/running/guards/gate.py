@@ -10,7 +10,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from heliowatch.access import Holder
 from heliowatch.runtime.clock import wall_clock
-from heliowatch.runtime.settings import Settings, is_loopback
+from heliowatch.settings import Settings, is_loopback
 from heliowatch_api.visitor import Visitor
 from heliowatch_api.web.login import STYLE_SHEET, login_page
 from heliowatch_api.web.templates import without_secrets

@@ -15,7 +15,7 @@ from heliowatch.access.key import digest
 from heliowatch.access.keyring import configured_keys
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.clock import Clock
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch_ingest.http.keys import PromptKeyring
 
 COOKIE = "heliowatch"

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 
-from heliowatch.runtime.settings import is_loopback
+from heliowatch.settings import is_loopback
 
 # RFC 7239's and RFC 9110's, and those that nginx, Envoy and the content networks add by custom. No
 # client sends one of itself. Their values are not read: whoever is behind the proxy may have chosen them.

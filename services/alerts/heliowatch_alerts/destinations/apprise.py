@@ -15,8 +15,8 @@ from apprise.plugins.email import NotifyEmail
 
 from heliowatch.errors import UserError
 from heliowatch.model.plant import Plant
-from heliowatch_alerts.destinations import DeliveryError
 from heliowatch_alerts.destinations.connection import Bundle, network_problem
+from heliowatch_alerts.destinations.protocol import DeliveryError
 from heliowatch_alerts.notification import Notification
 from heliowatch_alerts.wording import body, worst
 

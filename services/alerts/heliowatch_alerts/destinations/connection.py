@@ -12,7 +12,7 @@ from pathlib import Path
 import certifi
 
 from heliowatch.runtime.tls import TlsSettings
-from heliowatch_alerts.destinations import DeliveryError
+from heliowatch_alerts.destinations.protocol import DeliveryError
 
 
 def trusting_context() -> ssl.SSLContext:

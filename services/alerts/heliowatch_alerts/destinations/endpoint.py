@@ -9,8 +9,8 @@ from email.utils import parsedate_to_datetime
 
 import httpx
 
-from heliowatch_alerts.destinations import DeliveryError
 from heliowatch_alerts.destinations.connection import network_problem, trusting_context
+from heliowatch_alerts.destinations.protocol import DeliveryError
 
 TIMEOUT_S = 20.0  # Standard Webhooks asks for 15 to 30.
 REST_OF_REPLY_S = 0.05  # Only a reply that was read to its end leaves the connection for the next call.

@@ -13,8 +13,8 @@ from grafana_client.client import GrafanaBadInputError, GrafanaException
 from heliowatch.model.finding import Finding
 from heliowatch.model.ids import is_id
 from heliowatch.model.plant import Plant
-from heliowatch_alerts.destinations import DeliveryError
 from heliowatch_alerts.destinations.connection import Bundle, network_problem
+from heliowatch_alerts.destinations.protocol import DeliveryError
 from heliowatch_alerts.notification import Notification
 from heliowatch_alerts.wording import pipeline_text, place
 

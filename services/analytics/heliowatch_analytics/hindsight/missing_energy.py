@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heliowatch.model.indices import LossCause
+from heliowatch.pv import LossCause
 from heliowatch.pv.arrays import Floats, divide
 from heliowatch.pv.decline import YEAR_DAYS
 from heliowatch.pv.losses import share_out

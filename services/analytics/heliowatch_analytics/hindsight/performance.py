@@ -5,9 +5,9 @@ from typing import get_args
 
 import numpy as np
 
-from heliowatch.model.indices import Loss, LossCause
+from heliowatch.model.indices import Loss
 from heliowatch.model.plant import Device, Technology
-from heliowatch.pv import decline
+from heliowatch.pv import LossCause, decline
 from heliowatch.pv.arrays import Floats
 from heliowatch.pv.robust import median
 from heliowatch.reports.performance import (

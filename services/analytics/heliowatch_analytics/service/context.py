@@ -9,7 +9,7 @@ from heliowatch.bus import Bus
 from heliowatch.model.events import WORK, Event, work_done
 from heliowatch.model.plant import Site
 from heliowatch.runtime.clock import Clock
-from heliowatch.runtime.pipeline import Sight
+from heliowatch.store.heartbeats import PipelineStatus
 from heliowatch.store.protocol import Store
 from heliowatch.store.retention import retention_watermark
 from heliowatch_analytics.findings import moment
@@ -57,7 +57,7 @@ REREADING_CORES = 0.02
 
 @dataclass
 class ServiceContext:
-    """sites: how many there are. sight: None until it has been read, and nothing is analysed before."""
+    """sites: how many there are. pipeline: None until it has been read, and nothing is analysed before."""
 
     store: Store
     bus: Bus
@@ -68,7 +68,7 @@ class ServiceContext:
     lanes: Lanes
     sites: int
     retention_days: int | None
-    sight: Sight | None = None
+    pipeline: PipelineStatus | None = None
     stop: threading.Event = field(default_factory=threading.Event)
 
     def now(self) -> float:
@@ -76,7 +76,7 @@ class ServiceContext:
 
     @property
     def can_work(self) -> bool:
-        return self.sight is not None and self.runner.problem is None
+        return self.pipeline is not None and self.runner.problem is None
 
     @property
     def patience(self) -> float:

@@ -20,7 +20,7 @@ from heliowatch.model.events import Event
 from heliowatch.model.indices import Daily
 from heliowatch.model.plant import Site
 from heliowatch.model.topology import Topology
-from heliowatch.runtime.pipeline import Span
+from heliowatch.store.heartbeats import Span
 from heliowatch_analytics.baseline.pce import Pce
 from heliowatch_analytics.engine import analyse_day
 from heliowatch_analytics.findings import to_finding

@@ -18,8 +18,7 @@ from heliowatch.model.notices import STORED_TOPICS, Stored
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.clock import Clock, wall_clock
 from heliowatch.runtime.disk import room_problem
-from heliowatch.runtime.heartbeat import PulseKeeper
-from heliowatch.runtime.pipeline import Sight
+from heliowatch.store.heartbeats import HeartbeatWriter, PipelineStatus
 from heliowatch.store.protocol import Store
 from heliowatch.store.retention import RetentionSettings, expire_stray_rejects
 from heliowatch_analytics.inputs.day import DAY_S
@@ -76,14 +75,14 @@ class AnalyticsService:
         _LAG.set_function(lambda: max((worker.lag_s for worker in workers), default=0.0))
         _STARTING.set_function(lambda: sum(worker.is_starting for worker in workers))
         gc.freeze()  # A full collection would walk all of pandas and scipy, with a finding waiting.
-        pulse = PulseKeeper(self._store, "analytics", self._done_through, self._clock)
+        heartbeat = HeartbeatWriter(self._store, "analytics", self._done_through, self._clock)
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._bus.run(self._take), name="analytics-bus")
                 tasks.create_task(self._watch_store(), name="analytics-store")
                 tasks.create_task(self._watch_runner(), name="analytics-runner")
                 tasks.create_task(publish_status(workers, service, POLL_S), name="analytics-status")
-                tasks.create_task(pulse.run(), name="analytics-pulse")
+                tasks.create_task(heartbeat.run(), name="analytics-heartbeat")
                 if service.retention_days:
                     tasks.create_task(self._expire_rejects(service.retention_days), name="analytics-rejects")
                 for site, worker in self._workers.items():
@@ -161,15 +160,15 @@ class AnalyticsService:
             await asyncio.sleep(POLL_S)
 
     async def _note_imports_and_events(self) -> None:
-        def read() -> tuple[Sight, dict[str, Event], set[str]]:
-            sight = Sight.read(self._store, self._store.imports())
-            return sight, self._service.work_log.read(), self._ledger.noted_imports()
+        def read() -> tuple[PipelineStatus, dict[str, Event], set[str]]:
+            pipeline = PipelineStatus.read(self._store, self._store.imports())
+            return pipeline, self._service.work_log.read(), self._ledger.noted_imports()
 
-        (sight, events, noted), now = await asyncio.to_thread(read), self._clock()
+        (pipeline, events, noted), now = await asyncio.to_thread(read), self._clock()
         # Without the bus, what ingest has stored since is not known here.
-        if self._service.sight is None or not self._bus.problem:
-            self._service.sight = sight
-        imports = {one.id: one for one in sight.imports if one.id not in noted and one.at <= now}
+        if self._service.pipeline is None or not self._bus.problem:
+            self._service.pipeline = pipeline
+        imports = {one.id: one for one in pipeline.imports if one.id not in noted and one.at <= now}
         await self._hear(
             [(i.site, _seconds(i.start), _seconds(i.end)) for i in imports.values()], list(imports)
         )

@@ -229,8 +229,8 @@ class AsOf:
     def view(self) -> View | None:
         """None for a site without readings."""
         service, site = self._service, self._site
-        now, sight = service.clock(), service.sight
-        assert sight
+        now, pipeline = service.clock(), service.pipeline
+        assert pipeline
         if not self._is_sure or self.newest is None:
             found = service.store.readings(
                 site, end=now + timedelta(milliseconds=1), limit=1, newest_first=True
@@ -238,6 +238,6 @@ class AsOf:
             if not found:
                 return None
             self.newest, self._is_sure = found[0].ts.timestamp(), True
-        wished, horizon = self._pacing.as_of(self.newest, self.as_of, now.timestamp()), sight.horizon(site)
+        wished, horizon = self._pacing.as_of(self.newest, self.as_of, now.timestamp()), pipeline.horizon(site)
         self.as_of, self.is_held = max(self.as_of, min(wished, horizon)), horizon < wished
-        return View(self.as_of, service.work_log.work(site), sight.blind(site))
+        return View(self.as_of, service.work_log.work(site), pipeline.blind(site))

@@ -67,9 +67,9 @@ class SiteWorker:
 
     def refresh(self, *, work_is_new: bool) -> None:
         """The service's view of the pipeline, its runner or the work log may have changed."""
-        sight, as_of = self._service.sight, self._as_of
+        pipeline, as_of = self._service.pipeline, self._as_of
         self._work_is_new |= work_is_new
-        if work_is_new or (as_of.is_held and sight and sight.horizon(self.site.id) > as_of.as_of):
+        if work_is_new or (as_of.is_held and pipeline and pipeline.horizon(self.site.id) > as_of.as_of):
             self._scheduler.present.ran = None
         self._stirred.set()
 

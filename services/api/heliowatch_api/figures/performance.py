@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
-from heliowatch.model.indices import LossCause
+from heliowatch.pv import LossCause
 from heliowatch.reports.performance import PerformanceReport, Period, Yields
 from heliowatch_api.figures.figure import (
     MODEL,

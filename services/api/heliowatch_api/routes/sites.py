@@ -3,8 +3,7 @@
 from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, Field
 
-from heliowatch.model.fields import kind_from_fields
-from heliowatch.model.plant import DeviceKind
+from heliowatch.model.fields import DeviceKind, kind_from_fields
 from heliowatch.model.reading import Reading
 from heliowatch_api import examples
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet

@@ -14,7 +14,7 @@ from starlette.exceptions import HTTPException
 
 from heliowatch.errors import UserError
 from heliowatch.runtime.limits import MAX_QUERY_RANGE
-from heliowatch.runtime.pipeline import Standstill, pulses, standstill
+from heliowatch.store.heartbeats import Standstill, heartbeats, standstill
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.problems import bad_parameter, faults_of
 from heliowatch_api.site_view import Days, SiteView
@@ -55,7 +55,7 @@ def html_reply(template: str, status: int, values: Mapping[str, Any]) -> HTMLRes
 
 def _standstill(fleet: Fleet) -> Standstill | None:
     try:
-        return standstill(pulses(fleet.store), list(fleet.listed), fleet.clock())
+        return standstill(heartbeats(fleet.store), list(fleet.listed), fleet.clock())
     except UserError:
         return None  # A page that needs the store says so itself.
 

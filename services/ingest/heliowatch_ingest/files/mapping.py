@@ -13,9 +13,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from heliowatch.errors import UserError
 from heliowatch.formats.text_file import decode, read_whole
-from heliowatch.formats.units import UNITS, dimension_of
 from heliowatch.model.fields import FIELDS, name_refusal, spec
 from heliowatch.model.plant_file.tree import MOST_LEVELS, Loader, tidied
+from heliowatch.model.units import UNITS, dimension_of
 from heliowatch_ingest.files.columns.column import FIELD_NAME, Column
 from heliowatch_ingest.files.columns.units import unit_named
 from heliowatch_ingest.files.options import DateOrder, DecimalSign

@@ -15,7 +15,7 @@ from heliowatch.bus import Bus
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.clock import Clock, wall_clock
 from heliowatch.runtime.limits import Limits
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch.store.protocol import Store
 from heliowatch_ingest.http.intake import Intake
 from heliowatch_ingest.http.keys import PromptKeyring

@@ -10,7 +10,7 @@ from heliowatch.access import Holder, Keyring
 from heliowatch.access.key import MADE_KEY
 from heliowatch.errors import UserError
 from heliowatch.model.plant import Plant
-from heliowatch.runtime.settings import Settings
+from heliowatch.settings import Settings
 from heliowatch.store.protocol import Store
 
 KEY_NAMES = ("key", "api_key", "apikey", "write_api_key")

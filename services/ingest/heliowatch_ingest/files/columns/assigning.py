@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from heliowatch.formats.units import Unit, dimension_of, kept_unit
 from heliowatch.model import fields
 from heliowatch.model.plant import Device
+from heliowatch.model.units import Unit, dimension_of, kept_unit
 from heliowatch_ingest.files.account import Account, listed, quoted
 from heliowatch_ingest.files.columns.column import Column
 from heliowatch_ingest.files.columns.headings import (

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heliowatch.formats.units import Unit, dimension_of
+from heliowatch.model.units import Unit, dimension_of
 from heliowatch_ingest.files.times.intervals import Step
 
 FIELD_NAME = re.compile(r"[a-z][a-z0-9_]{0,63}")

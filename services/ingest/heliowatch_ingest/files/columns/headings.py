@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from heliowatch.formats.units import Unit, dimension_of, kept_unit
 from heliowatch.model.fields import FIELDS
+from heliowatch.model.units import Unit, dimension_of, kept_unit
 from heliowatch_ingest.files.columns.column import Column
 from heliowatch_ingest.files.columns.units import split_unit, unit_named
 from heliowatch_ingest.files.columns.words import QUANTITIES, Word, concepts, words

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from heliowatch.formats.units import BY_NAME, UNITS, Unit, kept_unit
+from heliowatch.model.units import BY_NAME, UNITS, Unit, kept_unit
 from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.columns.column import Column, Sample, peak_of
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from heliowatch.formats.units import UNITS, Unit
+from heliowatch.model.units import UNITS, Unit
 
 _SPELLINGS = {
     "W": "watt watts vatios wac wdc",

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from heliowatch.formats.units import Unit
+from heliowatch.model.units import Unit
 from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.columns.column import Column
 from heliowatch_ingest.files.columns.units import unit_named

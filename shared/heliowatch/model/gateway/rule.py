@@ -4,9 +4,9 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from heliowatch.formats.topic_filters import CAPTURE
-from heliowatch.formats.units import BY_NAME, Unit, kept_unit
 from heliowatch.model import fields as known
+from heliowatch.model.topic_filters import CAPTURE
+from heliowatch.model.units import BY_NAME, Unit, kept_unit
 from heliowatch.text.suggestions import suggestion
 
 ALL_MEMBERS = "*"

@@ -8,9 +8,9 @@ import yaml
 from pydantic import Field, SecretStr, WithJsonSchema, field_validator, model_validator
 
 from heliowatch.errors import UserError
-from heliowatch.formats.gateway.rule import Conversion, Entry, Rule
-from heliowatch.formats.topic_filters import CAPTURE, TopicPattern
+from heliowatch.model.gateway.rule import Conversion, Entry, Rule
 from heliowatch.model.ids import Id
+from heliowatch.model.topic_filters import CAPTURE, TopicPattern
 from heliowatch.runtime.broker_address import BrokerAddress
 from heliowatch.text.suggestions import suggestion
 
