@@ -20,7 +20,7 @@ from tests.waiting import eventually
 
 DIES_ON_DAY_4 = """
 import os, signal
-from heliowatch_analytics.live import day_task
+from heliowatch_analytics.service import day_task
 
 def analyse_day(site, day, *rest, real=day_task.analyse_day):
     if day.day == 4:

@@ -23,7 +23,7 @@ from heliowatch_analytics.hindsight.history import History
 from heliowatch_analytics.hindsight.job import look_back
 from heliowatch_analytics.hindsight.results import Hindsight
 from heliowatch_analytics.inputs.day import SLOT_S
-from heliowatch_analytics.inputs.feed import Roster
+from heliowatch_analytics.inputs.day_inputs import Roster
 from heliowatch_analytics.inputs.readings import SiteReadings, from_frame
 from heliowatch_analytics.memory import Memory
 
@@ -94,7 +94,7 @@ def analyse(
         analysis.add(analyse_day(site, day, readings, until, memory, work))
         advance(1 / len(days))
     if hindsight:
-        topology = Topology(site, memory.of(Roster).fields)
+        topology = Topology(site, memory.table(Roster).of().fields)
         history = History.at(topology, until, analysis.daily, work, analysis.findings)
         analysis.add_hindsight(history, look_back(history))
     return analysis

@@ -5,6 +5,7 @@ from itertools import chain
 from typing import Any, Literal, NamedTuple
 
 from heliowatch.model.finding import Kind, Severity
+from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
 
 Cause = Literal[
@@ -104,13 +105,44 @@ class Episode:
         self.loss_kwh = (self.loss_kwh or 0.0) + kwh
 
 
-@stored("Casebook", "open closed")
+@stored("Casebook", "open=by_subject", retired=["closed"])
 @dataclass
-class Casebook:
-    """The open episodes, and those that were closed today."""
+class OpenEpisodes:
+    by_subject: dict[Subject, Episode] = field(default_factory=dict)
 
-    open: dict[Subject, Episode] = field(default_factory=dict)
-    closed: dict[Subject, list[Episode]] = field(default_factory=dict)
+
+@stored("Run", "start last count seconds kwh good_since")
+@dataclass
+class Run:
+    """Bad readings in a row, which may become an episode.
+
+    count, seconds: how many, and the time that they stand for. kwh: what is not yet charged.
+    """
+
+    start: float | None = None
+    last: float = 0.0
+    count: int = 0
+    seconds: float = 0.0
+    kwh: float = 0.0
+    good_since: float | None = None
+
+
+class Episodes:
+    """Where the detectors record their verdicts of a day, and see each other's: one cause makes one finding.
+
+    now: how far the day has been seen.
+    """
+
+    def __init__(self, state: OpenEpisodes, runs: Table[Run], now: float) -> None:
+        self.open, self.runs, self.now = state.by_subject, runs, now
+        self.closed: dict[Subject, list[Episode]] = {}
+        self._carried_over: dict[tuple[str, str | None, int | None], list[Episode]] = {}
+        for subject, episode in self.open.items():
+            self._carried_over.setdefault(subject[:3], []).append(episode)
+
+    def carried_over(self, subject: Subject) -> list[Episode]:
+        """Those of its detector and unit, of any part, that were open when the day began."""
+        return self._carried_over.get(subject[:3], [])
 
     def begin(self, subject: Subject, cause: Cause, start: float, detected: float) -> Episode:
         episode = self.open[subject] = Episode(subject, cause, min(start, detected), detected, detected)

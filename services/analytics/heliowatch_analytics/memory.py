@@ -61,12 +61,6 @@ class Memory:
             self.tables[kind] = Table(kind, {})
         return self.tables[kind]
 
-    def of(self, kind: type[State], *key: Hashable) -> State:
-        return self.table(kind).of(*key)
-
-    def forget(self, kind: type, *key: Hashable) -> None:
-        self.table(kind).forget(*key)
-
     def freeze(self) -> bytes:
         """For `thaw`, in this very version of the code."""
         packed = {kind: table.packed() for kind, table in self.tables.items()}

@@ -4,8 +4,9 @@ from typing import get_args
 
 from heliowatch.model.finding import Severity
 from heliowatch_analytics.episodes import KIND_OF, Episode
-from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.output import Peak
+from heliowatch_analytics.memory import Table
 
 CRITICAL_SITE_SHARE = 0.2
 CRITICAL_W = 250_000.0
@@ -16,11 +17,11 @@ SOILING_WARNING = 0.05
 _ORDER: tuple[Severity, ...] = get_args(Severity)
 
 
-def grade(today: Today, episodes: list[Episode]) -> None:
+def grade(inputs: DayInputs, peaks: Table[Peak], episodes: list[Episode]) -> None:
     if not episodes:
         return
-    topology = today.topology
-    highest = {device.id: today.memory.of(Peak, device.id, True).highest for device in topology.producers}
+    topology = inputs.topology
+    highest = {device.id: peaks.of(device.id, True).highest for device in topology.producers}
     whole = topology.capacity_w(highest_w=highest) or 0.0
     for episode in episodes:
         device = topology.device(episode.subject.device)

@@ -8,11 +8,11 @@ import numpy as np
 from heliowatch.pv.arrays import Floats, divide
 from heliowatch.pv.robust import median
 from heliowatch.pv.shading import face_terms, fit_faces
-from heliowatch_analytics.baseline.learned import Unit
 from heliowatch_analytics.baseline.levels import assess
 from heliowatch_analytics.baseline.shapes import learn_shapes
 from heliowatch_analytics.baseline.sky import Sky
-from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.baseline.units import Unit
+from heliowatch_analytics.inputs.day import Day
 
 LEAST_SUNS = 0.2
 """In less light, modules and inverters lose efficiency in a way that a sensor does not."""
@@ -24,34 +24,34 @@ CLEAR_DAY = 0.7
 """With no sensor, a day is judged only if this share of its slots is free of cloud."""
 
 
-def compare_with_irradiance(today: Today, unit: Unit, suns: Floats, sky: Sky, *, measured: bool) -> None:
+def compare_with_irradiance(day: Day, unit: Unit, suns: Floats, sky: Sky, *, measured: bool) -> None:
     """suns: the reference, for which `sky` was read. measured: in the unit's own plane."""
-    ratio = divide(unit.fair, np.where(today.day.high_sun & (suns >= LEAST_SUNS), suns, np.nan))
+    ratio = divide(unit.fair, np.where(day.high_sun & (suns >= LEAST_SUNS), suns, np.nan))
     if unit.basis == "clear_sky":
-        ratio = ratio if _is_cloudless(today, unit, ratio, sky) else np.full_like(ratio, np.nan)
-    learn_shapes(today.day, [unit.baseline.shape], ratio[None], sky.calm, sky.clear)
+        ratio = ratio if _is_cloudless(day, unit, ratio, sky) else np.full_like(ratio, np.nan)
+    learn_shapes(day, [unit.baseline.shape], ratio[None], sky.calm, sky.clear)
     if unit.basis == "light":
-        ratio = np.where(unit.baseline.shape.shaded, ratio, _of_sums(today, unit, suns))
-    assess(today.day, [unit], ratio[None], sky, sunny_only=not measured)
+        ratio = np.where(unit.baseline.shape.shaded, ratio, _of_sums(day, unit, suns))
+    assess(day, [unit], ratio[None], sky, sunny_only=not measured)
     if unit.level and unit.basis == "light":
         weight = unit.traces[-1].weight
         diffuse = float(weight[~sky.sunny].sum() / weight.sum())
         unit.level = replace(unit.level, error=math.hypot(unit.level.error, DIFFUSE_ERROR * diffuse))
 
 
-def _of_sums(today: Today, unit: Unit, suns: Floats) -> Floats:
+def _of_sums(day: Day, unit: Unit, suns: Floats) -> Floats:
     """The ratio over the five slots around each, in which a cloud passes both unit and sensor."""
-    known = today.day.high_sun & ~unit.baseline.shape.shaded & ~np.isnan(unit.fair + suns)
+    known = day.high_sun & ~unit.baseline.shape.shaded & ~np.isnan(unit.fair + suns)
     output, light, count = (
         np.convolve(np.where(known, each, 0), np.ones(5), "same") for each in (unit.fair, suns, 1)
     )
     return np.where(known & (light >= LEAST_SUNS * count), divide(output, light), np.nan)
 
 
-def _is_cloudless(today: Today, unit: Unit, ratio: Floats, sky: Sky) -> bool:
+def _is_cloudless(day: Day, unit: Unit, ratio: Floats, sky: Sky) -> bool:
     """Whether the day kept the shape of a clear one, on any plane, at a level that haze explains."""
     ratio = np.where(unit.baseline.shape.shaded, np.nan, ratio)
-    course = ratio / fit_faces(divide(ratio, median(ratio))[None], face_terms(today.day.sun, sky.clear))[0]
+    course = ratio / fit_faces(divide(ratio, median(ratio))[None], face_terms(day.sun, sky.clear))[0]
     on_course = np.abs(course / median(course) - 1) < 0.04
     overcast = median(course) < OVERCAST * (unit.baseline.usual if unit.baseline.healthy else unit.rated or 0)
     return bool(on_course.sum() >= CLEAR_DAY * (~np.isnan(ratio)).sum() and not overcast)

@@ -1,4 +1,4 @@
-"""A unit that is compared: an inverter, a box, a module, a string, or the site as a whole."""
+"""What is learned of a unit: its baseline, its shape on a sunny day, and its levels of recent months."""
 
 import math
 import statistics
@@ -11,13 +11,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Flags, Floats
 from heliowatch.pv.robust import MAD_TO_SIGMA
 from heliowatch.pv.trend import ramp_start
-from heliowatch_analytics.episodes import Subject
-from heliowatch_analytics.inputs.day import DAY_S, SLOT_S, SLOTS
-from heliowatch_analytics.memory import Memory
+from heliowatch_analytics.inputs.day import DAY_S, SLOTS
+from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
 
 Quantity = Literal["power", "current", "voltage"]
@@ -169,62 +167,9 @@ class Baseline:
         self.declining = False
 
 
-def sensor_baseline(memory: Memory, device: str) -> Baseline:
+def sensor_baseline(baselines: Table[Baseline], device: str) -> Baseline:
     """That of a device's irradiance sensor, which has shadows as a unit does."""
-    return memory.of(Baseline, device, None, "sensor")
-
-
-@dataclass(eq=False)
-class Unit:
-    """Arrays run over the day's slots.
-
-    output: as measured. running: the same, and NaN while it stood still or its readings were false.
-    watts: the power that one of its `quantity` stands for. rated: its nameplate, where peers have one.
-    regain: the factor that undoes losses already put down to its parts or to soiling.
-    explained: the factor that undoes the losses found in the unit itself.
-    expected: what it would have given had it been running.
-    traces: its last days, which are at hand only in the evening.
-    """
-
-    device: Device | None
-    string: int | None
-    quantity: Quantity
-    baseline: Baseline
-    output: Floats
-    running: Floats
-    watts: Floats
-    rated: float | None = None
-    clipped: Flags = field(default_factory=nowhere)
-    regain: Floats = field(default_factory=ones)
-    explained: Floats = field(default_factory=ones)
-    expected: Floats = field(default_factory=unknown)
-    parts: list["Unit"] = field(default_factory=list)
-    voltage: "Unit | None" = None
-    level: Level | None = None
-    basis: Basis = "peers"
-    share_of_device: float = 1.0
-    interval: float = SLOT_S
-    traces: list[Trace] = field(default_factory=list)
-
-    def subject(self, detector: str, part: str = "") -> Subject:
-        return Subject(detector, self.device.id if self.device else None, self.string, part)
-
-    @property
-    def fair(self) -> Floats:
-        """The output that tells of the unit's own health."""
-        return np.where(self.clipped, np.nan, self.running * self.regain)
-
-    @property
-    def restored(self) -> Floats:
-        """What it would have given with no known loss."""
-        stood_still = np.isnan(self.running) & ~np.isnan(self.output)
-        return np.where(stood_still, self.expected, self.running * self.regain) * self.explained
-
-    @property
-    def unclipped_kwh(self) -> Floats:
-        """A loss costs nothing while the inverter is at its limit anyway."""
-        watts: Floats = np.fmax(np.where(self.clipped, 0, self.running) * self.watts, 0)
-        return watts * SLOT_S / 3.6e6
+    return baselines.of(device, None, "sensor")
 
 
 BEST_DAYS = 7

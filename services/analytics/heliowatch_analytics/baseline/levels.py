@@ -6,8 +6,9 @@ import numpy as np
 
 from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.robust import MAD_TO_SIGMA, median, weighted_median
-from heliowatch_analytics.baseline.learned import Level, Trace, Unit
+from heliowatch_analytics.baseline.learned import Level, Trace
 from heliowatch_analytics.baseline.sky import Sky
+from heliowatch_analytics.baseline.units import Unit
 from heliowatch_analytics.inputs.day import SLOT_S, Day
 
 FEWEST_SLOTS = 9

@@ -1,20 +1,24 @@
 """Efficiency, PCE and state, for every reading of a unit that has both power and light."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from heliowatch.model.plant import Device
+from heliowatch.model.plant import Device, Thresholds
 from heliowatch.pv import clean_model, efficiency
 from heliowatch.pv.arrays import Flags, Floats, divide, filled, padded, steps_to
 from heliowatch.pv.clean_model import CleanModel
-from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.baseline.learned import Baseline, sensor_baseline
+from heliowatch_analytics.baseline.units import Unit
+from heliowatch_analytics.episodes import Episodes
+from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.output import CLIPPED, Output
 from heliowatch_analytics.inputs.series import Series, values_at
 from heliowatch_analytics.inputs.weather import Exposure, Weather
+from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
 
 SAMPLES_AT_ONCE = 16_000
@@ -22,6 +26,8 @@ SAMPLES_AT_ONCE = 16_000
 LEARNING_W_M2 = 100.0
 STEADY_LIGHT = 0.25
 """While the light changes by more than this share between readings, unit and sensor see different clouds."""
+HEALTHY_REGAIN = 1.02
+"""A unit whose parts have lost more than about 2 % would teach its model that loss."""
 _LOW_LIGHT = efficiency.STATES.tolist().index("low_light")
 
 
@@ -72,6 +78,13 @@ class Pce:
         }
 
 
+class ModelFit(NamedTuple):
+    """A unit's day against its clean model; NaN where it has none. error_pct: on its healthy samples."""
+
+    error_pct: float
+    lacking_kwh: float
+
+
 class _Lit(NamedTuple):
     """A unit's power at the readings whose light is known."""
 
@@ -83,9 +96,9 @@ class _Lit(NamedTuple):
 class PceTable:
     """The samples of several units, a row for each."""
 
-    def __init__(self, today: Today, weather: Weather, units: list[_Lit]) -> None:
-        limits, devices = today.limits, [unit.output.device for unit in units]
-        self._models = [_model(today, device) for device in devices]
+    def __init__(self, limits: Thresholds, models: Models, weather: Weather, units: list[_Lit]) -> None:
+        devices = [unit.output.device for unit in units]
+        self._models = [_model(models, device) for device in devices]
         self._interval = np.array([[unit.power.interval] for unit in units])
         times = padded([unit.power.times for unit in units])
         self._power = power = padded([unit.power.values for unit in units])
@@ -145,21 +158,54 @@ class PceTable:
         clean_model.learn(self._models, watts[:, day], poa[:, day], self._temp_cell[:, day])
 
 
-def compute(today: Today, weather: Weather, outputs: Iterable[Output]) -> Iterator[PceTable]:
+def pce_tables(
+    inputs: DayInputs, models: Models, weather: Weather, outputs: Iterable[Output]
+) -> Iterator[PceTable]:
     """For all of the units that have both power and light."""
-    units = [unit for output in outputs if (unit := _lit(today, weather, output))]
+    units = [unit for output in outputs if (unit := _lit(inputs, weather, output))]
     units.sort(key=lambda unit: -len(unit.power.times))
     while units:
         count = max(SAMPLES_AT_ONCE // len(units[0].power.times), 1)
-        yield PceTable(today, weather, units[:count])
+        yield PceTable(inputs.thresholds, models, weather, units[:count])
         del units[:count]
 
 
-def _lit(today: Today, weather: Weather, output: Output) -> _Lit | None:
+def follow_models(
+    inputs: DayInputs,
+    episodes: Episodes,
+    baselines: Table[Baseline],
+    weather: Weather,
+    units: Mapping[str, Unit],
+    tables: Iterable[PceTable],
+) -> dict[str, ModelFit]:
+    """Score each clean model on today's healthy samples and, in the evening, teach it those."""
+    drifted = {subject.device for subject in episodes.open if subject.detector == "sensor_drift"}
+
+    def healthy_samples(pce: Pce) -> Flags:
+        """Those with no stop, clipping, shadow or known loss, on the unit or on its sensor."""
+        unit, poa = units[pce.device.id], weather.irradiance(pce.device)
+        assert poa
+        if unit.baseline.suspect or unit.subject("dust") in episodes.open or poa.sensor.device.id in drifted:
+            return np.zeros(len(pce.power.times), dtype=bool)
+        doubtful = np.isnan(unit.fair) | (unit.regain > HEALTHY_REGAIN) | unit.baseline.shape.shaded
+        doubtful |= sensor_baseline(baselines, poa.sensor.device.id).shape.shaded
+        return np.interp(pce.power.times, inputs.day.slots, doubtful) < 0.5
+
+    fits = {}
+    for table in tables:
+        healthy = table.flags([healthy_samples(pce) for pce in table.pces])
+        for pce, error, kwh in zip(table.pces, table.model_errors(healthy), table.lacking_kwh(), strict=True):
+            fits[pce.device.id] = ModelFit(error, kwh)
+        if inputs.is_evening:
+            table.learn(healthy)
+    return fits
+
+
+def _lit(inputs: DayInputs, weather: Weather, output: Output) -> _Lit | None:
     poa = weather.irradiance(output.device)
     if poa is None or not output.is_power:
         return None
-    power = today.feeds[output.device.id].dc_power or output.series
+    power = inputs.feeds[output.device.id].dc_power or output.series
     exposure = weather.exposure(output.device, poa, power.timeline)
     unlit = np.isnan(exposure.irradiance)
     if not (count := np.count_nonzero(unlit)):
@@ -170,11 +216,10 @@ def _lit(today: Today, weather: Weather, output: Output) -> _Lit | None:
     return _Lit(output, power.only(lit), Exposure(*(values[lit] for values in vars(exposure).values())))
 
 
-def _model(today: Today, device: Device) -> CleanModel:
-    models = today.memory.of(Models).of_device
-    if device.id not in models:
-        models[device.id] = CleanModel(device.peak_w, device.gamma)
-    return models[device.id]
+def _model(models: Models, device: Device) -> CleanModel:
+    if device.id not in models.of_device:
+        models.of_device[device.id] = CleanModel(device.peak_w, device.gamma)
+    return models.of_device[device.id]
 
 
 def _adjust(weather: Weather, unit: _Lit, modelled: Floats) -> None:

@@ -8,11 +8,12 @@ import numpy as np
 from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.robust import median, quantile, scatter
 from heliowatch.pv.shading import to_horizon
-from heliowatch_analytics.baseline.learned import BASELINE_DAYS, Unit
+from heliowatch_analytics.baseline.learned import BASELINE_DAYS
 from heliowatch_analytics.baseline.levels import CROWD, assess, rescale
 from heliowatch_analytics.baseline.shapes import learn_shapes
 from heliowatch_analytics.baseline.sky import Sky
-from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.baseline.units import Unit
+from heliowatch_analytics.inputs.day import Day
 from heliowatch_analytics.stored_names import stored
 
 BYPASS = 0.12
@@ -56,7 +57,7 @@ def expect_from_peers(units: list[Unit]) -> None:
 
 
 def compare_peers(
-    today: Today, units: list[Unit], relative: Floats, sky: Sky, irradiance_fall: float | None
+    day: Day, units: list[Unit], relative: Floats, sky: Sky, irradiance_fall: float | None
 ) -> None:
     """irradiance_fall: by what share the peers' median fell against the measured light; None if unknown."""
     standing = median(np.where(sky.bright, divide(relative, _middle(relative)), np.nan))[:, None]
@@ -64,7 +65,7 @@ def compare_peers(
     bypassed = _bypassed(units, sky)
     if units[0].quantity != "voltage":
         ratio = np.where(sky.bright, bypassed * divide(even, _middle(even)), np.nan)
-        learn_shapes(today.day, [unit.baseline.shape for unit in units], ratio, sky.sunny, sky.clear)
+        learn_shapes(day, [unit.baseline.shape for unit in units], ratio, sky.sunny, sky.clear)
     faced = even / np.array([unit.baseline.shape.face for unit in units])
     # Too dim to be learned, the ends of the day are taken to be as shaded as the slots beside them.
     unshaded = np.where(
@@ -75,7 +76,7 @@ def compare_peers(
     common = median(unshaded, axis=0) if len(units) >= CROWD else few
     common = np.where(np.isnan(common), _middle(faced), common)
     alone = (~np.isnan(relative)).sum(axis=0) < 2
-    assess(today.day, units, divide(relative, np.where(alone, np.nan, common)), sky, bypassed=bypassed)
+    assess(day, units, divide(relative, np.where(alone, np.nan, common)), sky, bypassed=bypassed)
     anchor = _anchor(units, irradiance_fall)
     for unit in units:
         rescale(unit, anchor)

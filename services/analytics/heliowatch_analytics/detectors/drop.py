@@ -12,10 +12,12 @@ import numpy as np
 
 from heliowatch.pv.r_ratio import lost_strings
 from heliowatch.pv.robust import change_point
-from heliowatch_analytics.baseline.learned import Level, Unit
+from heliowatch_analytics.baseline.learned import Level
+from heliowatch_analytics.baseline.units import Unit
 from heliowatch_analytics.detectors.sensitivity import Sensitivity
-from heliowatch_analytics.episodes import Cause, Episode, Subject
-from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.episodes import Cause, Episode, Episodes, Subject
+from heliowatch_analytics.inputs.day import Day
+from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
 
 KEPT_DAYS = 7
@@ -120,14 +122,21 @@ def subject_of(unit: Unit) -> Subject:
     return unit.subject("drop", "voltage" if unit.quantity == "voltage" else "")
 
 
-def judge(today: Today, unit: Unit, sensitivity: Sensitivity, also_down: float = 0.0) -> bool:
+def judge(
+    day: Day,
+    episodes: Episodes,
+    watches: Table[Watch],
+    unit: Unit,
+    sensitivity: Sensitivity,
+    also_down: float = 0.0,
+) -> bool:
     """Returns whether the day was healthy. also_down: the share of its current that went with its voltage."""
     baseline, level, subject = unit.baseline, unit.level, subject_of(unit)
-    watch, episode = today.memory.of(Watch, subject), today.cases.open.get(subject)
+    watch, episode = watches.of(subject), episodes.open.get(subject)
     watch.streak.of_voltage = unit.quantity == "voltage"
     if level is None:
         if episode and watch.mended is None:
-            _charge(episode, unit, watch.streak.at(0.2), today.day.start)
+            _charge(episode, unit, watch.streak.at(0.2), day.start)
         return False
     baseline.last = level.value
     if not baseline.healthy:
@@ -136,36 +145,38 @@ def judge(today: Today, unit: Unit, sensitivity: Sensitivity, also_down: float =
 
     usual = baseline.usual
     halves = tuple((1 - value / usual, brightness) for value, brightness in level.halves)
-    day = LowDay(
+    low = LowDay(
         1 - level.value / usual,
         math.hypot(baseline.scatter(sensitivity.prior), level.error),
         level.brightness,
         halves,
     )
     healthy = (
-        _follow(today, unit, episode, watch, day, sensitivity)
+        _follow(day, episodes, unit, episode, watch, low, sensitivity)
         if episode
-        else _suspect(today, unit, watch, day, sensitivity)
+        else _suspect(day, episodes, unit, watch, low, sensitivity)
     )
     baseline.suspect = bool(watch.streak.days)
-    if (current := today.cases.open.get(subject)) and watch.mended is None:
+    if (current := episodes.open.get(subject)) and watch.mended is None:
         _charge(
             current,
             unit,
-            watch.streak.at(day.brightness),
-            today.day.start if episode else current.start,
+            watch.streak.at(low.brightness),
+            day.start if episode else current.start,
             also_down=also_down,
         )
         _describe(current, unit, watch.streak, also_down)
-        current.last_seen = today.day.evening
+        current.last_seen = day.evening
     if healthy:
         baseline.accept(level)
-    elif day.deficit > 0:
+    elif low.deficit > 0:
         _explain(unit, level, usual)
     return healthy
 
 
-def _suspect(today: Today, unit: Unit, watch: Watch, day: LowDay, sensitivity: Sensitivity) -> bool:
+def _suspect(
+    day: Day, episodes: Episodes, unit: Unit, watch: Watch, low: LowDay, sensitivity: Sensitivity
+) -> bool:
     level, baseline, streak = unit.level, unit.baseline, watch.streak
     assert level
     late, late_error = level.thirds[-1]
@@ -173,21 +184,21 @@ def _suspect(today: Today, unit: Unit, watch: Watch, day: LowDay, sensitivity: S
         sensitivity.least, SUSPECT_SIGMAS * math.hypot(late_error, sensitivity.prior)
     )
     # Against the last few days too, or a slow build-up would one day look like a step.
-    sudden = 1 - level.value / baseline.lately >= 0.6 * day.deficit
-    low = sudden and day.deficit >= max(0.8 * sensitivity.least, SUSPECT_SIGMAS * day.sigma)
-    if not (low and level.is_low_all_day(baseline.usual)):
+    sudden = 1 - level.value / baseline.lately >= 0.6 * low.deficit
+    is_low = sudden and low.deficit >= max(0.8 * sensitivity.least, SUSPECT_SIGMAS * low.sigma)
+    if not (is_low and level.is_low_all_day(baseline.usual)):
         if (
             streak.days
-            and streak.at(day.brightness) - day.deficit < SUSPECT_SIGMAS * day.sigma
-            and day.deficit > 0
+            and streak.at(low.brightness) - low.deficit < SUSPECT_SIGMAS * low.sigma
+            and low.deficit > 0
         ):
-            streak.add(day)  # Too noisy a day to say either way.
+            streak.add(low)  # Too noisy a day to say either way.
             return False
         streak.days, watch.onset = [], ends_low and not level.is_low_all_day(baseline.usual)
-        return not (sudden and (watch.onset or day.deficit >= 2 * sensitivity.least))
+        return not (sudden and (watch.onset or low.deficit >= 2 * sensitivity.least))
 
-    streak.add(day)
-    if unit.subject("decline") in today.cases.open and not streak.began_with_jump(
+    streak.add(low)
+    if unit.subject("decline") in episodes.open and not streak.began_with_jump(
         2 * sensitivity.least, CERTAIN_SIGMAS
     ):
         # A unit that is getting dirtier is always a little under its last days.
@@ -199,38 +210,44 @@ def _suspect(today: Today, unit: Unit, watch: Watch, day: LowDay, sensitivity: S
     lasted = len(streak.days) + watch.onset >= days and streak.deficit >= max(
         sensitivity.least, CERTAIN_SIGMAS * doubt
     )
-    plain = unit.basis == "peers" and day.deficit >= max(AT_ONCE, AT_ONCE_SIGMAS * doubt)
+    plain = unit.basis == "peers" and low.deficit >= max(AT_ONCE, AT_ONCE_SIGMAS * doubt)
     # Against a clear sky, hazy days are low too, but each by another amount.
     if plain or (lasted and (unit.basis != "clear_sky" or streak.is_even)):
         watch.first, watch.mended = streak.deficit, None
         began = _change(unit, baseline.usual, baseline.usual * (1 - streak.deficit), len(streak.days) + 2)
-        today.cases.begin(subject_of(unit), "drop", began, today.day.evening)
+        episodes.begin(subject_of(unit), "drop", began, day.evening)
     elif streak.is_full or len(streak.days) > 2 * len(baseline.healthy):
         # Too small to send anybody for; or it was the first day that was odd.
-        baseline.healthy += [(baseline.usual * (1 - low.deficit), low.sigma) for low in streak.days[:-1]]
+        baseline.healthy += [(baseline.usual * (1 - one.deficit), one.sigma) for one in streak.days[:-1]]
         streak.days = []
         return True
     return False
 
 
 def _follow(
-    today: Today, unit: Unit, episode: Episode, watch: Watch, day: LowDay, sensitivity: Sensitivity
+    day: Day,
+    episodes: Episodes,
+    unit: Unit,
+    episode: Episode,
+    watch: Watch,
+    low: LowDay,
+    sensitivity: Sensitivity,
 ) -> bool:
     streak, usual = watch.streak, unit.baseline.usual
-    expected = min(watch.first, streak.at(day.brightness))
+    expected = min(watch.first, streak.at(low.brightness))
     if unit.quantity == "voltage":
         # In dull weather a bad joint hides, and it takes some days to know that it is one.
-        expected = min(expected, streak.deficit * day.brightness / streak.brightness)
-    if day.deficit >= MENDED * expected:
-        streak.add(day)
+        expected = min(expected, streak.deficit * low.brightness / streak.brightness)
+    if low.deficit >= MENDED * expected:
+        streak.add(low)
         watch.mended = None
         return False
     if watch.mended is None:
-        watch.mended = _change(unit, usual * (1 - expected), usual * (1 - day.deficit), 2)
-        _charge(episode, unit, expected, today.day.start, watch.mended)
-        if expected - day.deficit < AT_ONCE_SIGMAS * day.sigma:
+        watch.mended = _change(unit, usual * (1 - expected), usual * (1 - low.deficit), 2)
+        _charge(episode, unit, expected, day.start, watch.mended)
+        if expected - low.deficit < AT_ONCE_SIGMAS * low.sigma:
             return False
-    today.cases.close(episode.subject, watch.mended)
+    episodes.close(episode.subject, watch.mended)
     streak.days, watch.onset = [], False
     return True
 
@@ -299,8 +316,8 @@ def whole_strings(unit: Unit, deficit: float, sigma: float) -> dict[str, int] | 
     return None
 
 
-def abandon(today: Today, unit: Unit) -> None:
+def abandon(day: Day, episodes: Episodes, watches: Table[Watch], unit: Unit) -> None:
     """Close what is open on the unit's level, as another finding has taken over or the reference has gone."""
-    today.cases.close(subject_of(unit), today.day.evening)
-    today.memory.forget(Watch, subject_of(unit))
+    episodes.close(subject_of(unit), day.evening)
+    watches.forget(subject_of(unit))
     unit.baseline.suspect = False

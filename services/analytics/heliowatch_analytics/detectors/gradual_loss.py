@@ -2,11 +2,12 @@
 
 import statistics
 
-from heliowatch_analytics.baseline.learned import BEST_DAYS, LevelHistory, Unit
+from heliowatch_analytics.baseline.learned import BEST_DAYS, LevelHistory
+from heliowatch_analytics.baseline.units import Unit
 from heliowatch_analytics.detectors.sensitivity import Sensitivity
-from heliowatch_analytics.episodes import Episode
-from heliowatch_analytics.inputs.day import DAY_S
-from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.episodes import Episode, Episodes
+from heliowatch_analytics.inputs.day import DAY_S, Day
+from heliowatch_analytics.memory import Table
 
 SIGMAS = 3.5
 SOILING_PER_DAY = 0.0004
@@ -15,37 +16,44 @@ CLEAN = 0.15
 """The loss is dated from the last day that had less than this share of it."""
 
 
-def history_of(today: Today, unit: Unit) -> LevelHistory:
-    return today.memory.of(LevelHistory, unit.subject("decline"))
+def history_of(histories: Table[LevelHistory], unit: Unit) -> LevelHistory:
+    return histories.of(unit.subject("decline"))
 
 
-def judge(today: Today, unit: Unit, sensitivity: Sensitivity, soiling_known: float) -> None:
+def judge(
+    day: Day,
+    episodes: Episodes,
+    histories: Table[LevelHistory],
+    unit: Unit,
+    sensitivity: Sensitivity,
+    soiling_known: float,
+) -> None:
     """soiling_known: the loss that a soiling station already reports. Call it once the day is in the
     course.
     """
-    history, subject = history_of(today, unit), unit.subject("decline")
-    episode, days = today.cases.open.get(subject), history.healthy_days
+    history, subject = history_of(histories, unit), unit.subject("decline")
+    episode, days = episodes.open.get(subject), history.healthy_days
     if len(days) < 2 or not (
-        episode or (sensitivity.decline and len(days) > BEST_DAYS and days[-1].noon == today.day.noon)
+        episode or (sensitivity.decline and len(days) > BEST_DAYS and days[-1].noon == day.noon)
     ):
         return
     level, error = history.recent()
     # A drop on top of the decline has its own finding; a day that is only suspected of one does not.
-    last = days[-1] if unit.subject("drop") in today.cases.open else history.days[-1]
+    last = days[-1] if unit.subject("drop") in episodes.open else history.days[-1]
     loss, latest = 1 - level / history.best, 1 - last.level / history.best
     if episode is None:
         if min(loss, latest) < max(sensitivity.decline or 1, SIGMAS * error) or soiling_known >= loss / 2:
             return
-        episode = today.cases.begin(subject, "decline", today.day.evening, today.day.evening)
-    if episode.cause not in ("build_up", "decline") or episode.detected == today.day.evening:
+        episode = episodes.begin(subject, "decline", day.evening, day.evening)
+    if episode.cause not in ("build_up", "decline") or episode.detected == day.evening:
         _backdate(episode, history, max(loss, latest))
     elif max(loss, latest) < (sensitivity.decline or 0) / 2 or latest < min(loss - SIGMAS * error, loss / 3):
-        today.cases.close(subject, today.day.start)
+        episodes.close(subject, day.start)
         unit.baseline.healthy, unit.baseline.declining = unit.baseline.healthy[-1:], False
         return
     elif kwh := float(unit.unclipped_kwh.sum()):
         episode.charge(kwh * latest / (1 - latest))
-    episode.last_seen, episode.depth = today.day.evening, loss * unit.share_of_device
+    episode.last_seen, episode.depth = day.evening, loss * unit.share_of_device
     episode.evidence |= {"deficit_pct": 100 * loss, "compared_with": unit.basis}
     unit.explained, unit.baseline.declining = unit.explained / (1 - latest), True
 

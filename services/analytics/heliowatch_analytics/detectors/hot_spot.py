@@ -8,11 +8,12 @@ from heliowatch.pv import temperature_map
 from heliowatch.pv.arrays import Flags, Floats
 from heliowatch.pv.robust import median
 from heliowatch_analytics.detectors.runs import Rule, Signs, follow
-from heliowatch_analytics.episodes import Subject
+from heliowatch_analytics.episodes import Episodes, Subject
 from heliowatch_analytics.inputs.day import DAY_S
-from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.feed import Feed
 from heliowatch_analytics.inputs.weather import Weather
+from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
 
 DARK_SUN = 2.0
@@ -41,18 +42,25 @@ class Offsets:
     by_probe: dict[int, float] = field(default_factory=dict)
 
 
-def watch(today: Today, weather: Weather) -> None:
-    for feed in today.feeds.values():
+def watch(inputs: DayInputs, episodes: Episodes, probe_offsets: Table[Offsets], weather: Weather) -> None:
+    for feed in inputs.feeds.values():
         probes = feed.numbered("temp_module")
         if len(probes) >= temperature_map.FEWEST_PROBES:
-            _watch_grid(today, weather, feed, probes)
+            _watch_grid(inputs, episodes, probe_offsets, weather, feed, probes)
 
 
-def _watch_grid(today: Today, weather: Weather, feed: Feed, probes: dict[int, Floats]) -> None:
-    device, limit = feed.device, today.limits.hot_spot_c
+def _watch_grid(
+    inputs: DayInputs,
+    episodes: Episodes,
+    probe_offsets: Table[Offsets],
+    weather: Weather,
+    feed: Feed,
+    probes: dict[int, Floats],
+) -> None:
+    device, limit = feed.device, inputs.thresholds.hot_spot_c
     usual = median(np.array(list(probes.values())), axis=0)
-    dark, morning = feed.timeline.elevation < DARK_SUN, feed.times < today.day.noon
-    offsets = today.memory.of(Offsets, device.id).by_probe
+    dark, morning = feed.timeline.elevation < DARK_SUN, feed.times < inputs.day.noon
+    offsets = probe_offsets.of(device.id).by_probe
     offsets |= _offsets(probes, usual, dark & morning)
     # A probe that goes wrong by day looks like a hot spot until the evening shows what it is.
     evening = _offsets(probes, usual, dark & ~morning)
@@ -69,7 +77,7 @@ def _watch_grid(today: Today, weather: Weather, feed: Feed, probes: dict[int, Fl
         # A reading counts only after another like it, so stray ones neither add up nor keep a finding open.
         hot &= np.append(False, over[:-1] >= limit / 2)
         signs = Signs(feed.times, feed.interval, hot, (over < limit / 2) & bright)
-        for episode in follow(today, subject, signs, _RULE):
+        for episode in follow(episodes, subject, signs, _RULE):
             during = hot & (feed.times >= episode.start)
             if during.any():
                 worst = np.flatnonzero(during)[np.argsort(over[during])[int(0.9 * (during.sum() - 1))]]

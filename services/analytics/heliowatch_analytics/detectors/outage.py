@@ -1,5 +1,6 @@
 """`outage`: a unit reports, but gives next to nothing in light that should drive it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,12 +8,12 @@ import numpy as np
 
 from heliowatch.pv.arrays import Flags, Floats, divide, filled, stretches
 from heliowatch.pv.robust import median
-from heliowatch_analytics.baseline.learned import Unit
+from heliowatch_analytics.baseline.units import Unit
 from heliowatch_analytics.detectors import sensor_fault
-from heliowatch_analytics.detectors.runs import RELAPSE_S, Rule, Run, Signs, follow
-from heliowatch_analytics.episodes import Subject
-from heliowatch_analytics.inputs.day import LOW_SUN
-from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.detectors.runs import RELAPSE_S, Rule, Signs, follow
+from heliowatch_analytics.episodes import Episodes, Run, Subject
+from heliowatch_analytics.inputs.day import LOW_SUN, Day
+from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.output import Output
 from heliowatch_analytics.inputs.series import Timeline
 from heliowatch_analytics.inputs.weather import Weather
@@ -48,9 +49,18 @@ class Stops:
     sensed: bool
 
 
-class StopFinder:
-    def __init__(self, today: Today, weather: Weather, outputs: dict[str, Output]) -> None:
-        self._today, self._weather, self._outputs = today, weather, outputs
+def find_stops(
+    inputs: DayInputs, episodes: Episodes, weather: Weather, outputs: dict[str, Output]
+) -> dict[str, Stops]:
+    finder = _StopFinder(inputs, episodes, weather, outputs)
+    return {name: finder.find(output) for name, output in outputs.items()}
+
+
+class _StopFinder:
+    def __init__(
+        self, inputs: DayInputs, episodes: Episodes, weather: Weather, outputs: dict[str, Output]
+    ) -> None:
+        self._inputs, self._episodes, self._weather, self._outputs = inputs, episodes, weather, outputs
         self._seen: dict[Timeline, Floats] = {}
 
     @cached_property
@@ -66,22 +76,22 @@ class StopFinder:
         elevation = output.series.timeline.elevation
         nothing = values <= NOTHING * output.capacity
         running = values > NOTHING * output.capacity
-        if sensor_fault.has_wrong_clock(self._today, output.device.id):
+        if sensor_fault.has_wrong_clock(self._episodes, output.device.id):
             return Stops(np.zeros_like(nothing), running, np.ones_like(nothing), sensed=True)
         if not (nothing & (elevation > LOW_SUN)).any():
             return Stops(np.zeros_like(nothing), running, np.zeros_like(nothing), sensed=True)
 
         poa = self._weather.irradiance(output.device)
-        timely = poa and not sensor_fault.has_wrong_clock(self._today, poa.sensor.device.id)
+        timely = poa and not sensor_fault.has_wrong_clock(self._episodes, poa.sensor.device.id)
         by_sensor = poa.series.latest(times) if poa and timely else np.full(len(times), np.nan)
         irradiance = np.fmax(by_sensor, self._by_witnesses(output))
-        if plane := self._today.topology.stated_plane(output.device):
+        if plane := self._inputs.topology.stated_plane(output.device):
             # The witnesses may face the sun while this unit has its back to it.
-            day = self._today.day
+            day = self._inputs.day
             facing = np.interp(times, day.slots, day.clear_sky(plane).total) >= FACING_SUN_W_M2
             irradiance = np.where(facing, irradiance, 0.0)
-        lit = (irradiance >= self._today.limits.outage_w_m2) & (elevation > LOW_SUN)
-        high = min(HIGH_SUN, max(0.75 * self._today.day.sun.elevation.max(), 1.5 * LOW_SUN))
+        lit = (irradiance >= self._inputs.thresholds.outage_w_m2) & (elevation > LOW_SUN)
+        high = min(HIGH_SUN, max(0.75 * self._inputs.day.sun.elevation.max(), 1.5 * LOW_SUN))
         unsensed = np.isnan(irradiance) & (elevation > high) & (values <= NOTHING_UNSENSED * output.capacity)
         share = np.where(elevation > HIGH_SUN, OF_EXPECTED * irradiance / 1000, NOTHING_UNSENSED)
         stopped = (nothing & lit & (values <= share * output.capacity)) | unsensed
@@ -102,7 +112,7 @@ class StopFinder:
     def _share(self, witness: Output, timeline: Timeline) -> Floats:
         """Of its capacity, where it is running."""
         times = timeline.times
-        if sensor_fault.has_wrong_clock(self._today, witness.device.id):
+        if sensor_fault.has_wrong_clock(self._episodes, witness.device.id):
             return np.full(len(times), np.nan)
         share = divide(witness.series.latest(times), np.interp(times, witness.series.times, witness.capacity))
         # On its first morning a unit's capacity is only what it has shown so far.
@@ -110,31 +120,51 @@ class StopFinder:
         return np.where((share > NOTHING) & trusted, share, np.nan)
 
 
-def watch(today: Today, output: Output, stops: Stops, unit: Unit, fed_stopped: Flags) -> None:
+def watch(
+    inputs: DayInputs,
+    episodes: Episodes,
+    outputs: Mapping[str, Output],
+    stops: Mapping[str, Stops],
+    units: Mapping[str, Unit],
+) -> None:
+    for name, output in outputs.items():
+        times = output.series.times
+        fed_stopped = np.zeros(len(times), dtype=bool)
+        for parent in inputs.topology.ancestors(output.device):
+            if parent.id in outputs and stops[parent.id].stopped.any():
+                fed_stopped |= (
+                    np.interp(times, outputs[parent.id].series.times, ~stops[parent.id].running) > 0
+                )
+        _watch(inputs.day, episodes, output, stops[name], units[name], fed_stopped)
+
+
+def _watch(
+    day: Day, episodes: Episodes, output: Output, stops: Stops, unit: Unit, fed_stopped: Flags
+) -> None:
     """fed_stopped: for each reading, whether what the device feeds was standing still: the same cause."""
     series, device = output.series, output.device
     subject = Subject("outage", device.id)
-    if subject not in today.cases.open and not stops.stopped.any():
+    if subject not in episodes.open and not stops.stopped.any():
         return
 
     def settled(run: Run, _: int) -> bool:
         return run.count >= READINGS or run.seconds >= CERTAIN_S
 
-    expected_w, watts = (_at(today, slots, series.times) for slots in (unit.expected, unit.watts))
+    expected_w, watts = (_at(day, slots, series.times) for slots in (unit.expected, unit.watts))
     lacking = np.maximum(
         np.fmin(expected_w, np.where(np.isnan(expected_w), np.nan, output.limit)) - series.values, 0
     )
     bad = stops.stopped & ~fed_stopped
     signs = Signs(series.times, series.interval, bad, stops.running, lacking * watts * series.hours / 1000)
     rule = Rule("stopped", settled, SURE_S if stops.sensed else SURE_UNSENSED_S, relapse_s=RELAPSE_S)
-    for episode in follow(today, subject, signs, rule):
+    for episode in follow(episodes, subject, signs, rule):
         episode.depth = 1.0
         if bad.any():
             episode.evidence["light_known_from"] = "sensors_or_peers" if stops.sensed else "sun_height"
 
 
-def _at(today: Today, slots: Floats, times: Floats) -> Floats:
+def _at(day: Day, slots: Floats, times: Floats) -> Floats:
     known = ~np.isnan(slots)
     if not known.any():
         return np.full(len(times), np.nan)
-    return np.interp(times, today.day.slots[known], slots[known])
+    return np.interp(times, day.slots[known], slots[known])

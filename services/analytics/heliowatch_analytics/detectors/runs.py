@@ -6,27 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from heliowatch.pv.arrays import Flags, Floats, filled
-from heliowatch_analytics.episodes import Cause, Episode, Subject
-from heliowatch_analytics.inputs.day_inputs import Today
-from heliowatch_analytics.stored_names import stored
+from heliowatch_analytics.episodes import Cause, Episode, Episodes, Run, Subject
 
 RELAPSE_S = 7200.0
 """An inverter that keeps tripping, or a loose connector, is one fault however often it comes back."""
 FORGOTTEN_S = 5400.0
 """Bad readings that settled nothing are forgotten after this long without another."""
-
-
-@stored("Run", "start last count seconds kwh good_since")
-@dataclass
-class Run:
-    """count, seconds: its bad readings, and the time that they stand for. kwh: what is not yet charged."""
-
-    start: float | None = None
-    last: float = 0.0
-    count: int = 0
-    seconds: float = 0.0
-    kwh: float = 0.0
-    good_since: float | None = None
 
 
 @dataclass(frozen=True)
@@ -59,13 +44,13 @@ class Rule:
     relapse_s: float = 0.0
 
 
-def follow(today: Today, subject: Subject, signs: Signs, rule: Rule) -> list[Episode]:
+def follow(episodes: Episodes, subject: Subject, signs: Signs, rule: Rule) -> list[Episode]:
     """Returns the subject's episodes that were open at some time today."""
-    episode = today.cases.open.get(subject)
+    episode = episodes.open.get(subject)
     if episode is None and not signs.bad.any():
-        today.memory.forget(Run, subject)
+        episodes.runs.forget(subject)
         return []
-    run = today.memory.of(Run, subject)
+    run = episodes.runs.of(subject)
     touched = [episode] if episode else []
     costs = np.zeros(len(signs.times)) if signs.kwh is None else filled(signs.kwh)
     priced = signs.kwh is not None and not np.isnan(signs.kwh).all()
@@ -85,15 +70,15 @@ def follow(today: Today, subject: Subject, signs: Signs, rule: Rule) -> list[Epi
             run.count += 1
             run.seconds += signs.interval
             if episode is None and rule.settled(run, index):
-                episode = today.cases.reopen(subject, run.start - rule.relapse_s) if rule.relapse_s else None
+                episode = episodes.reopen(subject, run.start - rule.relapse_s) if rule.relapse_s else None
                 if episode:
                     episode.evidence["spells"] = episode.evidence.get("spells", 1) + 1
                 else:
-                    episode = today.cases.begin(subject, rule.cause, run.start, min(time, today.now))
+                    episode = episodes.begin(subject, rule.cause, run.start, min(time, episodes.now))
                     touched.append(episode)
         if episode is None:
             continue
-        episode.last_seen = min(run.last, today.now)
+        episode.last_seen = min(run.last, episodes.now)
         episode.sure = run.seconds >= rule.sure_s or "spells" in episode.evidence
         if priced:
             episode.charge(run.kwh)
@@ -101,7 +86,7 @@ def follow(today: Today, subject: Subject, signs: Signs, rule: Rule) -> list[Epi
         if good:
             run.good_since = run.good_since or time
             if time - run.good_since + signs.interval >= rule.mended_s:
-                today.cases.close(subject, run.good_since)
+                episodes.close(subject, run.good_since)
                 episode = run.start = run.good_since = None
     return touched
 

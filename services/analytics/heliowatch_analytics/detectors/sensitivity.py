@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from heliowatch.model.plant import Thresholds
 from heliowatch.pv.clean_model import AGEING_PER_DAY
-from heliowatch_analytics.baseline.learned import DAY_TO_DAY, Unit
+from heliowatch_analytics.baseline.learned import DAY_TO_DAY
+from heliowatch_analytics.baseline.units import Unit
 
 USUAL_DROP_PCT = Thresholds().drop_pct
 SEASON_PER_DAY = 0.003

@@ -8,13 +8,12 @@ import numpy as np
 
 from heliowatch.pv.arrays import Floats, divide
 from heliowatch.pv.robust import median
-from heliowatch_analytics.baseline.learned import Unit
 from heliowatch_analytics.baseline.sky import Sky
 from heliowatch_analytics.detectors import sensor_fault
-from heliowatch_analytics.episodes import Subject
-from heliowatch_analytics.inputs.day import DAY_S
-from heliowatch_analytics.inputs.day_inputs import Today
-from heliowatch_analytics.inputs.weather import Irradiance, Sensor
+from heliowatch_analytics.episodes import Episodes, Subject
+from heliowatch_analytics.inputs.day import DAY_S, Day
+from heliowatch_analytics.inputs.weather import Irradiance, SensorSeries
+from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
 
 DRIFT = 0.07
@@ -32,7 +31,6 @@ BEYOND_NAMEPLATE = 1.03
 BEYOND_A_WASH = 0.1
 BRIGHTEST_SKY = 1.15
 """No clear sky is this much brighter than the model of one."""
-LOW_DAYS = 3
 
 
 @stored("Seen", "noon level clearness")
@@ -61,31 +59,32 @@ class Agreement:
             self.clearnesses = [*self.clearnesses, seen.clearness][-BASELINE_DAYS:]
 
 
-@stored("LowDays", "days", relearned=True)
-@dataclass
-class LowDays:
-    days: list[tuple[float, float, float]] = field(default_factory=list)
-    """The start, performance ratio and energy [kWh] of each."""
-
-
-def drift_subject(sensor: Sensor) -> Subject:
+def drift_subject(sensor: SensorSeries) -> Subject:
     return Subject("sensor_drift", sensor.device.id, None, sensor.field)
 
 
-def is_trusted(today: Today, sensor: Sensor) -> bool:
-    stuck = today.cases.open.get(Subject("stuck", sensor.device.id, None, sensor.field))
+def is_trusted(episodes: Episodes, sensor: SensorSeries) -> bool:
+    stuck = episodes.open.get(Subject("stuck", sensor.device.id, None, sensor.field))
     constant = stuck is not None and not stuck.evidence["_hidden"]
-    drifted = drift_subject(sensor) in today.cases.open
-    return not (constant or drifted or sensor_fault.has_wrong_clock(today, sensor.device.id))
+    drifted = drift_subject(sensor) in episodes.open
+    return not (constant or drifted or sensor_fault.has_wrong_clock(episodes, sensor.device.id))
 
 
-def judge_sensor(today: Today, poa: Irradiance, ratio: Floats, plant_sky: Sky, rated: float | None) -> None:
+def judge_sensor(
+    day: Day,
+    episodes: Episodes,
+    agreements: Table[Agreement],
+    poa: Irradiance,
+    ratio: Floats,
+    plant_sky: Sky,
+    rated: float | None,
+) -> None:
     """A plant can get better, by a wash. So it takes a third opinion to blame the sensor: a clear sky,
     a nameplate that the plant now exceeds, or failing both, a gap that no wash would explain.
 
     ratio: the plant's output over the sensor's reading in each slot. rated: that ratio at its nameplate.
     """
-    day, sensor = today.day, poa.sensor
+    sensor = poa.sensor
     least, rated = (DRIFT, rated) if poa.measured else (DRIFT_ACROSS_PLANES, None)
     clear = day.clear_sky(sensor.plane).total
     usable = (plant_sky.brightness >= 0.25) & (day.sun.elevation > LEAST_SUN) & (ratio > 0)
@@ -94,14 +93,14 @@ def judge_sensor(today: Today, poa: Irradiance, ratio: Floats, plant_sky: Sky, r
     level, cloudless = float(median(ratio[usable])), usable & plant_sky.steady
     clearness = divide(sensor.series.in_slots(), clear)[cloudless]
     seen = Seen(day.noon, level, float(median(clearness)) if cloudless.sum() >= FEWEST_SLOTS else np.nan)
-    past, subject = today.memory.of(Agreement, sensor.device.id, sensor.field), drift_subject(sensor)
-    episode = today.cases.open.get(subject)
+    past, subject = agreements.of(sensor.device.id, sensor.field), drift_subject(sensor)
+    episode = episodes.open.get(subject)
     if len(past.levels) < BASELINE_DAYS:
         past.agree(seen)
         return
     error = statistics.median(past.levels) / level - 1
     if abs(error) < IN_STEP:
-        today.cases.close(subject, day.start)
+        episodes.close(subject, day.start)
         past.agree(seen)
         return
     past.apart = [*past.apart[:1], *past.apart[1:][-APART_DAYS:], seen]
@@ -116,7 +115,7 @@ def judge_sensor(today: Today, poa: Irradiance, ratio: Floats, plant_sky: Sky, r
             past.levels, past.apart = [each.level for each in recent], []  # It was washed.
         if not blame:
             return
-        episode = today.cases.begin(subject, "sensor_drift", past.apart[0].noon, day.evening)
+        episode = episodes.begin(subject, "sensor_drift", past.apart[0].noon, day.evening)
     episode.last_seen, episode.evidence = day.evening, {"field": sensor.field, "error_pct": 100 * error}
 
 
@@ -136,29 +135,3 @@ def _blames_sensor(past: Agreement, recent: list[Seen], error: float, rated: flo
         and recent[0].noon - past.apart[0].noon > 3 * DAY_S
     )
     return True if gradual and error < -BEYOND_A_WASH else None
-
-
-def judge_performance(today: Today, site: Unit, soiling: float) -> None:
-    """A site that was low from the start. `site.level` is its ratio after heat and known faults."""
-    subject, limit = site.subject("site_low"), today.limits.performance_ratio
-    low = today.memory.of(LowDays)
-    if site.level is None or site.rated is None:
-        return
-    ratio = max(site.level.value, site.baseline.usual) / site.rated / (1 - soiling)
-    episode = today.cases.open.get(subject)
-    if ratio >= limit + (0.02 if episode else 0) or (
-        not episode and site.subject("decline") in today.cases.open
-    ):
-        today.cases.close(subject, today.day.start)
-        low.days = []
-        return
-    began = float(today.day.slots[np.argmax(today.day.high_sun)])
-    low.days.append((began, ratio, float(site.unclipped_kwh.sum())))
-    if episode is None:
-        if len(low.days) < LOW_DAYS:
-            return
-        episode = today.cases.begin(subject, "site_low", low.days[0][0], today.day.evening)
-    episode.charge(sum(kwh * max(limit / low_ratio - 1, 0) for _, low_ratio, kwh in low.days))
-    episode.last_seen, episode.depth = today.day.evening, max(1 - ratio / limit, 0)
-    episode.evidence = {"performance_ratio": ratio, "limit": limit}
-    low.days = []

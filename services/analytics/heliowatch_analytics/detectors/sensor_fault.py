@@ -3,19 +3,21 @@
 Such values are hidden from everything that follows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from heliowatch.model.topology import IRRADIANCE_FIELDS
 from heliowatch.pv.arrays import Flags, Floats, divide, filled, steps_to, stretch_starts
 from heliowatch.pv.sampling import sampling_interval
-from heliowatch_analytics.detectors.runs import Rule, Run, Signs, follow
-from heliowatch_analytics.episodes import Subject
+from heliowatch_analytics.detectors.runs import Rule, Signs, follow
+from heliowatch_analytics.episodes import Episode, Episodes, Run, Subject
 from heliowatch_analytics.inputs.day import DAY_S
-from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.feed import Feed
 from heliowatch_analytics.inputs.output import Peak, capacity_w
+from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
 
 FEWEST_READINGS = 4
@@ -39,61 +41,77 @@ class Liveliness:
     changes: int = 0
 
 
-def watch(today: Today) -> None:
-    for feed in today.feeds.values():
-        elevation = feed.timeline.elevation
-        for name in ("poa_global", "ghi"):
-            if name in feed.fields:
-                _stuck(today, feed, name, feed.fields[name] > 20, STUCK_LIGHT_S)
-                _in_kilo(today, feed, [name], 1000.0, elevation)
-        for name in ("temp_air", "temp_module"):
-            if name in feed.fields:
-                _stuck(today, feed, name, elevation > 10, STUCK_TEMPERATURE_S)
-        if feed.device.is_producer:
-            _power(today, feed, elevation)
-    _watch_clocks(today)
-    for feed in today.feeds.values():
-        for name in ("poa_global", "ghi"):
-            if name in feed.fields and not has_wrong_clock(today, feed.device.id):
-                _dark(today, feed, name)
+def screen(
+    inputs: DayInputs, episodes: Episodes, liveliness: Table[Liveliness], peaks: Table[Peak]
+) -> DayInputs:
+    """The same inputs without the values that are known to be false."""
+    checked = replace(
+        inputs,
+        feeds={name: _screen_feed(episodes, liveliness, peaks, feed) for name, feed in inputs.feeds.items()},
+    )
+    _watch_clocks(checked, episodes, peaks)
+    feeds = dict(checked.feeds)
+    for device, feed in checked.feeds.items():
+        for name in IRRADIANCE_FIELDS:
+            if name in feed.fields and not has_wrong_clock(episodes, device):
+                feeds[device] = _dark(episodes, feeds[device], name)
+    return replace(inputs, feeds=feeds)
 
 
-def _power(today: Today, feed: Feed, elevation: Floats) -> None:
+def _screen_feed(episodes: Episodes, liveliness: Table[Liveliness], peaks: Table[Peak], feed: Feed) -> Feed:
+    elevation = feed.timeline.elevation
+    for name in IRRADIANCE_FIELDS:
+        if name in feed.fields:
+            feed = _stuck(episodes, liveliness, feed, name, feed.fields[name] > 20, STUCK_LIGHT_S)
+            feed = _in_kilo(episodes, feed, [name], 1000.0, elevation)
+    for name in ("temp_air", "temp_module"):
+        if name in feed.fields:
+            feed = _stuck(episodes, liveliness, feed, name, elevation > 10, STUCK_TEMPERATURE_S)
+    return _power(episodes, liveliness, peaks, feed, elevation) if feed.device.is_producer else feed
+
+
+def _power(
+    episodes: Episodes, liveliness: Table[Liveliness], peaks: Table[Peak], feed: Feed, elevation: Floats
+) -> Feed:
     names: list[str] = [name for name in ("p_dc", "p_ac") if name in feed.fields]
     if not names:
-        return
+        return feed
     # Clipping is flat too, so power is only stuck once the sun has gone and it is still there.
-    telling = feed.fields[names[0]] > NIGHT_SHARE * capacity_w(today, feed, names[0])
-    _stuck(today, feed, names[0], telling, LASTING_S, proof=elevation < 0, also=names[1:])
-    if feed.device.peak_w and today.memory.of(Peak, feed.device.id, True).highest < 0.01 * feed.device.peak_w:
-        _in_kilo(today, feed, names, feed.device.peak_w, elevation)
+    telling = feed.fields[names[0]] > NIGHT_SHARE * capacity_w(peaks, feed, names[0])
+    feed = _stuck(
+        episodes, liveliness, feed, names[0], telling, LASTING_S, proof=elevation < 0, also=names[1:]
+    )
+    if feed.device.peak_w and peaks.of(feed.device.id, True).highest < 0.01 * feed.device.peak_w:
+        return _in_kilo(episodes, feed, names, feed.device.peak_w, elevation)
+    return feed
 
 
 def _stuck(
-    today: Today,
+    episodes: Episodes,
+    liveliness: Table[Liveliness],
     feed: Feed,
     name: str,
     telling: Flags,
     lasting_s: float,
     proof: Flags | None = None,
     also: list[str] | None = None,
-) -> None:
+) -> Feed:
     """telling: the readings at which a healthy sensor would be moving. proof: those that may settle it."""
     known = ~np.isnan(feed.fields[name])
     times, values = feed.times[known], feed.fields[name][known]
     subject, past = (
         Subject("stuck", feed.device.id, None, name),
-        today.memory.of(Liveliness, feed.device.id, name),
+        liveliness.of(feed.device.id, name),
     )
-    before = today.cases.open[subject].evidence["value"] if subject in today.cases.open else np.nan
+    before = episodes.open[subject].evidence["value"] if subject in episodes.open else np.nan
     same = steps_to(values, before) == 0
     moved = ~same
     moved[:1] = False
     changed_before = past.changes
     if (changes := int(np.count_nonzero(moved))) > 2:
         past.changes = min(past.changes + changes, LIVELY_CHANGES)
-    if subject not in today.cases.open and not (same & telling[known]).any():
-        return
+    if subject not in episodes.open and not (same & telling[known]).any():
+        return feed
     lively = changed_before + np.cumsum(moved) >= LIVELY_CHANGES
     proves = np.ones(len(times), dtype=bool) if proof is None else proof[known]
 
@@ -107,27 +125,33 @@ def _stuck(
         same & telling[known],
         moved | ~same & ~np.isnan(before),
     )
-    for episode in follow(today, subject, signs, Rule("stuck", settled, sure_s=2 * lasting_s, mended_s=0)):
+    for episode in follow(episodes, subject, signs, Rule("stuck", settled, sure_s=2 * lasting_s, mended_s=0)):
         if "value" not in episode.evidence:
             at = min(int(np.searchsorted(times, episode.detected)), len(times) - 1)
             episode.evidence = {"field": name, "value": float(values[at]), "_hidden": bool(lively[at])}
             episode.start = min(episode.start, float(times[stretch_starts(~same)[at]]))
-        for hidden in (name, *(also or ())) if episode.evidence["_hidden"] else ():
-            feed.hide(hidden, (feed.times >= episode.start) & (feed.times < (episode.end or np.inf)))
+        if episode.evidence["_hidden"]:
+            feed = feed.without((name, *(also or ())), _during(episode, feed))
+    return feed
 
 
-def _dark(today: Today, feed: Feed, name: str) -> None:
+def _during(episode: Episode, feed: Feed) -> Flags:
+    return (feed.times >= episode.start) & (feed.times < (episode.end or np.inf))
+
+
+def _dark(episodes: Episodes, feed: Feed, name: str) -> Feed:
     """Even a thunderstorm lets more through, so this is a cut cable or a covered dome."""
     values = feed.fields[name]
     dark = (values <= 1) & (feed.timeline.elevation > 20)
     rule = Rule("stuck", lambda run, _: run.seconds >= LASTING_S and run.count >= 2, sure_s=DARK_S)
     subject = Subject("dark", feed.device.id, None, name)
-    for episode in follow(today, subject, Signs(feed.times, feed.interval, dark, values > 5), rule):
+    for episode in follow(episodes, subject, Signs(feed.times, feed.interval, dark, values > 5), rule):
         episode.evidence = {"field": name, "value": 0.0}
-        feed.hide(name, (feed.times >= episode.start) & (feed.times < (episode.end or np.inf)))
+        feed = feed.without([name], _during(episode, feed))
+    return feed
 
 
-def _in_kilo(today: Today, feed: Feed, names: list[str], full_sun: float, elevation: Floats) -> None:
+def _in_kilo(episodes: Episodes, feed: Feed, names: list[str], full_sun: float, elevation: Floats) -> Feed:
     values = feed.fields[names[-1]]
     share = divide(values, full_sun)
     small = (elevation > 15) & (share > KILO[0]) & (share < KILO[1])
@@ -136,12 +160,10 @@ def _in_kilo(today: Today, feed: Feed, names: list[str], full_sun: float, elevat
     never_more = np.fmax.accumulate(filled(share)) < KILO[1]
     signs = Signs(feed.times, feed.interval, small & moving & never_more, share > 0.01)
     rule = Rule("wrong_unit", lambda run, _: run.count >= FEWEST_READINGS and run.seconds >= LASTING_S)
-    episodes = follow(today, Subject("wrong_unit", feed.device.id, None, names[-1]), signs, rule)
-    for episode in episodes:
+    found = follow(episodes, Subject("wrong_unit", feed.device.id, None, names[-1]), signs, rule)
+    for episode in found:
         episode.evidence = {"field": names[-1], "highest": float(np.nan_to_num(np.fmax.reduce(values)))}
-    if episodes or signs.bad.any():
-        for name in names:
-            feed.hide(name, never_more)
+    return feed.without(names, never_more) if found or signs.bad.any() else feed
 
 
 NIGHT_SUN = -6.0
@@ -161,30 +183,30 @@ class _Night(NamedTuple):
     signs: Signs
 
 
-def has_wrong_clock(today: Today, device: str) -> bool:
+def has_wrong_clock(episodes: Episodes, device: str) -> bool:
     """Its night then falls in our day, and nothing can be told from comparing it."""
-    return _SITE in today.cases.open or Subject("wrong_clock", device) in today.cases.open
+    return _SITE in episodes.open or Subject("wrong_clock", device) in episodes.open
 
 
-def _watch_clocks(today: Today) -> None:
-    nights = [night for feed in today.feeds.values() if (night := _night(today, feed))]
+def _watch_clocks(inputs: DayInputs, episodes: Episodes, peaks: Table[Peak]) -> None:
+    nights = [night for feed in inputs.feeds.values() if (night := _night(peaks, feed))]
     sunlit = [night for night in nights if night.signs.bad.any()]
-    if _SITE in today.cases.open or len(sunlit) >= max(2, MOST * len(nights)):
+    if _SITE in episodes.open or len(sunlit) >= max(2, MOST * len(nights)):
         watched = [(_SITE, night) for night in (sunlit or nights)[:1]]
     else:
         watched = [(Subject("wrong_clock", night.device), night) for night in nights]
     for subject, night in watched:
-        for episode in follow(today, subject, night.signs, _RULE):
+        for episode in follow(episodes, subject, night.signs, _RULE):
             episode.evidence = {"field": night.field}
 
 
-def _night(today: Today, feed: Feed) -> _Night | None:
+def _night(peaks: Table[Peak], feed: Feed) -> _Night | None:
     # The DC side where it is known, since a battery gives AC power at night.
     names = ("p_dc", "p_ac") if feed.device.is_producer else ("poa_global", "ghi")
     name = next((name for name in names if name in feed.fields), None)
     if name is None or (series := feed.series(name)) is None:
         return None
-    least = NIGHT_SHARE * capacity_w(today, feed, name) if name.startswith("p_") else NIGHT_W_M2
+    least = NIGHT_SHARE * capacity_w(peaks, feed, name) if name.startswith("p_") else NIGHT_W_M2
     night = series.timeline.elevation < NIGHT_SUN
     sunlit = night & (series.values > least)
     return _Night(feed.device.id, name, Signs(series.times, series.interval, sunlit, night & ~sunlit))

@@ -7,12 +7,12 @@ import numpy as np
 from heliowatch.pv.arrays import Flags, Floats, filled, stretches
 from heliowatch.pv.robust import median
 from heliowatch.pv.shading import recurring_depth, to_horizon, widen
-from heliowatch_analytics.baseline.learned import Unit
 from heliowatch_analytics.baseline.shapes import FAINT_SHADOW
 from heliowatch_analytics.baseline.sky import Sky
-from heliowatch_analytics.episodes import Cause, Episode
-from heliowatch_analytics.inputs.day import SLOT_S, SLOTS
-from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.baseline.units import Unit
+from heliowatch_analytics.episodes import Cause, Episode, Episodes
+from heliowatch_analytics.inputs.day import SLOT_S, SLOTS, Day
+from heliowatch_analytics.inputs.day_inputs import DayInputs
 
 NOISES = 3.0
 """A shadow must be this many times deeper than the unit's slots differ from day to day."""
@@ -24,16 +24,16 @@ MAP_STEP = 5
 """The shade map's cells, in degrees of azimuth and of elevation."""
 
 
-def watch(today: Today, unit: Unit, sky: Sky, cause: Cause = "shadow") -> None:
+def watch(inputs: DayInputs, episodes: Episodes, unit: Unit, sky: Sky, cause: Cause = "shadow") -> None:
     shape = unit.baseline.shape
-    known = today.carried_over(unit.subject(cause))
+    known = episodes.carried_over(unit.subject(cause))
     if not known and not shape.shaded.any():
         return
     # Two sightings are enough while there are no more; after that, the last three must agree.
     of_two, of_three = (recurring_depth(shape.sightings[None], shape.clear[None], n)[0] for n in (2, 3))
     depth = filled(np.where(np.isnan(shape.sightings[2]), of_two, of_three))
-    lately = filled(1 - median(shape.sightings, axis=0) / shape.clear) * today.day.high_sun
-    free = _shadows(today, np.maximum(depth, 0) * today.day.high_sun, lately)
+    lately = filled(1 - median(shape.sightings, axis=0) / shape.clear) * inputs.day.high_sun
+    free = _shadows(inputs.day, np.maximum(depth, 0) * inputs.day.high_sun, lately)
     for episode in known:
         reach = np.zeros(SLOTS, dtype=bool)
         reach[episode.evidence["_slots"]] = True
@@ -41,12 +41,12 @@ def watch(today: Today, unit: Unit, sky: Sky, cause: Cause = "shadow") -> None:
         free = [slots for slots in free if not any(slots is taken for taken in own)]
         slots = np.any(own, axis=0) if own else widen(reach) & (lately > FAINT_SHADOW)
         if slots.any():
-            _describe(today, episode, unit, sky, slots, lately, today.day.start)
+            _describe(inputs, episode, unit, sky, slots, lately, inputs.day.start)
         else:
-            today.cases.close(episode.subject, episode.last_seen)
+            episodes.close(episode.subject, episode.last_seen)
     if not free:
         return
-    least = np.full(SLOTS, max(today.limits.shade_pct / 100, NOISES * shape.noise))
+    least = np.full(SLOTS, max(inputs.thresholds.shade_pct / 100, NOISES * shape.noise))
     if unit.string is None:
         # While the light is changing fast, a clock that is minutes out looks like a shadow.
         least += CLOCK_ERROR_S / SLOT_S * np.abs(np.gradient(np.log(sky.clear.total + 1)))
@@ -54,12 +54,12 @@ def watch(today: Today, unit: Unit, sky: Sky, cause: Cause = "shadow") -> None:
         if ((depth >= least) & slots).sum() >= DEEP_SLOTS and _share(sky, depth, slots) >= LEAST_SHARE:
             sighted = (1 - shape.sightings / shape.clear > FAINT_SHADOW) & slots
             began = float(shape.seen_at[sighted].min())
-            subject = unit.subject(cause, f"{today.day.date}/{np.argmax(slots)}")
-            episode = today.cases.begin(subject, cause, began, today.day.evening)
-            _describe(today, episode, unit, sky, slots, lately, 0.0)
+            subject = unit.subject(cause, f"{inputs.day.date}/{np.argmax(slots)}")
+            episode = episodes.begin(subject, cause, began, inputs.day.evening)
+            _describe(inputs, episode, unit, sky, slots, lately, 0.0)
 
 
-def _shadows(today: Today, depth: Floats, lately: Floats) -> list[Flags]:
+def _shadows(day: Day, depth: Floats, lately: Floats) -> list[Flags]:
     """The slots of each shadow. The row in front casts one at both ends of the day."""
     dark = depth > FAINT_SHADOW
     if not dark.any():
@@ -68,8 +68,8 @@ def _shadows(today: Today, depth: Floats, lately: Floats) -> list[Flags]:
     each = np.arange(SLOTS)
     reaches = stretches(dark | (lately > FAINT_SHADOW))
     shadows = [(each >= first) & (each < last) for first, last in reaches if dark[first:last].any()]
-    low_sun = today.day.sun.elevation < 20
-    morning = today.day.slots < today.day.noon
+    low_sun = day.sun.elevation < 20
+    morning = day.slots < day.noon
     if (
         len(shadows) > 1
         and (shadows[0] & low_sun & morning).any()
@@ -84,9 +84,9 @@ def _share(sky: Sky, depth: Floats, slots: Flags) -> float:
 
 
 def _describe(
-    today: Today, episode: Episode, unit: Unit, sky: Sky, slots: Flags, depth: Floats, since: float
+    inputs: DayInputs, episode: Episode, unit: Unit, sky: Sky, slots: Flags, depth: Floats, since: float
 ) -> None:
-    day, evidence = today.day, episode.evidence
+    day, evidence = inputs.day, episode.evidence
     if episode.cause == "shadow":
         edges = to_horizon(widen(widen(slots)), ~np.isnan(unit.baseline.shape.sightings[0]))
         lost = sum(float(t.shade_kwh[edges & (t.slots >= since - SLOT_S)].sum()) for t in unit.traces)
@@ -103,13 +103,13 @@ def _describe(
         cells[cell] = round(100 * float(depth[slot]))
 
     def clock(slot: int, shift: float) -> str:
-        return f"{datetime.fromtimestamp(day.slots[slot] + shift, today.site.tz):%H:%M}"
+        return f"{datetime.fromtimestamp(day.slots[slot] + shift, inputs.site.tz):%H:%M}"
 
     episode.depth = _share(sky, depth, slots) * unit.share_of_device
     evidence |= {
         "hours": [[clock(first, 0), clock(last - 1, SLOT_S)] for first, last in stretches(slots)],
         "season": [
-            str(datetime.fromtimestamp(time, today.site.tz).date())
+            str(datetime.fromtimestamp(time, inputs.site.tz).date())
             for time in (episode.start, episode.last_seen)
         ],
         "depth_pct": 100 * float(depth[slots].max()),

@@ -12,10 +12,11 @@ import numpy as np
 
 from heliowatch.pv.arrays import Floats
 from heliowatch.pv.sampling import GAP_INTERVALS, LONGEST_INTERVAL_S
-from heliowatch_analytics.episodes import Cause, Episode, Subject
+from heliowatch_analytics.episodes import Cause, Episode, Episodes, Subject
 from heliowatch_analytics.inputs.day import DAY_S, SLOT_S
-from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.weather import Weather
+from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
 
 AWAKE_SUN = 10.0
@@ -67,19 +68,19 @@ class Pause:
 
 
 class _WakingClock:
-    def __init__(self, today: Today, weather: Weather, state: Wakefulness) -> None:
-        day = today.day
+    def __init__(self, inputs: DayInputs, weather: Weather, state: Wakefulness) -> None:
+        day = inputs.day
         counted = day.sun.elevation > AWAKE_SUN
-        producer = next((device for device in today.devices.values() if device.is_producer), None)
+        producer = next(iter(inputs.topology.producers), None)
         if producer and (poa := weather.irradiance(producer)):
             irradiance = poa.series.latest(day.slots - SLOT_S / 2)
             counted = (counted & ~(irradiance < ASLEEP_W_M2)) | ((irradiance > 200) & (day.sun.elevation > 3))
         self._day, self._counted = day, counted
-        self._before = state.seconds + (0.0 if state.until is None else self._skipped(state.until, today))
+        self._before = state.seconds + (0.0 if state.until is None else self._skipped(state.until, inputs))
         self._downtime = [
-            (start, end) for start, end in today.downtime if start < day.end and end > day.start
+            (start, end) for start, end in inputs.downtime if start < day.end and end > day.start
         ]
-        self.now, state.seconds = self.at(np.array([today.now, day.end])).tolist()
+        self.now, state.seconds = self.at(np.array([inputs.now, day.end])).tolist()
         state.until = day.end
 
     def at(self, times: Floats) -> Floats:
@@ -90,13 +91,13 @@ class _WakingClock:
             seconds -= np.clip(passed, first, last) - first
         return np.asarray(seconds)
 
-    def _skipped(self, since: float, today: Today) -> float:
+    def _skipped(self, since: float, inputs: DayInputs) -> float:
         """The waking seconds of the days without readings before this one, which are given today's sun."""
         day = self._day
         sunny = day.sun.elevation > AWAKE_SUN
         a_day = float(sunny.sum() * SLOT_S)
         seconds = (day.start - since) / DAY_S * a_day
-        for start, end in today.downtime:
+        for start, end in inputs.downtime:
             if start < day.start and end > since:
                 days, rest = np.divmod(np.clip([start, end], since, day.start) - day.start, DAY_S)
                 first, last = days * a_day + day.seconds_before(day.start + rest, sunny)
@@ -113,26 +114,29 @@ class _WakingClock:
         return self.at(np.arange(self._day.start, self._day.end, 60.0))
 
 
-def watch(today: Today, weather: Weather) -> None:
-    state = today.memory.of(Wakefulness)
-    clock = _WakingClock(today, weather, state)
-    pauses = [pause for name in today.roster.fields for pause in _pauses(today, clock, name)]
+def watch(
+    inputs: DayInputs, episodes: Episodes, last_heard: Table[Heard], state: Wakefulness, weather: Weather
+) -> None:
+    clock = _WakingClock(inputs, weather, state)
+    pauses = [
+        pause for name in inputs.topology.reported for pause in _pauses(inputs, last_heard, clock, name)
+    ]
     for subject, members in list(state.members.items()):
         away = {name for name, back in members.items() if back is None}
-        going_on = [pause for pause in pauses if pause.device in away and pause.start < today.day.start]
+        going_on = [pause for pause in pauses if pause.device in away and pause.start < inputs.day.start]
         members |= {pause.device: pause.end for pause in going_on}
         pauses = _without(pauses, going_on)
-        pauses += _settle(today, clock, state, subject, pauses)
-    while due := [pause for pause in pauses if pause.deadline <= min(today.now, (pause.end or np.inf) - 1)]:
+        pauses += _settle(inputs, episodes, last_heard, clock, state, subject, pauses)
+    while due := [pause for pause in pauses if pause.deadline <= min(inputs.now, (pause.end or np.inf) - 1)]:
         first = min(due, key=lambda pause: (pause.deadline, pause.device))
         fellows = [pause for pause in pauses if pause is first or _together(first, pause)]
-        subject, fellows = _blame(today, first, fellows)
+        subject, fellows = _blame(inputs, first, fellows)
         pauses = _without(pauses, fellows)
         cause: Cause = "dead_link" if len(fellows) > 1 else "no_readings"
-        episode = today.cases.begin(subject, cause, first.start, first.deadline)
+        episode = episodes.begin(subject, cause, first.start, first.deadline)
         episode.evidence = {"usual_interval_s": first.step}
         state.members[subject], state.began[subject] = {p.device: p.end for p in fellows}, first.awake
-        pauses += _settle(today, clock, state, subject, pauses)
+        pauses += _settle(inputs, episodes, last_heard, clock, state, subject, pauses)
 
 
 def _without(pauses: list[Pause], taken: list[Pause]) -> list[Pause]:
@@ -140,9 +144,9 @@ def _without(pauses: list[Pause], taken: list[Pause]) -> list[Pause]:
     return [pause for pause in pauses if pause not in gone]
 
 
-def _pauses(today: Today, clock: _WakingClock, name: str) -> list[Pause]:
+def _pauses(inputs: DayInputs, last_heard: Table[Heard], clock: _WakingClock, name: str) -> list[Pause]:
     """Every silence of more than a missed reading that reaches into today."""
-    heard, feed = today.memory.of(Heard, name), today.feeds.get(name)
+    heard, feed = last_heard.of(name), inputs.feeds.get(name)
     times = feed.times if feed else np.array([])
     carried = heard.last is not None
     awake = clock.at(times)
@@ -157,7 +161,7 @@ def _pauses(today: Today, clock: _WakingClock, name: str) -> list[Pause]:
     step = float(np.sort(steps)[(len(steps) - 1) // 2])
     silent = np.concatenate((awake[1:], [clock.now])) - awake
     habit = 1.5 * statistics.median_low(heard.pauses) if len(heard.pauses) >= 3 else 0.0
-    allowed = max(MISSED_READINGS * step, 60 * today.limits.silent_minutes, habit)
+    allowed = max(MISSED_READINGS * step, 60 * inputs.thresholds.silent_minutes, habit)
     if step > LONGEST_INTERVAL_S:
         allowed = GAP_INTERVALS * step / 2  # Half of such long steps is night.
     if feed:
@@ -182,35 +186,41 @@ def _together(first: Pause, other: Pause) -> bool:
     return same_moment and other.start < first.deadline and (other.end or np.inf) > first.deadline
 
 
-def _blame(today: Today, first: Pause, fellows: list[Pause]) -> tuple[Subject, list[Pause]]:
+def _blame(inputs: DayInputs, first: Pause, fellows: list[Pause]) -> tuple[Subject, list[Pause]]:
     """The device that the others hang from, else the site's link, else the first device alone."""
 
     def family(pause: Pause) -> list[str]:
         return [
             pause.device,
-            *(parent.id for parent in today.topology.ancestors(today.devices[pause.device])),
+            *(parent.id for parent in inputs.topology.ancestors(inputs.topology.devices[pause.device])),
         ]
 
-    known = [pause for pause in fellows if pause.device in today.devices]
+    known = [pause for pause in fellows if pause.device in inputs.topology.devices]
     silent = {pause.device for pause in known}
     top = next((name for name in reversed(family(first)) if name in silent), None) if first in known else None
     kin = [pause for pause in known if top in family(pause)] or [first]
-    if len(kin) < len(fellows) and len(fellows) >= min(CROWD, len(today.roster.fields)):
+    if len(kin) < len(fellows) and len(fellows) >= min(CROWD, len(inputs.topology.reported)):
         return Subject("silence", None, None, first.device), fellows
     return Subject("silence", top or first.device), kin
 
 
 def _settle(
-    today: Today, clock: _WakingClock, state: Wakefulness, subject: Subject, others: list[Pause]
+    inputs: DayInputs,
+    episodes: Episodes,
+    last_heard: Table[Heard],
+    clock: _WakingClock,
+    state: Wakefulness,
+    subject: Subject,
+    others: list[Pause],
 ) -> list[Pause]:
     """Bring an episode up to now. It ends when its device is back, or half of a site's; the rest are then
     on their own."""
-    episode, members = today.cases.open[subject], state.members[subject]
+    episode, members = episodes.open[subject], state.members[subject]
     if subject.device is None:
         # A slow feed takes longer to be missed.
         joined = []
         for late in [p for p in others if abs(p.awake - state.began[subject]) <= 1.5 * p.step + 120]:
-            if late.deadline <= min(today.now, late.end or np.inf) and late.device not in members:
+            if late.deadline <= min(inputs.now, late.end or np.inf) and late.device not in members:
                 members[late.device] = late.end
                 joined.append(late)
         others[:] = _without(others, joined)
@@ -219,17 +229,21 @@ def _settle(
     if subject.device:
         end = members[subject.device]
     _describe(
-        today, episode, members, float(clock.at(np.array([end or today.now]))[0]) - state.began[subject]
+        inputs,
+        last_heard,
+        episode,
+        members,
+        float(clock.at(np.array([end or inputs.now]))[0]) - state.began[subject],
     )
     if end is None:
         return []
-    today.cases.close(subject, end)
+    episodes.close(subject, end)
     del state.members[subject], state.began[subject]
     awake, step = float(clock.at(np.array([end]))[0]), episode.evidence["usual_interval_s"]
-    deadline = clock.when(awake + max(MISSED_READINGS * step, 60 * today.limits.silent_minutes))
+    deadline = clock.when(awake + max(MISSED_READINGS * step, 60 * inputs.thresholds.silent_minutes))
     for name in members:
         if members[name] is None:
-            today.memory.of(Heard, name).awake = awake
+            last_heard.of(name).awake = awake
     return [
         Pause(name, end, awake, step, deadline, back)
         for name, back in members.items()
@@ -237,14 +251,22 @@ def _settle(
     ]
 
 
-def _describe(today: Today, episode: Episode, members: dict[str, float | None], silent_s: float) -> None:
+def _describe(
+    inputs: DayInputs,
+    last_heard: Table[Heard],
+    episode: Episode,
+    members: dict[str, float | None],
+    silent_s: float,
+) -> None:
     # A file that was tried once, or a test message, leaves a device that nobody expects to hear from again.
     expected = any(
-        today.site.device(name) or len(today.memory.of(Heard, name).pauses) >= REGULAR_DAYS
-        for name in members
+        inputs.site.device(name) or len(last_heard.of(name).pauses) >= REGULAR_DAYS for name in members
     )
     episode.sure = expected and silent_s >= max(
         SURE_S, 2 * MISSED_READINGS * min(episode.evidence["usual_interval_s"], 1800)
     )
-    episode.last_seen = today.now
-    episode.evidence |= {"devices": sorted(members), "whole_site": len(members) == len(today.roster.fields)}
+    episode.last_seen = inputs.now
+    episode.evidence |= {
+        "devices": sorted(members),
+        "whole_site": len(members) == len(inputs.topology.reported),
+    }

@@ -1,25 +1,67 @@
 """The evening's verdict on the whole plant and on its irradiance sensors."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.robust import median
-from heliowatch_analytics.baseline.learned import Baseline, Unit, ones, sensor_baseline
+from heliowatch_analytics.baseline.learned import Baseline, Traces, ones, sensor_baseline
 from heliowatch_analytics.baseline.shapes import learn_shapes
 from heliowatch_analytics.baseline.sky import Brightest, read_sky
-from heliowatch_analytics.baseline.units import with_traces
+from heliowatch_analytics.baseline.units import Unit, groups, with_traces
 from heliowatch_analytics.detectors import sensor_drift, sensor_fault, shading, soiling
-from heliowatch_analytics.detectors.units import Reference, judge_alone, judge_level
-from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.detectors.sensor_drift import Agreement
+from heliowatch_analytics.detectors.soiling import Spell
+from heliowatch_analytics.detectors.units import (
+    Reference,
+    judge_alone,
+    judge_group,
+    judge_level,
+    reference_for,
+)
+from heliowatch_analytics.episodes import Episodes
+from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.weather import Irradiance, Weather
+from heliowatch_analytics.memory import Memory, Table
+from heliowatch_analytics.stored_names import stored
 
 FACING_SUN = 0.35
 """Under this share of its noon light, a few degrees of aim change a sensor's reading as much as a shadow."""
+LOW_DAYS = 3
+"""A site is low after so many days running: frost or a misty morning spoils one or two."""
 UNSHADED_SENSOR = 0.7
 """A sensor that reads this share of its brightest sky is not in a shadow, whatever the plant does."""
 
 
-def judge_site(today: Today, weather: Weather, tops: list[tuple[Unit, Reference]]) -> None:
+@stored("LowDays", "days", relearned=True)
+@dataclass
+class LowDays:
+    days: list[tuple[float, float, float]] = field(default_factory=list)
+    """The start, performance ratio and energy [kWh] of each."""
+
+
+def judge_plant(
+    inputs: DayInputs, episodes: Episodes, memory: Memory, weather: Weather, units: dict[str, Unit]
+) -> None:
+    """Strings first, then what they feed, and last the site: a loss is put down to the smallest part."""
+    parts = {id(part) for unit in units.values() for part in unit.parts}
+    tops = []
+    for group in groups(inputs, units):
+        reference = reference_for(episodes, memory, weather, group)
+        judge_group(inputs, episodes, memory, weather, group, reference)
+        tops += [(unit, reference) for unit in group.units if id(unit) not in parts]
+    if inputs.is_evening and tops:
+        _judge_site(inputs, episodes, memory, weather, tops)
+
+
+def _judge_site(
+    inputs: DayInputs,
+    episodes: Episodes,
+    memory: Memory,
+    weather: Weather,
+    tops: list[tuple[Unit, Reference]],
+) -> None:
     """tops: the units that feed no other, each with its light."""
     by_sensor: dict[str | None, list[tuple[Unit, Reference]]] = {}
     for unit, reference in tops:
@@ -38,18 +80,18 @@ def judge_site(today: Today, weather: Weather, tops: list[tuple[Unit, Reference]
         groups = {id(own): (unit.device, own.poa) for unit, own in members if unit.device}
         each = {group: weather.usable_suns(device, poa) for group, (device, poa) in groups.items()}
         suns = np.array([each[id(own)] for _, own in members])
-        plant = with_traces(today, _plant(today, units, sizes, suns))
+        plant = with_traces(inputs, memory.table(Traces), _plant(memory, units, sizes, suns))
         mean_suns = (sizes * suns).sum(axis=0) / sizes.sum()
-        if reference.poa and not sensor_fault.has_wrong_clock(today, reference.poa.sensor.device.id):
-            _judge_sensor(today, reference.poa, plant, mean_suns)
+        if reference.poa and not sensor_fault.has_wrong_clock(episodes, reference.poa.sensor.device.id):
+            _judge_sensor(inputs, episodes, memory, reference.poa, plant, mean_suns)
         if members is largest:
-            trusted = not reference.poa or sensor_drift.is_trusted(today, reference.poa.sensor)
+            trusted = not reference.poa or sensor_drift.is_trusted(episodes, reference.poa.sensor)
             roughest = min((own for _, own in members), key=lambda own: own.measured)
             unshaded = np.where(np.isnan(reference.suns), np.nan, mean_suns)
-            _judge_plant(today, plant, Reference(roughest.poa, unshaded, trusted))
+            _judge_total(inputs, episodes, memory, plant, Reference(roughest.poa, unshaded, trusted))
 
 
-def _plant(today: Today, units: list[Unit], sizes: Floats, suns: Floats) -> Unit:
+def _plant(memory: Memory, units: list[Unit], sizes: Floats, suns: Floats) -> Unit:
     """The units as one, with what is already explained given back, scaled up over those that are missing."""
     fair = np.array([unit.fair * unit.explained for unit in units])
     known = ~np.isnan(fair)
@@ -57,7 +99,7 @@ def _plant(today: Today, units: list[Unit], sizes: Floats, suns: Floats) -> Unit
     whole = (sizes * filled(suns, 1.0)).sum(axis=0)
     output = divide(np.nansum(fair, axis=0) * whole, np.where(seen >= whole / 2, seen, 0))
     rated = float(sizes.sum()) if units[0].quantity == "power" and all(unit.rated for unit in units) else None
-    baseline = today.memory.of(Baseline, None, None, "site")
+    baseline = memory.table(Baseline).of(None, None, "site")
     if abs(baseline.size / sizes.sum() - 1) > 1e-6:
         # Units come and go; what is remembered is for the size at which the site was first seen.
         output, rated = output * baseline.size / sizes.sum(), rated and baseline.size
@@ -81,42 +123,82 @@ def _plant(today: Today, units: list[Unit], sizes: Floats, suns: Floats) -> Unit
     )
 
 
-def _judge_plant(today: Today, plant: Unit, reference: Reference) -> None:
+def _judge_total(
+    inputs: DayInputs, episodes: Episodes, memory: Memory, plant: Unit, reference: Reference
+) -> None:
     if np.isnan(plant.baseline.size):
         plant.baseline.size = sum(unit.baseline.size for unit in plant.parts)
-    sky = judge_alone(today, plant, reference)
+    sky = judge_alone(inputs, episodes, memory, plant, reference)
     if sky is None:
         return
     if any(unit.basis == "peers" for unit in plant.parts):
         if reference.measured:
-            shading.watch(today, plant, sky)
-        judge_level(today, plant, reference)
+            shading.watch(inputs, episodes, plant, sky)
+        judge_level(inputs, episodes, memory, plant, reference)
     elif plant.level:
         plant.baseline.accept(plant.level)
     if reference.poa:
-        sensor_drift.judge_performance(today, plant, soiling.known_loss(today))
+        _judge_performance(
+            inputs, episodes, memory.table(LowDays), plant, soiling.known_loss(inputs, memory.table(Spell))
+        )
 
 
-def _judge_sensor(today: Today, poa: Irradiance, plant: Unit, suns: Floats) -> None:
-    day, sensor = today.day, poa.sensor
+def _judge_sensor(
+    inputs: DayInputs, episodes: Episodes, memory: Memory, poa: Irradiance, plant: Unit, suns: Floats
+) -> None:
+    day, sensor = inputs.day, poa.sensor
     key = (sensor.device.id, sensor.field)
     clear = day.clear_sky(sensor.plane)
-    plant_sky = read_sky(day, clear, plant.running, today.memory.of(Brightest, *key, "plant"))
-    own_sky = read_sky(day, clear, sensor.series.in_slots(), today.memory.of(Brightest, *key))
+    plant_sky = read_sky(day, clear, plant.running, memory.table(Brightest).of(*key, "plant"))
+    own_sky = read_sky(day, clear, sensor.series.in_slots(), memory.table(Brightest).of(*key))
     facing_sun = clear.total >= max(FACING_SUN * clear.total.max(), 250)
     reads = divide(suns, np.where(plant_sky.bright & facing_sun, plant.running, np.nan))
     in_the_open = own_sky.clearness >= UNSHADED_SENSOR
     if in_the_open.any():
         reads = np.where(in_the_open & ~np.isnan(reads), np.fmax(reads, median(reads[in_the_open])), reads)
-    baseline = sensor_baseline(today.memory, sensor.device.id)
+    baseline = sensor_baseline(memory.table(Baseline), sensor.device.id)
     learn_shapes(day, [baseline.shape], reads[None], plant_sky.calm, clear)
     shading.watch(
-        today, Unit(sensor.device, None, "power", baseline, suns, suns, ones()), plant_sky, "sensor_shadow"
+        inputs,
+        episodes,
+        Unit(sensor.device, None, "power", baseline, suns, suns, ones()),
+        plant_sky,
+        "sensor_shadow",
     )
     sensor_drift.judge_sensor(
-        today,
+        inputs.day,
+        episodes,
+        memory.table(Agreement),
         poa,
         divide(plant.running, np.where(baseline.shape.shaded, np.nan, suns)),
         plant_sky,
         plant.rated,
     )
+
+
+def _judge_performance(
+    inputs: DayInputs, episodes: Episodes, low_days: Table[LowDays], site: Unit, soiling_loss: float
+) -> None:
+    """A site that was low from the start. `site.level` is its ratio after heat and known faults."""
+    subject, limit = site.subject("site_low"), inputs.thresholds.performance_ratio
+    low = low_days.of()
+    if site.level is None or site.rated is None:
+        return
+    ratio = max(site.level.value, site.baseline.usual) / site.rated / (1 - soiling_loss)
+    episode = episodes.open.get(subject)
+    if ratio >= limit + (0.02 if episode else 0) or (
+        not episode and site.subject("decline") in episodes.open
+    ):
+        episodes.close(subject, inputs.day.start)
+        low.days = []
+        return
+    began = float(inputs.day.slots[np.argmax(inputs.day.high_sun)])
+    low.days.append((began, ratio, float(site.unclipped_kwh.sum())))
+    if episode is None:
+        if len(low.days) < LOW_DAYS:
+            return
+        episode = episodes.begin(subject, "site_low", low.days[0][0], inputs.day.evening)
+    episode.charge(sum(kwh * max(limit / low_ratio - 1, 0) for _, low_ratio, kwh in low.days))
+    episode.last_seen, episode.depth = inputs.day.evening, max(1 - ratio / limit, 0)
+    episode.evidence = {"performance_ratio": ratio, "limit": limit}
+    low.days = []

@@ -1,5 +1,6 @@
 """`string_loss` where string currents are measured: one input at zero while the others carry current."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,12 +8,13 @@ import numpy as np
 from heliowatch.pv.arrays import Flags, Floats, filled, stretches
 from heliowatch.pv.robust import median
 from heliowatch.pv.shading import widen
-from heliowatch_analytics.baseline.learned import Unit
-from heliowatch_analytics.detectors.runs import RELAPSE_S, Rule, Run, Signs, follow
-from heliowatch_analytics.episodes import Subject
-from heliowatch_analytics.inputs.day import LOW_SUN, SLOT_S
-from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.baseline.units import Unit
+from heliowatch_analytics.detectors.runs import RELAPSE_S, Rule, Signs, follow
+from heliowatch_analytics.episodes import Episodes, Run, Subject
+from heliowatch_analytics.inputs.day import LOW_SUN, SLOT_S, Day
+from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.feed import Feed
+from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
 
 DEAD = 0.05
@@ -52,25 +54,37 @@ class Strings:
     working_from: dict[int, int]
     """For each input that has a string on it, the first of today's readings at which that was known."""
 
-    def out(self, n: int) -> Flags | None:
-        """The dead readings, with the dim ones and the partial ones around them; None if it has none."""
-        return widen(self.currents[n] <= ALIVE * self.typical) if self.any_dead[n] else None
+    def dead_spells(self) -> dict[int, Flags | None]:
+        """For each string, its dead readings with the dim and partial ones around them; None if it has
+        none.
+        """
+        return {
+            n: widen(self.currents[n] <= ALIVE * self.typical) if self.any_dead[n] else None
+            for n in self.working_from
+        }
 
 
-def read_strings(today: Today, feed: Feed) -> Strings | None:
+def read_strings(
+    inputs: DayInputs, string_inputs: Table[StringInputs], devices: Iterable[str]
+) -> dict[str, Strings]:
+    """Of those devices that measure two strings or more."""
+    return {name: found for name in devices if (found := _read_strings(string_inputs, inputs.feeds[name]))}
+
+
+def _read_strings(string_inputs: Table[StringInputs], feed: Feed) -> Strings | None:
     currents = feed.numbered("i_string")
     if len(currents) < 2:
         return None
-    inputs = today.memory.of(StringInputs, feed.device.id)
+    learned = string_inputs.of(feed.device.id)
     table = np.array(list(currents.values()))
     typical = median(np.where(table >= 0.25 * np.fmax.reduce(table), table, np.nan), axis=0)
-    highest = np.fmax.accumulate(np.fmax(typical, inputs.highest))
-    inputs.highest = max(inputs.highest, float(np.sort(filled(typical))[-3:][0]))
+    highest = np.fmax.accumulate(np.fmax(typical, learned.highest))
+    learned.highest = max(learned.highest, float(np.sort(filled(typical))[-3:][0]))
     enough = typical >= LEAST_AMPS
     lit = enough & (typical >= GOOD_LIGHT * highest) & (feed.timeline.elevation > LOW_SUN)
 
-    working_from = dict.fromkeys(inputs.used & currents.keys(), 0)
-    for n in currents.keys() - inputs.used:
+    working_from = dict.fromkeys(learned.used & currents.keys(), 0)
+    for n in currents.keys() - learned.used:
         needed = WORKING_READINGS if feed.interval < SLOT_S else 1
         spells = stretches(enough & (currents[n] >= WORKING * typical))
         if spell := next((spell for spell in spells if spell[1] - spell[0] >= needed), None):
@@ -78,23 +92,36 @@ def read_strings(today: Today, feed: Feed) -> Strings | None:
     # The plant file may say that every input has a string.
     if feed.device.strings == len(currents):
         working_from = dict.fromkeys(currents, 0)
-    inputs.used |= working_from.keys()
+    learned.used |= working_from.keys()
     dead = lit & (table <= DEAD * typical)
     of_input = dict(zip(currents, dead, strict=True))
     any_dead = dict(zip(currents, np.asarray(dead.any(axis=1)).tolist(), strict=True))
     return Strings(feed, currents, typical, of_input, any_dead, dict(sorted(working_from.items())))
 
 
-def watch(today: Today, strings: Strings, device: Unit) -> None:
+def watch(
+    day: Day,
+    episodes: Episodes,
+    string_inputs: Table[StringInputs],
+    strings: Mapping[str, Strings],
+    units: Mapping[str, Unit],
+) -> None:
+    for name, found in strings.items():
+        _watch(day, episodes, string_inputs, found, units[name])
+
+
+def _watch(
+    day: Day, episodes: Episodes, string_inputs: Table[StringInputs], strings: Strings, device: Unit
+) -> None:
     units = {part.string: part for part in device.parts if part.string}
-    feed, day = strings.feed, today.day
-    inputs = today.memory.of(StringInputs, feed.device.id)
+    feed = strings.feed
+    learned = string_inputs.of(feed.device.id)
     watched = {
         n: amps
         for n, amps in strings.currents.items()
         if strings.any_dead[n]
-        or n in inputs.idle
-        or Subject("dead_string", feed.device.id, n) in today.cases.open
+        or n in learned.idle
+        or Subject("dead_string", feed.device.id, n) in episodes.open
     }
     if not watched:
         return
@@ -115,17 +142,17 @@ def watch(today: Today, strings: Strings, device: Unit) -> None:
         kwh = np.maximum(strings.typical - amps, 0) * kwh_per_amp
         first = strings.working_from.get(n, len(amps))
         if dead[:first].any():
-            since, seconds, lost = inputs.idle.get(n, (float(feed.times[np.argmax(dead)]), 0.0, 0.0))
+            since, seconds, lost = learned.idle.get(n, (float(feed.times[np.argmax(dead)]), 0.0, 0.0))
             lost += float(np.nansum(kwh[:first]))
-            inputs.idle[n] = (since, seconds + dead[:first].sum() * feed.interval, lost)
+            learned.idle[n] = (since, seconds + dead[:first].sum() * feed.interval, lost)
         if n not in strings.working_from:
             continue
-        _backdate(today, subject, inputs, float(feed.times[first]), len(strings.working_from))
+        _backdate(episodes, subject, learned, float(feed.times[first]), len(strings.working_from))
         shaded = np.interp(feed.times, day.slots, units[n].baseline.shape.shaded) > 0.5
         dead = dead & (np.arange(len(amps)) >= first) & ~(shaded & (amps > DEAD_IN_SHADE * strings.typical))
         alive = (amps >= ALIVE * strings.typical) & (strings.typical >= LEAST_AMPS)
         for episode in follow(
-            today,
+            episodes,
             subject,
             Signs(feed.times, feed.interval, dead, alive, kwh),
             Rule("dead_string", settled, relapse_s=RELAPSE_S),
@@ -137,12 +164,14 @@ def watch(today: Today, strings: Strings, device: Unit) -> None:
                 episode.evidence["neighbours_a"] = float(median(strings.typical[dead]))
 
 
-def _backdate(today: Today, subject: Subject, inputs: StringInputs, came_on: float, strings: int) -> None:
+def _backdate(
+    episodes: Episodes, subject: Subject, learned: StringInputs, came_on: float, strings: int
+) -> None:
     """An input that looked unused carries current: so it had a string all along, and that was out."""
     assert subject.string is not None
-    since, seconds, lost = inputs.idle.pop(subject.string, (0.0, 0.0, 0.0))
+    since, seconds, lost = learned.idle.pop(subject.string, (0.0, 0.0, 0.0))
     if seconds >= 1.5 * CERTAIN_S:
-        episode = today.cases.begin(subject, "dead_string", since, came_on)
+        episode = episodes.begin(subject, "dead_string", since, came_on)
         episode.depth, episode.loss_kwh = 1 / strings, lost or None
         episode.evidence = {"strings": strings, "looked_unused": True}
-        today.cases.close(subject, came_on)
+        episodes.close(subject, came_on)

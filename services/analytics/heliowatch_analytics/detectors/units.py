@@ -10,21 +10,28 @@ from heliowatch.pv.robust import median
 from heliowatch_analytics.baseline import irradiance, peers
 from heliowatch_analytics.baseline.learned import (
     BEST_DAYS,
+    Baseline,
     Basis,
     DayLevel,
     LevelHistory,
-    Unit,
     sensor_baseline,
 )
 from heliowatch_analytics.baseline.levels import assess
+from heliowatch_analytics.baseline.peers import AgainstIrradiance
 from heliowatch_analytics.baseline.sky import Brightest, Sky, read_sky
-from heliowatch_analytics.baseline.units import Group, mppt_groups
+from heliowatch_analytics.baseline.units import Group, Unit, mppt_groups
 from heliowatch_analytics.detectors import derating, drop, gradual_loss, shading, soiling, weak
+from heliowatch_analytics.detectors.drop import Watch
 from heliowatch_analytics.detectors.sensitivity import sensitivity_for
 from heliowatch_analytics.detectors.sensor_drift import is_trusted
-from heliowatch_analytics.inputs.day import DAY_S
-from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.detectors.soiling import Spell
+from heliowatch_analytics.detectors.weak import Start
+from heliowatch_analytics.episodes import Episodes
+from heliowatch_analytics.inputs.day import DAY_S, Day
+from heliowatch_analytics.inputs.day_inputs import DayInputs
+from heliowatch_analytics.inputs.output import Peak
 from heliowatch_analytics.inputs.weather import Irradiance, Weather
+from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.stored_names import stored
 
 
@@ -42,16 +49,23 @@ class Reference:
         return bool(self.poa and self.poa.measured)
 
 
-def reference_for(today: Today, weather: Weather, group: Group) -> Reference:
+def reference_for(episodes: Episodes, memory: Memory, weather: Weather, group: Group) -> Reference:
     poa = weather.irradiance(group.device)
     suns = weather.usable_suns(group.device, poa)
     if poa is None:
         return Reference(None, suns, trusted=True)
-    shaded = sensor_baseline(today.memory, poa.sensor.device.id).shape.shaded
-    return Reference(poa, np.where(shaded, np.nan, suns), is_trusted(today, poa.sensor))
+    shaded = sensor_baseline(memory.table(Baseline), poa.sensor.device.id).shape.shaded
+    return Reference(poa, np.where(shaded, np.nan, suns), is_trusted(episodes, poa.sensor))
 
 
-def judge_group(today: Today, weather: Weather, group: Group, reference: Reference) -> None:
+def judge_group(
+    inputs: DayInputs,
+    episodes: Episodes,
+    memory: Memory,
+    weather: Weather,
+    group: Group,
+    reference: Reference,
+) -> None:
     """Work out what each unit should have given and, in the evening, what is wrong with it."""
     units = group.units
     for unit in units:
@@ -62,60 +76,81 @@ def judge_group(today: Today, weather: Weather, group: Group, reference: Referen
     if group.has_peers:
         peers.expect_from_peers(units)
         for unit in units if group.device.kind == "inverter" and units[0].quantity == "power" else ():
-            derating.watch(today, unit)
-    if not today.is_evening:
+            derating.watch(inputs.day, episodes, memory.table(Peak), unit)
+    if not inputs.is_evening:
         return
     if not group.has_peers:
-        sky = judge_alone(today, units[0], reference)
+        sky = judge_alone(inputs, episodes, memory, units[0], reference)
         if sky:
-            compare_lone_voltage(today, weather, group, reference, sky)
-            _judge_unit(today, units[0], sky, reference, by_voltage=True)
+            _compare_lone_voltage(inputs.day, weather, group, reference, sky)
+            _judge_unit(inputs, episodes, memory, units[0], sky, reference, by_voltage=True)
     else:
-        _judge_peers(today, group, relative, reference)
+        _judge_peers(inputs, episodes, memory, group, relative, reference)
 
 
-def _judge_peers(today: Today, group: Group, relative: Floats, reference: Reference) -> None:
-    units, day = group.units, today.day
-    clear = day.clear_sky(today.topology.plane(group.device))
+def _judge_peers(
+    inputs: DayInputs,
+    episodes: Episodes,
+    memory: Memory,
+    group: Group,
+    relative: Floats,
+    reference: Reference,
+) -> None:
+    units, day = group.units, inputs.day
+    clear = day.clear_sky(inputs.topology.plane(group.device))
     for unit in units:
-        rebase(today, unit, "peers")
+        _rebase(inputs.day, episodes, memory, unit, "peers")
     common = median(np.array([unit.running * unit.regain / unit.baseline.size for unit in units]), axis=0)
     rated = units[0].quantity == "power" and all(unit.rated for unit in units)
-    sky = read_sky(day, clear, common, today.memory.of(Brightest, *group.key), in_suns=rated)
+    sky = read_sky(day, clear, common, memory.table(Brightest).of(*group.key), in_suns=rated)
     fall = None
     if reference.poa and reference.trusted:
         fall = peers.fall_against_irradiance(
-            relative, reference.suns, sky, today.memory.of(peers.AgainstIrradiance, *group.key)
+            relative, reference.suns, sky, memory.table(AgainstIrradiance).of(*group.key)
         )
-    peers.compare_peers(today, units, relative, sky, fall)
+    peers.compare_peers(inputs.day, units, relative, sky, fall)
 
-    shared = mppt_groups(today.topology, units)
-    if len(voltages := [unshaded_voltage(unit) for members in shared for unit in members]) > 1:
-        peers.compare_peers(today, voltages, peers.relative_output(voltages), sky, None)
+    shared = mppt_groups(inputs.topology, units)
+    if len(voltages := [_unshaded_voltage(unit) for members in shared for unit in members]) > 1:
+        peers.compare_peers(inputs.day, voltages, peers.relative_output(voltages), sky, None)
     own = {members[0] for members in shared if len(members) == 1}
     for unit in units:
-        _judge_unit(today, unit, sky, reference, by_voltage=unit in own)
+        _judge_unit(inputs, episodes, memory, unit, sky, reference, by_voltage=unit in own)
     # A fault in one of several parallel strings pulls at the voltage of them all; and if the voltage
     # itself is at fault, the first of them stands for the rest.
     for members in shared:
         if len(members) > 1 and not any(unit.baseline.suspect for unit in members):
-            any(judge_voltage(today, unit, members) for unit in members)
+            any(_judge_voltage(inputs, episodes, memory, unit, members) for unit in members)
     weak.judge(
-        today, units, stated=units[0].string is None and today.topology.stated_plane(group.device) is not None
+        inputs,
+        episodes,
+        memory.table(LevelHistory),
+        memory.table(Start),
+        units,
+        stated=units[0].string is None and inputs.topology.stated_plane(group.device) is not None,
     )
 
 
-def _judge_unit(today: Today, unit: Unit, sky: Sky, reference: Reference, *, by_voltage: bool) -> None:
-    shading.watch(today, unit, sky)
-    if by_voltage and judge_voltage(today, unit, [unit]):
-        drop.abandon(today, unit)
+def _judge_unit(
+    inputs: DayInputs,
+    episodes: Episodes,
+    memory: Memory,
+    unit: Unit,
+    sky: Sky,
+    reference: Reference,
+    *,
+    by_voltage: bool,
+) -> None:
+    shading.watch(inputs, episodes, unit, sky)
+    if by_voltage and _judge_voltage(inputs, episodes, memory, unit, [unit]):
+        drop.abandon(inputs.day, episodes, memory.table(Watch), unit)
         unit.baseline.suspect = True
-    elif unit.subject("dust") in today.cases.open:
-        drop.abandon(today, unit)
-        today.cases.close(unit.subject("decline"), today.day.evening)
+    elif unit.subject("dust") in episodes.open:
+        drop.abandon(inputs.day, episodes, memory.table(Watch), unit)
+        episodes.close(unit.subject("decline"), inputs.day.evening)
         unit.baseline.declining = False
     else:
-        judge_level(today, unit, reference)
+        judge_level(inputs, episodes, memory, unit, reference)
 
 
 def _regain(unit: Unit) -> None:
@@ -140,69 +175,81 @@ class LastSensed:
     time: float = -np.inf
 
 
-def judge_alone(today: Today, unit: Unit, reference: Reference) -> Sky | None:
+def judge_alone(
+    inputs: DayInputs, episodes: Episodes, memory: Memory, unit: Unit, reference: Reference
+) -> Sky | None:
     """Compare a unit with the light. None when today's light cannot be trusted."""
-    sensed = today.memory.of(LastSensed, unit.subject(""))
+    sensed = memory.table(LastSensed).of(unit.subject(""))
     if reference.poa:
-        sensed.time = today.day.start
-    elif today.day.start - sensed.time < SENSOR_AWAITED_S:
+        sensed.time = inputs.day.start
+    elif inputs.day.start - sensed.time < SENSOR_AWAITED_S:
         return None
-    rebase(today, unit, ("light" if reference.poa else "clear_sky") if reference.trusted else None)
+    _rebase(
+        inputs.day,
+        episodes,
+        memory,
+        unit,
+        ("light" if reference.poa else "clear_sky") if reference.trusted else None,
+    )
     if not reference.trusted:
         return None
     device = unit.device or next(part.device for part in unit.parts if part.device)
-    clear = today.day.clear_sky(today.topology.plane(device))
+    clear = inputs.day.clear_sky(inputs.topology.plane(device))
     # With no sensor `suns` is a clear sky, and a cloudless day's dips are shadows.
     sky = read_sky(
-        today.day, clear, reference.suns, today.memory.of(Brightest, unit.subject("")), in_suns=True
+        inputs.day, clear, reference.suns, memory.table(Brightest).of(unit.subject("")), in_suns=True
     )
-    irradiance.compare_with_irradiance(today, unit, reference.suns, sky, measured=reference.measured)
+    irradiance.compare_with_irradiance(inputs.day, unit, reference.suns, sky, measured=reference.measured)
     return sky
 
 
-def judge_level(today: Today, unit: Unit, reference: Reference) -> None:
-    stated = unit.device is not None and today.topology.stated_plane(unit.device) is not None
+def judge_level(
+    inputs: DayInputs, episodes: Episodes, memory: Memory, unit: Unit, reference: Reference
+) -> None:
+    stated = unit.device is not None and inputs.topology.stated_plane(unit.device) is not None
     sensitivity = sensitivity_for(
-        unit, today.limits, measured=stated if unit.basis == "peers" else reference.measured
+        unit, inputs.thresholds, measured=stated if unit.basis == "peers" else reference.measured
     )
-    known = 0.0 if unit.basis == "peers" else soiling.known_loss(today)
-    history, day = gradual_loss.history_of(today, unit), None
+    known = 0.0 if unit.basis == "peers" else soiling.known_loss(inputs, memory.table(Spell))
+    history, day = gradual_loss.history_of(memory.table(LevelHistory), unit), None
     if level := unit.level:
-        day = DayLevel(today.day.noon, level.value, level.error, float(unit.unclipped_kwh.sum()))
+        day = DayLevel(inputs.day.noon, level.value, level.error, float(unit.unclipped_kwh.sum()))
         is_open = any(
-            subject in today.cases.open for subject in (drop.subject_of(unit), unit.subject("decline"))
+            subject in episodes.open for subject in (drop.subject_of(unit), unit.subject("decline"))
         )
         if unit.baseline.suspect and is_open and (sloping := history.ramp(day)) is not None:
-            _take_as_gradual(today, unit, history, sloping)
-    healthy = drop.judge(today, unit, sensitivity)
+            _take_as_gradual(inputs.day, episodes, memory, unit, history, sloping)
+    healthy = drop.judge(inputs.day, episodes, memory.table(Watch), unit, sensitivity)
     if day:
         history.add(day._replace(healthy=healthy), sensitivity.fading)
-    gradual_loss.judge(today, unit, sensitivity, known)
+    gradual_loss.judge(inputs.day, episodes, memory.table(LevelHistory), unit, sensitivity, known)
 
 
-def _take_as_gradual(today: Today, unit: Unit, history: LevelHistory, sloping: int) -> None:
+def _take_as_gradual(
+    day: Day, episodes: Episodes, memory: Memory, unit: Unit, history: LevelHistory, sloping: int
+) -> None:
     """What looked like a step has kept on falling, as soiling does: the same finding goes on as a decline."""
     before = history.days[: len(history.days) - sloping]
-    history.days[len(before) :] = [day._replace(healthy=True) for day in history.days[len(before) :]]
-    if level_days := [day.level for day in before[-BEST_DAYS:] if day.healthy]:
+    history.days[len(before) :] = [one._replace(healthy=True) for one in history.days[len(before) :]]
+    if level_days := [one.level for one in before[-BEST_DAYS:] if one.healthy]:
         history.best = max(history.best, statistics.median(level_days))
     subject = unit.subject("decline")
-    if subject not in today.cases.open and (episode := today.cases.open.pop(drop.subject_of(unit), None)):
-        today.cases.open[subject] = episode
-    drop.abandon(today, unit)
+    if subject not in episodes.open and (episode := episodes.open.pop(drop.subject_of(unit), None)):
+        episodes.open[subject] = episode
+    drop.abandon(day, episodes, memory.table(Watch), unit)
     assert unit.level
     unit.baseline.healthy = [(unit.level.value, unit.level.error)]
 
 
-def rebase(today: Today, unit: Unit, basis: Basis | None) -> None:
+def _rebase(day: Day, episodes: Episodes, memory: Memory, unit: Unit, basis: Basis | None) -> None:
     """Start afresh when the unit is set against something new, as its old levels then mean nothing."""
     unit.basis = basis or unit.basis
     if unit.baseline.basis == basis:
         return
-    drop.abandon(today, unit)
+    drop.abandon(day, episodes, memory.table(Watch), unit)
     for detector in ("decline", "weak", "site_low"):
-        today.cases.close(unit.subject(detector), today.day.evening)
-    today.memory.forget(LevelHistory, unit.subject("decline"))
+        episodes.close(unit.subject(detector), day.evening)
+    memory.table(LevelHistory).forget(unit.subject("decline"))
     unit.baseline.restart(basis)
     unit.traces.clear()
 
@@ -213,10 +260,12 @@ VOLTAGE_PER_C = -0.0036
 VOLTAGE_PER_LOG_SUN = 0.02
 
 
-def judge_voltage(today: Today, unit: Unit, sharing: list[Unit]) -> bool:
+def _judge_voltage(
+    inputs: DayInputs, episodes: Episodes, memory: Memory, unit: Unit, sharing: list[Unit]
+) -> bool:
     """Returns whether the voltage is down while the current is not, which then explains the unit's output."""
     voltage = unit.voltage
-    if voltage is None or not voltage.traces or voltage.traces[-1].slots is not today.day.slots:
+    if voltage is None or not voltage.traces or voltage.traces[-1].slots is not inputs.day.slots:
         return False
     current_down = 0.0
     if unit.level and unit.baseline.healthy and voltage.level and voltage.baseline.healthy:
@@ -225,11 +274,18 @@ def judge_voltage(today: Today, unit: Unit, sharing: list[Unit]) -> bool:
         current_down = 1 - left
         if current_down > max(1 - voltage_left, 0.02) and not voltage.baseline.suspect:
             return False
-    high = today.day.high_sun
+    high = inputs.day.high_sun
     if _parts_are_suspect(unit) or voltage.baseline.shape.shaded[high].sum() > MOST_SHADED * high.sum():
         return False
     voltage.watts = voltage.watts * len(sharing)
-    drop.judge(today, voltage, sensitivity_for(voltage, today.limits, measured=True), max(current_down, 0))
+    drop.judge(
+        inputs.day,
+        episodes,
+        memory.table(Watch),
+        voltage,
+        sensitivity_for(voltage, inputs.thresholds, measured=True),
+        max(current_down, 0),
+    )
     for member in sharing:
         member.explained = member.explained * voltage.explained
         if voltage.baseline.suspect:
@@ -237,7 +293,7 @@ def judge_voltage(today: Today, unit: Unit, sharing: list[Unit]) -> bool:
     return voltage.baseline.suspect
 
 
-def unshaded_voltage(unit: Unit) -> Unit:
+def _unshaded_voltage(unit: Unit) -> Unit:
     """A shadow on any part moves the MPPT input's voltage."""
     assert unit.voltage
     shaded = np.any([holder.baseline.shape.shaded for holder in (unit, *unit.parts)], axis=0)
@@ -245,17 +301,15 @@ def unshaded_voltage(unit: Unit) -> Unit:
     return unit.voltage
 
 
-def compare_lone_voltage(
-    today: Today, weather: Weather, group: Group, reference: Reference, sky: Sky
-) -> None:
+def _compare_lone_voltage(day: Day, weather: Weather, group: Group, reference: Reference, sky: Sky) -> None:
     voltage = group.units[0].voltage
     if voltage is None or reference.poa is None or not weather.series(group.device, "temp_module"):
         return
     irradiance = reference.poa.series.in_slots()
-    heat = weather.cell_temperature(group.device, today.day.slots, irradiance) - 25
+    heat = weather.cell_temperature(group.device, day.slots, irradiance) - 25
     model = (1 + VOLTAGE_PER_C * heat) * (1 + VOLTAGE_PER_LOG_SUN * np.log(np.fmax(irradiance, 50) / 1000))
     voltage.basis = "light"
-    assess(today.day, [unshaded_voltage(group.units[0])], (voltage.fair / model)[None], sky)
+    assess(day, [_unshaded_voltage(group.units[0])], (voltage.fair / model)[None], sky)
     voltage.explained = np.ones_like(model)  # What shadows take is counted in its output.
 
 

@@ -6,10 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from heliowatch.pv.robust import scatter
-from heliowatch_analytics.baseline.learned import DAY_TO_DAY, Unit
+from heliowatch_analytics.baseline.learned import DAY_TO_DAY, LevelHistory
+from heliowatch_analytics.baseline.units import Unit
 from heliowatch_analytics.detectors.drop import whole_strings
 from heliowatch_analytics.detectors.gradual_loss import history_of
-from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.episodes import Episodes
+from heliowatch_analytics.inputs.day import Day
+from heliowatch_analytics.inputs.day_inputs import DayInputs
+from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
 
 FEWEST_DAYS = 2
@@ -35,38 +39,62 @@ class Start:
     was_level: bool = False
 
 
-def judge(today: Today, units: list[Unit], *, stated: bool) -> None:
+def judge(
+    inputs: DayInputs,
+    episodes: Episodes,
+    histories: Table[LevelHistory],
+    starts: Table[Start],
+    units: list[Unit],
+    *,
+    stated: bool,
+) -> None:
     """stated: the plant file gives the peers' orientation."""
     rated = [unit for unit in units if unit.rated and unit.baseline.healthy]
     if len(rated) < 2:
         return
-    standing = [_standing(today, unit) for unit in rated]
+    standing = [_standing(episodes, histories, unit) for unit in rated]
     # The upper half, since many may be weak; and how much its members differ is what nameplates do.
     typical = statistics.median_high(standing)
     spread = float(scatter(np.array(standing))) / typical if len(rated) >= 6 else NAMEPLATE_SPREAD
-    least = today.limits.weak_pct / 100 * (1 if stated else UNSTATED)
+    least = inputs.thresholds.weak_pct / 100 * (1 if stated else UNSTATED)
     for unit, level in zip(rated, standing, strict=True):
-        _judge(today, unit, 1 - level / typical, max(least, min(SIGMAS * spread, 2 * least)), typical)
+        _judge(
+            inputs.day,
+            episodes,
+            starts,
+            unit,
+            1 - level / typical,
+            max(least, min(SIGMAS * spread, 2 * least)),
+            typical,
+        )
 
 
-def _standing(today: Today, unit: Unit) -> float:
+def _standing(episodes: Episodes, histories: Table[LevelHistory], unit: Unit) -> float:
     """A decline is a finding of its own, so a unit that has one stands where it stood before."""
-    history = history_of(today, unit)
+    history = history_of(histories, unit)
     usual = unit.baseline.usual
-    return history.best if unit.subject("decline") in today.cases.open else usual
+    return history.best if unit.subject("decline") in episodes.open else usual
 
 
-def _judge(today: Today, unit: Unit, deficit: float, least: float, typical: float) -> None:
+def _judge(
+    day: Day,
+    episodes: Episodes,
+    starts: Table[Start],
+    unit: Unit,
+    deficit: float,
+    least: float,
+    typical: float,
+) -> None:
     baseline, subject, kwh = unit.baseline, unit.subject("weak"), float(unit.unclipped_kwh.sum())
-    start = today.memory.of(Start, subject)
-    start.time = start.time or float(today.day.slots[np.argmax(unit.running > 0)])
+    start = starts.of(subject)
+    start.time = start.time or float(day.slots[np.argmax(unit.running > 0)])
     start.kwh += kwh
-    episode = today.cases.open.get(subject)
+    episode = episodes.open.get(subject)
     if episode is None:
         start.was_level |= len(baseline.healthy) >= 5 and deficit < 0.7 * least
         if start.was_level:
             return
-        day_shaded = baseline.shape.shaded[today.day.high_sun].mean() if today.day.high_sun.any() else 1.0
+        day_shaded = baseline.shape.shaded[day.high_sun].mean() if day.high_sun.any() else 1.0
         if (
             len(baseline.healthy) < FEWEST_DAYS
             or baseline.shape.own_face
@@ -77,10 +105,10 @@ def _judge(today: Today, unit: Unit, deficit: float, least: float, typical: floa
         sigma = baseline.usual_error(DAY_TO_DAY)
         if deficit < least + 2 * sigma or not unit.level.is_low_all_day(typical):
             return
-        episode = today.cases.begin(subject, "weak", start.time, today.day.evening)
+        episode = episodes.begin(subject, "weak", start.time, day.evening)
         kwh = start.kwh
     elif 1 - baseline.lately / typical < min(deficit, least) / 2 or deficit < least / 2:
-        today.cases.close(subject, today.day.start)
+        episodes.close(subject, day.start)
         start.was_level = True
         baseline.healthy = baseline.healthy[-2:]
         return
@@ -88,7 +116,7 @@ def _judge(today: Today, unit: Unit, deficit: float, least: float, typical: floa
         episode.charge(kwh * deficit / (1 - deficit))
     whole = whole_strings(unit, deficit, DAY_TO_DAY)
     episode.cause = "whole_strings" if whole else "weak"
-    episode.last_seen, episode.depth = today.day.evening, deficit * unit.share_of_device
+    episode.last_seen, episode.depth = day.evening, deficit * unit.share_of_device
     episode.evidence = {
         "deficit_pct": 100 * deficit,
         "compared_with": "peers",

@@ -1,22 +1,26 @@
 """The day's row of the site, of each device and of each string."""
 
 import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from itertools import chain, product
 
 import numpy as np
 
 from heliowatch.model.indices import Daily
-from heliowatch.model.plant import Device
+from heliowatch.model.topology import Topology
 from heliowatch.pv.arrays import Flags, Floats, filled
 from heliowatch.pv.r_ratio import r_ratio
 from heliowatch.pv.totals import total, weighted_mean
-from heliowatch_analytics.baseline.learned import Unit
-from heliowatch_analytics.baseline.pce import Pce
+from heliowatch_analytics.baseline.pce import ModelFit, Pce
+from heliowatch_analytics.baseline.units import Unit
 from heliowatch_analytics.indices.charges import CHARGE_COLUMNS, Charges
 from heliowatch_analytics.indices.yields import WHOLE_DAY, Yields, rain_columns
-from heliowatch_analytics.inputs.day import SLOT_S
-from heliowatch_analytics.inputs.day_inputs import Today
-from heliowatch_analytics.inputs.energy import Energy, day_energy, from_power
+from heliowatch_analytics.inputs.day import SLOT_S, Day
+from heliowatch_analytics.inputs.day_inputs import DayInputs
+from heliowatch_analytics.inputs.energy import Energy, from_power, site_kwh
 from heliowatch_analytics.inputs.output import Output
+from heliowatch_analytics.inputs.stations import Measurement
 from heliowatch_analytics.inputs.weather import Weather
 
 _ADDED_UP = ("reference_kwh", "expected_kwh", "clipped_kwh", "at_limit_kwh", *CHARGE_COLUMNS)
@@ -27,153 +31,165 @@ _RAN = 0.02
 _Key = tuple[str | None, int | None]
 
 
-class DailyRows:
-    def __init__(self, today: Today, weather: Weather, outputs: dict[str, Output]) -> None:
-        self._today, yields = today, Yields(today, weather)
-        self._values: dict[_Key, dict[str, float]] = {}
-        self._energy: dict[str, Energy] = {}
-        for name, feed in today.feeds.items():
-            if not feed.device.is_producer:
-                continue
-            output = outputs.get(name)
-            if energy := day_energy(today, feed, output.series if output and output.is_power else None):
-                self._energy[name] = energy
-                columns = yields.columns(feed.device, output, energy)
-                self._set(name, None, energy_kwh=energy.kwh, coverage=energy.coverage, **columns)
-            elif output:
-                self._set(name, None, coverage=from_power(today, output.series).coverage)
-        self._tops = today.topology.roots(today.devices[name] for name in self._energy)
+Columns = dict[str, float]
+"""Of `Daily`. NaN leaves one empty."""
+_Cells = Iterator[tuple[_Key, Columns]]
 
-    @property
-    def site_kwh(self) -> float:
-        return sum(self._energy[device.id].kwh for device in self._tops)
 
-    def add(self, device: str | None, **columns: float) -> None:
-        """Any columns of `Daily` for a device's row, or the site's. NaN leaves one empty."""
-        self._set(device, None, **columns)
+def daily_rows(
+    inputs: DayInputs,
+    weather: Weather,
+    outputs: Mapping[str, Output],
+    energies: Mapping[str, Energy],
+    stations: Mapping[str, Measurement],
+    units: Mapping[str, Unit],
+    pces: Mapping[str, Pce],
+    fits: Mapping[str, ModelFit],
+    soiling_indices: Mapping[str, Columns],
+    charges: Charges,
+) -> list[Daily]:
+    values: dict[_Key, Columns] = defaultdict(dict)
+    for key, columns in chain(
+        _yields(inputs, weather, outputs, energies),
+        (((name, None), measured.columns) for name, measured in stations.items()),
+        (((name, None), columns) for name, columns in soiling_indices.items()),
+        _against_peers(inputs, units, energies),
+        _expected(units, energies, pces, fits),
+        _charged(inputs.topology, energies, charges),
+    ):
+        values[key] |= columns
+    for name, unit in units.items():
+        for string, kwh in _string_energies(unit).items():
+            values[name, string] |= {"energy_kwh": kwh, "coverage": values[name, None]["coverage"]}
+    if of_site := rain_columns(inputs) | _site_totals(inputs, energies, values):
+        values[None, None] = of_site
+    day, site = inputs.day, inputs.site.id
+    return [
+        Daily(
+            day.date,
+            day.midnight,
+            site,
+            key[0],
+            key[1],
+            **{k: v for k, v in values[key].items() if math.isfinite(v)},
+        )
+        for key in sorted(values, key=lambda key: (key[0] or "", key[1] or 0))
+    ]
 
-    def add_expected(self, units: dict[str, Unit], pces: dict[str, Pce], lacked: dict[str, float]) -> None:
-        """lacked: what each unit lacked against its clean model [kWh], where it has one."""
-        for name, unit in units.items():
-            self._set(name, None, shaded_hours=np.count_nonzero(_shaded(unit)) * SLOT_S / 3600)
-            if name not in self._energy:
-                continue
-            made, lacking = self._energy[name].kwh, lacked.get(name, math.nan)
+
+def _yields(
+    inputs: DayInputs, weather: Weather, outputs: Mapping[str, Output], energies: Mapping[str, Energy]
+) -> _Cells:
+    yields = Yields(inputs, weather)
+    for name, feed in inputs.feeds.items():
+        output = outputs.get(name)
+        if energy := energies.get(name):
+            measured = {"energy_kwh": energy.kwh, "coverage": energy.coverage}
+            yield (name, None), measured | yields.columns(feed.device, output, energy)
+        elif output:
+            yield (name, None), {"coverage": from_power(inputs, output.series).coverage}
+
+
+def _expected(
+    units: Mapping[str, Unit],
+    energies: Mapping[str, Energy],
+    pces: Mapping[str, Pce],
+    fits: Mapping[str, ModelFit],
+) -> _Cells:
+    for name, unit in units.items():
+        error, lacking = fits.get(name, (math.nan, math.nan))
+        columns = {"shaded_hours": np.count_nonzero(_shaded(unit)) * SLOT_S / 3600, "model_error_pct": error}
+        if energy := energies.get(name):
             if math.isnan(lacking):
                 lacking = float(filled((unit.restored - unit.output) * unit.watts).sum()) * SLOT_S / 3.6e6
             else:
                 # The model is of the DC side where there is one, and the energy of the AC side.
                 drawn, given = _both_sides(unit, pces[name])
-                if drawn > 0 and made > _RAN * lacking:
+                if drawn > 0 and energy.kwh > _RAN * lacking:
                     lacking *= given / drawn
-            self._set(name, None, expected_kwh=made + lacking)
+            columns["expected_kwh"] = energy.kwh + lacking
+        yield (name, None), columns
 
-    def add_charges(self, charges: Charges) -> None:
-        """A device bears those of what feeds it, and its share of the whole site's."""
-        today = self._today
-        for name in self._energy:
-            self._set(name, None, **dict.fromkeys(CHARGE_COLUMNS, 0.0))
-        sizes = {device.id: device.peak_w or 1.0 for device in self._tops}
-        whole = sum(sizes.values())
-        for (charged, column), kwh in charges.items():
-            if device := today.devices.get(charged or ""):
-                shares = {bearer.id: 1.0 for bearer in (device, *today.topology.ancestors(device))}
-            else:
-                shares = {name: size / whole for name, size in sizes.items()}
-            for name, share in shares.items():
-                if name in self._energy:
-                    self._values[name, None][column] += share * kwh
 
-    def add_peers(self, units: dict[str, Unit]) -> None:
-        for name, unit in units.items():
-            strings = [part for part in unit.parts if part.string is not None]
-            self._r_ratios(strings, [1.0] * len(strings))
-            if strings:
-                self._string_energies(name, strings)
-        for devices in self._today.topology.peer_groups(siblings=False):
-            # A unit without a nameplate cannot be set against those that have one.
-            for rated in (True, False):
-                self._device_ratios([d for d in devices if bool(d.peak_w) == rated], units)
+def _charged(topology: Topology, metered: Collection[str], charges: Charges) -> _Cells:
+    """A device bears the charges of what feeds it, and its share of the whole site's."""
+    totals = {name: dict.fromkeys(CHARGE_COLUMNS, 0.0) for name in metered}
+    roots = topology.roots(topology.devices[name] for name in metered)
+    weights = topology.weights(roots)
+    whole = sum(weights)
+    of_site = {root.id: weight / whole for root, weight in zip(roots, weights, strict=True)}
+    for (charged, column), kwh in charges.items():
+        shares = {bearer.id: 1.0 for bearer in topology.lineage(topology.device(charged))} or of_site
+        for name in shares.keys() & totals.keys():
+            totals[name][column] += shares[name] * kwh
+    return (((name, None), columns) for name, columns in totals.items())
 
-    def rows(self) -> list[Daily]:
-        self._add_site()
-        day, site = self._today.day, self._today.site.id
-        return [
-            Daily(
-                day.date,
-                day.midnight,
-                site,
-                device,
-                string,
-                **{k: v for k, v in values.items() if math.isfinite(v)},
-            )
-            for (device, string), values in sorted(
-                self._values.items(), key=lambda row: (row[0][0] or "", row[0][1] or 0)
-            )
-        ]
 
-    def _set(self, device: str | None, string: int | None, **values: float) -> None:
-        self._values.setdefault((device, string), {}).update(values)
+def _strings(unit: Unit) -> list[Unit]:
+    return [part for part in unit.parts if part.string is not None]
 
-    def _string_energies(self, name: str, strings: list[Unit]) -> None:
-        watts = np.maximum([part.output * part.watts for part in strings], 0)
-        sums = np.where(np.isnan(watts).all(axis=1), np.nan, filled(watts).sum(axis=1)) * SLOT_S / 3.6e6
-        for part, kwh in zip(strings, sums.tolist(), strict=True):
-            self._set(name, part.string, energy_kwh=kwh, coverage=self._values[name, None]["coverage"])
 
-    def _device_ratios(self, devices: list[Device], units: dict[str, Unit]) -> None:
+def _string_energies(unit: Unit) -> dict[int | None, float]:
+    """[kWh]"""
+    if not (strings := _strings(unit)):
+        return {}
+    watts = np.maximum([part.output * part.watts for part in strings], 0)
+    sums = np.where(np.isnan(watts).all(axis=1), np.nan, filled(watts).sum(axis=1)) * SLOT_S / 3.6e6
+    return dict(zip((part.string for part in strings), sums.tolist(), strict=True))
+
+
+def _against_peers(inputs: DayInputs, units: Mapping[str, Unit], energies: Mapping[str, Energy]) -> _Cells:
+    for unit in units.values():
+        strings = _strings(unit)
+        yield from _r_ratios(inputs.day, strings, [1.0] * len(strings))
+    topology = inputs.topology
+    # A unit without a nameplate cannot be set against those that have one.
+    for group, rated in product(topology.peer_groups(siblings=False), (True, False)):
+        devices = [device for device in group if bool(device.peak_w) == rated]
         for quantity in ("power", "current"):
             same = [d for d in devices if d.id in units and units[d.id].quantity == quantity]
-            self._r_ratios([units[d.id] for d in same], [d.peak_w or 1.0 for d in same])
-        metered = [d for d in devices if d.id in self._energy]
-        if len(metered) > 1 and all(self._energy[d.id].coverage >= WHOLE_DAY for d in metered):
-            totals = np.array([[self._energy[d.id].kwh / (d.peak_w or 1.0)] for d in metered])
+            yield from _r_ratios(inputs.day, [units[d.id] for d in same], topology.weights(same))
+        metered = [device for device in devices if device.id in energies]
+        if len(metered) > 1 and all(energies[d.id].coverage >= WHOLE_DAY for d in metered):
+            totals = np.array([energies[d.id].kwh for d in metered]) / topology.weights(metered)
             shaded = any(units[d.id].baseline.shape.shaded.any() for d in metered if d.id in units)
-            for device, ratio in zip(metered, r_ratio(totals).tolist(), strict=True):
-                self._set(device.id, None, r_ratio=ratio)
-                if not shaded:
-                    self._set(device.id, None, r_ratio_masked=ratio)
+            for device, ratio in zip(metered, r_ratio(totals[:, None]).tolist(), strict=True):
+                yield (device.id, None), {"r_ratio": ratio} | ({} if shaded else {"r_ratio_masked": ratio})
 
-    def _r_ratios(self, units: list[Unit], sizes: list[float]) -> None:
-        if len(units) < 2:
-            return
-        table = np.maximum(np.array([unit.output for unit in units]), 0) / np.array(sizes)[:, None]
-        table[:, self._today.day.sun.elevation <= 0] = np.nan
-        shaded = np.array([_shaded(unit) for unit in units])
-        plain = r_ratio(table)
-        masked = r_ratio(np.where(shaded, np.nan, table)) if shaded.any() else plain
-        for unit, ratio, unshaded in zip(units, plain.tolist(), masked.tolist(), strict=True):
-            self._set(unit.subject("").device, unit.string, r_ratio=ratio, r_ratio_masked=unshaded)
 
-    def _add_site(self) -> None:
-        today = self._today
-        if rain := rain_columns(today):
-            self._set(None, None, **rain)
-        if not self._tops:
-            return
-        rows = [self._values[device.id, None] for device in self._tops]
-        sizes = np.array([device.peak_w or 1.0 for device in self._tops])
+def _r_ratios(day: Day, units: list[Unit], sizes: list[float]) -> _Cells:
+    if len(units) < 2:
+        return
+    table = np.maximum(np.array([unit.output for unit in units]), 0) / np.array(sizes)[:, None]
+    table[:, day.sun.elevation <= 0] = np.nan
+    shaded = np.array([_shaded(unit) for unit in units])
+    plain = r_ratio(table)
+    masked = r_ratio(np.where(shaded, np.nan, table)) if shaded.any() else plain
+    for unit, ratio, unshaded in zip(units, plain.tolist(), masked.tolist(), strict=True):
+        yield (unit.subject("").device, unit.string), {"r_ratio": ratio, "r_ratio_masked": unshaded}
 
-        def column(name: str) -> Floats:
-            return np.array([row.get(name, math.nan) for row in rows])
 
-        absent = [
-            device
-            for name in today.roster.fields.keys() - self._energy.keys()
-            if (device := today.devices.get(name)) and device.kind == "inverter"
-        ]
-        whole = float(sizes.sum()) + sum(device.peak_w or 1.0 for device in absent)
-        reference = column("reference_kwh")
-        self._set(
-            None,
-            None,
-            energy_kwh=self.site_kwh,
-            coverage=float(sizes @ column("coverage")) / whole,
-            performance_ratio=weighted_mean(column("performance_ratio"), reference),
-            temp_cell=weighted_mean(column("temp_cell"), sizes if np.isnan(reference).all() else reference),
-            **{name: weighted_mean(column(name), sizes) for name in ("insolation_kwh_m2", "gap_kwh_m2")},
-            **{name: total(column(name)) for name in _ADDED_UP},
-        )
+def _site_totals(
+    inputs: DayInputs, energies: Mapping[str, Energy], values: Mapping[_Key, Columns]
+) -> Columns:
+    topology = inputs.topology
+    if not (roots := topology.roots(topology.devices[name] for name in energies)):
+        return {}
+    sizes = np.array(topology.weights(roots))
+
+    def column(name: str) -> Floats:
+        return np.array([values[root.id, None].get(name, math.nan) for root in roots])
+
+    absent = [d for d in topology.of_kind("inverter") if d.id in topology.reported and d.id not in energies]
+    reference = column("reference_kwh")
+    return {
+        "energy_kwh": site_kwh(inputs, energies),
+        "coverage": float(sizes @ column("coverage")) / (float(sizes.sum()) + sum(topology.weights(absent))),
+        "performance_ratio": weighted_mean(column("performance_ratio"), reference),
+        "temp_cell": weighted_mean(column("temp_cell"), sizes if np.isnan(reference).all() else reference),
+        **{name: weighted_mean(column(name), sizes) for name in ("insolation_kwh_m2", "gap_kwh_m2")},
+        **{name: total(column(name)) for name in _ADDED_UP},
+    }
 
 
 def _both_sides(unit: Unit, pce: Pce) -> tuple[float, float]:

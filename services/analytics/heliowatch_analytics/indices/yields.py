@@ -10,7 +10,7 @@ from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.gap_filling import fill_hours
 from heliowatch.pv.robust import median
 from heliowatch_analytics.inputs.day import SLOT_S
-from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.energy import Energy, from_power
 from heliowatch_analytics.inputs.output import CLIPPED, Output
 from heliowatch_analytics.inputs.series import Series, Timeline
@@ -27,8 +27,8 @@ NEAR_LIMIT = 0.6
 
 
 class Yields:
-    def __init__(self, today: Today, weather: Weather) -> None:
-        self._today, self._weather = today, weather
+    def __init__(self, inputs: DayInputs, weather: Weather) -> None:
+        self._inputs, self._weather = inputs, weather
         self._of_irradiance: dict[int, tuple[Energy, float]] = {}
         self._of_exposure: dict[int, tuple[Floats, float, float]] = {}
 
@@ -47,7 +47,7 @@ class Yields:
         self, device: Device, poa: Irradiance, power: Series | None, energy: Energy
     ) -> dict[str, float]:
         if id(poa) not in self._of_irradiance:
-            total = from_power(self._today, poa.series)
+            total = from_power(self._inputs, poa.series)
             self._of_irradiance[id(poa)] = total, self._gap(device, poa.series, total)
         insolation, gap = self._of_irradiance[id(poa)]
         columns = {"insolation_kwh_m2": insolation.kwh, "gap_kwh_m2": gap}
@@ -85,18 +85,18 @@ class Yields:
         if not energy.coverage < WHOLE_DAY:
             return 0.0
         # A counter bridges the gaps in the power, so those would be filled twice.
-        if power and from_power(self._today, power).coverage >= energy.coverage - (1 - WHOLE_DAY):
+        if power and from_power(self._inputs, power).coverage >= energy.coverage - (1 - WHOLE_DAY):
             return self._gap(device, power, energy)
         # What a counter misses is dawn and dusk, which hold next to nothing.
         return 0.0 if energy.coverage >= 0.8 else math.nan
 
     def _gap(self, device: Device, series: Series, total: Energy) -> float:
         """What the holes in a series would have added to its total."""
-        today = self._today
+        inputs = self._inputs
         if not total.coverage < WHOLE_DAY:
             return 0.0
-        clear = today.day.clear_sky(today.topology.plane(device)).total * (today.day.slots <= today.now)
-        values = np.maximum(series.at(today.day.slots), 0)
+        clear = inputs.day.clear_sky(inputs.topology.plane(device)).total * (inputs.day.slots <= inputs.now)
+        values = np.maximum(series.at(inputs.day.slots), 0)
         holes = np.isnan(values)
         share = float(divide(clear[holes].sum(), clear.sum()))
         if share < 1 - WHOLE_DAY:
@@ -120,18 +120,18 @@ class Yields:
 
     def _suns(self, device: Device, poa: Irradiance | None, timeline: Timeline) -> Floats:
         if poa is None:
-            return np.interp(timeline.times, self._today.day.slots, self._weather.usable_suns(device, None))
+            return np.interp(timeline.times, self._inputs.day.slots, self._weather.usable_suns(device, None))
         exposure = self._weather.exposure(device, poa, timeline)
         return exposure.irradiance / 1000 * (1 + device.gamma * (exposure.temp_cell - performance.RATED_AT_C))
 
 
-def rain_columns(today: Today) -> dict[str, float]:
+def rain_columns(inputs: DayInputs) -> dict[str, float]:
     """From the gauge that sent the most readings."""
-    gauges = [found for feed in today.feeds.values() if (found := feed.series("precipitation"))]
+    gauges = [found for feed in inputs.feeds.values() if (found := feed.series("precipitation"))]
     if not gauges:
         return {}
     gauge = max(gauges, key=lambda series: len(series.times))
     return {
         "rain_mm": float(gauge.values.sum()),
-        "rain_by_noon_mm": float(gauge.values[gauge.times <= today.day.noon].sum()),
+        "rain_by_noon_mm": float(gauge.values[gauge.times <= inputs.day.noon].sum()),
     }

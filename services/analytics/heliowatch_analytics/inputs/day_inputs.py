@@ -1,69 +1,91 @@
-"""What every step of a day's analysis works on."""
+"""One day of one site as it was measured: what the stages of its analysis read, and none of them changes."""
 
-from collections.abc import Sequence
-from datetime import date
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from heliowatch.model.events import Event
-from heliowatch.model.plant import Site
+from heliowatch.model.plant import Site, Thresholds
 from heliowatch.model.topology import Topology
-from heliowatch.pv.arrays import Floats
-from heliowatch_analytics.episodes import Casebook, Episode, Subject
+from heliowatch.pv.sampling import sampling_interval
 from heliowatch_analytics.inputs.day import Day
-from heliowatch_analytics.inputs.feed import Feed, enrol
+from heliowatch_analytics.inputs.feed import Feed
 from heliowatch_analytics.inputs.readings import SiteReadings, between
 from heliowatch_analytics.inputs.series import Timeline
-from heliowatch_analytics.memory import Memory
+from heliowatch_analytics.stored_names import stored
+
+ASSUMED_INTERVAL_S = 60.0
+"""Of a device that has sent one reading so far."""
+READINGS_FOR_NEW_INTERVAL = 5
+"""Fewer in a day are the ends of a gap, and say nothing of a new sampling interval."""
+HALF_A_TICK_S = 0.0005
+"""Times are stored in milliseconds, so this takes in a reading at `as_of` itself."""
 
 
-class Today:
-    """now: how far the day has been seen. Readings after it do not exist yet.
+@stored("Roster", "fields intervals")
+@dataclass
+class Roster:
+    """Every device that has reported: the fields that it has sent, and its last sampling interval [s]."""
 
+    fields: dict[str, set[str]] = field(default_factory=dict)
+    intervals: dict[str, float] = field(default_factory=dict)
+
+    def enrol(self, readings: SiteReadings) -> None:
+        for name, columns in readings.items():
+            self.fields.setdefault(name, set()).update(columns.fields)
+            usual = self.intervals.get(name)
+            if len(columns.times) >= (2 if usual is None else READINGS_FOR_NEW_INTERVAL):
+                self.intervals[name] = sampling_interval(columns.times, usual or ASSUMED_INTERVAL_S)
+
+
+@dataclass(frozen=True)
+class DayInputs:
+    """now: how far the day has been seen [Unix seconds]. Readings after it do not exist yet.
     events: the washes, repairs and inspections from the first up to now, in order of time.
     downtime: the spans in which the pipeline itself was down, in order and apart [Unix seconds].
     """
 
-    def __init__(
-        self,
-        site: Site,
-        day: date,
-        readings: SiteReadings,
-        as_of: float,
-        memory: Memory,
-        events: Sequence[Event] = (),
-        downtime: Sequence[tuple[float, float]] = (),
-    ) -> None:
-        self.site = site
-        self.limits = site.thresholds
-        self.day = Day.of(site, day)
-        self.now = min(as_of, self.day.end)
-        self.events = [e for e in events if (at := e.at.timestamp()) <= as_of and at < self.day.end]
-        self.downtime = downtime
-        self.memory = memory
-        self.cases = memory.of(Casebook)
-        self.cases.closed = {}
-        self._carried_over: dict[tuple[str, str | None, int | None], list[Episode]] = {}
-        for subject, episode in self.cases.open.items():
-            self._carried_over.setdefault(subject[:3], []).append(episode)
-        readings = between(readings, self.day.start, min(as_of + 0.0005, self.day.end))
-        memory.last_day_had_readings = bool(readings)
-        self.roster = enrol(readings, memory)
-        self.topology = Topology(site, self.roster.fields)
-        self.devices = self.topology.devices
-        self._timelines: dict[tuple[bytes, float], Timeline] = {}
-        self.feeds = {
-            name: Feed(self.devices[name], self._timeline(name, columns.times), columns.fields)
-            for name, columns in readings.items()
-            if name in self.devices
-        }
+    topology: Topology
+    day: Day
+    now: float
+    feeds: Mapping[str, Feed]
+    events: Sequence[Event]
+    downtime: Sequence[tuple[float, float]]
 
-    def _timeline(self, device: str, times: Floats) -> Timeline:
-        interval = self.roster.intervals.get(device, 60.0)
-        return self._timelines.setdefault((times.tobytes(), interval), Timeline(self.day, times, interval))
+    @property
+    def site(self) -> Site:
+        return self.topology.site
+
+    @property
+    def thresholds(self) -> Thresholds:
+        return self.site.thresholds
 
     @property
     def is_evening(self) -> bool:
         return self.now >= self.day.evening
 
-    def carried_over(self, subject: Subject) -> list[Episode]:
-        """The episodes of its detector and unit, of any part, that were open when the day began."""
-        return self._carried_over.get(subject[:3], [])
+
+def readings_so_far(day: Day, readings: SiteReadings, as_of: float) -> SiteReadings:
+    return between(readings, day.start, min(as_of + HALF_A_TICK_S, day.end))
+
+
+def day_inputs(
+    site: Site,
+    day: Day,
+    readings: SiteReadings,
+    as_of: float,
+    roster: Roster,
+    events: Sequence[Event],
+    downtime: Sequence[tuple[float, float]],
+) -> DayInputs:
+    """readings: those of the day so far, which the roster has enrolled."""
+    topology = Topology(site, roster.fields)
+    timelines: dict[tuple[bytes, float], Timeline] = {}
+    feeds = {}
+    for name, columns in readings.items():
+        if device := topology.device(name):
+            interval = roster.intervals.get(name, ASSUMED_INTERVAL_S)
+            timeline = Timeline(day, columns.times, interval)
+            timeline = timelines.setdefault((columns.times.tobytes(), interval), timeline)
+            feeds[name] = Feed(device, timeline, columns.fields)
+    done = [event for event in events if (at := event.at.timestamp()) <= as_of and at < day.end]
+    return DayInputs(topology, day, min(as_of, day.end), feeds, done, downtime)

@@ -1,6 +1,6 @@
 """What one device sent in a day, and the quantities that follow from it."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -9,35 +9,23 @@ from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Flags, Floats
 from heliowatch.pv.energy import counter_progress, finest_intervals
 from heliowatch.pv.sampling import LONGEST_INTERVAL_S, sampling_interval
-from heliowatch_analytics.inputs.readings import SiteReadings
 from heliowatch_analytics.inputs.series import Series, Timeline
-from heliowatch_analytics.memory import Memory
-from heliowatch_analytics.stored_names import stored
 
 COUNTER_STEP_S = 1800
 """Power is taken from a counter over at least this long, or the counter's rounding would be all of it."""
-
-
-@stored("Roster", "fields intervals")
-@dataclass
-class Roster:
-    """Every device that has reported: the fields that it has sent, and its last sampling interval [s]."""
-
-    fields: dict[str, set[str]] = field(default_factory=dict)
-    intervals: dict[str, float] = field(default_factory=dict)
 
 
 class Feed:
     def __init__(self, device: Device, timeline: Timeline, columns: dict[str, Floats]) -> None:
         self.device, self.timeline = device, timeline
         self.times, self.interval = timeline.times, timeline.interval
-        self.fields = dict(columns)
+        self.fields = columns
         self._of_field: dict[str, Series | None] = {}
 
-    def hide(self, name: str, hidden: Flags) -> None:
-        """Drop values that are known to be false, before anything is worked out from them."""
-        self.fields[name] = np.where(hidden, np.nan, self.fields[name])
-        self._of_field.pop(name, None)
+    def without(self, names: Iterable[str], hidden: Flags) -> "Feed":
+        """The same, but for those values, which are known to be false."""
+        blanked = {name: np.where(hidden, np.nan, self.fields[name]) for name in names}
+        return Feed(self.device, self.timeline, self.fields | blanked)
 
     def series(self, name: str) -> Series | None:
         if name not in self._of_field:
@@ -150,13 +138,3 @@ def _numbered(names: tuple[str, ...], stem: str) -> list[tuple[int, str]]:
 
 def _total(parts: list[Floats]) -> Floats | None:
     return np.sum(parts, axis=0) if parts else None
-
-
-def enrol(readings: SiteReadings, memory: Memory) -> Roster:
-    roster = memory.of(Roster)
-    for name, columns in readings.items():
-        roster.fields.setdefault(name, set()).update(columns.fields)
-        usual = roster.intervals.get(name)
-        if len(columns.times) >= (2 if usual is None else 5):
-            roster.intervals[name] = sampling_interval(columns.times, usual or 60.0)
-    return roster

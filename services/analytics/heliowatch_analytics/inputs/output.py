@@ -6,11 +6,12 @@ import numpy as np
 
 from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Flags, Floats, divide
-from heliowatch_analytics.inputs.day import SLOT_S
-from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.inputs.day import SLOT_S, Day
+from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.feed import Feed
 from heliowatch_analytics.inputs.series import Series, values_at
 from heliowatch_analytics.inputs.weather import Weather
+from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
 
 FLAT = 0.006
@@ -49,23 +50,25 @@ class Output:
         return self.slots >= CLIPPED * self.limit
 
 
-def capacity_w(today: Today, feed: Feed, name: str) -> float:
+def capacity_w(peaks: Table[Peak], feed: Feed, name: str) -> float:
     """The device's nameplate, or else the most that it has given, by today's field of that name too."""
-    highest = today.memory.of(Peak, feed.device.id, True).highest
+    highest = peaks.of(feed.device.id, True).highest
     return feed.device.peak_w or float(np.fmax.reduce(feed.fields[name], initial=highest))
 
 
-def read_outputs(today: Today, weather: Weather) -> dict[str, Output]:
+def read_outputs(inputs: DayInputs, peaks: Table[Peak], weather: Weather) -> dict[str, Output]:
     outputs = {}
-    for name, feed in today.feeds.items():
-        power = feed.power or _power_at_parents_voltage(today, feed)
+    for name, feed in inputs.feeds.items():
+        power = feed.power or _power_at_parents_voltage(inputs, feed)
         if feed.device.is_producer and (series := power or feed.current):
-            outputs[name] = _output(today, weather, feed.device, series, is_power=power is not None)
+            outputs[name] = _output(
+                inputs.day, peaks, weather, feed.device, series, is_power=power is not None
+            )
     return outputs
 
 
-def _power_at_parents_voltage(today: Today, feed: Feed) -> Series | None:
-    parents = (today.feeds.get(parent.id) for parent in today.topology.ancestors(feed.device))
+def _power_at_parents_voltage(inputs: DayInputs, feed: Feed) -> Series | None:
+    parents = (inputs.feeds.get(parent.id) for parent in inputs.topology.ancestors(feed.device))
     voltage = next((found for parent in parents if parent and (found := parent.series("v_dc"))), None)
     if voltage is None or feed.current is None:
         return None
@@ -74,8 +77,10 @@ def _power_at_parents_voltage(today: Today, feed: Feed) -> Series | None:
     return Series(feed.current.timeline, watts).only(known) if known.any() else None
 
 
-def _output(today: Today, weather: Weather, device: Device, series: Series, *, is_power: bool) -> Output:
-    peak = today.memory.of(Peak, device.id, is_power)
+def _output(
+    day: Day, peaks: Table[Peak], weather: Weather, device: Device, series: Series, *, is_power: bool
+) -> Output:
+    peak = peaks.of(device.id, is_power)
     rated = device.peak_w if is_power else None
     capacity = (
         np.full(len(series.values), rated)
@@ -92,13 +97,13 @@ def _output(today: Today, weather: Weather, device: Device, series: Series, *, i
     if (
         device.kind == "inverter"
         and top > 0.3 * capacity[-1]
-        and _is_plateau(today, weather, device, series, slots)
+        and _is_plateau(day, weather, device, series, slots)
     ):
         peak.limit = top
     return Output(device, series, is_power, capacity, known, peak.limit, slots)
 
 
-def _is_plateau(today: Today, weather: Weather, device: Device, series: Series, slots: Floats) -> bool:
+def _is_plateau(day: Day, weather: Weather, device: Device, series: Series, slots: Floats) -> bool:
     flat = slots >= (1 - FLAT) * np.fmax.reduce(slots)
     count = np.count_nonzero(flat)
     if count * SLOT_S / max(series.interval, SLOT_S) < 2.2:
@@ -106,5 +111,5 @@ def _is_plateau(today: Today, weather: Weather, device: Device, series: Series, 
     if count >= PLATEAU_SLOTS:
         return True
     poa = weather.irradiance(device)
-    lit = values_at(poa.series if poa else None, today.day.slots[flat])
+    lit = values_at(poa.series if poa else None, day.slots[flat])
     return bool(divide(np.fmax.reduce(lit), np.fmin.reduce(lit)) > 1.05 and count >= 4)

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from heliowatch.model.plant import Device
-from heliowatch.model.topology import face_alike
-from heliowatch.pv import HORIZONTAL, Plane, sun
+from heliowatch.model.topology import IRRADIANCE_FIELDS, face_alike
+from heliowatch.pv import Plane, sun
 from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.performance import cell_temperature
 from heliowatch.pv.sun import SunPath
-from heliowatch_analytics.inputs.day_inputs import Today
+from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.feed import Feed
 from heliowatch_analytics.inputs.series import Series, Timeline, values_at
 
@@ -19,23 +19,27 @@ MILD_AIR_C = 20.0
 """Stands in for a missing thermometer, so that the heating by the sun is still allowed for."""
 PATCHY = 0.5
 """A sensor that covers less than this share of what another does is passed over for that one."""
+_Mount = tuple[Plane, bool]
+"""A plane, and whether the plant file states it."""
 _SENSED = ("poa_global", "ghi", "temp_", "wind_speed", "relative_humidity")
 """How the fields begin that tell of a device's own weather."""
 
 
 @dataclass(frozen=True)
-class Sensor:
+class SensorSeries:
+    """What an irradiance sensor read [W/m²]."""
+
     device: Device
     field: str
-    series: Series
     plane: Plane
+    series: Series
 
 
 @dataclass(frozen=True)
 class Irradiance:
     """Irradiance in a unit's plane [W/m²]. `measured`: by a sensor that is known to lie in that plane."""
 
-    sensor: Sensor
+    sensor: SensorSeries
     series: Series
     measured: bool
 
@@ -53,17 +57,17 @@ class Exposure:
 class Weather:
     """Units with no sensors of their own share what is worked out here, so nobody may write into it."""
 
-    def __init__(self, today: Today) -> None:
-        self._today = today
-        self._of_plane: dict[Plane | None, Irradiance | None] = {}
+    def __init__(self, inputs: DayInputs) -> None:
+        self._day, self._topology = inputs.day, inputs.topology
+        self._of_plane: dict[_Mount, Irradiance | None] = {}
         self._site_series: dict[str, Series | None] = {}
-        self._site_sensors: dict[Plane | None, Sensor | None] = {}
+        self._site_sensors: dict[_Mount, SensorSeries | None] = {}
         self._of_device: dict[str, Irradiance | None] = {}
         self._suns: dict[tuple[object, ...], Floats] = {}
         self._exposures: dict[tuple[object, ...], Exposure] = {}
         self._sensing = {
             name: feed
-            for name, feed in today.feeds.items()
+            for name, feed in inputs.feeds.items()
             if any(f.startswith(_SENSED) for f in feed.fields)
         }
 
@@ -99,67 +103,58 @@ class Weather:
             self._of_device[device.id] = self._onto(own, device) if own else self._site_irradiance(device)
         return self._of_device[device.id]
 
-    def _own_sensor(self, feed: Feed) -> Sensor | None:
+    def _own_sensor(self, feed: Feed) -> SensorSeries | None:
         """None also where the site's gives the light of far more of the device's readings by day."""
         own = self._sensors([feed])
         if not own or own[0].series.timeline is feed.timeline:
             return next(iter(own), None)
         by_day = feed.times[feed.timeline.elevation > 0]
 
-        def covered(sensor: Sensor | None) -> int:
+        def covered(sensor: SensorSeries | None) -> int:
             return int(np.isfinite(sensor.series.at(by_day)).sum()) if sensor else 0
 
         fullest = max(map(covered, [*own, self._site_sensor(feed.device)]))
         return next((sensor for sensor in own if covered(sensor) >= PATCHY * fullest), None)
 
     def _site_irradiance(self, device: Device) -> Irradiance | None:
-        plane = self._today.topology.stated_plane(device)
+        plane = self._mount(device)
         if plane not in self._of_plane:
             sensor = self._site_sensor(device)
             self._of_plane[plane] = self._onto(sensor, device) if sensor else None
         return self._of_plane[plane]
 
-    def _site_sensor(self, device: Device) -> Sensor | None:
-        plane = self._today.topology.stated_plane(device)
+    def _site_sensor(self, device: Device) -> SensorSeries | None:
+        plane = self._mount(device)
         if plane not in self._site_sensors:
             self._site_sensors[plane] = self._fittest_sensor(device)
         return self._site_sensors[plane]
 
-    def _fittest_sensor(self, device: Device) -> Sensor | None:
-        stations = [feed for feed in self._sources if feed.device.kind == "weather"]
-        sensors = self._sensors(stations) or self._sensors(self._sources)
-        if not sensors:
-            return None
-        plane = self._today.topology.plane(device)
-        fullest = max(sensor.series.hours.sum() for sensor in sensors)
+    def _mount(self, device: Device) -> _Mount:
+        return self._topology.plane(device), self._topology.stated_plane(device) is not None
 
-        def unfitness(sensor: Sensor) -> tuple[bool, bool, bool]:
-            patchy = bool(sensor.series.hours.sum() < PATCHY * fullest)
-            return patchy, not face_alike(sensor.plane, plane), sensor.field != "ghi"
+    def _fittest_sensor(self, device: Device) -> SensorSeries | None:
+        """The topology's first choice, unless it is patchy today."""
+        sensors = {(one.device.id, one.field): one for one in self._sensors(self._sources)}
+        working = [self._topology.sensor(one.device, one.field) for one in sensors.values()]
+        ranked = [sensors[one.device.id, one.field] for one in self._topology.site_sensors(device, working)]
+        fullest = max((one.series.hours.sum() for one in ranked), default=0.0)
+        return next((one for one in ranked if one.series.hours.sum() >= PATCHY * fullest), None)
 
-        return min(sensors, key=unfitness)
-
-    def _sensors(self, feeds: list[Feed]) -> list[Sensor]:
+    def _sensors(self, feeds: list[Feed]) -> list[SensorSeries]:
         return [
-            Sensor(
-                feed.device,
-                name,
-                series,
-                HORIZONTAL if name == "ghi" else self._today.topology.plane(feed.device),
-            )
+            SensorSeries(*self._topology.sensor(feed.device, name), series)
             for feed in feeds
-            for name in ("poa_global", "ghi")
+            for name in IRRADIANCE_FIELDS
             if name in feed.fields and (series := feed.series(name))
         ]
 
-    def _onto(self, sensor: Sensor, device: Device) -> Irradiance:
-        today, series = self._today, sensor.series
-        plane, stated = today.topology.plane(device), today.topology.stated_plane(device) is not None
+    def _onto(self, sensor: SensorSeries, device: Device) -> Irradiance:
+        series, (plane, stated) = sensor.series, self._mount(device)
         own = sensor.field == "poa_global" and sensor.device.id == device.id
-        unstated = sensor.field == "poa_global" and today.topology.stated_plane(sensor.device) is None
+        unstated = sensor.field == "poa_global" and self._topology.stated_plane(sensor.device) is None
         if own or face_alike(sensor.plane, plane):
             return Irradiance(sensor, series, measured=own or (stated and not unstated))
-        day = today.day
+        day = self._day
         azimuth = np.interp(series.times, day.slots, np.unwrap(day.sun.azimuth, period=360)) % 360
         path = SunPath(series.timeline.elevation, azimuth, day.sun.day_of_year)
         read = np.maximum(series.values, 0)
@@ -193,7 +188,7 @@ class Weather:
         """Devices of one sort get the same light and heat."""
         return (
             device.id if device.id in self._sensing else None,
-            self._today.topology.stated_plane(device),
+            self._mount(device),
             device.technology,
         )
 
@@ -207,8 +202,8 @@ class Weather:
         return self._suns[key]
 
     def _usable_suns(self, device: Device, poa: Irradiance | None) -> Floats:
-        day = self._today.day
-        sky = day.clear_sky(self._today.topology.plane(device))
+        day = self._day
+        sky = day.clear_sky(self._topology.plane(device))
         irradiance = poa.series.in_slots() if poa else sky.total
         # Only the beam is reflected, and there is none left when the sky is down to 40 % of a clear one.
         beam = np.clip((filled(divide(irradiance, sky.total)) - 0.4) / 0.5, 0, 1)

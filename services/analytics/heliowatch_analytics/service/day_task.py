@@ -24,7 +24,7 @@ from heliowatch.store.heartbeats import Span
 from heliowatch_analytics.baseline.pce import Pce
 from heliowatch_analytics.engine import analyse_day
 from heliowatch_analytics.findings import to_finding
-from heliowatch_analytics.inputs.feed import Roster
+from heliowatch_analytics.inputs.day_inputs import Roster
 from heliowatch_analytics.inputs.readings import SiteReadings
 from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.service.finding_ids import UNSETTLED, Entry
@@ -113,7 +113,7 @@ def work_day(task: DayTask) -> DayDone:
     indexed = task.wanted != "findings"
     return DayDone(
         entries,
-        Topology(site, memory.of(Roster).fields),
+        Topology(site, memory.table(Roster).of().fields),
         result.daily if indexed else [],
         result.samples if indexed else [],
         memory.freeze() if task.wanted == "snapshot" else None,

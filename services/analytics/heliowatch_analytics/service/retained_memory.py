@@ -19,8 +19,8 @@ from heliowatch.model.topology import IRRADIANCE_FIELDS, Topology
 from heliowatch.runtime.environment import PREFIX, EnvironmentSettings
 from heliowatch.store.protocol import Store
 from heliowatch_analytics.baseline.pce import Models
-from heliowatch_analytics.episodes import Casebook, Subject
-from heliowatch_analytics.inputs.feed import Roster
+from heliowatch_analytics.episodes import OpenEpisodes, Subject
+from heliowatch_analytics.inputs.day_inputs import Roster
 from heliowatch_analytics.memory import Key, Memory
 from heliowatch_analytics.service.day_task import DEVICE_LABELS
 from heliowatch_analytics.stored_names import RECORDS, from_plain, to_plain
@@ -88,7 +88,7 @@ def recall(store: Store, site: Site, watermark: date) -> Memory:
     try:
         whole = json.loads(zlib.decompress(base64.b64decode(text)))
         memory = Memory(from_plain(whole["states"]), whole["had_readings"])
-        then = _described(site, whole["plant"], memory.of(Roster).fields)
+        then = _described(site, whole["plant"], memory.table(Roster).of().fields)
     except (ValueError, TypeError, LookupError, AttributeError, zlib.error) as error:
         problem = (
             f"What was learned of {site.id} up to {watermark}, from readings that have expired, cannot "
@@ -175,10 +175,10 @@ def _forget(memory: Memory, devices: set[str | None]) -> None:
     for kind, table in memory.tables.items():
         for key in [key for key in table.states if owner(key) in devices] if RECORDS[kind].relearned else ():
             table.forget(*key)
-    models, episodes = memory.of(Models), memory.of(Casebook)
+    models, episodes = memory.table(Models).of(), memory.table(OpenEpisodes).of()
     models.of_device = {name: model for name, model in models.of_device.items() if name not in devices}
-    episodes.open = {
+    episodes.by_subject = {
         subject: episode
-        for subject, episode in episodes.open.items()
+        for subject, episode in episodes.by_subject.items()
         if subject.device not in devices or subject.detector not in _RELEARNED_DETECTORS
     }
