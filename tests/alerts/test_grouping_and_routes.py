@@ -110,7 +110,7 @@ def test_a_wider_route_brings_what_is_already_open(timeline):
     assert timeline.at("10:00").heard() == ["09:01 finding.opened f1"]
 
 
-def test_a_finding_that_began_days_ago_is_news_today(timeline):
+def test_a_finding_that_began_days_ago_is_notified_today(timeline):
     timeline.opens("fuse", kind="string_loss", start=timeline.now - timedelta(days=5))
     assert timeline.at("11:00").heard() == ["08:00:30 finding.opened fuse"]
 

@@ -18,7 +18,7 @@ from tests.alerts.timeline import Timeline, target
 PEOPLE, RECORD = target(group_delay_s=0, remind_every_h=0), target("record", "grafana")
 
 
-class Desk(Timeline):
+class Receivers(Timeline):
     """Ungrouped, and read by the types of its messages alone."""
 
     def __init__(self, path):
@@ -43,119 +43,119 @@ class Desk(Timeline):
 
 
 @pytest.fixture
-def desk(tmp_path):
-    with closing(Desk(tmp_path / "alerts.sqlite")) as desk:
-        yield desk
+def receivers(tmp_path):
+    with closing(Receivers(tmp_path / "alerts.sqlite")) as receivers:
+        yield receivers
 
 
-def test_a_finding_is_told_as_it_opens_changes_closes_and_is_withdrawn(desk):
+def test_a_finding_is_told_as_it_opens_changes_closes_and_is_withdrawn(receivers):
     opened = outage(severity="warning")
     worse = revised(opened, severity="critical")
-    desk.takes(opened, worse, closed(worse), withdrawn(closed(worse)))
-    assert desk.told() == ["opened", "changed", "closed", "withdrawn"]
+    receivers.takes(opened, worse, closed(worse), withdrawn(closed(worse)))
+    assert receivers.told() == ["opened", "changed", "closed", "withdrawn"]
 
 
-def test_repeated_and_overtaken_revisions_tell_nothing_even_after_a_restart(desk):
+def test_repeated_and_overtaken_revisions_tell_nothing_even_after_a_restart(receivers):
     opened = outage()
-    desk.takes(opened, opened, closed(opened))
-    desk.restart()
-    desk.takes(opened, closed(opened))
-    assert desk.told() == ["opened", "closed"]
+    receivers.takes(opened, opened, closed(opened))
+    receivers.restart()
+    receivers.takes(opened, closed(opened))
+    assert receivers.told() == ["opened", "closed"]
 
 
-def test_a_growing_loss_is_no_news(desk):
+def test_a_growing_loss_sends_no_message(receivers):
     opened = outage()
-    desk.takes(opened, revised(opened, loss_kwh=90.0, summary="It has lost 90 kWh."))
-    assert desk.told() == ["opened"]
+    receivers.takes(opened, revised(opened, loss_kwh=90.0, summary="It has lost 90 kWh."))
+    assert receivers.told() == ["opened"]
 
 
-def test_what_ended_lately_and_was_never_seen_open_is_told_once_as_closed(desk):
-    desk.takes(closed(outage(ago=10 * HOUR)))
-    assert desk.told() == ["closed"]
+def test_what_ended_lately_and_was_never_seen_open_is_told_once_as_closed(receivers):
+    receivers.takes(closed(outage(ago=10 * HOUR)))
+    assert receivers.told() == ["closed"]
 
 
-def test_a_finding_that_returns_is_opened_again(desk):
+def test_a_finding_that_returns_is_opened_again(receivers):
     ended = closed(outage())
-    desk.takes(ended, revised(ended, status="open", end=None))
-    assert desk.told() == ["closed", "opened"]
+    receivers.takes(ended, revised(ended, status="open", end=None))
+    assert receivers.told() == ["closed", "opened"]
 
 
-def test_nobody_hears_of_the_withdrawal_of_what_they_were_not_told(desk):
+def test_nobody_hears_of_the_withdrawal_of_what_they_were_not_told(receivers):
     slight = outage(severity="info")
-    desk.takes(slight, withdrawn(slight), withdrawn(outage("f2")))
-    assert desk.told() == []
+    receivers.takes(slight, withdrawn(slight), withdrawn(outage("f2")))
+    assert receivers.told() == []
 
 
-def test_info_is_recorded_but_notifies_only_once_it_grows_worse(desk):
+def test_info_is_recorded_but_notifies_only_once_it_grows_worse(receivers):
     slight = outage(severity="info")
-    desk.takes(slight)
-    assert (desk.told(), desk.told(RECORD)) == ([], ["opened"])
-    desk.takes(revised(slight, severity="warning"))
-    assert desk.told() == ["opened"]
+    receivers.takes(slight)
+    assert (receivers.told(), receivers.told(RECORD)) == ([], ["opened"])
+    receivers.takes(revised(slight, severity="warning"))
+    assert receivers.told() == ["opened"]
 
 
-def test_whoever_heard_of_an_opening_hears_of_its_end_however_slight_or_old_by_then(desk):
+def test_whoever_heard_of_an_opening_hears_of_its_end_however_slight_or_old_by_then(receivers):
     opened = outage()
-    desk.takes(opened)
-    desk.now += YEARS
-    desk.takes(revised(closed(opened), severity="info"))
-    assert desk.told() == ["opened", "closed"]
+    receivers.takes(opened)
+    receivers.now += YEARS
+    receivers.takes(revised(closed(opened), severity="info"))
+    assert receivers.told() == ["opened", "closed"]
 
 
-def test_history_is_recorded_but_notifies_nobody(desk):
+def test_history_is_recorded_but_notifies_nobody(receivers):
     old = outage(ago=YEARS)
-    desk.takes(old)
-    desk.takes(closed(old), closed(outage("f2", ago=25 * HOUR)))
-    desk.settle()
-    assert (desk.told(), desk.told(RECORD)) == ([], ["closed", "closed"])
+    receivers.takes(old)
+    receivers.takes(closed(old), closed(outage("f2", ago=25 * HOUR)))
+    receivers.settle()
+    assert (receivers.told(), receivers.told(RECORD)) == ([], ["closed", "closed"])
 
 
-def test_history_notifies_at_once_when_asked_to(desk):
-    desk.restart(notify_history=True)
+def test_history_notifies_at_once_when_asked_to(receivers):
+    receivers.restart(notify_history=True)
     old = outage(ago=YEARS)
-    desk.takes(old, closed(old))
-    assert desk.told() == ["opened", "closed"]
+    receivers.takes(old, closed(old))
+    assert receivers.told() == ["opened", "closed"]
 
 
-def test_what_is_still_open_when_history_has_settled_is_told_as_it_last_stood(desk):
+def test_what_is_still_open_when_history_has_settled_is_told_as_it_last_stood(receivers):
     old = outage(ago=YEARS, severity="warning")
-    desk.takes(old, revised(old, severity="critical"))
-    desk.restart()
-    assert desk.told() == []
-    desk.settle()
-    assert [(event.type, event.findings[0].severity) for event in desk.events()] == [
+    receivers.takes(old, revised(old, severity="critical"))
+    receivers.restart()
+    assert receivers.told() == []
+    receivers.settle()
+    assert [(event.type, event.findings[0].severity) for event in receivers.events()] == [
         ("finding.opened", "critical")
     ]
 
 
-def test_an_old_finding_is_told_without_waiting_once_its_evidence_is_fresh(desk):
+def test_an_old_finding_is_told_without_waiting_once_its_evidence_is_fresh(receivers):
     old = outage(ago=YEARS)
-    desk.takes(old, revised(old, last_seen=wall_clock()))
-    assert desk.told() == ["opened"]
+    receivers.takes(old, revised(old, last_seen=wall_clock()))
+    assert receivers.told() == ["opened"]
 
 
-def test_recomputing_history_does_not_tell_an_old_story_again(desk):
+def test_recomputing_history_does_not_tell_an_old_story_again(receivers):
     opened = outage()
-    desk.takes(opened, closed(opened))
-    desk.told()
+    receivers.takes(opened, closed(opened))
+    receivers.told()
     reopened = revised(closed(opened), status="open", end=None)
-    desk.now += YEARS
-    desk.takes(reopened, closed(reopened))
-    desk.settle()
-    assert desk.told() == []
+    receivers.now += YEARS
+    receivers.takes(reopened, closed(reopened))
+    receivers.settle()
+    assert receivers.told() == []
 
 
-def test_a_destination_added_later_catches_up(desk):
-    desk.restart(target("other"))
-    desk.takes(closed(outage(ago=YEARS)), outage("f2"))
-    desk.restart(PEOPLE, RECORD)
-    assert (desk.told(), desk.told(RECORD)) == (["opened"], ["closed", "opened"])
+def test_a_destination_added_later_catches_up(receivers):
+    receivers.restart(target("other"))
+    receivers.takes(closed(outage(ago=YEARS)), outage("f2"))
+    receivers.restart(PEOPLE, RECORD)
+    assert (receivers.told(), receivers.told(RECORD)) == (["opened"], ["closed", "opened"])
 
 
-def test_a_record_gets_only_the_latest_of_what_waits_for_it(desk):
+def test_a_record_gets_only_the_latest_of_what_waits_for_it(receivers):
     opened = outage()
-    desk.takes(opened, closed(opened))
-    assert desk.told(RECORD) == ["closed"]
+    receivers.takes(opened, closed(opened))
+    assert receivers.told(RECORD) == ["closed"]
 
 
 @settings(derandomize=True, max_examples=40, deadline=None)
@@ -174,19 +174,21 @@ def test_a_record_gets_only_the_latest_of_what_waits_for_it(desk):
     delay=st.sampled_from([0, 30]),
 )
 def test_in_any_order_people_end_up_knowing_whether_it_is_open(tmp_path_factory, revisions, delay):
-    desk = Desk(tmp_path_factory.mktemp("desk") / "alerts.sqlite")
-    desk.restart(target(group_delay_s=delay, remind_every_h=0))
+    receivers = Receivers(tmp_path_factory.mktemp("desk") / "alerts.sqlite")
+    receivers.restart(target(group_delay_s=delay, remind_every_h=0))
     findings = []
     for revision, status, severity, old, settles in revisions:
-        finding = outage(now=desk.now, ago=YEARS * old, revision=revision, status=status, severity=severity)
+        finding = outage(
+            now=receivers.now, ago=YEARS * old, revision=revision, status=status, severity=severity
+        )
         findings.append(finding.model_copy(update={"end": None if status == "open" else finding.last_seen}))
-        desk.takes(findings[-1])
+        receivers.takes(findings[-1])
         if settles:
-            desk.settle()
-    desk.now += STEADY
-    desk.settle()
-    events, latest = desk.events(), max(findings, key=lambda finding: finding.revision)
-    desk.close()
+            receivers.settle()
+    receivers.now += STEADY
+    receivers.settle()
+    events, latest = receivers.events(), max(findings, key=lambda finding: finding.revision)
+    receivers.close()
 
     believed_open = bool(events) and events[-1].findings[0].status == "open"
     if latest.status != "open":
@@ -240,12 +242,12 @@ def test_a_damaged_outbox_gets_a_message(tmp_path):
         Outbox(tmp_path / "alerts.sqlite")
 
 
-def test_an_end_is_held_back_only_from_those_who_were_told_that_the_fault_keeps_coming_back(desk):
+def test_an_end_is_held_back_only_from_those_who_were_told_that_the_fault_keeps_coming_back(receivers):
     earlier, later = outage("earlier", ago=3 * HOUR), outage("later")
-    desk.takes(closed(earlier), later)
-    desk.told()
-    desk.now += SETTLE
+    receivers.takes(closed(earlier), later)
+    receivers.told()
+    receivers.now += SETTLE
     again = revised(closed(earlier), status="open", end=None)
-    desk.takes(again, withdrawn(later))
-    [event] = desk.events()
+    receivers.takes(again, withdrawn(later))
+    [event] = receivers.events()
     assert (event.reason, event.flapping) == ("withdrawn", ["later"])

@@ -41,7 +41,7 @@ def test_a_day_that_is_not_analysed_stays(store):
     assert days_left(store)[0] == date(2024, 1, 11)
 
 
-def test_nothing_is_sealed_while_nothing_is_old_and_a_seal_never_goes_back(store):
+def test_nothing_expires_while_nothing_is_old_and_the_watermark_never_goes_back(store):
     assert expire(store, SITE, 200, date.max, NOW) is None
     expire(store, SITE, 60, date.max, NOW)
     assert expire(store, SITE, 90, date.max, NOW) == date(2024, 2, 8)

@@ -67,7 +67,7 @@ def test_import_can_be_repeated_and_tells_analytics_each_time(heliowatch, export
 
 
 @pytest.mark.parametrize(("day", "warns"), [(13, False), (14, True)])
-def test_import_warns_of_local_days_that_retention_has_sealed(heliowatch, export, embedded, day, warns):
+def test_import_warns_of_local_days_before_the_retention_watermark(heliowatch, export, embedded, day, warns):
     embedded.write_documents([RetentionWatermark(through=date(2024, 6, day)).document("roof")])
     result = heliowatch("import", export, "--data", "data")
     assert (result.returncode, result.stdout) == (0, "Stored 192 readings of roof.\n")

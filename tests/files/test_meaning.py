@@ -149,7 +149,7 @@ def test_a_readings_file_keeps_other_fields_and_merges_its_rows(read):
     assert found.at() == {"a": {"p_ac": 2, "battery_v": 3.7}}
 
 
-def test_each_site_of_a_readings_file_has_its_own_zone(read):
+def test_each_site_of_a_readings_file_has_its_own_time_zone(read):
     sites = Plant(sites=plant().sites + plant(id="far", timezone="America/Lima").sites)
     content = "ts,site,device,p_ac\n2024-06-14 12:00,roof,a,1\n2024-06-14 12:00,far,a,2\n"
     assert [f"{r.site} {r.ts:%H}" for r in read(content, plant=sites).rows.itertuples()] == [

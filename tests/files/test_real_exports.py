@@ -26,7 +26,7 @@ def test_enphase_gives_production_alone_month_first_through_two_autumns(real_dat
     assert "DOUBT" not in read.account
 
 
-def test_a_zone_with_other_summer_time_dates_is_doubted(real_data):
+def test_a_time_zone_with_other_summer_time_dates_is_doubted(real_data):
     account = Read(real_data / "exports/enphase.csv", timezone="America/New_York").account
     assert "2 rows, a time that the clocks skipped" in account
     assert "2 rows, the same as another" in account
@@ -48,7 +48,7 @@ def test_solarman_gives_the_energy_of_each_day(real_data, zone, first):
     assert rows["ts"][0] == pd.Timestamp(first)
 
 
-def test_a_sunny_beam_takes_its_zone_from_its_title(real_data):
+def test_a_sunny_beam_takes_its_time_zone_from_its_title(real_data):
     rows = Read(real_data / "exports/sma-sunny-beam.csv").rows
     assert rise(rows["energy_total"]) == 3537
     assert rows["ts"][0] == pd.Timestamp("2023-11-01T08:20+01:00")

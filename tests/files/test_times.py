@@ -94,21 +94,21 @@ def test_dates_that_a_spreadsheet_turned_round_are_not_read(read):
         read(rows(*days))
 
 
-def test_times_without_a_zone_ask_for_one(read):
+def test_times_without_a_time_zone_ask_for_one(read):
     with pytest.raises(UserError, match="--timezone"):
         read(rows("2024-06-14 12:00"), timezone=None)
     with pytest.raises(UserError, match='Did you mean "Europe/Madrid"'):
         read(rows("2024-06-14 12:00"), timezone="Europe/Madird")
 
 
-def test_the_files_zone_goes_before_the_users_and_that_before_the_sites(read):
+def test_the_files_time_zone_goes_before_the_users_and_that_before_the_sites(read):
     content = rows("2024-06-14 12:00")
     assert read(content, plant=plant()).times("UTC") == ["2024-06-14T10:00:00+00:00"]
     assert read(content, plant=plant(), timezone="UTC-4").times("UTC") == ["2024-06-14T16:00:00+00:00"]
     assert read(content.replace("Time", "Time (UTC)")).times("UTC") == ["2024-06-14T12:00:00+00:00"]
 
 
-def test_a_zones_name_written_as_its_winter_offset_is_doubted_in_summer(read):
+def test_a_time_zones_name_written_as_its_winter_offset_is_doubted_in_summer(read):
     content = "Time,Time Zone,Power (W)\n2024-06-14 12:00,UTC+01:00,5\n"
     assert read(content).times() == ["2024-06-14T12:00:00+02:00"]
     by_site = read(content, plant=plant())

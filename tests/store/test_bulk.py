@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from heliowatch.model.events import Event
 from heliowatch.model.reading import Reading
 from heliowatch.runtime.clock import wall_clock
-from heliowatch.store import Import, open_store
+from heliowatch.store import open_store
 from heliowatch.store.table_store import TableStore
 from tests.store.records import at, daily, june, reading, sample
 
@@ -80,14 +80,6 @@ def test_single_results_leave_all_other_rows(store):
     store.replace_daily("north", june(1), june(2), [daily(1, energy_kwh=1.0), daily(1, "a", energy_kwh=1.0)])
     store.write_daily([daily(1, "a", energy_kwh=2.0)])
     assert store.daily("north") == [daily(1, energy_kwh=1.0), daily(1, "a", energy_kwh=2.0)]
-
-
-def test_imports_can_be_asked_for_from_a_time_on(store):
-    early = Import("a", "north", at(0), at(1), at(5))
-    late = replace(early, id="b", at=at(6))
-    store.write_import(early)
-    store.write_import(late)
-    assert store.imports(since=at(6)) == [late]
 
 
 def test_one_daily_figure_comes_for_the_days_asked_for(store):

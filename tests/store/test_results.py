@@ -54,7 +54,7 @@ def test_replacing_a_day_spares_its_neighbours_in_any_time_zone(store, tz):
     assert store.daily("north", start=june(2), limit=1) == new[:1]
 
 
-def test_a_day_is_not_doubled_when_the_sites_zone_is_corrected(store):
+def test_a_day_is_not_doubled_when_the_sites_time_zone_is_corrected(store):
     store.replace_daily("north", june(1), june(2), [daily(1, tz=ZoneInfo("Asia/Tokyo"))])
     corrected = daily(1, tz=ZoneInfo("America/Lima"))
     store.replace_daily("north", june(1), june(2), [corrected])

@@ -158,7 +158,7 @@ def test_a_reading_that_another_writer_stores_while_a_day_is_summarised_shows(st
     assert ask(store, "1d") == ask(store, "1d", None) != stale
 
 
-def test_a_site_that_moves_to_another_zone_gets_its_new_days(tmp_path):
+def test_a_site_that_moves_to_another_time_zone_gets_its_new_days(tmp_path):
     with closing(open_store(f"sqlite:///{tmp_path}/store.db")) as store:
         fill(store)
         store.summarise("north", TZ)

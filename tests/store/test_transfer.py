@@ -137,12 +137,6 @@ def test_expiry_hides_no_live_reading_from_an_influxdb_that_is_always_flushing(t
         server.kill()
 
 
-def test_events_can_be_asked_for_by_when_they_were_logged(store):
-    backdated = Event(site="north", kind="wash", at=at(-9000), logged=at(6))
-    store.write_events([WASH, backdated])
-    assert store.events(logged_since=at(6)) == [backdated]
-
-
 @pytest.mark.parametrize("store", ["influxdb2"], indirect=True)
 def test_a_series_is_written_again_around_its_delete_even_if_that_fails(store, influxdb2):
     store.write_readings([reading(0), reading(100)])

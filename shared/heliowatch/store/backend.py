@@ -93,7 +93,7 @@ def between(start: datetime | None = None, end: datetime | None = None, **tags: 
 
 
 def of_days(start: date | None, end: date | None, **tags: str | None) -> tuple[Selection, RowFilter]:
-    """The times at which these dates can begin in any zone, and the test of a row's own date."""
+    """The times at which these dates can begin in any time zone, and the test of a row's own date."""
     first, after = (start or date.min).isoformat(), end.isoformat() if end else "never"
 
     def utc_midnight(day: date) -> int:

@@ -98,7 +98,7 @@ class Store(Protocol):
 
     def write_import(self, entry: Import) -> None: ...
 
-    def imports(self, since: datetime | None = None) -> list[Import]:
+    def imports(self) -> list[Import]:
         """In order of `at`."""
 
     def replace_samples(self, site: str, start: datetime, end: datetime, samples: Sequence[Sample]) -> None:
@@ -180,7 +180,7 @@ class Store(Protocol):
 
     def write_events(self, events: Sequence[Event]) -> None: ...
 
-    def events(self, site: str | None = None, *, logged_since: datetime | None = None) -> list[Event]:
+    def events(self, site: str | None = None) -> list[Event]:
         """All that were ever logged, in order of `at`. `events.standing` applies the retractions."""
 
     def write_documents(self, documents: Sequence[Document]) -> None:

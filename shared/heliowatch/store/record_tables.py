@@ -35,8 +35,8 @@ class RecordTables:
     def write_import(self, entry: Import) -> None:
         self._backend.replace(IMPORT, between(id=entry.id), [convert.import_row(entry)])
 
-    def imports(self, since: datetime | None = None) -> list[Import]:
-        return list(map(convert.to_import, scan(self._backend, IMPORT, between(since))))
+    def imports(self) -> list[Import]:
+        return list(map(convert.to_import, scan(self._backend, IMPORT, Selection())))
 
     def replace_daily(self, site: str, start: date, end: date, rows: Sequence[Daily]) -> None:
         selection, dated = of_days(start, end, site=site)
@@ -115,9 +115,8 @@ class RecordTables:
             rows = self._backend.select(EVENT, Selection({"id": retracted}))
             write_all(self._backend, EVENT, [row._replace(fields={"retracted": 1}) for row in rows])
 
-    def events(self, site: str | None = None, *, logged_since: datetime | None = None) -> list[Event]:
-        events = self._events.read(site)
-        return [event for event in events if event.logged >= logged_since] if logged_since else events
+    def events(self, site: str | None = None) -> list[Event]:
+        return self._events.read(site)
 
     def write_documents(self, documents: Sequence[Document]) -> None:
         write_all(self._backend, DOCUMENT, list(map(convert.document_row, documents)))
@@ -166,7 +165,7 @@ def _daily_in_order(
 def _daily_figure(
     backend: Backend, tags: Mapping[str, Sequence[str]], name: str, days: Sequence[date], tz: tzinfo
 ) -> dict[Unit, dict[date, float]]:
-    # A row that was worked out in another zone counts for the day whose midnight is nearest.
+    # A row that was worked out in another time zone counts for the day whose midnight is nearest.
     days = sorted(days)
     starts = [midnight(day, tz) - DAY_NS // 2 for day in days]
     found = backend.values(DAILY, tags, name, [(start, start + DAY_NS) for start in starts])

@@ -185,9 +185,9 @@ class Plausibility:
             )
         solar = middle + np.array([ahead[site] for site in sites])[devices]
         hours = solar - 24 * np.floor(solar / 24) - 12
-        light = np.fmax(field("poa_global"), field("ghi"))
-        output = np.where(np.isnan(power), light, power)
-        self._add_highest(devices, power=power, light=light, after=hours, before=-hours)
+        irradiance = np.fmax(field("poa_global"), field("ghi"))
+        output = np.where(np.isnan(power), irradiance, power)
+        self._add_highest(devices, power=power, irradiance=irradiance, after=hours, before=-hours)
         drawn, both = np.flatnonzero(power < -_NEXT_TO_NOTHING), np.flatnonzero((ac > 0) & (dc > 0))
         self._add_sums(devices[drawn], drawn=-power[drawn])
         self._add_sums(devices[both], dc=dc[both], ac=ac[both])
@@ -235,7 +235,7 @@ def _of_units(total: dict[str, float], device: Device | None) -> Iterator[str]:
         least = _LEAST_SHARE_AT_NOON * device.peak_w if device and device.peak_w else least
         if total["power"] < least:
             yield f"its output never reaches {least:,.0f} W. Are its kW read as W? {_CHECK_UNIT}"
-        if total["light"] < _LEAST_IRRADIANCE:
+        if total["irradiance"] < _LEAST_IRRADIANCE:
             yield f"its irradiance never reaches {_LEAST_IRRADIANCE:g} W/m². Is it in kW/m²? {_CHECK_UNIT}"
     if total["drawn"] > total["output"] and total["after"] + total["before"] > _WHOLE_DAY_HOURS:
         yield "its output is mostly negative. If that is production, give `scale: -1` in a mapping file."
@@ -246,7 +246,7 @@ def _of_units(total: dict[str, float], device: Device | None) -> Iterator[str]:
 
 def _of_clock(total: dict[str, float], is_placed: bool) -> Iterator[str]:
     """is_placed: the hours are the sun's at a known longitude, not a zone's."""
-    if not np.fmax(total["power"], total["light"]) > _NEXT_TO_NOTHING:
+    if not np.fmax(total["power"], total["irradiance"]) > _NEXT_TO_NOTHING:
         return
     late = np.arctan2(total["sin"], total["cos"]) * 12 / np.pi
     shift, daylight_late = abs(late), (total["last_light"] - total["first_light"]) / 2

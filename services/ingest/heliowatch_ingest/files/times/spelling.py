@@ -71,7 +71,7 @@ class Day(NamedTuple):
 
 
 class Spelled(NamedTuple):
-    """day: None for a bare time of day. ms: since midnight; None for a bare date. zone: whatever follows."""
+    """day: None for a bare time of day. ms: since midnight; None for a bare date. tz: whatever follows."""
 
     day: Day | None
     ms: int | None
