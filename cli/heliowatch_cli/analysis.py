@@ -9,12 +9,12 @@ from typing import get_args
 import pandas as pd
 
 from heliowatch.errors import UserError
-from heliowatch.model.economics import money
 from heliowatch.model.events import Event
-from heliowatch.model.finding import Severity
+from heliowatch.model.kinds import Severity
 from heliowatch.model.plant import Plant
 from heliowatch.reports.performance import PerformanceReport
 from heliowatch.store.logbook import check_device
+from heliowatch.text.phrases import energy, money
 from heliowatch_analytics.batch import Analysis, analyse
 from heliowatch_analytics.tables import write_tables
 from heliowatch_cli.file_options import progress, read_frames
@@ -65,14 +65,14 @@ def summary(folder: Path, analyses: Sequence[Analysis]) -> str:
 def _site_summary(analysis: Analysis) -> str:
     days = [row for row in analysis.daily if row.device is None and row.energy_kwh is not None]
     kwh = sum(row.energy_kwh or 0 for row in days)
-    span = f"{kwh:,.1f} kWh from {days[0].date} to {days[-1].date}" if days else "no energy readings"
+    span = f"{energy(kwh)} from {days[0].date} to {days[-1].date}" if days else "no energy readings"
     order = get_args(Severity)
     findings = sorted(analysis.findings, key=lambda f: (-order.index(f.severity), -(f.loss_kwh or 0)))
     kinds = Counter(finding.kind for finding in findings)
     counts = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common()) or "none"
     lines = [f"{analysis.site.label}: {span}. Findings: {counts}."]
     for finding in findings[:SHOWN_FINDINGS]:
-        lost = f" ({finding.loss_kwh:,.1f} kWh lost)" if finding.loss_kwh else ""
+        lost = f" ({energy(finding.loss_kwh)} lost)" if finding.loss_kwh else ""
         lines.append(f"  {finding.severity:<8} {finding.status:<6} {finding.summary}{lost}")
     if len(findings) > SHOWN_FINDINGS:
         lines.append(f"  and {len(findings) - SHOWN_FINDINGS} more.")
@@ -86,4 +86,4 @@ def _performance(report: PerformanceReport | None) -> list[str]:
     worth = "" if total.missing_money is None else f" ({money(total.missing_money, report.currency)})"
     largest = sorted(total.lost_kwh.items(), key=lambda loss: -loss[1])
     causes = ", ".join(f"{cause} {kwh:,.1f}" for cause, kwh in largest if round(kwh, 1))
-    return [f"  {ratio}Missing {total.missing_kwh:,.1f} kWh{worth}: {causes}."]
+    return [f"  {ratio}Missing {energy(total.missing_kwh)}{worth}: {causes}."]

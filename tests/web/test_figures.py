@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from heliowatch.pv.sun import sun_path
+from heliowatch.text.phrases import energy
 from heliowatch_api import wording
 from heliowatch_api.figures.course import course
 from heliowatch_api.figures.figure import line
@@ -89,18 +90,17 @@ def test_the_drawn_path_is_the_suns(latitude):
         assert np.hypot(turn * np.cos(np.radians(elevation)), sun.elevation - elevation).min() < 0.7
 
 
-@pytest.mark.parametrize(
-    ("summary", "advice"),
-    [
-        ("Roof: east stopped at 10:30: check its fuse.", "Check its fuse."),
-        ("Dirt took 4 % at Roof: east.", ""),
-        ("Time to wash: dirt takes 9 %. The best date is Monday.", ""),
-    ],
-)
-def test_advice_is_set_apart_only_where_there_is_some(plant, store, summary, advice):
-    named = plant.sites[0].devices[0].model_copy(update={"name": "Roof: east"})
+def test_advice_is_set_apart_whatever_a_name_holds(plant, store):
+    named = plant.sites[0].devices[0].model_copy(update={"name": "Roof: east. Top"})
     view = SiteView(plant.sites[0].model_copy(update={"devices": (named,)}), store, at(0))
-    assert Case(finding(summary=summary), view).advice == advice
+    case = Case(finding(device=named.id, kind="silent", evidence={"cause": "no_readings"}), view)
+    assert case.fact.startswith("Roof: east. Top has sent no readings since")
+    assert case.advice == "Check its power and its link."
+
+
+def test_a_finding_whose_evidence_is_not_known_shows_its_summary_and_no_advice(view):
+    case = Case(finding(summary="It stopped: check it.", evidence={"cause": "of another release"}), view)
+    assert (case.fact, case.advice) == ("It stopped: check it.", "")
 
 
 def test_a_duration_counts_the_hour_that_repeats(plant):
@@ -114,4 +114,4 @@ def test_a_duration_counts_the_hour_that_repeats(plant):
     [(0, "0 Wh"), (0.0424, "42 Wh"), (0.9999, "1.0 kWh"), (99.99, "100 kWh"), (9999.9, "10.0 MWh")],
 )
 def test_energy_has_a_fitting_unit(kwh, text):
-    assert wording.energy(kwh) == text
+    assert energy(kwh) == text

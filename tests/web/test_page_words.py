@@ -84,6 +84,8 @@ def test_the_logbook_names_the_finding_that_an_event_is_about(api, store):
 )
 def test_a_wash_that_is_due_says_what_to_do_with_readable_evidence(api, store, doubt, advice):
     facts = {"best_date": "2024-06-03", "wash_cost": 120.0, "currency": "EUR", "uncertainty": 0.0004}
+    facts |= {"cause": "cleaning_due", "as_of": "2024-06-01", "still_due": True, "loss_pct": 4.0}
+    facts |= dict.fromkeys(("limit_pct", "week_kwh", "week_cost"))
     store.write_findings([finding(kind="cleaning_due", evidence=facts | {"loss_at_most_pct": doubt})])
     page = words(api, "/findings/f1")
     assert f"What to do {advice}" in page

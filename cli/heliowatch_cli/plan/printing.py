@@ -6,7 +6,6 @@ from datetime import date, timedelta
 from functools import partial
 from itertools import groupby
 
-from heliowatch.model.economics import money
 from heliowatch.planning.investment import CHANGES_PCT, in_words, returns
 from heliowatch.reports.cleaning import (
     USUAL_CEILING_PCT,
@@ -16,7 +15,7 @@ from heliowatch.reports.cleaning import (
     Schedule,
     Zones,
 )
-from heliowatch.text.phrases import counted, energy, listed
+from heliowatch.text.phrases import counted, energy, listed, money
 from heliowatch_cli.plan.answer import Answer
 from heliowatch_cli.plan.typed import flag
 

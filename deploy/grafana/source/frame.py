@@ -8,7 +8,7 @@ from grafana_foundation_sdk.models import dashboard as models
 
 from deploy.grafana.source.influxql import OPEN, OVERLAPPING, SITE, SOURCE, WASHES, Query
 from deploy.grafana.source.panels import MONEY, AnyPanel, link, listing, named, setting
-from heliowatch.model.finding import Kind
+from heliowatch.model.kinds import Kind
 
 TAG = "heliowatch"
 

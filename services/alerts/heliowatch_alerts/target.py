@@ -8,14 +8,13 @@ from urllib.parse import SplitResult, urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationInfo, field_validator
 
-from heliowatch.model.finding import Finding, Kind, Severity
+from heliowatch.model.finding import Finding
 from heliowatch.model.ids import Id
+from heliowatch.model.kinds import CHORES, Kind, Severity
 from heliowatch.store.deliveries import DestinationType
 
 GROUP_DELAY_S = 30.0  # Units that stop together report within this of each other.
 REMIND_EVERY_H = 4.0  # Twice in a shift.
-MAINTENANCE_KINDS: tuple[Kind, ...] = ("cleaning_due", "maintenance_due")
-"""Nothing is broken, so they may be `info`, yet they exist only to be told to somebody."""
 
 GroupDelay = Annotated[float, Field(ge=0, le=3600)]
 Hour = Annotated[int, Field(ge=0, le=23)]
@@ -44,7 +43,7 @@ class Route(Entry):
             return False
         if self.severity:
             return finding.severity in self.severity
-        return with_info or finding.severity != "info" or finding.kind in MAINTENANCE_KINDS
+        return with_info or finding.severity != "info" or finding.kind in CHORES
 
 
 class Target(Entry):

@@ -6,9 +6,10 @@ from datetime import UTC, datetime, tzinfo
 from functools import partial
 from typing import get_args
 
-from heliowatch.model.economics import money
-from heliowatch.model.finding import Finding, Severity, Status
+from heliowatch.model.finding import Finding, Status
+from heliowatch.model.kinds import Severity
 from heliowatch.model.plant import Plant
+from heliowatch.text.phrases import energy, money
 from heliowatch_alerts.notification import Interruption, Notification, Reason
 
 MOST_LISTED = 20  # A few screens of a phone.
@@ -139,12 +140,11 @@ def _loss(plant: Plant, findings: Sequence[Finding]) -> str:
     if not costly:
         return ""
     kwh = sum(one.loss_kwh or 0 for one in costly)
-    energy = f"{kwh:,.0f} kWh" if kwh >= 10 else f"{kwh:.2g} kWh"
     sites = map(plant.site, {one.site for one in costly})
     currencies = {site.economics.currency if site else "" for site in sites}
     if len(currencies) > 1 or any(one.loss_money is None for one in costly):
-        return energy
-    return f"{energy} ({money(sum(one.loss_money or 0 for one in costly), currencies.pop())})"
+        return energy(kwh)
+    return f"{energy(kwh)} ({money(sum(one.loss_money or 0 for one in costly), currencies.pop())})"
 
 
 def _one_line(text: str) -> str:

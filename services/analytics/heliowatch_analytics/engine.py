@@ -13,7 +13,7 @@ import numpy as np
 from heliowatch.model.events import Event
 from heliowatch.model.indices import Daily
 from heliowatch.model.plant import Site
-from heliowatch_analytics import severity
+from heliowatch_analytics import findings
 from heliowatch_analytics.baseline.learned import Baseline, Traces
 from heliowatch_analytics.baseline.pce import Models, Pce, follow_models, pce_tables
 from heliowatch_analytics.baseline.units import build_units
@@ -91,7 +91,7 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
     outage.watch(inputs, episodes, outputs, stops, units)
     string_loss.watch(inputs.day, episodes, string_inputs, strings, units)
     found = episodes.of_today()
-    severity.grade(inputs, peaks, found)
+    findings.grade(inputs, peaks, found)
 
     # The indices, and what the clean models learn from the healthy readings.
     fits = follow_models(inputs, episodes, baselines, weather, units, tables)

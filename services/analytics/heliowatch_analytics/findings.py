@@ -1,15 +1,20 @@
-"""From an episode to the finding that people and programs see."""
+"""From an episode to the finding that people and programs see: its id, its severity, its sentence and its
+cost.
+"""
 
 import hashlib
 import math
 import statistics
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, get_args
 
 from heliowatch.model.finding import Finding
+from heliowatch.model.kinds import KIND_OF, KINDS, Severity
 from heliowatch.model.plant import Site
-from heliowatch_analytics.episodes import KIND_OF, Episode
-from heliowatch_analytics.sentences import sentence
+from heliowatch_analytics.episodes import Episode
+from heliowatch_analytics.inputs.day_inputs import DayInputs
+from heliowatch_analytics.inputs.output import Peak
+from heliowatch_analytics.memory import Table
 
 
 def moment(seconds: float) -> datetime:
@@ -23,7 +28,7 @@ def first_id(site: Site, episode: Episode) -> str:
 
 
 def to_finding(site: Site, episode: Episode) -> Finding:
-    return Finding(
+    finding = Finding(
         id=first_id(site, episode),
         site=site.id,
         device=episode.subject.device,
@@ -36,27 +41,63 @@ def to_finding(site: Site, episode: Episode) -> Finding:
         end=None if episode.end is None else moment(episode.end),
         last_seen=moment(episode.last_seen),
         loss_kwh=None if episode.loss_kwh is None else round(max(episode.loss_kwh, 0.0), 3),
-        loss_money=_money(site, episode),
-        summary=sentence(site, episode),
+        summary="",
         evidence={"cause": episode.cause}
         | {k: _plain(v) for k, v in episode.evidence.items() if k[0] != "_"},
         revision=1,
     )
+    assert finding.message, f"the evidence of {episode.cause} lacks what its declaration names"
+    return restated(site, finding)
 
 
-def _money(site: Site, episode: Episode) -> float | None:
+def restated(site: Site, finding: Finding) -> Finding:
+    """With the names and prices that the plant file gives now. No reading is needed for that."""
+    return finding.model_copy(
+        update={"summary": finding.summarised(site.tz, site.label_of), "loss_money": _money(site, finding)}
+    )
+
+
+def _money(site: Site, finding: Finding) -> float | None:
     """At the mean price of the months that it spans."""
-    if episode.loss_kwh is None or site.economics.price_per_kwh is None:
+    if finding.loss_kwh is None or site.economics.price_per_kwh is None:
         return None
     first, last = (
-        12 * (local := moment(time).astimezone(site.tz)).year + local.month - 1
-        for time in (episode.start, max(episode.start, episode.last_seen))
+        12 * (local := time.astimezone(site.tz)).year + local.month - 1
+        for time in (finding.start, max(finding.start, finding.last_seen))
     )
     price = statistics.fmean(site.economics.price_per_kwh[month % 12] for month in range(first, last + 1))
-    return round(max(episode.loss_kwh, 0.0) * price, 2)
+    return round(finding.loss_kwh * price, 2)
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, float):
-        return float(f"{value:.4g}") if math.isfinite(value) else None
+        return float(f"{value:g}") if math.isfinite(value) else None
     return value
+
+
+CRITICAL_SITE_SHARE = 0.2
+CRITICAL_W = 250_000.0
+"""Either is worth a drive to the site today."""
+
+_ORDER: tuple[Severity, ...] = get_args(Severity)
+
+
+def grade(inputs: DayInputs, peaks: Table[Peak], episodes: list[Episode]) -> None:
+    if not episodes:
+        return
+    topology = inputs.topology
+    highest = {device.id: peaks.of(device.id, True).highest for device in topology.producers}
+    whole = topology.capacity_w(highest_w=highest) or 0.0
+    for episode in episodes:
+        device = topology.device(episode.subject.device)
+        own = topology.capacity_w([device], highest) if device and device.is_producer else whole
+        at_stake_w = episode.depth * (own or 0.0)
+        episode.severity = max(episode.severity, _severity(episode, at_stake_w, whole), key=_ORDER.index)
+
+
+def _severity(episode: Episode, at_stake_w: float, site_w: float) -> Severity:
+    declared = KINDS[KIND_OF[episode.cause]]
+    if not episode.sure or (declared.warns_from and episode.depth < declared.warns_from):
+        return "info"
+    large = at_stake_w >= CRITICAL_W or at_stake_w >= CRITICAL_SITE_SHARE * site_w > 0
+    return min("critical" if large else "warning", declared.worst, key=_ORDER.index)

@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import Literal, Protocol, TypeVar
 
 from heliowatch.model.documents import Content, Document
-from heliowatch.model.fields import kind_from_fields
 from heliowatch.model.indices import Daily
 from heliowatch.model.plant import Device, Site
 from heliowatch.model.reading import Reading
+from heliowatch.model.topology import Topology
 
 DAY = timedelta(days=1)
 
@@ -87,13 +87,13 @@ class SiteView:
         return {reading.device: reading for reading in self.history.latest_readings(self.site.id)}
 
     @cached_property
+    def topology(self) -> Topology:
+        """With the unlisted devices whose kind their latest reading tells."""
+        return Topology(self.site, {name: reading.fields for name, reading in self.latest.items()})
+
+    @property
     def devices(self) -> dict[str, Device]:
-        """The listed ones, then those whose kind their latest reading tells."""
-        found = {device.id: device for device in self.site.devices}
-        for name, reading in self.latest.items():
-            if name not in found and (kind := kind_from_fields(reading.fields)):
-                found[name] = Device.model_construct(id=name, kind=kind)
-        return found
+        return self.topology.devices
 
     @cached_property
     def last_day(self) -> date:
@@ -103,8 +103,7 @@ class SiteView:
     def label(self, device: str | None, string: int | None = None) -> str:
         if not device:
             return "Whole site"
-        listed = self.site.device(device)
-        return (listed.label if listed else device) + (f" › string {string}" if string else "")
+        return self.site.label_of(device) + (f" › string {string}" if string else "")
 
     def local(self, moment: datetime) -> datetime:
         return moment.astimezone(self.site.tz)

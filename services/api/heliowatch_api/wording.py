@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Mapping
 from datetime import UTC, date, datetime, timedelta
 
-from heliowatch.model.economics import money
 from heliowatch.model.fields import FIELDS, field_label, spec
+from heliowatch.text.phrases import day, money
 
 _UNITS_OF_FACTS = {"pct_per_day": "% a day", "pct": "%", "a": "A", "c": "°C", "s": "s", "kwh": "kWh"}
 _RANKS = {field: rank for rank, field in enumerate(FIELDS)}
@@ -28,14 +28,6 @@ def duration(start: datetime, end: datetime) -> str:
     if hours == 0:
         return f"{minutes} min" if minutes else "under a minute"
     return f"{hours} h {minutes} min" if minutes and hours < 10 else f"{hours} h"
-
-
-def energy(kwh: float) -> str:
-    if abs(kwh) >= 9999.5:
-        return f"{kwh / 1000:,.{0 if abs(kwh) >= 999_950 else 1}f} MWh"
-    if abs(kwh) >= 0.9995:
-        return f"{kwh:,.{0 if abs(kwh) >= 99.95 else 1}f} kWh"
-    return f"{round(kwh * 1000)} Wh"
 
 
 def number(value: float) -> str:
@@ -63,14 +55,6 @@ def ratio(value: float) -> str:
 def maybe(say: Callable[..., str], value: object, *more: object) -> str:
     """A dash for what is not known."""
     return "–" if value is None else say(value, *more)
-
-
-def day(when: date) -> str:
-    return f"{when.day} {when:%b %Y}"
-
-
-def plural(count: int, noun: str, nouns: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else nouns or f'{noun}s'}"
 
 
 def title(name: str) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from heliowatch.model.events import Event, Work
-from heliowatch.model.finding import Kind
+from heliowatch.model.kinds import Kind
 from heliowatch.model.plant import Plant
 from heliowatch_simulator import description
 from heliowatch_simulator.equipment import Inverter, Panel, SoilingStation, WeatherStation

@@ -5,8 +5,8 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, PositiveInt
 
-from heliowatch.model.finding import Kind
 from heliowatch.model.ids import Id
+from heliowatch.model.kinds import Kind
 from heliowatch_simulator.equipment import Entry
 
 

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from heliowatch.model.finding import Kind
+from heliowatch.model.kinds import Kind
 from heliowatch_simulator.chance import Floats
 from heliowatch_simulator.covers import cover_of
 from heliowatch_simulator.equipment import Inverter, SoilingStation

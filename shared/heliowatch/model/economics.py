@@ -142,9 +142,3 @@ class Economics(_Entry):
     def price(self, month: int) -> float | None:
         """Of a kWh in a month from 1 to 12."""
         return None if self.price_per_kwh is None else self.price_per_kwh[month - 1]
-
-
-def money(amount: float, currency: str) -> str:
-    """Cents only where they matter."""
-    digits = 0 if abs(amount) >= 100 else 2
-    return f"{round(amount, digits) + 0.0:,.{digits}f} {currency}".rstrip()

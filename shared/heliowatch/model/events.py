@@ -10,8 +10,9 @@ from typing import Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
-from heliowatch.model.finding import Finding, Kind
+from heliowatch.model.finding import Finding
 from heliowatch.model.ids import Id
+from heliowatch.model.kinds import Kind
 from heliowatch.model.plant import Plant
 from heliowatch.model.topology import Topology
 

@@ -1,25 +1,24 @@
 """A finding: one cause of lost energy or lost sight, under one id from start to end."""
 
+from collections.abc import Callable
+from datetime import tzinfo
 from typing import Literal
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, JsonValue
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, JsonValue, computed_field
 
-Kind = Literal[
-    "outage",
-    "silent",
-    "string_loss",
-    "short_circuit",
-    "underperformance",
-    "shading",
-    "soiling",
-    "sensor_fault",
-    "low_performance_ratio",
-    "hot_spot",
-    "cleaning_due",
-    "maintenance_due",
-]
-Severity = Literal["info", "warning", "critical"]
+from heliowatch.model.kinds import KINDS, Advice, Cause, Kind, Severity
+from heliowatch.text.sentences import Words, period
+
 Status = Literal["open", "closed", "withdrawn"]
+
+
+class Message(BaseModel):
+    """What is wrong, for a program to put into words of its own."""
+
+    model_config = ConfigDict(frozen=True)
+
+    key: str = Field(description="The finding's kind and cause, such as `string_loss.dead_string`.")
+    values: dict[str, JsonValue] = Field(description="What it says beside the finding's unit and times.")
 
 
 class Finding(BaseModel):
@@ -41,3 +40,43 @@ class Finding(BaseModel):
     summary: str = Field(description="What a technician should know and check.")
     evidence: dict[str, JsonValue] = Field(description="The figures behind the summary.")
     revision: int = Field(description="Rises with every change, so the highest is the current one.")
+
+    @property
+    def cause(self) -> Cause | None:
+        return KINDS[self.kind].causes.get(str(self.evidence.get("cause")))
+
+    # These follow from the evidence and are not stored, so the findings of earlier releases have them too.
+
+    @computed_field(description="Null if its evidence lacks what the message needs.")  # type: ignore[prop-decorator]
+    @property
+    def message(self) -> Message | None:
+        values = self.cause.values(self.evidence) if self.cause else None
+        return None if values is None else Message(key=f"{self.kind}.{self.evidence['cause']}", values=values)
+
+    @computed_field(description="Null if there is nothing to do.")  # type: ignore[prop-decorator]
+    @property
+    def advice(self) -> Advice | None:
+        if not (self.cause and self.message):
+            return None
+        advice = self.cause.advice
+        return advice if isinstance(advice, Advice) else advice(self.evidence, self.end is None)
+
+    def statement(self, tz: tzinfo, label: Callable[[str], str]) -> str:
+        """What is wrong, in English and without the advice. label: gives the name of a device."""
+        if not (self.cause and self.message):
+            return self.summary
+        start, last_seen = self.start.astimezone(tz), self.last_seen.astimezone(tz)
+        when = period(start, self.end and self.end.astimezone(tz), last_seen, by_day=self.cause.gradual)
+        return (
+            self.cause.message(Words(self.evidence, self.device, self.string, self.end is None, when, label))
+            + "."
+        )
+
+    def summarised(self, tz: tzinfo, label: Callable[[str], str]) -> str:
+        """Its `summary`, with the names that the site's devices have now."""
+        statement, advice = self.statement(tz, label), self.advice
+        if not (self.cause and advice) or self.cause.summary == "message_alone":
+            return statement
+        if self.cause.summary == "two_sentences":
+            return f"{statement} {advice.text}"
+        return f"{statement[:-1]}: {advice.text[0].lower()}{advice.text[1:]}"

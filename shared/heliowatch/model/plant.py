@@ -148,6 +148,10 @@ class Site(_Entry):
     def label(self) -> str:
         return self.name or self.id
 
+    def label_of(self, device_id: str) -> str:
+        listed = self.device(device_id)
+        return listed.label if listed else device_id
+
     def device(self, device_id: str) -> Device | None:
         # Every message looks its device up, and a site may have thousands.
         indexed, by_id = self._index

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from heliowatch.model.economics import MONTHS, crew_can_come, money
+from heliowatch.model.economics import MONTHS, crew_can_come
 from heliowatch.pv.arrays import Floats
 from heliowatch.pv.cleaning_plan import DaysAhead, Planner, RepeatingYear, Washes
 from heliowatch.pv.soiling_loss import Dirt, expected_loss
@@ -22,7 +22,7 @@ from heliowatch.reports.cleaning import (
     Zone,
     Zones,
 )
-from heliowatch.text.phrases import counted, listed, spoken
+from heliowatch.text.phrases import counted, listed, money, spoken
 
 WEEK = 7
 _COUNTS_AROUND_BEST = 4

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from datetime import date
 from typing import get_args
 
-from heliowatch.model.economics import Economics, Programme, money
+from heliowatch.model.economics import Economics, Programme
 from heliowatch.planning.cleaning import Year, asking_for, needs
 from heliowatch.pv import investment
 from heliowatch.pv.cleaning_plan import RepeatingYear
 from heliowatch.reports.cleaning import Appraisal, Assumptions, Input, Investment, Returns, Sensitivity
-from heliowatch.text.phrases import counted, listed
+from heliowatch.text.phrases import counted, listed, money
 
 CHANGES_PCT = (-20, -10, 10, 20)
 NO_PROGRAMME = "Nothing to appraise: describe robots or crews under economics.programmes in the plant file."

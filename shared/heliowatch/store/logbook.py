@@ -8,8 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from heliowatch.errors import UserError
 from heliowatch.formats.times import to_millisecond
 from heliowatch.model.events import WORK, Event, new_id, standing
-from heliowatch.model.finding import Kind, Status
+from heliowatch.model.finding import Status
 from heliowatch.model.ids import Id
+from heliowatch.model.kinds import Kind
 from heliowatch.model.plant import Site
 from heliowatch.store.protocol import Store
 from heliowatch.text.suggestions import suggestion

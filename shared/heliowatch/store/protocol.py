@@ -13,8 +13,9 @@ from typing import Any, Literal, Protocol
 
 from heliowatch.model.documents import Document
 from heliowatch.model.events import Event
-from heliowatch.model.finding import Finding, Kind, Status
+from heliowatch.model.finding import Finding, Status
 from heliowatch.model.indices import Daily, Loss, Sample
+from heliowatch.model.kinds import Kind
 from heliowatch.model.reading import Reading, Reject
 from heliowatch.model.status import NextWash, SiteStatus
 from heliowatch.store.backend import Row

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 from heliowatch.errors import UserError
 from heliowatch.model.documents import Document
 from heliowatch.model.events import Event
-from heliowatch.model.finding import Finding, Kind, Status
+from heliowatch.model.finding import Finding, Status
 from heliowatch.model.indices import Daily, Loss
+from heliowatch.model.kinds import Kind
 from heliowatch.model.status import NextWash, SiteStatus
 from heliowatch.store import findings as finding_rows
 from heliowatch.store import rows as convert

@@ -3,8 +3,7 @@
 import numpy as np
 
 from heliowatch_analytics.baseline.units import Unit
-from heliowatch_analytics.detectors.runs import Rule, Signs, follow
-from heliowatch_analytics.episodes import Episodes
+from heliowatch_analytics.episodes import Episodes, Rule, Signs, follow
 from heliowatch_analytics.inputs.day import SLOT_S, Day
 from heliowatch_analytics.inputs.output import Peak
 from heliowatch_analytics.memory import Table

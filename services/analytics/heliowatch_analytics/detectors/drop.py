@@ -15,7 +15,7 @@ from heliowatch.pv.robust import change_point
 from heliowatch_analytics.baseline.learned import Level
 from heliowatch_analytics.baseline.units import Unit
 from heliowatch_analytics.detectors.sensitivity import Sensitivity
-from heliowatch_analytics.episodes import Cause, Episode, Episodes, Subject
+from heliowatch_analytics.episodes import Episode, Episodes, Subject
 from heliowatch_analytics.inputs.day import Day
 from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
@@ -294,7 +294,7 @@ def _describe(episode: Episode, unit: Unit, streak: Streak, also_down: float) ->
         "compared_with": unit.basis,
         "quantity": unit.quantity,
     }
-    cause: Cause = "drop" if unit.device else "site_drop"
+    cause = "drop" if unit.device else "site_drop"
     if unit.quantity == "voltage":
         cause = "resistance" if streak.grows_with_load else "shorted"
         if cause == "shorted" and unit.device and unit.device.modules_per_string:

@@ -7,8 +7,7 @@ import numpy as np
 from heliowatch.pv import temperature_map
 from heliowatch.pv.arrays import Flags, Floats
 from heliowatch.pv.robust import median
-from heliowatch_analytics.detectors.runs import Rule, Signs, follow
-from heliowatch_analytics.episodes import Episodes, Subject
+from heliowatch_analytics.episodes import Episodes, Rule, Signs, Subject, follow
 from heliowatch_analytics.inputs.day import DAY_S
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.feed import Feed

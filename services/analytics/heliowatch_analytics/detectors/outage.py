@@ -10,8 +10,7 @@ from heliowatch.pv.arrays import Flags, Floats, divide, filled, stretches
 from heliowatch.pv.robust import median
 from heliowatch_analytics.baseline.units import Unit
 from heliowatch_analytics.detectors import sensor_fault
-from heliowatch_analytics.detectors.runs import RELAPSE_S, Rule, Signs, follow
-from heliowatch_analytics.episodes import Episodes, Run, Subject
+from heliowatch_analytics.episodes import RELAPSE_S, Episodes, Rule, Run, Signs, Subject, follow
 from heliowatch_analytics.inputs.day import LOW_SUN, Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.output import Output

@@ -11,8 +11,7 @@ import numpy as np
 from heliowatch.model.topology import IRRADIANCE_FIELDS
 from heliowatch.pv.arrays import Flags, Floats, divide, filled, steps_to, stretch_starts
 from heliowatch.pv.sampling import sampling_interval
-from heliowatch_analytics.detectors.runs import Rule, Signs, follow
-from heliowatch_analytics.episodes import Episode, Episodes, Run, Subject
+from heliowatch_analytics.episodes import Episode, Episodes, Rule, Run, Signs, Subject, follow
 from heliowatch_analytics.inputs.day import DAY_S
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.feed import Feed

@@ -10,7 +10,7 @@ from heliowatch.pv.shading import recurring_depth, to_horizon, widen
 from heliowatch_analytics.baseline.shapes import FAINT_SHADOW
 from heliowatch_analytics.baseline.sky import Sky
 from heliowatch_analytics.baseline.units import Unit
-from heliowatch_analytics.episodes import Cause, Episode, Episodes
+from heliowatch_analytics.episodes import Episode, Episodes
 from heliowatch_analytics.inputs.day import SLOT_S, SLOTS, Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 
@@ -24,7 +24,7 @@ MAP_STEP = 5
 """The shade map's cells, in degrees of azimuth and of elevation."""
 
 
-def watch(inputs: DayInputs, episodes: Episodes, unit: Unit, sky: Sky, cause: Cause = "shadow") -> None:
+def watch(inputs: DayInputs, episodes: Episodes, unit: Unit, sky: Sky, cause: str = "shadow") -> None:
     shape = unit.baseline.shape
     known = episodes.carried_over(unit.subject(cause))
     if not known and not shape.shaded.any():

@@ -12,7 +12,7 @@ import numpy as np
 
 from heliowatch.pv.arrays import Floats
 from heliowatch.pv.sampling import GAP_INTERVALS, LONGEST_INTERVAL_S
-from heliowatch_analytics.episodes import Cause, Episode, Episodes, Subject
+from heliowatch_analytics.episodes import Episode, Episodes, Subject
 from heliowatch_analytics.inputs.day import DAY_S, SLOT_S
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.weather import Weather
@@ -132,7 +132,7 @@ def watch(
         fellows = [pause for pause in pauses if pause is first or _together(first, pause)]
         subject, fellows = _blame(inputs, first, fellows)
         pauses = _without(pauses, fellows)
-        cause: Cause = "dead_link" if len(fellows) > 1 else "no_readings"
+        cause = "dead_link" if len(fellows) > 1 else "no_readings"
         episode = episodes.begin(subject, cause, first.start, first.deadline)
         episode.evidence = {"usual_interval_s": first.step}
         state.members[subject], state.began[subject] = {p.device: p.end for p in fellows}, first.awake

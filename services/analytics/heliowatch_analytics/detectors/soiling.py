@@ -11,8 +11,7 @@ from heliowatch.pv.soiling_station import is_uneven, soiling_rate
 from heliowatch.pv.soiling_summary import LEAST_RISE
 from heliowatch_analytics.baseline.pce import Pce
 from heliowatch_analytics.baseline.units import Unit
-from heliowatch_analytics.detectors.runs import Rule, Signs, follow
-from heliowatch_analytics.episodes import Episodes, Subject
+from heliowatch_analytics.episodes import Episodes, Rule, Signs, Subject, follow
 from heliowatch_analytics.inputs.day import DAY_S, LOW_SUN, Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.stations import Measurement

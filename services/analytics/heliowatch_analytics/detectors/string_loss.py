@@ -9,8 +9,7 @@ from heliowatch.pv.arrays import Flags, Floats, filled, stretches
 from heliowatch.pv.robust import median
 from heliowatch.pv.shading import widen
 from heliowatch_analytics.baseline.units import Unit
-from heliowatch_analytics.detectors.runs import RELAPSE_S, Rule, Signs, follow
-from heliowatch_analytics.episodes import Episodes, Run, Subject
+from heliowatch_analytics.episodes import RELAPSE_S, Episodes, Rule, Run, Signs, Subject, follow
 from heliowatch_analytics.inputs.day import LOW_SUN, SLOT_S, Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.feed import Feed

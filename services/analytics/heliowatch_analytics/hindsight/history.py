@@ -10,15 +10,16 @@ from typing import Self
 import numpy as np
 
 from heliowatch.model.events import Event
-from heliowatch.model.finding import Finding, Kind
+from heliowatch.model.finding import Finding
 from heliowatch.model.indices import Daily
+from heliowatch.model.kinds import CHORES, Kind
 from heliowatch.model.plant import Device, Site
 from heliowatch.model.topology import Topology
 from heliowatch.pv import HORIZONTAL
 from heliowatch.pv.arrays import Floats
 from heliowatch_analytics.inputs.day import Day
 
-HINDSIGHT_KINDS: tuple[Kind, ...] = ("cleaning_due", "maintenance_due")
+HINDSIGHT_KINDS: tuple[Kind, ...] = CHORES
 """The findings that the daily job makes, and the engine does not."""
 
 

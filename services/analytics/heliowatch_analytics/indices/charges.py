@@ -2,17 +2,11 @@
 
 from collections.abc import Iterable
 
-from heliowatch.model.finding import Kind
-from heliowatch_analytics.episodes import KIND_OF, Episode
+from heliowatch.model.kinds import KIND_OF, KINDS, Kind
+from heliowatch_analytics.episodes import Episode
 
-COLUMN_OF: dict[Kind, str] = {
-    "outage": "stops_kwh",
-    "string_loss": "strings_kwh",
-    "short_circuit": "strings_kwh",
-    "shading": "shade_kwh",
-    "underperformance": "weak_kwh",
-    "low_performance_ratio": "weak_kwh",
-}
+_COLUMNS = {"stops": "stops_kwh", "strings": "strings_kwh", "shade": "shade_kwh", "unexplained": "weak_kwh"}
+COLUMN_OF: dict[Kind, str] = {kind: _COLUMNS[one.loss] for kind, one in KINDS.items() if one.loss in _COLUMNS}
 """Dirt is not here: most of it never becomes a finding, so the daily job's estimate stands for it."""
 CHARGE_COLUMNS = tuple(dict.fromkeys(COLUMN_OF.values()))
 

@@ -12,7 +12,7 @@ from heliowatch.runtime.clock import Clock
 from heliowatch.store.heartbeats import PipelineStatus
 from heliowatch.store.protocol import Store
 from heliowatch.store.retention import retention_watermark
-from heliowatch_analytics.findings import moment
+from heliowatch_analytics.findings import moment, restated
 from heliowatch_analytics.hindsight.history import HINDSIGHT_KINDS
 from heliowatch_analytics.inputs.day import midnight
 from heliowatch_analytics.inputs.readings import SiteReadings
@@ -140,7 +140,19 @@ class SiteContext:
             ledger.keep(site, missing)
         if adopted:
             ledger.start_over(site, adopted)
+        self._restate_findings()
         self.is_open = True
+
+    def _restate_findings(self) -> None:
+        """After a change of names or prices, which recomputes nothing and is no news."""
+        changed = [
+            replace(entry, finding=new.model_copy(update={"revision": new.revision + 1}))
+            for entry in self.ledger.entries(self.site.id, 0)
+            if entry.finding.status != "withdrawn"
+            and (new := restated(self.site, entry.finding)) != entry.finding
+        ]
+        if changed:
+            self.ledger.keep(self.site.id, changed)
 
     def date_of(self, time: float) -> date:
         return moment(time).astimezone(self.site.tz).date()

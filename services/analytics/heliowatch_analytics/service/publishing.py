@@ -6,7 +6,8 @@ from dataclasses import asdict
 from datetime import datetime
 from typing import get_args
 
-from heliowatch.model.finding import Finding, Severity
+from heliowatch.model.finding import Finding
+from heliowatch.model.kinds import Severity
 from heliowatch.model.notices import FindingChanged, LatestIndices
 from heliowatch.model.plant import Site
 from heliowatch.model.status import SiteStatus

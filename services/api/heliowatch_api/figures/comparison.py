@@ -69,26 +69,19 @@ def of_device(view: SiteView, device: str, days: Days, *, voltage: bool, peers: 
 
 
 def _peers(view: SiteView, device: str, days: Days) -> list[str]:
-    """The most ordinary units of its kind and orientation in those days."""
-
-    def sort(name: str) -> object:
-        known, site = view.devices.get(name), view.site
-        return known and (
-            known.kind,
-            site.tilt if known.tilt is None else known.tilt,
-            site.azimuth if known.azimuth is None else known.azimuth,
-            known.peak_w is None,
-        )
-
+    """Of those that the detectors compare it with, the most ordinary in those days."""
+    known = view.topology.device(device)
+    peers = {peer.id for peer in view.topology.peers(known)} if known else set()
     oddness: dict[str, float] = defaultdict(float)
     for row in view.history.daily(view.site.id, start=days.first, end=days.end, strings=False):
-        if row.device and row.device != device and sort(row.device) == sort(device):
+        if row.device and row.device in peers:
             oddness[row.device] = max(oddness[row.device], 1 if row.r_ratio is None else abs(row.r_ratio - 1))
     return sorted(oddness, key=oddness.__getitem__)[:_PEERS]
 
 
 def _size_ratio(view: SiteView, peer: str, device: str) -> float:
-    theirs, ours = (known.peak_w if (known := view.devices.get(name)) else None for name in (peer, device))
+    topology = view.topology
+    theirs, ours = (topology.capacity_w([topology.devices[name]]) for name in (peer, device))
     return theirs / ours if theirs and ours else 1
 
 

@@ -1,11 +1,15 @@
 """The plots that prove a finding, the most telling first."""
 
+from collections.abc import Callable, Sequence
 from datetime import datetime, time, timedelta
+from functools import partial
 from typing import Any
 
 from heliowatch.model import fields
 from heliowatch.model.fields import field_label
 from heliowatch.model.finding import Finding
+from heliowatch.model.indices import Daily
+from heliowatch.model.kinds import KINDS, Plot
 from heliowatch.reports.cleaning import CleaningPlan
 from heliowatch_api.figures import comparison
 from heliowatch_api.figures import days as by_day
@@ -19,38 +23,36 @@ from heliowatch_api.site_view import DAY, Days, SiteView
 
 _BEFORE = timedelta(days=14)  # Shows what was usual.
 _LONGEST = timedelta(days=400)
-# A loss of a few per cent is lost in the curve of a day, and plain in a row of days.
-_SUBTLE = ("drop", "weak", "decline", "build_up", "whole_strings")
-_ROW_OF_DAYS = timedelta(days=3)
+_ROW_OF_DAYS = timedelta(days=3)  # Fewer show nothing that the curve of a day does not.
+
+
+def plots_of(finding: Finding) -> tuple[Plot, ...]:
+    return (finding.cause or next(iter(KINDS[finding.kind].causes.values()))).plots
 
 
 def proof(view: SiteView, finding: Finding) -> list[Figure]:
-    cause = finding.evidence.get("cause")
-    if finding.kind == "maintenance_due":
-        return []
-    if cause in ("shadow", "sensor_shadow") or finding.kind == "shading":
-        day = view.day_of(finding.last_seen)
-        shaded = _hours(view, finding, Days(day, day), _shaded_hours(view, finding))
-        return drawn(shade_map(view, [finding]), shaded)
-    if finding.kind == "cleaning_due":
-        return _plan(view, finding)
-    if cause in ("station", "sensor_drift") or finding.kind == "low_performance_ratio":
-        return drawn(_days(view, finding))
     start, end = view.day_of(finding.start), view.day_of(finding.end or view.now)
-    days = Days(start - DAY, max(start, min(start + DAY, end)))
-    hours = _hours(view, finding, days, _period(view, finding))
-    if finding.kind == "hot_spot" and finding.device:
-        return drawn(hours, temperature_map(view, finding.device, days))
-    if finding.kind in ("silent", "sensor_fault") or _is_voltage(finding):
-        return drawn(hours)
-    daily = _days(view, finding)
-    return drawn(daily, hours) if cause in _SUBTLE and end - start >= _ROW_OF_DAYS else drawn(hours, daily)
+    around, last = Days(start - DAY, max(start, min(start + DAY, end))), view.day_of(finding.last_seen)
+    draw: dict[Plot, Callable[[], Figure | None]] = {
+        "hours": lambda: _hours(view, finding, around, _period(view, finding)),
+        "days": lambda: _days(view, finding, finding.device, partial(_against_reference, finding)),
+        "site_days": lambda: _days(view, finding, None, partial(_against_reference, finding)),
+        "soiling_ratio": lambda: _days(view, finding, finding.device, by_day.soiling_ratio),
+        "shade_map": lambda: shade_map(view, [finding]),
+        "shaded_day": lambda: _hours(view, finding, Days(last, last), _shaded_hours(view, finding)),
+        "temperature_map": lambda: temperature_map(view, finding.device, around) if finding.device else None,
+        "cleaning_plan": lambda: _plan(view, finding),
+    }
+    plots = plots_of(finding)
+    if end - start < _ROW_OF_DAYS:
+        plots = tuple(sorted(plots, key=lambda plot: plot == "days"))
+    return drawn(*(draw[plot]() for plot in plots))
 
 
-def _plan(view: SiteView, finding: Finding) -> list[Figure]:
+def _plan(view: SiteView, finding: Finding) -> Figure | None:
     """The plan is today's, and says nothing of a wash that was due earlier."""
     plan = view.current(CleaningPlan) if finding.status == "open" else None
-    return drawn(cost_by_date(plan, view.site.economics.currency) if plan else None, _days(view, finding))
+    return cost_by_date(plan, view.site.economics.currency) if plan else None
 
 
 def _is_voltage(finding: Finding) -> bool:
@@ -98,7 +100,6 @@ def _compare(view: SiteView, finding: Finding, device: str, days: Days) -> Compa
         return comparison.of_string(view, device, finding.string, days, voltage=_is_voltage(finding))
     # When the whole site stops, so do the peers.
     peers = bool(finding.device) and finding.evidence.get("compared_with", "peers") == "peers"
-    peers = peers and finding.evidence.get("cause") != "dust"
     return comparison.of_device(view, device, days, voltage=_is_voltage(finding), peers=peers)
 
 
@@ -109,20 +110,26 @@ def _one_of_the_site(view: SiteView, finding: Finding) -> str | None:
     return next(iter(inverters or names), None)
 
 
-def _days(view: SiteView, finding: Finding) -> Figure | None:
+def _days(
+    view: SiteView,
+    finding: Finding,
+    device: str | None,
+    draw: Callable[[Sequence[Daily], Days, Sequence[Marks]], Figure | None],
+) -> Figure | None:
     last = min(view.day_of(finding.end or view.now) + _ROW_OF_DAYS * 2, view.last_day)
     days = Days(max(view.day_of(finding.start) - _BEFORE, last - _LONGEST), last)
-    cause = finding.evidence.get("cause")
-    # A sensor that drifts shows in the ratio of the whole site.
-    rows = view.daily(days, None if cause == "sensor_drift" else finding.device, finding.string)
+    rows = view.daily(days, device, finding.string)
     if not rows:
         return None
     days = Days(rows[0].date, last)
     # A day's mark stands at its midnight, so the band is moved by half a day to lie around the marks.
     start, end = (view.local(at) - DAY / 2 for at in (finding.start, finding.end or view.now))
-    shapes = [band(start, end), mark(start)]
-    if cause == "station" or finding.kind == "cleaning_due":
-        return by_day.soiling_ratio(rows, days, shapes)
+    return draw(rows, days, [band(start, end), mark(start)])
+
+
+def _against_reference(
+    finding: Finding, rows: Sequence[Daily], days: Days, shapes: Sequence[Marks]
+) -> Figure | None:
     with_peers = finding.evidence.get("compared_with", "peers") == "peers"
     return (
         (by_day.r_ratio(rows, days, shapes) if with_peers else None)

@@ -10,7 +10,8 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from fastapi.sse import EventSourceResponse
 
 from heliowatch.errors import UnavailableError
-from heliowatch.model.finding import Finding, Kind, Status
+from heliowatch.model.finding import Finding, Status
+from heliowatch.model.kinds import Kind
 from heliowatch_api import examples
 from heliowatch_api.figures.figure import Figure, line
 from heliowatch_api.figures.proof import proof

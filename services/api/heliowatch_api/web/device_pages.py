@@ -7,8 +7,9 @@ from typing import Annotated, get_args
 from fastapi import HTTPException, Query, Request
 from fastapi.responses import HTMLResponse
 
-from heliowatch.model.finding import Finding, Severity
+from heliowatch.model.finding import Finding
 from heliowatch.model.indices import Daily, Sample
+from heliowatch.model.kinds import Severity
 from heliowatch.model.reading import Reading
 from heliowatch_api.figures.device import against_model, variables
 from heliowatch_api.fleet import Fleet, TheFleet

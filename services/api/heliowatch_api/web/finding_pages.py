@@ -6,7 +6,7 @@ from fastapi import Query, Request
 from fastapi.responses import HTMLResponse
 
 from heliowatch.model.events import standing
-from heliowatch.model.finding import Kind
+from heliowatch.model.kinds import Kind
 from heliowatch_api.figures.proof import proof
 from heliowatch_api.fleet import TheFleet
 from heliowatch_api.ranking import Case

@@ -7,7 +7,8 @@ from fastapi.responses import HTMLResponse
 
 from heliowatch.curves.trace import TracedCurve
 from heliowatch.model.events import standing
-from heliowatch.model.finding import Kind, Status
+from heliowatch.model.finding import Status
+from heliowatch.model.kinds import Kind
 from heliowatch.reports.performance import PerformanceReport
 from heliowatch.reports.upkeep import UpkeepCalendar
 from heliowatch_api.dirt import dirt

@@ -4,13 +4,15 @@ import json
 import re
 from collections.abc import Iterable
 from functools import cache
+from types import SimpleNamespace
 
 import jinja2
 from markupsafe import Markup
 
-from heliowatch.model.economics import money
 from heliowatch.model.notices import telemetry_topic
 from heliowatch.reports.stored import NOT_RUN
+from heliowatch.text import phrases
+from heliowatch.text.phrases import money
 from heliowatch_api import wording
 from heliowatch_api.figures.figure import Figure
 from heliowatch_api.ranking import total_cost
@@ -47,7 +49,7 @@ templates = jinja2.Environment(
     auto_reload=False,
 )
 templates.globals.update(
-    say=wording,
+    say=SimpleNamespace(**(vars(phrases) | vars(wording))),
     money=money,
     Days=Days,
     telemetry_topic=telemetry_topic,
