@@ -43,7 +43,7 @@ async def test_a_mail_says_what_where_since_when_and_what_it_costs(smtp):
     assert part(mail, "plain").splitlines() == [
         "North field, inv-1: outage (critical)",
         "It has produced nothing for an hour.",
-        "Since Fri 7 Jun 11:00; 40 kWh (4.80 EUR) lost. Finding f1.",
+        "Since Fri 7 Jun 11:00; 40.0 kWh (4.80 EUR) lost. Finding f1.",
     ]
 
 
