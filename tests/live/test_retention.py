@@ -9,6 +9,7 @@ from datetime import date
 import pytest
 
 from heliowatch.errors import UserError
+from heliowatch.model.economics import Economics
 from heliowatch.store import retention
 from heliowatch.store.retention import retention_watermark
 from heliowatch_analytics.baseline.learned import Baseline
@@ -264,3 +265,26 @@ def test_the_memory_of_every_kind_of_device_comes_back_from_the_store_as_it_was(
         analyse_day(site, date(2024, 4, 6), readings, END.timestamp(), one) for one in (memory, recalled)
     )
     assert next(sixth).daily == next(sixth).daily
+
+
+@pytest.mark.parametrize("retention", [False, True])
+def test_names_and_prices_restate_the_findings_and_recompute_nothing(tmp_path, retention, monkeypatch):
+    live = analysed(tmp_path)
+    if retention:
+        expire(live)
+    before, live.announced, days = identities(live.store.findings("site")), [], []
+    monkeypatch.setattr(day_task, "analyse_day", lambda *given: days.append(given[1]) or analyse_day(*given))
+    site = changed(live.site, "inv-1", name="Barn", aliases=("SN 1",))
+    live.site = site.model_copy(update={"name": "Farm", "economics": Economics(price_per_kwh=0.5)})
+
+    after = live.run(END)
+
+    assert days == [END.date()]
+    assert (identities(after), live.announced) == (before, [])
+    (stop,) = [one for one in after if (one.device, one.kind) == ("inv-1", "outage")]
+    assert stop.summary.startswith("Barn produced nothing")
+    assert stop.loss_money == round(stop.loss_kwh / 2, 2) > 0
+
+    live.site = changed(live.site, "inv-1", area_m2=30.0)
+    live.run(END)
+    assert len(days) > 3

@@ -40,6 +40,17 @@ def test_a_string_is_held_against_the_others_that_are_in_use(view, store):
     assert figure.data[0]["x"][0] == figure.layout["shapes"][1]["x0"] == "2024-06-01 14:00"
 
 
+def test_a_box_is_drawn_against_those_that_face_as_its_inverter_does(plant, store):
+    devices = [{"id": side, "kind": "inverter", "azimuth": to} for side, to in (("east", 90), ("west", 270))]
+    watts = {"east-1": 0, "east-2": 80, "west-1": 5, "west-2": 5}
+    devices += [{"id": id, "kind": "string_box", "parent": id[:4]} for id in watts]
+    site = plant.sites[0].model_validate(plant.sites[0].model_dump() | {"tilt": 30, "devices": devices})
+    store.write_readings([reading(n, id, p_dc=w) for id, w in watts.items() for n in range(0, 60, 5)])
+    store.replace_daily("north", june(1), june(2), [daily(1, id, r_ratio=1.0) for id in watts])
+    figure = proof(SiteView(site, store, at(180)), finding(device="east-1"))[0]
+    assert levels(figure) == {"Its peers (median)": {80}, "east-1": {0}}
+
+
 def test_peers_are_scaled_to_the_units_size_and_face_its_way(plant, store):
     sizes = {"inv-1": (100, None), "big": (400, None), "wall": (100, 90)}
     devices = [{"id": id, "kind": "inverter", "peak_w": w, "tilt": tilt} for id, (w, tilt) in sizes.items()]

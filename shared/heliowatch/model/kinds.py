@@ -72,12 +72,15 @@ class Cause:
     gradual: bool = False
     summary: Literal["colon", "two_sentences", "message_alone"] = "colon"
 
+    @property
+    def needed(self) -> list[str]:
+        return [name for name in self.evidence.split() if not name.endswith("?")]
+
     def values(self, facts: Facts) -> dict[str, Any] | None:
         """None if one that is needed is missing."""
-        names = self.evidence.split()
-        if any(name not in facts for name in names if not name.endswith("?")):
+        if any(name not in facts for name in self.needed):
             return None
-        return {key: facts[key] for name in names if (key := name.rstrip("?")) in facts}
+        return {name: facts[name] for name in self.evidence.replace("?", "").split() if name in facts}
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heliowatch.pv.arrays import divide, filled
 from heliowatch.pv.efficiency import STATES
 from heliowatch.pv.soiling_station import is_uneven, soiling_rate
 from heliowatch.pv.soiling_summary import LEAST_RISE
@@ -19,7 +20,10 @@ from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
 
 LEAST_W_M2 = 200.0
-"""In less light, reflection off the glass alone can reach the PCE of dust."""
+"""In less irradiance, a clean module loses efficiency too."""
+CLEAN_AGAIN = 0.75
+CLEAN_AGAIN_S = 360.0
+"""Dust ends when PCE has stayed this long under that share of its limit, so that noise cannot reopen it."""
 SURE_S = 4 * 3600.0
 """By then a shadow would have moved on."""
 
@@ -38,10 +42,19 @@ def _watch_module(inputs: DayInputs, episodes: Episodes, unit: Unit, pce: Pce) -
     telling = (pce.irradiance >= LEAST_W_M2) & (pce.power.timeline.elevation > LOW_SUN)
     telling &= np.interp(times, inputs.day.slots, excused) == 0
     limit = inputs.thresholds.pce_partial_shade
-    dusty = telling & (pce.change > limit)
+    # The glass reflects a grazing sun and the sensor's dome does not, which a new clean model has yet to
+    # learn.
+    sky = inputs.day.clear_sky(inputs.topology.plane(pce.device))
+    reflected = np.interp(times, inputs.day.slots, filled(divide(sky.reflected, sky.total)))
+    dusty = telling & (pce.change > limit + (100 - limit) * reflected)
     kwh = np.maximum(pce.modelled - pce.power.values, 0) * pce.power.hours / 1000
-    signs = Signs(times, pce.power.interval, dusty, telling & (pce.change < 0.75 * limit), kwh)
-    rule = Rule("dust", lambda _, index: bool(STATES[pce.state_codes[index]] == "dust"), SURE_S, mended_s=360)
+    signs = Signs(times, pce.power.interval, dusty, telling & (pce.change < CLEAN_AGAIN * limit), kwh)
+    rule = Rule(
+        "dust",
+        lambda _, index: bool(STATES[pce.state_codes[index]] == "dust"),
+        SURE_S,
+        mended_s=CLEAN_AGAIN_S,
+    )
     for episode in follow(episodes, unit.subject("dust"), signs, rule):
         during = dusty & (times >= episode.start) & (times < (episode.end or np.inf))
         if during.any():
