@@ -1,4 +1,4 @@
-"""Comparing a unit that has no peers, or a whole site, with the light."""
+"""Comparing a unit that has no peers, or a whole site, with the irradiance."""
 
 import math
 from dataclasses import replace
@@ -15,13 +15,27 @@ from heliowatch_analytics.baseline.units import Unit
 from heliowatch_analytics.inputs.day import Day
 
 LEAST_SUNS = 0.2
-"""In less light, modules and inverters lose efficiency in a way that a sensor does not."""
+"""In less irradiance, modules and inverters lose efficiency in a way that a sensor does not."""
 DIFFUSE_ERROR = 0.03
 """Under cloud, spectrum and reflection move modules against a pyranometer by about this much."""
 OVERCAST = 0.45
 """An even overcast has the shape of a clear day too, at less than this share of its level."""
 CLEAR_DAY = 0.7
 """With no sensor, a day is judged only if this share of its slots is free of cloud."""
+SUMMED_SLOTS = 5
+"""In about an hour, a cloud has passed over both a unit and its sensor."""
+ON_COURSE = 0.04
+"""A slot further off the day's course than this share had a cloud."""
+LEAST_SUN_SLOTS = 4
+"""A gain is learned from an hour of full sun or more."""
+GAIN_KEPT = 0.7
+GAIN_OF_DAY = 0.3
+"""The gain follows about the last three days."""
+GAIN_SENSED = 0.9
+GAIN_UNSENSED = 0.6
+"""Shares of nameplate until a gain is learned: the usual losses, and without a sensor the usual clouds
+too.
+"""
 
 
 def compare_with_irradiance(day: Day, unit: Unit, suns: Floats, sky: Sky, *, measured: bool) -> None:
@@ -43,7 +57,7 @@ def _of_sums(day: Day, unit: Unit, suns: Floats) -> Floats:
     """The ratio over the five slots around each, in which a cloud passes both unit and sensor."""
     known = day.high_sun & ~unit.baseline.shape.shaded & ~np.isnan(unit.fair + suns)
     output, light, count = (
-        np.convolve(np.where(known, each, 0), np.ones(5), "same") for each in (unit.fair, suns, 1)
+        np.convolve(np.where(known, each, 0), np.ones(SUMMED_SLOTS), "same") for each in (unit.fair, suns, 1)
     )
     return np.where(known & (light >= LEAST_SUNS * count), divide(output, light), np.nan)
 
@@ -52,7 +66,7 @@ def _is_cloudless(day: Day, unit: Unit, ratio: Floats, sky: Sky) -> bool:
     """Whether the day kept the shape of a clear one, on any plane, at a level that haze explains."""
     ratio = np.where(unit.baseline.shape.shaded, np.nan, ratio)
     course = ratio / fit_faces(divide(ratio, median(ratio))[None], face_terms(day.sun, sky.clear))[0]
-    on_course = np.abs(course / median(course) - 1) < 0.04
+    on_course = np.abs(course / median(course) - 1) < ON_COURSE
     overcast = median(course) < OVERCAST * (unit.baseline.usual if unit.baseline.healthy else unit.rated or 0)
     return bool(on_course.sum() >= CLEAR_DAY * (~np.isnan(ratio)).sum() and not overcast)
 
@@ -61,9 +75,9 @@ def learn_gain(unit: Unit, suns: Floats, *, sensed: bool) -> None:
     """Remember the unit's output for a share of full sun, and expect that of it where no peer says better."""
     both = ~np.isnan(unit.running + suns)
     gain = unit.baseline.gain.get(sensed)
-    if (light := suns[both].sum()) > 4:
+    if (light := suns[both].sum()) > LEAST_SUN_SLOTS:
         found = float(unit.running[both].sum() / light)
-        gain = unit.baseline.gain[sensed] = found if gain is None else 0.7 * gain + 0.3 * found
+        gain = unit.baseline.gain[sensed] = found if gain is None else GAIN_KEPT * gain + GAIN_OF_DAY * found
     if gain is None and unit.rated and unit.quantity == "power" and unit.string is None:
-        gain = unit.rated * (0.9 if sensed else 0.6)
+        gain = unit.rated * (GAIN_SENSED if sensed else GAIN_UNSENSED)
     unit.expected = suns * (np.nan if gain is None else gain)

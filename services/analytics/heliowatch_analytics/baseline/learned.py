@@ -20,15 +20,25 @@ from heliowatch_analytics.stored_names import stored
 
 Quantity = Literal["power", "current", "voltage"]
 Basis = Literal["peers", "light", "clear_sky"]
-"""What a unit is set against: its peers, the measured light, or a cloudless sky."""
+"""What a unit is set against: its peers, the measured irradiance, or a cloudless sky."""
 
 BASELINE_DAYS = 14
+"""A baseline is the median of so many healthy days: more than a spell of weather, less than a season."""
 ALL_DAY = 0.6
+"""A loss holds all day if each third of the day has this share of it."""
 DAY_TO_DAY = 0.007
 """However well a day was measured, a healthy unit differs from one to the next by about this share."""
 SIGHTINGS = 3
+"""So many sunny sightings of a slot are kept: the fewest whose median outlasts one cloud."""
 PRIOR_DAYS = 3
 """The scatter that is assumed of a new unit counts for this many days of its own."""
+THIRD_SIGMAS = 1.5
+"""A third of a day may fall short of its share by so many of its own errors."""
+MIDDLE_FROM = 0.45
+MIDDLE_TO = 0.55
+"""Levels between these shares of the weight are averaged, so that the median does not jump between two."""
+MEDIAN_ERROR = 1.2
+"""The standard error of a median is about this many times that of a mean."""
 
 
 @cache
@@ -68,7 +78,9 @@ class Level:
     def is_low_all_day(self, against: float) -> bool:
         """A fault takes its share in every third of the day; a shadow, a roof face or a cloud does not."""
         deficit = 1 - self.value / against
-        return all(1 - third / against >= ALL_DAY * deficit - 1.5 * error for third, error in self.thirds)
+        return all(
+            1 - third / against >= ALL_DAY * deficit - THIRD_SIGMAS * error for third, error in self.thirds
+        )
 
 
 @stored("Trace", "slots ratio weight kwh shade_kwh")
@@ -141,17 +153,20 @@ class Baseline:
             return np.nan
         ordered = sorted(self.healthy)
         running = list(accumulate([1 / (error**2 + DAY_TO_DAY**2) for _, error in ordered]))
-        below, above = bisect_left(running, 0.45 * running[-1]), bisect_right(running, 0.55 * running[-1])
+        below, above = (
+            bisect_left(running, MIDDLE_FROM * running[-1]),
+            bisect_right(running, MIDDLE_TO * running[-1]),
+        )
         return (ordered[below][0] + ordered[above][0]) / 2
 
     @property
     def lately(self) -> float:
-        return statistics.median(level for level, _ in self.healthy[-3:])
+        return statistics.median(level for level, _ in self.healthy[-RECENT_DAYS:])
 
     def usual_error(self, prior: float) -> float:
         """However many low days follow, the baseline is no better known than its own days allow."""
         scatter = self.scatter(prior)
-        return 1.2 / math.sqrt(sum(1 / (scatter**2 + error**2) for _, error in self.healthy))
+        return MEDIAN_ERROR / math.sqrt(sum(1 / (scatter**2 + error**2) for _, error in self.healthy))
 
     def scatter(self, prior: float) -> float:
         """How far a healthy day's level strays from the usual one, as a share."""
@@ -173,9 +188,15 @@ def sensor_baseline(baselines: Table[Baseline], device: str) -> Baseline:
 
 
 BEST_DAYS = 7
+"""A level counts as kept up once it has held for a week."""
 RECENT_DAYS = 3
+"""The latest level is the median of so many days, so that one odd day does not move it."""
 KEPT_DAYS = 120
+"""Soiling builds up over a dry season, and is dated from so many days back at most."""
 TREND_DAYS = 25
+"""Enough days to tell a slope from a step."""
+JITTER_DAYS = 30
+"""The scatter from day to day is taken from a month."""
 
 
 @stored("Judged", "noon level error kwh sound=healthy")
@@ -213,7 +234,7 @@ class LevelHistory:
 
     def recent(self) -> tuple[float, float]:
         """The level of the last healthy days, and its error as a share."""
-        days = self.healthy_days[-30:]
+        days = self.healthy_days[-JITTER_DAYS:]
         jitter = statistics.median(abs(b.level - a.level) for a, b in pairwise(days)) / self.best
         error = max(jitter, statistics.median(day.error for day in days[-RECENT_DAYS:]))
         return statistics.median(day.level for day in days[-RECENT_DAYS:]), error

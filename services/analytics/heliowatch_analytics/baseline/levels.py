@@ -12,14 +12,29 @@ from heliowatch_analytics.baseline.units import Unit
 from heliowatch_analytics.inputs.day import SLOT_S, Day
 
 FEWEST_SLOTS = 9
+"""A day's level needs three slots in each third."""
 CROWD = 5
 """With this many peers, their median is steady, and their scatter shows how patchy the sky was."""
 OF_SKY_CHANGE = 0.12
-"""When the light changes between readings, about this share of the change does not reach all units alike."""
+"""When the irradiance changes between readings, about this share of the change does not reach all units
+alike.
+"""
 NEIGHBOUR_LIKENESS = 1.2
 """Errors of successive slots are alike, so they average out more slowly than independent ones."""
 OUTLIER_SIGMAS = 1.5
-FULL_LIGHT = 0.55
+"""Slots further off are pulled in to this many errors, as in Huber's estimator."""
+FULL_BRIGHTNESS = 0.55
+"""From this share of a clear noon up, offsets and losses no longer part healthy units."""
+UNKNOWN_STEP = 0.05
+"""The share by which a slot with no neighbours is taken to jump."""
+DIMMEST = 0.05
+"""The error of a slot stops growing under this share of a clear noon."""
+FEWEST_READINGS = 4
+"""Of a slow feed, whose slots are interpolated."""
+MISFIT_SIGMAS = 3
+"""One wild slot counts for no more than this many errors of misfit."""
+LEAST_MISFIT = 0.7
+"""A day that fits far better than its errors allow was lucky."""
 
 
 def slot_weights(ratio: Floats, doubt: Floats, sky: Sky, stride: int, *, sky_matters: bool) -> Floats:
@@ -29,14 +44,17 @@ def slot_weights(ratio: Floats, doubt: Floats, sky: Sky, stride: int, *, sky_mat
     stride: how many slots there are to a reading; those between are not news.
     """
     relative = divide(ratio, median(ratio)[:, None])
-    jumpy = filled(_largest_step(relative, stride), 0.05) / 2
+    jumpy = filled(_largest_step(relative, stride), UNKNOWN_STEP) / 2
     if len(ratio) >= CROWD:
         patchy = MAD_TO_SIGMA * median(np.abs(relative - 1), axis=0)
     else:
         patchy = np.fmax.reduce(np.where(np.isnan(ratio), np.nan, jumpy), axis=0)
     cloudy = filled(divide(_largest_step(sky.clearness[None], stride), sky.clearness)) * sky_matters
     variance = (
-        doubt**2 / np.clip(sky.brightness, 0.05, 1) + patchy**2 + jumpy**2 / 2 + (OF_SKY_CHANGE * cloudy) ** 2
+        doubt**2 / np.clip(sky.brightness, DIMMEST, 1)
+        + patchy**2
+        + jumpy**2 / 2
+        + (OF_SKY_CHANGE * cloudy) ** 2
     )
     return filled(np.where(np.isnan(ratio), 0, 1 / (variance * stride)))
 
@@ -68,16 +86,16 @@ def day_levels(
     whole, early, middle, late, in_dim, in_bright = values.reshape(6, -1).tolist()
     # A unit is one of the few that it is set against, which hides a part of how far it strays from them.
     error = (errors * (1 + 2 / len(ratio) * (len(ratio) > 1))).reshape(6, -1).tolist()
-    lights = divide(weights @ filled(brightness), weights.sum(axis=1)).reshape(6, -1).tolist()
+    brightnesses = divide(weights @ filled(brightness), weights.sum(axis=1)).reshape(6, -1).tolist()
     return [
         Level(
             whole[n],
-            math.hypot(error[0][n], dull_error * max(1 - lights[0][n] / FULL_LIGHT, 0)),
+            math.hypot(error[0][n], dull_error * max(1 - brightnesses[0][n] / FULL_BRIGHTNESS, 0)),
             ((early[n], error[1][n]), (middle[n], error[2][n]), (late[n], error[3][n])),
-            ((in_dim[n], lights[4][n]), (in_bright[n], lights[5][n])),
-            lights[0][n],
+            ((in_dim[n], brightnesses[4][n]), (in_bright[n], brightnesses[5][n])),
+            brightnesses[0][n],
         )
-        if count[n] >= max(FEWEST_SLOTS, 4 * stride) and whole[n] > 0
+        if count[n] >= max(FEWEST_SLOTS, FEWEST_READINGS * stride) and whole[n] > 0
         else None
         for n in range(len(ratio))
     ]
@@ -90,13 +108,20 @@ def _robust_means(values: Floats, weights: Floats, stride: int) -> tuple[Floats,
     pulled = np.clip(sigmas, -OUTLIER_SIGMAS, OUTLIER_SIGMAS)
     total = weights.sum(axis=1)
     mean = centre * (1 + divide((pulled * np.sqrt(weights / stride)).sum(axis=1), total))
-    misfit = np.sqrt(divide((np.clip(sigmas, -3, 3) ** 2 * weights).sum(axis=1), total))
-    return mean, divide(NEIGHBOUR_LIKENESS * np.fmax(misfit, 0.7), np.sqrt(total))
+    misfit = np.sqrt(
+        divide((np.clip(sigmas, -MISFIT_SIGMAS, MISFIT_SIGMAS) ** 2 * weights).sum(axis=1), total)
+    )
+    return mean, divide(NEIGHBOUR_LIKENESS * np.fmax(misfit, LEAST_MISFIT), np.sqrt(total))
 
 
 STEADY_ERROR = {"power": 0.01, "current": 0.015, "voltage": 0.003}
 """How far a slot's ratio strays under a steady sky."""
 TRACED_DAYS = 5
+"""Days kept slot by slot: the longest that a drop takes to be certain, and the day before."""
+FACE_ERROR_IN_SUN = 0.2
+"""A learned face is right to this share of itself in the sun, and says nothing under cloud."""
+MOST_LACKING = 20
+"""The deepest shadow leaves a twentieth, so a lower ratio is noise."""
 
 
 def assess(
@@ -118,7 +143,7 @@ def assess(
     needs_sun = np.array([[sunny_only or shape.own_face] for shape in shapes])
     usable = sky.bright & ~shaded & (sky.sunny | ~needs_sun)
     faced = np.where(usable, ratio / face, np.nan)
-    doubt = STEADY_ERROR[units[0].quantity] + np.abs(face - 1) * np.where(sky.sunny, 0.2, 1.0)
+    doubt = STEADY_ERROR[units[0].quantity] + np.abs(face - 1) * np.where(sky.sunny, FACE_ERROR_IN_SUN, 1.0)
     stride = max(round(max(unit.interval for unit in units) / SLOT_S), 1)
     weight = slot_weights(
         faced, doubt, sky, stride, sky_matters=units[0].string is None and units[0].quantity != "voltage"
@@ -127,7 +152,9 @@ def assess(
     # Under cloud there is no face, as there is no beam.
     course = bypassed * ratio / np.where(sky.sunny | ~day.high_sun, face, 1.0)
     level = median(np.where(shaded | ~sky.bright, np.nan, course))[:, None]
-    lacking = np.where(day.sun.elevation > 0, filled(np.minimum(divide(level, course), 20), 1.0), 1.0)
+    lacking = np.where(
+        day.sun.elevation > 0, filled(np.minimum(divide(level, course), MOST_LACKING), 1.0), 1.0
+    )
     levels = day_levels(faced, weight, sky.brightness, stride, 2 * STEADY_ERROR[units[0].quantity])
     in_shade = np.where(shaded, lacking, 1.0)
     for n, (unit, found) in enumerate(zip(units, levels, strict=True)):

@@ -1,4 +1,4 @@
-"""Efficiency, PCE and state, for every reading of a unit that has both power and light."""
+"""Efficiency, PCE and state, for every reading of a unit that has both power and irradiance."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -14,6 +14,7 @@ from heliowatch.pv.clean_model import CleanModel
 from heliowatch_analytics.baseline.learned import Baseline, sensor_baseline
 from heliowatch_analytics.baseline.units import Unit
 from heliowatch_analytics.episodes import Episodes
+from heliowatch_analytics.inputs.day import SLOT_S
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.output import CLIPPED, Output
 from heliowatch_analytics.inputs.series import Series, values_at
@@ -24,8 +25,11 @@ from heliowatch_analytics.stored_names import stored
 SAMPLES_AT_ONCE = 16_000
 """Units are worked out side by side, in tables of a size that stays in a processor's cache."""
 LEARNING_W_M2 = 100.0
-STEADY_LIGHT = 0.25
-"""While the light changes by more than this share between readings, unit and sensor see different clouds."""
+"""In less irradiance, offsets and start-up losses would bend the clean model."""
+STEADY_IRRADIANCE = 0.25
+"""While the irradiance changes by more than this share between readings, unit and sensor see different
+clouds.
+"""
 HEALTHY_REGAIN = 1.02
 """A unit whose parts have lost more than about 2 % would teach its model that loss."""
 _LOW_LIGHT = efficiency.STATES.tolist().index("low_light")
@@ -86,7 +90,7 @@ class ModelFit(NamedTuple):
 
 
 class _Lit(NamedTuple):
-    """A unit's power at the readings whose light is known."""
+    """A unit's power at the readings whose irradiance is known."""
 
     output: Output
     power: Series
@@ -150,7 +154,7 @@ class PceTable:
         poa = self._poa
         change = np.abs(steps_to(poa, 0))
         change[:, 0] = 0
-        steady = change <= STEADY_LIGHT * poa * np.maximum(self._interval / 900, 1)
+        steady = change <= STEADY_IRRADIANCE * poa * np.maximum(self._interval / SLOT_S, 1)
         use = healthy & steady & (poa >= LEARNING_W_M2) & (self._power > 0)
         # The night need not be carried along.
         day = use.any(axis=0)
@@ -161,7 +165,7 @@ class PceTable:
 def pce_tables(
     inputs: DayInputs, models: Models, weather: Weather, outputs: Iterable[Output]
 ) -> Iterator[PceTable]:
-    """For all of the units that have both power and light."""
+    """For all of the units that have both power and irradiance."""
     units = [unit for output in outputs if (unit := _lit(inputs, weather, output))]
     units.sort(key=lambda unit: -len(unit.power.times))
     while units:

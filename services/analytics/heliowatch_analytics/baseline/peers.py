@@ -20,12 +20,33 @@ BYPASS = 0.12
 """A string's voltage moves this far within a day only when diodes bypass modules."""
 SPLIT = {"power": 0.04, "current": 0.04, "voltage": 0.012}
 """Peers that have moved this far apart are two camps, and one of them has changed."""
+HIGH_OUTPUT = 0.9
+"""The quantile that stands for a unit's size: high, but clear of spikes."""
+SIZING_SHARE = 0.3
+"""Units are sized only above this share of their high output, where they run in proportion."""
+SIZING_SLOTS = 3
+"""The fewest slots whose median outlasts one cloud."""
+LEAST_FALL = 0.025
+FALL_SIGMAS = 2.5
+"""Against a sensor, a healthy plant moves by this share from day to day, or this many times its scatter."""
+UNSHADED_QUANTILE = 0.85
+"""A string's voltage when no diode conducts, as shadows take up to most of a day."""
+SPLIT_SIGMAS = 4
+"""A unit has left the others only by this many of its errors."""
+GAIN_IN_GAPS = 4
+"""The peers have gained if they rose against the sensor by a quarter of the gap between the camps."""
+WIDE_GAP = 0.15
+ONE_IN = 4
+"""With no sensor, a minority is the healthy camp if it is one in four and this share above the rest."""
+FALL_FROM = 0.6
+FALL_TO = 1.6
+"""The majority fell if the sensor shows about the same gap, within these factors."""
 
 
 @stored("AgainstLight", "levels", relearned=True)
 @dataclass
 class AgainstIrradiance:
-    """The peers' median over the measured light, on their last days."""
+    """The peers' median over the measured irradiance, on their last days."""
 
     levels: list[float] = field(default_factory=list)
 
@@ -35,10 +56,12 @@ def relative_output(units: list[Unit]) -> Floats:
     fair = np.array([unit.fair for unit in units])
     sizes = np.array([unit.rated or unit.baseline.size for unit in units])
     if np.isnan(sizes).any():
-        known = sizes if not np.isnan(sizes).all() else quantile(fair, 0.9)
+        known = sizes if not np.isnan(sizes).all() else quantile(fair, HIGH_OUTPUT)
         typical = median(divide(fair, known[:, None]), axis=0)
-        ratios = divide(fair, np.where(typical > 0.3 * quantile(typical, 0.9), typical, np.nan))
-        found = np.where((ratios > 0).sum(axis=1) >= 3, median(ratios), np.nan)
+        ratios = divide(
+            fair, np.where(typical > SIZING_SHARE * quantile(typical, HIGH_OUTPUT), typical, np.nan)
+        )
+        found = np.where((ratios > 0).sum(axis=1) >= SIZING_SLOTS, median(ratios), np.nan)
         sizes = np.where(np.isnan(sizes) & (found > 0), found, sizes)
     for unit, size in zip(units, sizes, strict=True):
         unit.baseline.size = float(size)
@@ -59,7 +82,9 @@ def expect_from_peers(units: list[Unit]) -> None:
 def compare_peers(
     day: Day, units: list[Unit], relative: Floats, sky: Sky, irradiance_fall: float | None
 ) -> None:
-    """irradiance_fall: by what share the peers' median fell against the measured light; None if unknown."""
+    """irradiance_fall: by what share the peers' median fell against the measured irradiance; None if
+    unknown.
+    """
     standing = median(np.where(sky.bright, divide(relative, _middle(relative)), np.nan))[:, None]
     even = divide(relative, standing)
     bypassed = _bypassed(units, sky)
@@ -94,7 +119,7 @@ def fall_against_irradiance(
         return None
     usual = float(median(earlier))
     fall = 1 - level / usual
-    return fall if abs(fall) > max(0.025, 2.5 * float(scatter(earlier)) / usual) else 0.0
+    return fall if abs(fall) > max(LEAST_FALL, FALL_SIGMAS * float(scatter(earlier)) / usual) else 0.0
 
 
 def _bypassed(units: list[Unit], sky: Sky) -> Floats | float:
@@ -103,7 +128,7 @@ def _bypassed(units: list[Unit], sky: Sky) -> Floats | float:
         return 1.0
     volts = np.array([unit.watts for unit in units])
     relative = divide(volts, median(volts, axis=0))
-    left = divide(relative, quantile(np.where(sky.bright, relative, np.nan), 0.85)[:, None])
+    left = divide(relative, quantile(np.where(sky.bright, relative, np.nan), UNSHADED_QUANTILE)[:, None])
     return np.where(np.abs(left - 1) > BYPASS, left, 1.0)
 
 
@@ -115,7 +140,7 @@ def _anchor(units: list[Unit], irradiance_fall: float | None) -> float:
     """How far today's levels are, all together, from the usual ones: judged by the units that held steady.
 
     Mostly those are the majority. But most units can fail at once, and of two neither is a majority.
-    Then the light decides; and with no sensor, a fault is likelier than a sudden gain.
+    Then the irradiance decides; and with no sensor, a fault is likelier than a sudden gain.
     """
     judged = [(unit, unit.level) for unit in units if unit.level and unit.baseline.healthy]
     trusted = [
@@ -125,7 +150,9 @@ def _anchor(units: list[Unit], irradiance_fall: float | None) -> float:
         return 1.0
     moves = {unit: level.value / unit.baseline.usual for unit, level in trusted}
     low, split = statistics.median_low(moves.values()), SPLIT[units[0].quantity]
-    risen = {unit for unit, level in trusted if moves[unit] / low - 1 > max(split, 4 * level.error)}
+    risen = {
+        unit for unit, level in trusted if moves[unit] / low - 1 > max(split, SPLIT_SIGMAS * level.error)
+    }
     if not risen:
         return statistics.median(moves.values())
     rest = moves.keys() - risen
@@ -136,9 +163,9 @@ def _anchor(units: list[Unit], irradiance_fall: float | None) -> float:
         if was_up / was_down < 1 - gap / 2:
             return down  # Weak units have been mended.
     if 2 * len(risen) >= len(moves):
-        others_fell = irradiance_fall is None or irradiance_fall > -gap / 4
+        others_fell = irradiance_fall is None or irradiance_fall > -gap / GAIN_IN_GAPS
     elif irradiance_fall is None:
-        others_fell = gap > 0.15 and 4 * len(risen) >= len(moves)
+        others_fell = gap > WIDE_GAP and ONE_IN * len(risen) >= len(moves)
     else:
-        others_fell = 0.6 * gap < irradiance_fall < 1.6 * gap
+        others_fell = FALL_FROM * gap < irradiance_fall < FALL_TO * gap
     return up if others_fell else down

@@ -15,11 +15,26 @@ OWN_FACE = 0.08
 """A unit whose smooth course strays this far from its reference's faces another way."""
 STALE_S = 30 * DAY_S
 """By then the sun has moved too far for a sighting to say anything of today."""
+BETTER_SLOTS = 0.75
+"""The quantile of a day that stays unshaded while shadows take up to three quarters of it."""
+NOISE_QUANTILE = 0.75
+"""Of the changes between sightings: most of them, but not the edges of shadows."""
+HIGH_SUN = 20
+OF_NOON = 0.7
+"""[degrees, share of noon's] A face is judged above this elevation, where reflection is small."""
+NOISE_KEPT = 0.8
+NOISE_OF_DAY = 0.2
+"""The noise follows about the last five days."""
+SHADOW_NOISES = 1.5
+"""A noisy unit's slot is shaded only when it lacks this many times its noise."""
+FEW_PEERS = 4
+UNSHADED_PEERS = 0.85
+"""Of a few peers the best is unshaded. Of more, this quantile is, as the best may be an outlier."""
 
 
 def unshaded_level(ratio: Floats, sunny: Flags) -> Floats:
     """Each row's level in its better slots, as shadows only ever take away."""
-    return np.fmax(quantile(np.where(sunny, ratio, np.nan), 0.75), median(ratio))[:, None]
+    return np.fmax(quantile(np.where(sunny, ratio, np.nan), BETTER_SLOTS), median(ratio))[:, None]
 
 
 def learn_shapes(day: Day, shapes: list[Shape], ratio: Floats, sunny: Flags, sky: ClearSky) -> None:
@@ -45,15 +60,17 @@ def learn_shapes(day: Day, shapes: list[Shape], ratio: Floats, sunny: Flags, sky
     clear = face * level * _common_shadow(divide(sightings[:, :2].min(axis=1), face * level))
     depth = recurring_depth(sightings, clear, 2)
     change = np.where(seen, np.abs(fresh - earlier[:, 0]), np.nan)
-    noise = quantile(change, 0.75)
-    strays = np.abs(face - 1)[:, day.sun.elevation > min(20, 0.7 * day.sun.elevation.max())]
+    noise = quantile(change, NOISE_QUANTILE)
+    strays = np.abs(face - 1)[:, day.sun.elevation > min(HIGH_SUN, OF_NOON * day.sun.elevation.max())]
     for n, shape in enumerate(shapes):
         shape.sightings, shape.seen_at = sightings[n].copy(), seen_at[n].copy()
         shape.face, shape.clear = face[n].copy(), clear[n].copy()
         shape.own_face = bool(strays[n].max(initial=0) > OWN_FACE)
         if not np.isnan(noise[n]):
-            shape.noise = 0.8 * shape.noise + 0.2 * noise[n] if shape.noise else float(noise[n])
-        shape.shaded = widen(depth[n] > min(max(FAINT_SHADOW, 1.5 * shape.noise), 2 * FAINT_SHADOW))
+            shape.noise = (
+                NOISE_KEPT * shape.noise + NOISE_OF_DAY * noise[n] if shape.noise else float(noise[n])
+            )
+        shape.shaded = widen(depth[n] > min(max(FAINT_SHADOW, SHADOW_NOISES * shape.noise), 2 * FAINT_SHADOW))
 
 
 def _pushed(stack: Floats, newest: Floats, where: Flags) -> Floats:
@@ -65,6 +82,6 @@ def _common_shadow(course: Floats) -> Floats | float:
     """When half the peers or more are shaded, so is their median, and the others seem to gain."""
     if len(course) < 2:
         return 1.0
-    gain = filled(quantile(course, 1.0 if len(course) <= 4 else 0.85, axis=0), 1.0)
+    gain = filled(quantile(course, 1.0 if len(course) <= FEW_PEERS else UNSHADED_PEERS, axis=0), 1.0)
     rest = filled(median(course, axis=0), 1.0)
     return np.where((gain > 1 + FAINT_SHADOW) & (gain - rest > FAINT_SHADOW), gain, 1.0)

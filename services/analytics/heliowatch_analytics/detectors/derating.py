@@ -11,7 +11,11 @@ from heliowatch_analytics.memory import Table
 OF_ITS_HIGHEST = 0.8
 """A plateau above this share of the most that it has given is its ordinary clipping."""
 PEERS_ABOVE = 1.15
+"""Peers must go higher by this factor: more than nameplates and soiling explain."""
 LASTING_S = 2 * 3600.0
+"""A shorter plateau may be an even cloud."""
+RELEASED = 1.1
+"""It is no longer derated once it goes this factor above the plateau."""
 
 
 def watch(day: Day, episodes: Episodes, peaks: Table[Peak], unit: Unit) -> None:
@@ -32,7 +36,7 @@ def watch(day: Day, episodes: Episodes, peaks: Table[Peak], unit: Unit) -> None:
         else np.inf
     )
     lacking = np.where(held, np.maximum(np.minimum(unit.expected, highest) - unit.output, 0), 0)
-    signs = Signs(day.slots, SLOT_S, bad, ~held & (unit.output > 1.1 * limit), lacking * SLOT_S / 3.6e6)
+    signs = Signs(day.slots, SLOT_S, bad, ~held & (unit.output > RELEASED * limit), lacking * SLOT_S / 3.6e6)
     for episode in follow(episodes, subject, signs, Rule("capped", lambda run, _: run.seconds >= LASTING_S)):
         episode.depth = (1 - limit / highest) / 2  # Only the bright half of its energy is cut.
         episode.evidence = {"limit_w": limit, "highest_w": highest}

@@ -21,6 +21,13 @@ from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
 
 KEPT_DAYS = 7
+"""A deficit is the mean of a week of low days at most, so that it follows a fault that grows."""
+EVEN = 0.3
+"""A fault's days differ by less than this share of its deficit, and hazy days by more."""
+MOST_LOAD = 1.5
+"""A resistance is not extrapolated beyond this factor of the current at which it was seen."""
+CHANGE_SIGMAS = 3
+"""Two days that differ from those before by this many errors are a new deficit."""
 
 
 @stored("LowDay", "deficit sigma light=brightness halves")
@@ -66,7 +73,7 @@ class Streak:
     @property
     def is_even(self) -> bool:
         deficits = [day.deficit for day in self.days]
-        return max(deficits) - min(deficits) < 0.3 * self.deficit
+        return max(deficits) - min(deficits) < EVEN * self.deficit
 
     @property
     def grows_with_load(self) -> bool:
@@ -80,7 +87,7 @@ class Streak:
     def at(self, brightness: float) -> float:
         """The deficit to expect on a day of that brightness."""
         return (
-            self.deficit * min(brightness / self.brightness, 1.5)
+            self.deficit * min(brightness / self.brightness, MOST_LOAD)
             if self.of_voltage and self.grows_with_load
             else self.deficit
         )
@@ -93,18 +100,37 @@ class Streak:
         days = self.days
         if len(days) > 3:
             before = statistics.median(day.deficit for day in days[:-2])
-            days = days[-2:] if all(abs(day.deficit - before) > 3 * day.sigma for day in days[-2:]) else days
+            days = (
+                days[-2:]
+                if all(abs(day.deficit - before) > CHANGE_SIGMAS * day.sigma for day in days[-2:])
+                else days
+            )
         return statistics.fmean([getattr(day, name) for day in days], [day.sigma**-2 for day in days])
 
 
 SUSPECT_SIGMAS = 2.0
+"""A day this many errors low is kept out of the baseline."""
 CERTAIN_SIGMAS = 3.5
 """For the mean of the low days together."""
 AT_ONCE = 0.12
 """Dew, birds and weeds spoil single days of healthy units, in real plants by up to about this share."""
 AT_ONCE_SIGMAS = 6.0
+"""One day alone settles a drop, or its end, only by this many errors."""
 MENDED = 0.45
 """A unit is healthy again when less than this share of its drop is left."""
+DULL_DAY = 0.2
+"""The brightness assumed of a day too dull to have a level, as a share of a clear noon."""
+SUDDEN = 0.6
+"""A step shows at least this share of itself against the last few days."""
+NEARLY = 0.8
+"""A day is low from this share of the smallest drop, as days scatter around their mean."""
+MARGINAL = 1.3
+"""A drop under this factor of the smallest must last two days more."""
+LEAST_LEFT = 0.01
+"""A loss is worked out from what is left, which is taken to be this share at least."""
+STRING_TOLERANCE = 0.25
+STRING_SIGMAS = 2.5
+"""A deficit is a whole number of strings to within this share of one, or this many errors."""
 
 
 @stored("Watch", "streak onset first mended", relearned=True)
@@ -136,7 +162,7 @@ def judge(
     watch.streak.of_voltage = unit.quantity == "voltage"
     if level is None:
         if episode and watch.mended is None:
-            _charge(episode, unit, watch.streak.at(0.2), day.start)
+            _charge(episode, unit, watch.streak.at(DULL_DAY), day.start)
         return False
     baseline.last = level.value
     if not baseline.healthy:
@@ -184,8 +210,8 @@ def _suspect(
         sensitivity.least, SUSPECT_SIGMAS * math.hypot(late_error, sensitivity.prior)
     )
     # Against the last few days too, or a slow build-up would one day look like a step.
-    sudden = 1 - level.value / baseline.lately >= 0.6 * low.deficit
-    is_low = sudden and low.deficit >= max(0.8 * sensitivity.least, SUSPECT_SIGMAS * low.sigma)
+    sudden = 1 - level.value / baseline.lately >= SUDDEN * low.deficit
+    is_low = sudden and low.deficit >= max(NEARLY * sensitivity.least, SUSPECT_SIGMAS * low.sigma)
     if not (is_low and level.is_low_all_day(baseline.usual)):
         if (
             streak.days
@@ -206,7 +232,7 @@ def _suspect(
         return True
     doubt = math.hypot(streak.sigma, baseline.usual_error(sensitivity.prior))
     # Sound units stray by a few per cent for a day or two, so the smaller a drop, the longer it must last.
-    days = sensitivity.days + (streak.deficit < 1.3 * sensitivity.least) * 2
+    days = sensitivity.days + (streak.deficit < MARGINAL * sensitivity.least) * 2
     lasted = len(streak.days) + watch.onset >= days and streak.deficit >= max(
         sensitivity.least, CERTAIN_SIGMAS * doubt
     )
@@ -273,7 +299,7 @@ def _charge(
         during = (trace.slots >= start) & (trace.slots < end) & (trace.kwh > 0)
         if during.any():
             episode.charge(
-                float(trace.kwh[during] @ (1 / np.maximum(left * (1 - also_down), 0.01) - 1)[during])
+                float(trace.kwh[during] @ (1 / np.maximum(left * (1 - also_down), LEAST_LEFT) - 1)[during])
             )
 
 
@@ -282,7 +308,7 @@ def _explain(unit: Unit, level: Level, usual: float) -> None:
     ratio = unit.traces[-1].ratio
     whole_day = level.is_low_all_day(usual) and unit.quantity != "voltage"
     left = np.where(np.isnan(ratio) | whole_day, level.value, ratio) / usual
-    unit.explained = unit.explained / np.maximum(left, 0.01)
+    unit.explained = unit.explained / np.maximum(left, LEAST_LEFT)
 
 
 def _describe(episode: Episode, unit: Unit, streak: Streak, also_down: float) -> None:
@@ -311,7 +337,9 @@ def whole_strings(unit: Unit, deficit: float, sigma: float) -> dict[str, int] | 
         return None
     lost = lost_strings(1 - deficit, strings)
     # Strings differ by a few per cent, and an inverter is a little more efficient with one fewer.
-    if 1 <= round(lost) < strings and abs(lost - round(lost)) <= max(0.25, 2.5 * sigma * strings):
+    if 1 <= round(lost) < strings and abs(lost - round(lost)) <= max(
+        STRING_TOLERANCE, STRING_SIGMAS * sigma * strings
+    ):
         return {"strings_lost": round(lost), "strings": strings}
     return None
 

@@ -10,10 +10,13 @@ from heliowatch_analytics.inputs.day import DAY_S, Day
 from heliowatch_analytics.memory import Table
 
 SIGMAS = 3.5
+"""A loss is tested every day, so it must be this many errors deep not to turn up by chance."""
 SOILING_PER_DAY = 0.0004
 """Ageing and corrosion are slower than this; dust is faster."""
 CLEAN = 0.15
 """The loss is dated from the last day that had less than this share of it."""
+MENDED_TO = 3
+"""A wash has ended the loss when the latest day has under a third of it."""
 
 
 def history_of(histories: Table[LevelHistory], unit: Unit) -> LevelHistory:
@@ -47,7 +50,9 @@ def judge(
         episode = episodes.begin(subject, "decline", day.evening, day.evening)
     if episode.cause not in ("build_up", "decline") or episode.detected == day.evening:
         _backdate(episode, history, max(loss, latest))
-    elif max(loss, latest) < (sensitivity.decline or 0) / 2 or latest < min(loss - SIGMAS * error, loss / 3):
+    elif max(loss, latest) < (sensitivity.decline or 0) / 2 or latest < min(
+        loss - SIGMAS * error, loss / MENDED_TO
+    ):
         episodes.close(subject, day.start)
         unit.baseline.healthy, unit.baseline.declining = unit.baseline.healthy[-1:], False
         return

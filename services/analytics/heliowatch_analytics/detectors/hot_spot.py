@@ -1,4 +1,4 @@
-"""`hot_spot`: one probe of a grid stands well above its neighbours, for long, and only in the light."""
+"""`hot_spot`: one probe of a grid stands well above its neighbours, for long, and only in the irradiance."""
 
 from dataclasses import dataclass, field
 
@@ -18,8 +18,11 @@ from heliowatch_analytics.stored_names import stored
 DARK_SUN = 2.0
 """Under this elevation [degrees] nothing heats a module, so its probes should agree."""
 SETTLED_S = 1800.0
+"""A module takes some minutes to warm, and the shadow of a bird or a cloud has gone by then."""
 FEWEST_READINGS = 3
+"""The fewest whose median outlasts one stray reading."""
 SURE_S = 3600.0
+"""A person is told once it has been hot this long."""
 BRIGHT_W_M2 = 500.0
 BRIGHT_RISE_C = 18.0
 """Only a module in such light, or this much warmer than at its coldest, shows that a hot spot has gone."""
@@ -31,6 +34,8 @@ _RULE = Rule(
     sure_s=SURE_S,
     mended_s=DAY_S,
 )
+WORST_QUANTILE = 0.9
+"""The excess that is reported: near the highest, but clear of a spike."""
 
 
 @stored("Offsets", "by_probe")
@@ -79,7 +84,9 @@ def _watch_grid(
         for episode in follow(episodes, subject, signs, _RULE):
             during = hot & (feed.times >= episode.start)
             if during.any():
-                worst = np.flatnonzero(during)[np.argsort(over[during])[int(0.9 * (during.sum() - 1))]]
+                worst = np.flatnonzero(during)[
+                    np.argsort(over[during])[int(WORST_QUANTILE * (during.sum() - 1))]
+                ]
                 if over[worst] > episode.evidence.get("excess_c", 0):
                     episode.evidence = _evidence(number, device.probe_columns, values[worst], over[worst])
 

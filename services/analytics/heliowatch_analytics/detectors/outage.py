@@ -20,7 +20,7 @@ from heliowatch_analytics.inputs.weather import Weather
 NOTHING = 0.015
 """The share of its capacity under which a unit is standing still, allowing for meter offsets."""
 OF_EXPECTED = 0.04
-"""In weak light, it must also give no more than this share of what the light allows."""
+"""In weak light, it must also give no more than this share of what the irradiance allows."""
 NOTHING_UNSENSED = 0.002
 """The same at low sun, or when only the sun's height says that there is light: a storm can leave 1 %."""
 HIGH_SUN = 20.0
@@ -28,13 +28,18 @@ HIGH_SUN = 20.0
 FACING_SUN_W_M2 = 200.0
 """A plane that would get less under a clear sky has diffuse light alone, which may not keep it running."""
 READINGS = 3
+"""A stop takes so many readings, as one or two may be a restart or a lost value."""
 CERTAIN_S = 2700.0
 """Slow feeds need not wait for three readings once they cover this long."""
 SURE_S = 900.0
 """Inverters reconnect by themselves within minutes of a grid trip; that is shown, and nobody is told."""
 SURE_UNSENSED_S = 3600.0
+"""The same where only the sun's height says that there is light: a dark storm passes within an hour."""
 WITNESSES = 24
 """So many of the best-running units are enough to say whether there was light."""
+OF_NOON = 0.75
+LOWEST_HIGH_SUN = 1.5 * LOW_SUN
+"""Where winter's noon is under `HIGH_SUN`, this share of it stands in, down to that elevation [degrees]."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +95,7 @@ class _StopFinder:
             facing = np.interp(times, day.slots, day.clear_sky(plane).total) >= FACING_SUN_W_M2
             irradiance = np.where(facing, irradiance, 0.0)
         lit = (irradiance >= self._inputs.thresholds.outage_w_m2) & (elevation > LOW_SUN)
-        high = min(HIGH_SUN, max(0.75 * self._inputs.day.sun.elevation.max(), 1.5 * LOW_SUN))
+        high = min(HIGH_SUN, max(OF_NOON * self._inputs.day.sun.elevation.max(), LOWEST_HIGH_SUN))
         unsensed = np.isnan(irradiance) & (elevation > high) & (values <= NOTHING_UNSENSED * output.capacity)
         share = np.where(elevation > HIGH_SUN, OF_EXPECTED * irradiance / 1000, NOTHING_UNSENSED)
         stopped = (nothing & lit & (values <= share * output.capacity)) | unsensed

@@ -1,6 +1,6 @@
 """How much a loss must amount to, by what the unit is compared with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from heliowatch.model.plant import Thresholds
 from heliowatch.pv.clean_model import AGEING_PER_DAY
@@ -27,23 +27,40 @@ class Sensitivity:
     fading: float = 0.0
 
 
+# Shares of a unit's output, at the usual `drop_pct`. Each `least` is about three times its `prior` or more.
+VOLTAGE_AMONG_PEERS = Sensitivity(least=0.012, prior=0.002)
+"""One bypass diode of a string of 24 modules is 1.4 %."""
+VOLTAGE_ALONE = Sensitivity(least=0.04, prior=0.01)
+"""Its heat must be modelled."""
+STRING = Sensitivity(least=0.05, prior=DAY_TO_DAY, decline=0.075)
+"""String meters resolve about 1 %, and strings of one device may lie on different roofs."""
+AMONG_PEERS = Sensitivity(least=0.03, prior=DAY_TO_DAY, decline=0.045)
+"""Half of one string in 17."""
+AMONG_UNSTATED_PEERS = replace(AMONG_PEERS, decline=0.075)
+"""They may face different ways, and then part with the seasons."""
+AGAINST_SENSOR = Sensitivity(least=0.05, prior=0.015, decline=0.07, fading=AGEING_PER_DAY)
+"""Spectrum and heat move modules against a sensor in their own plane."""
+AGAINST_TRANSPOSED = Sensitivity(least=0.1, prior=0.025, decline=0.075, fading=SEASON_PER_DAY)
+"""Irradiance carried over from another plane errs with the weather and the season."""
+AGAINST_CLEAR_SKY = Sensitivity(least=0.15, prior=0.035, days=3)
+"""Haze alone moves a clear day by a tenth."""
+
+
 def sensitivity_for(unit: Unit, limits: Thresholds, *, measured: bool) -> Sensitivity:
     """measured: the reference is known to lie in the unit's plane."""
-    scale = limits.drop_pct / USUAL_DROP_PCT
     if unit.quantity == "voltage":
-        # One bypass diode of a string of 24 modules is 1.4 %. Alone, heat must be modelled.
-        return Sensitivity(0.012, 0.002) if unit.basis == "peers" else Sensitivity(0.04, 0.01)
+        return VOLTAGE_AMONG_PEERS if unit.basis == "peers" else VOLTAGE_ALONE
     if unit.basis == "peers":
-        fading = SEASON_PER_DAY if unit.baseline.shape.own_face else 0.0
-        if unit.string is not None:
-            # String meters resolve about 1 %, and strings of one device may lie on different roofs.
-            return Sensitivity(0.05 * scale, DAY_TO_DAY, decline=0.075 * scale, fading=fading)
-        return Sensitivity(
-            0.03 * scale, DAY_TO_DAY, decline=(0.045 if measured else 0.075) * scale, fading=fading
-        )
-    if unit.basis == "light" and measured:
-        return Sensitivity(0.05 * scale, 0.015, decline=0.07 * scale, fading=AGEING_PER_DAY)
-    if unit.basis == "light":
-        return Sensitivity(0.1 * scale, 0.025, decline=0.075 * scale, fading=SEASON_PER_DAY)
-    # Haze alone moves a clear day by a tenth.
-    return Sensitivity(0.15 * scale, 0.035, days=3)
+        usual = STRING if unit.string is not None else AMONG_PEERS if measured else AMONG_UNSTATED_PEERS
+    elif unit.basis == "light":
+        usual = AGAINST_SENSOR if measured else AGAINST_TRANSPOSED
+    else:
+        usual = AGAINST_CLEAR_SKY
+    scale = limits.drop_pct / USUAL_DROP_PCT
+    return Sensitivity(
+        least=usual.least * scale,
+        prior=usual.prior,
+        days=usual.days,
+        decline=usual.decline and usual.decline * scale,
+        fading=SEASON_PER_DAY if unit.basis == "peers" and unit.baseline.shape.own_face else usual.fading,
+    )

@@ -21,16 +21,29 @@ DRIFT = 0.07
 DRIFT_ACROSS_PLANES = 0.2
 """Carrying light over from another plane is right in one season and a tenth out in another."""
 IN_STEP = 0.03
+"""Within this share, the class of a good pyranometer, plant and sensor agree."""
 LEAST_SUN = 20.0
 """Under this elevation [degrees], rows shade each other and frost lies, so plant and sensor part anyway."""
 FEWEST_SLOTS = 6
+"""A day says something of the sensor from an hour and a half of good sun."""
 BASELINE_DAYS = 5
+"""So many first days fix how plant and sensor stand to each other."""
 APART_DAYS = 3
+"""They must be apart so many days running: dew, frost or a bird spoils one or two."""
 BEYOND_NAMEPLATE = 1.03
 """Cables and inverters keep a healthy plant some per cent under its nameplate, heat allowed for."""
 BEYOND_A_WASH = 0.1
+"""A plant that gains more than this share, little by little, has not just been cleaned."""
 BRIGHTEST_SKY = 1.15
 """No clear sky is this much brighter than the model of one."""
+LEAST_BRIGHTNESS = 0.25
+"""Under this share of a clear noon, modules and sensors answer to the spectrum differently."""
+SENSOR_MOVED = 0.6
+"""The sensor is blamed if it moved against a clear sky by this share of the gap."""
+SENSOR_STAYED = 0.25
+"""It is cleared if it moved by less than this share."""
+GRADUAL_S = 3 * DAY_S
+"""A gap that took longer than this to open is no wash or thaw."""
 
 
 @stored("Seen", "noon level clearness")
@@ -87,7 +100,7 @@ def judge_sensor(
     sensor = poa.sensor
     least, rated = (DRIFT, rated) if poa.measured else (DRIFT_ACROSS_PLANES, None)
     clear = day.clear_sky(sensor.plane).total
-    usable = (plant_sky.brightness >= 0.25) & (day.sun.elevation > LEAST_SUN) & (ratio > 0)
+    usable = (plant_sky.brightness >= LEAST_BRIGHTNESS) & (day.sun.elevation > LEAST_SUN) & (ratio > 0)
     if usable.sum() < FEWEST_SLOTS:
         return
     level, cloudless = float(median(ratio[usable])), usable & plant_sky.steady
@@ -126,12 +139,12 @@ def _blames_sensor(past: Agreement, recent: list[Seen], error: float, rated: flo
     clear = [each.clearness for each in recent if each.clearness > 0]
     if clear and past.clearnesses:
         moved = statistics.median(clear) / statistics.median(past.clearnesses) - 1
-        if moved / error >= 0.6 and (error < 0 or statistics.median(clear) > BRIGHTEST_SKY):
+        if moved / error >= SENSOR_MOVED and (error < 0 or statistics.median(clear) > BRIGHTEST_SKY):
             return True
-        return False if moved / error < 0.25 else None
+        return False if moved / error < SENSOR_STAYED else None
     # A wash or a thaw is over in a day or two; a drift takes its time.
     gradual = (
         past.apart[0].level / recent[-1].level < 1 + error / 2
-        and recent[0].noon - past.apart[0].noon > 3 * DAY_S
+        and recent[0].noon - past.apart[0].noon > GRADUAL_S
     )
     return True if gradual and error < -BEYOND_A_WASH else None

@@ -20,18 +20,35 @@ from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
 
 FEWEST_READINGS = 4
+"""Fewer equal readings happen by chance."""
 LASTING_S = 3600.0
-STUCK_LIGHT_S = 2 * 3600.0
+"""A value is false once it has stayed so for this long, since a cloud's effect is over sooner."""
+STUCK_IRRADIANCE_S = 2 * 3600.0
 """Irradiance from a weather service or a satellite is repeated for up to an hour."""
 STUCK_TEMPERATURE_S = 6 * 3600.0
 """Of daylight. A thermometer that rounds to whole degrees can stand still for hours under cloud."""
 LIVELY_CHANGES = 8
+"""A value that has changed so often comes from a working sensor."""
 NEVER_LIVELY_S = 18 * 3600.0
 """A value that has hardly ever changed may be a constant that somebody set. It is reported after this
 long, and is taken as it is."""
 DARK_S = 4 * 3600.0
+"""A person is told of a dark sensor after this long: frost or snow has melted by then."""
 KILO = (0.0001, 0.0014)
 """What a value in kW or kW/m² is of full sun in W, from under cloud to a clear noon."""
+DAYLIGHT_W_M2 = 20
+"""Above this, irradiance is never constant."""
+WARMING_SUN = 10
+"""[degrees] Above this elevation, the sun changes any temperature."""
+IN_WATTS = 0.01
+"""A value above this share of full sun or of the nameplate is not in kilo-units."""
+DARK_W_M2 = 1
+DARK_SUN = 20
+"""The darkest storm leaves more irradiance than this with the sun that high [degrees]."""
+LIT_W_M2 = 5
+"""A sensor that reads more than this is connected again."""
+KILO_SUN = 15
+"""[degrees] Above this elevation, a value in W is far above `KILO` in any weather."""
 
 
 @stored("Liveliness", "changes")
@@ -61,11 +78,13 @@ def _screen_feed(episodes: Episodes, liveliness: Table[Liveliness], peaks: Table
     elevation = feed.timeline.elevation
     for name in IRRADIANCE_FIELDS:
         if name in feed.fields:
-            feed = _stuck(episodes, liveliness, feed, name, feed.fields[name] > 20, STUCK_LIGHT_S)
+            feed = _stuck(
+                episodes, liveliness, feed, name, feed.fields[name] > DAYLIGHT_W_M2, STUCK_IRRADIANCE_S
+            )
             feed = _in_kilo(episodes, feed, [name], 1000.0, elevation)
     for name in ("temp_air", "temp_module"):
         if name in feed.fields:
-            feed = _stuck(episodes, liveliness, feed, name, elevation > 10, STUCK_TEMPERATURE_S)
+            feed = _stuck(episodes, liveliness, feed, name, elevation > WARMING_SUN, STUCK_TEMPERATURE_S)
     return _power(episodes, liveliness, peaks, feed, elevation) if feed.device.is_producer else feed
 
 
@@ -80,7 +99,7 @@ def _power(
     feed = _stuck(
         episodes, liveliness, feed, names[0], telling, LASTING_S, proof=elevation < 0, also=names[1:]
     )
-    if feed.device.peak_w and peaks.of(feed.device.id, True).highest < 0.01 * feed.device.peak_w:
+    if feed.device.peak_w and peaks.of(feed.device.id, True).highest < IN_WATTS * feed.device.peak_w:
         return _in_kilo(episodes, feed, names, feed.device.peak_w, elevation)
     return feed
 
@@ -141,10 +160,10 @@ def _during(episode: Episode, feed: Feed) -> Flags:
 def _dark(episodes: Episodes, feed: Feed, name: str) -> Feed:
     """Even a thunderstorm lets more through, so this is a cut cable or a covered dome."""
     values = feed.fields[name]
-    dark = (values <= 1) & (feed.timeline.elevation > 20)
+    dark = (values <= DARK_W_M2) & (feed.timeline.elevation > DARK_SUN)
     rule = Rule("stuck", lambda run, _: run.seconds >= LASTING_S and run.count >= 2, sure_s=DARK_S)
     subject = Subject("dark", feed.device.id, None, name)
-    for episode in follow(episodes, subject, Signs(feed.times, feed.interval, dark, values > 5), rule):
+    for episode in follow(episodes, subject, Signs(feed.times, feed.interval, dark, values > LIT_W_M2), rule):
         episode.evidence = {"field": name, "value": 0.0}
         feed = feed.without([name], _during(episode, feed))
     return feed
@@ -153,11 +172,11 @@ def _dark(episodes: Episodes, feed: Feed, name: str) -> Feed:
 def _in_kilo(episodes: Episodes, feed: Feed, names: list[str], full_sun: float, elevation: Floats) -> Feed:
     values = feed.fields[names[-1]]
     share = divide(values, full_sun)
-    small = (elevation > 15) & (share > KILO[0]) & (share < KILO[1])
+    small = (elevation > KILO_SUN) & (share > KILO[0]) & (share < KILO[1])
     # A stopped meter's offset is that small too, but does not follow the sun.
     moving = np.abs(steps_to(values, np.nan)) > 0
     never_more = np.fmax.accumulate(filled(share)) < KILO[1]
-    signs = Signs(feed.times, feed.interval, small & moving & never_more, share > 0.01)
+    signs = Signs(feed.times, feed.interval, small & moving & never_more, share > IN_WATTS)
     rule = Rule("wrong_unit", lambda run, _: run.count >= FEWEST_READINGS and run.seconds >= LASTING_S)
     found = follow(episodes, Subject("wrong_unit", feed.device.id, None, names[-1]), signs, rule)
     for episode in found:
@@ -166,14 +185,21 @@ def _in_kilo(episodes: Episodes, feed: Feed, names: list[str], full_sun: float, 
 
 
 NIGHT_SUN = -6.0
+"""[degrees] The end of civil twilight, after which no module gives power."""
 NIGHT_W_M2 = 50.0
+"""No sensor's offset reaches this."""
 NIGHT_SHARE = 0.05
 """No meter's offset reaches this share of a unit's capacity."""
 MOST = 0.75
 """With this share of the devices out of step, it is the site's time zone that is wrong."""
 
 _SITE = Subject("wrong_clock", None)
-_RULE = Rule("night_output", lambda run, _: run.count >= 2 and run.seconds >= 1800, mended_s=1.1 * DAY_S)
+NIGHT_OUTPUT_S = 1800
+WHOLE_NIGHT_S = 1.1 * DAY_S
+"""Headlights and lightning are over sooner; and only a whole dark night shows that a clock is right again."""
+_RULE = Rule(
+    "night_output", lambda run, _: run.count >= 2 and run.seconds >= NIGHT_OUTPUT_S, mended_s=WHOLE_NIGHT_S
+)
 
 
 class _Night(NamedTuple):

@@ -17,11 +17,15 @@ from heliowatch_analytics.inputs.day_inputs import DayInputs
 NOISES = 3.0
 """A shadow must be this many times deeper than the unit's slots differ from day to day."""
 DEEP_SLOTS = 2
+"""A shadow lasts half an hour or more: one slot alone may be a cloud."""
 LEAST_SHARE = 0.01
 """Of a sunny day's light. Less is a sliver at dawn that nobody would act on."""
 CLOCK_ERROR_S = 400.0
+"""Loggers' clocks, and the stamping of their means, differ by up to this."""
 MAP_STEP = 5
 """The shade map's cells, in degrees of azimuth and of elevation."""
+ROW_SHADE_SUN = 20
+"""[degrees] Rows are commonly spaced to shade each other only below this elevation."""
 
 
 def watch(inputs: DayInputs, episodes: Episodes, unit: Unit, sky: Sky, cause: str = "shadow") -> None:
@@ -48,7 +52,7 @@ def watch(inputs: DayInputs, episodes: Episodes, unit: Unit, sky: Sky, cause: st
         return
     least = np.full(SLOTS, max(inputs.thresholds.shade_pct / 100, NOISES * shape.noise))
     if unit.string is None:
-        # While the light is changing fast, a clock that is minutes out looks like a shadow.
+        # While the irradiance is changing fast, a clock that is minutes out looks like a shadow.
         least += CLOCK_ERROR_S / SLOT_S * np.abs(np.gradient(np.log(sky.clear.total + 1)))
     for slots in free:
         if ((depth >= least) & slots).sum() >= DEEP_SLOTS and _share(sky, depth, slots) >= LEAST_SHARE:
@@ -68,7 +72,7 @@ def _shadows(day: Day, depth: Floats, lately: Floats) -> list[Flags]:
     each = np.arange(SLOTS)
     reaches = stretches(dark | (lately > FAINT_SHADOW))
     shadows = [(each >= first) & (each < last) for first, last in reaches if dark[first:last].any()]
-    low_sun = day.sun.elevation < 20
+    low_sun = day.sun.elevation < ROW_SHADE_SUN
     morning = day.slots < day.noon
     if (
         len(shadows) > 1

@@ -20,15 +20,32 @@ from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
 
 AWAKE_SUN = 10.0
+"""[degrees] Above this elevation an inverter is awake, unless a sensor shows how dark it is."""
 ASLEEP_W_M2 = 50.0
+"""In less irradiance, some inverters switch their loggers off."""
 MISSED_READINGS = 4
+"""Links lose a reading or two, so a silence is this many."""
 SURE_S = 7200.0
 """Links drop and come back. Only a silence of this many waking seconds is worth a message."""
 RHYTHM_DAYS = 14
+"""A device's usual pauses are those of so many days."""
 REGULAR_DAYS = 2
 """An unlisted device is missed once it has reported on so many days."""
 CROWD = 3
 """So many devices do not fail in the same minutes by chance."""
+AWAKE_W_M2 = 200
+RISEN_SUN = 3
+"""In this much irradiance any inverter is awake, once the sun has cleared the horizon [degrees]."""
+KEPT_STEPS = 21
+"""So many of its last steps give a device's rhythm in the morning."""
+BEYOND_HABIT = 1.5
+HABIT_DAYS = 3
+"""A device that has paused on so many days is missed only after that factor of its usual pause."""
+SAME_STEPS = 1.5
+SAME_S = 120
+"""Devices fell silent together if within so many of their steps, and the seconds by which clocks differ."""
+SLOWEST_STEP_S = 1800
+"""A slower feed is waited for no longer than one with this step."""
 
 
 @stored("Heard", "last awake steps pauses")
@@ -74,7 +91,9 @@ class _WakingClock:
         producer = next(iter(inputs.topology.producers), None)
         if producer and (poa := weather.irradiance(producer)):
             irradiance = poa.series.latest(day.slots - SLOT_S / 2)
-            counted = (counted & ~(irradiance < ASLEEP_W_M2)) | ((irradiance > 200) & (day.sun.elevation > 3))
+            counted = (counted & ~(irradiance < ASLEEP_W_M2)) | (
+                (irradiance > AWAKE_W_M2) & (day.sun.elevation > RISEN_SUN)
+            )
         self._day, self._counted = day, counted
         self._before = state.seconds + (0.0 if state.until is None else self._skipped(state.until, inputs))
         self._downtime = [
@@ -155,12 +174,12 @@ def _pauses(inputs: DayInputs, last_heard: Table[Heard], clock: _WakingClock, na
     if len(times) == 0:
         return []
     steps = np.concatenate((heard.steps, times[1:] - times[:-1]))
-    heard.last, heard.awake, heard.steps = float(times[-1]), float(awake[-1]), steps[-21:].tolist()
+    heard.last, heard.awake, heard.steps = float(times[-1]), float(awake[-1]), steps[-KEPT_STEPS:].tolist()
     if len(steps) < 2:
         return []
     step = float(np.sort(steps)[(len(steps) - 1) // 2])
     silent = np.concatenate((awake[1:], [clock.now])) - awake
-    habit = 1.5 * statistics.median_low(heard.pauses) if len(heard.pauses) >= 3 else 0.0
+    habit = BEYOND_HABIT * statistics.median_low(heard.pauses) if len(heard.pauses) >= HABIT_DAYS else 0.0
     allowed = max(MISSED_READINGS * step, 60 * inputs.thresholds.silent_minutes, habit)
     if step > LONGEST_INTERVAL_S:
         allowed = GAP_INTERVALS * step / 2  # Half of such long steps is night.
@@ -182,7 +201,7 @@ def _pauses(inputs: DayInputs, last_heard: Table[Heard], clock: _WakingClock, na
 
 
 def _together(first: Pause, other: Pause) -> bool:
-    same_moment = abs(other.awake - first.awake) <= 1.5 * max(first.step, other.step) + 120
+    same_moment = abs(other.awake - first.awake) <= SAME_STEPS * max(first.step, other.step) + SAME_S
     return same_moment and other.start < first.deadline and (other.end or np.inf) > first.deadline
 
 
@@ -219,7 +238,9 @@ def _settle(
     if subject.device is None:
         # A slow feed takes longer to be missed.
         joined = []
-        for late in [p for p in others if abs(p.awake - state.began[subject]) <= 1.5 * p.step + 120]:
+        for late in [
+            p for p in others if abs(p.awake - state.began[subject]) <= SAME_STEPS * p.step + SAME_S
+        ]:
             if late.deadline <= min(inputs.now, late.end or np.inf) and late.device not in members:
                 members[late.device] = late.end
                 joined.append(late)
@@ -263,7 +284,7 @@ def _describe(
         inputs.site.device(name) or len(last_heard.of(name).pauses) >= REGULAR_DAYS for name in members
     )
     episode.sure = expected and silent_s >= max(
-        SURE_S, 2 * MISSED_READINGS * min(episode.evidence["usual_interval_s"], 1800)
+        SURE_S, 2 * MISSED_READINGS * min(episode.evidence["usual_interval_s"], SLOWEST_STEP_S)
     )
     episode.last_seen = inputs.now
     episode.evidence |= {

@@ -27,11 +27,17 @@ from heliowatch_analytics.memory import Memory, Table
 from heliowatch_analytics.stored_names import stored
 
 FACING_SUN = 0.35
-"""Under this share of its noon light, a few degrees of aim change a sensor's reading as much as a shadow."""
-LOW_DAYS = 3
-"""A site is low after so many days running: frost or a misty morning spoils one or two."""
+"""Under this share of its noon irradiance, a few degrees of aim change a sensor's reading as much as a
+shadow.
+"""
+FACING_SUN_W_M2 = 250
+"""The same for a winter's day, whose noon is dim itself."""
 UNSHADED_SENSOR = 0.7
 """A sensor that reads this share of its brightest sky is not in a shadow, whatever the plant does."""
+LOW_DAYS = 3
+"""A site is low after so many days running: frost or a misty morning spoils one or two."""
+RECOVERED = 0.02
+"""A low site must rise this far above the limit, so that noise cannot reopen the finding."""
 
 
 @stored("LowDays", "days", relearned=True)
@@ -62,7 +68,7 @@ def _judge_site(
     weather: Weather,
     tops: list[tuple[Unit, Reference]],
 ) -> None:
-    """tops: the units that feed no other, each with its light."""
+    """tops: the units that feed no other, each with its irradiance."""
     by_sensor: dict[str | None, list[tuple[Unit, Reference]]] = {}
     for unit, reference in tops:
         if unit.baseline.size > 0 and unit.quantity == tops[0][0].quantity:
@@ -77,8 +83,8 @@ def _judge_site(
         units = [unit for unit, _ in members]
         sizes = np.array([[unit.baseline.size] for unit in units])
         # Not `reference.suns`, which leaves out the sensor's shadow: here is where that is learned.
-        groups = {id(own): (unit.device, own.poa) for unit, own in members if unit.device}
-        each = {group: weather.usable_suns(device, poa) for group, (device, poa) in groups.items()}
+        served = {id(own): (unit.device, own.poa) for unit, own in members if unit.device}
+        each = {group: weather.usable_suns(device, poa) for group, (device, poa) in served.items()}
         suns = np.array([each[id(own)] for _, own in members])
         plant = with_traces(inputs, memory.table(Traces), _plant(memory, units, sizes, suns))
         mean_suns = (sizes * suns).sum(axis=0) / sizes.sum()
@@ -151,7 +157,7 @@ def _judge_sensor(
     clear = day.clear_sky(sensor.plane)
     plant_sky = read_sky(day, clear, plant.running, memory.table(Brightest).of(*key, "plant"))
     own_sky = read_sky(day, clear, sensor.series.in_slots(), memory.table(Brightest).of(*key))
-    facing_sun = clear.total >= max(FACING_SUN * clear.total.max(), 250)
+    facing_sun = clear.total >= max(FACING_SUN * clear.total.max(), FACING_SUN_W_M2)
     reads = divide(suns, np.where(plant_sky.bright & facing_sun, plant.running, np.nan))
     in_the_open = own_sky.clearness >= UNSHADED_SENSOR
     if in_the_open.any():
@@ -186,7 +192,7 @@ def _judge_performance(
         return
     ratio = max(site.level.value, site.baseline.usual) / site.rated / (1 - soiling_loss)
     episode = episodes.open.get(subject)
-    if ratio >= limit + (0.02 if episode else 0) or (
+    if ratio >= limit + (RECOVERED if episode else 0) or (
         not episode and site.subject("decline") in episodes.open
     ):
         episodes.close(subject, inputs.day.start)

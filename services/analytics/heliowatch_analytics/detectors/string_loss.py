@@ -19,15 +19,22 @@ from heliowatch_analytics.stored_names import stored
 DEAD = 0.05
 """Share of its neighbours' current. The deepest shadow leaves the diffuse light, about twice this."""
 DEAD_IN_SHADE = 0.02
+"""The same where a shadow is known to fall."""
 ALIVE = 0.15
+"""From this share up it carries current again: above what a shadow leaves."""
 WORKING = 0.4
 """An input that carries this share for `WORKING_READINGS` in a row has a string on it."""
 WORKING_READINGS = 3
 LEAST_AMPS = 0.7
 """Under this, many inverters round a string's current to zero."""
-GOOD_LIGHT = 0.12
+GOOD_CURRENT = 0.12
 """Share of the highest current seen on the device."""
 CERTAIN_S = 1200.0
+"""A string is out after this long, as an inverter's search for its MPP is over sooner."""
+CARRYING = 0.25
+"""Strings under this share of the best one are left out of the typical current."""
+CERTAIN_IN_RETROSPECT_S = 1.5 * CERTAIN_S
+"""An input that looked unused must have been dead this long, as inputs wake one after another."""
 
 
 @stored("Inputs", "highest used idle")
@@ -76,11 +83,11 @@ def _read_strings(string_inputs: Table[StringInputs], feed: Feed) -> Strings | N
         return None
     learned = string_inputs.of(feed.device.id)
     table = np.array(list(currents.values()))
-    typical = median(np.where(table >= 0.25 * np.fmax.reduce(table), table, np.nan), axis=0)
+    typical = median(np.where(table >= CARRYING * np.fmax.reduce(table), table, np.nan), axis=0)
     highest = np.fmax.accumulate(np.fmax(typical, learned.highest))
     learned.highest = max(learned.highest, float(np.sort(filled(typical))[-3:][0]))
     enough = typical >= LEAST_AMPS
-    lit = enough & (typical >= GOOD_LIGHT * highest) & (feed.timeline.elevation > LOW_SUN)
+    lit = enough & (typical >= GOOD_CURRENT * highest) & (feed.timeline.elevation > LOW_SUN)
 
     working_from = dict.fromkeys(learned.used & currents.keys(), 0)
     for n in currents.keys() - learned.used:
@@ -169,7 +176,7 @@ def _backdate(
     """An input that looked unused carries current: so it had a string all along, and that was out."""
     assert subject.string is not None
     since, seconds, lost = learned.idle.pop(subject.string, (0.0, 0.0, 0.0))
-    if seconds >= 1.5 * CERTAIN_S:
+    if seconds >= CERTAIN_IN_RETROSPECT_S:
         episode = episodes.begin(subject, "dead_string", since, came_on)
         episode.depth, episode.loss_kwh = 1 / strings, lost or None
         episode.evidence = {"strings": strings, "looked_unused": True}

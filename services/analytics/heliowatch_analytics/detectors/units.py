@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from heliowatch.pv.arrays import Floats, divide, filled
+from heliowatch.pv.performance import RATED_AT_C
 from heliowatch.pv.robust import median
 from heliowatch_analytics.baseline import irradiance, peers
 from heliowatch_analytics.baseline.learned import (
@@ -37,7 +38,7 @@ from heliowatch_analytics.stored_names import stored
 
 @dataclass(frozen=True)
 class Reference:
-    """suns: the share of nameplate that the light allows in each slot; NaN where its sensor is shaded.
+    """suns: the share of nameplate that the irradiance allows in each slot; NaN where its sensor is shaded.
     trusted: there is no sensor, or it is not known to have drifted."""
 
     poa: Irradiance | None
@@ -178,7 +179,7 @@ class LastSensed:
 def judge_alone(
     inputs: DayInputs, episodes: Episodes, memory: Memory, unit: Unit, reference: Reference
 ) -> Sky | None:
-    """Compare a unit with the light. None when today's light cannot be trusted."""
+    """Compare a unit with the irradiance. None when today's irradiance cannot be trusted."""
     sensed = memory.table(LastSensed).of(unit.subject(""))
     if reference.poa:
         sensed.time = inputs.day.start
@@ -257,7 +258,13 @@ def _rebase(day: Day, episodes: Episodes, memory: Memory, unit: Unit, basis: Bas
 MOST_SHADED = 0.4
 """With more of the day in shadow, the rest of it is too near a shadow to trust a voltage in."""
 VOLTAGE_PER_C = -0.0036
+"""The share by which the MPP voltage of crystalline silicon typically changes for each °C."""
 VOLTAGE_PER_LOG_SUN = 0.02
+"""And for each factor of e in irradiance, as a diode's does."""
+CURRENT_NOISE = 0.02
+"""A current that is down by less than this share is not down."""
+LEAST_W_M2 = 50
+"""In less irradiance, the logarithm no longer holds."""
 
 
 def _judge_voltage(
@@ -272,7 +279,7 @@ def _judge_voltage(
         voltage_left = voltage.level.value / voltage.baseline.usual
         left = unit.level.value / unit.baseline.usual / (voltage_left if unit.quantity == "power" else 1)
         current_down = 1 - left
-        if current_down > max(1 - voltage_left, 0.02) and not voltage.baseline.suspect:
+        if current_down > max(1 - voltage_left, CURRENT_NOISE) and not voltage.baseline.suspect:
             return False
     high = inputs.day.high_sun
     if _parts_are_suspect(unit) or voltage.baseline.shape.shaded[high].sum() > MOST_SHADED * high.sum():
@@ -306,8 +313,10 @@ def _compare_lone_voltage(day: Day, weather: Weather, group: Group, reference: R
     if voltage is None or reference.poa is None or not weather.series(group.device, "temp_module"):
         return
     irradiance = reference.poa.series.in_slots()
-    heat = weather.cell_temperature(group.device, day.slots, irradiance) - 25
-    model = (1 + VOLTAGE_PER_C * heat) * (1 + VOLTAGE_PER_LOG_SUN * np.log(np.fmax(irradiance, 50) / 1000))
+    heat = weather.cell_temperature(group.device, day.slots, irradiance) - RATED_AT_C
+    model = (1 + VOLTAGE_PER_C * heat) * (
+        1 + VOLTAGE_PER_LOG_SUN * np.log(np.fmax(irradiance, LEAST_W_M2) / 1000)
+    )
     voltage.basis = "light"
     assess(day, [_unshaded_voltage(group.units[0])], (voltage.fair / model)[None], sky)
     voltage.explained = np.ones_like(model)  # What shadows take is counted in its output.

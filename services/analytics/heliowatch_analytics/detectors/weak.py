@@ -17,13 +17,20 @@ from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
 
 FEWEST_DAYS = 2
+"""One day alone may have had dew or a passing shadow."""
 SIGMAS = 3.0
+"""A weak unit is this many times further off than its peers differ among themselves."""
 NAMEPLATE_SPREAD = 0.02
 """Between two healthy units, where there are too few to measure it: tolerances, cables and meters."""
 UNSTATED = 2.5
 """The gap must be this much wider where the plant file does not say that the peers face one way."""
 MOST_SHADED = 0.4
 """With more of its day in shadow, what is left says too little of a unit."""
+PEERS_FOR_SPREAD = 6
+"""Fewer peers say too little of how far healthy ones differ."""
+LEVEL_DAYS = 5
+LEVEL_SHARE = 0.7
+"""A unit was level with its peers if for so many days its gap stayed under that share of the least."""
 
 
 @stored("Start", "time kwh was_level", relearned=True)
@@ -55,7 +62,9 @@ def judge(
     standing = [_standing(episodes, histories, unit) for unit in rated]
     # The upper half, since many may be weak; and how much its members differ is what nameplates do.
     typical = statistics.median_high(standing)
-    spread = float(scatter(np.array(standing))) / typical if len(rated) >= 6 else NAMEPLATE_SPREAD
+    spread = (
+        float(scatter(np.array(standing))) / typical if len(rated) >= PEERS_FOR_SPREAD else NAMEPLATE_SPREAD
+    )
     least = inputs.thresholds.weak_pct / 100 * (1 if stated else UNSTATED)
     for unit, level in zip(rated, standing, strict=True):
         _judge(
@@ -91,7 +100,7 @@ def _judge(
     start.kwh += kwh
     episode = episodes.open.get(subject)
     if episode is None:
-        start.was_level |= len(baseline.healthy) >= 5 and deficit < 0.7 * least
+        start.was_level |= len(baseline.healthy) >= LEVEL_DAYS and deficit < LEVEL_SHARE * least
         if start.was_level:
             return
         day_shaded = baseline.shape.shaded[day.high_sun].mean() if day.high_sun.any() else 1.0

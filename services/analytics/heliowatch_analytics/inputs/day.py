@@ -12,11 +12,13 @@ from heliowatch.pv.arrays import Flags, Floats
 from heliowatch.pv.sun import ClearSky, SunPath
 
 SLOT_S = 900
+"""Units are compared in quarter hours: long enough to average out clouds, short enough to place a shadow."""
 SLOTS = 96
 DAY_S = 86_400
 LOW_SUN = 8.0
 """Below this elevation [degrees] horizons, reflection and start-up make healthy units differ."""
 EVENING_SUN = 5.0
+"""[degrees] Below this elevation, what is left of a day changes no verdict."""
 
 
 def midnight(day: date, zone: ZoneInfo) -> datetime:

@@ -20,6 +20,12 @@ from heliowatch_analytics.stored_names import stored
 
 DAYLIGHT_W_M2 = 30.0
 """Under a clear sky this dim, an inverter may be asleep without anything being missed."""
+LIKE_COVERAGE = 0.02
+"""Sources within this share of the daylight of each other cover the day alike."""
+LONGEST_DAY_S = 1.1 * DAY_S
+"""A day's total may span 25 hours, when summer time ends. A longer interval is no day's."""
+EVENING_SLACK_S = 1800
+"""A count this long before the evening misses next to nothing of that day."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,7 @@ def _day_energy(
     if power and (not found or feed.series("p_ac") or feed.dc_power):
         found.append(from_power(inputs, power))
     fullest = max(map(_known_coverage, found), default=0)
-    return next((source for source in found if _known_coverage(source) >= fullest - 0.02), None)
+    return next((source for source in found if _known_coverage(source) >= fullest - LIKE_COVERAGE), None)
 
 
 def _known_coverage(source: Energy) -> float:
@@ -83,7 +89,7 @@ def from_power(inputs: DayInputs, power: Series) -> Energy:
 def _from_intervals(inputs: DayInputs, feed: Feed) -> Energy | None:
     if feed.intervals is None:
         return None
-    starts, lengths, energy = (part[feed.intervals[1] <= 1.1 * DAY_S] for part in feed.intervals)
+    starts, lengths, energy = (part[feed.intervals[1] <= LONGEST_DAY_S] for part in feed.intervals)
     if len(starts) == 0:
         return None
     return Energy(float(energy.sum()) / 1000, _coverage(inputs, starts, starts + lengths))
@@ -100,7 +106,7 @@ def _from_counter(inputs: DayInputs, last_counts: Table[LastCount], feed: Feed, 
         if len(times) == 0:
             return None
         # Yesterday's last count is this morning's, if yesterday's light was over by then.
-        if last.time >= day.evening - DAY_S - 1800:
+        if last.time >= day.evening - DAY_S - EVENING_SLACK_S:
             times, counts = np.append(day.start, times), np.append(last.count, counts)
     elif _is_todays(inputs.day, times[0], counts, last):
         times, counts = np.append(day.start, times), np.append(0.0, counts)

@@ -13,6 +13,8 @@ from heliowatch_analytics.inputs.series import Series, Timeline
 
 COUNTER_STEP_S = 1800
 """Power is taken from a counter over at least this long, or the counter's rounding would be all of it."""
+LONGEST_COUNTER_STEP_S = 1.5 * LONGEST_INTERVAL_S
+"""A longer step between counts has missed one, and its mean is no power."""
 
 
 class Feed:
@@ -100,7 +102,7 @@ class Feed:
         times, progress = counter.times[~np.isnan(progress)], progress[~np.isnan(progress)]
         firsts = np.unique(times // COUNTER_STEP_S, return_index=True)[1]
         steps, gains = np.diff(times[firsts]), np.diff(progress[firsts])
-        usable = (steps >= COUNTER_STEP_S / 2) & (steps <= 1.5 * LONGEST_INTERVAL_S)
+        usable = (steps >= COUNTER_STEP_S / 2) & (steps <= LONGEST_COUNTER_STEP_S)
         if not usable.any():
             return None
         middles = times[firsts][1:] - steps / 2

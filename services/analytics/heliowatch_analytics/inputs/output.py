@@ -19,6 +19,14 @@ FLAT = 0.006
 PLATEAU_SLOTS = 7
 """The top of an unclipped day is that flat for an hour at most."""
 CLIPPED = 0.98
+"""From this share of its limit up, an inverter is at it: meters are good to about 2 %."""
+LOWEST_LIMIT = 0.3
+"""A plateau under this share of the capacity is an even overcast, and no limit."""
+PLATEAU_READINGS = 2.2
+"""Two readings either side of noon are equal by symmetry alone."""
+PLATEAU_IRRADIANCE = 1.05
+SHORT_PLATEAU_SLOTS = 4
+"""An hour's plateau is a limit too, if the irradiance changed by this factor meanwhile."""
 
 
 @stored("Peak", "highest limit")
@@ -96,7 +104,7 @@ def _output(
         peak.limit = np.inf
     if (
         device.kind == "inverter"
-        and top > 0.3 * capacity[-1]
+        and top > LOWEST_LIMIT * capacity[-1]
         and _is_plateau(day, weather, device, series, slots)
     ):
         peak.limit = top
@@ -106,10 +114,12 @@ def _output(
 def _is_plateau(day: Day, weather: Weather, device: Device, series: Series, slots: Floats) -> bool:
     flat = slots >= (1 - FLAT) * np.fmax.reduce(slots)
     count = np.count_nonzero(flat)
-    if count * SLOT_S / max(series.interval, SLOT_S) < 2.2:
+    if count * SLOT_S / max(series.interval, SLOT_S) < PLATEAU_READINGS:
         return False
     if count >= PLATEAU_SLOTS:
         return True
     poa = weather.irradiance(device)
     lit = values_at(poa.series if poa else None, day.slots[flat])
-    return bool(divide(np.fmax.reduce(lit), np.fmin.reduce(lit)) > 1.05 and count >= 4)
+    return bool(
+        divide(np.fmax.reduce(lit), np.fmin.reduce(lit)) > PLATEAU_IRRADIANCE and count >= SHORT_PLATEAU_SLOTS
+    )

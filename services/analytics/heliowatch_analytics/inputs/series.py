@@ -12,6 +12,9 @@ from heliowatch_analytics.inputs.day import SLOT_S, SLOTS, Day
 
 BRIDGED_S = 900.0
 """However fast a feed is, a hole this short is bridged: the sun moves little in that time."""
+RECENT_INTERVALS = 1.5
+RECENT_S = 120
+"""A value holds until its successor is overdue, and for fast feeds as long as clocks may differ."""
 
 
 class Timeline:
@@ -106,7 +109,7 @@ class Series:
     def latest(self, times: Floats) -> Floats:
         """The last value known at each time, while it is recent. It never looks ahead."""
         index = np.searchsorted(self.times, times, side="right") - 1
-        recent = (index >= 0) & (times - self.times[index] <= max(1.5 * self.interval, 120))
+        recent = (index >= 0) & (times - self.times[index] <= max(RECENT_INTERVALS * self.interval, RECENT_S))
         return np.where(recent, self.values[index], np.nan)
 
     def in_slots(self) -> Floats:

@@ -9,7 +9,7 @@ from heliowatch.model.plant import Device
 from heliowatch.model.topology import IRRADIANCE_FIELDS, face_alike
 from heliowatch.pv import Plane, sun
 from heliowatch.pv.arrays import Floats, divide, filled
-from heliowatch.pv.performance import cell_temperature
+from heliowatch.pv.performance import RATED_AT_C, cell_temperature
 from heliowatch.pv.sun import SunPath
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.feed import Feed
@@ -23,6 +23,9 @@ _Mount = tuple[Plane, bool]
 """A plane, and whether the plant file states it."""
 _SENSED = ("poa_global", "ghi", "temp_", "wind_speed", "relative_humidity")
 """How the fields begin that tell of a device's own weather."""
+NO_BEAM = 0.4
+BEAM_RANGE = 0.5
+"""Shares of a clear sky: the beam grows from none at 40 % to all of it at 90 %."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +107,7 @@ class Weather:
         return self._of_device[device.id]
 
     def _own_sensor(self, feed: Feed) -> SensorSeries | None:
-        """None also where the site's gives the light of far more of the device's readings by day."""
+        """None also where the site's gives the irradiance of far more of the device's readings by day."""
         own = self._sensors([feed])
         if not own or own[0].series.timeline is feed.timeline:
             return next(iter(own), None)
@@ -206,6 +209,6 @@ class Weather:
         sky = day.clear_sky(self._topology.plane(device))
         irradiance = poa.series.in_slots() if poa else sky.total
         # Only the beam is reflected, and there is none left when the sky is down to 40 % of a clear one.
-        beam = np.clip((filled(divide(irradiance, sky.total)) - 0.4) / 0.5, 0, 1)
-        heat = 1 + device.gamma * (self.cell_temperature(device, day.slots, irradiance) - 25)
+        beam = np.clip((filled(divide(irradiance, sky.total)) - NO_BEAM) / BEAM_RANGE, 0, 1)
+        heat = 1 + device.gamma * (self.cell_temperature(device, day.slots, irradiance) - RATED_AT_C)
         return np.maximum(irradiance - beam * sky.reflected, 0) * heat / 1000

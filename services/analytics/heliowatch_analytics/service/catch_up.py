@@ -31,7 +31,8 @@ class CaughtUp:
 
 
 class Run:
-    """From a place in the site's history to the present: `step` while it can, `conclude`, `write_indices`.
+    """From a checkpoint in the site's history to the present: `step` while it can, `conclude`,
+    `write_indices`.
 
     A call that fails can be made again. A run that is dropped leaves its changes in the ledger for the next.
     """

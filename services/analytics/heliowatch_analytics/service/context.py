@@ -100,8 +100,8 @@ class Checkpoint:
 
 
 class SiteContext:
-    """rows_lock: is held by whoever rewrites the site's daily rows. watermark: `date.min` without a
-    watermark.
+    """rows_lock: is held by whoever rewrites the site's daily rows.
+    watermark: the last day whose readings have expired; `date.min` while none have.
     """
 
     def __init__(

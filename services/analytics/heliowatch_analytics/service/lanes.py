@@ -22,9 +22,11 @@ SPARE_SEATS = 1
 ROUTINE_CORES = 0.4
 """What routine runs may take of this process. They would take all, and give nothing but fresher figures."""
 LONGEST_ROUTINE_REST_S = 30.0
+"""One huge site's run holds the routine lane up for no longer than this."""
 GIVE_WAY_S = 1.0
 """Other work waits so long at most for pressing work to be done, since they share one interpreter."""
 MOST_THREADS = 256
+"""More than any cluster's seats: the lanes limit the work, and the pool must not."""
 
 Result = TypeVar("Result")
 
@@ -114,6 +116,7 @@ async def until_set(event: asyncio.Event, most_s: float) -> None:
 
 
 RETRY_S = 2.0
+"""A server that is away is asked again this soon."""
 
 log = logging.getLogger(__name__)
 

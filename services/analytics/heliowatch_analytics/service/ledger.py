@@ -13,6 +13,7 @@ from heliowatch_analytics.service.finding_ids import Entry
 DAILY_SNAPSHOTS = 10
 """Late readings are mostly a few days old. Before those days, one snapshot in `SNAPSHOT_SPACING` is kept."""
 SNAPSHOT_SPACING = 14
+"""[days] An old late reading recomputes at most a fortnight more than it must."""
 
 # Days are ordinals. A snapshot is the memory after its day. `imports` also has the events that were noted.
 _SCHEMA = """

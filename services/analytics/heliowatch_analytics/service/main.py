@@ -32,10 +32,12 @@ LEDGER_FILE = "analytics.sqlite"
 POLL_S = 3.0
 """Imports and events go straight into the store, with no notice on the bus."""
 GATHER_S = 0.05
+"""Short beside the two seconds in which a finding should be told."""
 FEW_NOTICES = 10
 """Waking for a notice costs far more than reading it, so after a batch this small the next may gather."""
 
 _FAR_S = 1e10
+"""The years 1653 to 2286."""
 
 Stretch = tuple[str, float, float]
 """A site, and the first and last time [Unix s] of what has changed."""

@@ -19,6 +19,7 @@ LIVE_S = 3600.0
 PAUSE_IN_HISTORY_S = 2.0
 """History is analysed when it pauses for this long, so that no device is ahead of the others."""
 LONGEST_WAIT_S = 15.0
+"""History that never pauses is analysed this often all the same."""
 LOADED_S = 120.0
 """With no readings for this long, or this long after starting, the clock takes over."""
 TICK_S = 60.0
@@ -97,7 +98,9 @@ REPEAT_REST = 4.0
 FREE_REPEATS = 2
 """People do correct an entry, or send a file twice."""
 LONGEST_REST_S = 3600.0
+"""However long a recomputation took, late readings wait no more than an hour."""
 EXPIRY_RETRY_S = 600.0
+"""An expiry that late readings held back is tried again after this long."""
 
 
 def rest_after(turn: Turn) -> float:
