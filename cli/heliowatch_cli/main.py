@@ -1,15 +1,30 @@
 """The `heliowatch` command."""
 
-import importlib
 import importlib.metadata
 import io
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from heliowatch.errors import UserError
+from heliowatch_cli.commands import (
+    alerts,
+    analyze,
+    backup,
+    export,
+    files,
+    grafana,
+    iv,
+    keys,
+    log,
+    plan,
+    services,
+    setup,
+    simulate,
+)
 
 app = typer.Typer(
     help="A streaming monitor for solar plants.",
@@ -19,16 +34,32 @@ app = typer.Typer(
 )
 
 # In the order in which a new user meets them.
-_COMMANDS = (
-    *("demo", "init", "check", "up", "serve", "analyze", "convert", "import_", "replay", "export"),
-    *("plan", "log", "iv", "keys", "alerts", "grafana", "backup", "restore", "simulate"),
-)
-for name in _COMMANDS:
-    command = importlib.import_module(f"heliowatch_cli.commands.{name}").command
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "demo": services.demo,
+    "init": setup.init,
+    "check": setup.check,
+    "up": services.up,
+    "serve": services.serve,
+    "analyze": analyze.command,
+    "convert": files.convert,
+    "import": files.import_,
+    "replay": files.replay,
+    "export": export.command,
+    "plan": plan.command,
+    "log": log.command,
+    "iv": iv.command,
+    "keys": keys.command,
+    "alerts": alerts.command,
+    "grafana": grafana.command,
+    "backup": backup.make_backup,
+    "restore": backup.restore_backup,
+    "simulate": simulate.command,
+}
+for name, command in _COMMANDS.items():
     if isinstance(command, typer.Typer):
         app.add_typer(command, name=name)
     else:
-        app.command(name.rstrip("_"))(command)
+        app.command(name)(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,6 +1,5 @@
 """Where the plant file, the data folder, the broker and the store are."""
 
-import ipaddress
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -11,9 +10,9 @@ from pydantic import Field, SecretStr, field_validator, model_validator
 from heliowatch.errors import UserError
 from heliowatch.model.plant import Plant
 from heliowatch.model.plant_file import load_plant
-from heliowatch.runtime.broker_address import BrokerAddress
-from heliowatch.runtime.broker_login import ServicesLogin
+from heliowatch.runtime.broker_address import BrokerAddress, ServicesLogin
 from heliowatch.runtime.environment import EnvironmentSettings
+from heliowatch.runtime.ports import in_url, is_loopback
 from heliowatch.runtime.tls import TlsSettings
 
 if TYPE_CHECKING:
@@ -23,18 +22,6 @@ DEFAULT_PLANT = Path("plant.yaml")
 DEFAULT_DATA = Path("heliowatch-data")
 SHORTEST_TOKEN = 16
 """No broker slows a guesser down, so the token itself must be beyond guessing."""
-
-
-def is_loopback(host: str) -> bool:
-    """By its spelling alone: whoever owns a DNS name can point it anywhere at any time."""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower().removesuffix(".") == "localhost"
-
-
-def in_url(host: str) -> str:
-    return f"[{host}]" if ":" in host else host
 
 
 class Settings(EnvironmentSettings):

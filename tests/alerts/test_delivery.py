@@ -12,9 +12,9 @@ import pytest
 
 from heliowatch.bus import connected
 from heliowatch.runtime.clock import wall_clock
+from heliowatch.runtime.disk import OUTBOX_FILE
 from heliowatch_alerts.destinations.protocol import DeliveryError
 from heliowatch_alerts.destinations.webhook import Webhook
-from heliowatch_alerts.service import OUTBOX_FILE
 from tests.alerts.findings import YEARS, announce, closed, notification, outage, revised, withdrawn
 from tests.alerts.running import ShiftedClock
 from tests.servers.stand_in import Reply

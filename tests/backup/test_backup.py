@@ -14,11 +14,10 @@ import pytest
 
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.model.reading import Reading
+from heliowatch.runtime.disk import lock
 from heliowatch.store import open_store
-from heliowatch_cli.backup.archive import opened
-from heliowatch_cli.backup.restoring import restore
-from heliowatch_cli.backup.saving import save
-from heliowatch_cli.running.data_lock import lock
+from heliowatch.store.backup import opened, restore, save
+from heliowatch_cli.running.wiring import check_state_file
 from tests.waiting import wait_until
 
 NOW = datetime(2024, 6, 1, tzinfo=UTC)
@@ -40,7 +39,7 @@ def folder(path):
 
 def put_back(path, store, data):
     with opened(path) as archive:
-        restore(archive, store, data, lambda _: None)
+        restore(archive, store, data, check_state_file, lambda _: None)
 
 
 def altered(path, name, change):
@@ -161,7 +160,7 @@ def test_a_restore_that_broke_off_keeps_the_services_out_until_it_is_run_again(b
     new = folder(tmp_path / "new")
     with sqlite_store(new) as store, sqlite_store(data) as original:
         with opened(backup) as archive, pytest.raises(KeyboardInterrupt):
-            restore(archive, store, new, break_off)
+            restore(archive, store, new, check_state_file, break_off)
         with pytest.raises(UserError, match="has not finished"):
             lock(new, "analytics")
         put_back(backup, store, new)

@@ -7,7 +7,7 @@ from pathlib import Path
 import httpx
 
 from heliowatch.settings import Settings
-from heliowatch_cli.keys.export import export_keys
+from heliowatch_cli.keys import export_keys
 from tests.servers.process import Server, free_port
 
 CONFIG = Path(__file__).parents[2] / "deploy/nats/cluster.conf"

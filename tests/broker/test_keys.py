@@ -7,15 +7,13 @@ from dataclasses import replace
 import pytest
 
 from heliowatch.access import Holder, Keyring
-from heliowatch.access.key import Key
-from heliowatch.access.register import ACCESS_SITE, write_keys
+from heliowatch.access.keys import ACCESS_SITE, Key, write_keys
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.broker_address import BrokerAddress
 from heliowatch.runtime.clock import wall_clock
 from heliowatch.settings import Settings
-from heliowatch_cli.keys.desk import list_keys, make_keys, revoke_keys
-from heliowatch_cli.keys.export import export_keys
+from heliowatch_cli.keys import export_keys, list_keys, make_keys, revoke_keys
 from tests.command.running import PLANT
 
 

@@ -5,8 +5,8 @@ import aiomqtt
 import pytest
 
 from heliowatch.access import Keyring
+from heliowatch.bus.embedded.plain_port import PlainPort
 from heliowatch.settings import Settings
-from heliowatch_cli.running.broker.plain_port import PlainPort
 from tests.broker.clients import client
 from tests.command.running import PLANT
 from tests.servers.process import free_port, listening

@@ -8,16 +8,14 @@ from contextlib import closing
 import pytest
 
 from heliowatch.access import Keyring
-from heliowatch.access.key import Key
-from heliowatch.access.register import write_keys
+from heliowatch.access.keys import Key, write_keys
 from heliowatch.bus import connected, create_session
-from heliowatch.runtime.broker_address import BrokerAddress
-from heliowatch.runtime.broker_login import ServicesLogin
+from heliowatch.bus.embedded.server import access_config, broker_command
+from heliowatch.runtime.broker_address import BrokerAddress, ServicesLogin
 from heliowatch.runtime.clock import wall_clock
 from heliowatch.runtime.limits import MAX_MESSAGE_BYTES
 from heliowatch.settings import Settings
-from heliowatch_cli.keys.export import export_keys
-from heliowatch_cli.running.broker.server import access_config, broker_command
+from heliowatch_cli.keys import export_keys
 from tests.broker.clients import client, dying, hung_up_on, is_let_in, topics_until
 from tests.servers.brokers import Broker, mosquitto_broker
 from tests.servers.process import free_port

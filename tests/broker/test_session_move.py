@@ -1,13 +1,12 @@
 import asyncio
 
 from heliowatch.bus import connected, create_session
+from heliowatch.bus.embedded.server import broker_command
+from heliowatch.bus.embedded.sessions import create_embedded
 from heliowatch.model.plant import Plant
-from heliowatch.runtime.broker_address import BrokerAddress
-from heliowatch.runtime.broker_login import ServicesLogin
+from heliowatch.runtime.broker_address import BrokerAddress, ServicesLogin
 from heliowatch.settings import Settings
-from heliowatch_cli.running.broker.first_sessions import create_embedded
-from heliowatch_cli.running.broker.server import broker_command
-from heliowatch_cli.running.sessions import session_of
+from heliowatch_cli.running.wiring import session_of
 from tests.broker.clients import client, is_let_in
 from tests.servers.brokers import nats_broker
 

@@ -3,7 +3,7 @@ import sys
 
 SCRIPT = """
 import sys
-from heliowatch_cli.running.deferred_imports import deferring
+from heliowatch.runtime.deferred_imports import deferring
 from heliowatch_cli.running.wiring import UNUSED_BY_ANALYTICS
 
 with deferring(*UNUSED_BY_ANALYTICS):

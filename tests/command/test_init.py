@@ -5,7 +5,7 @@ import yaml
 
 from heliowatch.model.plant import Device
 from heliowatch.model.plant_file import load_plant, parse_plant
-from heliowatch_cli.first_steps.template import plant_text
+from heliowatch_cli.new_plant import plant_text
 from tests.command.running import PLANT
 
 PLACE = ["--latitude", "-33.04", "--longitude", "-71.49", "--timezone", "America/Santiago"]

@@ -2,9 +2,9 @@ import subprocess
 import sys
 
 from heliowatch.model.plant import Plant
+from heliowatch.runtime.service import BACKGROUND_SERVICES
 from heliowatch.settings import Settings
-from heliowatch_cli.running.sessions import session_of
-from heliowatch_cli.running.wiring import BACKGROUND_SERVICES, HTTP_PORTS, build_service
+from heliowatch_cli.running.wiring import HTTP_PORTS, build_service, session_of
 from tests.command.running import PLANT, Running
 from tests.servers.process import free_port
 
@@ -66,7 +66,7 @@ def loaded_by(*modules):
 def test_each_process_loads_only_what_it_needs():
     running = "heliowatch_cli.running"
     assert not loaded_by("heliowatch_cli.main") & {"pandas", "numpy", "fastapi"}
-    assert not loaded_by(f"{running}.supervisor") & {"pydantic", "asyncio", "typer"}
+    assert not loaded_by("heliowatch.runtime.supervisor") & {"pydantic", "asyncio", "typer"}
     assert not loaded_by(f"{running}.serving", f"{running}.launch") & {"pandas", "numpy"}
     workers = loaded_by(f"{running}.worker", "heliowatch_ingest.service", "heliowatch_alerts.service")
     assert not workers & {"pandas", "numpy", "fastapi"}

@@ -5,7 +5,7 @@ import socket
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from heliowatch_cli.running.supervisor import next_delay
+from heliowatch.runtime.supervisor import next_delay
 from tests.command.running import PLANT, Running, processes, publish
 from tests.servers.command import Command
 from tests.servers.process import free_port, listening

@@ -16,8 +16,8 @@ from heliowatch.curves.file import read_curve
 from heliowatch.model.fields import name_refusal, refusal
 from heliowatch.model.ids import is_id
 from heliowatch.model.plant_file import load_plant, parse_plant
+from heliowatch.store.event_file import read_events, write_events
 from heliowatch_alerts.settings import load_targets
-from heliowatch_cli.event_file import read_events, write_events
 from heliowatch_ingest.files import FileReading, ReadOptions
 from heliowatch_ingest.files.mapping import load_mapping
 from heliowatch_ingest.files.ordering import in_time_order, readings_of

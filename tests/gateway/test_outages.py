@@ -10,12 +10,12 @@ from types import SimpleNamespace
 import httpx
 from fastapi import Depends, FastAPI, Request
 
+from heliowatch.access.callers import DeviceRights
 from heliowatch.bus import connected
 from heliowatch.errors import UnavailableError
 from heliowatch.model.plant import Plant
 from heliowatch_api.app import create_app
 from heliowatch_ingest.http import gateway_router, intake
-from heliowatch_ingest.http.senders import Standing
 from tests.gateway.served import served_gateway
 from tests.waiting import eventually, wait_until
 
@@ -66,7 +66,7 @@ def locked(path):
 
 
 async def trust(request: Request):
-    request.state.standing = Standing(is_trusted=True)
+    request.state.rights = DeviceRights(is_trusted=True)
 
 
 @asynccontextmanager

@@ -7,11 +7,10 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 
 import httpx
 
-from heliowatch.access.key import Key
-from heliowatch.access.register import write_keys
+from heliowatch.access.keys import Key, write_keys
 from heliowatch.model.plant import Plant
 from heliowatch.settings import Settings
-from heliowatch_cli.running.web import Gateway, serve_http
+from heliowatch_cli.running.serving import Gateway, serve_http
 from tests.store.records import NOON
 from tests.waiting import wait_until
 

@@ -5,11 +5,11 @@ import pytest
 from fastapi.routing import iter_route_contexts
 
 from heliowatch.access import keyring
+from heliowatch.access.keyring import require_token_beyond_loopback
 from heliowatch.errors import UnavailableError, UserError
+from heliowatch.runtime.health_routes import health_router
 from heliowatch.settings import Settings
 from heliowatch_api.app import create_app
-from heliowatch_cli.running.health import health_router
-from heliowatch_cli.running.ports import require_token_beyond_loopback
 from heliowatch_ingest.http import gateway_router
 from tests.guards.served import PANEL_KEY, PLANT, bearer, readings_path, served
 from tests.waiting import wait_until

@@ -5,9 +5,9 @@ from contextlib import ExitStack
 
 import pytest
 
+from heliowatch.access import bodies, connection
+from heliowatch.access.throttle import SMALL_BODY_BYTES
 from heliowatch.runtime.limits import MAX_BODY_BYTES, MAX_UPLOAD_BYTES
-from heliowatch_cli.running.guards import bodies, connection, tls
-from heliowatch_ingest.http.throttle import SMALL_BODY_BYTES
 from tests.guards.served import PANEL_KEY, bearer, readings_path, reply_to, served, status_of
 from tests.servers.certificates import make_certificates
 from tests.waiting import wait_until
@@ -129,7 +129,7 @@ def test_unfinished_handshakes_count_as_connections_and_a_renewed_certificate_is
     tmp_path, bus, monkeypatch
 ):
     monkeypatch.setattr(connection, "MAX_CONNECTIONS", 5)
-    monkeypatch.setattr(tls, "LOOK_EVERY_S", 0)
+    monkeypatch.setattr(connection, "RENEWAL_CHECK_S", 0)
     certificates = make_certificates(tmp_path / "tls")
     for name, path in certificates.env.items():
         monkeypatch.setenv(name, str(path))

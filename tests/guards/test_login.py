@@ -2,11 +2,11 @@ from datetime import timedelta
 
 import pytest
 
-from heliowatch.access.key import digest
+from heliowatch.access.keyring import Keyring
+from heliowatch.access.keys import digest
+from heliowatch.access.logins import COOKIE, LIFETIME, Logins
 from heliowatch.runtime.clock import wall_clock
 from heliowatch.store.deliveries import ALERTS, DestinationList, DestinationState
-from heliowatch_cli.running.guards.logins import COOKIE, LIFETIME, Logins
-from heliowatch_ingest.http.keys import PromptKeyring
 from tests.guards.served import PLANT, bearer, readings_path, served
 from tests.store.records import NOON
 
@@ -67,7 +67,7 @@ def test_a_copy_of_the_cookie_is_of_no_use_after_logging_out(server):
 
 
 async def test_a_login_ends_in_time_and_cannot_be_stretched_or_forged(server):
-    keys = PromptKeyring(server.settings, PLANT, server.store)
+    keys = Keyring(server.settings, PLANT, server.store)
     reader, operator = [await keys.person(token) for token in (server.reader, server.operator)]
     now = wall_clock()
     logins = Logins(server.settings, keys, lambda: now)

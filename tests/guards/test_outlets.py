@@ -18,8 +18,7 @@ import pytest
 import yaml
 from python_calamine import CalamineWorkbook
 
-from heliowatch.access.key import Key
-from heliowatch.access.register import write_keys
+from heliowatch.access.keys import Key, write_keys
 from heliowatch.runtime.clock import wall_clock
 from heliowatch.store import open_store
 from tests.command.running import Running

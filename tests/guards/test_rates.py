@@ -3,10 +3,9 @@ from contextlib import suppress
 
 import pytest
 
-from heliowatch_cli.running.guards import bodies
-from heliowatch_ingest.http import throttle
-from heliowatch_ingest.http.replies import RefusalError
-from heliowatch_ingest.http.throttle import SMALL_BODY_BYTES, LargeBodyQueue, Throttle, address_of
+from heliowatch.access import bodies, throttle
+from heliowatch.access.replies import RefusalError
+from heliowatch.access.throttle import SMALL_BODY_BYTES, LargeBodyQueue, Throttle, address_of
 from tests.guards.served import PANEL_KEY, bearer, readings_path, reply_to, served, status_of
 
 

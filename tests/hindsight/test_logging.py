@@ -9,8 +9,8 @@ from heliowatch.errors import UserError
 from heliowatch.model.plant import Plant
 from heliowatch.model.reading import Reading
 from heliowatch.store import open_store
+from heliowatch.store.event_file import read_events
 from heliowatch_api.app import create_app
-from heliowatch_cli.event_file import read_events
 from heliowatch_simulator.description import plant_text
 from heliowatch_simulator.equipment import Inverter
 from heliowatch_simulator.results import write_results

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from heliowatch_cli.running.broker.server import LOG_FILE, broker_command
+from heliowatch.bus.embedded.server import LOG_FILE, broker_command
 from tests.servers.process import Server, free_port, program
 
 

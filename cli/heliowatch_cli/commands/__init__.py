@@ -1,1 +1,1 @@
-"""One module for each subcommand. Heavy imports stay inside the functions, so that --help is quick."""
+"""The subcommands and their flags. Heavy imports stay inside the functions, so that --help is quick."""

@@ -30,8 +30,8 @@ def command(
     from heliowatch.errors import UserError
     from heliowatch.runtime.clock import wall_clock
     from heliowatch.settings import Settings
+    from heliowatch.store.event_file import read_events
     from heliowatch_cli import analysis
-    from heliowatch_cli.event_file import read_events
 
     loaded = Settings.load(plant=plant).load_plant()
     if not loaded.sites:

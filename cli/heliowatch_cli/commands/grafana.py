@@ -23,8 +23,7 @@ def command(
     from heliowatch.runtime.environment import variable
     from heliowatch.settings import Settings
     from heliowatch_alerts.target import check_secret, check_url
-    from heliowatch_cli.grafana.data_source import UID, data_source
-    from heliowatch_cli.grafana.installing import Installer, dashboards
+    from heliowatch_cli.grafana import UID, Installer, dashboards, data_source
 
     url, token = grafana_url or variable("HELIOWATCH_GRAFANA_URL"), variable("HELIOWATCH_GRAFANA_TOKEN")
     if not (url and token):

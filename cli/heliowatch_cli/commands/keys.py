@@ -24,7 +24,7 @@ def make(
 ) -> None:
     """Make one for each name, and print it this once. Earlier ones hold until they are revoked."""
     from heliowatch.settings import Settings
-    from heliowatch_cli.keys.desk import make_keys
+    from heliowatch_cli.keys import make_keys
 
     make_keys(Settings.load(plant=plant, data=data), role, names)
 
@@ -33,7 +33,7 @@ def make(
 def list_(plant: PlantOption = None, data: DataOption = None) -> None:
     """Print each one's id and holder, as CSV."""
     from heliowatch.settings import Settings
-    from heliowatch_cli.keys.desk import list_keys
+    from heliowatch_cli.keys import list_keys
 
     list_keys(Settings.load(plant=plant, data=data))
 
@@ -46,7 +46,7 @@ def revoke(
 ) -> None:
     """End them within seconds, also on connections that are open. What they sent is kept."""
     from heliowatch.settings import Settings
-    from heliowatch_cli.keys.desk import revoke_keys
+    from heliowatch_cli.keys import revoke_keys
 
     revoke_keys(Settings.load(plant=plant, data=data), ids)
 
@@ -63,6 +63,6 @@ def export(
 ) -> None:
     """Write the logins and access rules for a broker of your own."""
     from heliowatch.settings import Settings
-    from heliowatch_cli.keys.export import export_keys
+    from heliowatch_cli.keys import export_keys
 
     export_keys(Settings.load(plant=plant, data=data), broker, folder, follow=follow)

@@ -47,8 +47,7 @@ def command(
     from heliowatch.model.events import standing
     from heliowatch.runtime.clock import wall_clock
     from heliowatch.settings import Settings
-    from heliowatch.store import logbook
-    from heliowatch_cli import event_file
+    from heliowatch.store import event_file, logbook
 
     given = {"at": at, "device": device, "zone": zone, "until": until, "cost": cost}
     if action in (Action.LIST, Action.RETRACT) and (extra := [k for k, v in given.items() if v is not None]):

@@ -1,8 +1,7 @@
 """Running the services, each built in `wiring`.
 
-`serve` runs one in this process: `serving`. `up` checks everything in `launch` and becomes the `supervisor`,
-whose children are the embedded `broker` and a `worker` for each service. Either way, HTTP is served by `web`,
-behind its `guards`.
+`serve` runs one in this process: `serving`. `up` checks everything in `launch` and becomes the supervisor,
+whose children are the embedded broker and a `worker` for each service.
 """
 
 import os

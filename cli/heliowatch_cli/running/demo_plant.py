@@ -10,17 +10,17 @@ from pydantic import AwareDatetime, BaseModel, ValidationError
 
 from heliowatch.errors import UserError
 from heliowatch.runtime.clock import wall_clock
+from heliowatch.runtime.logs import start_logging
 from heliowatch.runtime.retry import retry
+from heliowatch.runtime.service import run_until_stopped
+from heliowatch.runtime.supervisor import Program, python_module
 from heliowatch.settings import DEFAULT_DATA, Settings
 from heliowatch_cli.running.launch import launch
-from heliowatch_cli.running.lifetime import run_until_stopped
-from heliowatch_cli.running.logs import start_logging
-from heliowatch_cli.running.supervisor import Program, python_module
 from heliowatch_simulator import demo
 from heliowatch_simulator.senders import BACKOFF
 
 
-class Story(BaseModel):
+class DemoState(BaseModel):
     """Kept in the data folder, so that a later run goes on with the same plant and the same faults."""
 
     version: Literal[1] = 1
@@ -33,7 +33,7 @@ def launch_demo(settings: Settings) -> NoReturn:
     settings = settings.model_copy(update={"data": data, "plant": plant})
     settings.data_folder()
     try:
-        _story(settings)
+        _state(settings)
         plant.write_text(demo.plant_text(), encoding="utf-8")
     except OSError as error:
         raise UserError(f"Cannot write in {data}: {error.strerror}. Name another with --data.") from None
@@ -51,24 +51,24 @@ def launch_demo(settings: Settings) -> NoReturn:
     )
 
 
-def _story(settings: Settings) -> Story:
+def _state(settings: Settings) -> DemoState:
     path = settings.data_folder() / "demo.json"
     if path.exists():
         try:
-            return Story.model_validate_json(path.read_bytes())
+            return DemoState.model_validate_json(path.read_bytes())
         except ValidationError:
             raise UserError(
                 f"{path} is damaged, or from a later Heliowatch. Name another folder with --data."
             ) from None
     if settings.embedded_store.exists():
         raise UserError(f"{path.parent} holds a real plant's data. Give the demo its own folder with --data.")
-    story = Story(first_start=wall_clock())
-    path.write_text(story.model_dump_json(), encoding="utf-8")
-    return story
+    state = DemoState(first_start=wall_clock())
+    path.write_text(state.model_dump_json(), encoding="utf-8")
+    return state
 
 
 async def _play(settings: Settings) -> None:
-    first_start = _story(settings).first_start
+    first_start = _state(settings).first_start
     with closing(settings.open_store()) as store:
         await retry(partial(asyncio.to_thread, store.write_events, demo.events(first_start)), BACKOFF)
     await demo.publish(settings.bus_url, first_start)

@@ -8,28 +8,28 @@ from pathlib import Path
 from typing import NoReturn
 
 from heliowatch.access import Keyring
+from heliowatch.bus.embedded.server import LOG_FILE, access_config, broker_command
+from heliowatch.bus.embedded.sessions import create_embedded
+from heliowatch.bus.sessions import Session, create_sessions
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.model.plant import Plant
-from heliowatch.runtime.broker_address import BrokerAddress
-from heliowatch.runtime.broker_login import ServicesLogin
+from heliowatch.runtime.broker_address import BrokerAddress, ServicesLogin
+from heliowatch.runtime.disk import RUN_FOLDER, lock
+from heliowatch.runtime.ports import in_url, is_loopback, listen, listen_plain
+from heliowatch.runtime.service import BACKGROUND_SERVICES
+from heliowatch.runtime.supervisor import Plan, Program, become_supervisor, python_module
 from heliowatch.runtime.tls import TlsSettings
-from heliowatch.settings import Settings, in_url, is_loopback
+from heliowatch.settings import Settings
 from heliowatch.store.retention import RetentionSettings
 from heliowatch_alerts.settings import AlertSettings
-from heliowatch_cli.running.broker.first_sessions import create_embedded
-from heliowatch_cli.running.broker.server import LOG_FILE, access_config, broker_command
-from heliowatch_cli.running.data_lock import RUN_FOLDER, lock
-from heliowatch_cli.running.ports import listen, listen_plain, require_token_beyond_loopback
-from heliowatch_cli.running.sessions import Session, create_all, session_of
-from heliowatch_cli.running.supervisor import Plan, Program, become_supervisor, python_module
-from heliowatch_cli.running.wiring import BACKGROUND_SERVICES, HTTP_PORTS
+from heliowatch_cli.running.wiring import HTTP_PORTS, check_http_settings, session_of
 
 WORKER = "heliowatch_cli.running.worker"
 
 
 def launch(settings: Settings, *, also: Sequence[Program] = (), afterword: str = "") -> NoReturn:
     """also: more programs to supervise. afterword: printed under the addresses, once all is ready."""
-    require_token_beyond_loopback(settings)
+    check_http_settings(settings)
     plant = settings.load_plant()
     AlertSettings.load().targets(plant)
     RetentionSettings.load()
@@ -45,7 +45,7 @@ def launch(settings: Settings, *, also: Sequence[Program] = (), afterword: str =
     locks = {name: lock(data, name) for name in ("broker", *BACKGROUND_SERVICES)}
     port = settings.http_port or HTTP_PORTS["api"]
     # Held by the supervisor, so that requests wait, and are not refused, while the API restarts.
-    listeners = [listen(settings.host, port, "--http-port"), listen_plain(settings)]
+    listeners = [listen(settings.host, port, "--http-port"), listen_plain(settings.host)]
     ports = [listener.fileno() for listener in listeners if listener]
     if not settings.broker_url:
         ServicesLogin.read_or_make(settings.broker_folder)
@@ -62,7 +62,7 @@ def launch(settings: Settings, *, also: Sequence[Program] = (), afterword: str =
     programs = []
     if settings.broker_url:
         try:
-            asyncio.run(create_all(sessions, settings.bus_url))
+            asyncio.run(create_sessions(settings.bus_url, sessions))
         except UnavailableError as error:
             raise UserError(f"{error}{_or_unset('BROKER')}") from None
     else:

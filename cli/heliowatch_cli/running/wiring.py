@@ -1,18 +1,23 @@
 """Which services there are, and how each is built. Each is imported only by the process that runs it."""
 
 import gc
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from heliowatch.access.keyring import require_token_beyond_loopback
+from heliowatch.bus import ALERTS, ANALYTICS, Session
 from heliowatch.model.plant import Plant
+from heliowatch.runtime.deferred_imports import deferring
+from heliowatch.runtime.disk import OUTBOX_FILE
+from heliowatch.runtime.limits import Limits
 from heliowatch.runtime.service import Service
+from heliowatch.runtime.tls import TlsSettings
 from heliowatch.settings import Settings
 from heliowatch.store import Store
-from heliowatch_cli.running.deferred_imports import deferring
 
 if TYPE_CHECKING:
     from heliowatch_ingest.service import IngestService
 
-BACKGROUND_SERVICES = ("ingest", "analytics", "alerts")
 HTTP_PORTS = {"api": 8000, "ingest": 8001, "analytics": 8002, "alerts": 8003}
 
 INGEST_GC_THRESHOLD = 100_000
@@ -43,3 +48,24 @@ def build_service(name: str, settings: Settings, plant: Plant, store: Store) -> 
     from heliowatch_alerts.settings import AlertSettings
 
     return AlertsService(plant, settings.bus_url, settings.data_folder(), AlertSettings.load(), store=store)
+
+
+def session_of(service: str, plant: Plant, store: Store, bus_url: str) -> Session:
+    if service == "ingest":
+        return build_ingest(plant, store, bus_url).session
+    return {"analytics": ANALYTICS, "alerts": ALERTS}[service]
+
+
+def check_http_settings(settings: Settings) -> None:
+    """Refuse now what the server would only find wrong once it had started."""
+    Limits.load()
+    TlsSettings.load().server_context()
+    require_token_beyond_loopback(settings)
+
+
+def check_state_file(path: Path) -> None:
+    """Its service says whether it knows the format."""
+    from heliowatch_alerts.outbox import Outbox
+    from heliowatch_analytics.service.ledger import Ledger
+
+    (Outbox if path.name == OUTBOX_FILE else Ledger)(path).close()

@@ -8,12 +8,12 @@ from functools import partial
 from pathlib import Path
 
 from heliowatch.errors import UserError
+from heliowatch.runtime.health import Ask, StoreCheck, ask_status, tell_status
+from heliowatch.runtime.logs import start_logging
+from heliowatch.runtime.service import BACKGROUND_SERVICES, run_until_stopped, together
+from heliowatch.runtime.supervisor import MISCONFIGURED, STATUS_FOLDER_VARIABLE
 from heliowatch.settings import Settings
-from heliowatch_cli.running.lifetime import run_until_stopped, together
-from heliowatch_cli.running.logs import start_logging
-from heliowatch_cli.running.status import Ask, ask_status, tell_status
-from heliowatch_cli.running.supervisor import MISCONFIGURED, STATUS_FOLDER_VARIABLE
-from heliowatch_cli.running.wiring import BACKGROUND_SERVICES, build_service
+from heliowatch_cli.running.wiring import build_service
 
 
 async def work(name: str, listener: str | None = None, plain: str | None = None) -> None:
@@ -25,12 +25,12 @@ async def work(name: str, listener: str | None = None, plain: str | None = None)
             service = build_service(name, settings, plant, store)
             await together(service.run(), tell_status(folder / name, service))
             return
-        from heliowatch_cli.running.broker.keeper import keep_broker
-        from heliowatch_cli.running.web import Gateway, StoreCheck, serve_http
+        from heliowatch.bus.embedded.maintenance import maintain_broker
+        from heliowatch_cli.running.serving import Gateway, serve_http
 
         gateway = Gateway(settings, plant, store)
         others: dict[str, Ask] = {other: partial(ask_status, folder / other) for other in BACKGROUND_SERVICES}
-        others["store"] = StoreCheck(store)
+        others["store"] = StoreCheck(store.check)
         port = socket.socket(fileno=int(listener))
         serving = serve_http(
             name,
@@ -43,7 +43,7 @@ async def work(name: str, listener: str | None = None, plain: str | None = None)
             others=others,
             plain_listener=socket.socket(fileno=int(plain)) if plain else None,
         )
-        await together(serving, keep_broker(settings, plant, store))
+        await together(serving, maintain_broker(settings, plant, store))
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from heliowatch.model.finding import Finding
 from heliowatch.model.notices import FindingChanged
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.clock import Clock, wall_clock
-from heliowatch.runtime.disk import room_problem
+from heliowatch.runtime.disk import OUTBOX_FILE, room_problem
 from heliowatch.runtime.retry import poll
 from heliowatch.store import Store
 from heliowatch.store.heartbeats import PIPELINE, Downtime, heartbeats
@@ -29,8 +29,6 @@ from heliowatch_alerts.settings import AlertSettings
 from heliowatch_alerts.watchdog import Watchdog
 
 log = logging.getLogger(__name__)
-
-OUTBOX_FILE = "alerts.sqlite"
 
 
 class AlertsService:

@@ -9,6 +9,7 @@ from typing import Any
 
 from fastapi import Depends, FastAPI
 
+from heliowatch.access.callers import refuse_cross_site_changes
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.clock import Clock, wall_clock
 from heliowatch.store import Store
@@ -16,7 +17,6 @@ from heliowatch_api import problems, routes
 from heliowatch_api.empty_filters import WithoutEmptyFilters
 from heliowatch_api.fleet import Fleet
 from heliowatch_api.routes.imports import Importer
-from heliowatch_api.same_site import refuse_cross_site_changes
 from heliowatch_api.web import device_pages, finding_pages, service_pages, site_pages
 
 _PREFIX = "/api/v1"

@@ -10,13 +10,10 @@ from functools import partial
 from time import monotonic
 
 from heliowatch.bus.backlog import ECHO_TOPIC, Backlog
-from heliowatch.bus.handling import BACKOFF, Job, work_through
-from heliowatch.bus.inbox import Delivery, Inbox
+from heliowatch.bus.inbox import BACKOFF, MAX_PAYLOAD_BYTES, Delivery, Inbox, Job, Message, work_through
 from heliowatch.bus.link import Link, open_link
-from heliowatch.bus.message import MAX_PAYLOAD_BYTES, Message
-from heliowatch.bus.needs import Needs
 from heliowatch.bus.packets import REDELIVERED, RETAINED, Publish
-from heliowatch.bus.sessions import Session
+from heliowatch.bus.sessions import RequiredSessions, Session
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.model.topic_filters import covers
 from heliowatch.runtime.broker_address import BrokerAddress
@@ -46,7 +43,7 @@ class Bus:
         needs: Sequence[Session] = (),
         clock: Clock = wall_clock,
     ) -> None:
-        self._needs = Needs(url, needs)
+        self._needs = RequiredSessions(url, needs)
         self._address = BrokerAddress.parse(url)
         self._session = session
         self._topics = tuple(topics)

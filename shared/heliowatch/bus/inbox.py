@@ -1,12 +1,19 @@
-"""Messages between their arrival and their acknowledgement. It outlives any one connection."""
+"""Messages from their arrival, through a service's work on each batch, to their acknowledgement in order."""
 
 import asyncio
+import logging
 from collections import deque
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 
+from heliowatch.bus.backlog import ECHO_TOPIC
 from heliowatch.bus.link import Link
-from heliowatch.bus.message import Message
+from heliowatch.runtime.retry import Backoff, retry
+
+MAX_PAYLOAD_BYTES = 1_000_000
+"""For what we publish. By default NATS drops a client that sends over 1 MiB."""
 
 MAX_BATCH_MESSAGES = 2500
 """Stores gain little from larger writes, and two such batches fit in the window of the shipped Mosquitto."""
@@ -15,6 +22,30 @@ MAX_BATCH_BYTES = 600_000
 MAX_HELD_MESSAGES = 20_000
 MAX_HELD_BYTES = 16_000_000
 """The broker's in-flight limit counts neither bytes nor messages at QoS 0, so the inbox has its own."""
+BACKOFF = Backoff(first_s=0.1, longest_s=3.0, jitter=0.5)
+"""Between attempts at the broker, or at a batch. Short, as a QoS 0 message sent meanwhile may be lost."""
+WORTH_OVERLAPPING = 0.2
+"""The share of a whole batch that is begun while another is under way. Less is left to gather."""
+
+Job = Callable[[], Awaitable[None]]
+"""Makes one batch durable. It is called again for as long as it raises `UnavailableError`."""
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(slots=True)
+class Message:
+    """received: when it reached this process.
+
+    retained: it is the broker's copy of an old message, sent because we subscribed.
+    waited: it was redelivered, or may have been queued, so `received` says little of when it was sent.
+    """
+
+    topic: str
+    payload: bytes
+    received: datetime
+    retained: bool = False
+    waited: bool = False
 
 
 @dataclass(slots=True)
@@ -104,3 +135,38 @@ class Inbox:
 
     def _is_full(self) -> bool:
         return self.held >= MAX_HELD_MESSAGES or self._bytes >= MAX_HELD_BYTES
+
+
+async def work_through(inbox: Inbox, prepare: Callable[[list[Message]], Job], at_once: int) -> None:
+    under_way: deque[tuple[list[Delivery], asyncio.Task[None]]] = deque()
+    try:
+        while True:
+            inbox.changed.clear()
+            while under_way and under_way[0][1].done():
+                batch, task = under_way.popleft()
+                task.result()
+                inbox.acknowledge(batch)
+            if len(under_way) < at_once and inbox.waiting_share() > (WORTH_OVERLAPPING if under_way else 0):
+                await _let_others_run()
+                batch = inbox.take()
+                messages = [one.message for one in batch if one.message.topic != ECHO_TOPIC]
+                task = asyncio.create_task(_finish(prepare(messages) if messages else None))
+                task.add_done_callback(lambda _: inbox.changed.set())
+                under_way.append((batch, task))
+            else:
+                await inbox.changed.wait()
+    finally:
+        for _, task in under_way:
+            task.cancel()
+        await asyncio.gather(*(task for _, task in under_way), return_exceptions=True)
+
+
+async def _let_others_run() -> None:
+    """Preparing a batch holds up the event loop. Acknowledgements take four turns to reach the socket."""
+    for _ in range(4):
+        await asyncio.sleep(0)
+
+
+async def _finish(job: Job | None) -> None:
+    if job:
+        await retry(job, BACKOFF, partial(log.warning, "%s Messages are kept until it is back."))

@@ -6,20 +6,33 @@ a broker that forgets its sessions forgets the notes with them.
 
 import asyncio
 import hashlib
+import logging
+import math
 import secrets
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from time import monotonic
 
 from heliowatch.bus.link import Link, open_link
 from heliowatch.bus.packets import Publish
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.model.notices import FINDING_TOPICS, STORED_TOPICS, TELEMETRY_TOPICS
 from heliowatch.runtime.broker_address import BrokerAddress
+from heliowatch.runtime.retry import Backoff, retry
+from heliowatch.runtime.service import Service
 
 NOTES = "heliowatch/sessions/"
 ANSWER_S = 5.0
 """After this long, the broker's access rules are taken to forbid the notes."""
+
+REMAKE_GAP_S = 300.0
+"""Between making sessions blindly. At each connection, replicas would throw each other off for ever."""
+START_BACKOFF = Backoff.fixed(1.0)
+"""For a service that starts before its broker."""
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +71,11 @@ async def create_session(url: str, session: str, topics: Sequence[str]) -> None:
     if refusal := await _subscribe(url, session, topics):
         raise UserError(refusal)
     await _note(url, [session], exists=True)
+
+
+async def create_sessions(url: str, sessions: Sequence[Session]) -> None:
+    for session in sessions:
+        await create_session(url, session.name, session.topics)
 
 
 async def remove_session(url: str, session: str) -> None:
@@ -132,3 +150,63 @@ def _text_of_note(url: str, session: str) -> bytes:
     """Under another secret it is another session."""
     digest = hashlib.sha256(BrokerAddress.parse(url).private_name(session).encode()).hexdigest()
     return f'{{"version":1,"of":"{digest[:16]}"}}'.encode()
+
+
+class RequiredSessions:
+    """What a bus makes sure of on each connection, before it lets anyone publish."""
+
+    def __init__(self, url: str, sessions: Sequence[Session]) -> None:
+        self._url = url
+        self._sessions = sessions
+        self._notes_failed = False
+        self._made_blindly = -math.inf
+
+    async def meet(self, sender: Link) -> None:
+        if not self._sessions:
+            return
+        noted = await noted_sessions(self._url)
+        failed_before, self._notes_failed = self._notes_failed, noted is None
+        if noted is not None:
+            await make_sessions(self._url, [one for one in self._sessions if not one.is_among(noted)])
+            await _prove_writable(sender)
+        elif not failed_before:
+            # Once is more likely a fault than a rule.
+            raise UnavailableError(f"The MQTT broker at {sender.address} passes on no messages.")
+        elif monotonic() - self._made_blindly > REMAKE_GAP_S:
+            await make_sessions(self._url, self._sessions)
+            self._made_blindly = monotonic()
+            log.warning(
+                "The broker seems to forbid %s#, so sessions that it forgets may be made late.", NOTES
+            )
+
+
+async def _prove_writable(sender: Link) -> None:
+    """NATS on a full disk lets clients in and answers pings, but acknowledges nothing."""
+    try:
+        await sender.publish(f"{NOTES}test/write", b"?", qos=1, retain=False)
+    except UnavailableError:
+        raise UnavailableError(
+            f"The MQTT broker at {sender.address} takes no messages. Check its log, and its disk."
+        ) from None
+
+
+class AfterSessions:
+    """A service that starts only once these sessions exist."""
+
+    def __init__(self, service: Service, sessions: Sequence[Session], bus_url: str) -> None:
+        self._service = service
+        self._sessions = sessions
+        self._bus_url = bus_url
+        self._problem: str | None = None
+
+    def problems(self) -> list[str]:
+        return [self._problem] if self._problem else self._service.problems()
+
+    async def run(self) -> None:
+        await retry(partial(ensure_sessions, self._bus_url, self._sessions), START_BACKOFF, self._report)
+        self._problem = None
+        await self._service.run()
+
+    def _report(self, problem: str) -> None:
+        self._problem = problem
+        log.warning("%s HELIOWATCH_BROKER_URL names the broker. Trying again.", problem)

@@ -67,7 +67,7 @@ def _place(text: str) -> tuple[str, int]:
 
 MONTHS = 12
 LARGEST = 1e15
-"""Room for any currency, and far from where sums of floats overflow."""
+"""BodyBudget for any currency, and far from where sums of floats overflow."""
 
 
 def _by_month(most: float) -> BeforeValidator:

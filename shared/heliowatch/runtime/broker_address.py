@@ -1,15 +1,20 @@
-"""A broker's URL, taken apart."""
+"""A broker's URL, taken apart, and the services' login at the embedded broker."""
 
 import hmac
 import random
 import re
+import secrets
 import ssl
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Self
+from pathlib import Path
+from typing import ClassVar, Literal, Self
 from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
 
+from pydantic import BaseModel, Field, ValidationError
+
 from heliowatch.errors import UnavailableError, UserError
+from heliowatch.runtime.disk import write_private
 from heliowatch.runtime.tls import TlsSettings
 
 ECHO_TOPICS = "pv/~heliowatch/"
@@ -17,6 +22,7 @@ ECHO_TOPICS = "pv/~heliowatch/"
 SERVICE_TOPICS = ("heliowatch/", ECHO_TOPICS)
 """How the topics begin on which only the services publish."""
 
+_LOGIN_FILE = "services.json"
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 _SECRET = re.compile(r"([A-Za-z0-9]{16,64})?")
 _NO_CHECK_TIME = 0x200000  # OpenSSL's flag, which Python does not name.
@@ -138,3 +144,39 @@ def _node(text: str, default_port: int) -> tuple[str, int]:
 @cache
 def _client_context(settings: TlsSettings) -> ssl.SSLContext:
     return settings.client_context()
+
+
+class ServicesLogin(BaseModel):
+    """What the services log in to the embedded broker with. It is kept beside that broker's queues.
+
+    secret: part of the names of their sessions, which are lost without it.
+    """
+
+    USER: ClassVar[str] = "heliowatch"
+
+    version: Literal[1] = 1
+    password: str = Field(repr=False)
+    secret: str = Field(repr=False)
+
+    @classmethod
+    def read(cls, folder: Path) -> Self | None:
+        """None if `up` has not run there, or has run as a user whose files we cannot read."""
+        try:
+            return cls.model_validate_json((folder / _LOGIN_FILE).read_bytes())
+        except OSError:
+            return None
+        except ValidationError:
+            raise UserError(
+                f"{folder / _LOGIN_FILE} is damaged, or from a later Heliowatch. "
+                "Upgrade, or put back a copy of it."
+            ) from None
+
+    @classmethod
+    def read_or_make(cls, folder: Path) -> Self:
+        if login := cls.read(folder):
+            return login
+        if (folder / _LOGIN_FILE).exists():
+            raise UserError(f"Cannot read {folder / _LOGIN_FILE}. Run Heliowatch as the user who owns it.")
+        login = cls(password=secrets.token_hex(16), secret=secrets.token_hex(16))
+        write_private(folder / _LOGIN_FILE, login.model_dump_json())
+        return login

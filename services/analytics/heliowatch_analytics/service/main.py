@@ -17,7 +17,7 @@ from heliowatch.model.events import Event
 from heliowatch.model.notices import STORED_TOPICS, Stored
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.clock import Clock, wall_clock
-from heliowatch.runtime.disk import room_problem
+from heliowatch.runtime.disk import LEDGER_FILE, room_problem
 from heliowatch.store.heartbeats import HeartbeatWriter, PipelineStatus
 from heliowatch.store.protocol import Store
 from heliowatch.store.retention import RetentionSettings, expire_stray_rejects
@@ -28,7 +28,6 @@ from heliowatch_analytics.service.ledger import Ledger
 from heliowatch_analytics.service.runner import configured_runner
 from heliowatch_analytics.service.site_worker import SiteWorker
 
-LEDGER_FILE = "analytics.sqlite"
 POLL_S = 3.0
 """Imports and events go straight into the store, with no notice on the bus."""
 GATHER_S = 0.05

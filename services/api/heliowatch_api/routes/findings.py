@@ -9,6 +9,7 @@ from typing import Annotated, Any, get_args
 from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from fastapi.sse import EventSourceResponse
 
+from heliowatch.access.callers import visitor_of
 from heliowatch.errors import UnavailableError
 from heliowatch.model.finding import Finding, Status
 from heliowatch.model.kinds import Kind
@@ -18,7 +19,6 @@ from heliowatch_api.figures.proof import proof
 from heliowatch_api.fleet import Fleet, TheFleet
 from heliowatch_api.paging import Page, Paging
 from heliowatch_api.query_time import TimeRange
-from heliowatch_api.visitor import visitor_of
 
 router = APIRouter(tags=["findings"])
 

@@ -7,9 +7,6 @@ from fastapi.responses import HTMLResponse
 
 from heliowatch_api.web.page import html_reply
 
-STYLE_SHEET = "/static/page.css"
-"""All that it loads."""
-
 
 def login_page(
     onward: str,

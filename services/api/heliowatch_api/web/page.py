@@ -12,13 +12,13 @@ from fastapi.responses import HTMLResponse
 from fastapi.routing import APIRoute
 from starlette.exceptions import HTTPException
 
+from heliowatch.access.callers import visitor_of
 from heliowatch.errors import UserError
 from heliowatch.runtime.limits import MAX_QUERY_RANGE
 from heliowatch.store.heartbeats import Standstill, heartbeats, standstill
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.problems import bad_parameter, faults_of
 from heliowatch_api.site_view import Days, SiteView
-from heliowatch_api.visitor import visitor_of
 from heliowatch_api.web.assets import EMPTY_STYLE
 from heliowatch_api.web.templates import templates
 

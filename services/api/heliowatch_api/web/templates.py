@@ -2,13 +2,13 @@
 
 import json
 import re
-from collections.abc import Iterable
 from functools import cache
 from types import SimpleNamespace
 
 import jinja2
 from markupsafe import Markup
 
+from heliowatch.access.callers import without_secrets
 from heliowatch.model.notices import telemetry_topic
 from heliowatch.reports.stored import NOT_RUN
 from heliowatch.text import phrases
@@ -26,11 +26,6 @@ def _plot_json(figure: Figure) -> Markup:
         {"data": figure.data, "layout": figure.layout}, separators=(",", ":"), ensure_ascii=False
     )
     return Markup(plain.replace("&", "&amp;").replace("'", "&#39;").replace("<", "&lt;"))
-
-
-def without_secrets(parameters: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
-    """For a link that repeats the request's parameters. No page takes a key in its URL, but people try."""
-    return [(name, value) for name, value in parameters if not name.lower().endswith(("key", "token"))]
 
 
 @cache

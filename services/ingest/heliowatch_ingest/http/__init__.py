@@ -11,6 +11,8 @@ from fastapi import APIRouter
 from starlette.routing import BaseRoute, Route
 from starlette.types import Scope
 
+from heliowatch.access.keyring import Keyring
+from heliowatch.access.throttle import Throttle
 from heliowatch.bus import Bus
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.clock import Clock, wall_clock
@@ -18,24 +20,22 @@ from heliowatch.runtime.limits import Limits
 from heliowatch.settings import Settings
 from heliowatch.store.protocol import Store
 from heliowatch_ingest.http.intake import Intake
-from heliowatch_ingest.http.keys import PromptKeyring
 from heliowatch_ingest.http.logger_routes import add_logger_routes
 from heliowatch_ingest.http.senders import Senders
 from heliowatch_ingest.http.thingspeak_reads import add_thingspeak_reads
 from heliowatch_ingest.http.thingspeak_writes import add_thingspeak_writes
-from heliowatch_ingest.http.throttle import Throttle
 from heliowatch_ingest.redaction import Redactor
 
 
 class DeviceRoutes(APIRouter):
-    """Each needs a key, unless the `Standing` that the server gives the request says otherwise.
+    """Each needs a key, unless the `DeviceRights` that the server gives the request says otherwise.
 
     keys: the server keeps it running. It shares that and `throttle` with its other routes.
     """
 
     def __init__(self, settings: Settings, plant: Plant, bus: Bus, store: Store, clock: Clock) -> None:
         super().__init__()
-        self.keys = PromptKeyring(settings, plant, store)
+        self.keys = Keyring(settings, plant, store)
         self.throttle = Throttle(Limits.load().max_requests_per_s)
         senders = Senders(self.keys, self.throttle)
         tokens = [one.get_secret_value() for one in (settings.operator_token, settings.reader_token) if one]

@@ -12,6 +12,8 @@ from http import HTTPStatus
 from fastapi import Request
 from prometheus_client import Counter
 
+from heliowatch.access.callers import rights_of
+from heliowatch.access.replies import RefusalError
 from heliowatch.bus import Bus
 from heliowatch.errors import UnavailableError, UserError
 from heliowatch.model.ids import is_id
@@ -20,8 +22,7 @@ from heliowatch.model.plant import Device, Plant
 from heliowatch.model.reading import Reject
 from heliowatch.runtime.clock import Clock
 from heliowatch.store.protocol import Store
-from heliowatch_ingest.http.replies import RefusalError
-from heliowatch_ingest.http.senders import Named, Sender, Senders, standing
+from heliowatch_ingest.http.senders import Named, Sender, Senders
 from heliowatch_ingest.http.submission import Submission
 from heliowatch_ingest.origin import Origin, Parsed
 from heliowatch_ingest.payload import BAD_IDS, PayloadReader, write_payloads
@@ -117,7 +118,7 @@ class Intake:
         elif submission.fault and not submission.keys:
             # The key may be in the part of the body that could not be read.
             refusal = submission.fault
-        elif standing(request).role == "reader":
+        elif rights_of(request).role == "reader":
             refusal = RefusalError(HTTPStatus.FORBIDDEN, "This token may only read. Send the device's key.")
         else:
             refusal = self._senders.refusal(submission)

@@ -8,10 +8,12 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
+from heliowatch.access.callers import rights_of
+from heliowatch.access.replies import RefusalError, json_reply, reply
 from heliowatch.runtime.clock import Clock
 from heliowatch_ingest.http.intake import Intake, Upload, describe, nothing_usable
-from heliowatch_ingest.http.replies import PLAIN, RefusalError, add_route, json_reply, reply
-from heliowatch_ingest.http.senders import Senders, standing
+from heliowatch_ingest.http.routes import PLAIN, add_route
+from heliowatch_ingest.http.senders import Senders
 from heliowatch_ingest.http.submission import check_count
 from heliowatch_ingest.origin import Parsed
 
@@ -69,7 +71,7 @@ def add_logger_routes(router: APIRouter, intake: Intake, senders: Senders, clock
     ) -> Response:
         """As plain text: Unix seconds, or UTC in the form that `AT+CCLK=` takes."""
         async with senders.hear(request) as sender:
-            if not (sender.device or standing(request).role or standing(request).is_trusted):
+            if not (sender.device or rights_of(request).role or rights_of(request).is_trusted):
                 raise senders.refusal(sender.submission)
         now = clock().astimezone(UTC)
         forms = {"unix": str(int(now.timestamp())), "modem": f"{now:%y/%m/%d,%H:%M:%S}+00"}

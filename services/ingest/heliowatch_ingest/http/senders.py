@@ -7,29 +7,18 @@ from http import HTTPStatus
 
 from fastapi import Request
 
-from heliowatch.access import Holder, Role
-from heliowatch_ingest.http.keys import PromptKeyring
-from heliowatch_ingest.http.replies import RefusalError
+from heliowatch.access import Holder
+from heliowatch.access.callers import rights_of
+from heliowatch.access.keyring import Keyring
+from heliowatch.access.replies import RefusalError
+from heliowatch.access.throttle import LargeBodyQueue, Throttle, address_of
 from heliowatch_ingest.http.submission import Submission, read_body, read_head, take_body
-from heliowatch_ingest.http.throttle import LargeBodyQueue, Throttle, address_of
 
 KEYS_TRIED = 3
 """Of the head, and again of the body. One request could otherwise try thousands."""
 
 Named = tuple[str, str]
 """A site and a device."""
-
-
-@dataclass(frozen=True, slots=True)
-class Standing:
-    """What the server knows of a caller apart from any device's key. It puts one in the request's state.
-
-    is_trusted: it may stand in for a device that has no key.
-    role: that of the person's token that it sent.
-    """
-
-    is_trusted: bool = False
-    role: Role | None = None
 
 
 @dataclass(slots=True)
@@ -50,7 +39,7 @@ class Sender:
 
 
 class Senders:
-    def __init__(self, keys: PromptKeyring, throttle: Throttle) -> None:
+    def __init__(self, keys: Keyring, throttle: Throttle) -> None:
         self.keys = keys
         self._throttle = throttle
         self._large_bodies = LargeBodyQueue()
@@ -86,7 +75,7 @@ class Senders:
 
     def is_open(self, request: Request, named: Named) -> bool:
         """Whether this request may write in that device's name with no key."""
-        return standing(request).is_trusted and not self.keys.has_key(*named)
+        return rights_of(request).is_trusted and not self.keys.has_key(*named)
 
     def refusal(self, submission: Submission) -> RefusalError:
         """For a request that has no key that will do."""
@@ -106,7 +95,3 @@ class Senders:
         holders = await self.keys.holders(tried)
         await self._throttle.tried(address, tried, right=len(holders))
         return holders
-
-
-def standing(request: Request) -> Standing:
-    return getattr(request.state, "standing", None) or Standing()

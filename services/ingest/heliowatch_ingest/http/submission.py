@@ -10,9 +10,9 @@ from fastapi import Request
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from heliowatch.access.replies import RefusalError
 from heliowatch.runtime.limits import MAX_READINGS_PER_REQUEST
 from heliowatch_ingest.http.keys import KEY_NAMES, keys_in_headers, keys_in_text
-from heliowatch_ingest.http.replies import RefusalError
 from heliowatch_ingest.origin import MAX_KEPT_CHARACTERS
 from heliowatch_ingest.payload import parse_json
 

@@ -9,21 +9,15 @@ from http import HTTPStatus
 
 from fastapi import APIRouter, Request, Response
 
+from heliowatch.access.callers import rights_of
+from heliowatch.access.replies import RefusalError, bare, json_reply, problem, reply
 from heliowatch.formats.times import EARLIEST, exact_timezone, parse_time
 from heliowatch.model.plant import THINGSPEAK_FIELDS, Device, Plant, Site
 from heliowatch.model.reading import Reading
 from heliowatch.runtime.clock import Clock
 from heliowatch.store.protocol import Store
-from heliowatch_ingest.http.replies import (
-    BARE_REFUSALS,
-    RefusalError,
-    add_route,
-    bare,
-    json_reply,
-    problem,
-    reply,
-)
-from heliowatch_ingest.http.senders import Sender, Senders, standing
+from heliowatch_ingest.http.routes import BARE_REFUSALS, add_route
+from heliowatch_ingest.http.senders import Sender, Senders
 from heliowatch_ingest.thingspeak import Entry, entry, entry_id, field_name, iso_time
 
 DEFAULT_RESULTS = 100
@@ -56,8 +50,8 @@ def add_thingspeak_reads(
         owner = keyed.get((holder.site, holder.name)) if holder and not senders.keys.is_made(holder) else None
         if owner and (numbered is None or numbered[1] is owner[1]):
             return owner
-        may_read = standing(request).role or any(one.role == "reader" for one in sender.holders)
-        if numbered and (may_read or (standing(request).is_trusted and not numbered[1].key)):
+        may_read = rights_of(request).role or any(one.role == "reader" for one in sender.holders)
+        if numbered and (may_read or (rights_of(request).is_trusted and not numbered[1].key)):
             return numbered
         raise senders.refusal(sender.submission)
 

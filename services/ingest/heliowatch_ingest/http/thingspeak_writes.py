@@ -9,19 +9,11 @@ from xml.etree import ElementTree
 
 from fastapi import APIRouter, Request, Response
 
+from heliowatch.access.replies import RefusalError, bare, json_reply, problem, reply
 from heliowatch.model.plant import THINGSPEAK_FIELDS
 from heliowatch.model.reading import Reading
 from heliowatch_ingest.http.intake import Intake, Upload, nothing_usable
-from heliowatch_ingest.http.replies import (
-    BARE_REFUSALS,
-    PLAIN,
-    RefusalError,
-    add_route,
-    bare,
-    json_reply,
-    problem,
-    reply,
-)
+from heliowatch_ingest.http.routes import BARE_REFUSALS, PLAIN, add_route
 from heliowatch_ingest.http.submission import check_count
 from heliowatch_ingest.origin import Parsed
 from heliowatch_ingest.payload import to_number

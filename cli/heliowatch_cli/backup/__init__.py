@@ -1,1 +1,0 @@
-"""The backup file, and how one is made and restored."""

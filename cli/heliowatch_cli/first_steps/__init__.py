@@ -1,1 +1,0 @@
-"""What `init` and `check` do for somebody who is setting a plant up."""

@@ -1,1 +1,0 @@
-"""Setting up a Grafana that the user already has."""

@@ -1,1 +1,0 @@
-"""`heliowatch keys`: making and revoking them, and writing them out for an outside broker."""

@@ -1,0 +1,1 @@
+"""The embedded broker: `sessions` prepares it, `server` configures it, and `maintenance` tends it."""
