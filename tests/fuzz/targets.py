@@ -19,7 +19,7 @@ from heliowatch.model.plant_file import load_plant, parse_plant
 from heliowatch.store.event_file import read_events, write_events
 from heliowatch_alerts.settings import load_targets
 from heliowatch_ingest.files import FileReading, ReadOptions
-from heliowatch_ingest.files.mapping import load_mapping
+from heliowatch_ingest.files.columns.mapping import load_mapping
 from heliowatch_ingest.files.ordering import in_time_order, readings_of
 from heliowatch_ingest.files.output import write_readings
 from heliowatch_ingest.http import gateway_router

@@ -16,7 +16,7 @@ from heliowatch.runtime.environment import EnvironmentSettings
 from heliowatch.store.tables import TABLES
 from heliowatch_alerts.settings import AlertsFile
 from heliowatch_cli.main import app
-from heliowatch_ingest.files.mapping import Mapping
+from heliowatch_ingest.files.columns.mapping import Mapping
 from heliowatch_ingest.http import gateway_router
 from heliowatch_ingest.payload import PayloadReader
 from heliowatch_ingest.routing import Router

@@ -13,12 +13,12 @@ from heliowatch.model.ids import is_id
 from heliowatch.model.plant import Device
 from heliowatch.runtime.limits import Limits
 from heliowatch_ingest.files.account import listed, quoted
-from heliowatch_ingest.files.columns.words import QUANTITIES, concepts
-from heliowatch_ingest.files.mapping import label_key
+from heliowatch_ingest.files.columns.mapping import label_key
 from heliowatch_ingest.files.options import ReadOptions
 from heliowatch_ingest.files.tables.header import Header
 from heliowatch_ingest.files.tables.numbers import is_number
 from heliowatch_ingest.files.tables.table import text_column
+from heliowatch_ingest.files.words import QUANTITIES, concepts
 
 _NAMES_A_DEVICE = {"device", "serial"}
 _MAY_NAME_A_DEVICE = _NAMES_A_DEVICE | {"name", "filler", "entity"}

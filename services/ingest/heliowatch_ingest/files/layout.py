@@ -12,20 +12,20 @@ from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.columns.assigning import assign, is_readings_file
 from heliowatch_ingest.files.columns.choosing import choose
 from heliowatch_ingest.files.columns.column import Column, Sample
+from heliowatch_ingest.files.columns.mapping import Mapping, Role
 from heliowatch_ingest.files.columns.unit_inference import settle_units
 from heliowatch_ingest.files.columns.values import Values
-from heliowatch_ingest.files.columns.words import concepts
 from heliowatch_ingest.files.devices import DeviceIds, device_columns, device_in_titles
-from heliowatch_ingest.files.mapping import Mapping, Role
 from heliowatch_ingest.files.options import DecimalSign, ReadOptions
 from heliowatch_ingest.files.tables.entities import by_entity
 from heliowatch_ingest.files.tables.header import find_header
 from heliowatch_ingest.files.tables.table import FAULT, Table, categories, joined_texts, text_column
+from heliowatch_ingest.files.time_spelling import spell
 from heliowatch_ingest.files.times.date_order import date_order
 from heliowatch_ingest.files.times.intervals import Step, own_step, usual_step
-from heliowatch_ingest.files.times.spelling import spell
 from heliowatch_ingest.files.times.stamps import find_stamps, other_clocks
 from heliowatch_ingest.files.times.timezones import TimeZones, stated_timezone, timezone_named
+from heliowatch_ingest.files.words import concepts
 
 # Days of rows from a large plant, which is what telling a counter or a unit takes.
 _SAMPLE_CELLS = 600_000

@@ -16,9 +16,9 @@ from heliowatch.text.suggestions import suggestion
 from heliowatch_ingest.files.account import Account, listed, quoted
 from heliowatch_ingest.files.checks import Checks, Plausibility
 from heliowatch_ingest.files.columns.column import Column
+from heliowatch_ingest.files.columns.mapping import label_key, load_mapping, mapping_text
 from heliowatch_ingest.files.devices import DeviceIds
 from heliowatch_ingest.files.layout import Layout
-from heliowatch_ingest.files.mapping import label_key, load_mapping, mapping_text
 from heliowatch_ingest.files.options import ReadOptions
 from heliowatch_ingest.files.ordering import KEYS
 from heliowatch_ingest.files.rows import Rows

@@ -12,14 +12,14 @@ from heliowatch.model.ids import is_id
 from heliowatch_ingest.files.account import Account, listed, quoted
 from heliowatch_ingest.files.columns.column import Column
 from heliowatch_ingest.files.columns.headings import foreign_device
-from heliowatch_ingest.files.columns.words import concepts
 from heliowatch_ingest.files.devices import DeviceIds
 from heliowatch_ingest.files.layout import Layout
 from heliowatch_ingest.files.options import ReadOptions
 from heliowatch_ingest.files.tables.table import FAULT, Plain, rows_by, text_column, text_of
+from heliowatch_ingest.files.time_spelling import Day, spell
 from heliowatch_ingest.files.times.intervals import intervals
-from heliowatch_ingest.files.times.spelling import Day, spell
 from heliowatch_ingest.files.times.timezones import settle_repeated_hour
+from heliowatch_ingest.files.words import concepts
 
 # Converting a unit leaves noise in the last bits; no sensor resolves a millionth of a field's unit.
 _DECIMALS = 6

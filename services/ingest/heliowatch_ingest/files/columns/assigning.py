@@ -17,11 +17,11 @@ from heliowatch_ingest.files.columns.headings import (
     legend_unit,
     own_field,
 )
-from heliowatch_ingest.files.columns.units import unit_named
+from heliowatch_ingest.files.columns.mapping import Entry, Mapping
 from heliowatch_ingest.files.columns.values import unit_in_cells
-from heliowatch_ingest.files.columns.words import QUANTITIES, concepts
-from heliowatch_ingest.files.mapping import Entry, Mapping
 from heliowatch_ingest.files.tables.header import Header, Heading
+from heliowatch_ingest.files.unit_names import unit_named
+from heliowatch_ingest.files.words import QUANTITIES, concepts
 
 _PLAIN_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_.-]*")
 _CHANNEL_FIELD = re.compile(r"field[1-8]")

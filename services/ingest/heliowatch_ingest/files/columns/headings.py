@@ -8,9 +8,9 @@ from typing import NamedTuple
 from heliowatch.model.fields import FIELDS
 from heliowatch.model.units import Unit, dimension_of, kept_unit
 from heliowatch_ingest.files.columns.column import Column
-from heliowatch_ingest.files.columns.units import split_unit, unit_named
-from heliowatch_ingest.files.columns.words import QUANTITIES, Word, concepts, words
 from heliowatch_ingest.files.tables.header import Heading
+from heliowatch_ingest.files.unit_names import split_unit, unit_named
+from heliowatch_ingest.files.words import QUANTITIES, Word, concepts, words
 
 NOT_UNDERSTOOD = "not understood"
 NO_FIELD = "no field of a reading"

@@ -8,10 +8,10 @@ import pandas as pd
 from heliowatch.model.units import Unit
 from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.columns.column import Column
-from heliowatch_ingest.files.columns.units import unit_named
 from heliowatch_ingest.files.options import DecimalSign
 from heliowatch_ingest.files.tables.numbers import decimal_signs, is_no_value, number
 from heliowatch_ingest.files.tables.table import text_of
+from heliowatch_ingest.files.unit_names import unit_named
 
 # So many different cells of a column show its decimal sign if any do.
 _CELLS_TO_JUDGE = 1000

@@ -17,7 +17,7 @@ from heliowatch.runtime.limits import MAX_LINE_CHARS
 from heliowatch_ingest.files.tables.numbers import is_number
 from heliowatch_ingest.files.tables.size_limits import check_columns
 from heliowatch_ingest.files.tables.table import FAULT, HEAD_ROWS, Cell, Plain, frame_of, text_of
-from heliowatch_ingest.files.times.spelling import is_time
+from heliowatch_ingest.files.time_spelling import is_time
 
 # In the order that settles a tie: a comma may be a decimal sign, and a space part of any cell.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}

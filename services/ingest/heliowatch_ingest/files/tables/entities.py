@@ -6,10 +6,10 @@ from dataclasses import replace
 import pandas as pd
 
 from heliowatch.errors import UserError
-from heliowatch_ingest.files.columns.words import QUANTITIES, concepts
 from heliowatch_ingest.files.tables.header import Header, Heading
 from heliowatch_ingest.files.tables.numbers import is_number
 from heliowatch_ingest.files.tables.table import FAULT, HEAD_ROWS, Plain, Table, text_column, texts_of
+from heliowatch_ingest.files.words import QUANTITIES, concepts
 
 _MOST_ENTITIES = 2000
 _CELLS_PER_CHUNK = 1_000_000

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from heliowatch.errors import UserError
-from heliowatch_ingest.files.columns.units import unit_named
-from heliowatch_ingest.files.columns.words import QUANTITIES, concepts
 from heliowatch_ingest.files.tables.numbers import is_no_value, is_number
 from heliowatch_ingest.files.tables.table import Cell, text_of
-from heliowatch_ingest.files.times.spelling import is_time
+from heliowatch_ingest.files.time_spelling import is_time
+from heliowatch_ingest.files.unit_names import unit_named
+from heliowatch_ingest.files.words import QUANTITIES, concepts
 
 _MOST_HEADER_ROWS = 7
 # What InfluxDB's annotated CSV writes above the names.

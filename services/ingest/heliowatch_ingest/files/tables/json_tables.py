@@ -9,7 +9,7 @@ from typing import Any
 from heliowatch.errors import UserError
 from heliowatch_ingest.files.tables.size_limits import SizeLimits, check_columns
 from heliowatch_ingest.files.tables.table import Cell, RowTable, Table, text_of
-from heliowatch_ingest.files.times.spelling import is_time
+from heliowatch_ingest.files.time_spelling import is_time
 
 # Keys that say nothing about what they hold.
 _PLAIN_KEYS = {"value", "values", "val", "data", "y", "items", "result", "results", "body", "records", "rows"}

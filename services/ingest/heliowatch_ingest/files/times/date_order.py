@@ -10,7 +10,7 @@ from heliowatch.formats.times import EARLIEST
 from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.options import DateOrder
 from heliowatch_ingest.files.tables.header import DATE_PATTERN
-from heliowatch_ingest.files.times.spelling import Day, day_in, halves, spell
+from heliowatch_ingest.files.time_spelling import Day, day_in, halves, spell
 
 NAMES: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _A_DATE = re.compile(r"\b\d{1,2}[-/.]\d{1,2}[-/.]\d{4}\b")

@@ -10,12 +10,12 @@ import pandas as pd
 
 from heliowatch.errors import UserError
 from heliowatch_ingest.files.account import listed, quoted
-from heliowatch_ingest.files.columns.words import QUANTITIES, concepts
 from heliowatch_ingest.files.options import DateOrder
 from heliowatch_ingest.files.tables.header import Header
 from heliowatch_ingest.files.tables.numbers import is_no_value, number
 from heliowatch_ingest.files.tables.table import HEAD_ROWS, categories, text_column, texts_of
-from heliowatch_ingest.files.times.spelling import Day, clock_in, day_in, halves, spell
+from heliowatch_ingest.files.time_spelling import Day, clock_in, day_in, halves, spell
+from heliowatch_ingest.files.words import QUANTITIES, concepts
 
 _ISO = re.compile(r"(20\d\d-\d\d-\d\d[T ](?:[01]\d|2[0-3]):\d\d:\d\d(?:\.\d{1,9})?)(Z|[-+]\d\d:\d\d)?")
 _TITLE_DATE = re.compile(r"\b\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}\b")

@@ -5,8 +5,8 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
-from heliowatch_ingest.files.columns.words import fold
 from heliowatch_ingest.files.options import DateOrder
+from heliowatch_ingest.files.words import fold
 
 _MONTH_STEMS = (
     "jan ene gen",

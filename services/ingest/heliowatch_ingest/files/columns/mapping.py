@@ -17,8 +17,8 @@ from heliowatch.model.fields import FIELDS, name_refusal, spec
 from heliowatch.model.plant_file.tree import MOST_LEVELS, Loader, tidied
 from heliowatch.model.units import UNITS, dimension_of
 from heliowatch_ingest.files.columns.column import FIELD_NAME, Column
-from heliowatch_ingest.files.columns.units import unit_named
 from heliowatch_ingest.files.options import DateOrder, DecimalSign
+from heliowatch_ingest.files.unit_names import unit_named
 
 VERSION = 1
 Role = Literal["time", "device", "ignore"]
