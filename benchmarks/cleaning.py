@@ -17,12 +17,13 @@ from heliowatch.model.events import Event
 from heliowatch.model.indices import Daily
 from heliowatch.model.plant import Site
 from heliowatch.model.topology import Topology
+from heliowatch.planning.cleaning import make_plan
 from heliowatch.pv.arrays import Floats
-from heliowatch.reports.cleaning import CleaningPlan
 from heliowatch_analytics.batch import analyse
-from heliowatch_analytics.hindsight import cleaning, soiling
-from heliowatch_analytics.hindsight.history import History
-from heliowatch_analytics.hindsight.results import Hindsight
+from heliowatch_analytics.cleaning.assumptions import assumptions
+from heliowatch_analytics.history import History
+from heliowatch_analytics.soiling import series
+from heliowatch_analytics.soiling.report import describe
 from heliowatch_simulator.generation import Field
 from heliowatch_simulator.scenario import Scenario
 from heliowatch_simulator.simulation import simulate
@@ -142,11 +143,10 @@ def follow(year: SimulatedYear, site: Site) -> list[int]:
         while waiting[-1].date < today:
             rows.append(year.as_measured(waiting.pop(), washes[-1]))
         midnight = datetime.combine(today, time(), site.tz)
-        history, found = History.at(Topology(site), midnight.timestamp(), rows, events, ()), Hindsight()
+        history = History.at(Topology(site), midnight.timestamp(), rows, events, ())
         with np.errstate(invalid="ignore", divide="ignore"):
-            soiling.assess(history, found)
-            cleaning.plan(history, found)
-        plan = found.outlook(CleaningPlan)
+            soiling = describe(None, series.assess(history)[None], history)
+            plan = make_plan(assumptions(history, soiling)) if soiling.ratio else None
         ahead = (plan.next_wash - today).days if plan and plan.next_wash else YEAR
         if ahead == 0:
             washes.append(day)

@@ -84,7 +84,7 @@ def true_decline_pct(scenario: Scenario) -> float:
 def main() -> None:
     for name, scenario in scenarios():
         simulation = simulate(scenario)
-        report = analyse(simulation.plant.sites[0], simulation.readings).outlook(PerformanceReport)
+        report = analyse(simulation.plant.sites[0], simulation.readings).report(PerformanceReport)
         assert report
         assert report.total
         assert report.decline

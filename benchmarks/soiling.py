@@ -14,9 +14,8 @@ import pandas as pd
 
 from benchmarks.soiling_cases import CASES, Run, run
 from heliowatch.pv.arrays import Floats
-from heliowatch_analytics.hindsight.history import History
-from heliowatch_analytics.hindsight.soiling_records import Records
-from heliowatch_analytics.hindsight.soiling_report import Subject
+from heliowatch_analytics.history import History
+from heliowatch_analytics.soiling.records import Fit, Records
 
 FIRST_SEED = 1000
 """The estimator was tuned on seeds under this."""
@@ -29,12 +28,12 @@ def ours(history: History, days: int) -> Result:
     began = time.process_time()
     inverter = history.devices["inverter"]
     record = Records(history).against_light(inverter, history.events_on(inverter, "wash"))
-    subject = Subject.fitted(inverter.id, record)
+    fit = Fit.of(inverter.id, record)
     seconds = time.process_time() - began
     # A day with no answer is scored as clean, as RdTools' is.
     ratios = np.ones((3, days))
-    if found := subject.found:
-        span = slice(subject.first, subject.first + len(found.ratio))
+    if found := fit.found:
+        span = slice(fit.first, fit.first + len(found.ratio))
         ratios[:, span] = found.ratio, found.low, found.high
     return ratios, seconds
 

@@ -11,7 +11,7 @@ from heliowatch.model.plant import Site
 from heliowatch.model.topology import Topology
 from heliowatch.pv.arrays import Floats
 from heliowatch_analytics.batch import analyse
-from heliowatch_analytics.hindsight.history import History
+from heliowatch_analytics.history import History
 from heliowatch_simulator.equipment import Inverter
 from heliowatch_simulator.scenario import ClimateName, Scenario, Wash
 from heliowatch_simulator.simulation import simulate

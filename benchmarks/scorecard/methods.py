@@ -32,7 +32,7 @@ class Alarm:
 
 
 def run_all(site, readings):
-    analysis = analyse(site, readings, hindsight=False)
+    analysis = analyse(site, readings, daily_job=False)
     alarms = (heliowatch(analysis), papers_rules(analysis), plain_comparison(site, readings))
     return dict(zip(METHODS, alarms, strict=True))
 

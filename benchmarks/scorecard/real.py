@@ -208,7 +208,7 @@ def _score_known(case, site, readings, known):
 
 def model_error(data, _):
     site, readings = load(data / "india-plant")
-    daily = pd.DataFrame(analyse(site, readings, hindsight=False).daily).dropna(subset="model_error_pct")
+    daily = pd.DataFrame(analyse(site, readings, daily_job=False).daily).dropna(subset="model_error_pct")
     errors = daily[daily["date"] > daily["date"].min()].groupby("device")["model_error_pct"].mean()
     cell = f"{errors.mean():.1f} % ({errors.min():.1f} to {errors.max():.1f} by inverter)"
     return [

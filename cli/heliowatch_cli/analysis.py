@@ -76,7 +76,7 @@ def _site_summary(analysis: Analysis) -> str:
         lines.append(f"  {finding.severity:<8} {finding.status:<6} {finding.summary}{lost}")
     if len(findings) > SHOWN_FINDINGS:
         lines.append(f"  and {len(findings) - SHOWN_FINDINGS} more.")
-    return "\n".join([*lines, *_performance(analysis.outlook(PerformanceReport))])
+    return "\n".join([*lines, *_performance(analysis.report(PerformanceReport))])
 
 
 def _performance(report: PerformanceReport | None) -> list[str]:

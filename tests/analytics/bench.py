@@ -75,7 +75,7 @@ class Bench:
         return pd.concat(self.rows.values(), ignore_index=True)
 
     def analysed(self, until=None):
-        return analyse(self.site, self.readings, at(until) if until else None, hindsight=False)
+        return analyse(self.site, self.readings, at(until) if until else None, daily_job=False)
 
     def findings(self, until=None):
         return self.analysed(until).findings

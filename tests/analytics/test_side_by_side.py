@@ -27,7 +27,7 @@ def test_a_units_indices_do_not_depend_on_unlike_units_beside_it():
     for name in ("inv-1", "inv-2", "inv-3", "inv-4"):
         # The site's module temperature is that of inv-3, so it stays as a sensor.
         rows = bench.readings.query("device in ('meteo', 'inv-3', @name)")
-        alone = analyse(bench.site, rows, hindsight=False)
+        alone = analyse(bench.site, rows, daily_job=False)
         for column in OWN_COLUMNS:
             one, other = (
                 [getattr(r, column) for r in a.daily if r.device == name] for a in (alone, together)

@@ -130,7 +130,7 @@ def test_nobody_is_told_of_an_unlisted_device_that_reported_once():
 def test_a_silence_from_another_year_says_which():
     bench = Bench()
     (silent,) = analyse(
-        bench.site, bench.readings, at("1 12:00").replace(year=2027), hindsight=False
+        bench.site, bench.readings, at("1 12:00").replace(year=2027), daily_job=False
     ).findings
     assert "since Monday 2 June 2025 23:45" in silent.summary
 

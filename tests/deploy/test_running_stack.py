@@ -151,7 +151,7 @@ def test_the_fleets_money_is_that_of_the_api(view, stack):
 
 def test_stations_and_units_are_told_apart(view):
     stations, units = (
-        set(shown(view, "Soiling", name)) for name in ("Soiling ratio", "Each unit, from its power")
+        set(shown(view, "Soiling", name)) for name in ("Soiling loss", "Soiling loss of each unit")
     )
     assert stations
     assert "inv-1" in units - stations

@@ -2,14 +2,15 @@
 
 from datetime import UTC, date, datetime, timedelta
 
+import numpy as np
+
 from heliowatch.model.events import Event
 from heliowatch.model.indices import Daily
 from heliowatch.model.plant import Site
 from heliowatch.model.topology import Topology
-from heliowatch.reports.performance import PerformanceReport
-from heliowatch_analytics.hindsight import performance
-from heliowatch_analytics.hindsight.history import History
-from heliowatch_analytics.hindsight.results import Hindsight
+from heliowatch_analytics.history import History
+from heliowatch_analytics.performance import report as performance
+from heliowatch_analytics.performance.losses import SoilingLosses
 
 FIRST = date(2022, 1, 1)
 INVERTER = {"id": "inv", "kind": "inverter", "peak_w": 10_000}
@@ -54,10 +55,12 @@ def history(days, changes=lambda day: {}, of=None, **keys):
     return History(Topology(of), at(days - 1).date(), rows, **keys)
 
 
-def report(past, **found):
-    found = Hindsight(**found)
-    performance.report(past, found)
-    return found.outlook(PerformanceReport)
+def report(past, soiling_ratio=np.nan):
+    """soiling_ratio: of the inverter, on each day."""
+    ratio = np.full(len(past.days), soiling_ratio)
+    exposed = past.exposed_kwh(past.tops[0]) if past.tops else ratio
+    soiling = SoilingLosses({None: ratio, "inv": ratio}, exposed / ratio - exposed, 0 * ratio)
+    return performance.report(past, soiling)[0]
 
 
 def making(kwh, **changes):

@@ -15,7 +15,7 @@ SOUND = Scenario(climate="desert", start=date(2024, 3, 1), days=12, inverters=(I
 
 def report(scenario, keep=lambda readings: readings):
     simulation = simulate(scenario)
-    return analyse(simulation.plant.sites[0], keep(simulation.readings)).outlook(PerformanceReport)
+    return analyse(simulation.plant.sites[0], keep(simulation.readings)).report(PerformanceReport)
 
 
 @pytest.fixture(scope="module")

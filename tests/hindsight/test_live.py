@@ -17,15 +17,17 @@ from heliowatch.model.notices import Stored
 from heliowatch.model.plant import Plant
 from heliowatch.model.reading import Reading
 from heliowatch.reports.performance import PerformanceReport
+from heliowatch.reports.soiling import SiteSoiling
 from heliowatch.reports.stored import current
 from heliowatch.store import open_store
 from heliowatch_analytics.batch import analyse
-from heliowatch_analytics.hindsight import job, performance
 from heliowatch_analytics.service import main as service
 from heliowatch_analytics.service.context import SiteContext
 from heliowatch_analytics.service.daily_job import run_daily_job
 from heliowatch_analytics.service.ledger import Ledger
 from heliowatch_analytics.service.scheduler import DUSK_S, JobPacing
+from heliowatch_analytics.soiling import series
+from heliowatch_ingest.files.output import store_frames
 from heliowatch_simulator.equipment import Inverter, SoilingStation
 from heliowatch_simulator.faults import InverterStop
 from heliowatch_simulator.scenario import Scenario, Wash
@@ -123,7 +125,7 @@ async def test_a_wash_logged_days_later_ends_in_what_analyze_gives(running, stor
             list(map(asdict, store.daily(SITE.id))) == list(map(asdict, analysis.daily))
             and all(store.documents(SITE.id, found.kind) == [found] for found in analysis.documents)
             and sum(loss.kwh for loss in store.losses(SITE.id))
-            == pytest.approx(analysis.outlook(PerformanceReport).total.missing_kwh)
+            == pytest.approx(analysis.report(PerformanceReport).total.missing_kwh)
         )
 
     store.write_readings(until(NOW))
@@ -152,12 +154,12 @@ async def test_a_due_inspection_keeps_its_id_through_a_restart_and_late_entries(
 async def test_a_slow_or_failing_daily_job_holds_up_no_finding(running, sqlite, mosquitto, monkeypatch):
     began, release = threading.Event(), threading.Event()
 
-    def stuck(history, found):
+    def stuck(history):
         began.set()
         release.wait()
         raise ValueError("a bug")
 
-    monkeypatch.setattr(job, "STEPS", (stuck,))
+    monkeypatch.setattr(series, "assess", stuck)
     sqlite.write_readings(until(STOPPED))
     async with running(sqlite, clock := Clock(STOPPED)) as analytics:
         try:
@@ -202,7 +204,7 @@ async def test_whoever_subscribes_later_still_gets_the_latest_indices(running, s
     assert current(sqlite, SITE.id, PerformanceReport).as_of == date(2024, 3, 15)
 
 
-def test_the_engine_keeps_the_estimates_when_it_writes_a_day_again(sqlite, tmp_path):
+def test_the_engine_keeps_the_soiling_series_when_it_writes_a_day_again(sqlite, tmp_path):
     sqlite.write_readings(until(NOW))
     with closing(Ledger(tmp_path / "ledger")) as ledger:
         caught = catch_up(SITE, sqlite, ledger, NOW.timestamp())
@@ -215,29 +217,59 @@ def test_the_engine_keeps_the_estimates_when_it_writes_a_day_again(sqlite, tmp_p
     assert (caught.changed, again.changed) == (date(2024, 3, 1), None)
 
 
-def test_a_failing_step_costs_analyze_only_its_own_results(monkeypatch, caplog):
-    monkeypatch.setattr(job, "STEPS", (lambda *_: 1 / 0, performance.report))
+def test_a_failing_stage_costs_analyze_only_its_own_results(monkeypatch, caplog):
+    monkeypatch.setattr(series, "assess", lambda _: 1 / 0)
     analysis = analyse(SITE, SIMULATION.readings, at("2024-03-02T23:00-03:00"))
-    assert analysis.outlook(PerformanceReport).total.energy_kwh > 0
+    assert analysis.report(PerformanceReport).total.energy_kwh > 0
     assert "ZeroDivisionError" in caplog.text
 
 
-def test_advice_that_no_longer_holds_is_closed_and_not_withdrawn(sqlite, tmp_path, monkeypatch):
+def every_evening(site, store, ledger, days, events=()):
+    """Runs the engine and the job as the service would. Gives the findings that stand after each day."""
+    for day in days:
+        now = datetime.combine(day, datetime.max.time(), site.tz).replace(microsecond=0)
+        caught = catch_up(site, store, ledger, now.timestamp())
+        run_daily_job(SiteContext(site, store, ledger), caught, [e for e in events if e.at <= now])
+        yield now, [e.finding for e in ledger.entries(site.id, 0) if e.finding.status != "withdrawn"]
+
+
+def but_for_ids(findings):
+    return sorted(
+        (f.model_dump(exclude={"id", "revision"}) for f in findings), key=lambda f: (f["start"], f["kind"])
+    )
+
+
+@pytest.mark.parametrize("economics", [{"due_at_loss_pct": 2}, {"price_per_kwh": 0.1, "wash_cost": 10}])
+def test_evening_after_evening_the_advice_to_wash_is_that_of_analyze(sqlite, tmp_path, economics):
     sqlite.write_readings(until(NOW))
-    site = SITE.model_copy(update={"economics": Economics(due_at_loss_pct=2)})
+    site = SITE.model_copy(update={"economics": Economics(**economics)})
+    days = [date(2024, 3, day) for day in range(4, 17)]
     with closing(Ledger(tmp_path / "ledger")) as ledger:
-        caught = catch_up(site, sqlite, ledger, NOW.timestamp())
+        for now, live in every_evening(site, sqlite, ledger, days):
+            if now.day in (6, 9, 16):
+                assert but_for_ids(live) == but_for_ids(analyse(site, SIMULATION.readings, now).findings)
+        advice = [e.finding for e in ledger.entries(site.id, 0) if e.finding.kind == "cleaning_due"]
+    assert sorted(finding.status for finding in advice) == ["closed", "open"]
 
-        def advice():
-            run_daily_job(SiteContext(site, sqlite, ledger), caught, [])
-            return [e.finding for e in ledger.entries(site.id, 0) if e.finding.kind == "cleaning_due"]
 
-        (given,) = advice()
-        assert advice() == [given]
-        monkeypatch.setattr(job, "STEPS", ())
-        (lapsed,) = advice()
-        assert advice() == [lapsed]
-    assert (given.status, lapsed.status, lapsed.id) == ("open", "closed", given.id)
+def test_a_gradual_loss_keeps_the_series_figures_through_the_engines_next_run(sqlite, tmp_path):
+    run = simulate(
+        Scenario(climate="desert", days=26, dust_per_day=0.007, interval_s=1800, inverters=(Inverter(),))
+    )
+    site = run.plant.sites[0]
+    store_frames([run.readings], sqlite, lambda: at("2025-01-01T00:00Z"), lambda _: None)
+    days = [run.scenario.start + timedelta(days=n) for n in (24, 25)]
+    with closing(Ledger(tmp_path / "ledger")) as ledger:
+        *_, (now, live) = every_evening(site, sqlite, ledger, days)
+        catch_up(site, sqlite, ledger, now.timestamp())
+        assert [entry.finding for entry in ledger.entries(site.id, 0)] == live
+    analysis = analyse(site, run.readings, now)
+    assert but_for_ids(live) == but_for_ids(analysis.findings)
+    (finding,), overall = live, analysis.report(SiteSoiling).overall
+    assert finding.evidence["soiling_pct"] == pytest.approx(100 * (1 - overall.ratio.value), abs=0.01)
+    assert finding.loss_kwh == pytest.approx(
+        analysis.report(PerformanceReport).findings_kwh["dirt"], abs=0.01
+    )
 
 
 def test_the_job_is_due_for_a_new_day_or_a_changed_past_and_not_for_each_reading():

@@ -7,6 +7,7 @@ import pytest
 
 from heliowatch.model.finding import Finding
 from heliowatch.pv.gap_filling import fill_days, fill_hours
+from heliowatch_api.production import totals
 from tests.hindsight.histories import INVERTER, at, event, history, making, report, row, site
 
 
@@ -46,7 +47,7 @@ def test_each_loss_goes_to_its_cause_and_they_add_up_in_energy_and_money():
     }
     ratios = np.where(np.arange(40) == 14, 0.96, 1.0)
     priced = site(economics={"price_per_kwh": [0.1, 0.3, *[0] * 10]})
-    found = report(history(40, lambda day: days.get(day, {}), priced), soiling_ratios={None: ratios})
+    found = report(history(40, lambda day: days.get(day, {}), priced), ratios)
     known = {"stops": 12.5, "strings": 3, "shade": 1, "clipping": 2, "heat": 5, "dirt": 1.7, "ageing": 0}
     assert found.total.lost_kwh == pytest.approx(known | {"unexplained": 6, "conversion": 0.15 * (2000 - 5)})
     assert found.total.lost_money["unexplained"] == pytest.approx(6 * 0.3)
@@ -59,7 +60,7 @@ def test_each_loss_goes_to_its_cause_and_they_add_up_in_energy_and_money():
 
 def test_dirt_costs_nothing_while_the_inverter_is_at_its_limit():
     past = history(1, lambda _: making(36.0, clipped_kwh=2.0, at_limit_kwh=16.0))
-    lost = report(past, soiling_ratios={None: np.array([0.9])}).total.lost_kwh
+    lost = report(past, 0.9).total.lost_kwh
     assert (lost["dirt"], lost["clipping"]) == pytest.approx((20 / 0.9 - 20, 18 / 0.9 - 16), abs=0.001)
 
 
@@ -140,13 +141,13 @@ def test_technologies_stand_side_by_side_each_with_its_own_heat():
 
 
 @pytest.mark.parametrize("rate", [0.0, 0.012])
-def test_two_years_give_the_rate_of_decline_through_seasons_dirt_and_noise(rate):
+def test_two_years_give_the_degradation_rate_through_seasons_dirt_and_noise(rate):
     days = np.arange(730)
     dirt = 1 - 0.0002 * (days % 140) * (days > 365)
     aged = (1 - rate) ** (days / 365)
     index = aged * dirt * (1 + 0.04 * np.sin(days / 58.1)) * np.random.default_rng(1).normal(1, 0.01, 730)
     past = history(730, lambda day: making(42.5 * aged[day] * dirt[day], light_index=index[day]))
-    found = report(past, soiling_ratios={None: dirt, "inv": dirt})
+    found = report(past, dirt)
     assert found.decline.low <= 100 * rate <= found.decline.high < found.decline.low + 0.6
     assert found.total.lost_kwh["ageing"] == pytest.approx(42.5 * (1 - aged).sum(), abs=60)
 
@@ -164,3 +165,20 @@ def test_a_repair_shows_what_it_changed():
     )
     (repair,) = report(past).repairs
     assert (repair.ratio_before, repair.ratio_after) == (0.7, 0.85)
+
+
+def test_what_a_finding_gives_back_for_another_cause_comes_off_the_days_that_had_it():
+    past = history(9, lambda day: {"weak_kwh": {1: 4.0, 5: 2.5, 6: 2.5, 7: -5.0}.get(day, 0.0)})
+    assert past.charges("weak_kwh").tolist() == [0, 4, *[0] * 7]
+
+
+def test_findings_never_cost_more_than_their_cause_though_the_nameplate_is_too_low():
+    found = report(history(10, lambda day: making(46.0, weak_kwh=6.0) if day < 5 else making(52.0)))
+    assert found.findings_kwh["unexplained"] == found.total.lost_kwh["unexplained"] == pytest.approx(30)
+    assert any("Check peak_w" in note for note in found.notes)
+
+
+def test_the_pages_week_has_the_reports_ratio():
+    past = history(7, lambda day: making(30.0 + day, reference_kwh=40.0 + 3 * day))
+    week = totals([row for row in past.daily if row.device is None])
+    assert week.performance_ratio == pytest.approx(report(past).total.performance_ratio, abs=5e-5)

@@ -1,16 +1,14 @@
 from datetime import date
 
-from heliowatch.reports.upkeep import UpkeepCalendar
+from heliowatch_analytics.cleaning.upkeep import keep_calendar, months_after
 from heliowatch_analytics.findings import to_finding
-from heliowatch_analytics.hindsight.results import Hindsight
-from heliowatch_analytics.hindsight.upkeep import keep_calendar, months_after
 from tests.hindsight.histories import at, event, history, site
 
 
 def calendar(days, *events, **keys):
-    past, found = history(days, of=site(**keys), events=events), Hindsight()
-    keep_calendar(past, found)
-    return found.outlook(UpkeepCalendar), [to_finding(past.site, episode) for episode in found.episodes]
+    past = history(days, of=site(**keys), events=events)
+    kept, overdue = keep_calendar(past)
+    return kept, [to_finding(past.site, episode) for episode in overdue]
 
 
 def test_a_site_that_keeps_no_calendar_is_never_told():

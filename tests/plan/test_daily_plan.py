@@ -3,13 +3,18 @@
 from dataclasses import replace
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
+from heliowatch.model.plant import Site
+from heliowatch.model.topology import Topology
+from heliowatch.planning.cleaning import make_plan
 from heliowatch.reports.cleaning import Investment
 from heliowatch.reports.soiling import Interval, SiteSoiling
+from heliowatch_analytics.cleaning.advice import advice
+from heliowatch_analytics.cleaning.assumptions import assumptions
 from heliowatch_analytics.findings import to_finding
-from heliowatch_analytics.hindsight import cleaning
-from heliowatch_analytics.hindsight.results import Hindsight
+from heliowatch_analytics.history import History
 from tests.plan.watched import ECONOMICS, FIRST_DAY, Watched
 
 
@@ -35,7 +40,7 @@ def test_too_few_days_are_not_enough_data(days):
     farm = Watched().dry(days).look()
     assert "needs" in farm.plan.not_enough_data
     assert (farm.plan.best, farm.due) == (None, None)
-    assert farm.found.outlook(Investment).not_enough_data
+    assert farm.found.report(Investment).not_enough_data
 
 
 def test_without_economics_the_plan_says_what_to_give_and_tells_nobody():
@@ -107,9 +112,23 @@ def test_a_downpour_ends_the_advice_and_a_drizzle_does_not():
 
 
 def test_advice_that_is_now_a_close_call_stands_and_says_so():
-    farm = Watched().dry(37).look()
-    farm.site = Watched(ECONOMICS | {"wash_cost": 500}).site
-    assert farm.dry(1).look().due.summary.startswith("A wash was due, and is now a close call")
+    farm = Watched({"due_at_loss_pct": 8}).dry(34).rain(2, takes_off=0.15).look()
+    assert farm.due.summary.startswith("A wash was due, and is now a close call")
+
+
+def test_advice_that_a_wash_has_ended_is_still_there_weeks_later():
+    farm = Watched().dry(42).look()
+    given, washed = farm.due, farm.wash().events[0]
+    (ended,) = farm.dry(20).look().advised
+    assert ended.start < given.last_seen
+    assert (ended.end, ended.summary[:15]) == (washed.at, "A wash was due:")
+
+
+def test_a_stations_odd_day_sends_no_crew():
+    farm = Watched({"due_at_loss_pct": 6}).dry(12)
+    farm.loss["dust"] += 0.05
+    assert farm.dry(1).look().advised == []
+    assert farm.plan.assumptions.loss_pct == pytest.approx(3.25, abs=0.3)
 
 
 def test_advice_ends_when_washes_have_become_far_too_dear():
@@ -119,14 +138,18 @@ def test_advice_ends_when_washes_have_become_far_too_dear():
 
 
 def advice_with(farm, value, low, high):
-    """The advice if the soiling estimate were this."""
-    measured = farm.found.outlook(SiteSoiling)
-    overall = measured.overall.model_copy(
-        update={"source": "irradiance", "ratio": Interval(value=value, low=low, high=high)}
+    """The advice if the latest day's estimate, from production, were this."""
+    measured = farm.found.report(SiteSoiling).overall
+    latest = {"ratio": value, "low": low, "high": high, "source": "production"}
+    daily = measured.daily.model_copy(
+        update={k: [*getattr(measured.daily, k)[:-1], v] for k, v in latest.items()}
     )
-    found = Hindsight([measured.model_copy(update={"overall": overall})])
-    cleaning.plan(replace(farm.history, advised=farm.advised), found)
-    return next((to_finding(farm.site, episode) for episode in found.episodes), None)
+    if value == 1:
+        daily = daily.model_copy(update={"ratio": [1.0] * len(daily.ratio)})
+    overall = measured.model_copy(update={"daily": daily, "ratio": Interval(value=value, low=low, high=high)})
+    with np.errstate(invalid="ignore", divide="ignore"):
+        episodes = advice(farm.history, overall, make_plan(assumptions(farm.history, overall)))
+    return next((to_finding(farm.site, episode) for episode in episodes if episode.end is None), None)
 
 
 def test_a_loss_that_may_be_none_is_shown_but_notifies_nobody():
@@ -137,7 +160,8 @@ def test_a_loss_that_may_be_none_is_shown_but_notifies_nobody():
 
 def test_advice_outlasts_a_day_on_which_the_estimate_loses_sight_of_the_dirt():
     farm = Watched().dry(42).look()
-    assert advice_with(farm, 1, low=0.88, high=1) == farm.due
+    kept = advice_with(farm, 1, low=0.88, high=1)
+    assert kept.evidence["loss_pct"] == pytest.approx(farm.due.evidence["loss_pct"], abs=0.5)
     assert advice_with(farm, 1, low=0.99, high=1) is None
 
 
@@ -159,3 +183,18 @@ def test_measured_dirt_is_not_carried_on_to_a_black_panel(days, ceiling_pct):
     assert plan.days.unwashed_loss_pct[-1] == pytest.approx(ceiling_pct, abs=0.5)
     assert plan.never.lost_kwh <= ceiling_pct / 100 * 365 * max(plan.assumptions.daily_kwh)
     assert "up to" in plan.summary
+
+
+def test_the_energy_of_each_month_follows_the_modules_own_planes():
+    def kwh(*devices, **mount):
+        place = {"id": "roof", "latitude": 50, "longitude": 8, "timezone": "UTC", **mount}
+        units = [
+            {"id": f"inv-{n}", "kind": "inverter", "peak_w": 5000} | own for n, own in enumerate(devices)
+        ]
+        topology = Topology(Site.model_validate(place | {"devices": units}))
+        return np.array(assumptions(History(topology, FIRST_DAY, []), None).daily_kwh)
+
+    wall, roof = kwh({"tilt": 90}), kwh({})
+    assert roof == pytest.approx(kwh({}, tilt=25))
+    assert wall == pytest.approx(kwh({}, tilt=90))
+    assert kwh({"tilt": 90}, {}) == pytest.approx(wall + roof, abs=0.01)

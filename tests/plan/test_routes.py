@@ -20,7 +20,7 @@ def farm():
 @pytest.fixture
 def api(farm, tmp_path):
     store = open_store(f"sqlite:///{tmp_path}/store.db")
-    store.write_documents([outlook.document("farm") for outlook in farm.found.outlooks])
+    store.write_documents([report.document("farm") for report in farm.found.reports])
     plant = Plant(sites=(farm.site, farm.site.model_copy(update={"id": "new"})))
     app = create_app(plant, store, lambda: datetime(2024, 5, 31, 12, tzinfo=UTC))
     with TestClient(app, base_url="http://localhost/api/v1") as client:

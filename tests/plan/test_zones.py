@@ -26,7 +26,7 @@ def farm():
 
 
 def test_the_dirtiest_zone_is_washed_first_and_soonest(farm):
-    road, field = farm.look().found.outlook(Zones).zones
+    road, field = farm.look().found.report(Zones).zones
     assert (road.id, road.order, road.measured_by, road.share) == ("road", 1, ["b"], 0.25)
     assert (field.id, field.order, field.share) == ("field", 2, 0.75)
     assert (road.loss_pct, field.loss_pct) == pytest.approx((10, 2.5), abs=0.3)
@@ -36,11 +36,11 @@ def test_the_dirtiest_zone_is_washed_first_and_soonest(farm):
 
 
 def test_a_zone_that_was_washed_goes_to_the_back(farm):
-    assert [zone.id for zone in farm.wash(zone="road").look().found.outlook(Zones).zones] == ["field", "road"]
+    assert [zone.id for zone in farm.wash(zone="road").look().found.report(Zones).zones] == ["field", "road"]
 
 
 def test_the_map_runs_from_one_station_to_the_other(farm):
-    drawn = farm.look().found.outlook(Zones).map
+    drawn = farm.look().found.report(Zones).map
     middle = drawn.loss_pct[len(drawn.latitudes) // 2]
     assert [point.station for point in drawn.stations] == ["a", "b"]
     assert (middle[2], middle[10], middle[-3]) == pytest.approx((2.5, 6.25, 10), abs=0.3)
@@ -50,7 +50,7 @@ def test_stations_without_zones_or_places_are_ranked_with_no_map():
     farm = Watched(
         {}, [station("a", name="By the gate"), station("b"), station("new")], {"a": 0.003, "b": 0.001}
     )
-    zones = farm.dry(20).look().found.outlook(Zones)
+    zones = farm.dry(20).look().found.report(Zones)
     assert [(zone.name, zone.order) for zone in zones.zones] == [("By the gate", 1), ("b", 2), ("new", None)]
     assert "needs" in zones.zones[2].not_enough_data
     assert (zones.map, zones.zones[0].washes, zones.zones[0].lost_money_per_day) == (None, None, None)
@@ -59,11 +59,11 @@ def test_stations_without_zones_or_places_are_ranked_with_no_map():
 def test_zones_without_stations_are_told_from_their_units():
     devices = [inverter("inv-1", "field", 100_000), inverter("inv-2", "road", 100_000)]
     farm = Watched(devices=devices, rates={"inv-1": 0.001, "inv-2": 0.003}).dry(30).rain(30, 1).dry(30)
-    assert [zone.measured_by for zone in farm.look().found.outlook(Zones).zones] == [["inv-2"], ["inv-1"]]
+    assert [zone.measured_by for zone in farm.look().found.report(Zones).zones] == [["inv-2"], ["inv-1"]]
 
 
 def test_one_station_makes_no_order():
-    assert "two soiling stations" in Watched().dry(20).look().found.outlook(Zones).not_enough_data
+    assert "two soiling stations" in Watched().dry(20).look().found.report(Zones).not_enough_data
 
 
 def test_a_map_across_the_date_line_stays_on_the_site():

@@ -9,10 +9,9 @@ from heliowatch.model.indices import Daily
 from heliowatch.model.plant import Site
 from heliowatch.model.topology import Topology
 from heliowatch.reports.cleaning import CleaningPlan
-from heliowatch_analytics.findings import moment, to_finding
-from heliowatch_analytics.hindsight import cleaning, soiling, zones
-from heliowatch_analytics.hindsight.history import History
-from heliowatch_analytics.hindsight.results import Hindsight
+from heliowatch_analytics import daily_job
+from heliowatch_analytics.findings import to_finding
+from heliowatch_analytics.history import History
 
 FIRST_DAY = date(2024, 5, 1)
 ECONOMICS = {"currency": "EUR", "price_per_kwh": 0.1, "wash_cost": 200, "rain_pct": 0}
@@ -53,18 +52,13 @@ class Watched:
         return self
 
     def look(self):
-        """Runs the job as of this morning, and keeps its advice as the live service does."""
+        """Runs the job as of this morning."""
         now = datetime.combine(self.today, time(7), UTC).timestamp()
-        history = self.history = History.at(Topology(self.site), now, self.rows, self.events, self.advised)
-        self.found = Hindsight()
-        with np.errstate(invalid="ignore", divide="ignore"):
-            for step in (soiling.assess, cleaning.plan, zones.rank):
-                step(history, self.found)
-        given = self.advised.pop() if self.due else None
-        if self.found.episodes:
-            self.advised.append(to_finding(self.site, self.found.episodes[0]))
-        elif given:
-            self.advised.append(given.model_copy(update={"end": moment(history.evening(history.last_day))}))
+        self.history = History.at(Topology(self.site), now, self.rows, self.events, ())
+        self.found = daily_job.run(self.history)
+        assert self.found.complete
+        self.findings = [to_finding(self.site, episode) for episode in self.found.episodes]
+        self.advised = [finding for finding in self.findings if finding.kind == "cleaning_due"]
         return self
 
     @property
@@ -73,7 +67,7 @@ class Watched:
 
     @property
     def plan(self):
-        return self.found.outlook(CleaningPlan)
+        return self.found.report(CleaningPlan)
 
     def _record(self, rain_mm):
         day = (self.today, datetime.combine(self.today, time(), UTC), "farm")

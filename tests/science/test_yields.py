@@ -14,20 +14,16 @@ NAN = np.nan
 
 def test_the_performance_ratio_counts_only_where_power_and_light_are_both_known():
     power, light = np.array([4000, 2000, NAN, 5000]), np.array([1000, 500, 900, NAN])
-    assert performance.performance_ratio(power, light, np.ones(4), 5000) == pytest.approx(0.8)
+    assert performance.performance_ratio(power, 5 * light) == pytest.approx(0.8)
 
 
 def test_over_the_whole_year_the_corrected_ratio_is_the_plain_one():
     light, temp, hours = np.array([400.0, 1000, 700]), np.array([10.0, 60, 35]), np.ones(3)
     power = 0.9 * light * (1 - 0.0045 * (temp - 25))
     mean = performance.mean_cell_temperature(temp, light, hours)
-    plain = performance.performance_ratio(power, light, hours, 1000)
-    assert performance.weather_corrected_ratio(
-        power, light, hours, 1000, temp, -0.0045, mean
-    ) == pytest.approx(plain)
-    summer = performance.weather_corrected_ratio(
-        power[1:2], light[1:2], hours[:1], 1000, temp[1:2], -0.0045, mean
-    )
+    plain = performance.performance_ratio(power, light)
+    assert performance.weather_corrected_ratio(power, light, temp, -0.0045, mean) == pytest.approx(plain)
+    summer = performance.weather_corrected_ratio(power[1:2], light[1:2], temp[1:2], -0.0045, mean)
     assert summer == pytest.approx(plain, abs=0.01)
 
 

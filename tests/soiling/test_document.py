@@ -12,9 +12,9 @@ from heliowatch.model.plant import Plant, Site
 from heliowatch.model.topology import Topology
 from heliowatch.reports.soiling import SiteSoiling
 from heliowatch.store import open_store
-from heliowatch_analytics.hindsight import soiling
-from heliowatch_analytics.hindsight.history import History
-from heliowatch_analytics.hindsight.results import Hindsight
+from heliowatch_analytics.history import History
+from heliowatch_analytics.soiling import report as soiling
+from heliowatch_analytics.soiling import series
 from heliowatch_api.app import create_app
 
 FIRST = date(2024, 5, 1)
@@ -54,12 +54,10 @@ def document(columns, events=(), site=SITE):
         for day, values in enumerate(zip(*own.values(), strict=True))
     ]
     reporting = site.model_copy(update={"devices": tuple(d for d in site.devices if d.id in columns)})
-    found = Hindsight()
+    history = History(Topology(reporting), max((row.date for row in rows), default=FIRST), rows, events)
     with np.errstate(invalid="ignore", divide="ignore"):
-        soiling.assess(
-            History(Topology(reporting), max((row.date for row in rows), default=FIRST), rows, events), found
-        )
-    return SiteSoiling.read(found.outlook(SiteSoiling).document(site.id))
+        found = soiling.report(history, series.assess(history) if rows else {})
+    return SiteSoiling.read(found.document(site.id))
 
 
 def dirt(days, washed_on=None, rate=0.003):
@@ -109,6 +107,14 @@ def test_rain_that_leaves_the_dirt_is_said_not_to_clean():
     ).overall
     assert found.cleanings == []
     assert found.rain.mm_to_halve is None
+
+
+def test_a_wash_that_nobody_logged_shows_in_a_short_record_of_uneven_dust():
+    ratio = 1 - np.array([6, 12, 21, 35, 53, 63, 9, 18, 29, 39, 48, 56, 61, 68, 74, 80]) / 1000
+    dry = dict.fromkeys(("rain_mm", "rain_by_noon_mm"), np.zeros(16))
+    found = document({"dust": {"soiling_ratio": ratio}, None: dry}).overall
+    assert [(c.date, c.cause) for c in found.cleanings] == [(moment(6).date(), "wash")]
+    assert found.rate_per_day == pytest.approx(0.009, rel=0.15)
 
 
 def test_the_mean_is_weighted_by_insolation():
@@ -175,6 +181,27 @@ def test_a_station_washed_without_the_field_does_not_speak_for_it():
     )
     assert found.overall.ratio.value == pytest.approx(dirt(40)[-1], abs=0.025)
     assert found.overall.washes == []
+
+
+def test_a_dead_stations_forecast_levels_off():
+    dead = np.where(np.arange(400) < 30, dirt(400, rate=0.005), np.nan)
+    assert document({"dust": {"soiling_ratio": dead}}).overall.ratio.value == 0.65
+
+
+def test_a_unit_has_its_stations_series_though_a_dirty_sensor_hides_the_dirt():
+    found = document({"dust": {"soiling_ratio": dirt(40)}, "a": unit(np.ones(40))})
+    assert found.of("a").daily == found.overall.daily == found.of("dust").daily
+    assert (
+        found.of("a").lost_kwh == found.overall.lost_kwh == pytest.approx(sum(100 / dirt(40) - 100), abs=0.1)
+    )
+
+
+def test_a_unit_that_was_washed_without_its_station_is_cleaner_than_it():
+    columns = {"dust": {"soiling_ratio": dirt(50)}, "a": unit(dirt(50)), "b": unit(dirt(50, 30), 1)}
+    found = document(columns, [wash(30, zone="road")])
+    assert found.of("a").ratio == found.of("dust").ratio
+    assert found.of("b").ratio.value == pytest.approx(dirt(50, 30)[-1], abs=0.01)
+    assert [found.of("b").daily.source[day] for day in (29, 30)] == ["station", "production"]
 
 
 def test_a_reference_that_was_not_washed_is_noticed_and_allowed_for():

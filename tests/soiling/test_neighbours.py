@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from heliowatch.pv.soiling_record import Record
-from heliowatch_analytics.hindsight.soiling_report import Subject
+from heliowatch_analytics.soiling.records import Fit
 
 DAYS = np.arange(21)
 DIRTY = 1 - 0.006 * np.where(DAYS < 2, DAYS, DAYS - 2)
@@ -18,12 +18,12 @@ def record(truth, seed, fuse_on=None, noise=0.008):
 
 
 def last_ratios(**records):
-    return {unit.device: unit.found.ratio[-1] for unit in Subject.each_fitted(records)}
+    return {unit.device: unit.found.ratio[-1] for unit in Fit.of_units(records)}
 
 
 def test_a_unit_with_a_blown_fuse_is_as_dirty_as_its_neighbours_and_one_kept_clean_is_not():
     fused = record(DIRTY, 0, fuse_on=12, noise=0.016)
-    assert Subject.fitted("fused", fused).found.ratio[-1] == 1, "alone, its record proves nothing"
+    assert Fit.of("fused", fused).found.ratio[-1] == 1, "alone, its record proves nothing"
     found = last_ratios(a=record(DIRTY, 1), b=record(DIRTY, 2), fused=fused, kept=record(1.0, 3))
     assert [found[name] for name in ("a", "b", "fused")] == pytest.approx([DIRTY[-1]] * 3, abs=0.035)
     assert found["kept"] == 1

@@ -93,8 +93,3 @@ def test_a_dead_probe_switches_the_correction_off_for_both(broken):
 
 def test_a_period_is_weighted_by_insolation():
     assert station.period_ratio(np.array([0.9, 1.0]), np.array([8.0, 2.0])) == pytest.approx(0.92)
-
-
-def test_several_days_of_rain_are_one_cleaning_and_no_part_of_the_rate():
-    ratios = np.append(1 - 0.003 * np.arange(10), np.ones(5))
-    assert station.soiling_rate(np.arange(15.0), ratios) == (pytest.approx(0.003), [10])

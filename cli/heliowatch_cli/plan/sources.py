@@ -119,8 +119,8 @@ def _from_readings(store: Store, site: Site, newest: datetime) -> Known:
 
 
 def _without_readings(site: Site, why: str) -> Known:
-    from heliowatch_analytics.hindsight.cleaning_inputs import assumptions
-    from heliowatch_analytics.hindsight.history import History
+    from heliowatch_analytics.cleaning.assumptions import assumptions
+    from heliowatch_analytics.history import History
 
     yesterday = wall_clock().astimezone(site.tz).date() - timedelta(days=1)
     said = f"Not enough data: the loss is measured from readings. {why}."

@@ -9,14 +9,11 @@ from deploy.grafana.source.panels import DAY_GAP_MS, MONEY, bars, figure, lines,
 
 
 def build() -> dashboard.Dashboard:
-    site = Query(f'SELECT "soiling_ratio" {SITE_DAYS}', "Whole site, from power")
-    # Only a station's ratio comes with an uncertainty, and only a unit's row with an energy.
-    stations = Query(
-        f'SELECT "soiling_ratio" {UNIT_DAYS} AND "soiling_uncertainty" >= 0 GROUP BY "device"', "$tag_device"
-    )
-    units = Query(
-        f'SELECT "soiling_ratio" {UNIT_DAYS} AND "energy_kwh" >= 0 GROUP BY "device"', "$tag_device"
-    )
+    loss = 'SELECT "soiling_loss_pct"'
+    site = Query(f"{loss} {SITE_DAYS}", "Whole site")
+    # Only a station's row has the uncertainty of a measurement, and only a unit's an energy.
+    stations = Query(f'{loss} {UNIT_DAYS} AND "soiling_uncertainty" >= 0 GROUP BY "device"', "$tag_device")
+    units = Query(f'{loss} {UNIT_DAYS} AND "energy_kwh" >= 0 GROUP BY "device"', "$tag_device")
     washes = listing(
         "Washes",
         Query(f'SELECT "logged_ms", "note", "retracted" {WASHES}'),
@@ -32,7 +29,7 @@ def build() -> dashboard.Dashboard:
         [one_site(), site_fact("currency")],
         [
             figure("Next wash", "string", _plan("date"), fields="/^date$/").no_value("none planned"),
-            figure("Loss to dirt now", "percent", _plan("loss_pct"), fields="/^loss_pct$/").decimals(1),
+            figure("Soiling loss now", "percent", _plan("loss_pct"), fields="/^loss_pct$/").decimals(1),
             figure(
                 "Waiting a week costs ${currency}", MONEY, _plan("week_cost"), fields="/^week_cost$/"
             ).decimals(0),
@@ -42,8 +39,8 @@ def build() -> dashboard.Dashboard:
             .justify_mode(options.BigValueJustifyMode.AUTO)
             .span(24)
             .height(3),
-            lines("Soiling ratio", "percentunit", stations, site, gap_ms=DAY_GAP_MS).axis_soft_max(1),
-            lines("Each unit, from its power", "percentunit", units, gap_ms=DAY_GAP_MS).axis_soft_max(1),
+            lines("Soiling loss", "percent", stations, site, gap_ms=DAY_GAP_MS).axis_soft_min(0),
+            lines("Soiling loss of each unit", "percent", units, gap_ms=DAY_GAP_MS).axis_soft_min(0),
             bars("Rain", "lengthmm", Query(f'SELECT "rain_mm" {SITE_DAYS}', "Rain")),
             washes,
         ],

@@ -15,17 +15,17 @@ from heliowatch.model.plant import Site
 from heliowatch.model.topology import Topology
 from heliowatch.reports.stored import Topic
 from heliowatch_analytics.baseline.pce import Pce
+from heliowatch_analytics.daily_job import DailyResults, run, with_soiling
+from heliowatch_analytics.detectors.soiling import told
 from heliowatch_analytics.engine import DayResult, analyse_day
 from heliowatch_analytics.episodes import Episode
 from heliowatch_analytics.findings import moment, to_finding
-from heliowatch_analytics.hindsight.estimates import with_estimates
-from heliowatch_analytics.hindsight.history import History
-from heliowatch_analytics.hindsight.job import look_back
-from heliowatch_analytics.hindsight.results import Hindsight
+from heliowatch_analytics.history import History
 from heliowatch_analytics.inputs.day import SLOT_S
 from heliowatch_analytics.inputs.day_inputs import Roster
 from heliowatch_analytics.inputs.readings import SiteReadings, from_frame
 from heliowatch_analytics.memory import Memory
+from heliowatch_analytics.soiling.findings import Verdict, with_verdict
 
 
 @dataclass
@@ -39,26 +39,28 @@ class Analysis:
     documents: list[Document] = field(default_factory=list)
     losses: list[Loss] = field(default_factory=list)
     _episodes: dict[int, Episode] = field(default_factory=dict)
+    _verdicts: dict[str, Verdict] = field(default_factory=dict)
 
     def add(self, result: DayResult) -> None:
         self.daily += result.daily
         self.samples += result.samples
         self._episodes |= {id(episode): episode for episode in result.episodes}
 
-    def add_hindsight(self, history: History, found: Hindsight) -> None:
-        self.daily = with_estimates(self.daily, history, found)
-        self.documents += [outlook.document(self.site.id) for outlook in found.outlooks]
-        self.losses = found.losses
-        self._episodes |= {id(episode): episode for episode in found.episodes}
+    def add_daily_job(self, history: History, results: DailyResults) -> None:
+        self.daily = with_soiling(self.daily, history, results)
+        self.documents += [report.document(self.site.id) for report in results.reports]
+        self.losses, self._verdicts = results.losses, results.verdicts
+        self._episodes |= {id(episode): episode for episode in results.episodes}
 
-    def outlook(self, topic: type[Topic]) -> Topic | None:
+    def report(self, topic: type[Topic]) -> Topic | None:
         return next((topic.read(found) for found in self.documents if found.kind == topic.KIND), None)
 
     @property
     def findings(self) -> list[Finding]:
-        found = [to_finding(self.site, episode) for episode in self._episodes.values()]
+        found = [to_finding(self.site, episode) for episode in told(self._episodes.values())]
+        verdicts = self._verdicts
         return sorted(
-            found,
+            (with_verdict(self.site, f, verdicts[f.id]) if f.id in verdicts else f for f in found),
             key=lambda finding: (finding.start, finding.device or "", finding.string or 0, finding.kind),
         )
 
@@ -79,12 +81,12 @@ def analyse(
     advance: Callable[[float], None] = lambda _: None,
     events: Sequence[Event] = (),
     *,
-    hindsight: bool = True,
+    daily_job: bool = True,
 ) -> Analysis:
     """frame: the site's rows of `ts`, `device` and fields. as_of: its last reading when left out.
 
     advance: is given each share of the work as it is done. events: all that were logged for the site.
-    the daily job: also run the daily job, for soiling without a station, the cleaning plan and the report.
+    daily_job: also run that, for the soiling series and its findings, the cleaning plan and the reports.
     """
     readings = from_frame(frame)
     until = as_of.timestamp() if as_of else max(float(columns.times[-1]) for columns in readings.values())
@@ -93,8 +95,8 @@ def analyse(
     for day in days:
         analysis.add(analyse_day(site, day, readings, until, memory, work))
         advance(1 / len(days))
-    if hindsight:
+    if daily_job:
         topology = Topology(site, memory.table(Roster).of().fields)
         history = History.at(topology, until, analysis.daily, work, analysis.findings)
-        analysis.add_hindsight(history, look_back(history))
+        analysis.add_daily_job(history, run(history))
     return analysis

@@ -24,7 +24,7 @@ from heliowatch_analytics.indices import charges, cleanliness
 from heliowatch_analytics.indices.daily import daily_rows
 from heliowatch_analytics.inputs.day import Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs, Roster, day_inputs, readings_so_far
-from heliowatch_analytics.inputs.energy import LastCount, day_energies, site_kwh
+from heliowatch_analytics.inputs.energy import LastCount, day_energies
 from heliowatch_analytics.inputs.output import Peak, read_outputs
 from heliowatch_analytics.inputs.readings import SiteReadings
 from heliowatch_analytics.inputs.stations import Pairing, measure_stations
@@ -63,7 +63,7 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
     table = memory.table
     peaks, baselines, string_inputs = table(Peak), table(Baseline), table(string_loss.StringInputs)
     episodes = Episodes(table(OpenEpisodes).of(), table(Run), inputs.now)
-    charged_before = charges.charged(episodes.open.values())
+    charged_before = charges.charged(soiling.told(episodes.open.values()))
 
     # What was measured, without the values that are false.
     inputs = sensor_fault.screen(inputs, episodes, table(sensor_fault.Liveliness), peaks)
@@ -85,12 +85,12 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
     # What is wrong. A loss goes to the first detector that explains it.
     silent.watch(inputs, episodes, table(silent.Heard), table(silent.Wakefulness).of(), weather)
     hot_spot.watch(inputs, episodes, table(hot_spot.Offsets), weather)
-    soiling.watch_stations(inputs, episodes, table(soiling.Spell), stations, site_kwh(inputs, energies))
+    soiling.watch_stations(inputs, episodes, table(soiling.StationLoss), stations)
     soiling.watch_modules(inputs, episodes, units, pces)
     judge_plant(inputs, episodes, memory, weather, units)
     outage.watch(inputs, episodes, outputs, stops, units)
     string_loss.watch(inputs.day, episodes, string_inputs, strings, units)
-    found = episodes.of_today()
+    found = soiling.told(episodes.of_today())
     findings.grade(inputs, peaks, found)
 
     # The indices, and what the clean models learn from the healthy readings.

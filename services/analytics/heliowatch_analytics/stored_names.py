@@ -15,7 +15,7 @@ import numpy as np
 
 Kind = TypeVar("Kind", bound=type)
 
-RETIRED_RECORDS: frozenset[str] = frozenset()
+RETIRED_RECORDS: frozenset[str] = frozenset({"Spell"})
 """Earlier releases stored states of these names, which nothing needs any more."""
 
 _COLLECTIONS: dict[str, Any] = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}

@@ -103,7 +103,7 @@ def _write_performance(path: Path, analyses: Sequence[Analysis]) -> None:
         writer.writerow(
             ["site", "period", *own, *(f"{c}_{unit}" for unit in ("kwh", "money") for c in causes)]
         )
-        for report in filter(None, (analysis.outlook(PerformanceReport) for analysis in analyses)):
+        for report in filter(None, (analysis.report(PerformanceReport) for analysis in analyses)):
             for name, periods in (("year", report.years), ("month", report.months), ("day", report.days)):
                 writer.writerows(
                     [report.site, name, *(getattr(period, column) for column in own)]

@@ -6,6 +6,8 @@ from typing import Literal
 
 from heliowatch.pv import LossCause
 
+SeriesSource = Literal["production", "station_current", "station_power", "station"]
+"""Where a day's soiling comes from. `station`: one that works its ratio out itself."""
 State = Literal["low_light", "pyranometer_shaded", "clean", "rain", "partial_shade", "dust", "total_shade"]
 
 
@@ -33,7 +35,9 @@ class Daily:
     day_start: the local midnight that begins `date`.
     coverage: the share of the daylight so far that readings account for, 0 to 1.
     model_error_pct: mean absolute percentage error of the unit's clean model that day.
-    soiling_ratio: measured on a station's row; on any other, the daily job's estimate.
+    soiling_ratio: on a station's row, as measured that day; on any other, that of the soiling series.
+    soiling_loss_pct, soiling_margin_pct, soiling_source: the series, on every row but a string's, once the
+        daily job has run. The margin reaches the further end of its 95 % interval.
     insolation_kwh_m2: in the unit's plane, over the time that the sensor reported.
     reference_kwh: what its nameplate would have made of the light, over the time in which both light and
         output are known. `performance_ratio` is a share of this.
@@ -42,6 +46,7 @@ class Daily:
         not have raised.
     stops_kwh, strings_kwh, shade_kwh, weak_kwh: what the findings of that cause were charged that day, on the
         unit and all that feeds it. On the day that a finding opens, that includes the days before.
+    measured_soiling_kwh: likewise, the soiling that was measured against its peers or its own sensor.
     gap_kwh, gap_kwh_m2: an estimate of the energy and the insolation in the day's gaps, which the totals
         leave out. None where too much of the day is missing.
     shaded_hours: how long the unit's known shadows lay on it.
@@ -82,6 +87,10 @@ class Daily:
     soiling_uncertainty: float | None = None
     soiling_ratio_power: float | None = None
     calibration: float | None = None
+    measured_soiling_kwh: float | None = None
+    soiling_loss_pct: float | None = None
+    soiling_margin_pct: float | None = None
+    soiling_source: SeriesSource | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,7 +11,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from heliowatch.pv import LossCause
-from heliowatch.text.phrases import compass_point, day, energy, money, spoken
+from heliowatch.text.phrases import compass_point, counted, day, energy, money, spoken
 from heliowatch.text.sentences import Words
 
 Kind = Literal[
@@ -205,6 +205,13 @@ _SHORT_CIRCUIT = Declaration(
     },
 )
 
+
+def _decline(w: Words) -> str:
+    if "detector_kwh" in w.facts:
+        return f"{w.lost_gradually}. That may be the season, so no lost energy is counted"
+    return w.lost_gradually
+
+
 _UNDERPERFORMANCE = Declaration(
     loss="unexplained",
     causes={
@@ -236,9 +243,13 @@ _UNDERPERFORMANCE = Declaration(
             _SUDDEN,
         ),
         "decline": Cause(
-            "deficit_pct",
-            lambda w: w.lost_gradually,
-            _do("trace_curves", "Trace its I-V curves to find what is ageing."),
+            "deficit_pct detector_kwh?",
+            _decline,
+            lambda facts, _: (
+                _do("look_for_cover", "Look for snow, a new shadow or dirt.")
+                if "detector_kwh" in facts
+                else _do("trace_curves", "Trace its I-V curves to find what is ageing.")
+            ),
             _SUBTLE,
             gradual=True,
         ),
@@ -274,7 +285,8 @@ def _station(w: Words) -> str:
     growth = f", and {rate:.2f} % more each dry day" if grows else ""
     taken = w.verb(f"takes {w.facts['deficit_pct']:.1f}", f"took up to {w.facts['deepest_pct']:.1f}")
     what = "power" if uneven else "light"
-    said = f"Dirt that built up {w.period} {taken} % of the {what} at {w.device}{growth}"
+    others = " and the other stations of its zone" if len(w.facts.get("stations", ())) > 1 else ""
+    said = f"Dirt that built up {w.period} {taken} % of the {what} at {w.device}{others}{growth}"
     if not uneven:
         return said
     return (
@@ -289,6 +301,15 @@ def _station_advice(facts: Facts, is_open: bool) -> Advice | None:
     if facts.get("uneven"):
         return _do("wash_patches", "Look for droppings, or a band along the lower edge, and wash it off.")
     return _do("consider_wash", "Consider washing the modules.")
+
+
+def _build_up(w: Words) -> str:
+    also = counted(len(w.facts.get("also_kwh", ())), "more unit")
+    others = f", like {also} of its zone" if "also_kwh" in w.facts else ""
+    if pct := w.facts.get("soiling_pct"):
+        lost = w.verb("has lost", "lost up to")
+        return f"{w.unit} {lost} {pct:.1f} % of its output little by little {w.period}"
+    return f"{w.lost_gradually}{others}"
 
 
 # Less soiling than 5 % seldom pays for a wash.
@@ -308,15 +329,15 @@ _SOILING = Declaration(
             _SUDDEN,
         ),
         "station": Cause(
-            "deficit_pct deepest_pct rate_pct_per_day uneven? ratio_by_current?",
+            "deficit_pct deepest_pct rate_pct_per_day uneven? ratio_by_current? stations?",
             _station,
             _station_advice,
             ("soiling_ratio",),
             gradual=True,
         ),
         "build_up": Cause(
-            "deficit_pct",
-            lambda w: w.lost_gradually,
+            "deficit_pct soiling_pct? also_kwh?",
+            _build_up,
             _do("inspect_and_wash", "That looks like dirt, so inspect the modules and wash them."),
             _SUBTLE,
             gradual=True,
@@ -442,6 +463,7 @@ def _cleaning_due(w: Words) -> str:
     facts = w.facts
     limit = f", and your limit is {facts['limit_pct']:g} %" if facts["limit_pct"] else ""
     lead = "Time to wash" if facts["still_due"] else "A wash was due, and is now a close call"
+    lead = w.verb(lead, "A wash was due")
     as_of = date.fromisoformat(facts["as_of"])
     parts = [f"{lead}: on {as_of.day} {as_of:%B} dirt took {facts['loss_pct']:.1f} % of the energy{limit}"]
     if facts["loss_at_most_pct"] is not None:

@@ -119,6 +119,22 @@ class Topology:
     def _owners(self, device: Device | None) -> list[Device | Site]:
         return [*self.lineage(device), self.site]
 
+    def plane_shares(self) -> dict[Plane, float]:
+        """The share of the site's modules that lies in each plane. An inverter's lie as its boxes' do."""
+        shares: dict[Plane, float] = {}
+
+        def share_out(devices: list[Device], whole: float) -> None:
+            weights = self.weights(devices)
+            for device, weight in zip(devices, weights, strict=True):
+                share = whole * weight / sum(weights)
+                if boxes := [child for child in self.children(device) if child.kind == "string_box"]:
+                    share_out(boxes, share)
+                else:
+                    shares[self.plane(device)] = shares.get(self.plane(device), 0.0) + share
+
+        share_out(self.roots(self.producers), 1.0)
+        return shares or {self.plane(None): 1.0}
+
     # Capacity
 
     def capacity_w(
@@ -168,6 +184,33 @@ class Topology:
     def is_instrumented(self, device: Device) -> bool:
         """A module with its own irradiance sensor answers to that, not to its neighbours."""
         return device.kind == "module" and "poa_global" in self.reported.get(device.id, ())
+
+    @cached_property
+    def _stations(self) -> dict[str | None, list[Device]]:
+        stations: dict[str | None, list[Device]] = {}
+        for station in sorted(self.of_kind("soiling_station"), key=lambda station: station.id):
+            stations.setdefault(self.wash_zone(station), []).append(station)
+        return stations
+
+    def station_zones(self) -> list[list[Device]]:
+        """The soiling stations of each wash zone. A station in none is a zone by itself."""
+        zoned = [stations for zone, stations in self._stations.items() if zone]
+        return [*zoned, *([station] for station in self._stations.get(None, ()))]
+
+    def stations_of(self, unit: Device) -> list[Device]:
+        """The soiling stations that serve it: its wash zone's, else those in none.
+
+        Failing those, a unit in no zone is served by the stations whose zones have no unit.
+        """
+        zone = self.wash_zone(unit)
+        if serving := self._stations.get(zone) or self._stations.get(None):
+            return serving
+        return [] if zone else self._stations_without_units
+
+    @cached_property
+    def _stations_without_units(self) -> list[Device]:
+        zones = {self.wash_zone(unit) for unit in self.producers}
+        return [one for zone, stations in self._stations.items() if zone not in zones for one in stations]
 
     def sensor(self, device: Device, field: str) -> Sensor:
         return Sensor(device, field, HORIZONTAL if field == "ghi" else self.plane(device))

@@ -3,7 +3,7 @@
 import numpy as np
 import pvlib
 
-from heliowatch.pv.arrays import Floats, filled
+from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.totals import weighted_mean
 
 RATED_AT_C = 25.0
@@ -14,9 +14,9 @@ _SANDIA_THIN_FILM = (-3.58, -0.113)
 _CELL_ABOVE_BACK_C = 3.0
 
 
-def final_yield(energy_wh: float, peak_w: float) -> float:
-    """Hours at nameplate power that would give the energy."""
-    return energy_wh / peak_w
+def specific_yield(energy: Floats, peak: Floats | float) -> Floats:
+    """Hours at nameplate power that would give the energy: kWh for each kWp."""
+    return divide(energy, peak)
 
 
 def reference_yield(insolation_wh_m2: float) -> float:
@@ -24,31 +24,23 @@ def reference_yield(insolation_wh_m2: float) -> float:
     return insolation_wh_m2 / 1000
 
 
-def performance_ratio(power: Floats, irradiance: Floats, hours: Floats, peak_w: float) -> float:
-    """Final over reference yield, across the samples where both are known; NaN without light.
+def performance_ratio(produced: Floats, reference: Floats) -> float:
+    """Over the samples, days or units of which both are known; NaN without light.
 
-    power [W], irradiance in the array's plane [W/m²], and the hours that each sample stands for.
+    produced: the energy of each. reference: its nameplate times its reference yield, in the same unit.
     """
-    both = ~np.isnan(power + irradiance)
-    produced = final_yield(float(power[both] @ hours[both]), peak_w)
-    possible = reference_yield(float(irradiance[both] @ hours[both]))
-    return produced / possible if possible > 0 else np.nan
+    both = ~np.isnan(produced + reference)
+    return float(divide(float(produced[both].sum()), float(reference[both].sum())))
 
 
 def weather_corrected_ratio(
-    power: Floats,
-    irradiance: Floats,
-    hours: Floats,
-    peak_w: float,
-    temp_cell: Floats,
-    gamma: float,
-    mean_temp: float,
+    produced: Floats, reference: Floats, temp_cell: Floats, gamma: Floats | float, mean_temp: Floats | float
 ) -> float:
     """The performance ratio with the season's heat taken out (NREL's method).
 
     gamma: change of power per °C, as a fraction. mean_temp: `mean_cell_temperature` of the year [°C].
     """
-    return performance_ratio(power, irradiance * (1 + gamma * (temp_cell - mean_temp)), hours, peak_w)
+    return performance_ratio(produced, reference * (1 + gamma * (temp_cell - mean_temp)))
 
 
 def mean_cell_temperature(temp_cell: Floats, irradiance: Floats, hours: Floats) -> float:

@@ -1,4 +1,4 @@
-"""The daily soiling ratio in hindsight, from one index a day.
+"""The daily soiling ratio of a whole record, from one index a day.
 
 Two calculations take turns. `soiling_cleanings` finds the cleanings, given the clean output;
 `soiling_smoother` finds the clean output, the dirt and their uncertainty, given the cleanings.

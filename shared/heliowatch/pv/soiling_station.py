@@ -98,9 +98,9 @@ def _inliers(ratios: Floats) -> Flags:
     return np.asarray(np.abs(ratios - median(ratios)) <= max(3 * float(scatter(ratios)), 0.002))
 
 
-def is_uneven(by_current: float, by_power: float) -> bool:
+def is_uneven(by_current: Floats | float, by_power: Floats | float) -> Flags:
     """Whether two ratios of one module differ as only uneven dirt makes them."""
-    return abs(by_current - by_power) > UNEVEN_GAP
+    return np.asarray(np.abs(by_current - by_power) > UNEVEN_GAP)
 
 
 def period_ratio(daily: Floats, insolation: Floats) -> float:
@@ -115,21 +115,3 @@ def traced_ratio(measured: float, at_stc: float, coefficient: float, temp: float
     irradiance [W/m²] is the clean module's. A gap between the two ratios points to uneven dirt.
     """
     return measured / (at_stc * (1 + coefficient * (temp - 25)) * irradiance / 1000)
-
-
-def soiling_rate(days: Floats, daily: Floats, cleaning_rise: float = 0.01) -> tuple[float, list[int]]:
-    """The ratio lost per day between cleanings (NaN with no dry spell), and the index of each cleaning.
-
-    A cleaning is a rise of `cleaning_rise` or more; rises on successive days are one. Days that stay
-    clean after it, as in a rainy week, are not part of a dry spell.
-    """
-    rises = np.flatnonzero(np.diff(daily) >= cleaning_rise) + 1
-    slopes: list[float] = []
-    for spell in np.split(np.arange(len(daily)), rises):
-        dirty = np.flatnonzero(daily[spell] < daily[spell].max(initial=0) - cleaning_rise / 4)
-        if len(dirty):
-            spell = spell[max(dirty[0] - 1, 0) :]
-            first, second = (spell[pick] for pick in np.triu_indices(len(spell), 1))
-            slopes.extend((daily[first] - daily[second]) / (days[second] - days[first]))
-    cleanings = [int(rise) for rise in rises if rise - 1 not in rises]
-    return float(median(np.array(slopes))), cleanings

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from heliowatch.pv.arrays import Floats, stretches
-from heliowatch.pv.robust import median
 from heliowatch.pv.soiling_estimate import Estimate
 from heliowatch.pv.soiling_record import Record
 
@@ -13,7 +12,10 @@ LEAST_RISE = 0.005
 """A smaller rise of the ratio is not worth calling a cleaning."""
 DRY = 0.97
 """A day that leaves this share of the dirt cleaned nothing."""
+FEWEST_DRY_DAYS = 3
+"""A slope over fewer is mostly noise."""
 RAINY_MM = 1.0
+"""The usual definition of a rainy day in climate tables."""
 WITNESS_DAYS = 14
 """A wash is judged only by days this near to it, on both sides."""
 
@@ -45,11 +47,18 @@ def cleanings(found: Estimate, ratio: Floats) -> list[Spell]:
 
 
 def dry_rate(found: Estimate) -> float:
-    """The ratio lost on a usual day between cleanings."""
+    """The ratio lost a day between cleanings: the slope of each dry spell, weighted by its days."""
     if not found.soiled:
         return 0.0
-    falls = -np.diff(found.ratio)[(found.kept[1:] >= DRY) & found.used[1:] & (found.ratio[1:] < 1)]
-    return max(float(median(falls)), 0.0) if len(falls) >= 3 else found.dust.rate
+    slopes, lengths = [], []
+    for first, end in stretches(found.kept[1:] >= DRY):
+        days = first + np.flatnonzero(found.used[first : end + 1])
+        if len(days) > 1 and found.ratio[days].min() < 1:
+            slopes.append(np.polyfit(days, found.ratio[days], 1)[0])
+            lengths.append(days[-1] - days[0])
+    if sum(lengths) < FEWEST_DRY_DAYS:
+        return found.dust.rate
+    return max(-float(np.average(slopes, weights=lengths)), 0.0)
 
 
 def rain_effect(found: Estimate, record: Record) -> tuple[float, int] | None:

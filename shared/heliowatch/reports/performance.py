@@ -82,6 +82,10 @@ class PerformanceReport(Outlook):
     currency: str = ""
     peak_w: float | None = None
     total: Period | None = None
+    findings_kwh: dict[LossCause, float] = Field(
+        {},
+        description="The part of `total.lost_kwh` that findings were charged: the sum of their `loss_kwh`.",
+    )
     years: list[Period] = Field([])
     months: list[Period] = Field([])
     days: list[Period] = Field([])

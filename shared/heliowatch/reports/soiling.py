@@ -5,6 +5,7 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from heliowatch.model.indices import SeriesSource
 from heliowatch.reports import Outlook
 
 Source = Literal["station", "irradiance", "clear_sky"]
@@ -30,6 +31,7 @@ class Ratios(_Part):
     low: list[float]
     high: list[float]
     observed: list[bool] = Field(description="False where the day is bridged from its neighbours.")
+    source: list[SeriesSource] = Field([], description="What each day's ratio comes from.")
 
     @property
     def dates(self) -> list[dt.date]:
@@ -94,7 +96,9 @@ class Soiling(_Part):
     last_observed: dt.date | None = None
     mean_ratio: float | None = Field(None, description="Over all days, weighted by insolation.")
     lost_kwh: float | None = Field(None, description="Over all days. Null for a station.")
-    rate_per_day: float | None = Field(None, description="The ratio lost on a usual dry day. 0 when clean.")
+    rate_per_day: float | None = Field(
+        None, description="The ratio lost a day between cleanings. 0 when clean."
+    )
     build_up: BuildUp | None = Field(None, description="Null when no dirt can be told from the noise.")
     rain: RainCleaning | None = Field(None, description="Null until a gauge has seen rain fall on dirt.")
     cleanings: list[Cleaning] = []
@@ -107,7 +111,7 @@ class Soiling(_Part):
 
 
 class SiteSoiling(Outlook):
-    """`overall` comes from the stations where they are working, else from the units."""
+    """A unit has the ratio of the stations that serve it, else its own. `overall` is the units' mean."""
 
     KIND: ClassVar[str] = "soiling"
 

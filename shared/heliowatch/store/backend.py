@@ -100,7 +100,8 @@ def of_days(start: date | None, end: date | None, **tags: str | None) -> tuple[S
         return to_time(datetime(day.year, day.month, day.day, tzinfo=UTC))
 
     def dated(row: Row) -> bool:
-        return bool(first <= row.fields["date"] < after)
+        # InfluxDB can show a row that is being written with only some of its fields.
+        return bool("date" in row.fields and first <= row.fields["date"] < after)
 
     selection = replace(
         between(None, None, **tags),

@@ -51,6 +51,7 @@ _SAMPLE_VALUES = tuple(SAMPLE.fields)
 _SAMPLE_NUMBERS, _DAILY_NUMBERS = (
     tuple(name for name, kind in table.fields.items() if kind is float) for table in (SAMPLE, DAILY)
 )
+_DAILY_VALUES = (*_DAILY_NUMBERS, "soiling_source")
 _numbers_of_sample, _numbers_of_daily = attrgetter(*_SAMPLE_NUMBERS), attrgetter(*_DAILY_NUMBERS)
 
 
@@ -148,12 +149,14 @@ def unit_of(tags: tuple[str, ...]) -> Unit:
 def daily_row(daily: Daily) -> Row:
     fields = _known(_DAILY_NUMBERS, _numbers_of_daily(daily))
     fields["date"] = daily.date.isoformat()
+    if daily.soiling_source:
+        fields["soiling_source"] = daily.soiling_source
     return Row(to_time(daily.day_start), _tags(daily.site, daily.device, daily.string), fields)
 
 
 def to_daily(row: Row) -> Daily:
-    day, numbers = date.fromisoformat(row.fields["date"]), map(row.fields.get, _DAILY_NUMBERS)
-    return Daily(day, from_time(row.time), given_tag(row.tags[0]), *unit_of(row.tags), *numbers)
+    day, values = date.fromisoformat(row.fields["date"]), map(row.fields.get, _DAILY_VALUES)
+    return Daily(day, from_time(row.time), given_tag(row.tags[0]), *unit_of(row.tags), *values)
 
 
 def to_daily_fields(rows: Sequence[Row]) -> list[dict[str, Any]]:
@@ -161,7 +164,7 @@ def to_daily_fields(rows: Sequence[Row]) -> list[dict[str, Any]]:
     blanks = {}
     for tags in {row.tags for row in rows}:
         named = zip(DAILY.tags, (given_tag(tags[0]), *unit_of(tags)), strict=True)
-        blanks[tags] = dict.fromkeys(("date", "day_start", *DAILY.tags, *_DAILY_NUMBERS)) | dict(named)
+        blanks[tags] = dict.fromkeys(("date", "day_start", *DAILY.tags, *_DAILY_VALUES)) | dict(named)
     return [{**blanks[tags], **fields, "day_start": starts[time]} for time, tags, fields in rows]
 
 

@@ -62,7 +62,8 @@ SAMPLE = Table(
 DAILY = Table(
     "daily",
     ("site", "device", "string"),
-    {"date": str} | {field.name: float for field in fields(Daily) if field.type == float | None},
+    {"date": str, "soiling_source": str}
+    | {field.name: float for field in fields(Daily) if field.type == float | None},
     indexes=(("site", "device"),),
 )
 

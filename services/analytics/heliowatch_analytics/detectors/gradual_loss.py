@@ -13,6 +13,8 @@ SIGMAS = 3.5
 """A loss is tested every day, so it must be this many errors deep not to turn up by chance."""
 SOILING_PER_DAY = 0.0004
 """Ageing and corrosion are slower than this; dust is faster."""
+EXPLAINS = 0.5
+"""Soiling that is known already explains a loss if it is this share of it: more of it than not."""
 CLEAN = 0.15
 """The loss is dated from the last day that had less than this share of it."""
 MENDED_TO = 3
@@ -30,9 +32,13 @@ def judge(
     unit: Unit,
     sensitivity: Sensitivity,
     soiling_known: float,
+    *,
+    measured: bool,
 ) -> None:
-    """soiling_known: the loss that a soiling station already reports. Call it once the day is in the
-    course.
+    """Call it once the day is in the history.
+
+    soiling_known: the loss that a soiling station already reports.
+    measured: the reference is its peers or a sensor in its plane, which the seasons move alike.
     """
     history, subject = history_of(histories, unit), unit.subject("decline")
     episode, days = episodes.open.get(subject), history.healthy_days
@@ -45,7 +51,10 @@ def judge(
     last = days[-1] if unit.subject("drop") in episodes.open else history.days[-1]
     loss, latest = 1 - level / history.best, 1 - last.level / history.best
     if episode is None:
-        if min(loss, latest) < max(sensitivity.decline or 1, SIGMAS * error) or soiling_known >= loss / 2:
+        if (
+            min(loss, latest) < max(sensitivity.decline or 1, SIGMAS * error)
+            or soiling_known >= EXPLAINS * loss
+        ):
             return
         episode = episodes.begin(subject, "decline", day.evening, day.evening)
     if episode.cause not in ("build_up", "decline") or episode.detected == day.evening:
@@ -59,7 +68,13 @@ def judge(
     elif kwh := float(unit.unclipped_kwh.sum()):
         episode.charge(kwh * latest / (1 - latest))
     episode.last_seen, episode.depth = day.evening, loss * unit.share_of_device
-    episode.evidence |= {"deficit_pct": 100 * loss, "compared_with": unit.basis}
+    episode.evidence |= {
+        "deficit_pct": 100 * loss,
+        "compared_with": unit.basis,
+        "_least_loss": min(loss, latest),
+    }
+    if episode.cause == "build_up":
+        episode.evidence["measured"] = measured
     unit.explained, unit.baseline.declining = unit.explained / (1 - latest), True
 
 

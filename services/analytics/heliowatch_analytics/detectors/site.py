@@ -12,7 +12,7 @@ from heliowatch_analytics.baseline.sky import Brightest, read_sky
 from heliowatch_analytics.baseline.units import Unit, groups, with_traces
 from heliowatch_analytics.detectors import sensor_drift, sensor_fault, shading, soiling
 from heliowatch_analytics.detectors.sensor_drift import Agreement
-from heliowatch_analytics.detectors.soiling import Spell
+from heliowatch_analytics.detectors.soiling import StationLoss
 from heliowatch_analytics.detectors.units import (
     Reference,
     judge_alone,
@@ -145,7 +145,11 @@ def _judge_total(
         plant.baseline.accept(plant.level)
     if reference.poa:
         _judge_performance(
-            inputs, episodes, memory.table(LowDays), plant, soiling.known_loss(inputs, memory.table(Spell))
+            inputs,
+            episodes,
+            memory.table(LowDays),
+            plant,
+            soiling.known_loss(inputs, memory.table(StationLoss)),
         )
 
 

@@ -1,19 +1,22 @@
-"""`soiling` as an instrumented module or a station shows it, and `sensor_fault` of a station."""
+"""`soiling` of an instrumented module, `sensor_fault` of a station, and one finding for a dusty zone.
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import NamedTuple
+A station's own `soiling` finding is the daily job's, which reads it off the soiling series.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
+from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import divide, filled
 from heliowatch.pv.efficiency import STATES
-from heliowatch.pv.soiling_station import is_uneven, soiling_rate
-from heliowatch.pv.soiling_summary import LEAST_RISE
+from heliowatch.pv.soiling_station import is_uneven
 from heliowatch_analytics.baseline.pce import Pce
 from heliowatch_analytics.baseline.units import Unit
-from heliowatch_analytics.episodes import Episodes, Rule, Signs, Subject, follow
-from heliowatch_analytics.inputs.day import DAY_S, LOW_SUN, Day
+from heliowatch_analytics.detectors.gradual_loss import EXPLAINS
+from heliowatch_analytics.episodes import Episode, Episodes, Rule, Signs, Subject, follow
+from heliowatch_analytics.inputs.day import LOW_SUN, Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.stations import Measurement
 from heliowatch_analytics.memory import Table
@@ -26,6 +29,7 @@ CLEAN_AGAIN_S = 360.0
 """Dust ends when PCE has stayed this long under that share of its limit, so that noise cannot reopen it."""
 SURE_S = 4 * 3600.0
 """By then a shadow would have moved on."""
+_FOLDED = "_folded"
 
 
 def watch_modules(
@@ -62,95 +66,69 @@ def _watch_module(inputs: DayInputs, episodes: Episodes, unit: Unit, pce: Pce) -
             episode.evidence = {"pce_pct": 100 * episode.depth}
 
 
-KEPT_DAYS = 180
-CLEAN_SHARE = 0.5
-"""The finding ends once the loss is under this share of the limit, so that noise cannot reopen it."""
-
-
-@stored("StationDay", "noon ratio kwh")
-class StationDay(NamedTuple):
-    noon: float
-    ratio: float
-    kwh: float
-
-
-@stored("Spell", "days", relearned=True)
+@stored("StationLoss", "share")
 @dataclass
-class Spell:
-    """The days since the station was last at its cleanest."""
+class StationLoss:
+    """The latest that a station measured."""
 
-    days: list[StationDay] = field(default_factory=list)
+    share: float = 0.0
 
 
-def known_loss(inputs: DayInputs, spells: Table[Spell]) -> float:
-    """The latest loss that the site's stations measured, as a share."""
-    seen = [spells.of(station.id).days for station in inputs.topology.of_kind("soiling_station")]
-    return max((1 - days[-1].ratio for days in seen if days), default=0.0)
+def known_loss(inputs: DayInputs, losses: Table[StationLoss]) -> float:
+    """That of the site's dirtiest station."""
+    return max((losses.of(one.id).share for one in inputs.topology.of_kind("soiling_station")), default=0.0)
 
 
 def watch_stations(
-    inputs: DayInputs,
-    episodes: Episodes,
-    spells: Table[Spell],
-    stations: Mapping[str, Measurement],
-    site_kwh: float,
+    inputs: DayInputs, episodes: Episodes, losses: Table[StationLoss], stations: Mapping[str, Measurement]
 ) -> None:
     for name, measured in stations.items() if inputs.is_evening else ():
-        _watch_station(inputs, episodes, spells, name, measured, site_kwh / len(stations))
+        _watch_channels(inputs.day, episodes, name, measured)
+        if daily := measured.daily:
+            by_power = measured.by_power or daily
+            losses.of(name).share = 1 - (by_power if is_uneven(daily.ratio, by_power.ratio) else daily).ratio
 
 
-def _watch_station(
-    inputs: DayInputs, episodes: Episodes, spells: Table[Spell], name: str, measured: Measurement, kwh: float
-) -> None:
-    """kwh: today's energy of the part of the site that the station speaks for."""
-    _watch_channels(inputs.day, episodes, name, measured)
-    daily, by_power = measured.daily, measured.by_power
-    uneven = bool(daily and by_power and is_uneven(daily.ratio, by_power.ratio))
-    if uneven and by_power:
-        # A band of soiling along the frame takes power that the short-circuit current does not miss.
-        daily = by_power
-    spell, subject = spells.of(name), Subject("station", name)
-    episode, limit = episodes.open.get(subject), inputs.thresholds.soiling_pct / 100
-    if daily is None:
-        if episode and kwh:
-            episode.charge(kwh * (1 / spell.days[-1].ratio - 1))
+def fold(inputs: DayInputs, episodes: Episodes, losses: Table[StationLoss], unit: Unit, least: float) -> None:
+    """Keep a unit's build-up against its peers untold while its stations, or its zone's finding, tell it.
+
+    least: the smallest gradual loss that is worth a finding. A build-up that has been told stays told, but a
+    drop that turns out to be such a one is taken back. The zone's finding takes over its loss.
+    """
+    episode, topology = episodes.open.get(unit.subject("decline")), inputs.topology
+    if not (episode and unit.device and unit.string is None and unit.basis == "peers"):
         return
-    day = StationDay(inputs.day.noon, max(daily.ratio, 0.01), kwh)
-    loss = 1 - daily.ratio
-    if loss < CLEAN_SHARE * limit:
-        episodes.close(subject, inputs.day.start)
-        cleaned = not spell.days or day.ratio >= spell.days[-1].ratio + LEAST_RISE
-        if episode or cleaned or day.ratio >= max(earlier.ratio for earlier in spell.days) - 0.002:
-            spell.days = []
-        spell.days = [*spell.days, day][-KEPT_DAYS:]
+    is_new = _FOLDED not in episode.evidence
+    if episode.cause != "build_up" or not (is_new or episode.evidence.get(_FOLDED)):
         return
-    spell.days = [*spell.days, day][-KEPT_DAYS:]
-    charged = [day]
-    if episode is None:
-        # Two days, as a bird or a shadow can spoil one; unless it was plainly dirty from its first.
-        again = 1 - spell.days[-2].ratio >= limit if len(spell.days) > 1 else loss >= 3 * limit
-        if not again or loss - 2 * daily.uncertainty < limit:
-            return
-        episode = episodes.begin(subject, "station", spell.days[0].noon, inputs.day.evening)
-        charged = spell.days
-    if any(past.kwh for past in charged):
-        episode.charge(sum(past.kwh * max(1 / past.ratio - 1, 0) for past in charged))
-    recent = spell.days[-30:]
-    rate, _ = soiling_rate(np.array([d.noon / DAY_S for d in recent]), np.array([d.ratio for d in recent]))
-    episode.last_seen, episode.depth = inputs.day.evening, loss
-    episode.evidence = {
-        "soiling_ratio": daily.ratio,
-        "uncertainty": daily.uncertainty,
-        "deficit_pct": 100 * loss,
-        "deepest_pct": max(100 * loss, episode.evidence.get("deepest_pct", 0.0)),
-        "rate_pct_per_day": None if np.isnan(rate) else 100 * rate,
-    }
-    if measured.daily and by_power:
-        episode.evidence |= {
-            "ratio_by_current": measured.daily.ratio,
-            "ratio_by_power": by_power.ratio,
-            "uneven": uneven,
-        }
+    loss, zone = episode.evidence.get("_least_loss", 0.0), topology.wash_zone(unit.device)
+
+    def at_stations(device: Device) -> list[float]:
+        return [losses.of(station.id).share for station in topology.stations_of(device)] or [0.0]
+
+    peers = topology.peers(unit.device)
+    cleanest = min((min(at_stations(peer)) for peer in peers), default=0.0)
+    folded = (loss < least and not is_new) or max(at_stations(unit.device)) - cleanest >= EXPLAINS * loss
+    for peer in peers if zone and not folded else ():
+        other = episodes.open.get(unit.subject("decline")._replace(device=peer.id))
+        if not other or other.cause != "build_up" or other.evidence.get(_FOLDED):
+            continue
+        if topology.wash_zone(peer) == zone and other.depth >= EXPLAINS * loss:
+            also, kwh = other.evidence.get("also_kwh", {}), episode.loss_kwh or 0.0
+            other.evidence["also_kwh"] = also | {
+                unit.device.id: round(also.get(unit.device.id, 0.0) + kwh, 3)
+            }
+            if kwh:
+                other.charge(round(kwh, 3))
+                episode.loss_kwh = 0.0
+            folded = True
+            break
+    episode.evidence[_FOLDED] = folded
+
+
+def told(episodes: Iterable[Episode]) -> list[Episode]:
+    """Those that are findings of their own."""
+    return [episode for episode in episodes if not episode.evidence.get(_FOLDED)]
 
 
 def _watch_channels(day: Day, episodes: Episodes, name: str, measured: Measurement) -> None:

@@ -25,7 +25,7 @@ from heliowatch_analytics.detectors import derating, drop, gradual_loss, shading
 from heliowatch_analytics.detectors.drop import Watch
 from heliowatch_analytics.detectors.sensitivity import sensitivity_for
 from heliowatch_analytics.detectors.sensor_drift import is_trusted
-from heliowatch_analytics.detectors.soiling import Spell
+from heliowatch_analytics.detectors.soiling import StationLoss
 from heliowatch_analytics.detectors.weak import Start
 from heliowatch_analytics.episodes import Episodes
 from heliowatch_analytics.inputs.day import DAY_S, Day
@@ -211,7 +211,7 @@ def judge_level(
     sensitivity = sensitivity_for(
         unit, inputs.thresholds, measured=stated if unit.basis == "peers" else reference.measured
     )
-    known = 0.0 if unit.basis == "peers" else soiling.known_loss(inputs, memory.table(Spell))
+    known = 0.0 if unit.basis == "peers" else soiling.known_loss(inputs, memory.table(StationLoss))
     history, day = gradual_loss.history_of(memory.table(LevelHistory), unit), None
     if level := unit.level:
         day = DayLevel(inputs.day.noon, level.value, level.error, float(unit.unclipped_kwh.sum()))
@@ -223,7 +223,11 @@ def judge_level(
     healthy = drop.judge(inputs.day, episodes, memory.table(Watch), unit, sensitivity)
     if day:
         history.add(day._replace(healthy=healthy), sensitivity.fading)
-    gradual_loss.judge(inputs.day, episodes, memory.table(LevelHistory), unit, sensitivity, known)
+    measured = unit.basis == "peers" or (unit.basis == "light" and reference.measured)
+    gradual_loss.judge(
+        inputs.day, episodes, memory.table(LevelHistory), unit, sensitivity, known, measured=measured
+    )
+    soiling.fold(inputs, episodes, memory.table(StationLoss), unit, sensitivity.decline or 0.0)
 
 
 def _take_as_gradual(

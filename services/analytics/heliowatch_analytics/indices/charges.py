@@ -1,25 +1,41 @@
 """What the findings were charged in one day, by cause."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from heliowatch.model.kinds import KIND_OF, KINDS, Kind
+from heliowatch.pv import LossCause
 from heliowatch_analytics.episodes import Episode
 
-_COLUMNS = {"stops": "stops_kwh", "strings": "strings_kwh", "shade": "shade_kwh", "unexplained": "weak_kwh"}
-COLUMN_OF: dict[Kind, str] = {kind: _COLUMNS[one.loss] for kind, one in KINDS.items() if one.loss in _COLUMNS}
-"""Dirt is not here: most of it never becomes a finding, so the daily job's estimate stands for it."""
-CHARGE_COLUMNS = tuple(dict.fromkeys(COLUMN_OF.values()))
+CHARGE_COLUMNS: dict[LossCause, str] = {
+    "stops": "stops_kwh",
+    "strings": "strings_kwh",
+    "shade": "shade_kwh",
+    "unexplained": "weak_kwh",
+    "dirt": "measured_soiling_kwh",
+}
+"""The column of the daily rows for each cause of loss that the engine's findings can have."""
 
 Charges = dict[tuple[str | None, str], float]
 """kWh by device (None for the whole site) and column."""
 
 
+def charge_column(kind: Kind, cause: object, evidence: Mapping[str, object]) -> str | None:
+    """Soiling has one only where it was measured. The daily job says what the rest of it cost."""
+    loss = KINDS[kind].loss
+    if loss is None or (loss == "dirt" and cause != "dust" and not evidence.get("measured")):
+        return None
+    return CHARGE_COLUMNS.get(loss)
+
+
 def charged(episodes: Iterable[Episode]) -> Charges:
     totals: Charges = {}
     for episode in episodes:
-        if column := COLUMN_OF.get(KIND_OF[episode.cause]):
-            key = (episode.subject.device, column)
-            totals[key] = totals.get(key, 0.0) + (episode.loss_kwh or 0.0)
+        if column := charge_column(KIND_OF[episode.cause], episode.cause, episode.evidence):
+            # A zone's finding has the losses of other units in it.
+            others = episode.evidence.get("also_kwh", {})
+            own = (episode.loss_kwh or 0.0) - sum(others.values())
+            for device, kwh in (others | {episode.subject.device: own}).items():
+                totals[device, column] = totals.get((device, column), 0.0) + kwh
     return totals
 
 

@@ -4,12 +4,14 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from itertools import chain, product
+from typing import Any
 
 import numpy as np
 
 from heliowatch.model.indices import Daily
 from heliowatch.model.topology import Topology
 from heliowatch.pv.arrays import Flags, Floats, filled
+from heliowatch.pv.performance import performance_ratio
 from heliowatch.pv.r_ratio import r_ratio
 from heliowatch.pv.totals import total, weighted_mean
 from heliowatch_analytics.baseline.pce import ModelFit, Pce
@@ -23,7 +25,7 @@ from heliowatch_analytics.inputs.output import Output
 from heliowatch_analytics.inputs.stations import Measurement
 from heliowatch_analytics.inputs.weather import Weather
 
-_ADDED_UP = ("reference_kwh", "expected_kwh", "clipped_kwh", "at_limit_kwh", *CHARGE_COLUMNS)
+_ADDED_UP = ("reference_kwh", "expected_kwh", "clipped_kwh", "at_limit_kwh", *CHARGE_COLUMNS.values())
 
 _RAN = 0.02
 """A unit that made less than this share of what it lacked shows only the offsets of its meters."""
@@ -71,10 +73,14 @@ def daily_rows(
             site,
             key[0],
             key[1],
-            **{k: v for k, v in values[key].items() if math.isfinite(v)},
+            **_known(values[key]),
         )
         for key in sorted(values, key=lambda key: (key[0] or "", key[1] or 0))
     ]
+
+
+def _known(columns: Columns) -> dict[str, Any]:
+    return {name: value for name, value in columns.items() if math.isfinite(value)}
 
 
 def _yields(
@@ -113,7 +119,7 @@ def _expected(
 
 def _charged(topology: Topology, metered: Collection[str], charges: Charges) -> _Cells:
     """A device bears the charges of what feeds it, and its share of the whole site's."""
-    totals = {name: dict.fromkeys(CHARGE_COLUMNS, 0.0) for name in metered}
+    totals = {name: dict.fromkeys(CHARGE_COLUMNS.values(), 0.0) for name in metered}
     roots = topology.roots(topology.devices[name] for name in metered)
     weights = topology.weights(roots)
     whole = sum(weights)
@@ -185,7 +191,7 @@ def _site_totals(
     return {
         "energy_kwh": site_kwh(inputs, energies),
         "coverage": float(sizes @ column("coverage")) / (float(sizes.sum()) + sum(topology.weights(absent))),
-        "performance_ratio": weighted_mean(column("performance_ratio"), reference),
+        "performance_ratio": performance_ratio(column("performance_ratio") * reference, reference),
         "temp_cell": weighted_mean(column("temp_cell"), sizes if np.isnan(reference).all() else reference),
         **{name: weighted_mean(column(name), sizes) for name in ("insolation_kwh_m2", "gap_kwh_m2")},
         **{name: total(column(name)) for name in _ADDED_UP},

@@ -22,6 +22,8 @@ LEAST_SUN_HOURS = 0.05
 """A ratio of less light than this, as at dawn, is all offsets."""
 LARGEST_GAP = 0.5
 """With more than this share of a day's light missing, its other hours say less than other days do."""
+COUNTED_DAY = 0.8
+"""A counter with this coverage has missed only dawn and dusk, which hold next to nothing."""
 NEAR_LIMIT = 0.6
 """From this share of its limit up, an inverter works as it would have at the limit."""
 
@@ -60,13 +62,11 @@ class Yields:
             columns["temp_cell"] = temp_cell
         if device.peak_w:
             columns["reference_kwh"] = sun_hours * device.peak_w / 1000
-            columns["performance_ratio"] = (
-                performance.performance_ratio(
-                    np.maximum(power.values, 0), irradiance, power.hours, device.peak_w
-                )
-                if power
-                else performance.final_yield(1000 * energy.kwh, device.peak_w) / sun_hours
-            )
+            if power:
+                produced, lit = np.maximum(power.values, 0) * power.hours, irradiance * power.hours
+            else:
+                produced, lit = np.array([1000 * energy.kwh]), np.array([1000 * sun_hours])
+            columns["performance_ratio"] = performance.performance_ratio(produced, lit * device.peak_w / 1000)
         return columns
 
     def _exposed(self, device: Device, poa: Irradiance, timeline: Timeline) -> tuple[Floats, float, float]:
@@ -87,8 +87,7 @@ class Yields:
         # A counter bridges the gaps in the power, so those would be filled twice.
         if power and from_power(self._inputs, power).coverage >= energy.coverage - (1 - WHOLE_DAY):
             return self._gap(device, power, energy)
-        # What a counter misses is dawn and dusk, which hold next to nothing.
-        return 0.0 if energy.coverage >= 0.8 else math.nan
+        return 0.0 if energy.coverage >= COUNTED_DAY else math.nan
 
     def _gap(self, device: Device, series: Series, total: Energy) -> float:
         """What the holes in a series would have added to its total."""

@@ -2,19 +2,21 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 
 from heliowatch.model.indices import Daily, Sample
 from heliowatch.model.topology import Topology
 from heliowatch.store.retention import expire, retention_watermark
+from heliowatch_analytics.daily_job import with_earlier_soiling
 from heliowatch_analytics.findings import moment
-from heliowatch_analytics.hindsight.estimates import with_earlier_estimates
-from heliowatch_analytics.hindsight.history import HINDSIGHT_KINDS, last_whole_day
+from heliowatch_analytics.history import is_daily_jobs, last_whole_day
 from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.service import retained_memory
 from heliowatch_analytics.service.context import DAY, Checkpoint, SiteContext
 from heliowatch_analytics.service.day_task import DayDone, View
 from heliowatch_analytics.service.finding_ids import Entry, reconcile
 from heliowatch_analytics.service.ledger import Change, Progress
+from heliowatch_analytics.soiling.findings import with_earlier_verdict
 
 
 @dataclass
@@ -93,10 +95,12 @@ class Run:
             )
             found, self.caught.topology = [*found, *done.entries], done.topology
             self._today = (today, done) if readings and not findings_only else None
-            known = [e for e in ledger.entries(site, resumed) if e.finding.kind not in HINDSIGHT_KINDS]
-            written = reconcile(known, found, today, ledger.has_id, context.end_of(context.watermark))
             progress = Progress(context.fingerprint, view.as_of, _ordinal(self.checkpoint.after))
-            ledger.commit(site, progress, self._covered, written)
+            expired, carry = context.end_of(context.watermark), partial(with_earlier_verdict, context.site)
+            with context.findings_lock:
+                known = [e for e in ledger.entries(site, resumed) if not is_daily_jobs(e.finding)]
+                written = reconcile(known, found, today, ledger.has_id, expired, carry)
+                ledger.commit(site, progress, self._covered, written)
         self.caught.as_of = view.as_of
 
     def write_indices(self) -> None:
@@ -109,7 +113,7 @@ class Run:
         caught.samples = context.samples.write(day, done.samples)
         with context.rows_lock:
             before = context.store.daily(site.id, start=day, end=day + DAY, strings=False) if is_whole else []
-            rows = with_earlier_estimates(done.daily, before, done.topology.devices)
+            rows = with_earlier_soiling(done.daily, before, done.topology.devices)
             context.store.replace_daily(site.id, day, day + DAY, rows)
         caught.rows = [row for row in rows if row.string is None]
         if is_whole and caught.changed is None and caught.rows != before:

@@ -13,7 +13,7 @@ from heliowatch.store.heartbeats import PipelineStatus
 from heliowatch.store.protocol import Store
 from heliowatch.store.retention import retention_watermark
 from heliowatch_analytics.findings import moment, restated
-from heliowatch_analytics.hindsight.history import HINDSIGHT_KINDS
+from heliowatch_analytics.history import is_daily_jobs
 from heliowatch_analytics.inputs.day import midnight
 from heliowatch_analytics.inputs.readings import SiteReadings
 from heliowatch_analytics.memory import Memory
@@ -112,6 +112,7 @@ class SiteContext:
         self.fingerprint = day_task.fingerprint(self.site)
         self.cache, self.samples = DayCache(store, site, patience), SampleWriter(store, site)
         self.rows_lock = threading.Lock()
+        self.findings_lock = threading.Lock()
         self.watermark = date.min
         self.is_open = False
 
@@ -127,7 +128,7 @@ class SiteContext:
         for id_, finding in stored.items():
             if id_ not in own or own[id_].finding.revision < finding.revision:
                 # Which day closed it is not known, so the next run looks at it again.
-                final = finding.status == "withdrawn" or finding.kind in HINDSIGHT_KINDS
+                final = finding.status == "withdrawn" or is_daily_jobs(finding)
                 settled = finding.end.toordinal() if finding.end and final else UNSETTLED
                 entry = own.get(id_) or Entry(finding, id_, "")
                 # An outbox as old as the ledger has not heard of it either.

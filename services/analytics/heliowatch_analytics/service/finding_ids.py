@@ -31,10 +31,12 @@ def reconcile(
     today: date,
     is_taken: Callable[[str], bool],
     expired_until: datetime = _NO_WATERMARK,
+    carry: Callable[[Finding, Finding], Finding] = lambda _, now: now,
 ) -> list[Entry]:
     """The entries to write, so that `found` replaces `known`. What no longer holds is withdrawn.
 
     expired_until: the readings before it are gone, so what they showed stands.
+    carry: gives a recomputed finding what it keeps of the known one.
     """
     unmatched: dict[object, list[Entry]] = defaultdict(list)
     for entry in known:
@@ -46,8 +48,9 @@ def reconcile(
             others = unmatched[new.finding.device, new.finding.string]
             if old := next((old for old in others if alike(old, new)), None):
                 others.remove(old)
-                if successor := _successor(old, _continued(old.finding, new, expired_until)):
-                    written.append(successor)
+                carried = replace(new, finding=carry(old.finding, new.finding))
+                if changed := successor(old, _continued(old.finding, carried, expired_until)):
+                    written.append(changed)
             else:
                 left.append(new)
         found = left
@@ -98,7 +101,8 @@ def _overlap(old: Finding, new: Finding) -> bool:
     return stands and (old.end is None or new.start < old.end) and (new.end is None or old.start < new.end)
 
 
-def _successor(old: Entry, new: Entry) -> Entry | None:
+def successor(old: Entry, new: Entry) -> Entry | None:
+    """The next revision of `old`. None if nothing has changed."""
     was = old.finding
     now = new.finding.model_copy(update={"id": was.id, "revision": was.revision})
     if now == was and (old.origin, old.settled) == (new.origin, new.settled):

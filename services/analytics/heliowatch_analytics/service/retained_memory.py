@@ -39,7 +39,6 @@ _RELEARNED_DETECTORS = (
     "sensor_shadow",
     "sensor_drift",
     "site_low",
-    "station",
 )
 """Their episodes rest on a baseline, and go with it."""
 
@@ -101,6 +100,11 @@ def recall(store: Store, site: Site, watermark: date) -> Memory:
             ) from error
         log.warning("%s It is learned anew.", problem)
         return Memory()
+    episodes = memory.table(OpenEpisodes).of()
+    # Release 0.2.0's engine kept a station's finding, which the daily job makes from the daily rows.
+    episodes.by_subject = {
+        s: episode for s, episode in episodes.by_subject.items() if s.detector != "station"
+    }
     if touched := _touched(then, Topology(site, then.reported)):
         names = ", ".join(sorted(filter(None, touched)))
         log.warning(

@@ -16,8 +16,7 @@ from heliowatch.model.plant import Site
 from heliowatch.model.status import SiteStatus
 from heliowatch.model.topology import Topology
 from heliowatch_analytics.findings import moment
-from heliowatch_analytics.hindsight.estimates import latest_estimates
-from heliowatch_analytics.hindsight.history import last_whole_day
+from heliowatch_analytics.history import last_whole_day
 from heliowatch_analytics.service import publishing
 from heliowatch_analytics.service.catch_up import CaughtUp, Run, advance_watermark, late_change
 from heliowatch_analytics.service.context import ServiceContext, SiteContext
@@ -280,7 +279,7 @@ class DailyLoop:
     async def _run_once(self, turn: Turn) -> None:
         service, site, caught = self._service, self._context.site, self._caught
         found = await turn.do(lambda: run_daily_job(self._context, caught, service.work_log.work(site.id)))
-        self.soiling = latest_estimates(found)
+        self.soiling = found.latest_ratios()
         self.runs += 1
         await self._publisher.send()
         await turn.do(lambda: service.store.summarise(site.id, site.tz, service.stop))

@@ -77,10 +77,13 @@ def r_ratio(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks] = ()) -> 
 
 
 def soiling_ratio(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks] = ()) -> Figure | None:
+    """The series. A station's day that the daily job has yet to see is shown as it was measured."""
+    ratios = dict(column(rows, "soiling_ratio", 100))
+    ratios |= {row.date: 100 - row.soiling_loss_pct for row in rows if row.soiling_loss_pct is not None}
     return over_time(
         "Light that gets through the dirt",
         "%",
-        [line("Soiling ratio", column(rows, "soiling_ratio", 100))],
+        [line("Soiling ratio", ratios)],
         note="100 % is clean.",
         span=around(days),
         shapes=[*shapes, level(100)],

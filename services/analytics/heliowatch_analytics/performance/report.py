@@ -1,4 +1,4 @@
-"""The performance report: the daily job's step that adds up yields, ratios and losses."""
+"""The performance report: yields, ratios, the degradation rate and the losses."""
 
 from collections.abc import Iterator, Sequence
 from typing import get_args
@@ -18,54 +18,53 @@ from heliowatch.reports.performance import (
     TechnologyYields,
     UnitYields,
 )
-from heliowatch_analytics.hindsight.accounts import Accounts, spans
-from heliowatch_analytics.hindsight.history import History
-from heliowatch_analytics.hindsight.missing_energy import losses_by_cause
-from heliowatch_analytics.hindsight.results import Hindsight
+from heliowatch_analytics.history import History
 from heliowatch_analytics.inputs.day import midnight
+from heliowatch_analytics.performance.losses import SoilingLosses, charged_to_findings, losses_by_cause
+from heliowatch_analytics.performance.periods import DailyYields, spans
 
 REPAIR_DAYS = 7
+"""A week on each side evens out the weather, and is short beside the seasons."""
+LEAST_CONVERSION = 0.01
+"""No inverter loses less than this share."""
 _ALL = slice(None)
 
 
-def report(history: History, found: Hindsight) -> None:
+def report(history: History, soiling: SoilingLosses) -> tuple[PerformanceReport, list[Loss]]:
     site = history.site
     if not history.tops:
         needs = "Not enough data: it needs one whole day of an inverter's, box's or module's power or energy."
-        found.outlooks.append(PerformanceReport(site=site.id, not_enough_data=needs))
-        return
-    units = {device.id: Accounts.of(history, device) for device in history.tops}
-    whole, ageing = Accounts.together(list(units.values())), _decline(history, found, history.tops)
-    soiling_ratio = found.soiling_ratios.get(None, np.full(len(history.days), np.nan))
-    # A decline that cannot be told from none explains nothing.
+        return PerformanceReport(site=site.id, not_enough_data=needs), []
+    units = {device.id: DailyYields.of(history, device) for device in history.tops}
+    whole, ageing = DailyYields.together(list(units.values())), _degradation(history, soiling, history.tops)
+    # Degradation that cannot be told from none explains nothing.
     proven_pct = ageing.pct_per_year if (ageing.low or 0) > 0 else None
-    lost = losses_by_cause(history, soiling_ratio, (proven_pct or 0) / 100)
+    lost = losses_by_cause(history, soiling, (proven_pct or 0) / 100)
     lost = {cause: lost[cause].round(3) + 0.0 for cause in get_args(LossCause)}
-    prices = None
+    charged, prices = charged_to_findings(history, soiling), None
     if site.economics.price_per_kwh is not None:
         prices = np.array([site.economics.price_per_kwh[day.month - 1] for day in history.days])
 
     def periods(pattern: str) -> list[Period]:
         return [_period(whole, lost, prices, span) for span in spans(history.days, pattern)]
 
-    found.outlooks.append(
-        PerformanceReport(
-            as_of=history.last_day,
-            site=site.id,
-            currency=site.economics.currency,
-            peak_w=_peak_w(history.tops),
-            total=_period(whole, lost, prices, _ALL),
-            years=periods("%Y"),
-            months=periods("%Y-%m"),
-            days=periods("%Y-%m-%d"),
-            units=[_unit(device, units[device.id]) for device in history.tops],
-            technologies=list(_technologies(history, found, units)),
-            decline=ageing,
-            repairs=list(_repairs(history, whole)),
-            notes=list(_notes(history, whole, soiling_ratio)),
-        )
+    found = PerformanceReport(
+        as_of=history.last_day,
+        site=site.id,
+        currency=site.economics.currency,
+        peak_w=history.topology.capacity_w(history.tops),
+        total=_period(whole, lost, prices, _ALL),
+        findings_kwh={cause: round(float(kwh.sum()), 3) + 0.0 for cause, kwh in charged.items()},
+        years=periods("%Y"),
+        months=periods("%Y-%m"),
+        days=periods("%Y-%m-%d"),
+        units=[_unit(device, units[device.id]) for device in history.tops],
+        technologies=list(_technologies(history, soiling, units)),
+        decline=ageing,
+        repairs=list(_repairs(history, whole)),
+        notes=list(_notes(history, whole, soiling, lost)),
     )
-    found.losses = [
+    return found, [
         Loss(
             midnight(day, site.tz),
             site.id,
@@ -79,7 +78,7 @@ def report(history: History, found: Hindsight) -> None:
     ]
 
 
-def _period(whole: Accounts, lost: dict[LossCause, Floats], prices: Floats | None, span: slice) -> Period:
+def _period(whole: DailyYields, lost: dict[LossCause, Floats], prices: Floats | None, span: slice) -> Period:
     kwh = {cause: round(float(along[span].sum()), 3) for cause, along in lost.items()}
     money = None
     if prices is not None:
@@ -93,44 +92,39 @@ def _period(whole: Accounts, lost: dict[LossCause, Floats], prices: Floats | Non
     )
 
 
-def _peak_w(devices: Sequence[Device]) -> float | None:
-    return sum(device.peak_w or 0 for device in devices) or None
-
-
-def _unit(device: Device, accounts: Accounts) -> UnitYields:
-    years = [accounts.yields(span) for span in spans(accounts.days, "%Y")]
-    return UnitYields(device=device.id, peak_w=device.peak_w, total=accounts.yields(_ALL), years=years)
+def _unit(device: Device, daily: DailyYields) -> UnitYields:
+    years = [daily.yields(span) for span in spans(daily.days, "%Y")]
+    return UnitYields(device=device.id, peak_w=device.peak_w, total=daily.yields(_ALL), years=years)
 
 
 def _technologies(
-    history: History, found: Hindsight, units: dict[str, Accounts]
+    history: History, soiling: SoilingLosses, units: dict[str, DailyYields]
 ) -> Iterator[TechnologyYields]:
     """Of the highest metered units that name one, so that an inverter's boxes may differ."""
-    named = {device.id: device for device in history.metered if device.technology}
-    highest = [
-        d for d in named.values() if not any(parent.id in named for parent in history.topology.ancestors(d))
-    ]
+    highest = history.topology.roots(device for device in history.metered if device.technology)
     for technology in get_args(Technology):
         if devices := [device for device in highest if device.technology == technology]:
-            accounts = Accounts.together([units.get(d.id) or Accounts.of(history, d) for d in devices])
+            daily = DailyYields.together([units.get(d.id) or DailyYields.of(history, d) for d in devices])
             yield TechnologyYields(
                 technology=technology,
                 devices=[device.id for device in devices],
-                peak_w=_peak_w(devices),
-                total=accounts.yields(_ALL),
-                months=[accounts.yields(span) for span in spans(history.days, "%Y-%m")],
-                decline=_decline(history, found, devices),
+                peak_w=history.topology.capacity_w(devices),
+                total=daily.yields(_ALL),
+                months=[daily.yields(span) for span in spans(history.days, "%Y-%m")],
+                decline=_degradation(history, soiling, devices),
             )
 
 
-def _decline(history: History, found: Hindsight, devices: Sequence[Device]) -> Decline:
+def _degradation(history: History, soiling: SoilingLosses, devices: Sequence[Device]) -> Decline:
     days = len(history.days)
     if days < decline.DAYS_NEEDED:
         needs = f"Not enough data: it needs two years, {decline.DAYS_NEEDED - days} more days than there are."
         return Decline(pct_per_year=None, not_enough_data=needs)
-    dirt = decline.yearly_changes(found.soiling_ratios.get(None, np.ones(days)))
+    dirt = decline.yearly_changes(soiling.ratio(None))
     for column in ("light_index", "sky_index"):
-        changes = [decline.yearly_changes(_sound_index(history, found, device, column)) for device in devices]
+        changes = [
+            decline.yearly_changes(_healthy_index(history, soiling, device, column)) for device in devices
+        ]
         if rate := decline.decline_rate(median(np.array(changes), axis=0), dirt):
             value, low, high = (round(100 * share, 3) for share in rate)
             return Decline(pct_per_year=value, low=low, high=high)
@@ -140,32 +134,31 @@ def _decline(history: History, found: Hindsight, devices: Sequence[Device]) -> D
     return Decline(pct_per_year=None, not_enough_data=needs)
 
 
-def _sound_index(history: History, found: Hindsight, device: Device, column: str) -> Floats:
-    index = history.column(column, device.id) / np.nan_to_num(
-        found.soiling_ratios.get(device.id, 1.0), nan=1.0
-    )
+def _healthy_index(history: History, soiling: SoilingLosses, device: Device, column: str) -> Floats:
+    index = history.column(column, device.id) / soiling.ratio(device.id)
     return np.where(history.column("strings_kwh", device.id) > 0, np.nan, index)
 
 
-def _repairs(history: History, whole: Accounts) -> Iterator[Repair]:
+def _repairs(history: History, whole: DailyYields) -> Iterator[Repair]:
     metered = {device.id: device for device in history.metered}
     for event in history.events:
         day = history.day_of(event.at)
         if event.kind == "repair" and 0 <= (n := history.position(day)) <= len(history.days):
-            device = history.devices.get(event.device or "")
-            chain = [device, *history.topology.ancestors(device)] if device else []
+            chain = history.topology.lineage(history.topology.device(event.device))
             unit = next((link for link in chain if link.id in metered and link.peak_w), None)
-            accounts = Accounts.of(history, unit) if unit else whole
+            daily = DailyYields.of(history, unit) if unit else whole
             yield Repair(
                 event=event.id,
                 date=day,
                 device=event.device,
-                ratio_before=accounts.best_ratio(slice(max(n - REPAIR_DAYS, 0), n)),
-                ratio_after=accounts.best_ratio(slice(n + 1, n + 1 + REPAIR_DAYS)),
+                ratio_before=daily.best_ratio(slice(max(n - REPAIR_DAYS, 0), n)),
+                ratio_after=daily.best_ratio(slice(n + 1, n + 1 + REPAIR_DAYS)),
             )
 
 
-def _notes(history: History, whole: Accounts, soiling_ratio: Floats) -> Iterator[str]:
+def _notes(
+    history: History, whole: DailyYields, soiling: SoilingLosses, lost: dict[LossCause, Floats]
+) -> Iterator[str]:
     if unrated := [device.label for device in history.tops if not device.peak_w]:
         names = ", ".join(unrated[:3]) + (f" and {len(unrated) - 3} more" if len(unrated) > 3 else "")
         yield f"The yields and ratios leave out {names}: give each its peak_w in the plant file."
@@ -178,7 +171,12 @@ def _notes(history: History, whole: Accounts, soiling_ratio: Floats) -> Iterator
         yield "With no temp_module or temp_air nothing is weather-corrected, and heat counts as conversion."
     elif len(history.days) < decline.YEAR_DAYS:
         yield "Until there is a whole year, the weather correction is to the mean cell temperature so far."
-    if np.isnan(soiling_ratio).all():
-        yield "There is no estimate of dirt yet, so it counts as conversion or as unexplained."
+    if lost["conversion"].sum() < LEAST_CONVERSION * np.nansum(whole.reference):
+        yield (
+            "Without its known losses the plant would make as much as its nameplate allows, or more, so they "
+            "are counted from its own level. Check peak_w, the orientation and the irradiance sensor."
+        )
+    if np.isnan(soiling.ratios.get(None, np.nan)).all():
+        yield "There is no estimate of soiling yet, so it counts as conversion or as unexplained."
     if history.site.economics.price_per_kwh is None:
         yield "For losses in money, give economics.price_per_kwh in the plant file."

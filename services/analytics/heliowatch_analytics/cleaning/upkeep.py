@@ -1,4 +1,4 @@
-"""`maintenance_due`: the daily job's step that keeps the calendar of inspections and thermographies."""
+"""`maintenance_due`: the calendar of inspections and thermographies."""
 
 import calendar
 from collections.abc import Iterator
@@ -8,16 +8,16 @@ from heliowatch.model.events import Event
 from heliowatch.model.plant import Upkeep
 from heliowatch.reports.upkeep import Round, Task, UpkeepCalendar
 from heliowatch_analytics.episodes import Episode, Subject
-from heliowatch_analytics.hindsight.history import History
-from heliowatch_analytics.hindsight.results import Hindsight
+from heliowatch_analytics.history import History
 from heliowatch_analytics.inputs.day import midnight
 
 _NO_CALENDAR = "Not enough data: log an inspection or a thermography, or give `upkeep:` in the plant file."
 
 
-def keep_calendar(history: History, found: Hindsight) -> None:
+def keep_calendar(history: History) -> tuple[UpkeepCalendar, list[Episode]]:
     """A round is kept only where people have asked for it or logged one: many plants never will."""
     upkeep, rounds = history.site.upkeep or Upkeep(), []
+    overdue: list[Episode] = []
     tasks: dict[Task, int] = {
         "inspection": upkeep.inspection_months,
         "thermography": upkeep.thermography_months,
@@ -25,15 +25,12 @@ def keep_calendar(history: History, found: Hindsight) -> None:
     for task, months in tasks.items():
         done = history.events_on(None, task)
         if months and (done or (history.site.upkeep and history.days)):
-            found.episodes += _overdue(history, task, months, done)
+            overdue += _overdue(history, task, months, done)
             last = history.day_of(done[-1].at) if done else None
             due = months_after(last or history.days[0], months)
             rounds.append(Round(task=task, every_months=months, last_done=last, next_due=due))
-    found.outlooks.append(
-        UpkeepCalendar(
-            as_of=history.last_day, rounds=rounds, not_enough_data=None if rounds else _NO_CALENDAR
-        )
-    )
+    why = None if rounds else _NO_CALENDAR
+    return UpkeepCalendar(as_of=history.last_day, rounds=rounds, not_enough_data=why), overdue
 
 
 def months_after(day: date, months: int) -> date:

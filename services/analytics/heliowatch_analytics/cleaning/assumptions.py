@@ -1,20 +1,21 @@
-"""What a site's record says of its dirt, its rain and its energy: the assumptions of its cleaning plan."""
+"""What a site's record says of its soiling, its rain and its energy: the assumptions of its cleaning plan."""
 
 from datetime import date, timedelta
 
 import numpy as np
 
 from heliowatch.model.economics import MONTHS
-from heliowatch.model.plant import Device, Site
+from heliowatch.model.plant import Device
 from heliowatch.model.topology import Topology
-from heliowatch.pv.arrays import Flags, Floats
+from heliowatch.pv.arrays import Flags, Floats, stretch_starts
+from heliowatch.pv.robust import median
+from heliowatch.pv.soiling_summary import RAINY_MM
 from heliowatch.reports.cleaning import USUAL_CEILING_PCT, USUAL_RATE_PCT, Assumptions, with_economics
 from heliowatch.reports.soiling import Soiling
 from heliowatch.text.phrases import counted
-from heliowatch_analytics.hindsight.history import History
+from heliowatch_analytics.history import History
 from heliowatch_analytics.inputs.day import SLOT_S, Day
 
-RAINY_DAY_MM = 1.0
 FEWEST_RAIN_DAYS = 14
 """A shorter record says nothing of the chance of rain."""
 WHOLE_DAY = 0.8
@@ -24,8 +25,15 @@ USUAL_YIELD = 0.65
 WASH_SHOWS_DAYS = 2
 """For this long a logged wash goes before a measurement that may not show it yet."""
 STEADY_DAYS = 5
-"""The loss now is the median over these, so that a station's odd day or two send no crew."""
+ODD_DAY = 0.02
+"""A station's day that lies further than this from the median of the last five gives way to it, so that a
+bird or a shadow sends no crew. Sound stations repeat themselves to well within it."""
 _BORROWED_DAYS = 5
+"""Each month leans on the whole record as if that were this many days of its own."""
+_NEIGHBOUR_MONTH = 0.25
+"""A month has few days of rain, so those of its neighbours count this much too."""
+_OFTEN_AT_LIMIT = 0.01
+"""The share of the energy from which the hours at the inverters' limit are worth a word."""
 _CURVES_PCT = (0.01, 1000)
 
 Known = tuple[tuple[float, ...] | None, str]
@@ -38,11 +46,11 @@ def assumptions(history: History, soiling: Soiling | None) -> Assumptions:
     notes = {"rain_pct": rain_note, "daily_kwh": kwh_note}
     found = Assumptions(start=history.last_day + timedelta(days=1), rain_pct=rain, daily_kwh=kwh, notes=notes)
     if soiling and soiling.ratio:
-        found = with_dirt(found, history, soiling)
+        found = with_soiling(found, history, soiling)
     return with_economics(found, history.site.economics)
 
 
-def with_dirt(
+def with_soiling(
     base: Assumptions, history: History, soiling: Soiling, unit: Device | None = None
 ) -> Assumptions:
     """With the loss, its growth and the effect of rain as measured, for the site or else for one unit."""
@@ -59,12 +67,15 @@ def with_dirt(
     rate = min(max(rate, 0.0), 1.0)
     cleans, notes["rain_cleans_pct"] = _rain_cleans(history, soiling)
 
-    loss = _steady_loss(soiling, rate)
+    assert soiling.ratio
+    loss = float(daily_losses(soiling, rate)[0][-1]) if soiling.daily else 1 - soiling.ratio.value
+    if not np.isclose(loss, 1 - soiling.ratio.value):
+        notes["loss_pct"] += " The latest day is left out, as the days before do not bear it out."
     washes = [history.day_of(event.at) for event in history.events_on(unit, "wash")]
     if washes and ((soiling.last_observed or history.last_day) - max(washes)).days <= WASH_SHOWS_DAYS:
         loss = min(loss, rate * max((history.last_day - max(washes)).days, 0))
         notes["loss_pct"] = f"A wash was logged for {max(washes)}."
-    elif history.column("rain_mm")[-1] - history.column("rain_by_noon_mm")[-1] >= RAINY_DAY_MM:
+    elif history.column("rain_mm")[-1] - history.column("rain_by_noon_mm")[-1] >= RAINY_MM:
         loss *= 1 - cleans
         notes["loss_pct"] += " Less what the afternoon's rain should have taken off."
     if soiling.last_observed and soiling.last_observed < history.last_day:
@@ -91,15 +102,21 @@ def _ceiling_pct(soiling: Soiling) -> tuple[float, str]:
     return USUAL_CEILING_PCT, "Assumed, since dust comes to lie on dust."
 
 
-def _steady_loss(soiling: Soiling, rate: float) -> float:
-    assert soiling.ratio
-    if soiling.source != "station" or soiling.daily is None:
-        return 1 - soiling.ratio.value
-    cleaned = max((cleaning.date for cleaning in soiling.cleanings), default=date.min)
-    latest = zip(reversed(soiling.daily.dates), reversed(soiling.daily.ratio[-STEADY_DAYS:]), strict=False)
-    return float(
-        np.median([1 - ratio + age * rate for age, (day, ratio) in enumerate(latest) if day >= cleaned])
-    )
+def daily_losses(soiling: Soiling, rate: float) -> tuple[Floats, Floats]:
+    """The loss on each listed day but for a station's odd ones, and what the days up to it bear out.
+
+    Both are shares, and no day looks ahead.
+    """
+    assert soiling.daily
+    loss: Floats = 1 - np.array(soiling.daily.ratio)
+    cleanings = [cleaning.date for cleaning in soiling.cleanings]
+    cleaned = stretch_starts(np.isin(np.array(soiling.daily.dates), np.array(cleanings)))
+    ages = np.arange(STEADY_DAYS)
+    before = np.arange(len(loss))[:, None] - ages
+    steady = median(np.where(before >= cleaned[:, None], loss[np.maximum(before, 0)] + ages * rate, np.nan))
+    steady = np.where(np.array(soiling.daily.source) == "production", loss, steady)
+    loss = np.where(np.abs(loss - steady) > ODD_DAY, steady, loss)
+    return loss, np.minimum(loss, steady)
 
 
 def _rain_cleans(history: History, soiling: Soiling) -> tuple[float, str]:
@@ -114,7 +131,7 @@ def _rain_cleans(history: History, soiling: Soiling) -> tuple[float, str]:
 
 def _rain_pct(history: History, soiling: Soiling | None) -> Known:
     rain = history.column("rain_mm")
-    known, rainy, source = ~np.isnan(rain), rain >= RAINY_DAY_MM, "The gauge's days with 1 mm or more"
+    known, rainy, source = ~np.isnan(rain), rain >= RAINY_MM, "The gauge's days with 1 mm or more"
     if not known.any() and soiling and soiling.daily:
         known = np.isin(np.array(history.days), np.array(soiling.daily.dates))
         cleaned = {one.date for one in soiling.cleanings if one.cause == "unknown"}
@@ -125,14 +142,13 @@ def _rain_pct(history: History, soiling: Soiling | None) -> Known:
     note = f"{source}, in {counted(int(known.sum()), 'day')}."
     if unseen := int((days == 0).sum()):
         note += f" The same is assumed of {counted(unseen, 'month')} with no record: give rain_pct for those."
-    # A month has few days of rain, so its neighbours count too.
-    days, wet = (each + (np.roll(each, 1) + np.roll(each, -1)) / 4 for each in (days, wet))
+    days, wet = (each + _NEIGHBOUR_MONTH * (np.roll(each, 1) + np.roll(each, -1)) for each in (days, wet))
     chance = (wet + _BORROWED_DAYS * wet.sum() / days.sum()) / (days + _BORROWED_DAYS)
     return tuple((100 * chance).round(1).tolist()), note
 
 
 def _daily_kwh(history: History, soiling: Soiling | None) -> Known:
-    clear, coverage = _clear_sky_kwh_m2(history.site), history.column("coverage")
+    clear, coverage = _clear_sky_kwh_m2(history.topology), history.column("coverage")
     ratio = (
         dict(zip(soiling.daily.dates, soiling.daily.ratio, strict=True)) if soiling and soiling.daily else {}
     )
@@ -147,7 +163,7 @@ def _daily_kwh(history: History, soiling: Soiling | None) -> Known:
     borrowed = _BORROWED_DAYS * clear.mean()
     kwh = clear * (made + borrowed * made.sum() / possible.sum()) / (possible + borrowed)
     note = f"From {counted(int(whole.sum()), 'day')} of readings"
-    if at_limit.sum() > 0.01 * np.nansum(energy):
+    if at_limit.sum() > _OFTEN_AT_LIMIT * np.nansum(energy):
         note += ", less the hours at the inverters' limit"
     return tuple(kwh.round(3).tolist()), f"{note}{'' if made.all() else '; other months follow the sun'}."
 
@@ -161,12 +177,12 @@ def _nameplate_kwh(topology: Topology, clear: Floats) -> Known:
     ), "Roughly, from nameplates and the sun."
 
 
-def _clear_sky_kwh_m2(site: Site) -> Floats:
-    """On the middle day of each month. Without an orientation, on a usual one."""
-    tilt = min(abs(site.latitude), 35.0) if site.tilt is None else site.tilt
-    azimuth = (180.0 if site.latitude >= 0 else 0.0) if site.azimuth is None else site.azimuth
-    days = [Day.of(site, date(2021, month + 1, 15)) for month in range(MONTHS)]
-    return np.array([np.nansum(day.clear_sky((tilt, azimuth)).total) * SLOT_S / 3.6e6 for day in days])
+def _clear_sky_kwh_m2(topology: Topology) -> Floats:
+    """On the site's modules, on the middle day of each month."""
+    days = [Day.of(topology.site, date(2021, month + 1, 15)) for month in range(MONTHS)]
+    planes = topology.plane_shares().items()
+    watts = [sum(share * np.nansum(day.clear_sky(plane).total) for plane, share in planes) for day in days]
+    return np.multiply(watts, SLOT_S / 3.6e6)
 
 
 def _by_month(history: History, values: Floats | Flags) -> Floats:

@@ -1,4 +1,4 @@
-"""The days of one unit, or of several as one, and their sum over any run of days."""
+"""The yields and ratios of one unit, or of several as one, over any run of days."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -10,22 +10,24 @@ from typing import Self
 import numpy as np
 
 from heliowatch.model.plant import Device
+from heliowatch.pv import performance
 from heliowatch.pv.arrays import Flags, Floats, divide
 from heliowatch.pv.decline import YEAR_DAYS
 from heliowatch.pv.gap_filling import fill_days
 from heliowatch.pv.totals import total, weighted_mean
 from heliowatch.reports.performance import Yields
-from heliowatch_analytics.hindsight.history import History
+from heliowatch_analytics.history import History
 
 
 @dataclass(frozen=True)
-class Accounts:
+class DailyYields:
     """Arrays along `History.days`; energies are in kWh, and NaN is not known.
 
     energy, insolation: with their gaps filled by `filled` and `filled_light`. missing: a gap is left.
     rated_energy: the energy of the units with a nameplate, and peak_kw that of those which existed.
     produced, reference: over the hours in which both output and light were measured.
-    corrected: the reference, had the cells been as warm as in the year's mean.
+    temp_cell, mean_temp: the day's, and the year's mean [°C]. Like the two before them, they have a row for
+    each unit, and `gamma` has one figure for each.
     """
 
     days: Sequence[date]
@@ -38,7 +40,9 @@ class Accounts:
     filled_light: Floats
     produced: Floats
     reference: Floats
-    corrected: Floats
+    temp_cell: Floats
+    mean_temp: Floats
+    gamma: Floats
 
     @classmethod
     def of(cls, history: History, device: Device) -> Self:
@@ -53,8 +57,7 @@ class Accounts:
         energy, filled, missing = _fill(measured, column("gap_kwh"), months, exists)
         insolation, filled_light, _ = _fill(column("insolation_kwh_m2"), column("gap_kwh_m2"), months, exists)
         reference, temp_cell = column("reference_kwh"), column("temp_cell")
-        warmth = 1 + device.gamma * (temp_cell - _yearly_mean(history.days, temp_cell, reference))
-        peak_kw = np.where(np.isnan(energy), np.nan, (device.peak_w or np.nan) / 1000)
+        peak_kw = np.where(np.isnan(energy), np.nan, (history.topology.capacity_w([device]) or np.nan) / 1000)
         return cls(
             history.days,
             energy,
@@ -64,9 +67,11 @@ class Accounts:
             peak_kw,
             insolation,
             filled_light,
-            column("performance_ratio") * reference,
-            reference,
-            reference * warmth,
+            (column("performance_ratio") * reference)[None],
+            reference[None],
+            temp_cell[None],
+            _yearly_mean(history.days, temp_cell, reference)[None],
+            np.array([[device.gamma]]),
         )
 
     @classmethod
@@ -82,10 +87,6 @@ class Accounts:
             table = np.nan_to_num([getattr(unit, name) for unit in units])
             return divide((table * sizes).sum(axis=0), sizes.sum(axis=0))
 
-        # A unit with no thermometer counts as it is, unless none has one.
-        corrected = np.nansum(
-            [np.where(np.isnan(u.corrected), u.reference, u.corrected) for u in units], axis=0
-        )
         return cls(
             units[0].days,
             added("energy"),
@@ -95,17 +96,24 @@ class Accounts:
             added("peak_kw"),
             averaged("insolation"),
             np.nan_to_num(averaged("filled_light")),
-            added("produced"),
-            added("reference"),
-            np.where(np.isnan(added("corrected")), np.nan, corrected),
+            *(
+                np.concatenate([getattr(unit, name) for unit in units])
+                for name in ("produced", "reference", "temp_cell", "mean_temp", "gamma")
+            ),
         )
 
-    def corrected_ratio(self, span: slice) -> float | None:
-        corrected = self.corrected[span]
-        return known(weighted_mean(divide(self.produced[span], corrected), corrected), 4)
-
     def plain_ratio(self, span: slice) -> float | None:
-        return known(float(divide(total(self.produced[span]), total(self.reference[span]))), 4)
+        return known(performance.performance_ratio(self.produced[:, span], self.reference[:, span]), 4)
+
+    def corrected_ratio(self, span: slice) -> float | None:
+        """A unit with no thermometer counts as it is, unless none has one."""
+        temp, mean = self.temp_cell[:, span], np.nan_to_num(self.mean_temp[:, span])
+        produced = np.where(
+            np.isnan(temp + self.reference[:, span]).all(axis=0), np.nan, self.produced[:, span]
+        )
+        temp = np.where(np.isnan(temp), mean, temp)
+        ratio = performance.weather_corrected_ratio(produced, self.reference[:, span], temp, self.gamma, mean)
+        return known(ratio, 4)
 
     def best_ratio(self, span: slice) -> float | None:
         """Corrected for the weather where it can be."""
@@ -119,7 +127,7 @@ class Accounts:
             end=days[-1],
             energy_kwh=known(total(self.energy[span])),
             insolation_kwh_m2=insolation,
-            final_yield=known(total(divide(self.rated_energy[span], self.peak_kw[span]))),
+            final_yield=known(total(performance.specific_yield(self.rated_energy[span], self.peak_kw[span]))),
             reference_yield=insolation,
             performance_ratio=self.plain_ratio(span),
             weather_corrected_ratio=self.corrected_ratio(span),

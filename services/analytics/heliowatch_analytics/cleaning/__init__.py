@@ -1,0 +1,1 @@
+"""When to wash and in which order, and the calendar of other upkeep."""

@@ -1,0 +1,265 @@
+"""What the daily job works from. It has the daily rows, and never the readings."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from heliowatch.model.events import Event
+from heliowatch.model.finding import Finding
+from heliowatch.model.indices import Daily
+from heliowatch.model.kinds import CHORES
+from heliowatch.model.plant import Device, Site
+from heliowatch.model.topology import Topology
+from heliowatch.pv import HORIZONTAL
+from heliowatch.pv.arrays import Floats, divide, filled
+from heliowatch.pv.robust import quantile
+from heliowatch_analytics.indices.charges import CHARGE_COLUMNS, charge_column
+from heliowatch_analytics.inputs.day import Day
+
+DETECTOR_KWH = "detector_kwh"
+"""In the evidence of a finding that the daily job has restated: the loss that the engine gave it."""
+_LEAST_KWH = 1e-9
+
+
+def is_daily_jobs(finding: Finding) -> bool:
+    """Whether the daily job makes it, and not the engine."""
+    return finding.kind in CHORES or finding.evidence.get("cause") == "station"
+
+
+def awaits_verdict(finding: Finding) -> bool:
+    """A gradual loss that stands for all of a unit's soiling, as it was not measured against peers."""
+    cause, basis = (finding.evidence.get(name) for name in ("cause", "compared_with"))
+    return cause == "build_up" and basis != "peers" and bool(finding.loss_kwh)
+
+
+def _column(finding: Finding) -> str | None:
+    return charge_column(finding.kind, finding.evidence.get("cause"), finding.evidence)
+
+
+def as_detected(finding: Finding) -> Finding:
+    """As the engine made it, but for its sentence."""
+    if DETECTOR_KWH not in finding.evidence:
+        return finding
+    evidence = finding.evidence | {"cause": "build_up"}
+    return finding.model_copy(
+        update={"kind": "soiling", "loss_kwh": evidence[DETECTOR_KWH], "evidence": evidence}
+    )
+
+
+def last_whole_day(site: Site, as_of: float) -> date:
+    """Today counts once its evening has come."""
+    today = datetime.fromtimestamp(as_of, site.tz).date()
+    return today if as_of >= Day.of(site, today).evening else today - timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class History:
+    """A site up to the evening of `last_day`.
+
+    daily: the rows of the site and its devices (not of strings), of which it reads the engine's columns.
+    events: the work done (`events.work_done`), today's too, though today may come after `last_day`.
+    findings: the engine's, open and closed.
+    """
+
+    topology: Topology
+    last_day: date
+    daily: Sequence[Daily]
+    events: Sequence[Event] = ()
+    findings: Sequence[Finding] = ()
+
+    @classmethod
+    def at(
+        cls,
+        topology: Topology,
+        as_of: float,
+        daily: Sequence[Daily],
+        work: Sequence[Event],
+        findings: Sequence[Finding],
+    ) -> Self:
+        """The part of these that the job may see at that moment, wherever they came from."""
+        last_day = last_whole_day(topology.site, as_of)
+        end = Day.of(topology.site, last_day).end
+        settled = [as_detected(f) for f in findings if not is_daily_jobs(f) and f.detected.timestamp() < end]
+        return cls(
+            topology,
+            last_day,
+            [row for row in daily if row.string is None and row.date <= last_day],
+            [event for event in work if event.at.timestamp() <= as_of],
+            sorted(settled, key=lambda f: (f.start, f.device or "", f.string or 0, f.kind)),
+        )
+
+    def until(self, day: date) -> Self:
+        """As it was on the evening of that day."""
+        return self.at(self.topology, self.evening(day), self.daily, self.events, self.findings)
+
+    @property
+    def site(self) -> Site:
+        return self.topology.site
+
+    @property
+    def devices(self) -> Mapping[str, Device]:
+        return self.topology.devices
+
+    @cached_property
+    def days(self) -> list[date]:
+        """Every calendar day from the first row to `last_day`; none without a row."""
+        first = min((row.date for row in self.daily), default=date.max)
+        return [first + timedelta(days=n) for n in range((self.last_day - first).days + 1)]
+
+    def column(self, name: str, device: str | None = None) -> Floats:
+        """A column of `Daily` along `days`, NaN where it is unknown. Without a device, the site's."""
+        values = np.full(len(self.days), np.nan)
+        for row in self._rows.get(device, ()):
+            if (value := getattr(row, name)) is not None:
+                values[self.position(row.date)] = value
+        return values
+
+    def position(self, day: date) -> int:
+        """Its index in `days`, which is out of range for a day outside them."""
+        return (day - self.last_day).days + len(self.days) - 1
+
+    def day_of(self, moment: datetime) -> date:
+        return moment.astimezone(self.site.tz).date()
+
+    def days_of(self, finding: Finding) -> slice:
+        """The positions of those that it lasted."""
+        first, last = (self.position(self.day_of(at)) for at in (finding.start, finding.last_seen))
+        return slice(max(first, 0), max(min(last + 1, len(self.days)), 0) if finding.end else len(self.days))
+
+    def evening(self, day: date) -> float:
+        """The time to give a verdict on that day [Unix seconds]."""
+        return Day.of(self.site, day).evening
+
+    def shows_on(self, wash: Event) -> int:
+        """The position of the first day whose noon comes after it."""
+        day = self.day_of(wash.at)
+        return self.position(day) + (wash.at.timestamp() > Day.of(self.site, day).noon)
+
+    @cached_property
+    def daylight(self) -> Floats:
+        """Each day's insolation, or failing that the site's energy, on any scale."""
+        insolation, energy = self.column("insolation_kwh_m2"), self.column("energy_kwh")
+        return insolation if 2 * np.sum(insolation > 0) >= np.sum(energy > 0) else energy
+
+    def daylight_after(self, moment: datetime) -> float:
+        """The share of its day's sunshine that was still to come."""
+        day = Day.of(self.site, self.day_of(moment))
+        light = day.clear_sky(HORIZONTAL).total
+        return float(light[day.slots >= moment.timestamp()].sum() / max(light.sum(), 1e-9))
+
+    def events_on(self, device: Device | None, kind: str) -> list[Event]:
+        """Those that cover all of the device: its own, its zone's, those of what it feeds, and the site's."""
+        return [
+            event
+            for event in self.events
+            if event.kind == kind
+            and self.topology.is_within(device, of_device=event.device, of_zone=event.zone)
+        ]
+
+    @cached_property
+    def producers(self) -> list[Device]:
+        """The inverters, boxes and modules that have a row."""
+        return [d for name, d in sorted(self.devices.items()) if d.is_producer and name in self._rows]
+
+    @cached_property
+    def metered(self) -> list[Device]:
+        """The producers whose energy is known on some day."""
+        return [d for d in self.producers if any(row.energy_kwh is not None for row in self._rows[d.id])]
+
+    @cached_property
+    def tops(self) -> list[Device]:
+        """The metered producers that feed no other, whose energy adds up to the site's."""
+        return self.topology.roots(self.metered)
+
+    def bearers(self, device: Device | None) -> list[Device]:
+        """The tops whose rows bear what is charged to that device, or to the site."""
+        lineage = {link.id for link in self.topology.lineage(device)}
+        return [top for top in self.tops if device is None or top.id in lineage]
+
+    def size(self, unit: Device) -> float:
+        """Its weight among the tops: its nameplate, or where one is lacking the energy of a good day."""
+        if self._all_rated:
+            return self.topology.weights([unit])[0]
+        return float(quantile(self.column("energy_kwh", unit.id), 0.9))
+
+    @cached_property
+    def _all_rated(self) -> bool:
+        return all(unit.peak_w for unit in self.tops)
+
+    @cached_property
+    def stations(self) -> list[Device]:
+        return [device for _, device in sorted(self.devices.items()) if device.kind == "soiling_station"]
+
+    def exposed_kwh(self, unit: Device) -> Floats:
+        """What soiling can take from: its energy without the faults, less that at the inverter's limit."""
+        faults = sum(
+            self.charges(column, unit) for cause, column in CHARGE_COLUMNS.items() if cause != "dirt"
+        )
+        limited = filled(self.column("at_limit_kwh", unit.id))
+        return np.maximum(self.column("energy_kwh", unit.id) + faults - limited, 0)
+
+    def charges(self, column: str, unit: Device | None = None) -> Floats:
+        """A column of what findings were charged, with each kWh on the day that lost it.
+
+        The rows have it on the day that it became known: a finding that opens is charged for all its days,
+        and one that turns out to have another cause gives back what it had.
+        """
+        charges = filled(self.column(column, unit.id if unit else None))
+        if unit is None:
+            moved = (self.charges(column, top) - filled(self.column(column, top.id)) for top in self.tops)
+            return sum(moved, charges)
+        for day in np.flatnonzero(charges < 0).tolist():
+            # The latest days give back first.
+            later = np.cumsum(charges[:day][::-1])[::-1] - charges[:day]
+            given = np.clip(-charges[day] - later, 0, np.maximum(charges[:day], 0))
+            charges[:day] -= given
+            charges[day] += given.sum()
+        booked, done = charges.copy(), set()
+        for finding in self._charged.get((unit.id, column), ()):
+            first, opened = (self.position(self.day_of(at)) for at in (finding.start, finding.detected))
+            if 0 <= first < opened < len(charges):
+                # A finding that changed its kind brings its charges along on a later day.
+                lump = opened + int(np.argmax(booked[opened:] > 0))
+                if lump not in done and booked[lump] > 0:
+                    done.add(lump)
+                    charges[lump] -= booked[lump]
+                    charges += self._spread(booked[lump], finding, min(lump, self.days_of(finding).stop - 1))
+        return charges
+
+    def _spread(self, kwh: float, finding: Finding, last: int) -> Floats:
+        """Over its days up to that position, by their light. A gradual loss grows from nothing."""
+        days = slice(self.days_of(finding).start, last + 1)
+        weights = np.zeros(len(self.days))
+        weights[days] = np.maximum(self._light[days], _LEAST_KWH)
+        if finding.evidence.get("cause") in ("build_up", "decline"):
+            weights[days] *= np.arange(len(weights[days])) + 0.5
+        else:
+            weights[days][:1] *= max(self.daylight_after(finding.start), _LEAST_KWH)
+        return filled(divide(kwh * weights, weights.sum()))
+
+    @cached_property
+    def _light(self) -> Floats:
+        return filled(np.fmax(self.column("expected_kwh"), self.column("energy_kwh")))
+
+    @cached_property
+    def _charged(self) -> dict[tuple[str, str | None], list[Finding]]:
+        """By the unit whose row bears them, and by column."""
+        found = defaultdict(list)
+        for finding in self.findings:
+            also = finding.evidence.get("also_kwh")
+            for name in (finding.device, *(also if isinstance(also, dict) else ())):
+                for unit in self.topology.lineage(self.topology.device(name)) or self.tops:
+                    found[unit.id, _column(finding)].append(finding)
+        return dict(found)
+
+    @cached_property
+    def _rows(self) -> dict[str | None, list[Daily]]:
+        rows = defaultdict(list)
+        for row in self.daily:
+            rows[row.device].append(row)
+        return dict(rows)

@@ -1,0 +1,1 @@
+"""Yields, performance ratios, and the account of losses."""
