@@ -10,6 +10,7 @@ from heliowatch.errors import UnavailableError, UserError
 from heliowatch.runtime.health_routes import health_router
 from heliowatch.settings import Settings
 from heliowatch_api.app import create_app
+from heliowatch_cli.running.serving import Gateway
 from heliowatch_ingest.http import gateway_router
 from tests.guards.served import PANEL_KEY, PLANT, bearer, readings_path, served
 from tests.waiting import wait_until
@@ -195,6 +196,14 @@ def test_without_tokens_a_wash_is_logged_from_this_machine_and_not_through_a_pro
     assert "heliowatch keys make" in refused.json()["detail"]
     assert [event.note for event in without_tokens.store.events("north")] == ["direct"]
     assert http.post(readings_path("panel"), json={"p_dc": 1}, headers=mark | bearer(PANEL_KEY)).is_success
+
+
+def test_without_tokens_a_proxy_is_not_told_why_the_server_is_not_ready(tmp_path, bus, monkeypatch):
+    with served(tmp_path, bus) as server:
+        monkeypatch.setattr(Gateway, "problems", lambda _: ["Cannot reach broker.internal."])
+        assert "broker.internal" in server.http.get("/readyz").text
+        proxied = server.http.get("/readyz", headers={"X-Forwarded-For": "192.0.2.1"})
+        assert (proxied.status_code, "broker.internal" in proxied.text) == (503, False)
 
 
 def test_beyond_loopback_a_store_without_tokens_lets_nobody_in(tmp_path, bus):

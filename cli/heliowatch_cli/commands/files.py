@@ -11,6 +11,9 @@ from heliowatch.errors import UserError
 from heliowatch_cli import file_options as reader
 from heliowatch_cli.options import DataOption, MqttPortOption, PlantOption
 
+SHOWN_REFUSALS = 5
+"""Reasons, the commonest first. The rest are only counted, so that the advice stays on the screen."""
+
 
 @reader.with_flags
 def convert(
@@ -78,7 +81,7 @@ def import_(
     print(f"Stored {stored:,} reading{'s' * (stored != 1)} of {', '.join(sorted(ordered.sites))}.")
     for warning in warnings:
         print(warning, file=sys.stderr)
-    for reason, count in refusals.most_common(5):
+    for reason, count in refusals.most_common(SHOWN_REFUSALS):
         print(f"  {count:,} refused: {reason}", file=sys.stderr)
     if refusals:
         raise UserError(f"The store refused {refusals.total():,} readings. Mend the cause and import again.")

@@ -20,6 +20,8 @@ SILENT_CHECKS = 4
 """A broker that leaves this many pings in a row unanswered is frozen, or cut off."""
 REPLY_TIMEOUT_S = 20
 """A broker that syncs each message to a busy disk can take seconds to answer."""
+DISCONNECT_S = 1
+"""A frozen broker must not hold up a shutdown."""
 MAX_PUBLISHES_IN_FLIGHT = 200
 
 _T = TypeVar("_T")
@@ -127,9 +129,8 @@ class Link:
         try:
             if self.wire.is_connected:
                 self.wire.flush()
-                # A frozen broker must not hold up a shutdown.
                 with suppress(aiomqtt.MqttError, TimeoutError):
-                    async with asyncio.timeout(1):
+                    async with asyncio.timeout(DISCONNECT_S):
                         await self._client.__aexit__(None, None, None)
         finally:
             self.wire.close()

@@ -52,13 +52,13 @@ ANALYTICS = Session("heliowatch-analytics", (STORED_TOPICS,))
 ALERTS = Session("heliowatch-alerts", (FINDING_TOPICS,))
 
 
-async def ensure_sessions(url: str, sessions: Sequence[Session]) -> None:
+async def _ensure_sessions(url: str, sessions: Sequence[Session]) -> None:
     """Make those that the broker has no note of."""
     noted = await noted_sessions(url) or set()
-    await make_sessions(url, [session for session in sessions if not session.is_among(noted)])
+    await _make_sessions(url, [session for session in sessions if not session.is_among(noted)])
 
 
-async def make_sessions(url: str, sessions: Sequence[Session]) -> None:
+async def _make_sessions(url: str, sessions: Sequence[Session]) -> None:
     """A topic that the broker refuses is left for the session's owner to report."""
     for session in sessions:
         await _subscribe(url, session.name, session.topics)
@@ -167,13 +167,13 @@ class RequiredSessions:
         noted = await noted_sessions(self._url)
         failed_before, self._notes_failed = self._notes_failed, noted is None
         if noted is not None:
-            await make_sessions(self._url, [one for one in self._sessions if not one.is_among(noted)])
+            await _make_sessions(self._url, [one for one in self._sessions if not one.is_among(noted)])
             await _prove_writable(sender)
         elif not failed_before:
             # Once is more likely a fault than a rule.
             raise UnavailableError(f"The MQTT broker at {sender.address} passes on no messages.")
         elif monotonic() - self._made_blindly > REMAKE_GAP_S:
-            await make_sessions(self._url, self._sessions)
+            await _make_sessions(self._url, self._sessions)
             self._made_blindly = monotonic()
             log.warning(
                 "The broker seems to forbid %s#, so sessions that it forgets may be made late.", NOTES
@@ -203,7 +203,7 @@ class AfterSessions:
         return [self._problem] if self._problem else self._service.problems()
 
     async def run(self) -> None:
-        await retry(partial(ensure_sessions, self._bus_url, self._sessions), START_BACKOFF, self._report)
+        await retry(partial(_ensure_sessions, self._bus_url, self._sessions), START_BACKOFF, self._report)
         self._problem = None
         await self._service.run()
 

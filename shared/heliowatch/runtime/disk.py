@@ -14,6 +14,7 @@ RUN_FOLDER = "run"
 UNFINISHED_RESTORE = "unfinished-restore"
 # After `up` is killed, its children take a moment to go, and a service manager restarts it at once.
 LOCK_PATIENCE_S = 2.0
+_LOCK_POLL_S = 0.05  # `flock` has no timeout of its own.
 LEAST_FREE_BYTES = 1_000_000
 """Less than one batch of work may need."""
 
@@ -76,7 +77,7 @@ def _take(descriptor: int) -> bool:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            time.sleep(0.05)
+            time.sleep(_LOCK_POLL_S)
         else:
             return True
     return False

@@ -31,6 +31,8 @@ FIRST_DELAY_S = 0.5
 LONGEST_DELAY_S = 30.0
 STEADY_AFTER_S = 60.0  # A child that ran this long is not in a crash loop, so its delay starts over.
 SLOW_START_S = 60.0  # Several times what a Raspberry Pi should need to load the science libraries.
+READY_POLL_S = 0.25  # A person is waiting for the greeting.
+READY_TIMEOUT_S = 10.0  # Well over what `/readyz` itself gives a frozen service.
 
 # The group's first member waits on a pipe that only the parent holds. However the parent ends, the pipe
 # closes, and the member takes the group with it. Every child is made to survive being killed.
@@ -202,7 +204,7 @@ def _greet_when_ready(plan: Plan, ready: threading.Event) -> None:
         if slow_from and time.monotonic() > slow_from:
             log.warning("Not ready yet. /readyz on port %d says why.", plan.port)
             slow_from = None
-        time.sleep(0.25)
+        time.sleep(READY_POLL_S)
     ready.set()
     print(plan.greeting, flush=True)
 
@@ -218,7 +220,7 @@ def _is_ready(plan: Plan) -> bool:
 
 
 def _connect(plan: Plan) -> socket.socket:
-    server = socket.create_connection((plan.host, plan.port), timeout=10)
+    server = socket.create_connection((plan.host, plan.port), timeout=READY_TIMEOUT_S)
     if not plan.tls:
         return server
     import ssl

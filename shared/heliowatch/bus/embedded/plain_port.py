@@ -43,7 +43,7 @@ class PlainPort:
     async def _visit(self, reader: StreamReader, writer: StreamWriter) -> None:
         with closing(writer), suppress(OSError, EOFError, ValueError, asyncio.CancelledError):
             head, body = await self._first_packet(reader, writer)
-            user, password = login_in(body)
+            user, password = _login_in(body)
             holder = self._keys.holder(password)
             if holder is None or holder.is_person or holder.id != user:
                 writer.write(_NOT_AUTHORISED)
@@ -95,7 +95,7 @@ async def _copy(source: StreamReader, target: StreamWriter) -> None:
             await target.drain()
 
 
-def login_in(connect: bytes) -> tuple[str, str]:
+def _login_in(connect: bytes) -> tuple[str, str]:
     """The user and password in what follows a CONNECT's fixed header; both empty if it has not both."""
     _protocol, rest = _field(connect)
     if len(rest) < 4 or rest[1] & (_HAS_USER | _HAS_PASSWORD) != _HAS_USER | _HAS_PASSWORD:

@@ -27,6 +27,7 @@ from heliowatch.runtime.ports import takes_connections
 from heliowatch.runtime.supervisor import ProcessGroup, stop
 
 BROKER_START_S = 120.0  # After a crash it first checks its queues, which may be long.
+_START_POLL_S = 0.05  # It usually starts within a few of these, and a person is waiting.
 _OPEN_NAMES = ("heliowatch-ingest", "heliowatch-analytics", "heliowatch-alerts")
 _STREAM = "$MQTT_sess"
 _DIGITS = string.digits + string.ascii_uppercase + string.ascii_lowercase
@@ -57,7 +58,7 @@ def create_embedded(sessions: Sequence[Session], folder: Path, services: BrokerA
         while not (takes_connections(host, services.port) and takes_connections(host, own_port)):
             if server.poll() is not None or time.monotonic() > deadline:
                 raise UserError(f"The embedded broker did not start. {folder / LOG_FILE} says why.")
-            time.sleep(0.05)
+            time.sleep(_START_POLL_S)
         _move_sessions(own_port, services)
         asyncio.run(create_sessions(services.url, missing))
         stop([server])
