@@ -7,8 +7,8 @@ from datetime import timedelta
 from typing import get_args
 
 from benchmarks.queries.plant import SITE
-from heliowatch_api.export.tables import TableName
-from heliowatch_api.steps import Every
+from heliowatch_api.exporting import TableName
+from heliowatch_api.routes.readings import Every
 
 API, DEVICE = f"/api/v1/sites/{SITE}", "inv-1"
 PAGES = (f"/sites/{SITE}", f"/sites/{SITE}/devices/{DEVICE}")

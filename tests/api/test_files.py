@@ -9,7 +9,7 @@ from python_calamine import CalamineWorkbook
 from heliowatch.model.events import Event
 from heliowatch.store import open_store
 from heliowatch.store.retention import RetentionWatermark
-from heliowatch_api.export import formats, tables
+from heliowatch_api import exporting
 from heliowatch_api.routes.imports import Upload
 from heliowatch_cli.upload import FileImporter
 from tests.store.records import at, daily, finding, june, reading, reject, sample
@@ -45,7 +45,7 @@ def upload(api, text, name="roof.csv", **form):
 
 
 def test_exported_readings_import_again_unchanged(api, store, plant, tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "_ROWS_AT_ONCE", 2)
+    monkeypatch.setattr(exporting, "_ROWS_AT_ONCE", 2)
     readings = [
         *(reading(n, device, p_ac=n / 3 + 1000) for n in range(4) for device in ("inv-1", "-dash", "007")),
         reading(4.00205, i_string_10=7.25, i_string_2=0, battery_v=3.7, energy_total=123456789012.125),
@@ -109,7 +109,7 @@ def test_a_spreadsheet_shows_users_text_and_does_not_run_it(api, store):
 
 
 def test_what_one_sheet_cannot_hold_goes_on_the_next(api, store, monkeypatch):
-    monkeypatch.setattr(formats, "SHEET_ROWS", 3)
+    monkeypatch.setattr(exporting, "SHEET_ROWS", 3)
     store.write_readings([reading(n, p_ac=n) for n in range(5)])
     found = sheets(api.get("/export?format=xlsx").content)
     assert {name: [row[-1] for row in rows] for name, rows in found.items()} == {

@@ -5,7 +5,7 @@ import pytest
 
 from heliowatch.model.plant import Plant
 from heliowatch.model.reading import Reading
-from heliowatch_api.steps import in_steps
+from heliowatch_api.routes.readings import in_steps
 from tests.store.records import at, reading
 
 READINGS = "/sites/north/devices/inv-1/readings"

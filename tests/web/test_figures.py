@@ -6,12 +6,12 @@ import pytest
 from heliowatch.pv.sun import sun_path
 from heliowatch.text.phrases import energy
 from heliowatch_api import wording
+from heliowatch_api.cases import Case
 from heliowatch_api.figures.course import course
 from heliowatch_api.figures.figure import line
 from heliowatch_api.figures.proof import proof
 from heliowatch_api.figures.shade import day_arc
 from heliowatch_api.production import production
-from heliowatch_api.ranking import Case
 from heliowatch_api.site_view import Days, SiteView
 from tests.store.records import at, daily, finding, june, reading
 

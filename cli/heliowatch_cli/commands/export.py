@@ -35,9 +35,9 @@ def command(
     from heliowatch.runtime.clock import wall_clock
     from heliowatch.settings import Settings
     from heliowatch.text.suggestions import suggestion
-    from heliowatch_api.export import formats, tables
+    from heliowatch_api import exporting
     from heliowatch_api.fleet import Fleet
-    from heliowatch_api.query_time import Range
+    from heliowatch_api.query import Range
 
     if out and out.suffix.lower() not in (".csv", ".xlsx"):
         raise UserError(f"--out {out}: the name must end in .csv or .xlsx.")
@@ -55,15 +55,15 @@ def command(
             times = Range(start, end).in_zones(fleet.zones(site))
         except HTTPException as error:
             raise UserError(f"--{error.detail}") from None
-        rows = tables.rows(fleet, table, tables.Selection([site] if site else sites, device, *times))
+        rows = exporting.rows(fleet, table, exporting.Selection([site] if site else sites, device, *times))
         if out is None:
-            count = formats.write(rows, "csv", table, sys.stdout.buffer)
+            count = exporting.write(rows, "csv", table, sys.stdout.buffer)
         else:
             # An earlier export stays whole until this one is.
             unfinished = out.with_name(f"{out.name}.part")
             try:
                 with unfinished.open("wb") as file:
-                    count = formats.write(
+                    count = exporting.write(
                         rows, "csv" if out.suffix.lower() == ".csv" else "xlsx", table, file
                     )
                 unfinished.replace(out)

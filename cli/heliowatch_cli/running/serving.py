@@ -26,7 +26,7 @@ from heliowatch.settings import Settings
 from heliowatch.store import Store
 from heliowatch_api.app import create_app
 from heliowatch_api.problems import answer_errors
-from heliowatch_api.web.login import login_page
+from heliowatch_api.web.service_pages import login_page
 from heliowatch_cli.running.wiring import HTTP_PORTS, build_ingest, build_service, check_http_settings
 from heliowatch_cli.upload import FileImporter
 from heliowatch_ingest.http import DeviceRoutes, gateway_router

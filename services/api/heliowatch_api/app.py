@@ -14,8 +14,8 @@ from heliowatch.model.plant import Plant
 from heliowatch.runtime.clock import Clock, wall_clock
 from heliowatch.store import Store
 from heliowatch_api import problems, routes
-from heliowatch_api.empty_filters import WithoutEmptyFilters
 from heliowatch_api.fleet import Fleet
+from heliowatch_api.query import WithoutEmptyFilters
 from heliowatch_api.routes.imports import Importer
 from heliowatch_api.web import device_pages, finding_pages, service_pages, site_pages
 

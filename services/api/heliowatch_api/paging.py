@@ -1,13 +1,14 @@
 """Lists in pages. A cursor names the last item given, so rows that arrive meanwhile shift nothing."""
 
 import base64
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Generic, TypeVar
 
-from fastapi import Depends, Query
+from fastapi import Depends, Query, Response
 from pydantic import BaseModel, Field, TypeAdapter
+from pydantic_core import to_json
 
 from heliowatch_api.problems import bad_parameter
 
@@ -97,3 +98,10 @@ Paging = Annotated[_Paging, Depends()]
 
 def _rank(place: Place) -> tuple[int, str]:
     return (place[0] - _EPOCH) // _MILLISECOND, place[1]
+
+
+def plain_page(items: Sequence[Mapping[str, object]], cursor: str | None) -> Response:
+    """The route names its `Page` as `response_model`, for the API's description."""
+    # A sum can overflow, and JSON has no infinity.
+    body = to_json({"items": items, "next": cursor}, inf_nan_mode="null")
+    return Response(body, media_type="application/json")

@@ -95,9 +95,9 @@ def _fact(name: str, value: str | float, currency: str) -> tuple[str, str]:
     if isinstance(value, str):
         if re.fullmatch(r"\d{4}-\d\d-\d\d", value):
             return title(name), day(date.fromisoformat(value))
-        return title(name), field_label(value) if value in FIELDS else title(
-            value
-        ) if value.islower() else value
+        if value in FIELDS:
+            return title(name), field_label(value)
+        return title(name), title(value) if value.islower() else value
     if name.endswith("_cost"):
         return title(name), money(value, currency)
     if 0 < abs(value) < 1 and ("ratio" in name.split("_") or name == "uncertainty"):

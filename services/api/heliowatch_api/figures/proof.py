@@ -16,7 +16,7 @@ from heliowatch_api.figures import days as by_day
 from heliowatch_api.figures.comparison import Comparison
 from heliowatch_api.figures.course import course
 from heliowatch_api.figures.figure import Figure, Marks, area, band, drawn, line, mark, over_time
-from heliowatch_api.figures.probes import temperature_map
+from heliowatch_api.figures.modules import temperature_map
 from heliowatch_api.figures.shade import shade_map
 from heliowatch_api.figures.soiling import cost_by_date
 from heliowatch_api.site_view import DAY, Days, SiteView

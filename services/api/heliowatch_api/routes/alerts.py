@@ -14,7 +14,7 @@ from heliowatch.store.deliveries import (
 from heliowatch.text.suggestions import suggestion
 from heliowatch_api.fleet import TheFleet
 from heliowatch_api.paging import Page, Paging
-from heliowatch_api.query_time import TimeRange
+from heliowatch_api.query import TimeRange
 
 router = APIRouter(tags=["alerts"])
 

@@ -21,7 +21,7 @@ from heliowatch.reports.cleaning import (
     with_economics,
 )
 from heliowatch.reports.stored import NOT_RUN, current
-from heliowatch_api import cleaning_examples, examples
+from heliowatch_api import examples
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.paging import Page, Paging
 from heliowatch_api.problems import bad_parameter
@@ -68,18 +68,14 @@ class SitePlan(CleaningPlan):
     site: str
 
 
-@router.get(
-    "/cleaning-plan", responses=examples.page_of(SitePlan(site=examples.SITE, **dict(cleaning_examples.PLAN)))
-)
+@router.get("/cleaning-plan", responses=examples.page_of(SitePlan(site=examples.SITE, **dict(examples.PLAN))))
 def list_cleaning_plans(fleet: TheFleet, paging: Paging, site: str | None = None) -> Page[SitePlan]:
     """The plan of each site in the plant file, by id."""
     ids, cursor = paging.of_ids(id for id in fleet.listed if site in (None, "", id))
     return Page(items=[SitePlan(site=id, **dict(_stored(fleet, id))) for id in ids], next=cursor)
 
 
-@router.get(
-    "/sites/{site}/cleaning-plan", responses=examples.reply(cleaning_examples.PLAN), dependencies=_IN_TURN
-)
+@router.get("/sites/{site}/cleaning-plan", responses=examples.reply(examples.PLAN), dependencies=_IN_TURN)
 def get_cleaning_plan(fleet: TheFleet, site: KnownSite, query: Annotated[PlanQuery, Query()]) -> CleaningPlan:
     """As of the last whole day. With any parameter it is worked out anew, and nothing is kept."""
     stored, values = _stored(fleet, site), query.model_dump(exclude_defaults=True)
@@ -99,15 +95,13 @@ def get_cleaning_plan(fleet: TheFleet, site: KnownSite, query: Annotated[PlanQue
     return make_plan(assumptions, stored.as_of)
 
 
-@router.get("/sites/{site}/zones", responses=examples.reply(cleaning_examples.ZONES))
+@router.get("/sites/{site}/zones", responses=examples.reply(examples.ZONES))
 def get_zones(fleet: TheFleet, site: KnownSite) -> Zones:
     """The soiling map, and the zones in the order in which to wash them."""
     return current(fleet.store, site, Zones) or Zones(not_enough_data=NOT_RUN, summary=NOT_RUN)
 
 
-@router.get(
-    "/sites/{site}/investment", responses=examples.reply(cleaning_examples.INVESTMENT), dependencies=_IN_TURN
-)
+@router.get("/sites/{site}/investment", responses=examples.reply(examples.INVESTMENT), dependencies=_IN_TURN)
 def get_investment(
     fleet: TheFleet, site: KnownSite, query: Annotated[InvestmentQuery, Query()]
 ) -> Investment:

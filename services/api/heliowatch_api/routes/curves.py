@@ -16,7 +16,7 @@ from heliowatch.model.plant import Device
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.paging import Page, Paging
 from heliowatch_api.problems import bad_parameter
-from heliowatch_api.query_time import TimeRange
+from heliowatch_api.query import TimeRange
 
 router = APIRouter(tags=["curves"])
 

@@ -11,7 +11,7 @@ from heliowatch.store.logbook import EventError, NewEvent
 from heliowatch_api import examples
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.paging import Page, Paging
-from heliowatch_api.query_time import TimeRange
+from heliowatch_api.query import TimeRange
 
 router = APIRouter(tags=["events"])
 

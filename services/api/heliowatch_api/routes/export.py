@@ -8,15 +8,15 @@ from typing import Annotated, BinaryIO
 from fastapi import APIRouter, Depends, Query
 from fastapi.responses import StreamingResponse
 
-from heliowatch_api.export import formats, tables
+from heliowatch_api import exporting
 from heliowatch_api.fleet import TheFleet, known_site
-from heliowatch_api.query_time import TimeRange
+from heliowatch_api.query import TimeRange
 
 router = APIRouter(tags=["files"])
 
 _CHUNK_BYTES = 1 << 18
 _EXAMPLE = "ts,site,device,p_ac\r\n2024-06-04T12:00:00-04:00,north-field,inv-1,81250.0\r\n"
-_CONTENT = {"text/csv": {"example": _EXAMPLE}, formats.MEDIA_TYPES["xlsx"]: {}}
+_CONTENT = {"text/csv": {"example": _EXAMPLE}, exporting.MEDIA_TYPES["xlsx"]: {}}
 
 
 def _scratch() -> Iterator[BinaryIO]:
@@ -30,15 +30,15 @@ def export(
     fleet: TheFleet,
     times: TimeRange,
     file: Annotated[BinaryIO, Depends(_scratch)],
-    table: tables.TableName = "readings",
-    format: formats.Format = "csv",
+    table: exporting.TableName = "readings",
+    format: exporting.Format = "csv",
     site: Annotated[str | None, Query(description="Every site when left out.")] = None,
     device: str | None = None,
 ) -> StreamingResponse:
     """One table as a file, oldest first. A CSV of readings is a readings file, and imports again."""
     sites = [known_site(site, fleet)] if site else fleet.site_ids()
-    selection = tables.Selection(sites, device or None, *times.in_zones(fleet.zones(site or None)))
-    formats.write(tables.rows(fleet, table, selection), format, table, file)
+    selection = exporting.Selection(sites, device or None, *times.in_zones(fleet.zones(site or None)))
+    exporting.write(exporting.rows(fleet, table, selection), format, table, file)
     name = re.sub(r"[^A-Za-z0-9_-]", "_", "-".join(filter(None, (site or "heliowatch", device, table))))
     headers = {
         "Content-Disposition": f'attachment; filename="{name}.{format}"',
@@ -46,5 +46,5 @@ def export(
     }
     file.seek(0)
     return StreamingResponse(
-        iter(lambda: file.read(_CHUNK_BYTES), b""), 200, headers, formats.MEDIA_TYPES[format]
+        iter(lambda: file.read(_CHUNK_BYTES), b""), 200, headers, exporting.MEDIA_TYPES[format]
     )

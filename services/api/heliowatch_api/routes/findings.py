@@ -18,7 +18,7 @@ from heliowatch_api.figures.figure import Figure, line
 from heliowatch_api.figures.proof import proof
 from heliowatch_api.fleet import Fleet, TheFleet
 from heliowatch_api.paging import Page, Paging
-from heliowatch_api.query_time import TimeRange
+from heliowatch_api.query import TimeRange
 
 router = APIRouter(tags=["findings"])
 

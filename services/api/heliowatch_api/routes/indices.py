@@ -12,9 +12,8 @@ from pydantic_core import to_jsonable_python
 from heliowatch.model.indices import Daily, Sample
 from heliowatch_api import examples
 from heliowatch_api.fleet import KnownSite, TheFleet
-from heliowatch_api.paging import Page, Paging, Place
-from heliowatch_api.plain_page import plain_page
-from heliowatch_api.query_time import TimeRange, refuse_reversed
+from heliowatch_api.paging import Page, Paging, Place, plain_page
+from heliowatch_api.query import TimeRange, refuse_reversed
 
 router = APIRouter(tags=["indices"])
 

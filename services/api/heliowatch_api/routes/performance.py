@@ -10,7 +10,7 @@ from heliowatch.reports.stored import NOT_RUN, current
 from heliowatch.reports.upkeep import Round, UpkeepCalendar
 from heliowatch_api import examples
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
-from heliowatch_api.query_time import refuse_reversed
+from heliowatch_api.query import refuse_reversed
 
 router = APIRouter(tags=["performance"])
 

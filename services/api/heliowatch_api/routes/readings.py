@@ -1,18 +1,78 @@
-"""A device's readings."""
+"""The readings of a device, as they are or in even steps of site time."""
 
-from datetime import datetime, tzinfo
+from collections.abc import Iterator
+from datetime import UTC, datetime, time, timedelta, tzinfo
 from itertools import islice
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from fastapi import APIRouter, Query, Response
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from heliowatch.model.reading import Reading, TimeSource
+from heliowatch.store import Store
 from heliowatch_api.fleet import KnownSite, TheFleet
-from heliowatch_api.paging import Page, Paging
-from heliowatch_api.plain_page import plain_page
-from heliowatch_api.query_time import TimeRange
-from heliowatch_api.steps import Every, in_steps
+from heliowatch_api.paging import Page, Paging, plain_page
+from heliowatch_api.query import TimeRange
+
+Every = Literal["1m", "5m", "10m", "15m", "30m", "1h", "1d"]
+
+_MOST = 4096
+"""Steps asked of the store at once."""
+_WHOLE_DAYS_FROM = timedelta(days=4)
+"""A longer stretch is taken on to a midnight, as the store keeps summaries of whole days."""
+
+
+def in_steps(
+    store: Store,
+    site: str,
+    device: str,
+    zone: tzinfo,
+    every: Every,
+    start: datetime | None,
+    end: datetime | None,
+    expected: int = _MOST,
+) -> Iterator[Reading]:
+    """A range that begins or ends within a step cuts that step short.
+
+    expected: about that many are worked out, and more only on demand.
+    """
+    count = min(expected, _MOST)
+    while not (start and end and start >= end) and (
+        following := store.readings(site, device, start=start, end=end, limit=1)
+    ):
+        edges = _edges(following[0].ts.astimezone(zone), every, count, end)
+        edges[0] = max(edges[0], start or edges[0])
+        found = store.resampled(site, device, edges, tz=zone)
+        yield from found
+        # A device that sleeps at night, or reports seldom, leaves steps empty at much the same rate.
+        expected -= len(found)
+        start = edges[-1]
+        count = min(_MOST, (expected + 1) * len(edges) // (len(found) or 1)) if expected > 0 else _MOST
+
+
+def _edges(local: datetime, every: Every, count: int, end: datetime | None) -> list[datetime]:
+    """From the start of the step that holds this time, for `count` steps or up to `end`."""
+    edges: Iterator[datetime]
+    if every == "1d":
+        edges = (_midnight(local, days) for days in range(count + 1))
+    else:
+        minutes = 60 if every == "1h" else int(every[:-1])
+        floor = local.replace(minute=local.minute // minutes * minutes, second=0, microsecond=0)
+        first, step = floor.astimezone(UTC), timedelta(minutes=minutes)
+        if count * step > _WHOLE_DAYS_FROM:
+            count = (_midnight((first + count * step).astimezone(local.tzinfo), 1) - first) // step
+        edges = (first + step * n for n in range(count + 1))
+    found: list[datetime] = []
+    for edge in edges:
+        if end and edge >= end:
+            return [*found, end]
+        found.append(edge)
+    return found
+
+
+def _midnight(local: datetime, days_later: int) -> datetime:
+    return datetime.combine(local.date() + timedelta(days_later), time(), local.tzinfo).astimezone(UTC)
+
 
 router = APIRouter(tags=["readings"])
 

@@ -7,9 +7,8 @@ from fastapi import APIRouter, Response
 from heliowatch.model.reading import Reject
 from heliowatch_api import examples
 from heliowatch_api.fleet import TheFleet
-from heliowatch_api.paging import Page, Paging, Place
-from heliowatch_api.plain_page import plain_page
-from heliowatch_api.query_time import TimeRange
+from heliowatch_api.paging import Page, Paging, Place, plain_page
+from heliowatch_api.query import TimeRange
 
 router = APIRouter(tags=["readings"])
 

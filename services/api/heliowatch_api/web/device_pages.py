@@ -11,10 +11,10 @@ from heliowatch.model.finding import Finding
 from heliowatch.model.indices import Daily, Sample
 from heliowatch.model.kinds import Severity
 from heliowatch.model.reading import Reading
+from heliowatch_api.cases import Case
 from heliowatch_api.figures.device import against_model, variables
 from heliowatch_api.fleet import Fleet, TheFleet
 from heliowatch_api.production import production
-from heliowatch_api.ranking import Case
 from heliowatch_api.site_view import DAY, Days, SiteView
 from heliowatch_api.web.page import Dates, TheSite, page_router, render
 from heliowatch_api.wording import field_order

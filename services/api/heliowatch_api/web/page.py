@@ -19,8 +19,7 @@ from heliowatch.store.heartbeats import Standstill, heartbeats, standstill
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.problems import bad_parameter, faults_of
 from heliowatch_api.site_view import Days, SiteView
-from heliowatch_api.web.assets import EMPTY_STYLE
-from heliowatch_api.web.templates import templates
+from heliowatch_api.web.templates import EMPTY_STYLE, templates
 
 _HEADERS = {
     "Content-Security-Policy": (

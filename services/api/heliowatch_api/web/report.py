@@ -10,17 +10,16 @@ from markupsafe import Markup
 
 from heliowatch.model.finding import Finding
 from heliowatch.reports.performance import PerformanceReport
+from heliowatch_api.cases import Case, by_cost
 from heliowatch_api.dirt import Dirt, dirt
 from heliowatch_api.figures.figure import Figure
+from heliowatch_api.figures.modules import latest_temperature_maps
 from heliowatch_api.figures.performance import performance_figures
-from heliowatch_api.figures.probes import latest_temperature_maps
 from heliowatch_api.figures.proof import proof
 from heliowatch_api.figures.shade import shade_map
 from heliowatch_api.production import Production, production
-from heliowatch_api.ranking import Case, by_cost
 from heliowatch_api.site_view import Days, SiteView
-from heliowatch_api.web.assets import ASSETS, EMPTY_STYLE
-from heliowatch_api.web.templates import templates
+from heliowatch_api.web.templates import ASSETS, EMPTY_STYLE, templates
 
 _WITH_PLOTS = 60
 """Of a site's open findings, and again of its ended ones. A plot is some 20 kB; the rest are in a table."""

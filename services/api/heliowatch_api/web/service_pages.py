@@ -1,16 +1,36 @@
-"""Heliowatch's own pages: data in and out, alerts, the API's manual, and the files that pages load."""
+"""The pages about the service itself: logging in, data, alerts, the API's manual, and static files."""
 
+from collections.abc import Mapping
+from http import HTTPStatus
 from typing import get_args
 
 from fastapi import HTTPException, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse
 
 from heliowatch.store.deliveries import deliveries, destination_states
-from heliowatch_api.export.tables import TableName
+from heliowatch_api.exporting import TableName
 from heliowatch_api.fleet import TheFleet
-from heliowatch_api.web.assets import ASSETS
-from heliowatch_api.web.overview import recent_rejects
-from heliowatch_api.web.page import page_router, render
+from heliowatch_api.web.finding_pages import recent_rejects
+from heliowatch_api.web.page import html_reply, page_router, render
+from heliowatch_api.web.templates import ASSETS
+
+
+def login_page(
+    onward: str,
+    refusal: str = "",
+    status: int = HTTPStatus.UNAUTHORIZED,
+    headers: Mapping[str, str] | None = None,
+) -> HTMLResponse:
+    """Asks for a token, and says nothing of the plant.
+
+    onward: the page to show after it.
+    """
+    reply = html_reply("login.html", status, {"onward": onward, "refusal": refusal})
+    reply.headers.update(
+        headers or ({"WWW-Authenticate": "Bearer"} if status == HTTPStatus.UNAUTHORIZED else {})
+    )
+    return reply
+
 
 router = page_router()
 

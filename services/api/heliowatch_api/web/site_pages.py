@@ -11,14 +11,13 @@ from heliowatch.model.finding import Status
 from heliowatch.model.kinds import Kind
 from heliowatch.reports.performance import PerformanceReport
 from heliowatch.reports.upkeep import UpkeepCalendar
+from heliowatch_api.cases import Case, by_cost
 from heliowatch_api.dirt import dirt
-from heliowatch_api.figures.modules import iv_curve
+from heliowatch_api.figures.modules import iv_curve, latest_temperature_maps
 from heliowatch_api.figures.performance import performance_figures
-from heliowatch_api.figures.probes import latest_temperature_maps
 from heliowatch_api.figures.shade import shade_map
 from heliowatch_api.fleet import TheFleet
 from heliowatch_api.production import production
-from heliowatch_api.ranking import Case, by_cost
 from heliowatch_api.web.page import Dates, TheSite, page_router, render
 
 router = page_router()

@@ -1,16 +1,18 @@
-"""Findings with what they cost, in the order in which to deal with them."""
+"""Findings as the pages show them: their cost, their order, and what people have done about them."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import get_args
 
+from heliowatch.model.events import Event, Silences, muting_events, work_done
 from heliowatch.model.finding import Finding
 from heliowatch.model.kinds import KINDS, Severity
 from heliowatch.text import phrases
 from heliowatch.text.phrases import money
 from heliowatch_api import wording
 from heliowatch_api.figures.proof import plots_of
+from heliowatch_api.fleet import Fleet
 from heliowatch_api.site_view import SiteView
 
 # Longer than a spell of weather too dull to show a fault.
@@ -84,3 +86,28 @@ def total_cost(cases: Sequence[Case]) -> tuple[str, str]:
     worth = " + ".join(money(amount, currency) for currency, amount in sums.items())
     kwh = phrases.energy(sum(case.finding.loss_kwh or 0 for case in cases))
     return kwh, f"over {worth}" if worth and unpriced else worth
+
+
+class Handling:
+    def __init__(self, fleet: Fleet, cases: Iterable[Case]) -> None:
+        sites = {case.finding.site for case in cases}
+        events = [event for site in sites for event in fleet.store.events(site)]
+        self.silences = Silences(fleet.plant, muting_events(events))
+        self._work = work_done(events)
+
+    def work(self, case: Case) -> Event | None:
+        """The latest that should mend it. A finding stays open until readings show that it has."""
+        return next((event for event in reversed(self._work) if _mends(event, case)), None)
+
+
+def _mends(event: Event, case: Case) -> bool:
+    finding = case.finding
+    if event.finding == finding.id:
+        return True
+    if event.site != finding.site or event.kind != case.remedy or event.at <= finding.start:
+        return False
+    if event.zone is not None:
+        topology = case.view.topology
+        return topology.wash_zone(topology.device(finding.device)) == event.zone
+    # A wash of the whole site reaches every module. A repair somewhere on it need not be of this fault.
+    return event.device == finding.device or (event.device is None and event.kind == "wash")

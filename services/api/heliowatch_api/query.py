@@ -1,4 +1,4 @@
-"""`start` and `end` as people and programs write them in a URL."""
+"""Query parameters as people, forms and dashboards write them in a URL."""
 
 import re
 from collections.abc import Collection
@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import Annotated
 
 from fastapi import Depends, Query
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from heliowatch_api.problems import bad_parameter
 
@@ -65,3 +66,14 @@ def _meanings(text: str, zones: Collection[tzinfo]) -> set[datetime]:
         repeated = second > first and len(text) > len("2024-06-01")
         meanings |= {first, second} if repeated else {first}
     return meanings
+
+
+class WithoutEmptyFilters:
+    def __init__(self, app: ASGIApp, prefix: str) -> None:
+        self._app, self._prefix = app, prefix
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http" and scope["path"].startswith(self._prefix):
+            given = (pair for pair in scope["query_string"].split(b"&") if pair.partition(b"=")[2])
+            scope = {**scope, "query_string": b"&".join(given)}
+        await self._app(scope, receive, send)

@@ -1,1 +1,0 @@
-"""The store as CSV or xlsx, for the API and for `heliowatch export`."""
