@@ -55,7 +55,7 @@ def unlocks(site: Site, sent: Sent, *, traced: bool) -> Iterator[str]:
     if units and not any(field.startswith("i_string_") for field in fields):
         yield "String currents (i_string_<n>): which string is lost or shaded, within the hour."
     if units and max(Counter(kinds[unit] for unit in units).values()) == 1:
-        yield "A second inverter or string box: the R-ratio, which compares units under the same sky."
+        yield "A second inverter or combiner box: the R-ratio, which compares units under the same sky."
     if units and not fields & {"p_ac", "p_dc"}:
         yield "Power (p_ac), hourly or finer: soiling and the cleaning plan, if energy comes only by the day."
     if "soiling_station" not in kinds.values():

@@ -17,6 +17,7 @@ from heliowatch.store.logbook import check_device
 from heliowatch.text.phrases import energy, money
 from heliowatch_analytics.batch import Analysis, analyse
 from heliowatch_analytics.tables import write_tables
+from heliowatch_api.wording import label
 from heliowatch_cli.file_options import progress, read_frames
 from heliowatch_cli.report import write_report
 from heliowatch_ingest.files import FileReading
@@ -85,5 +86,5 @@ def _performance(report: PerformanceReport | None) -> list[str]:
     ratio = "" if total.performance_ratio is None else f"Performance ratio {total.performance_ratio:.3f}. "
     worth = "" if total.missing_money is None else f" ({money(total.missing_money, report.currency)})"
     largest = sorted(total.lost_kwh.items(), key=lambda loss: -loss[1])
-    causes = ", ".join(f"{cause} {kwh:,.1f}" for cause, kwh in largest if round(kwh, 1))
-    return [f"  {ratio}Missing {energy(total.missing_kwh)}{worth}: {causes}."]
+    causes = ", ".join(f"{label(cause).lower()} {kwh:,.1f}" for cause, kwh in largest if round(kwh, 1))
+    return [f"  {ratio}Losses {energy(total.missing_kwh)}{worth}: {causes}."]

@@ -13,9 +13,9 @@ from heliowatch.model.reading import Reading
 from heliowatch.runtime.ports import takes_connections
 from heliowatch.settings import Settings
 from heliowatch.store import Store
+from heliowatch.text.phrases import duration
 from heliowatch_alerts.probe import probe_destinations
 from heliowatch_alerts.settings import AlertSettings
-from heliowatch_api.wording import duration
 from heliowatch_cli.advice import doubts, unlocks
 
 # A device may send its fields in turns, and few of them at night, so its last reading does not show all.

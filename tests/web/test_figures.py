@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from heliowatch.pv.sun import sun_path
-from heliowatch.text.phrases import energy
-from heliowatch_api import wording
+from heliowatch.text.phrases import duration, energy
 from heliowatch_api.cases import Case
 from heliowatch_api.figures.course import course
 from heliowatch_api.figures.figure import line
@@ -116,8 +115,8 @@ def test_a_finding_whose_evidence_is_not_known_shows_its_summary_and_no_advice(v
 
 def test_a_duration_counts_the_hour_that_repeats(plant):
     start, end = (datetime(2024, 10, 27, hour, tzinfo=plant.sites[0].tz) for hour in (1, 4))
-    assert wording.duration(start, end) == "4 h"
-    assert wording.duration(at(0), at(0) - timedelta(minutes=1)) == "under a minute"
+    assert duration(start, end) == "4 h"
+    assert duration(at(0), at(0) - timedelta(minutes=1)) == "under a minute"
 
 
 @pytest.mark.parametrize(

@@ -59,14 +59,14 @@ def demo(tmp_path_factory):
 def test_the_pages_draw_on_a_phone_in_the_dark(demo, page):
     wanted = {
         "/": {"Power around the start", "Current around the start", "Shade on the sun's path"},
-        "/sites/demo": {"Energy by day", "R ratio of the devices"},
+        "/sites/demo": {"Energy by day", "R-ratio of the devices"},
         "/sites/demo/devices/inv-2-box-1": {
             "Real against modelled power",
             "String currents",
-            "R ratio of the strings",
+            "R-ratio of the strings",
         },
-        "/sites/demo/soiling": {"What another date would cost", "Where the dirt lies"},
-        "/sites/demo/performance": {"Where the missing energy went"},
+        "/sites/demo/soiling": {"What another date would cost", "Soiling map"},
+        "/sites/demo/performance": {"Losses by cause"},
     }
     page.emulate_media(color_scheme="dark")
     page.set_viewport_size({"width": 340, "height": 700})
@@ -78,7 +78,7 @@ def test_the_pages_draw_on_a_phone_in_the_dark(demo, page):
         assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(15, 19, 26)"
         # The narrowest screen on which this table shares its row with a plot.
         page.set_viewport_size({"width": 1100, "height": 700})
-        losses = page.get_by_role("region", name="Missing energy by cause")
+        losses = page.get_by_role("region", name="Losses by cause")
         assert losses.evaluate("one => one.scrollWidth - one.clientWidth") == 0
         page.goto("about:blank")
 
@@ -120,8 +120,8 @@ def test_the_report_is_one_file_with_findings_proofs_and_results(demo, page):
     page.on("request", lambda request: requests.append(request.url))
     page.goto(url := (demo.folder / "report.html").as_uri())
     assert set(drawn(page)) >= {
-        *("Power around the start", "Energy by day", "R ratio of the devices", "R ratio of the strings"),
-        *("Where the missing energy went", "What another date would cost", "Shade on the sun's path"),
+        *("Power around the start", "Energy by day", "R-ratio of the devices", "R-ratio of the strings"),
+        *("Losses by cause", "What another date would cost", "Shade on the sun's path"),
     }
     assert page.locator(".finding").count() == len(demo.analysis.findings)
     assert lines(page.locator(".finding"))[0].startswith(f"Outage Critical {MARKUP}")

@@ -35,12 +35,12 @@ def command(
     price: Annotated[str | None, _number("What a kWh earns.", "N[,...]")] = None,
     wash_cost: Annotated[float | None, _number("What one wash of the whole plant costs.")] = None,
     currency: Annotated[str | None, _number("Shown after amounts, such as EUR.", "TEXT")] = None,
-    loss: Annotated[float | None, _number("What dirt takes now.", "%")] = None,
+    loss: Annotated[float | None, _number("The soiling loss now.", "%")] = None,
     rate: Annotated[float | None, _number("What a dry day adds.", "%", default="measured, or 0.26")] = None,
     curve: Annotated[float | None, _number("c, if the loss is c·ln(1 + rate·days/c).", "%")] = None,
     rain: Annotated[str | None, _number("The chance of rain on a day.", "%[,...]")] = None,
     rain_cleans: Annotated[
-        float | None, _number("The dirt that a day of rain takes off.", "%", default="measured, or 100")
+        float | None, _number("The soiling that a day of rain takes off.", "%", default="measured, or 100")
     ] = None,
     no_crew: Annotated[list[str] | None, _number(_NO_CREW, "DAYS")] = None,
     fixed_days: Annotated[

@@ -71,7 +71,7 @@ def _figures(plan: CleaningPlan, assumed: Assumptions) -> str:
         rows += [("Break-even price of a wash", amount(plan.break_even_wash_cost))]
     if waiting := plan.waiting:
         worth = "" if waiting.money is None else f", worth {amount(waiting.money)}"
-        rows += [("A week with this dirt loses", f"{energy(waiting.kwh)}{worth}")]
+        rows += [("A week of this soiling loses", f"{energy(waiting.kwh)}{worth}")]
     return _table(rows, "<<")
 
 
@@ -92,7 +92,7 @@ def _by_count(plan: CleaningPlan, currency: str) -> str:
         profit = "" if one.profit is None else money(one.profit, currency)
         return f"{best}{one.washes}", money(one.lost_money, currency), profit, _dates(one.dates, 3)
 
-    heading = ("Washes", "Lost to dirt", "Profit" if plan.best else "", "Dates")
+    heading = ("Washes", "Soiling loss", "Profit" if plan.best else "", "Dates")
     return (
         f"By number of washes\n{_table([heading, *map(row, plan.by_count)], '>>><')}" if plan.by_count else ""
     )
@@ -124,7 +124,7 @@ def _assumptions(assumed: Assumptions) -> str:
     rows = {
         "loss_pct": ("Loss now", f"{assumed.loss_pct or 0:.1f} %"),
         "rate_pct": ("A dry day adds", f"{assumed.rate_pct:.2g} %{curve}"),
-        "ceiling_pct": ("Dirt levels off at", f"{assumed.ceiling_pct or 0:.0f} %"),
+        "ceiling_pct": ("Soiling levels off at", f"{assumed.ceiling_pct or 0:.0f} %"),
         "rain_pct": ("Chance of rain", f"{_span(assumed.rain_pct or [0])} %"),
         "rain_cleans_pct": ("Rain takes off", f"{assumed.rain_cleans_pct:.0f} %"),
         "daily_kwh": ("A clean day makes", f"{_span(assumed.daily_kwh)} kWh" if assumed.daily_kwh else "?"),

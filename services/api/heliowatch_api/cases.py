@@ -9,8 +9,7 @@ from heliowatch.model.events import Event, Silences, muting_events, work_done
 from heliowatch.model.finding import Finding
 from heliowatch.model.kinds import KINDS, Severity
 from heliowatch.text import phrases
-from heliowatch.text.phrases import money
-from heliowatch_api import wording
+from heliowatch.text.phrases import duration, money
 from heliowatch_api.figures.proof import plots_of
 from heliowatch_api.fleet import Fleet
 from heliowatch_api.site_view import SiteView
@@ -50,7 +49,7 @@ class Case:
     def lasted(self) -> str:
         finding = self.finding
         end = finding.last_seen if self.is_unseen else finding.end or self.view.now
-        return wording.duration(finding.start, end)
+        return duration(finding.start, end)
 
     @property
     def fact(self) -> str:

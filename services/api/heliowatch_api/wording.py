@@ -1,65 +1,25 @@
-"""Times and amounts as the page says them."""
+"""Fields, devices, evidence and causes of loss as the page labels them."""
 
 import re
-from collections.abc import Callable, Mapping
-from datetime import UTC, date, datetime, timedelta
+from collections.abc import Mapping
+from datetime import date
 
 from heliowatch.model.fields import FIELDS, field_label, spec
-from heliowatch.text.phrases import day, money
+from heliowatch.text.phrases import day, measure, money, percent, title
 
 _UNITS_OF_FACTS = {"pct_per_day": "% a day", "pct": "%", "a": "A", "c": "°C", "s": "s", "kwh": "kWh"}
+_LABELS = {
+    "dirt": "Soiling",
+    "ageing": "Degradation",
+    "string_box": "Combiner box",
+    "low_light": "Low irradiance",
+}
 _RANKS = {field: rank for rank, field in enumerate(FIELDS)}
 
 
-def moment(local: datetime, now: datetime) -> str:
-    """In the zone of `local`, with no more of the date than a reader needs."""
-    today = now.astimezone(local.tzinfo).date()
-    near = {0: "today", 1: "yesterday"}.get((today - local.date()).days)
-    year = "" if local.year == today.year else f" {local.year}"
-    return f"{near or f'{local:%a} {local.day} {local:%b}{year}'} {local:%H:%M}"
-
-
-def duration(start: datetime, end: datetime) -> str:
-    # Python subtracts the times of one zone by the clock on the wall, which summer time moves.
-    minutes = max(0, (end.astimezone(UTC) - start.astimezone(UTC)) // timedelta(minutes=1))
-    hours, minutes = divmod(minutes, 60)
-    if hours >= 48:
-        return f"{hours // 24:,} days"
-    if hours == 0:
-        return f"{minutes} min" if minutes else "under a minute"
-    return f"{hours} h {minutes} min" if minutes and hours < 10 else f"{hours} h"
-
-
-def number(value: float) -> str:
-    """About three digits, and never an exponent."""
-    digits = 0 if abs(value) >= 99.95 or value == round(value) else 1 if abs(value) >= 9.995 else 2
-    return f"{round(value, digits) + 0:,.{digits}f}"
-
-
-def measure(value: float, unit: str) -> str:
-    if unit in ("W", "Wh"):
-        for prefix, size in (("G", 1e9), ("M", 1e6), ("k", 1e3)):
-            if abs(value) >= 0.9995 * size:
-                return f"{number(value / size)} {prefix}{unit}"
-    return f"{number(value)} {unit}".rstrip()
-
-
-def percent(share: float, digits: int = 1) -> str:
-    return f"{round(100 * share, digits) + 0:.{digits}f} %"
-
-
-def ratio(value: float) -> str:
-    return f"{value:.2f}"
-
-
-def maybe(say: Callable[..., str], value: object, *more: object) -> str:
-    """A dash for what is not known."""
-    return "–" if value is None else say(value, *more)
-
-
-def title(name: str) -> str:
-    """A kind or a state as words."""
-    return name.replace("_", " ").capitalize()
+def label(name: str) -> str:
+    """A cause of loss, a kind of device or a state, in the glossary's words."""
+    return _LABELS.get(name) or title(name)
 
 
 def field_order(field: str) -> tuple[int, str, int, str]:

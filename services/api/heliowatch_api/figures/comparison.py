@@ -64,7 +64,7 @@ def of_device(view: SiteView, device: str, days: Days, *, voltage: bool, peers: 
     if unit == "W":
         samples = course(view, device, days, "samples")
         if modelled := samples.field("power_model_w"):
-            return Comparison(quantity, unit, samples.field("power_w"), "What the light allows", modelled)
+            return Comparison(quantity, unit, samples.field("power_w"), "Expected from irradiance", modelled)
     return Comparison(quantity, unit, pick(own))
 
 

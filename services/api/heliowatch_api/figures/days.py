@@ -57,7 +57,7 @@ def performance_ratio(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks]
         "Performance ratio by day",
         "%",
         [line("Performance ratio", column(rows, "performance_ratio", 100))],
-        note="Against the nameplate, in that light.",
+        note="Against the nameplate, at that irradiance.",
         span=around(days),
         shapes=shapes,
         from_zero=False,
@@ -67,8 +67,8 @@ def performance_ratio(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks]
 def r_ratio(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks] = ()) -> Figure | None:
     return over_time(
         "Against its peers, by day",
-        "R ratio",
-        [line("R ratio", column(rows, "r_ratio"))],
+        "R-ratio",
+        [line("R-ratio", column(rows, "r_ratio"))],
         note="1 is the best of its peers.",
         span=around(days),
         shapes=[*shapes, level(1)],
@@ -81,7 +81,7 @@ def soiling_ratio(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks] = (
     ratios = dict(column(rows, "soiling_ratio", 100))
     ratios |= {row.date: 100 - row.soiling_loss_pct for row in rows if row.soiling_loss_pct is not None}
     return over_time(
-        "Light that gets through the dirt",
+        "Soiling ratio",
         "%",
         [line("Soiling ratio", ratios)],
         note="100 % is clean.",
@@ -134,7 +134,7 @@ def heat_map(
         "xaxis": {"type": "date", "showline": False, "ticks": "", **date_ticks(dates[0], dates[-1])},
         "yaxis": {"type": "category", "autorange": "reversed", "showgrid": False, "ticks": "", **names},
     }
-    return Figure(title=f"R ratio of the {what}", note=note, data=[cells], layout=layout)
+    return Figure(title=f"R-ratio of the {what}", note=note, data=[cells], layout=layout)
 
 
 def _clipped(label: str) -> str:

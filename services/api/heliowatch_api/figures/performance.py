@@ -1,10 +1,11 @@
-"""The performance report: where the missing energy went, and the ratios through time."""
+"""The performance report: the losses by cause, and the ratios through time."""
 
 from collections.abc import Sequence
 from typing import TypeVar
 
 from heliowatch.pv import LossCause
 from heliowatch.reports.performance import PerformanceReport, Period, Yields
+from heliowatch.text.phrases import title
 from heliowatch_api.figures.figure import (
     MODEL,
     PEERS,
@@ -18,7 +19,7 @@ from heliowatch_api.figures.figure import (
     over_time,
     prefixed,
 )
-from heliowatch_api.wording import title
+from heliowatch_api.wording import label
 
 Month = TypeVar("Month", bound=Yields)
 
@@ -77,20 +78,20 @@ def _causes(total: Period) -> Figure | None:
     causes = {
         "type": "bar",
         "orientation": "h",
-        "y": [title(cause) for _, cause in lost],
+        "y": [label(cause) for _, cause in lost],
         "x": [round(1000 * kwh / size, 3) for kwh, _ in lost],
         "hovertemplate": f"%{{y}}: %{{x:,.4~r}} {unit}<extra></extra>",
         "marker": {"color": [_COLOURS[cause] for _, cause in lost]},
     }
     layout = {"xaxis": axis(unit, showgrid=True), "yaxis": {"autorange": "reversed", "showgrid": False}}
     note = "Below zero is a gain." if lost[-1][0] < 0 else ""
-    return Figure(title="Where the missing energy went", note=note, data=[causes], layout=layout)
+    return Figure(title="Losses by cause", note=note, data=[causes], layout=layout)
 
 
 def _losses(periods: Sequence[Period], step: str) -> Figure | None:
     unit, size = prefixed("Wh", {one.start: 1000 * one.missing_kwh for one in periods})
     traces = [
-        bars(title(cause), {one.start: 1000 * one.lost_kwh.get(cause, 0) / size for one in periods}, colour)
+        bars(label(cause), {one.start: 1000 * one.lost_kwh.get(cause, 0) / size for one in periods}, colour)
         for cause, colour in _COLOURS.items()
         if any(round(one.lost_kwh.get(cause, 0), 3) for one in periods)
     ]

@@ -1,4 +1,4 @@
-"""Dirt: how it has grown, what the plan does about it, and where it lies."""
+"""Soiling: how it has grown, what the plan does about it, and where it lies."""
 
 from datetime import date
 from statistics import fmean
@@ -42,7 +42,7 @@ def history(soiling: Soiling) -> Figure | None:
     for cause, name, colour in _CLEANINGS:
         days = {one.date: 100 * one.ratio_after for one in soiling.cleanings if one.cause == cause}
         traces.append(_dots(name, days, colour))
-    title = "Light that gets through the dirt"
+    title = "Soiling ratio"
     return over_time(title, "%", traces, note="100 % is clean.", shapes=[level(100)], from_zero=False)
 
 
@@ -61,7 +61,7 @@ def plan_figures(plan: CleaningPlan, currency: str) -> list[Figure]:
     ]
     return drawn(
         cost_by_date(plan, currency),
-        over_time("Loss to dirt in the year ahead", "%", ahead),
+        over_time("Soiling loss in the year ahead", "%", ahead),
         _by_count(plan, currency),
     )
 
@@ -130,7 +130,7 @@ def zone_map(area: SoilingMap) -> Figure:
     ]
     layout = {"xaxis": {"visible": False}, "yaxis": {"visible": False}, "annotations": stations}
     note = "Estimated between the stations. North is up."
-    return Figure(title="Where the dirt lies", note=note, data=[loss], layout=layout)
+    return Figure(title="Soiling map", note=note, data=[loss], layout=layout)
 
 
 def _dots(name: str, points: Points, colour: str) -> Marks:

@@ -11,7 +11,6 @@ from markupsafe import Markup
 from heliowatch.model.finding import Finding
 from heliowatch.reports.performance import PerformanceReport
 from heliowatch_api.cases import Case, by_cost
-from heliowatch_api.dirt import Dirt, dirt
 from heliowatch_api.figures.figure import Figure
 from heliowatch_api.figures.modules import latest_temperature_maps
 from heliowatch_api.figures.performance import performance_figures
@@ -19,6 +18,7 @@ from heliowatch_api.figures.proof import proof
 from heliowatch_api.figures.shade import shade_map
 from heliowatch_api.production import Production, production
 from heliowatch_api.site_view import Days, SiteView
+from heliowatch_api.soiling_view import SoilingView, soiling_view
 from heliowatch_api.web.templates import ASSETS, EMPTY_STYLE, templates
 
 _WITH_PLOTS = 60
@@ -33,7 +33,7 @@ class _Chapter:
     proofs: dict[str, list[Figure]]
     production: Production
     shade: Figure | None
-    dirt: Dirt
+    soiling: SoilingView
     performance: PerformanceReport | None
     performance_figures: list[Figure]
     temperature_maps: list[Figure]
@@ -72,7 +72,7 @@ def _chapter(view: SiteView, since: datetime, findings: Sequence[Finding]) -> _C
         proofs,
         production(view, Days(view.day_of(since), view.last_day), whole=True),
         shade_map(view, [finding for finding in findings if finding.kind == "shading"]),
-        dirt(view),
+        soiling_view(view),
         performance,
         performance_figures(performance) if performance else [],
         latest_temperature_maps(view),

@@ -12,12 +12,12 @@ from heliowatch.model.kinds import Kind
 from heliowatch.reports.performance import PerformanceReport
 from heliowatch.reports.upkeep import UpkeepCalendar
 from heliowatch_api.cases import Case, by_cost
-from heliowatch_api.dirt import dirt
 from heliowatch_api.figures.modules import iv_curve, latest_temperature_maps
 from heliowatch_api.figures.performance import performance_figures
 from heliowatch_api.figures.shade import shade_map
 from heliowatch_api.fleet import TheFleet
 from heliowatch_api.production import production
+from heliowatch_api.soiling_view import soiling_view
 from heliowatch_api.web.page import Dates, TheSite, page_router, render
 
 router = page_router()
@@ -50,7 +50,7 @@ def shade_page(request: Request, fleet: TheFleet, view: TheSite, device: str = "
 
 @router.get("/sites/{site}/soiling")
 def soiling_page(request: Request, view: TheSite) -> HTMLResponse:
-    return render(request, "soiling.html", view=view, dirt=dirt(view))
+    return render(request, "soiling.html", view=view, shown=soiling_view(view))
 
 
 @router.get("/sites/{site}/performance")

@@ -6,7 +6,6 @@ import zlib
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from types import SimpleNamespace
 
 import jinja2
 from markupsafe import Markup
@@ -71,7 +70,8 @@ templates = jinja2.Environment(
     auto_reload=False,
 )
 templates.globals.update(
-    say=SimpleNamespace(**(vars(phrases) | vars(wording))),
+    say=phrases,
+    wording=wording,
     money=money,
     Days=Days,
     telemetry_topic=telemetry_topic,

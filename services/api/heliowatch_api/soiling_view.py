@@ -1,4 +1,4 @@
-"""All that is known of a site's dirt, and what to do about it."""
+"""All that is known of a site's soiling, and what to do about it."""
 
 from dataclasses import dataclass
 
@@ -10,10 +10,10 @@ from heliowatch_api.site_view import SiteView
 
 
 @dataclass(frozen=True, slots=True)
-class Dirt:
+class SoilingView:
     """A result is None until the daily job has run."""
 
-    soiling: SiteSoiling | None
+    report: SiteSoiling | None
     plan: CleaningPlan | None
     zones: Zones | None
     investment: Investment | None
@@ -22,9 +22,9 @@ class Dirt:
     zone_map: Figure | None
 
 
-def dirt(view: SiteView) -> Dirt:
+def soiling_view(view: SiteView) -> SoilingView:
     soiling, plan, zones = view.current(SiteSoiling), view.current(CleaningPlan), view.current(Zones)
-    return Dirt(
+    return SoilingView(
         soiling,
         plan,
         zones,
