@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from heliowatch.model.fields import FIELDS, PRODUCER_KINDS, is_probe, kind_from_fields, spec
 from heliowatch.model.plant import Site
-from heliowatch.text.suggestions import nearest
+from heliowatch.text.phrases import nearest
 
 # Western China, the widest real gap between clock and sun, is 3 h. A lost minus sign gives far more.
 WIDEST_CLOCK_GAP = timedelta(hours=3.5)

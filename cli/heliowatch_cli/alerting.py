@@ -14,7 +14,7 @@ from heliowatch.model.plant import Plant
 from heliowatch.runtime.clock import wall_clock
 from heliowatch.settings import Settings
 from heliowatch.store.deliveries import TestMessage, deliveries, destination_states
-from heliowatch.text.suggestions import suggestion
+from heliowatch.text.phrases import suggestion
 from heliowatch_alerts.destinations import destination_of
 from heliowatch_alerts.probe import send_test
 from heliowatch_alerts.settings import AlertSettings

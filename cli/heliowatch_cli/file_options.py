@@ -119,7 +119,7 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
 def chosen_site(plant: "Plant | None", site: str | None) -> "Site | str | None":
     """A plant file that lists sites must list this one, or a typing error would found a new site."""
     from heliowatch.model.ids import is_id
-    from heliowatch.text.suggestions import suggestion
+    from heliowatch.text.phrases import suggestion
 
     if site is None:
         return None

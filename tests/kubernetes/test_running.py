@@ -16,7 +16,7 @@ from tests.waiting import eventually
 def test_every_variable_of_ours_is_a_setting():
     # Between them, they bring in every class of settings that the manifests may use.
     for module in (
-        "heliowatch_analytics.service.runner",
+        "heliowatch_analytics.service.day_task",
         "heliowatch_cli.running.serving",
         "heliowatch_ingest.replicas",
     ):

@@ -1,5 +1,9 @@
 """What the plant file says of a site's structure."""
 
+import ast
+import re
+from pathlib import Path
+
 import pytest
 
 from heliowatch.model.plant import Site
@@ -75,3 +79,18 @@ def test_planes_are_alike_up_to_seven_degrees():
     assert face_alike((25, 180), (32, 180))
     assert face_alike((2, 90), (2, 270))
     assert not face_alike((25, 180), (33, 180))
+
+
+@pytest.mark.parametrize("service", ["ingest", "analytics", "alerts", "api"])
+def test_no_service_reads_the_keys_of_structure_itself(service):
+    sources = list((Path(__file__).parents[2] / "services" / service).rglob("*.py"))
+    read = [
+        f"{path.name}:{node.lineno}"
+        for path in sources
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Attribute)
+        and node.attr in ("parent", "tilt", "azimuth")
+        and not re.search(r"sun$|^Path\(", ast.unparse(node.value))
+    ]
+    assert sources
+    assert read == []

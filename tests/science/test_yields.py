@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from heliowatch.pv import HORIZONTAL, performance, sun
 from heliowatch.pv.energy import counter_progress
-from heliowatch.pv.r_ratio import lost_strings, r_ratio
+from heliowatch.pv.performance import lost_strings, r_ratio
 from heliowatch.pv.robust import median, quantile
 from heliowatch.pv.trend import ramp_start
 

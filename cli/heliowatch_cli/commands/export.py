@@ -34,7 +34,7 @@ def command(
     from heliowatch.errors import UserError
     from heliowatch.runtime.clock import wall_clock
     from heliowatch.settings import Settings
-    from heliowatch.text.suggestions import suggestion
+    from heliowatch.text.phrases import suggestion
     from heliowatch_api import exporting
     from heliowatch_api.fleet import Fleet
     from heliowatch_api.query import Range

@@ -13,7 +13,7 @@ from heliowatch.model.plant_file.spelling import Where
 from heliowatch.runtime.environment import PREFIX, EnvironmentSettings
 from heliowatch.store.deliveries import DestinationType
 from heliowatch.store.heartbeats import DOWN_AFTER
-from heliowatch.text.suggestions import suggestion
+from heliowatch.text.phrases import suggestion
 from heliowatch_alerts.target import (
     GROUP_DELAY_S,
     NEEDED_SECRETS,

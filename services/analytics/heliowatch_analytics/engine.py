@@ -20,8 +20,6 @@ from heliowatch_analytics.baseline.units import build_units
 from heliowatch_analytics.detectors import hot_spot, outage, sensor_fault, silent, soiling, string_loss
 from heliowatch_analytics.detectors.site import judge_plant
 from heliowatch_analytics.episodes import Episode, Episodes, OpenEpisodes, Run
-from heliowatch_analytics.indices import charges, cleanliness
-from heliowatch_analytics.indices.daily import daily_rows
 from heliowatch_analytics.inputs.day import Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs, Roster, day_inputs, readings_so_far
 from heliowatch_analytics.inputs.energy import LastCount, day_energies
@@ -30,6 +28,8 @@ from heliowatch_analytics.inputs.readings import SiteReadings
 from heliowatch_analytics.inputs.stations import Pairing, measure_stations
 from heliowatch_analytics.inputs.weather import Weather
 from heliowatch_analytics.memory import Memory
+from heliowatch_analytics.performance.daily_rows import daily_rows
+from heliowatch_analytics.soiling import daily_index
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
     table = memory.table
     peaks, baselines, string_inputs = table(Peak), table(Baseline), table(string_loss.StringInputs)
     episodes = Episodes(table(OpenEpisodes).of(), table(Run), inputs.now)
-    charged_before = charges.charged(soiling.told(episodes.open.values()))
+    charged_before = findings.charged(soiling.told(episodes.open.values()))
 
     # What was measured, without the values that are false.
     inputs = sensor_fault.screen(inputs, episodes, table(sensor_fault.Liveliness), peaks)
@@ -71,7 +71,7 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
     outputs = read_outputs(inputs, peaks, weather)
     energies = day_energies(inputs, table(LastCount), outputs)
     stations = measure_stations(inputs, table(Pairing), weather)
-    of_stations = cleanliness.of_stations(inputs, episodes, baselines, weather, stations)
+    of_stations = daily_index.of_stations(inputs, episodes, baselines, weather, stations)
     stops = outage.find_stops(inputs, episodes, weather, outputs)
     strings = string_loss.read_strings(inputs, string_inputs, outputs)
 
@@ -95,7 +95,7 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
 
     # The indices, and what the clean models learn from the healthy readings.
     fits = follow_models(inputs, episodes, baselines, weather, units, tables)
-    indices = of_stations | cleanliness.of_units(inputs, episodes, baselines, weather, units)
-    charged = charges.increase(charged_before, charges.charged(found))
+    indices = of_stations | daily_index.of_units(inputs, episodes, baselines, weather, units)
+    charged = findings.increase(charged_before, findings.charged(found))
     rows = daily_rows(inputs, weather, outputs, energies, stations, units, pces, fits, indices, charged)
     return DayResult(list(pces.values()), rows, found)

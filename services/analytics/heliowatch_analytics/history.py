@@ -18,7 +18,7 @@ from heliowatch.model.topology import Topology
 from heliowatch.pv import HORIZONTAL
 from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.robust import quantile
-from heliowatch_analytics.indices.charges import CHARGE_COLUMNS, charge_column
+from heliowatch_analytics.findings import CHARGE_COLUMNS, charge_column
 from heliowatch_analytics.inputs.day import Day
 
 DETECTOR_KWH = "detector_kwh"

@@ -10,7 +10,7 @@ from heliowatch.errors import UserError
 from heliowatch.formats.text_file import decode, read_whole
 from heliowatch.model.plant_file.tree import Mistake, Node, parse_tree, repeated_key
 from heliowatch.runtime.limits import MAX_WHOLE_BYTES
-from heliowatch.text.suggestions import suggestion
+from heliowatch.text.phrases import suggestion
 from heliowatch_simulator.scenario import VERSION, Scenario
 
 _MOST_MISTAKES_SHOWN = 10

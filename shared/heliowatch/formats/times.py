@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta, timezone
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
-from heliowatch.text.suggestions import nearest
+from heliowatch.text.phrases import nearest
 
 # The longest has 32 characters. Python takes each part of a name for a package to import, however many.
 _LONGEST_NAME = 64

@@ -6,8 +6,7 @@ import numpy as np
 
 from heliowatch.pv import LossCause
 from heliowatch.pv.arrays import Floats, divide
-from heliowatch.pv.robust import weighted_median
-from heliowatch.pv.totals import weighted_mean
+from heliowatch.pv.robust import weighted_mean, weighted_median
 
 MOST_CONVERSION = 0.18
 """Reflection, mismatch, wiring and the inverter take no more than this in a sound plant."""

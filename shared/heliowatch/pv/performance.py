@@ -1,10 +1,10 @@
-"""Yields and the performance ratio. They follow the definitions of IEC 61724-1."""
+"""Yields and the performance ratio, as IEC 61724-1 defines them, and the R-ratio between peers."""
 
 import numpy as np
 import pvlib
 
 from heliowatch.pv.arrays import Floats, divide, filled
-from heliowatch.pv.totals import weighted_mean
+from heliowatch.pv.robust import median, weighted_mean
 
 RATED_AT_C = 25.0
 """The cell temperature of a nameplate."""
@@ -56,3 +56,27 @@ def cell_temperature(
     modelled = pvlib.temperature.sapm_module(irradiance, temp_air, filled(wind_speed, 1.0), a, b)
     back = np.where(np.isnan(temp_module), modelled, temp_module)
     return np.asarray(pvlib.temperature.sapm_cell_from_module(back, irradiance, _CELL_ABOVE_BACK_C))
+
+
+def r_ratio(relative_output: Floats) -> Floats:
+    """R of each peer, from output / nameplate: a row for each peer and a column for each interval.
+
+    Each is set against the best over the intervals in which both reported, so a gap (NaN) is not a
+    loss. A unit that shares no interval with a peer gets NaN.
+    """
+    reported = ~np.isnan(relative_output)
+    reported &= reported.sum(axis=0) >= 2
+    output = np.where(reported, relative_output, 0.0)
+    typical = np.fmax(median(relative_output, axis=0), output.max(axis=0) / 100)
+    standing = divide(output.sum(axis=1), reported @ typical)
+    if np.isnan(standing).all():
+        return standing
+    best = int(np.nanargmax(standing))
+    ratio = divide(output @ reported[best], reported @ output[best])
+    ratio = np.where(np.isnan(ratio), divide(standing, standing[best]), ratio)
+    return divide(ratio, float(np.fmax.reduce(ratio)))
+
+
+def lost_strings(ratio: float, strings: int) -> float:
+    """How many of a unit's strings would have to be out to bring it down to this ratio."""
+    return (1 - ratio) * strings

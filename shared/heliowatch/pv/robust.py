@@ -1,8 +1,20 @@
-"""Statistics that skip NaN and shrug off outliers, for many short rows at once."""
+"""Sums, means and robust statistics of what is known, for many short rows at once. Of nothing: NaN."""
 
 import numpy as np
 
 from heliowatch.pv.arrays import Floats
+
+
+def total(values: Floats) -> float:
+    known = ~np.isnan(values)
+    return float(values[known].sum()) if known.any() else np.nan
+
+
+def weighted_mean(values: Floats, weights: Floats) -> float:
+    both = ~np.isnan(values + weights)
+    weight = float(weights[both].sum())
+    return float(values[both] @ weights[both]) / weight if weight > 0 else np.nan
+
 
 MAD_TO_SIGMA = 1.4826
 """Turns a median absolute deviation into the standard deviation of normal noise."""

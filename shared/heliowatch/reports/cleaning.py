@@ -1,4 +1,4 @@
-"""When to wash and in which order, what that saves, and whether robots or a crew of one's own would pay.
+"""When to wash and in which order, whether robots or a crew would pay, and the calendar of other upkeep.
 
 Money is in `assumptions.economics.currency`. A `cost` is the energy lost to dirt plus the washes, over the
 plan's twelve months. Losses are expected values, in % of the clean plant's energy.
@@ -212,3 +212,19 @@ class Zones(Outlook):
     currency: str = ""
     zones: list[Zone] = Field([], description="In the order in which to wash.")
     map: SoilingMap | None = Field(None, description="Needs two stations with a latitude and a longitude.")
+
+
+Task = Literal["inspection", "thermography"]
+
+
+class Round(BaseModel):
+    task: Task
+    every_months: int
+    last_done: dt.date | None = Field(description="Null if none is logged: it counts from the first reading.")
+    next_due: dt.date
+
+
+class UpkeepCalendar(Outlook):
+    KIND: ClassVar[str] = "upkeep"
+
+    rounds: list[Round] = Field([])

@@ -15,7 +15,7 @@ from heliowatch.model.events import Event
 from heliowatch.model.plant import Plant
 from heliowatch.model.plant_file import read_text
 from heliowatch.store.logbook import NewEvent, refusal
-from heliowatch.text.suggestions import suggestion
+from heliowatch.text.phrases import suggestion
 
 COLUMNS = (
     "id",

@@ -13,7 +13,7 @@ from heliowatch.model.ids import Id
 from heliowatch.model.kinds import Kind
 from heliowatch.model.plant import Site
 from heliowatch.store.protocol import Store
-from heliowatch.text.suggestions import suggestion
+from heliowatch.text.phrases import suggestion
 
 CLOCK_LEEWAY = timedelta(minutes=5)
 """A phone's clock may be this far ahead of ours."""

@@ -1,6 +1,7 @@
 """Numbers, dates and lists as people read them: the same on the page, in a message and in a terminal."""
 
-from collections.abc import Callable, Sequence
+import difflib
+from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, date, datetime, timedelta
 
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
@@ -90,3 +91,22 @@ def maybe(say: Callable[..., str], value: object, *more: object) -> str:
 def title(name: str) -> str:
     """A kind or a state as words."""
     return name.replace("_", " ").capitalize()
+
+
+MOST_LISTED = 20  # More names than this are no help in one line.
+
+
+def nearest(name: str, valid: Iterable[str]) -> str | None:
+    by_fold = {candidate.casefold(): candidate for candidate in valid}
+    wanted = name.casefold()[:200]
+    close = difflib.get_close_matches(wanted, by_fold, n=1)
+    close = close or [fold for fold in by_fold if len(wanted) > 2 and fold.startswith(wanted[:3])]
+    return by_fold[close[0]] if close else None
+
+
+def suggestion(name: str, valid: Iterable[str]) -> str:
+    """A sentence that offers the nearest name, else the few that there are, else nothing."""
+    names = list(valid)
+    if meant := nearest(name, names):
+        return f'Did you mean "{meant}"?'
+    return f"Choose from {', '.join(names)}." if 0 < len(names) <= MOST_LISTED else ""

@@ -9,7 +9,7 @@ from pydantic_core import to_json
 from heliowatch.model.finding import Finding
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.clock import Clock
-from heliowatch_alerts.destinations.endpoint import Endpoint
+from heliowatch_alerts.destinations.connection import Endpoint
 from heliowatch_alerts.notification import Notification
 from heliowatch_alerts.wording import headline, pipeline_text
 

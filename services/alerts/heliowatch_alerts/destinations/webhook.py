@@ -9,7 +9,7 @@ import standardwebhooks
 from pydantic_core import to_json
 
 from heliowatch.runtime.clock import Clock
-from heliowatch_alerts.destinations.endpoint import TIMEOUT_S, Endpoint
+from heliowatch_alerts.destinations.connection import TIMEOUT_S, Endpoint
 from heliowatch_alerts.destinations.protocol import DeliveryError
 from heliowatch_alerts.notification import Notification
 

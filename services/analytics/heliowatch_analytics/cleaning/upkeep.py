@@ -6,7 +6,7 @@ from datetime import date
 
 from heliowatch.model.events import Event
 from heliowatch.model.plant import Upkeep
-from heliowatch.reports.upkeep import Round, Task, UpkeepCalendar
+from heliowatch.reports.cleaning import Round, Task, UpkeepCalendar
 from heliowatch_analytics.episodes import Episode, Subject
 from heliowatch_analytics.history import History
 from heliowatch_analytics.inputs.day import midnight

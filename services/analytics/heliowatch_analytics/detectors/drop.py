@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heliowatch.pv.r_ratio import lost_strings
+from heliowatch.pv.performance import lost_strings
 from heliowatch.pv.robust import change_point
 from heliowatch_analytics.baseline.learned import Level
 from heliowatch_analytics.baseline.units import Unit

@@ -10,7 +10,7 @@ import numpy as np
 
 from heliowatch.model.topology import IRRADIANCE_FIELDS
 from heliowatch.pv.arrays import Flags, Floats, divide, filled, steps_to, stretch_starts
-from heliowatch.pv.sampling import sampling_interval
+from heliowatch.pv.energy import sampling_interval
 from heliowatch_analytics.episodes import Episode, Episodes, Rule, Run, Signs, Subject, follow
 from heliowatch_analytics.inputs.day import DAY_S
 from heliowatch_analytics.inputs.day_inputs import DayInputs

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from heliowatch.pv.arrays import Floats
-from heliowatch.pv.sampling import GAP_INTERVALS, LONGEST_INTERVAL_S
+from heliowatch.pv.energy import GAP_INTERVALS, LONGEST_INTERVAL_S
 from heliowatch_analytics.episodes import Episode, Episodes, Subject
 from heliowatch_analytics.inputs.day import DAY_S, SLOT_S
 from heliowatch_analytics.inputs.day_inputs import DayInputs

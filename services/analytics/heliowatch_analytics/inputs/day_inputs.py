@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from heliowatch.model.events import Event
 from heliowatch.model.plant import Site, Thresholds
 from heliowatch.model.topology import Topology
-from heliowatch.pv.sampling import sampling_interval
+from heliowatch.pv.energy import sampling_interval
 from heliowatch_analytics.inputs.day import Day
 from heliowatch_analytics.inputs.feed import Feed
 from heliowatch_analytics.inputs.readings import SiteReadings, between

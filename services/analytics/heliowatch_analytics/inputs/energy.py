@@ -8,8 +8,7 @@ import numpy as np
 
 from heliowatch.pv import HORIZONTAL
 from heliowatch.pv.arrays import Floats
-from heliowatch.pv.energy import counter_progress
-from heliowatch.pv.sampling import LONGEST_INTERVAL_S
+from heliowatch.pv.energy import LONGEST_INTERVAL_S, counter_progress
 from heliowatch_analytics.inputs.day import DAY_S, Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.feed import Feed

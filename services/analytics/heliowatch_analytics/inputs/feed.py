@@ -7,8 +7,7 @@ import numpy as np
 
 from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Flags, Floats
-from heliowatch.pv.energy import counter_progress, finest_intervals
-from heliowatch.pv.sampling import LONGEST_INTERVAL_S, sampling_interval
+from heliowatch.pv.energy import LONGEST_INTERVAL_S, counter_progress, finest_intervals, sampling_interval
 from heliowatch_analytics.inputs.series import Series, Timeline
 
 COUNTER_STEP_S = 1800

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heliowatch.pv.arrays import Flags, Floats
-from heliowatch.pv.sampling import GAP_INTERVALS, durations
+from heliowatch.pv.energy import GAP_INTERVALS, durations
 from heliowatch_analytics.inputs.day import SLOT_S, SLOTS, Day
 
 BRIDGED_S = 900.0

@@ -6,11 +6,11 @@ import numpy as np
 
 from heliowatch.pv import LossCause
 from heliowatch.pv.arrays import Floats, filled
-from heliowatch.pv.decline import YEAR_DAYS
+from heliowatch.pv.degradation import YEAR_DAYS
 from heliowatch.pv.losses import share_out
 from heliowatch.pv.performance import RATED_AT_C
+from heliowatch_analytics.findings import CHARGE_COLUMNS
 from heliowatch_analytics.history import History
-from heliowatch_analytics.indices.charges import CHARGE_COLUMNS
 
 PAIRED = 0.9
 """A day is set against its light only if the sensor saw this share of its energy being made."""

@@ -12,9 +12,9 @@ import numpy as np
 from heliowatch.model.plant import Device
 from heliowatch.pv import performance
 from heliowatch.pv.arrays import Flags, Floats, divide
-from heliowatch.pv.decline import YEAR_DAYS
+from heliowatch.pv.degradation import YEAR_DAYS
 from heliowatch.pv.gap_filling import fill_days
-from heliowatch.pv.totals import total, weighted_mean
+from heliowatch.pv.robust import total, weighted_mean
 from heliowatch.reports.performance import Yields
 from heliowatch_analytics.history import History
 

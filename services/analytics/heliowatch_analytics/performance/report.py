@@ -7,7 +7,7 @@ import numpy as np
 
 from heliowatch.model.indices import Loss
 from heliowatch.model.plant import Device, Technology
-from heliowatch.pv import LossCause, decline
+from heliowatch.pv import LossCause, degradation
 from heliowatch.pv.arrays import Floats
 from heliowatch.pv.robust import median
 from heliowatch.reports.performance import (
@@ -117,19 +117,22 @@ def _technologies(
 
 def _degradation(history: History, soiling: SoilingLosses, devices: Sequence[Device]) -> Decline:
     days = len(history.days)
-    if days < decline.DAYS_NEEDED:
-        needs = f"Not enough data: it needs two years, {decline.DAYS_NEEDED - days} more days than there are."
+    if days < degradation.DAYS_NEEDED:
+        needs = (
+            f"Not enough data: it needs two years, {degradation.DAYS_NEEDED - days} more days than there are."
+        )
         return Decline(pct_per_year=None, not_enough_data=needs)
-    dirt = decline.yearly_changes(soiling.ratio(None))
+    dirt = degradation.yearly_changes(soiling.ratio(None))
     for column in ("light_index", "sky_index"):
         changes = [
-            decline.yearly_changes(_healthy_index(history, soiling, device, column)) for device in devices
+            degradation.yearly_changes(_healthy_index(history, soiling, device, column)) for device in devices
         ]
-        if rate := decline.decline_rate(median(np.array(changes), axis=0), dirt):
+        if rate := degradation.degradation_rate(median(np.array(changes), axis=0), dirt):
             value, low, high = (round(100 * share, 3) for share in rate)
             return Decline(pct_per_year=value, low=low, high=high)
     needs = (
-        f"Not enough data: it needs {decline.PAIRS_NEEDED} sunny days that were also measured a year before."
+        f"Not enough data: it needs {degradation.PAIRS_NEEDED} sunny days "
+        "that were also measured a year before."
     )
     return Decline(pct_per_year=None, not_enough_data=needs)
 
@@ -169,7 +172,7 @@ def _notes(
         )
     elif np.isnan(history.column("temp_cell")).all():
         yield "With no temp_module or temp_air nothing is weather-corrected, and heat counts as conversion."
-    elif len(history.days) < decline.YEAR_DAYS:
+    elif len(history.days) < degradation.YEAR_DAYS:
         yield "Until there is a whole year, the weather correction is to the mean cell temperature so far."
     if lost["conversion"].sum() < LEAST_CONVERSION * np.nansum(whole.reference):
         yield (

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import dask
 from distributed import Client, KilledWorker
@@ -15,7 +15,9 @@ import heliowatch
 import heliowatch_analytics
 from heliowatch.errors import UnavailableError
 from heliowatch_analytics.service.day_task import code_digest
-from heliowatch_analytics.service.runner import Result, Task
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 
 CODE = code_digest(heliowatch, heliowatch_analytics)
 

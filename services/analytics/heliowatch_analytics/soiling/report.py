@@ -9,11 +9,11 @@ import numpy as np
 from heliowatch.model.events import Event
 from heliowatch.pv import soiling_summary
 from heliowatch.pv.arrays import Floats, filled
+from heliowatch.pv.robust import total
 from heliowatch.pv.soiling_estimate import DAYS_NEEDED, Estimate, usable
 from heliowatch.pv.soiling_record import Basis, Record
 from heliowatch.pv.soiling_station import period_ratio
 from heliowatch.pv.soiling_summary import RAINY_MM, Spell
-from heliowatch.pv.totals import total
 from heliowatch.reports.soiling import (
     BuildUp,
     Cleaning,

@@ -12,10 +12,9 @@ import numpy as np
 
 from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Flags, Floats, divide, filled
-from heliowatch.pv.robust import median
+from heliowatch.pv.robust import median, weighted_mean
 from heliowatch.pv.soiling_record import Record
 from heliowatch.pv.soiling_summary import dry_rate
-from heliowatch.pv.totals import weighted_mean
 from heliowatch_analytics.history import History
 from heliowatch_analytics.soiling import stations as station_fits
 from heliowatch_analytics.soiling.records import PRODUCTION, Fit, Records, Series, borne_out

@@ -11,7 +11,7 @@ from heliowatch.store.deliveries import (
     deliveries,
     destination_states,
 )
-from heliowatch.text.suggestions import suggestion
+from heliowatch.text.phrases import suggestion
 from heliowatch_api.fleet import TheFleet
 from heliowatch_api.paging import Page, Paging
 from heliowatch_api.query import TimeRange

@@ -9,8 +9,8 @@ from heliowatch.curves.trace import TracedCurve
 from heliowatch.model.events import standing
 from heliowatch.model.finding import Status
 from heliowatch.model.kinds import Kind
+from heliowatch.reports.cleaning import UpkeepCalendar
 from heliowatch.reports.performance import PerformanceReport
-from heliowatch.reports.upkeep import UpkeepCalendar
 from heliowatch_api.cases import Case, by_cost
 from heliowatch_api.figures.modules import iv_curve, latest_temperature_maps
 from heliowatch_api.figures.performance import performance_figures

@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from heliowatch.errors import UserError
-from heliowatch.text.suggestions import suggestion
+from heliowatch.text.phrases import suggestion
 from heliowatch_ingest.files.account import Account, listed, quoted
 from heliowatch_ingest.files.checks import Checks, Plausibility
 from heliowatch_ingest.files.columns.column import Column

@@ -12,7 +12,7 @@ from heliowatch.model.gateway.rule import Conversion, Entry, Rule
 from heliowatch.model.ids import Id
 from heliowatch.model.topic_filters import CAPTURE, TopicPattern
 from heliowatch.runtime.broker_address import BrokerAddress
-from heliowatch.text.suggestions import suggestion
+from heliowatch.text.phrases import suggestion
 
 _FOLDER = files(__package__) / "makes"
 MAKES = tuple(sorted(file.name.removesuffix(".yaml") for file in _FOLDER.iterdir()))

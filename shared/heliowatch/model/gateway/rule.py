@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from heliowatch.model import fields as known
 from heliowatch.model.topic_filters import CAPTURE
 from heliowatch.model.units import BY_NAME, Unit, kept_unit
-from heliowatch.text.suggestions import suggestion
+from heliowatch.text.phrases import suggestion
 
 ALL_MEMBERS = "*"
 """As a field's name: every member of the object at its path, each under its own name."""

@@ -19,7 +19,7 @@ from heliowatch.model.plant_file.consistency import inconsistencies
 from heliowatch.model.plant_file.spelling import Spelling, Where, choices
 from heliowatch.model.plant_file.tree import Mistake, parse_tree
 from heliowatch.runtime.limits import MAX_WHOLE_BYTES
-from heliowatch.text.suggestions import nearest, suggestion
+from heliowatch.text.phrases import nearest, suggestion
 
 log = logging.getLogger(__name__)
 

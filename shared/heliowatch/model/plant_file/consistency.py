@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator
 
 from heliowatch.model.plant import THINGSPEAK_FIELDS, Device, Plant, Site
 from heliowatch.model.plant_file.spelling import Where
-from heliowatch.text.suggestions import suggestion
+from heliowatch.text.phrases import suggestion
 
 Inconsistency = tuple[Where, str]
 

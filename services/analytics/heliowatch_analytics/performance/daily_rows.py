@@ -11,19 +11,18 @@ import numpy as np
 from heliowatch.model.indices import Daily
 from heliowatch.model.topology import Topology
 from heliowatch.pv.arrays import Flags, Floats, filled
-from heliowatch.pv.performance import performance_ratio
-from heliowatch.pv.r_ratio import r_ratio
-from heliowatch.pv.totals import total, weighted_mean
+from heliowatch.pv.performance import performance_ratio, r_ratio
+from heliowatch.pv.robust import total, weighted_mean
 from heliowatch_analytics.baseline.pce import ModelFit, Pce
 from heliowatch_analytics.baseline.units import Unit
-from heliowatch_analytics.indices.charges import CHARGE_COLUMNS, Charges
-from heliowatch_analytics.indices.yields import WHOLE_DAY, Yields, rain_columns
+from heliowatch_analytics.findings import CHARGE_COLUMNS, Charges
 from heliowatch_analytics.inputs.day import SLOT_S, Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.energy import Energy, from_power, site_kwh
 from heliowatch_analytics.inputs.output import Output
 from heliowatch_analytics.inputs.stations import Measurement
 from heliowatch_analytics.inputs.weather import Weather
+from heliowatch_analytics.performance.yields import WHOLE_DAY, Yields, rain_columns
 
 _ADDED_UP = ("reference_kwh", "expected_kwh", "clipped_kwh", "at_limit_kwh", *CHARGE_COLUMNS.values())
 

@@ -8,7 +8,7 @@ import pytest
 from heliowatch.model.finding import Finding
 from heliowatch.pv.gap_filling import fill_days, fill_hours
 from heliowatch_api.production import totals
-from tests.hindsight.histories import INVERTER, at, event, history, making, report, row, site
+from tests.daily_job.histories import INVERTER, at, event, history, making, report, row, site
 
 
 def test_a_months_ratio_is_of_its_sums_and_not_the_mean_of_its_days():

@@ -2,7 +2,7 @@ from datetime import date
 
 from heliowatch_analytics.cleaning.upkeep import keep_calendar, months_after
 from heliowatch_analytics.findings import to_finding
-from tests.hindsight.histories import at, event, history, site
+from tests.daily_job.histories import at, event, history, site
 
 
 def calendar(days, *events, **keys):

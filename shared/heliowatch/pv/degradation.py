@@ -1,4 +1,4 @@
-"""The yearly rate of decline, year on year.
+"""The degradation rate, year on year.
 
 Each day is set against the same day a year before, so seasons cancel, and the median shrugs off faults.
 """
@@ -45,7 +45,7 @@ def yearly_changes(index: Floats) -> Floats:
     return np.where(near & (index[later] > 0), 1 - divide(index[later], index[nearest]), np.nan)
 
 
-def decline_rate(changes: Floats, dirt_changes: Floats) -> Rate | None:
+def degradation_rate(changes: Floats, dirt_changes: Floats) -> Rate | None:
     """None with less than two years, or too few pairs.
 
     changes, dirt_changes: `yearly_changes` of the clean output, and of the soiling ratio that was taken out.

@@ -16,7 +16,7 @@ from heliowatch_simulator.equipment import Inverter
 from heliowatch_simulator.results import write_results
 from heliowatch_simulator.scenario import Scenario
 from heliowatch_simulator.simulation import simulate
-from tests.hindsight.histories import INVERTER, at, history, report, site
+from tests.daily_job.histories import INVERTER, at, history, report, site
 from tests.store.records import finding
 
 PLANT = Plant(sites=(site([INVERTER | {"zone": "east"}], timezone="Europe/Madrid"),))

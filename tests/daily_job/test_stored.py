@@ -14,7 +14,7 @@ from heliowatch.model.status import NextWash
 from heliowatch.model.topology import Topology
 from heliowatch.store import open_store
 from heliowatch_analytics.service.publishing import site_status
-from tests.hindsight.histories import INVERTER, at, event, row, site
+from tests.daily_job.histories import INVERTER, at, event, row, site
 from tests.store.records import finding
 
 
