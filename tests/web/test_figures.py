@@ -50,6 +50,34 @@ def test_a_box_is_drawn_against_those_that_face_as_its_inverter_does(plant, stor
     assert levels(figure) == {"Its peers (median)": {80}, "east-1": {0}}
 
 
+@pytest.mark.parametrize("metered", [True, False])
+def test_a_row_of_days_is_drawn_against_the_peers_that_the_detector_used(plant, store, metered):
+    boxes = {
+        "a-1": (1000, 3.6),
+        "a-2": (2000, 8.0),
+        "a-3": (1000, 4.0),
+        "b-1": (1000, 6.0),
+        "b-2": (1000, 6.0),
+    }
+    devices = [{"id": id, "kind": "inverter"} for id in "ab"]
+    devices += [
+        {"id": id, "kind": "string_box", "parent": id[0], "peak_w": w} for id, (w, _) in boxes.items()
+    ]
+    site = plant.sites[0].model_validate(plant.sites[0].model_dump() | {"devices": devices})
+    store.write_readings([reading(3 * 1440, device["id"]) for device in devices])
+    rows = [
+        daily(day, id, r_ratio=1000 * kwh / w / 6, energy_kwh=kwh if metered else None, coverage=1.0)
+        for day in (1, 2, 3)
+        for id, (w, kwh) in boxes.items()
+    ]
+    # A gap is no loss.
+    rows += [daily(4, id, energy_kwh=1.0, coverage=0.3 if id == "a-1" else 1.0) for id in boxes]
+    store.replace_daily("north", june(1), june(5), rows)
+    dropped = finding(device="a-1", kind="underperformance", evidence={"cause": "drop"})
+    (trace,) = proof(SiteView(site, store, at(4 * 1440)), dropped)[0].data
+    assert trace["y"] == pytest.approx([90, 90, 90])
+
+
 def test_peers_are_scaled_to_the_units_size_and_face_its_way(plant, store):
     sizes = {"inv-1": (100, None), "big": (400, None), "wall": (100, 90)}
     devices = [{"id": id, "kind": "inverter", "peak_w": w, "tilt": tilt} for id, (w, tilt) in sizes.items()]

@@ -9,6 +9,8 @@ from heliowatch.pv import LossCause
 SeriesSource = Literal["production", "station_current", "station_power", "station"]
 """Where a day's soiling comes from. `station`: one that works its ratio out itself."""
 State = Literal["low_light", "pyranometer_shaded", "clean", "rain", "partial_shade", "dust", "total_shade"]
+WHOLE_DAY = 0.98
+"""With this coverage, a day's totals can be set against each other as they are."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from heliowatch.model.indices import Daily
+from heliowatch.model.indices import WHOLE_DAY, Daily
 from heliowatch.model.topology import Topology
 from heliowatch.pv.arrays import Flags, Floats, filled
 from heliowatch.pv.performance import performance_ratio, r_ratio
@@ -22,7 +22,7 @@ from heliowatch_analytics.inputs.energy import Energy, from_power, site_kwh
 from heliowatch_analytics.inputs.output import Output
 from heliowatch_analytics.inputs.stations import Measurement
 from heliowatch_analytics.inputs.weather import Weather
-from heliowatch_analytics.performance.yields import WHOLE_DAY, Yields, rain_columns
+from heliowatch_analytics.performance.yields import Yields, rain_columns
 
 _ADDED_UP = ("reference_kwh", "expected_kwh", "clipped_kwh", "at_limit_kwh", *CHARGE_COLUMNS.values())
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from heliowatch.model.indices import WHOLE_DAY
 from heliowatch.model.plant import Device
 from heliowatch.pv import performance
 from heliowatch.pv.arrays import Floats, divide, filled
@@ -16,8 +17,6 @@ from heliowatch_analytics.inputs.output import CLIPPED, Output
 from heliowatch_analytics.inputs.series import Series, Timeline
 from heliowatch_analytics.inputs.weather import Irradiance, Weather
 
-WHOLE_DAY = 0.98
-"""With this coverage, a day's totals can be set against each other as they are."""
 LEAST_SUN_HOURS = 0.05
 """A ratio of less light than this, as at dawn, is all offsets."""
 LARGEST_GAP = 0.5

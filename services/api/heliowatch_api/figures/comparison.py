@@ -3,8 +3,10 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from datetime import date
 from statistics import median
 
+from heliowatch.model.indices import WHOLE_DAY
 from heliowatch_api.figures.course import Course, course
 from heliowatch_api.figures.figure import Points, divided, prefixed
 from heliowatch_api.site_view import Days, SiteView
@@ -66,6 +68,32 @@ def of_device(view: SiteView, device: str, days: Days, *, voltage: bool, peers: 
         if modelled := samples.field("power_model_w"):
             return Comparison(quantity, unit, samples.field("power_w"), "Expected from irradiance", modelled)
     return Comparison(quantity, unit, pick(own))
+
+
+def share_of_peers(view: SiteView, device: str, days: Days) -> Points:
+    """Each day's energy per nameplate, over the median of those that the detectors compare it with."""
+    unit, site = view.topology.device(device), view.site
+    if unit is None:
+        return {}
+    # A unit without a nameplate cannot be set against those that have one.
+    group = [unit, *(peer for peer in view.topology.peers(unit) if bool(peer.peak_w) == bool(unit.peak_w))]
+
+    def column(name: str) -> list[dict[date, float]]:
+        found = view.history.daily_figure(site.id, None, name, days.every(), site.tz, strings=False)
+        return [found.get((one.id, None), {}) for one in group]
+
+    columns = zip(column("energy_kwh"), column("coverage"), view.topology.weights(group), strict=True)
+    yields = [
+        {day: kwh / size for day, kwh in energy.items() if coverage.get(day, 0) >= WHOLE_DAY}
+        for energy, coverage, size in columns
+    ]
+    # A box that sends only current has no energy. The site's best, which R-ratios are shares of, cancels.
+    return _share(*yields) or _share(*column("r_ratio"))
+
+
+def _share(own: Points, *others: Points) -> Points:
+    usual = _median(others)
+    return {day: own[day] / usual[day] for day in usual if day in own and usual[day] > 0}
 
 
 def _peers(view: SiteView, device: str, days: Days) -> list[str]:

@@ -76,6 +76,18 @@ def r_ratio(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks] = ()) -> 
     )
 
 
+def against_peers(shares: Points, days: Days, shapes: Sequence[Marks] = ()) -> Figure | None:
+    return over_time(
+        "Against its peers, by day",
+        "%",
+        [line("Specific yield", {day: 100 * share for day, share in shares.items()})],
+        note="100 % is the median of its peers, size for size.",
+        span=around(days),
+        shapes=[*shapes, level(100)],
+        from_zero=False,
+    )
+
+
 def soiling_ratio(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks] = ()) -> Figure | None:
     """The series. A station's day that the daily job has yet to see is shown as it was measured."""
     ratios = dict(column(rows, "soiling_ratio", 100))

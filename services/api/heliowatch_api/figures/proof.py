@@ -35,8 +35,8 @@ def proof(view: SiteView, finding: Finding) -> list[Figure]:
     around, last = Days(start - DAY, max(start, min(start + DAY, end))), view.day_of(finding.last_seen)
     draw: dict[Plot, Callable[[], Figure | None]] = {
         "hours": lambda: _hours(view, finding, around, _period(view, finding)),
-        "days": lambda: _days(view, finding, finding.device, partial(_against_reference, finding)),
-        "site_days": lambda: _days(view, finding, None, partial(_against_reference, finding)),
+        "days": lambda: _days(view, finding, finding.device, partial(_against_reference, view, finding)),
+        "site_days": lambda: _days(view, finding, None, partial(_against_reference, view, finding)),
         "soiling_ratio": lambda: _days(view, finding, finding.device, by_day.soiling_ratio),
         "shade_map": lambda: shade_map(view, [finding]),
         "shaded_day": lambda: _hours(view, finding, Days(last, last), _shaded_hours(view, finding)),
@@ -128,11 +128,21 @@ def _days(
 
 
 def _against_reference(
-    finding: Finding, rows: Sequence[Daily], days: Days, shapes: Sequence[Marks]
+    view: SiteView, finding: Finding, rows: Sequence[Daily], days: Days, shapes: Sequence[Marks]
 ) -> Figure | None:
     with_peers = finding.evidence.get("compared_with", "peers") == "peers"
     return (
-        (by_day.r_ratio(rows, days, shapes) if with_peers else None)
+        (_against_peers(view, rows, days, shapes) if with_peers else None)
         or by_day.performance_ratio(rows, days, shapes)
         or by_day.energy(rows, days, shapes)
     )
+
+
+def _against_peers(
+    view: SiteView, rows: Sequence[Daily], days: Days, shapes: Sequence[Marks]
+) -> Figure | None:
+    """A string's R-ratio is among its siblings, as the detectors compare it. A device's is across the site."""
+    device = rows[0].device
+    if device is None or rows[0].string is not None:
+        return by_day.r_ratio(rows, days, shapes)
+    return by_day.against_peers(comparison.share_of_peers(view, device, days), days, shapes)
