@@ -92,6 +92,26 @@ def test_a_logged_wash_calibrates_an_unlike_pair(device):
     assert soiling_of(analysis).of(STATION).daily.ratio[:12] == pytest.approx(truth, abs=0.007)
 
 
+@pytest.mark.parametrize("washed", [{"zone": "hill"}, {"device": "inv"}])
+def test_a_station_is_washed_with_the_inverter_that_it_is_listed_under(washed):
+    site, readings, _, (wash,), _ = desert(12, ["2024-04-08 07:00"], start="2024-04-01")
+    devices = [
+        one.model_dump() | {"zone": None, "parent": "inv" if one.id == STATION else None}
+        for one in site.devices
+    ]
+    site = Site(
+        **site.model_dump() | {"devices": [*devices, {"id": "inv", "kind": "inverter", "zone": "hill"}]}
+    )
+
+    def calibrates(event):
+        analysis = analyse(site, readings, events=[event.model_copy(update=washed)], daily_job=False)
+        return any(row.calibration for row in analysis.daily)
+
+    assert calibrates(wash)
+    # Only a wash that names the station is believed without a rise of its ratio.
+    assert not calibrates(wash.model_copy(update={"at": wash.at.replace(day=5)}))
+
+
 def test_a_wash_of_the_site_that_passed_the_station_by_calibrates_nothing():
     site, readings, *_ = desert(10)
     at = datetime(2024, 4, 8, 7, tzinfo=site.tz)

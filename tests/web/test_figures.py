@@ -3,13 +3,15 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import pytest
 
+from heliowatch.model.events import Event
 from heliowatch.pv.sun import sun_path
 from heliowatch.text.phrases import duration, energy
-from heliowatch_api.cases import Case
+from heliowatch_api.cases import Case, Handling
 from heliowatch_api.figures.course import course
 from heliowatch_api.figures.figure import line
 from heliowatch_api.figures.proof import proof
 from heliowatch_api.figures.shade import day_arc
+from heliowatch_api.fleet import Fleet
 from heliowatch_api.production import production
 from heliowatch_api.site_view import Days, SiteView
 from tests.store.records import at, daily, finding, june, reading
@@ -126,6 +128,28 @@ def test_the_drawn_path_is_the_suns(latitude):
     for azimuth, elevation in day_arc(latitude, 23.44):
         turn = (sun.azimuth - azimuth + 180) % 360 - 180
         assert np.hypot(turn * np.cos(np.radians(elevation)), sun.elevation - elevation).min() < 0.7
+
+
+@pytest.mark.parametrize(
+    ("washed", "soiled", "covers"),
+    [
+        ({"device": "inv"}, "box", True),
+        ({"zone": "hill"}, "box", True),
+        ({"device": "box"}, "inv", False),
+        ({"zone": "hill"}, None, False),
+        ({"device": "unlisted"}, "unlisted", True),
+    ],
+)
+def test_work_on_a_device_covers_what_feeds_it(plant, store, washed, soiled, covers):
+    devices = [
+        {"id": "inv", "kind": "inverter", "zone": "hill"},
+        {"id": "box", "kind": "string_box", "parent": "inv"},
+    ]
+    site = plant.sites[0].model_validate(plant.sites[0].model_dump() | {"devices": devices})
+    fleet = Fleet(plant=plant.model_copy(update={"sites": (site,)}), store=store, clock=lambda: at(180))
+    store.write_events([Event(site=site.id, kind="wash", at=at(60), logged=at(60), **washed)])
+    case = Case(finding(device=soiled, kind="soiling"), fleet.view(site.id))
+    assert (Handling(fleet, [case]).work(case) is not None) == covers
 
 
 def test_advice_is_set_apart_whatever_a_name_holds(plant, store):

@@ -105,8 +105,12 @@ def _mends(event: Event, case: Case) -> bool:
         return True
     if event.site != finding.site or event.kind != case.remedy or event.at <= finding.start:
         return False
-    if event.zone is not None:
-        topology = case.view.topology
-        return topology.wash_zone(topology.device(finding.device)) == event.zone
-    # A wash of the whole site reaches every module. A repair somewhere on it need not be of this fault.
-    return event.device == finding.device or (event.device is None and event.kind == "wash")
+    if event.device is None and event.zone is None:
+        # A wash of the whole site reaches every module. A repair somewhere on it need not be of this fault.
+        return event.kind == "wash" or finding.device is None
+    topology = case.view.topology
+    # A device whose kind is not known is in no topology.
+    is_named = event.device is not None and event.device == finding.device
+    return is_named or topology.is_within(
+        topology.device(finding.device), of_device=event.device, of_zone=event.zone
+    )

@@ -148,7 +148,7 @@ def _calibration(inputs: DayInputs, pairings: Table[Pairing], feed: Feed, pair: 
         clean = feed.times > wash.at.timestamp()
         clean &= np.abs(feed.times - inputs.day.noon) <= soiling_station.NOON_WINDOW_S
         slope = soiling_station.calibration(pair.test[clean], pair.reference[clean])
-        if wash.device:
+        if wash.device == feed.device.id:
             washed = 0.5 < slope < 2
         else:
             washed = abs(slope - 1) < UNLIKE_PAIR and slope - pairing.last.get(pair.stem, 1.0) > WASHED_RISE
@@ -161,10 +161,8 @@ def _recent_wash(inputs: DayInputs, feed: Feed) -> Event | None:
     for event in reversed(inputs.events):
         if inputs.day.noon - event.at.timestamp() > STAYS_CLEAN_S:
             break
-        if (
-            event.kind == "wash"
-            and event.device in (None, feed.device.id)
-            and event.zone in (None, feed.device.zone)
+        if event.kind == "wash" and inputs.topology.is_within(
+            feed.device, of_device=event.device, of_zone=event.zone
         ):
             return event
     return None
