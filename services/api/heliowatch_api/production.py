@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from heliowatch.model.indices import Daily
+from heliowatch.model.indices import Daily, overall_performance_ratio
 from heliowatch_api.figures import days as by_day
 from heliowatch_api.figures.figure import Figure, drawn
 from heliowatch_api.site_view import Days, SiteView
@@ -15,7 +15,7 @@ _COLUMNS = 62
 
 @dataclass(frozen=True, slots=True)
 class Totals:
-    """performance_ratio: weighted by each day's light. Any is None where no day has it."""
+    """performance_ratio: weighted by each day's irradiance. Any is None where no day has it."""
 
     kwh: float | None
     performance_ratio: float | None
@@ -25,15 +25,9 @@ class Totals:
 def totals(rows: Sequence[Daily]) -> Totals:
     made = [row.energy_kwh for row in rows if row.energy_kwh is not None]
     covered = [row.coverage for row in rows if row.coverage is not None]
-    ratios = [
-        (row.performance_ratio, row.reference_kwh or (row.energy_kwh or 0) / (row.performance_ratio or 1))
-        for row in rows
-        if row.performance_ratio is not None
-    ]
-    light = sum(weight for _, weight in ratios)
     return Totals(
         sum(made) if made else None,
-        sum(ratio * weight for ratio, weight in ratios) / light if light else None,
+        overall_performance_ratio(rows),
         sum(covered) / len(covered) if covered else None,
     )
 

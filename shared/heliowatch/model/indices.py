@@ -1,6 +1,7 @@
 """The published indices: a `Sample` for a reading with power and light, a `Daily` for a unit and day."""
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -93,6 +94,20 @@ class Daily:
     soiling_loss_pct: float | None = None
     soiling_margin_pct: float | None = None
     soiling_source: SeriesSource | None = None
+
+
+def overall_performance_ratio(rows: Iterable[Daily]) -> float | None:
+    """Of several days, or of units that do not feed each other: each weighs by its reference energy.
+
+    A row that was stored without one has it from its energy and its ratio.
+    """
+    ratios = [
+        (row.performance_ratio, row.reference_kwh or (row.energy_kwh or 0) / (row.performance_ratio or 1))
+        for row in rows
+        if row.performance_ratio is not None
+    ]
+    reference = sum(kwh for _, kwh in ratios)
+    return sum(ratio * kwh for ratio, kwh in ratios) / reference if reference else None
 
 
 @dataclass(frozen=True, slots=True)

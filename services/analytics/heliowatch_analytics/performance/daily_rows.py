@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from heliowatch.model.indices import WHOLE_DAY, Daily
+from heliowatch.model.indices import WHOLE_DAY, Daily, overall_performance_ratio
 from heliowatch.model.topology import Topology
 from heliowatch.pv.arrays import Flags, Floats, filled
-from heliowatch.pv.performance import performance_ratio, r_ratio
+from heliowatch.pv.performance import r_ratio
 from heliowatch.pv.robust import total, weighted_mean
 from heliowatch_analytics.baseline.pce import ModelFit, Pce
 from heliowatch_analytics.baseline.units import Unit
@@ -64,22 +64,14 @@ def daily_rows(
             values[name, string] |= {"energy_kwh": kwh, "coverage": values[name, None]["coverage"]}
     if of_site := rain_columns(inputs) | _site_totals(inputs, energies, values):
         values[None, None] = of_site
-    day, site = inputs.day, inputs.site.id
     return [
-        Daily(
-            day.date,
-            day.midnight,
-            site,
-            key[0],
-            key[1],
-            **_known(values[key]),
-        )
-        for key in sorted(values, key=lambda key: (key[0] or "", key[1] or 0))
+        _row(inputs, key, values[key]) for key in sorted(values, key=lambda key: (key[0] or "", key[1] or 0))
     ]
 
 
-def _known(columns: Columns) -> dict[str, Any]:
-    return {name: value for name, value in columns.items() if math.isfinite(value)}
+def _row(inputs: DayInputs, key: _Key, columns: Columns) -> Daily:
+    known: dict[str, Any] = {name: value for name, value in columns.items() if math.isfinite(value)}
+    return Daily(inputs.day.date, inputs.day.midnight, inputs.site.id, *key, **known)
 
 
 def _yields(
@@ -187,10 +179,11 @@ def _site_totals(
 
     absent = [d for d in topology.of_kind("inverter") if d.id in topology.reported and d.id not in energies]
     reference = column("reference_kwh")
+    ratio = overall_performance_ratio(_row(inputs, (root.id, None), values[root.id, None]) for root in roots)
     return {
         "energy_kwh": site_kwh(inputs, energies),
         "coverage": float(sizes @ column("coverage")) / (float(sizes.sum()) + sum(topology.weights(absent))),
-        "performance_ratio": performance_ratio(column("performance_ratio") * reference, reference),
+        "performance_ratio": math.nan if ratio is None else ratio,
         "temp_cell": weighted_mean(column("temp_cell"), sizes if np.isnan(reference).all() else reference),
         **{name: weighted_mean(column(name), sizes) for name in ("insolation_kwh_m2", "gap_kwh_m2")},
         **{name: total(column(name)) for name in _ADDED_UP},
