@@ -46,3 +46,10 @@ async def test_polling_reports_each_failure_and_recovery_once_and_ends_on_a_bug(
     with pytest.raises(KeyError):
         await poll(answering(1, away, away, 2, 3, away, KeyError()), 0, told.append)
     assert told == ["away", None, "away"]
+
+
+async def test_a_call_that_failed_or_came_too_early_does_not_wait_for_the_next_round():
+    told = []
+    with pytest.raises(KeyError):
+        await poll(answering(False, UserError("full"), False, KeyError()), 86_400, told.append, retry_s=0)
+    assert told == ["full"]

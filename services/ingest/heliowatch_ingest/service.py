@@ -4,7 +4,6 @@ import asyncio
 import logging
 import zlib
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from datetime import datetime, timedelta
 
 from prometheus_client import Gauge
@@ -153,11 +152,12 @@ def _session_at(url: str) -> str:
 
 
 async def _keep_alive(bus: Bus, topic: str) -> None:
-    while True:
-        pause = RETRY_S
+    async def send() -> None:
         # Not before it is subscribed: the gateway answers at once with all its values.
-        if bus.problem is None:
-            with suppress(UnavailableError):
-                await bus.publish(topic, b"", qos=0)
-                pause = KEEP_ALIVE_S
-        await asyncio.sleep(pause)
+        if bus.problem is not None:
+            raise UnavailableError(bus.problem)
+        await bus.publish(topic, b"", qos=0)
+
+    while True:
+        await retry(send, Backoff.fixed(RETRY_S))
+        await asyncio.sleep(KEEP_ALIVE_S)

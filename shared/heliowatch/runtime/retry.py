@@ -57,19 +57,24 @@ async def retry(
 
 
 async def poll(
-    call: Callable[[], Awaitable[object]], every_s: float, report: Callable[[str | None], None]
+    call: Callable[[], Awaitable[object]],
+    every_s: float,
+    report: Callable[[str | None], None] | None = None,
+    *,
+    retry_s: float | None = None,
 ) -> NoReturn:
-    """Call it until cancelled, whether or not it raises `UserError`.
+    """Call it until cancelled, whether or not it raises `UserError`. It returns False for "not yet".
 
     report: told the reason whenever that changes, and None once it works again.
+    retry_s: the pause after a call that failed or was too early, if not `every_s`.
     """
-    reported = None
+    problem = reported = None
     while True:
         try:
-            await call()
-            problem = None
+            if worked := await call() is not False:
+                problem = None
         except UserError as error:
-            problem = str(error)
-        if problem != reported:
+            worked, problem = False, str(error)
+        if report and problem != reported:
             report(reported := problem)
-        await asyncio.sleep(every_s)
+        await asyncio.sleep(every_s if worked or retry_s is None else retry_s)

@@ -10,9 +10,9 @@ from typing import ClassVar, Literal
 from prometheus_client import Gauge
 from pydantic import AwareDatetime
 
-from heliowatch.errors import UserError
 from heliowatch.model.documents import Content
 from heliowatch.runtime.clock import Clock
+from heliowatch.runtime.retry import poll
 from heliowatch.store.protocol import Import, Store
 
 Stage = Literal["ingest", "analytics"]
@@ -166,16 +166,16 @@ class HeartbeatWriter:
 
     async def run(self) -> None:
         _BEHIND.labels(self._stage).set_function(self._behind_s)
-        while True:
-            pause = RETRY_S
-            if (done := self._done_through()) is not None and (done != self._filed or self.problem):
-                try:
-                    await asyncio.to_thread(self.file, done)
-                except UserError as error:
-                    self.problem = str(error)
-                else:
-                    self.problem, pause = None, HEARTBEAT_S
-            await asyncio.sleep(pause)
+        await poll(self._beat, HEARTBEAT_S, self._report, retry_s=RETRY_S)
+
+    async def _beat(self) -> bool:
+        if (done := self._done_through()) is None or (done == self._filed and not self.problem):
+            return False
+        await asyncio.to_thread(self.file, done)
+        return True
+
+    def _report(self, problem: str | None) -> None:
+        self.problem = problem
 
     def file(self, done: datetime) -> None:
         if self._stage == "ingest" and (self._filed is None or done - self._filed > SLACK):

@@ -18,6 +18,7 @@ from heliowatch.model.notices import STORED_TOPICS, Stored
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.clock import Clock, wall_clock
 from heliowatch.runtime.disk import LEDGER_FILE, room_problem
+from heliowatch.runtime.retry import poll
 from heliowatch.store.heartbeats import HeartbeatWriter, PipelineStatus
 from heliowatch.store.protocol import Store
 from heliowatch.store.retention import RetentionSettings, expire_stray_rejects
@@ -190,12 +191,10 @@ class AnalyticsService:
             await asyncio.sleep(POLL_S)
 
     async def _expire_rejects(self, days: int) -> None:
-        while True:
-            pause = POLL_S
-            with suppress(UserError):  # The look at imports reports it.
-                await asyncio.to_thread(expire_stray_rejects, self._store, days, self._clock())
-                pause = DAY_S
-            await asyncio.sleep(pause)
+        async def expire() -> None:
+            await asyncio.to_thread(expire_stray_rejects, self._store, days, self._clock())
+
+        await poll(expire, DAY_S, retry_s=POLL_S)  # The look at imports reports a failure.
 
 
 def _seconds(time: datetime) -> float:
