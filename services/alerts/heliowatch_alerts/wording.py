@@ -7,7 +7,7 @@ from functools import partial
 from typing import get_args
 
 from heliowatch.model.finding import Finding, Status
-from heliowatch.model.kinds import Severity
+from heliowatch.model.kinds import KINDS, Severity
 from heliowatch.model.plant import Plant
 from heliowatch.text.phrases import energy, money
 from heliowatch_alerts.notification import Interruption, Notification, Reason
@@ -131,7 +131,7 @@ def _local(moment: datetime, tz: tzinfo | None) -> str:
 
 
 def _kind(finding: Finding) -> str:
-    return "no readings" if finding.kind == "silent" else finding.kind.replace("_", " ")
+    return KINDS[finding.kind].label or finding.kind.replace("_", " ")
 
 
 def _loss(plant: Plant, findings: Sequence[Finding]) -> str:

@@ -28,7 +28,7 @@ _LEAST_KWH = 1e-9
 
 def is_daily_jobs(finding: Finding) -> bool:
     """Whether the daily job makes it, and not the engine."""
-    return finding.kind in CHORES or finding.evidence.get("cause") == "station"
+    return finding.kind in CHORES or bool(finding.cause and finding.cause.by_daily_job)
 
 
 def awaits_verdict(finding: Finding) -> bool:
@@ -236,7 +236,7 @@ class History:
         days = slice(self.days_of(finding).start, last + 1)
         weights = np.zeros(len(self.days))
         weights[days] = np.maximum(self._light[days], _LEAST_KWH)
-        if finding.evidence.get("cause") in ("build_up", "decline"):
+        if finding.cause and finding.cause.grows:
             weights[days] *= np.arange(len(weights[days])) + 0.5
         else:
             weights[days][:1] *= max(self.daylight_after(finding.start), _LEAST_KWH)

@@ -1,10 +1,11 @@
 """Every kind of finding, declared once: its severity, its loss, and each cause's evidence, plots and message.
 
-A new kind is its name in `Kind`, its entry in `KINDS`, a detector, and a test.
+A new kind is its name in `Kind`, its entry in `KINDS`, a detector that analytics' `engine.py` calls, and a
+test. `make deploy-files` then brings it to the dashboards.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, Literal
 
@@ -63,6 +64,9 @@ class Cause:
     message: what is wrong, with no full stop. advice: or how to choose it, by evidence and being open.
     plots: those that prove it, the most telling first. gradual: it begins on a day, not at a time.
     summary: how message and advice make the summary.
+    grows: its loss builds up from nothing. by_daily_job: the engine does not make it.
+    needs_baseline: it is judged by what was learned of the unit, so its open episode is forgotten when a
+    change of the plant file outdates that. There is no default, as either would be wrong in silence.
     """
 
     evidence: str
@@ -71,6 +75,9 @@ class Cause:
     plots: tuple[Plot, ...] = ("hours",)
     gradual: bool = False
     summary: Literal["colon", "two_sentences", "message_alone"] = "colon"
+    grows: bool = False
+    by_daily_job: bool = False
+    needs_baseline: bool = field(kw_only=True)
 
     @property
     def needed(self) -> list[str]:
@@ -90,6 +97,8 @@ class Declaration:
     `info`.
     remedy: the kind of work that ends it. is_chore: routine work that the daily job finds due, and no fault.
     needs_readings: only readings can show that it goes on.
+    is_step: the unit's clean output may jump as it begins and ends, which must not pass for soiling.
+    label: what a notification calls it, if not by its name. trace: names its line in a plot, if not the unit.
     """
 
     causes: Mapping[str, Cause]
@@ -99,6 +108,9 @@ class Declaration:
     remedy: Literal["repair", "wash", "inspection"] = "repair"
     is_chore: bool = False
     needs_readings: bool = True
+    is_step: bool = False
+    label: str | None = None
+    trace: Callable[[Facts], str] | None = None
 
 
 # A loss of a few per cent is lost in the curve of a day, and plain in a row of days.
@@ -129,17 +141,20 @@ _OUTAGE = Declaration(
                 else _do("check_supply", "Check its fault log, its breakers and the grid.")
             ),
             _SUDDEN,
+            needs_baseline=False,
         )
     },
 )
 
 _SILENT = Declaration(
+    label="no readings",
     needs_readings=False,
     causes={
         "no_readings": Cause(
             "",
             lambda w: f"{w.unit} {w.verb('has sent', 'sent')} no readings {w.period}",
             _do("check_link", "Check its power and its link."),
+            needs_baseline=False,
         ),
         "dead_link": Cause(
             "devices whole_site",
@@ -147,6 +162,7 @@ _SILENT = Declaration(
                 f"{w.devices} {w.verb('have sent', 'sent')} no readings {w.period}. They fell silent together"
             ),
             _do("check_shared_link", "Check the logger, router or supply that they share."),
+            needs_baseline=False,
         ),
     },
 )
@@ -168,6 +184,7 @@ def _whole_strings(w: Words) -> str:
 
 _STRING_LOSS = Declaration(
     loss="strings",
+    is_step=True,
     causes={
         "dead_string": Cause(
             "neighbours_a? looked_unused?",
@@ -178,12 +195,14 @@ _STRING_LOSS = Declaration(
                 else _do("check_fuse", "Check its fuse and connectors.")
             ),
             _SUDDEN,
+            needs_baseline=False,
         ),
         "whole_strings": Cause(
             f"{_GAVE_LESS} strings_lost strings",
             _whole_strings,
             _do("check_fuses", "Check the fuses."),
             _SUBTLE,
+            needs_baseline=True,
         ),
     },
 )
@@ -198,9 +217,13 @@ def _shorted(w: Words) -> str:
 
 _SHORT_CIRCUIT = Declaration(
     loss="strings",
+    is_step=True,
     causes={
         "shorted": Cause(
-            "deficit_pct modules?", _shorted, _do("find_short", "Look for failed diodes or pinched cables.")
+            "deficit_pct modules?",
+            _shorted,
+            _do("find_short", "Look for failed diodes or pinched cables."),
+            needs_baseline=True,
         )
     },
 )
@@ -214,23 +237,27 @@ def _decline(w: Words) -> str:
 
 _UNDERPERFORMANCE = Declaration(
     loss="unexplained",
+    is_step=True,
     causes={
         "drop": Cause(
             _GAVE_LESS,
             lambda w: w.gave_less,
             _do("inspect_unit", "Check its fuses and connectors, and look for dirt or damage."),
             _SUBTLE,
+            needs_baseline=True,
         ),
         "weak": Cause(
             _GAVE_LESS,
             lambda w: w.gave_less,
             _do("check_nameplate", "Check its strings, and that its nameplate in the plant file is right."),
             _SUBTLE,
+            needs_baseline=True,
         ),
         "resistance": Cause(
             "deficit_pct",
             lambda w: f"{w.ran_at_less_voltage} {w.period}, and the more so the higher its current",
             _do("find_hot_joint", "Look for a hot connector or terminal."),
+            needs_baseline=True,
         ),
         "capped": Cause(
             "limit_w highest_w",
@@ -241,6 +268,7 @@ _UNDERPERFORMANCE = Declaration(
             ),
             _do("check_derating", "Check its power limit, fans and filters."),
             _SUDDEN,
+            needs_baseline=False,
         ),
         "decline": Cause(
             "deficit_pct detector_kwh?",
@@ -252,6 +280,8 @@ _UNDERPERFORMANCE = Declaration(
             ),
             _SUBTLE,
             gradual=True,
+            grows=True,
+            needs_baseline=True,
         ),
     },
 )
@@ -271,6 +301,7 @@ _SHADING = Declaration(
                 "find_obstacle", f"Look for what stands to its {compass_point(facts['sun_azimuth'])}."
             ),
             _SHADOW,
+            needs_baseline=True,
         )
     },
 )
@@ -327,6 +358,7 @@ _SOILING = Declaration(
             ),
             _do("look_for_dust", "Look for dust or droppings on it."),
             _SUDDEN,
+            needs_baseline=False,
         ),
         "station": Cause(
             "deficit_pct deepest_pct rate_pct_per_day uneven? ratio_by_current? stations?",
@@ -334,6 +366,8 @@ _SOILING = Declaration(
             _station_advice,
             ("soiling_ratio",),
             gradual=True,
+            by_daily_job=True,
+            needs_baseline=False,
         ),
         "build_up": Cause(
             "deficit_pct soiling_pct? also_kwh?",
@@ -341,6 +375,8 @@ _SOILING = Declaration(
             _do("inspect_and_wash", "That looks like dirt, so inspect the modules and wash them."),
             _SUBTLE,
             gradual=True,
+            grows=True,
+            needs_baseline=True,
         ),
     },
 )
@@ -370,6 +406,7 @@ _SENSOR_FAULT = Declaration(
                 if facts["field"] in _STATION_CHANNELS
                 else _do("check_sensor", "Check the sensor, its cable and its logger.")
             ),
+            needs_baseline=False,
         ),
         "night_output": Cause(
             "field",
@@ -380,6 +417,7 @@ _SENSOR_FAULT = Declaration(
                 "check_clock",
                 "Check the clock that stamps the readings, and the time zone and position in the plant file.",
             ),
+            needs_baseline=False,
         ),
         "wrong_unit": Cause(
             "field",
@@ -388,6 +426,7 @@ _SENSOR_FAULT = Declaration(
                 f"too small {w.period}"
             ),
             _do("check_unit", "It seems to send kW where W is expected."),
+            needs_baseline=False,
         ),
         "sensor_shadow": Cause(
             "hours sun_azimuth",
@@ -399,6 +438,7 @@ _SENSOR_FAULT = Declaration(
                 "move_sensor", f"Move it, or clear what stands to its {compass_point(facts['sun_azimuth'])}."
             ),
             _SHADOW,
+            needs_baseline=True,
         ),
         # A sensor that drifts shows in the performance ratio of the whole site.
         "sensor_drift": Cause(
@@ -410,6 +450,7 @@ _SENSOR_FAULT = Declaration(
             ),
             _do("calibrate_sensor", "Clean it, level it and check its calibration."),
             ("site_days",),
+            needs_baseline=True,
         ),
     },
 )
@@ -422,6 +463,7 @@ _LOW_PERFORMANCE_RATIO = Declaration(
             lambda w: f"{w.gave_less}, all units alike",
             _do("inspect_site", "Look for dirt, snow or a limit set by the grid."),
             ("days",),
+            needs_baseline=True,
         ),
         "site_low": Cause(
             "performance_ratio",
@@ -431,6 +473,7 @@ _LOW_PERFORMANCE_RATIO = Declaration(
             ),
             _do("check_site_figures", "Look for dirt, and check the nameplates and the sensor."),
             ("days",),
+            needs_baseline=True,
         ),
     },
 )
@@ -445,6 +488,7 @@ def _hot_spot(w: Words) -> str:
 
 
 _HOT_SPOT = Declaration(
+    trace=lambda facts: f"Probe {facts.get('probe')}",
     causes={
         "hot_spot": Cause(
             "probe temp_c excess_c row? column?",
@@ -454,6 +498,7 @@ _HOT_SPOT = Declaration(
                 "Look for droppings, a shadow or a cracked cell there, and use a thermal camera.",
             ),
             ("hours", "temperature_map"),
+            needs_baseline=False,
         )
     },
 )
@@ -504,6 +549,8 @@ _CLEANING_DUE = Declaration(
             _cleaning_advice,
             ("cleaning_plan", "soiling_ratio"),
             summary="message_alone",
+            by_daily_job=True,
+            needs_baseline=False,
         )
     },
 )
@@ -540,6 +587,8 @@ _MAINTENANCE_DUE = Declaration(
             ),
             plots=(),
             summary="two_sentences",
+            by_daily_job=True,
+            needs_baseline=False,
         )
     },
 )
@@ -559,4 +608,5 @@ KINDS: dict[Kind, Declaration] = {
     "maintenance_due": _MAINTENANCE_DUE,
 }
 KIND_OF: dict[str, Kind] = {cause: kind for kind, declared in KINDS.items() for cause in declared.causes}
+CAUSES = {name: cause for declared in KINDS.values() for name, cause in declared.causes.items()}
 CHORES = tuple(kind for kind, declared in KINDS.items() if declared.is_chore)

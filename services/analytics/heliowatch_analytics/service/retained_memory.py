@@ -14,6 +14,7 @@ from typing import Any, ClassVar
 
 from heliowatch.errors import UserError
 from heliowatch.model.documents import Content
+from heliowatch.model.kinds import CAUSES
 from heliowatch.model.plant import Site
 from heliowatch.model.topology import IRRADIANCE_FIELDS, Topology
 from heliowatch.runtime.environment import PREFIX, EnvironmentSettings
@@ -31,16 +32,6 @@ _PLACE = {"latitude", "longitude", "timezone", "albedo"}
 _MOUNT = {"tilt", "azimuth"}
 _NOT_LEARNED_FROM = {"area_m2", "strings", "modules_per_string", "probe_columns", "zone", "pce_model"}
 """Keys of a device that change its results, but nothing that is learned of it."""
-_RELEARNED_DETECTORS = (
-    "drop",
-    "decline",
-    "weak",
-    "shadow",
-    "sensor_shadow",
-    "sensor_drift",
-    "site_low",
-)
-"""Their episodes rest on a baseline, and go with it."""
 
 log = logging.getLogger(__name__)
 
@@ -184,5 +175,5 @@ def _forget(memory: Memory, devices: set[str | None]) -> None:
     episodes.by_subject = {
         subject: episode
         for subject, episode in episodes.by_subject.items()
-        if subject.device not in devices or subject.detector not in _RELEARNED_DETECTORS
+        if subject.device not in devices or not CAUSES[episode.cause].needs_baseline
     }

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from heliowatch.model.events import Event
 from heliowatch.model.indices import SeriesSource
+from heliowatch.model.kinds import KINDS
 from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Flags, Floats, divide, filled, stretches
 from heliowatch.pv.robust import median, quantile
@@ -19,7 +20,6 @@ from heliowatch.pv.soiling_record import Basis, Record
 from heliowatch.reports.cleaning import USUAL_CEILING_PCT
 from heliowatch_analytics.history import History
 
-STEP_KINDS = ("string_loss", "short_circuit", "underperformance")
 STALE_DAYS = 14
 """A source that has given nothing for this long gives way to one that has."""
 SOURCES: tuple[SeriesSource, ...] = get_args(SeriesSource)
@@ -175,7 +175,7 @@ class Records:
         faults = [
             (finding.device, moment)
             for finding in history.findings
-            if finding.kind in STEP_KINDS and finding.device
+            if KINDS[finding.kind].is_step and finding.device
             for moment in (finding.start, finding.end)
             if moment
         ]

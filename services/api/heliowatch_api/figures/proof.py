@@ -78,8 +78,8 @@ def _hours(view: SiteView, finding: Finding, days: Days, shapes: list[Marks]) ->
         return None
     pair = _compare(view, finding, device, days).readable()
     name = f"String {finding.string}" if finding.string else view.label(device)
-    if finding.kind == "hot_spot":
-        name = f"Probe {finding.evidence.get('probe')}"
+    if trace := KINDS[finding.kind].trace:
+        name = trace(finding.evidence)
     return over_time(
         pair.quantity + (" on a shaded day" if days.count == 1 else " around the start"),
         pair.unit,
