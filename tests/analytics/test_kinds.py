@@ -5,7 +5,9 @@ from typing import get_args
 import pytest
 
 from heliowatch.model.finding import Finding
+from heliowatch.model.indices import Daily
 from heliowatch.model.kinds import KIND_OF, KINDS, Kind
+from heliowatch.model.losses import CHARGE_COLUMNS, LOSSES, LossCause
 from heliowatch_analytics.episodes import Episode, Subject
 from heliowatch_analytics.findings import to_finding
 from tests.analytics.bench import at, site_of
@@ -56,3 +58,9 @@ def test_a_finding_is_served_with_its_summary_its_message_and_its_advice():
         "values": {"deficit_pct": 5.9, "compared_with": "peers", "strings_lost": 1, "strings": 17},
     }
     assert served["advice"] == {"key": "check_fuses", "text": "Check the fuses."}
+
+
+def test_each_cause_of_loss_is_declared_and_those_of_findings_have_a_column():
+    assert tuple(LOSSES) == get_args(LossCause)
+    assert {declared.loss for declared in KINDS.values()} - {None} == set(CHARGE_COLUMNS)
+    assert set(CHARGE_COLUMNS.values()) <= set(Daily.__slots__)

@@ -9,8 +9,8 @@ from typing import Any, get_args
 
 from heliowatch.model.finding import Finding
 from heliowatch.model.kinds import KIND_OF, KINDS, Kind, Severity
+from heliowatch.model.losses import CHARGE_COLUMNS
 from heliowatch.model.plant import Site
-from heliowatch.pv import LossCause
 from heliowatch_analytics.episodes import Episode
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.output import Peak
@@ -102,15 +102,6 @@ def _severity(episode: Episode, at_stake_w: float, site_w: float) -> Severity:
     large = at_stake_w >= CRITICAL_W or at_stake_w >= CRITICAL_SITE_SHARE * site_w > 0
     return min("critical" if large else "warning", declared.worst, key=_ORDER.index)
 
-
-CHARGE_COLUMNS: dict[LossCause, str] = {
-    "stops": "stops_kwh",
-    "strings": "strings_kwh",
-    "shade": "shade_kwh",
-    "unexplained": "weak_kwh",
-    "dirt": "measured_soiling_kwh",
-}
-"""The column of the daily rows for each cause of loss that the engine's findings can have."""
 
 Charges = dict[tuple[str | None, str], float]
 """kWh by device (None for the whole site) and column."""

@@ -13,12 +13,13 @@ from heliowatch.model.events import Event
 from heliowatch.model.finding import Finding
 from heliowatch.model.indices import Daily
 from heliowatch.model.kinds import CHORES
+from heliowatch.model.losses import CHARGE_COLUMNS
 from heliowatch.model.plant import Device, Site
 from heliowatch.model.topology import Topology
 from heliowatch.pv import HORIZONTAL
 from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.robust import quantile
-from heliowatch_analytics.findings import CHARGE_COLUMNS, charge_column
+from heliowatch_analytics.findings import charge_column
 from heliowatch_analytics.inputs.day import Day
 
 DETECTOR_KWH = "detector_kwh"

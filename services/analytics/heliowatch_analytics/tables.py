@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heliowatch.model.indices import Daily, Sample
-from heliowatch.pv import LossCause
+from heliowatch.model.losses import LossCause
 from heliowatch.pv.arrays import Floats, filled
 from heliowatch.pv.efficiency import STATES
 from heliowatch.reports.performance import PerformanceReport, Period

@@ -1,4 +1,4 @@
-"""Fields, devices, evidence and causes of loss as the page labels them."""
+"""Fields, devices and evidence as the page labels them."""
 
 import re
 from collections.abc import Mapping
@@ -8,17 +8,12 @@ from heliowatch.model.fields import FIELDS, field_label, spec
 from heliowatch.text.phrases import day, measure, money, percent, title
 
 _UNITS_OF_FACTS = {"pct_per_day": "% a day", "pct": "%", "a": "A", "c": "°C", "s": "s", "kwh": "kWh"}
-_LABELS = {
-    "dirt": "Soiling",
-    "ageing": "Degradation",
-    "string_box": "Combiner box",
-    "low_light": "Low irradiance",
-}
+_LABELS = {"string_box": "Combiner box", "low_light": "Low irradiance"}
 _RANKS = {field: rank for rank, field in enumerate(FIELDS)}
 
 
 def label(name: str) -> str:
-    """A cause of loss, a kind of device or a state, in the glossary's words."""
+    """A kind of device or a state, in the glossary's words."""
     return _LABELS.get(name) or title(name)
 
 

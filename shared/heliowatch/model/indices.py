@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from heliowatch.pv import LossCause
+from heliowatch.model.losses import LossCause
 
 SeriesSource = Literal["production", "station_current", "station_power", "station"]
 """Where a day's soiling comes from. `station`: one that works its ratio out itself."""

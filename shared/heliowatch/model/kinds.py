@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from heliowatch.pv import LossCause
+from heliowatch.model.losses import LossCause
 from heliowatch.text.phrases import compass_point, counted, day, energy, money, spoken
 from heliowatch.text.sentences import Words
 

@@ -6,7 +6,3 @@ Plane = tuple[float, float]
 """Tilt from horizontal, and azimuth east of north [degrees]."""
 
 HORIZONTAL: Plane = (0.0, 180.0)
-
-LossCause = Literal[
-    "stops", "strings", "shade", "dirt", "heat", "clipping", "ageing", "conversion", "unexplained"
-]

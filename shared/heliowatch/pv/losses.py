@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from heliowatch.pv import LossCause
 from heliowatch.pv.arrays import Floats, divide
 from heliowatch.pv.robust import weighted_mean, weighted_median
 
@@ -15,7 +14,7 @@ MOST_CONVERSION_AND_HEAT = 0.28
 
 def share_out(
     energy: Floats,
-    known: Mapping[LossCause, Floats],
+    known: Mapping[str, Floats],
     weak: Floats,
     at_limit: Floats,
     dirt: Floats,
@@ -24,7 +23,7 @@ def share_out(
     reference: Floats,
     produced: Floats,
     heat_factor: Floats,
-) -> dict[LossCause, Floats]:
+) -> dict[str, Floats]:
     """Losses by cause. Where there is a reference they add up to `reference - produced`, if that can be.
 
     known: what stops, strings, shade and clipping took. weak: what units lost for no known cause.

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from heliowatch.model.losses import LossCause
 from heliowatch.model.plant import Technology
-from heliowatch.pv import LossCause
 from heliowatch.reports import Outlook
 
 

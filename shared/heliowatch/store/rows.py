@@ -14,9 +14,9 @@ from heliowatch.model.documents import Document
 from heliowatch.model.events import Event
 from heliowatch.model.finding import Finding
 from heliowatch.model.indices import Daily, Loss, Sample
+from heliowatch.model.losses import LossCause
 from heliowatch.model.reading import Reading, Reject
 from heliowatch.model.status import NextWash, SiteStatus
-from heliowatch.pv import LossCause
 from heliowatch.store.backend import Row
 from heliowatch.store.encoding import (
     FOREVER,

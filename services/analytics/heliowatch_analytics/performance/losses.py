@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heliowatch.pv import LossCause
+from heliowatch.model.losses import CHARGE_COLUMNS, LOSSES, LossCause
 from heliowatch.pv.arrays import Floats, filled
 from heliowatch.pv.degradation import YEAR_DAYS
 from heliowatch.pv.losses import share_out
 from heliowatch.pv.performance import RATED_AT_C
-from heliowatch_analytics.findings import CHARGE_COLUMNS
 from heliowatch_analytics.history import History
 
 PAIRED = 0.9
@@ -47,11 +46,11 @@ def losses_by_cause(history: History, soiling: SoilingLosses, degradation: float
     sizes = [history.size(device) for device in history.tops]
     gamma = float(np.average([device.gamma for device in history.tops], weights=sizes))
     charged = charged_to_findings(history, soiling)
-    faults: dict[LossCause, Floats] = {
+    faults: dict[str, Floats] = {
         cause: kwh for cause, kwh in charged.items() if cause not in ("dirt", "unexplained")
     }
     faults["clipping"] = filled(history.column("clipped_kwh"))
-    return share_out(
+    lost = share_out(
         energy,
         faults,
         weak=charged["unexplained"],
@@ -63,3 +62,4 @@ def losses_by_cause(history: History, soiling: SoilingLosses, degradation: float
         produced=produced,
         heat_factor=1 + gamma * (history.column("temp_cell") - RATED_AT_C),
     )
+    return {cause: lost[cause] for cause in LOSSES}

@@ -6,8 +6,9 @@ from typing import get_args
 import numpy as np
 
 from heliowatch.model.indices import Loss
+from heliowatch.model.losses import LossCause
 from heliowatch.model.plant import Device, Technology
-from heliowatch.pv import LossCause, degradation
+from heliowatch.pv import degradation
 from heliowatch.pv.arrays import Floats
 from heliowatch.pv.robust import median
 from heliowatch.reports.performance import (

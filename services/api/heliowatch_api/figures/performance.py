@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
-from heliowatch.pv import LossCause
+from heliowatch.model.losses import LOSSES
 from heliowatch.reports.performance import PerformanceReport, Period, Yields
 from heliowatch.text.phrases import title
 from heliowatch_api.figures.figure import (
     MODEL,
-    PEERS,
     SERIES,
     Figure,
     Points,
@@ -19,21 +18,9 @@ from heliowatch_api.figures.figure import (
     over_time,
     prefixed,
 )
-from heliowatch_api.wording import label
 
 Month = TypeVar("Month", bound=Yields)
 
-_COLOURS: dict[LossCause, str] = {
-    "stops": "--critical",
-    "strings": "--pink",
-    "shade": "--violet",
-    "dirt": "--brown",
-    "heat": MODEL,
-    "clipping": "--teal",
-    "ageing": "--green",
-    "conversion": "--subject",
-    "unexplained": PEERS,
-}
 _BY_DAY_UP_TO = 100
 
 
@@ -78,10 +65,10 @@ def _causes(total: Period) -> Figure | None:
     causes = {
         "type": "bar",
         "orientation": "h",
-        "y": [label(cause) for _, cause in lost],
+        "y": [LOSSES[cause].label for _, cause in lost],
         "x": [round(1000 * kwh / size, 3) for kwh, _ in lost],
         "hovertemplate": f"%{{y}}: %{{x:,.4~r}} {unit}<extra></extra>",
-        "marker": {"color": [_COLOURS[cause] for _, cause in lost]},
+        "marker": {"color": [LOSSES[cause].colour for _, cause in lost]},
     }
     layout = {"xaxis": axis(unit, showgrid=True), "yaxis": {"autorange": "reversed", "showgrid": False}}
     note = "Below zero is a gain." if lost[-1][0] < 0 else ""
@@ -91,8 +78,12 @@ def _causes(total: Period) -> Figure | None:
 def _losses(periods: Sequence[Period], step: str) -> Figure | None:
     unit, size = prefixed("Wh", {one.start: 1000 * one.missing_kwh for one in periods})
     traces = [
-        bars(label(cause), {one.start: 1000 * one.lost_kwh.get(cause, 0) / size for one in periods}, colour)
-        for cause, colour in _COLOURS.items()
+        bars(
+            declared.label,
+            {one.start: 1000 * one.lost_kwh.get(cause, 0) / size for one in periods},
+            declared.colour,
+        )
+        for cause, declared in LOSSES.items()
         if any(round(one.lost_kwh.get(cause, 0), 3) for one in periods)
     ]
     figure = over_time(f"Losses by {step}", unit, traces)

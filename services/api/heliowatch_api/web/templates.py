@@ -11,6 +11,7 @@ import jinja2
 from markupsafe import Markup
 
 from heliowatch.access.callers import without_secrets
+from heliowatch.model.losses import LOSSES
 from heliowatch.model.notices import telemetry_topic
 from heliowatch.reports.stored import NOT_RUN
 from heliowatch.text import phrases
@@ -72,6 +73,7 @@ templates = jinja2.Environment(
 templates.globals.update(
     say=phrases,
     wording=wording,
+    loss_causes=LOSSES,
     money=money,
     Days=Days,
     telemetry_topic=telemetry_topic,
