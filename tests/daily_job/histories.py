@@ -8,6 +8,7 @@ from heliowatch.model.events import Event
 from heliowatch.model.indices import Daily
 from heliowatch.model.plant import Site
 from heliowatch.model.topology import Topology
+from heliowatch_analytics import account
 from heliowatch_analytics.history import History
 from heliowatch_analytics.performance import report as performance
 from heliowatch_analytics.performance.losses import SoilingLosses
@@ -58,7 +59,7 @@ def history(days, changes=lambda day: {}, of=None, **keys):
 def report(past, soiling_ratio=np.nan):
     """soiling_ratio: of the inverter, on each day."""
     ratio = np.full(len(past.days), soiling_ratio)
-    exposed = past.exposed_kwh(past.tops[0]) if past.tops else ratio
+    exposed = account.exposed_kwh(past, past.tops[0]) if past.tops else ratio
     soiling = SoilingLosses({None: ratio, "inv": ratio}, exposed / ratio - exposed, 0 * ratio)
     return performance.report(past, soiling)[0]
 

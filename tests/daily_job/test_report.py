@@ -7,6 +7,7 @@ import pytest
 
 from heliowatch.model.finding import Finding
 from heliowatch.pv.gap_filling import fill_days, fill_hours
+from heliowatch_analytics import account
 from heliowatch_api.production import totals
 from tests.daily_job.histories import INVERTER, at, event, history, making, report, row, site
 
@@ -169,7 +170,7 @@ def test_a_repair_shows_what_it_changed():
 
 def test_what_a_finding_gives_back_for_another_cause_comes_off_the_days_that_had_it():
     past = history(9, lambda day: {"weak_kwh": {1: 4.0, 5: 2.5, 6: 2.5, 7: -5.0}.get(day, 0.0)})
-    assert past.charges("weak_kwh").tolist() == [0, 4, *[0] * 7]
+    assert account.charges(past, "weak_kwh").tolist() == [0, 4, *[0] * 7]
 
 
 def test_findings_never_cost_more_than_their_cause_though_the_nameplate_is_too_low():

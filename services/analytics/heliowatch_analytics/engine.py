@@ -13,7 +13,7 @@ import numpy as np
 from heliowatch.model.events import Event
 from heliowatch.model.indices import Daily
 from heliowatch.model.plant import Site
-from heliowatch_analytics import findings
+from heliowatch_analytics import account, findings
 from heliowatch_analytics.baseline.learned import Baseline, Traces
 from heliowatch_analytics.baseline.pce import Models, Pce, follow_models, pce_tables
 from heliowatch_analytics.baseline.units import build_units
@@ -63,7 +63,7 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
     table = memory.table
     peaks, baselines, string_inputs = table(Peak), table(Baseline), table(string_loss.StringInputs)
     episodes = Episodes(table(OpenEpisodes).of(), table(Run), inputs.now)
-    charged_before = findings.charged(soiling.told(episodes.open.values()))
+    charged_before = account.charged(soiling.told(episodes.open.values()))
 
     # What was measured, without the values that are false.
     inputs = sensor_fault.screen(inputs, episodes, table(sensor_fault.Liveliness), peaks)
@@ -96,6 +96,6 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
     # The indices, and what the clean models learn from the healthy readings.
     fits = follow_models(inputs, episodes, baselines, weather, units, tables)
     indices = of_stations | daily_index.of_units(inputs, episodes, baselines, weather, units)
-    charged = findings.increase(charged_before, findings.charged(found))
+    charged = account.increase(charged_before, account.charged(found))
     rows = daily_rows(inputs, weather, outputs, energies, stations, units, pces, fits, indices, charged)
     return DayResult(list(pces.values()), rows, found)

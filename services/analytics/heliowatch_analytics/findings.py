@@ -3,18 +3,19 @@
 import hashlib
 import math
 import statistics
-from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from typing import Any, get_args
 
 from heliowatch.model.finding import Finding
-from heliowatch.model.kinds import KIND_OF, KINDS, Kind, Severity
-from heliowatch.model.losses import CHARGE_COLUMNS
+from heliowatch.model.kinds import CHORES, KIND_OF, KINDS, Severity
 from heliowatch.model.plant import Site
 from heliowatch_analytics.episodes import Episode
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.output import Peak
 from heliowatch_analytics.memory import Table
+
+DETECTOR_KWH = "detector_kwh"
+"""In the evidence of a finding that the daily job has restated: the loss that the engine gave it."""
 
 
 def moment(seconds: float) -> datetime:
@@ -103,30 +104,22 @@ def _severity(episode: Episode, at_stake_w: float, site_w: float) -> Severity:
     return min("critical" if large else "warning", declared.worst, key=_ORDER.index)
 
 
-Charges = dict[tuple[str | None, str], float]
-"""kWh by device (None for the whole site) and column."""
+def is_daily_jobs(finding: Finding) -> bool:
+    """Whether the daily job makes it, and not the engine."""
+    return finding.kind in CHORES or bool(finding.cause and finding.cause.by_daily_job)
 
 
-def charge_column(kind: Kind, cause: object, evidence: Mapping[str, object]) -> str | None:
-    """Soiling has one only where it was measured. The daily job says what the rest of it cost."""
-    loss = KINDS[kind].loss
-    if loss is None or (loss == "dirt" and cause != "dust" and not evidence.get("measured")):
-        return None
-    return CHARGE_COLUMNS.get(loss)
+def awaits_verdict(finding: Finding) -> bool:
+    """A gradual loss that stands for all of a unit's soiling, as it was not measured against peers."""
+    cause, basis = (finding.evidence.get(name) for name in ("cause", "compared_with"))
+    return cause == "build_up" and basis != "peers" and bool(finding.loss_kwh)
 
 
-def charged(episodes: Iterable[Episode]) -> Charges:
-    totals: Charges = {}
-    for episode in episodes:
-        if column := charge_column(KIND_OF[episode.cause], episode.cause, episode.evidence):
-            # A zone's finding has the losses of other units in it.
-            others = episode.evidence.get("also_kwh", {})
-            own = (episode.loss_kwh or 0.0) - sum(others.values())
-            for device, kwh in (others | {episode.subject.device: own}).items():
-                totals[device, column] = totals.get((device, column), 0.0) + kwh
-    return totals
-
-
-def increase(before: Charges, after: Charges) -> Charges:
-    """It is below zero where a finding has turned out to have another cause."""
-    return {key: after.get(key, 0.0) - before.get(key, 0.0) for key in {**before, **after}}
+def as_detected(finding: Finding) -> Finding:
+    """As the engine made it, but for its sentence."""
+    if DETECTOR_KWH not in finding.evidence:
+        return finding
+    evidence = finding.evidence | {"cause": "build_up"}
+    return finding.model_copy(
+        update={"kind": "soiling", "loss_kwh": evidence[DETECTOR_KWH], "evidence": evidence}
+    )

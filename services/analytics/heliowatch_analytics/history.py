@@ -12,44 +12,13 @@ import numpy as np
 from heliowatch.model.events import Event
 from heliowatch.model.finding import Finding
 from heliowatch.model.indices import Daily
-from heliowatch.model.kinds import CHORES
-from heliowatch.model.losses import CHARGE_COLUMNS
 from heliowatch.model.plant import Device, Site
 from heliowatch.model.topology import Topology
 from heliowatch.pv import HORIZONTAL
-from heliowatch.pv.arrays import Floats, divide, filled
+from heliowatch.pv.arrays import Floats, filled
 from heliowatch.pv.robust import quantile
-from heliowatch_analytics.findings import charge_column
+from heliowatch_analytics.findings import as_detected, is_daily_jobs
 from heliowatch_analytics.inputs.day import Day
-
-DETECTOR_KWH = "detector_kwh"
-"""In the evidence of a finding that the daily job has restated: the loss that the engine gave it."""
-_LEAST_KWH = 1e-9
-
-
-def is_daily_jobs(finding: Finding) -> bool:
-    """Whether the daily job makes it, and not the engine."""
-    return finding.kind in CHORES or bool(finding.cause and finding.cause.by_daily_job)
-
-
-def awaits_verdict(finding: Finding) -> bool:
-    """A gradual loss that stands for all of a unit's soiling, as it was not measured against peers."""
-    cause, basis = (finding.evidence.get(name) for name in ("cause", "compared_with"))
-    return cause == "build_up" and basis != "peers" and bool(finding.loss_kwh)
-
-
-def _column(finding: Finding) -> str | None:
-    return charge_column(finding.kind, finding.evidence.get("cause"), finding.evidence)
-
-
-def as_detected(finding: Finding) -> Finding:
-    """As the engine made it, but for its sentence."""
-    if DETECTOR_KWH not in finding.evidence:
-        return finding
-    evidence = finding.evidence | {"cause": "build_up"}
-    return finding.model_copy(
-        update={"kind": "soiling", "loss_kwh": evidence[DETECTOR_KWH], "evidence": evidence}
-    )
 
 
 def last_whole_day(site: Site, as_of: float) -> date:
@@ -196,66 +165,23 @@ class History:
     def stations(self) -> list[Device]:
         return [device for _, device in sorted(self.devices.items()) if device.kind == "soiling_station"]
 
-    def exposed_kwh(self, unit: Device) -> Floats:
-        """What soiling can take from: its energy without the faults, less that at the inverter's limit."""
-        faults = sum(
-            self.charges(column, unit) for cause, column in CHARGE_COLUMNS.items() if cause != "dirt"
-        )
-        limited = filled(self.column("at_limit_kwh", unit.id))
-        return np.maximum(self.column("energy_kwh", unit.id) + faults - limited, 0)
-
-    def charges(self, column: str, unit: Device | None = None) -> Floats:
-        """A column of what findings were charged, with each kWh on the day that lost it.
-
-        The rows have it on the day that it became known: a finding that opens is charged for all its days,
-        and one that turns out to have another cause gives back what it had.
-        """
-        charges = filled(self.column(column, unit.id if unit else None))
-        if unit is None:
-            moved = (self.charges(column, top) - filled(self.column(column, top.id)) for top in self.tops)
-            return sum(moved, charges)
-        for day in np.flatnonzero(charges < 0).tolist():
-            # The latest days give back first.
-            later = np.cumsum(charges[:day][::-1])[::-1] - charges[:day]
-            given = np.clip(-charges[day] - later, 0, np.maximum(charges[:day], 0))
-            charges[:day] -= given
-            charges[day] += given.sum()
-        booked, done = charges.copy(), set()
-        for finding in self._charged.get((unit.id, column), ()):
-            first, opened = (self.position(self.day_of(at)) for at in (finding.start, finding.detected))
-            if 0 <= first < opened < len(charges):
-                # A finding that changed its kind brings its charges along on a later day.
-                lump = opened + int(np.argmax(booked[opened:] > 0))
-                if lump not in done and booked[lump] > 0:
-                    done.add(lump)
-                    charges[lump] -= booked[lump]
-                    charges += self._spread(booked[lump], finding, min(lump, self.days_of(finding).stop - 1))
-        return charges
-
-    def _spread(self, kwh: float, finding: Finding, last: int) -> Floats:
-        """Over its days up to that position, by their light. A gradual loss grows from nothing."""
-        days = slice(self.days_of(finding).start, last + 1)
-        weights = np.zeros(len(self.days))
-        weights[days] = np.maximum(self._light[days], _LEAST_KWH)
-        if finding.cause and finding.cause.grows:
-            weights[days] *= np.arange(len(weights[days])) + 0.5
-        else:
-            weights[days][:1] *= max(self.daylight_after(finding.start), _LEAST_KWH)
-        return filled(divide(kwh * weights, weights.sum()))
-
     @cached_property
-    def _light(self) -> Floats:
+    def potential_kwh(self) -> Floats:
+        """What the site could have made on each day: the more of what was expected and what it made."""
         return filled(np.fmax(self.column("expected_kwh"), self.column("energy_kwh")))
 
+    def findings_on(self, unit: Device) -> list[Finding]:
+        """Those whose losses its rows bear."""
+        return self._findings.get(unit.id, [])
+
     @cached_property
-    def _charged(self) -> dict[tuple[str, str | None], list[Finding]]:
-        """By the unit whose row bears them, and by column."""
+    def _findings(self) -> dict[str, list[Finding]]:
         found = defaultdict(list)
         for finding in self.findings:
             also = finding.evidence.get("also_kwh")
             for name in (finding.device, *(also if isinstance(also, dict) else ())):
                 for unit in self.topology.lineage(self.topology.device(name)) or self.tops:
-                    found[unit.id, _column(finding)].append(finding)
+                    found[unit.id].append(finding)
         return dict(found)
 
     @cached_property

@@ -14,9 +14,9 @@ from heliowatch.model.topology import Topology
 from heliowatch.pv.arrays import Flags, Floats, filled
 from heliowatch.pv.performance import r_ratio
 from heliowatch.pv.robust import total, weighted_mean
+from heliowatch_analytics.account import Charges
 from heliowatch_analytics.baseline.pce import ModelFit, Pce
 from heliowatch_analytics.baseline.units import Unit
-from heliowatch_analytics.findings import Charges
 from heliowatch_analytics.inputs.day import SLOT_S, Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.energy import Energy, from_power, site_kwh

@@ -1,4 +1,4 @@
-"""The account of the site's losses: what each cause took on each day."""
+"""The site's losses: what each cause took on each day, with or without a finding."""
 
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from heliowatch.pv.arrays import Floats, filled
 from heliowatch.pv.degradation import YEAR_DAYS
 from heliowatch.pv.losses import share_out
 from heliowatch.pv.performance import RATED_AT_C
+from heliowatch_analytics import account
 from heliowatch_analytics.history import History
 
 PAIRED = 0.9
@@ -33,7 +34,7 @@ class SoilingLosses(NamedTuple):
 
 def charged_to_findings(history: History, soiling: SoilingLosses) -> dict[LossCause, Floats]:
     """[kWh] Each is a part of the loss of that cause."""
-    in_rows = {cause: history.charges(column) for cause, column in CHARGE_COLUMNS.items()}
+    in_rows = {cause: account.charges(history, column) for cause, column in CHARGE_COLUMNS.items()}
     return in_rows | {"dirt": filled(soiling.charged_kwh)}
 
 

@@ -8,8 +8,8 @@ from heliowatch.model.indices import Daily, Sample
 from heliowatch.model.topology import Topology
 from heliowatch.store.retention import expire, retention_watermark
 from heliowatch_analytics.daily_job import with_earlier_soiling
-from heliowatch_analytics.findings import moment
-from heliowatch_analytics.history import is_daily_jobs, last_whole_day
+from heliowatch_analytics.findings import is_daily_jobs, moment
+from heliowatch_analytics.history import last_whole_day
 from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.service import retained_memory
 from heliowatch_analytics.service.context import DAY, Checkpoint, SiteContext

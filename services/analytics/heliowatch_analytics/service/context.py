@@ -12,8 +12,7 @@ from heliowatch.runtime.clock import Clock
 from heliowatch.store.heartbeats import PipelineStatus
 from heliowatch.store.protocol import Store
 from heliowatch.store.retention import retention_watermark
-from heliowatch_analytics.findings import moment, restated
-from heliowatch_analytics.history import is_daily_jobs
+from heliowatch_analytics.findings import is_daily_jobs, moment, restated
 from heliowatch_analytics.inputs.day import midnight
 from heliowatch_analytics.inputs.readings import SiteReadings
 from heliowatch_analytics.memory import Memory

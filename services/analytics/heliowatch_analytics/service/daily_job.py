@@ -11,8 +11,8 @@ from heliowatch.model.status import NextWash
 from heliowatch.reports.cleaning import CleaningPlan
 from heliowatch.store.protocol import Store
 from heliowatch_analytics.daily_job import DailyResults, run, with_soiling
-from heliowatch_analytics.findings import to_finding
-from heliowatch_analytics.history import History, as_detected, awaits_verdict, is_daily_jobs
+from heliowatch_analytics.findings import as_detected, awaits_verdict, is_daily_jobs, to_finding
+from heliowatch_analytics.history import History
 from heliowatch_analytics.inputs.day import midnight
 from heliowatch_analytics.service.catch_up import CaughtUp
 from heliowatch_analytics.service.context import SiteContext

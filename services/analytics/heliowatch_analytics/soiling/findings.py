@@ -16,9 +16,10 @@ from heliowatch.model.plant import Device, Site
 from heliowatch.pv.arrays import Flags, Floats, divide, filled
 from heliowatch.pv.robust import median
 from heliowatch.pv.soiling_summary import LEAST_RISE
+from heliowatch_analytics import account
 from heliowatch_analytics.episodes import Episode, Subject
-from heliowatch_analytics.findings import restated
-from heliowatch_analytics.history import DETECTOR_KWH, History, awaits_verdict
+from heliowatch_analytics.findings import DETECTOR_KWH, awaits_verdict, restated
+from heliowatch_analytics.history import History
 from heliowatch_analytics.inputs.day import Day
 from heliowatch_analytics.soiling import stations as station_fits
 from heliowatch_analytics.soiling.records import STALE_DAYS, Series
@@ -59,7 +60,7 @@ class SoilingFindings:
 
 def find(history: History, soiled: Mapping[str | None, Soiled]) -> SoilingFindings:
     free = {
-        unit.id: filled(soiled[unit.id].lost_kwh) - history.charges("measured_soiling_kwh", unit)
+        unit.id: filled(soiled[unit.id].lost_kwh) - account.charges(history, "measured_soiling_kwh", unit)
         for unit in history.tops
     }
     zones = {stations[0].id: stations for stations in history.topology.station_zones()}

@@ -15,6 +15,7 @@ from heliowatch.pv.arrays import Flags, Floats, divide, filled
 from heliowatch.pv.robust import median, weighted_mean
 from heliowatch.pv.soiling_record import Record
 from heliowatch.pv.soiling_summary import dry_rate
+from heliowatch_analytics import account
 from heliowatch_analytics.history import History
 from heliowatch_analytics.soiling import stations as station_fits
 from heliowatch_analytics.soiling.records import PRODUCTION, Fit, Records, Series, borne_out
@@ -161,10 +162,10 @@ def _with_measured(
     series: Series, unit: Device, site: Series | None, history: History
 ) -> tuple[Series, Floats]:
     """The series, and the kWh lost: at least what a detector measured against its peers or its own sensor."""
-    exposed = history.exposed_kwh(unit)
+    exposed = account.exposed_kwh(history, unit)
     ratio = np.where(series.known, series.ratio, site.ratio) if site else series.ratio
     estimated = filled(exposed / ratio - exposed)
-    lost = np.fmax(estimated, history.charges("measured_soiling_kwh", unit))
+    lost = np.fmax(estimated, account.charges(history, "measured_soiling_kwh", unit))
     series = _lowered(series, np.where(lost > estimated, divide(exposed, exposed + lost), np.nan))
     return series, np.where(np.isnan(exposed) & (lost == 0), np.nan, lost)
 
@@ -172,7 +173,9 @@ def _with_measured(
 def _all_over(parent: Device, series: Series, before: _Chosen, history: History) -> Floats:
     """Its ratio on the days when soiling was measured on it, and on no single part of it. Else NaN."""
     children = history.topology.children(parent)
-    on_parts = np.any([history.charges("measured_soiling_kwh", child) > 0 for child in children], axis=0)
+    on_parts = np.any(
+        [account.charges(history, "measured_soiling_kwh", child) > 0 for child in children], axis=0
+    )
     return np.where((series.ratio < before.series.ratio) & ~on_parts, series.ratio, np.nan)
 
 
