@@ -1,6 +1,7 @@
 """The structure of a site: what feeds what, mounts, capacities, peers, and which sensor serves which unit.
 
-No other module reads `parent`, `tilt` or `azimuth`, or adds up nameplates.
+No other module reads `parent`, `tilt` or `azimuth`, or adds up nameplates. The exception is
+`plant_file/consistency.py`, which must follow `parent` before it is known to make a tree.
 """
 
 import math
@@ -17,6 +18,8 @@ ASSUMED_TILT = 25.0
 LIKE_PLANES = 7.0
 """[degrees] Planes that face this near each other get nearly the same irradiance."""
 IRRADIANCE_FIELDS = ("poa_global", "ghi")
+MOUNT_KEYS = {"tilt", "azimuth"}
+"""Those of a site or a device that `Topology.mount` rests on."""
 
 
 class Sensor(NamedTuple):
@@ -110,6 +113,10 @@ class Topology:
             min(abs(self.site.latitude), ASSUMED_TILT),
             self._azimuth(device),
         )
+
+    def mount(self, device: Device | None) -> tuple[Plane, bool]:
+        """All that is known of how it is mounted: its plane, and whether that is stated."""
+        return self.plane(device), self.stated_plane(device) is not None
 
     def _azimuth(self, device: Device | None) -> float:
         towards_equator = 180.0 if self.site.latitude >= 0 else 0.0
@@ -214,6 +221,24 @@ class Topology:
 
     def sensor(self, device: Device, field: str) -> Sensor:
         return Sensor(device, field, HORIZONTAL if field == "ghi" else self.plane(device))
+
+    @cached_property
+    def sensors(self) -> list[Sensor]:
+        """The irradiance sensors that have reported."""
+        return [
+            self.sensor(device, field)
+            for device in self.devices.values()
+            for field in IRRADIANCE_FIELDS
+            if field in self.reported.get(device.id, ())
+        ]
+
+    def served_by(self, devices: Collection[Device]) -> list[Device]:
+        """The producers whose fittest site sensor is on one of these."""
+        return [
+            unit
+            for unit in self.producers
+            if any(sensor.device in devices for sensor in self.site_sensors(unit, self.sensors)[:1])
+        ]
 
     def site_sensors(self, unit: Device, working: Collection[Sensor]) -> list[Sensor]:
         """Those of `working` that may serve a unit with none of its own, the fittest first.

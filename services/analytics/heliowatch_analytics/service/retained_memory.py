@@ -16,7 +16,7 @@ from heliowatch.errors import UserError
 from heliowatch.model.documents import Content
 from heliowatch.model.kinds import CAUSES
 from heliowatch.model.plant import Site
-from heliowatch.model.topology import IRRADIANCE_FIELDS, Topology
+from heliowatch.model.topology import MOUNT_KEYS, Topology
 from heliowatch.runtime.environment import PREFIX, EnvironmentSettings
 from heliowatch.store.protocol import Store
 from heliowatch_analytics.baseline.pce import Models
@@ -29,7 +29,6 @@ from heliowatch_analytics.stored_names import RECORDS, from_plain, to_plain
 PART_CHARACTERS = 60_000
 """InfluxDB's strings end at 64 kB."""
 _PLACE = {"latitude", "longitude", "timezone", "albedo"}
-_MOUNT = {"tilt", "azimuth"}
 _NOT_LEARNED_FROM = {"area_m2", "strings", "modules_per_string", "probe_columns", "zone", "pce_model"}
 """Keys of a device that change its results, but nothing that is learned of it."""
 
@@ -116,7 +115,7 @@ def _description(site: Site) -> dict[str, Any]:
     devices = {
         d.id: d.model_dump(mode="json", exclude=DEVICE_LABELS, exclude_defaults=True) for d in site.devices
     }
-    return {"site": site.model_dump(mode="json", include=_PLACE | _MOUNT), "devices": devices}
+    return {"site": site.model_dump(mode="json", include=_PLACE | MOUNT_KEYS), "devices": devices}
 
 
 def _described(site: Site, description: dict[str, Any], reported: Mapping[str, Collection[str]]) -> Topology:
@@ -133,9 +132,8 @@ def _touched(then: Topology, now: Topology) -> set[str | None]:
     def physics(topology: Topology, name: str) -> object:
         device = topology.device(name)
         return device and (
-            device.model_dump(exclude=DEVICE_LABELS | _NOT_LEARNED_FROM | _MOUNT),
-            topology.stated_plane(device) is None,
-            topology.plane(device),
+            device.model_dump(exclude=DEVICE_LABELS | _NOT_LEARNED_FROM | MOUNT_KEYS),
+            topology.mount(device),
             topology.site.model_dump(include=_PLACE),
         )
 
@@ -147,18 +145,10 @@ def _touched(then: Topology, now: Topology) -> set[str | None]:
         and (now.site.device(name) or not then.site.device(name))
         and physics(then, name) != physics(now, name)
     ]
-    sensors = [
-        now.sensor(device, field)
-        for device in now.devices.values()
-        for field in IRRADIANCE_FIELDS
-        if field in now.reported.get(device.id, ())
-    ]
-    touched: set[str | None] = {device.id for device in changed}
-    served = {unit.id: now.site_sensors(unit, sensors)[:1] for unit in now.producers}
-    touched |= {name for name, own in served.items() if any(one.device in changed for one in own)}
-    if touched & served.keys():
+    touched: set[str | None] = {device.id for device in (*changed, *now.served_by(changed))}
+    if any(unit.id in touched for unit in now.producers):
         # The site's total has moved, and with it how the plant agrees with its weather stations.
-        touched |= {None, *(one.device.id for one in sensors if one.device.kind == "weather")}
+        touched |= {None, *(one.device.id for one in now.sensors if one.device.kind == "weather")}
     return touched
 
 

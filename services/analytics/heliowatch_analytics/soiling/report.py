@@ -209,7 +209,7 @@ def _unjudged(wash: Event, history: History) -> WashGain:
 
 def _washes_modules(wash: Event, history: History) -> bool:
     device = history.topology.device(wash.device)
-    return device is None or device.kind not in ("soiling_station", "weather")
+    return device is None or device.is_producer
 
 
 def _every_wash(overall: Soiling, units: dict[str, Soiling], history: History) -> list[WashGain]:
