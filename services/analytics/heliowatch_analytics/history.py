@@ -20,6 +20,9 @@ from heliowatch.pv.robust import quantile
 from heliowatch_analytics.findings import as_detected, is_daily_jobs
 from heliowatch_analytics.inputs.day import Day
 
+GOOD_DAY = 0.9
+"""The quantile of a unit's daily energy that tells its size: a clear day, but no counter's leap."""
+
 
 def last_whole_day(site: Site, as_of: float) -> date:
     """Today counts once its evening has come."""
@@ -155,7 +158,7 @@ class History:
         """Its weight among the tops: its nameplate, or where one is lacking the energy of a good day."""
         if self._all_rated:
             return self.topology.weights([unit])[0]
-        return float(quantile(self.column("energy_kwh", unit.id), 0.9))
+        return float(quantile(self.column("energy_kwh", unit.id), GOOD_DAY))
 
     @cached_property
     def _all_rated(self) -> bool:

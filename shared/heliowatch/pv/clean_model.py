@@ -30,6 +30,11 @@ _FORGETTING = 0.98
 _AGEING = np.array([0, 0, 0, AGEING_PER_DAY])
 _PRIOR_WEIGHT = np.diag([0.02, 0.02, 3000.0])
 """Within a day, heat follows light so closely that the data say little of it: the datasheet weighs most."""
+_OUTLIER_SIGMAS, _OUTLIER_MARGIN = 3, 0.02
+"""A sample this many deviations and this share off its day's level saw a cloud or a shadow. The margin keeps
+the samples of a very calm day, whose misfit is the shape that is yet to be learned."""
+_DIMMEST_W_M2 = 20
+"""The shape is held flat under this irradiance, where its logarithm would run away."""
 
 
 @dataclass
@@ -71,7 +76,10 @@ def learn(models: Sequence[CleanModel], watts: Floats, irradiance: Floats, temp_
     watts, irradiance, temp_cell = watts[enough], irradiance[enough], temp_cell[enough]
     table = np.stack([*_terms(irradiance, temp_cell), np.log(1000 * watts / irradiance)], axis=1).mT
     residual = _levels(table, np.array([model.shape for model in models]))
-    near = np.abs(residual - median(residual)[:, None]) <= 3 * scatter(residual)[:, None] + 0.02
+    near = (
+        np.abs(residual - median(residual)[:, None])
+        <= _OUTLIER_SIGMAS * scatter(residual)[:, None] + _OUTLIER_MARGIN
+    )
     count = near.sum(axis=1)[:, None, None]
     day = np.where(near[..., None], table, 0).sum(axis=1, keepdims=True) / count
     centred = np.where(near[..., None], table - day, 0)
@@ -92,7 +100,7 @@ def learn(models: Sequence[CleanModel], watts: Floats, irradiance: Floats, temp_
 
 
 def _terms(irradiance: Floats, temp_cell: Floats) -> tuple[Floats, Floats, Floats]:
-    x = np.log(np.maximum(irradiance, 20) / 1000)
+    x = np.log(np.maximum(irradiance, _DIMMEST_W_M2) / 1000)
     return x, x * x, filled(temp_cell - 25)
 
 

@@ -8,12 +8,16 @@ LONGEST_INTERVAL_S = 3600.0
 """Power sampled more rarely than hourly says too little about the time in between."""
 GAP_INTERVALS = 2.5
 """One missed reading, with jitter, is not a gap."""
+LIKE_INTERVALS = 1.5
+"""Intervals within this factor are the same one with jitter: a missed reading would double it."""
+COUNTER_LAG_S = 900
+"""A counter may be brought up to date only each quarter of an hour, and then rises by that much at once."""
 
 
 def sampling_interval(times: Floats, default: float = 60.0) -> float:
     """The usual step between sorted times [s], at most an hour; `default` where they show none."""
     steps = times[1:] - times[:-1]
-    steps = np.sort(steps[steps <= 1.5 * LONGEST_INTERVAL_S])
+    steps = np.sort(steps[steps <= LIKE_INTERVALS * LONGEST_INTERVAL_S])
     return min(float(steps[(len(steps) - 1) // 2]), LONGEST_INTERVAL_S) if len(steps) else default
 
 
@@ -38,7 +42,7 @@ def counter_progress(times: Floats, counts: Floats, most_w: float = np.inf) -> F
     A rise faster than `most_w` [W] is a new meter, and adds nothing.
     """
     steps = np.diff(counts, prepend=counts[:1])
-    possible = most_w * (np.diff(times, prepend=times[:1]) + 900) / 3600
+    possible = most_w * (np.diff(times, prepend=times[:1]) + COUNTER_LAG_S) / 3600
     if np.all((steps >= 0) & (steps <= possible)):
         return counts - counts[:1]
     progress = np.full(len(counts), np.nan)
@@ -48,7 +52,7 @@ def counter_progress(times: Floats, counts: Floats, most_w: float = np.inf) -> F
         count = counts[index]
         restarted = count < high * (1 - JITTER)
         gain = count if count < high / 2 else max(count - high, 0.0)
-        if gain <= most_w * (times[index] - before + 900) / 3600:
+        if gain <= most_w * (times[index] - before + COUNTER_LAG_S) / 3600:
             total += gain
         high, before = (count if restarted else max(high, count)), times[index]
         progress[index] = total
@@ -75,5 +79,5 @@ def finest_intervals(starts: Floats, lengths: Floats) -> Flags:
     keep = np.ones(len(starts), dtype=bool)
     inside_until = np.searchsorted(starts, starts + lengths * (1 - JITTER))
     for index in np.flatnonzero(inside_until > np.arange(len(starts)) + 1):
-        keep[index] = lengths[index + 1 : inside_until[index]].min() > lengths[index] / 1.5
+        keep[index] = lengths[index + 1 : inside_until[index]].min() > lengths[index] / LIKE_INTERVALS
     return keep

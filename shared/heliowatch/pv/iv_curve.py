@@ -24,6 +24,14 @@ NOISE_DEPTHS = 7.0
 """A hull rests on the highest noise and a dip is the lowest, so they lie this many deviations apart."""
 FEWEST_STRETCHES = 10
 """Points are averaged against noise, but over no more than a tenth of the curve."""
+BEFORE_VALLEY = 0.6
+"""Of a step's voltage. Its fall begins well before its valley, so the curve is flat only up to here."""
+FULL_QUANTILE = 0.95
+"""Of the currents. It stands for I_sc before that is fitted, and a spike does not move it."""
+IDLE_SHARE = 0.015
+"""Of I_sc. A smaller current is the tracer's offset."""
+IDLE_SPAN = 0.03
+"""Of the highest voltage. A real curve crosses zero steeply, so one that idles for longer has ended."""
 
 
 @dataclass(frozen=True)
@@ -63,8 +71,7 @@ def key_points(voltage: Floats, current: Floats) -> KeyPoints:
     swept = _up_to_open_circuit(v, i)
     v, i, raw = v[swept], i[swept], raw[swept]
     valleys = _step_voltages(v, i, raw)
-    # A step's fall begins well before its valley.
-    flat_v = min([FLAT_SHARE * v[-1], *(0.6 * valley for valley in valleys)])
+    flat_v = min([FLAT_SHARE * v[-1], *(BEFORE_VALLEY * valley for valley in valleys)])
     i_sc, slope_sc = _axis_crossing(v, i, flat_v)
     v_oc, slope_oc = _axis_crossing(i, v, STEEP_SHARE * i_sc)
     v_mp, p_mp = _peak(v, v * i)
@@ -92,10 +99,10 @@ def soiling_ratios(
 
 def _up_to_open_circuit(v: Floats, i: Floats) -> Flags:
     """A supply may drive the module far past it, and some tracers then log a flat line at zero."""
-    full = np.quantile(i, 0.95)
-    idle = np.abs(i) < 0.015 * full
+    full = np.quantile(i, FULL_QUANTILE)
+    idle = np.abs(i) < IDLE_SHARE * full
     keep = (i > -STEEP_SHARE * full) | (v == v[i <= -STEEP_SHARE * full].min(initial=np.inf))
-    if idle.any() and np.ptp(v[idle]) > 0.03 * v[-1]:
+    if idle.any() and np.ptp(v[idle]) > IDLE_SPAN * v[-1]:
         keep &= v < v[idle].min()
     return np.asarray(keep)
 

@@ -18,11 +18,19 @@ _ROUNDS = 8
 _NOISE = 0.004
 _EXPLAINS = 0.85
 """A face that leaves more than this share of the slopes unexplained was fitted to clouds."""
+_DIMMEST_W_M2 = 30.0
+"""Shares are taken of at least this irradiance, or they would grow without bound at dawn."""
+_GENTLE_SLOPE = 0.2
+"""[share over `_LAG`] Gentler terms all weigh alike, or the flattest hour would decide the fit alone."""
+_NOON_QUANTILE = 0.6
+"""Of what the face leaves of a profile. Above the median, since shadows only lower it."""
+_LEAST_FACE = 0.1
+"""Of the noon level. A plane that faces away still gets diffuse irradiance, and outputs are divided by it."""
 
 
 def face_terms(sun: SunPath, sky: ClearSky) -> Floats:
     """Two rows: the share of its light that a plane gains by leaning east, and north. Both are 0 at noon."""
-    terms = filled(divide(sun.direction()[:2] * sky.normal, np.maximum(sky.total, 30.0)))
+    terms = filled(divide(sun.direction()[:2] * sky.normal, np.maximum(sky.total, _DIMMEST_W_M2)))
     return np.asarray(terms - terms[:, [int(np.argmax(sun.elevation))]])
 
 
@@ -38,7 +46,7 @@ def fit_faces(profiles: Floats, terms: Floats) -> Floats:
     known &= known.sum(axis=1, keepdims=True) >= _FEWEST_SLOPES
     slopes = np.where(known, slopes, 0.0)
     # Low sun has the steepest terms and the most shadows, and must not outvote the rest of the day.
-    trust = known / np.maximum(np.abs(design).sum(axis=1), 0.2) ** 2
+    trust = known / np.maximum(np.abs(design).sum(axis=1), _GENTLE_SLOPE) ** 2
     lean = np.zeros((len(profiles), 2))
     products, prior = (design[:, :, None] * design[:, None, :]).reshape(-1, 4), 5 * np.eye(2)
     for round_ in range(_ROUNDS):
@@ -49,8 +57,8 @@ def fit_faces(profiles: Floats, terms: Floats) -> Floats:
         (trust**0.5 * np.abs(left)).sum(axis=1) for left in (slopes - lean @ design.T, slopes)
     )
     course = np.where((misfit < _EXPLAINS * unfitted)[:, None], lean @ terms, 0.0)
-    at_noon = quantile(profiles - course, 0.6)[:, None]
-    return np.clip(1 + filled(divide(course, at_noon)), 0.1, None)
+    at_noon = quantile(profiles - course, _NOON_QUANTILE)[:, None]
+    return np.clip(1 + filled(divide(course, at_noon)), _LEAST_FACE, None)
 
 
 def recurring_depth(sightings: Floats, unshaded: Floats, times: int) -> Floats:

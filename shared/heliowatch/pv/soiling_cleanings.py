@@ -39,6 +39,14 @@ _RUNG_GAPS = np.gradient(_LADDER)
 _RATES = np.array([0.4, 1, 1.6])
 _RESCALED_DAYS = 8
 """A day multiplies the chances by 1e-7 or more, so they are far from underflow after this many."""
+_DEEPEST_SEEN = 0.995
+"""The quantile of the days that the ladder must reach. The few beyond it are stops or snow."""
+_HEADROOM, _HEADROOM_DEPTH = 1.15, 0.02
+"""The top rung lies this factor and this depth above that, as the clean output may yet be revised."""
+_LOWEST_TOP = 0.04
+"""[depth] A clean unit's ladder must still span its noise."""
+_WEAKEST_RAIN, _STRONGEST_RAIN = 0.01, 8
+"""In multiples of `Dust.rain_mm`. Less takes under 1 % of the soiling, and more finds none left to take."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +73,7 @@ def find_cleanings(
     seen: Floats, noise: Floats, record: Record, dust: Dust[Floats], chance: Floats
 ) -> Cleanings:
     """seen: each day's depth as it appears, NaN if unknown. chance: that of an unrecorded cleaning."""
-    top = np.clip(1.15 * quantile(seen, 0.995) + 0.02, 0.04, DEEPEST)[:, None]
+    top = np.clip(_HEADROOM * quantile(seen, _DEEPEST_SEEN) + _HEADROOM_DEPTH, _LOWEST_TOP, DEEPEST)[:, None]
     ladders = top * _LADDER
     resolution = top * np.interp(filled(seen) / top, _LADDER, _RUNG_GAPS) / 2
     blur = np.hypot(noise, resolution)
@@ -132,8 +140,10 @@ def _follow(
 def _strengths(record: Record, dust: Dust[Floats]) -> Floats:
     """Days of like rain share one table of moves. A wash is an infinite rain."""
     strength = filled(record.rain_mm) / dust.rain_mm
-    rounded = _RAIN_STEP ** np.round(np.log(np.clip(strength, 0.01, 8)) / np.log(_RAIN_STEP))
-    return np.where(record.washed, np.inf, np.where(strength > 0.01, rounded, 0))
+    rounded = _RAIN_STEP ** np.round(
+        np.log(np.clip(strength, _WEAKEST_RAIN, _STRONGEST_RAIN)) / np.log(_RAIN_STEP)
+    )
+    return np.where(record.washed, np.inf, np.where(strength > _WEAKEST_RAIN, rounded, 0))
 
 
 @cache

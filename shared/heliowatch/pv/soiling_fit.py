@@ -45,6 +45,28 @@ WILD_SEASON, WILD_NATS = 4.0, 2.0
 """Against a clear sky, one site in eight has a season this much larger: a wrong plane, or hard winters."""
 LASTING = 1.5
 """The ladder takes each day's error as new, so weather that lasts for days is made this much larger."""
+LASTING_SHARE = 0.6
+"""Of the scatter between calm days that are two apart, at least this share is weather that lasts."""
+FIRST_RATES = (5e-4, 5e-3)
+"""[depth a day] The first guess of the rate stays among those of real sites, however noisy the days."""
+CLEANEST = 0.95
+"""The quantile of days or weeks that is first taken for clean. The very best are luck."""
+PAIR_MISMATCH = (-0.01, 0.05)
+"""[logarithm] A station's first clean level stays this near 1. Lower, it is soiling that never went."""
+BEST_OF_DAYS = 7
+"""A unit's first clean level is of medians over this many days, which one bright day cannot lift."""
+WANDERING_MEMORY, WANDERING_SPREAD = 0.97, 0.004
+"""Before any cleaning is known, soiling is a depth that lasts about a month, and moves this much a day."""
+NEGLIGIBLE = 1e-4
+"""[depth a day] Stands for no rate or no spread, as the smoother divides by them."""
+LEAST_STORM_DEPTH = 0.02
+"""A storm may add at least this depth, even where the ladder's rungs show less."""
+POSSIBLE_STORM = 0.1
+"""From this chance of a storm, the fall may instead be a step of the clean output."""
+START_DOUBT = 0.005
+"""[depth] How far off the first day may be even where soiling hardly grows."""
+WASHED_DEPTH, WASHED_DOUBT = 0.03, 0.002
+"""[depth] A wash on the first day is believed, to within the second, if it leaves less than the first."""
 
 
 class Fit:
@@ -58,10 +80,10 @@ class Fit:
         changes = np.diff(packed(logs, used))
         jitter = np.maximum(scatter(changes)[:, None] / np.sqrt(2), LEAST_NOISE[record.basis])
         calm = packed(logs, used & (record.error <= median(np.where(used, record.error, np.nan))[:, None]))
-        lasting = 0.6 * scatter(calm[:, 2:] - calm[:, :-2])[:, None]
+        lasting = LASTING_SHARE * scatter(calm[:, 2:] - calm[:, :-2])[:, None]
         self._least_weather = np.fmax(lasting, LEAST_WEATHER[record.basis])
         self._noise, self._weather, self._outlying = jitter / 2, jitter, np.ones(logs.shape)
-        rate = np.clip(-median(changes)[:, None], 5e-4, 5e-3)
+        rate = np.clip(-median(changes)[:, None], *FIRST_RATES)
         self.dust: Dust[Floats] = Dust(rate, USUAL_BEND * each, USUAL_RAIN_MM * each)
         self._steps: Floats = np.where(record.stepped, STEP, 0.0)
         self._near_step = nearby(self._steps, 2) > 0
@@ -81,11 +103,18 @@ class Fit:
     def _first_guess(self, used: Flags, seasonal: Flags) -> Floats:
         none = np.zeros(used.shape)
         if self.record.basis == "station":
-            return none + np.clip(quantile(self._logs, 0.95), -0.01, 0.05)[:, None]
-        wandering = Course(none + 0.97, none, none, none + 0.004, none[:, :1] + 1e-4)
+            return none + np.clip(quantile(self._logs, CLEANEST), *PAIR_MISMATCH)[:, None]
+        wandering = Course(
+            none + WANDERING_MEMORY, none, none, none + WANDERING_SPREAD, none[:, :1] + NEGLIGIBLE
+        )
         clean = np.where(seasonal, self._smooth(wandering, self._noise, self._weather, self._wild).clean, 0)
         best_weeks = [
-            quantile(median(sliding_window_view(np.pad(rest[known], 3, mode="reflect"), 7)), 0.95)
+            quantile(
+                median(
+                    sliding_window_view(np.pad(rest[known], BEST_OF_DAYS // 2, mode="reflect"), BEST_OF_DAYS)
+                ),
+                CLEANEST,
+            )
             for rest, known in zip(self._logs - clean, used, strict=True)
         ]
         return clean + np.array(best_weeks)[:, None]
@@ -106,7 +135,7 @@ class Fit:
         if self.record.basis == "clear_sky":
             self._wild = self._is_wild(self._course(self.dust), self._noise, self._weather)
         smoother = self.smoother()
-        self.dust = replace(self.dust, rate=np.maximum(smoother.rate, 1e-4))
+        self.dust = replace(self.dust, rate=np.maximum(smoother.rate, NEGLIGIBLE))
         # Dirt cannot be negative: where it seems so, the clean output is higher than was thought.
         self._clean = smoother.clean - np.minimum(smoother.depth.min(axis=1, keepdims=True), 0)
 
@@ -131,9 +160,15 @@ class Fit:
         misfit = filled((seen - found.depth) / np.hypot(blur, found.resolution))
         self._outlying = np.maximum((TAIL + misfit**2) / (TAIL + 4), 1)
         # A sudden fall is a storm or a fault. It may be either, and the next cleaning tells which.
-        self._storm = np.sqrt(found.storm) * np.maximum(found.depth - found.before, 0.02) * ~self._near_step
+        self._storm = (
+            np.sqrt(found.storm)
+            * np.maximum(found.depth - found.before, LEAST_STORM_DEPTH)
+            * ~self._near_step
+        )
         if self.record.basis != "station":
-            self._steps = np.hypot(STEP * self.record.stepped, np.where(found.storm > 0.1, self._storm, 0))
+            self._steps = np.hypot(
+                STEP * self.record.stepped, np.where(found.storm > POSSIBLE_STORM, self._storm, 0)
+            )
 
     @property
     def surprise(self) -> Floats:
@@ -162,21 +197,23 @@ class Fit:
         slope = rate * slowing * (1 - dust.bend * np.exp(-yesterday))
         spread = np.sqrt(
             (DAILY_SCATTER * np.minimum(rate * slowing, HEAVY_RATE)) ** 2
-            + 1e-4**2
+            + NEGLIGIBLE**2
             + np.where(rainy, found.unrecorded, 1) * found.removed_variance
             + (np.where(rainy, RAIN_DOUBT, CLEANING_DOUBT) * np.minimum(kept, 1 - kept) * found.before) ** 2
             + self._storm**2
         )
         carried, grows, offset = kept * (1 + slope), kept * slowing, -kept * slope * yesterday
         carried[:, 0], grows[:, 0], offset[:, 0] = 0, 0, 0
-        at_first = np.hypot(0.005 + DIRTY_START_DAYS * np.minimum(rate, HEAVY_RATE), found.depth[:, :1])
-        spread[:, :1] = np.where(self.record.washed[:, :1] & (found.depth[:, :1] < 0.03), 0.002, at_first)
+        at_first = np.hypot(START_DOUBT + DIRTY_START_DAYS * np.minimum(rate, HEAVY_RATE), found.depth[:, :1])
+        spread[:, :1] = np.where(
+            self.record.washed[:, :1] & (found.depth[:, :1] < WASHED_DEPTH), WASHED_DOUBT, at_first
+        )
         return Course(carried, grows, offset, spread, SWING * np.minimum(rate, 2 * HEAVY_RATE))
 
     def spotless(self) -> Smoother:
         """The best that can be made of the days with no dirt at all."""
         none = np.zeros(self._logs.shape)
-        course = Course(none, none, none, none + 1e-4, none[:, :1] + 1e-4)
+        course = Course(none, none, none, none + NEGLIGIBLE, none[:, :1] + NEGLIGIBLE)
 
         def smoother(noise: Floats, weather: Floats) -> Smoother:
             return self._smooth(course, noise, weather, self._is_wild(course, noise, weather))

@@ -22,6 +22,12 @@ STEADY = 0.012
 HAZE = 0.1
 """Steady slots that lie further than this under the day's best are under a sheet of cloud."""
 FEWEST_SLOTS = 4
+HIGH_SUN = 0.5
+"""Under this share of the day's clear peak, a clear-sky model errs too much to be compared with."""
+BEST_SLOTS = 0.9
+"""The quantile of the steady slots that is the day's best. The very best are at a cloud's bright edge."""
+CLEAR_DAY_ERROR, CLOUDED_DAY_ERROR = 0.003, 0.04
+"""As shares of the index: the error of a cloudless day, and what a day that is all but clouded adds."""
 
 
 class Index(NamedTuple):
@@ -50,14 +56,17 @@ def against_light(output: Floats, suns: Floats) -> Index:
 
 def against_clear_sky(output: Floats, suns: Floats, slots_per_reading: int = 1) -> Index:
     """From the day's cloudless stretches. suns: what a clear sky would allow."""
-    high = suns >= np.fmax(LEAST_SUNS, 0.5 * np.fmax.reduce(suns, axis=1, keepdims=True))
+    high = suns >= np.fmax(LEAST_SUNS, HIGH_SUN * np.fmax.reduce(suns, axis=1, keepdims=True))
     ratio = _ratio(output, suns)
     steady = high & (_bend(ratio, slots_per_reading) < STEADY * np.sqrt(slots_per_reading))
     enough = steady.sum(axis=1) >= FEWEST_SLOTS * slots_per_reading**0.5
-    steady &= ratio >= (1 - HAZE) * quantile(np.where(steady, ratio, np.nan), 0.9)[:, None]
+    steady &= ratio >= (1 - HAZE) * quantile(np.where(steady, ratio, np.nan), BEST_SLOTS)[:, None]
     clouded = 1 - divide(steady.sum(axis=1), enough * (high & ~np.isnan(ratio)).sum(axis=1))
     # Between clouds the sky is brighter than a clear one, and by how much is anybody's guess.
-    return Index(median(np.where(steady & enough[:, None], ratio, np.nan)), 0.003 + 0.04 * clouded**2)
+    return Index(
+        median(np.where(steady & enough[:, None], ratio, np.nan)),
+        CLEAR_DAY_ERROR + CLOUDED_DAY_ERROR * clouded**2,
+    )
 
 
 def _ratio(output: Floats, suns: Floats) -> Floats:

@@ -26,6 +26,9 @@ SWING_MEMORY = 0.96
 """Dusty and calm spells last about a month."""
 RATE = 0.002
 """The scale of a dry day's loss, from one site to another."""
+OVERCAST_FROM, OVERCAST_SPAN = 0.2, 0.4
+"""[gloom] Where a day starts to count as overcast, and how much more makes it wholly so. Modules lose
+efficiency only once the beam is mostly gone."""
 
 _DEPTH, _SWING, _WEATHER, _LEVEL = range(4)
 _STATES = 4
@@ -97,8 +100,7 @@ class Days:
         """logs: of the index, NaN if unknown."""
         years = np.broadcast_to(np.arange(logs.shape[1]) / YEAR_DAYS, logs.shape)
         waves = [wave(2 * np.pi * order * years) for order in (1, 2) for wave in (np.cos, np.sin)]
-        # Modules lose efficiency only once the beam is mostly gone.
-        overcast = np.clip((record.gloom - 0.2) / 0.4, 0, 1) ** 2
+        overcast = np.clip((record.gloom - OVERCAST_FROM) / OVERCAST_SPAN, 0, 1) ** 2
         usual = -AGEING * years * (record.basis != "station")
         columns = np.stack([0 * years, years, overcast, *waves, filled(logs - usual)], axis=1)
         return cls(record.basis, ~np.isnan(logs), columns, usual)

@@ -19,6 +19,11 @@ PROBES_APART_C = 12.0
 """Two modules side by side are never this far apart in temperature."""
 UNEVEN_GAP = 0.02
 """Even dirt, however thick, takes power and current alike to within this share."""
+UNSHADED_QUANTILE = 0.7
+"""Of the day's ratios. It is an unshaded one even where a shadow lasts for most of the day."""
+OUTLIER_SIGMAS, LEAST_OUTLIER = 3, 0.002
+"""An outlier is this many deviations off the median, and this much of the ratio: rounded readings may show
+no scatter at all."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +88,7 @@ def daily_ratio(
     if (ratios[lit] <= 1 + SHADOW).sum() >= lit.sum() / 4:
         lit &= ratios <= 1 + SHADOW
     # A shadow may cover most of the noon hours, so it is told by the rest of the day.
-    unshaded = ratios >= (1 - SHADOW) * quantile(ratios[lit], 0.7)
+    unshaded = ratios >= (1 - SHADOW) * quantile(ratios[lit], UNSHADED_QUANTILE)
     near = lit & unshaded & (np.abs(from_noon_s) <= NOON_WINDOW_S)
     if near.sum() < FEWEST_SAMPLES:
         return None
@@ -95,7 +100,9 @@ def daily_ratio(
 
 
 def _inliers(ratios: Floats) -> Flags:
-    return np.asarray(np.abs(ratios - median(ratios)) <= max(3 * float(scatter(ratios)), 0.002))
+    return np.asarray(
+        np.abs(ratios - median(ratios)) <= max(OUTLIER_SIGMAS * float(scatter(ratios)), LEAST_OUTLIER)
+    )
 
 
 def is_uneven(by_current: Floats | float, by_power: Floats | float) -> Flags:

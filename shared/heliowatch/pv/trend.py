@@ -10,6 +10,8 @@ BETTER = 0.7
 """A ramp has more freedom than a step, so it must leave at most this share of the step's misfit."""
 TWO_STEPS = 1.6
 """Two steps have more freedom still, and win only where the ramp leaves this many times their misfit."""
+MIDWAY = (0.25, 0.75)
+"""Shares of the whole fall. A ramp has levels between them, where a step has only noise near its ends."""
 
 
 def ramp_start(days: Floats, levels: Floats, errors: Floats) -> int | None:
@@ -31,7 +33,7 @@ def ramp_start(days: Floats, levels: Floats, errors: Floats) -> int | None:
         return None
     best = int(np.argmin(np.where(gradual, misfit, np.inf)))
     way_down = (course[best, 0] * -fall[best] - centred) / fall[best]
-    midway = ((way_down > 0.25) & (way_down < 0.75))[first[best] :].sum()
+    midway = ((way_down > MIDWAY[0]) & (way_down < MIDWAY[1]))[first[best] :].sum()
     if midway < 2 or misfit[best] > BETTER * misfit[last - first <= 2].min():
         return None
     return int(first[best]) if misfit[best] < _two_steps(centred, weights) * TWO_STEPS else None

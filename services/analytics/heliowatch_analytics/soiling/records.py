@@ -26,6 +26,8 @@ SOURCES: tuple[SeriesSource, ...] = get_args(SeriesSource)
 PRODUCTION = SOURCES.index("production")
 _NEAR_DAYS = 10
 """Within this many days on either side there is a clear one, under much the same sun."""
+_CLEAR_QUANTILE = 0.9
+"""Of those days' insolation: a clear day's, which one false reading cannot lift."""
 _LEAST_SENSED = 1 / 3
 """A sensor that serves on a smaller share of the clear days is mostly out of order."""
 _STEPS_THE_MEDIAN = 1 / 4
@@ -195,7 +197,7 @@ class Records:
     def _gloom(self) -> Floats:
         light = self._history.daylight
         weeks = sliding_window_view(np.pad(light, _NEAR_DAYS, constant_values=np.nan), 2 * _NEAR_DAYS + 1)
-        return np.clip(1 - divide(light, quantile(weeks, 0.9)), 0, 1)
+        return np.clip(1 - divide(light, quantile(weeks, _CLEAR_QUANTILE)), 0, 1)
 
     def make(self, basis: Basis, index: Floats, error: Floats, washes: Iterable[Event] = ()) -> Record:
         # Modules washed the day before the first reading are as good as clean on it.

@@ -32,6 +32,8 @@ SURE_CHANGE = 0.02
 """A station that has surely fallen by this much for two days is soiled, and one that has risen by it has been
 cleaned, though the estimator may find the course too unlike dust's to say so."""
 _SIGMAS = 1.96
+_CLEAN_QUANTILE = 0.75
+"""Of a reference's output in those days. It is a clean day's even if the reference was dirty for half."""
 
 
 def fit(device: Device, history: History, records: Records) -> Fit:
@@ -90,7 +92,7 @@ def _neglect(reference: Estimate) -> Floats:
         # Its own output in the months before is a surer measure of clean than the estimate's.
         output = ratio * reference.clean
         before = sliding_window_view(np.pad(output, (SAME_SEASON_DAYS, 0), mode="edge"), SAME_SEASON_DAYS + 1)
-        ratio = output / quantile(before, 0.75)
+        ratio = output / quantile(before, _CLEAN_QUANTILE)
     dirty = borne_out(ratio < 1, np.maximum(reference.high, ratio) < DIRTY_REFERENCE, DIRTY_DAYS)
     return np.where(dirty, ratio, 1.0)
 
