@@ -27,7 +27,7 @@ Result = tuple[Floats, float]
 def ours(history: History, days: int) -> Result:
     began = time.process_time()
     inverter = history.devices["inverter"]
-    record = Records(history).against_light(inverter, history.events_on(inverter, "wash"))
+    record = Records(history).against_irradiance(inverter, history.events_on(inverter, "wash"))
     fit = Fit.of(inverter.id, record)
     seconds = time.process_time() - began
     # A day with no answer is scored as clean, as RdTools' is.

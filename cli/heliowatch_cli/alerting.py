@@ -26,11 +26,11 @@ _SET_ONE = "Set HELIOWATCH_APPRISE_URL, say, or name an alerts file in HELIOWATC
 def list_deliveries(settings: Settings, name: str | None, limit: int) -> None:
     if settings.store_url is None and not settings.embedded_store.exists():
         raise UserError(f"There is no store in {settings.data}. Name the data folder of `up` with --data.")
-    zones = {site.tz for site in settings.load_plant().sites}
-    zone, now = zones.pop() if len(zones) == 1 else UTC, wall_clock()
+    timezones = {site.tz for site in settings.load_plant().sites}
+    tz, now = timezones.pop() if len(timezones) == 1 else UTC, wall_clock()
 
     def local(moment: datetime | None) -> str:
-        return f"{moment.astimezone(zone):%Y-%m-%d %H:%M:%S}" if moment else "never"
+        return f"{moment.astimezone(tz):%Y-%m-%d %H:%M:%S}" if moment else "never"
 
     with closing(settings.open_store()) as store:
         states, found = destination_states(store), deliveries(store, now, name, limit=limit)
@@ -51,7 +51,7 @@ def list_deliveries(settings: Settings, name: str | None, limit: int) -> None:
     )
     print("" if found else "\nNo message has been sent yet.")
     _print_table(
-        [f"queued ({zone})", "destination", "status", "tries", "message"],
+        [f"queued ({tz})", "destination", "status", "tries", "message"],
         [
             [
                 *(local(one.queued), one.destination, one.status, str(one.attempts)),

@@ -114,7 +114,7 @@ class AnalysedHistory:
         ]
 
     def daily_figure(
-        self, site: str, device: str | None, name: str, days: Sequence[date], zone: tzinfo, *, strings: bool
+        self, site: str, device: str | None, name: str, days: Sequence[date], tz: tzinfo, *, strings: bool
     ) -> dict[tuple[str | None, int | None], dict[date, float]]:
         wanted, found = set(days), defaultdict[tuple[str | None, int | None], dict[date, float]](dict)
         for row in self.daily(site, device, strings=strings):

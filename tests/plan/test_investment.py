@@ -7,7 +7,7 @@ import pytest
 from heliowatch.planning.investment import appraise
 from heliowatch.pv.cleaning_plan import RepeatingYear
 from heliowatch.pv.investment import best_workforce, irr
-from heliowatch.pv.soiling_loss import Dirt
+from heliowatch.pv.soiling_loss import SoilingModel
 from heliowatch.reports.cleaning import Assumptions
 
 ROBOTS = {"panels": 6000, "panels_per_day": 500, "purchase": 8000, "upkeep": 500, "cost_per_panel": 0.02}
@@ -25,7 +25,9 @@ def test_with_no_rain_the_workforce_is_the_one_worked_out_by_hand(unit_cost):
         (0.01 * 10 * 60 * (60 / n - 1) / 2 + 2 * n + unit_cost * math.ceil(15 * n / 60), n)
         for n in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
     )
-    force = best_workforce(RepeatingYear(Dirt(0.01), np.zeros(60), np.full(60, 10.0)), 15, unit_cost, 2)
+    force = best_workforce(
+        RepeatingYear(SoilingModel(0.01), np.zeros(60), np.full(60, 10.0)), 15, unit_cost, 2
+    )
     assert force.lost + 2 * force.washes + unit_cost * force.units <= by_hand[0] + 1e-9
     assert force.lost == pytest.approx(3 * (60 / force.washes - 1), rel=0.03)
     assert force.units * force.days_per_wash >= 15
@@ -35,7 +37,7 @@ def test_with_no_rain_the_workforce_is_the_one_worked_out_by_hand(unit_cost):
 def test_the_cash_flows_are_what_the_programme_saves_over_hired_washes():
     one = appraised(ROBOTS).appraisals[0]
     rain, worth = np.full(365, 0.01), np.full(365, 1000.0)
-    year = RepeatingYear(Dirt(0.0026), rain, worth)
+    year = RepeatingYear(SoilingModel(0.0026), rain, worth)
     evenly = year.on([day * 365 // one.washes for day in range(one.washes)])
     yearly = year.best(1500).cost(1500) - evenly.cost(120) - 500 * one.units
     assert one.against == "hired_washes"

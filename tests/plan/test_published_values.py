@@ -7,11 +7,11 @@ import pytest
 
 from heliowatch.pv.cleaning_plan import RepeatingYear
 from heliowatch.pv.investment import irr, npv, payback_years
-from heliowatch.pv.soiling_loss import Dirt, settled_loss
+from heliowatch.pv.soiling_loss import SoilingModel, settled_loss
 
 DAYS = pd.date_range("2016-01-01", "2016-12-31")
 RAIN = np.array([12, 12, 9, 9, 9, 2, 2, 2, 9, 9, 9, 12])[DAYS.month - 1] / 100
-DIRT = Dirt(0.0026)
+SOILING = SoilingModel(0.0026)
 CASH_FLOWS = [
     *(-25_000_000, -10_200_000, -365_819_349, 528_677_685, -374_219_349, 526_277_685),
     *(-376_619_349, 526_277_685, -376_619_349, 526_277_685, -376_619_349),
@@ -19,22 +19,24 @@ CASH_FLOWS = [
 
 
 def test_rain_on_29_days_holds_the_loss_at_3_021_percent():
-    assert 100 * settled_loss(DIRT, np.full(366, 29 / 366)) == pytest.approx(3.021, abs=5e-4)
+    assert 100 * settled_loss(SOILING, np.full(366, 29 / 366)) == pytest.approx(3.021, abs=5e-4)
 
 
 def test_never_washed_the_loss_peaks_on_31_august():
-    loss = settled_loss(DIRT, RAIN)
+    loss = settled_loss(SOILING, RAIN)
     assert 100 * loss.max() == pytest.approx(11.164, abs=5e-4)
     assert f"{DAYS[loss.argmax()]:%d %B}" == "31 August"
 
 
 def test_the_printed_losses_follow_from_a_slightly_higher_rate():
-    assert 100 * settled_loss(Dirt(0.00268), np.full(366, 29 / 366))[0] == pytest.approx(3.1, abs=0.02)
-    assert 100 * settled_loss(Dirt(0.00268), RAIN).max() == pytest.approx(11.49, abs=0.02)
+    assert 100 * settled_loss(SoilingModel(0.00268), np.full(366, 29 / 366))[0] == pytest.approx(
+        3.1, abs=0.02
+    )
+    assert 100 * settled_loss(SoilingModel(0.00268), RAIN).max() == pytest.approx(11.49, abs=0.02)
 
 
 def test_one_wash_is_best_on_16_july():
-    plans = RepeatingYear(DIRT, RAIN, np.full(366, 100.0)).by_count()
+    plans = RepeatingYear(SOILING, RAIN, np.full(366, 100.0)).by_count()
     never, once = next(plans), next(plans)
     assert never.lost == pytest.approx(1492.74, abs=0.005)
     assert once.lost == pytest.approx(1189.67, abs=0.005)
@@ -49,7 +51,7 @@ def test_a_clear_year_in_southern_spain_saves_about_what_the_study_did(tilt):
     light = pvlib.irradiance.get_total_irradiance(
         tilt, 180, sun.zenith, sun.azimuth, sky.dni, sky.ghi, sky.dhi
     )
-    plans = RepeatingYear(DIRT, RAIN, light.poa_global.to_numpy().reshape(366, 24).sum(axis=1)).by_count()
+    plans = RepeatingYear(SOILING, RAIN, light.poa_global.to_numpy().reshape(366, 24).sum(axis=1)).by_count()
     never, once = next(plans), next(plans)
     assert "07-12" <= f"{DAYS[once.days[0]]:%m-%d}" <= "07-16"
     assert 21 <= round(100 * (1 - once.lost / never.lost)) <= 23

@@ -164,7 +164,7 @@ SUNS = np.maximum(np.cos(np.linspace(-np.pi, np.pi, 96)), 0)
 
 def test_clouds_that_cross_the_sensor_alone_do_not_move_the_days_index():
     crossed = np.where(flags(96, [38, 39, 45, 52, 56]), 0.6, 1)
-    found = soiling_index.against_light(np.array([900 * SUNS] * 2), np.array([SUNS * crossed, SUNS]))
+    found = soiling_index.against_irradiance(np.array([900 * SUNS] * 2), np.array([SUNS * crossed, SUNS]))
     assert found.value == pytest.approx([900, 900], rel=0.002)
     assert found.error[0] > found.error[1]
 

@@ -52,7 +52,7 @@ def command(
         if site and site not in sites:
             raise UserError(f"--site {site} is neither listed nor stored. {suggestion(site, sites)}")
         try:
-            times = Range(start, end).in_zones(fleet.zones(site))
+            times = Range(start, end).in_timezones(fleet.timezones(site))
         except HTTPException as error:
             raise UserError(f"--{error.detail}") from None
         rows = exporting.rows(fleet, table, exporting.Selection([site] if site else sites, device, *times))

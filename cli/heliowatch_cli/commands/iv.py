@@ -97,7 +97,7 @@ def _in_words(result: dict[str, Any]) -> str:
         "shunt resistance": ohms(result["r_shunt"]),
         "steps": steps,
     }
-    if dirt := result.get("soiling"):
-        ratios = f"{dirt['by_current']:.3f} by current, {dirt['by_power']:.3f} by power"
-        lines["soiling ratio"] = ratios + (": the dirt is uneven" if dirt["uneven"] else "")
+    if soiled := result.get("soiling"):
+        ratios = f"{soiled['by_current']:.3f} by current, {soiled['by_power']:.3f} by power"
+        lines["soiling ratio"] = ratios + (": the dirt is uneven" if soiled["uneven"] else "")
     return "\n".join([result["file"], *(f"  {label:<18} {text}" for label, text in lines.items())])

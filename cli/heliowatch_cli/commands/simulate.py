@@ -119,13 +119,13 @@ def _print_truth(simulation: "Simulation") -> None:
     from rich.console import Console
     from rich.table import Column, Table
 
-    zone = simulation.scenario.tz
+    tz = simulation.scenario.tz
     table = Table(
         "fault", "where", "from", "to", Column("kWh lost", justify="right"), box=None, pad_edge=False
     )
     for truth in simulation.truth:
         where = (truth.device or "whole site") + (f" string {truth.string}" if truth.string else "")
-        times = (f"{t.astimezone(zone):%b %d %H:%M}" if t else "the end" for t in (truth.start, truth.end))
+        times = (f"{t.astimezone(tz):%b %d %H:%M}" if t else "the end" for t in (truth.start, truth.end))
         table.add_row(truth.type, where, *times, f"{truth.loss_kwh:z,.1f}")
     if simulation.truth:
         Console().print(table)

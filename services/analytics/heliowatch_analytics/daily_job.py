@@ -12,7 +12,7 @@ from heliowatch.model.plant import Device
 from heliowatch.planning.cleaning import make_plan, needs
 from heliowatch.planning.investment import appraise
 from heliowatch.pv.arrays import Floats
-from heliowatch.reports import Outlook
+from heliowatch.reports import Report
 from heliowatch.reports.cleaning import CleaningPlan, Investment
 from heliowatch.reports.soiling import SiteSoiling
 from heliowatch.reports.stored import NOT_RUN, Topic
@@ -41,7 +41,7 @@ class DailyResults:
     soiling: the series of each device, and the site's under None. complete: False if a stage failed.
     """
 
-    reports: list[Outlook]
+    reports: list[Report]
     episodes: list[Episode]
     verdicts: dict[str, Verdict]
     soiling: dict[str | None, Series]

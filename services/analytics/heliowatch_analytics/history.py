@@ -122,8 +122,8 @@ class History:
     def daylight_after(self, moment: datetime) -> float:
         """The share of its day's sunshine that was still to come."""
         day = Day.of(self.site, self.day_of(moment))
-        light = day.clear_sky(HORIZONTAL).total
-        return float(light[day.slots >= moment.timestamp()].sum() / max(light.sum(), 1e-9))
+        irradiance = day.clear_sky(HORIZONTAL).total
+        return float(irradiance[day.slots >= moment.timestamp()].sum() / max(irradiance.sum(), 1e-9))
 
     def events_on(self, device: Device | None, kind: str) -> list[Event]:
         """Those that cover all of the device: its own, its zone's, those of what it feeds, and the site's."""

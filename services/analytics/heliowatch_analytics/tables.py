@@ -92,7 +92,7 @@ def _write(path: Path, columns: Sequence[str], rows: Iterable[tuple[object, Zone
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)
-        writer.writerows([_cell(name, getattr(row, name), zone) for name in columns] for row, zone in rows)
+        writer.writerows([_cell(name, getattr(row, name), tz) for name in columns] for row, tz in rows)
 
 
 def _write_performance(path: Path, analyses: Sequence[Analysis]) -> None:
@@ -116,13 +116,13 @@ def _write_performance(path: Path, analyses: Sequence[Analysis]) -> None:
                 )
 
 
-def _cell(column: str, value: object, zone: ZoneInfo) -> object:
+def _cell(column: str, value: object, tz: ZoneInfo) -> object:
     if value is None:
         return None
     if isinstance(value, float):
         return round(value, 6)
     if isinstance(value, datetime):
-        return value.astimezone(zone).isoformat()
+        return value.astimezone(tz).isoformat()
     # A sentence starts with a name from the plant file, which a spreadsheet must not run.
     if column == "summary" and str(value).startswith(_FORMULA_SIGNS):
         return f"'{value}"

@@ -22,13 +22,13 @@ class Fleet:
     def site_ids(self) -> list[str]:
         return sorted({*self.listed, *self.store.sites()})
 
-    def zone(self, site: str) -> tzinfo:
-        """A site that is not listed has no known zone, and keeps UTC."""
+    def tz(self, site: str) -> tzinfo:
+        """A site that is not listed has no known time zone, and keeps UTC."""
         return self.listed[site].tz if site in self.listed else UTC
 
-    def zones(self, site: str | None) -> set[tzinfo]:
+    def timezones(self, site: str | None) -> set[tzinfo]:
         """Those in which a time of this site, or else of any site, may be meant."""
-        return set(map(self.zone, self.listed if site is None else [site])) or {UTC}
+        return set(map(self.tz, self.listed if site is None else [site])) or {UTC}
 
     def view(self, site: str) -> SiteView:
         """Nothing is worked out for a site that is not listed, so its place is never used."""
@@ -38,7 +38,7 @@ class Fleet:
         return SiteView(entry, self.store, self.clock())
 
     def local(self, site: str, moment: datetime) -> datetime:
-        return moment.astimezone(self.zone(site))
+        return moment.astimezone(self.tz(site))
 
     def local_finding(self, finding: Finding) -> Finding:
         times = {name: value for name, value in finding if isinstance(value, datetime)}

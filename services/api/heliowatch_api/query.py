@@ -24,9 +24,9 @@ class Range:
     start: Annotated[str | None, Query(description=f"Included. {_FORMS}.")] = None
     end: Annotated[str | None, Query(description="Excluded. Written as `start` is.")] = None
 
-    def in_zones(self, zones: Collection[tzinfo]) -> tuple[datetime | None, datetime | None]:
-        start = _moment("start", self.start, zones) if self.start else None
-        end = _moment("end", self.end, zones) if self.end else None
+    def in_timezones(self, timezones: Collection[tzinfo]) -> tuple[datetime | None, datetime | None]:
+        start = _moment("start", self.start, timezones) if self.start else None
+        end = _moment("end", self.end, timezones) if self.end else None
         refuse_reversed(start, end)
         return start, end
 
@@ -39,18 +39,18 @@ def refuse_reversed(start: date | None, end: date | None) -> None:
         raise bad_parameter("end", "it is before start.")
 
 
-def _moment(name: str, text: str, zones: Collection[tzinfo]) -> datetime:
+def _moment(name: str, text: str, timezones: Collection[tzinfo]) -> datetime:
     try:
-        meanings = _meanings(text.strip().upper(), zones)
+        meanings = _meanings(text.strip().upper(), timezones)
     except (ValueError, OverflowError):
         raise bad_parameter(name, f"it must be {_FORMS}, such as 2024-06-01T09:30.") from None
     if len(meanings) > 1:
-        why = "the sites are in different time zones" if len(zones) > 1 else "the clocks showed it twice"
+        why = "the sites are in different time zones" if len(timezones) > 1 else "the clocks showed it twice"
         raise bad_parameter(name, f"this time needs an offset, such as +02:00 or Z, because {why}.")
     return meanings.pop()
 
 
-def _meanings(text: str, zones: Collection[tzinfo]) -> set[datetime]:
+def _meanings(text: str, timezones: Collection[tzinfo]) -> set[datetime]:
     if _UNIX.fullmatch(text):
         unit = timedelta(milliseconds=1) if float(text) >= _UNIX_MS_FROM else timedelta(seconds=1)
         return {datetime.fromtimestamp(0, UTC) + float(text) * unit}
@@ -60,8 +60,8 @@ def _meanings(text: str, zones: Collection[tzinfo]) -> set[datetime]:
     if moment.tzinfo:
         return {moment.astimezone(UTC)}
     meanings = set()
-    for zone in zones:
-        first, second = (moment.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    for tz in timezones:
+        first, second = (moment.replace(tzinfo=tz, fold=fold).astimezone(UTC) for fold in (0, 1))
         # A date means its first midnight. A time that the clocks skipped has `second` before `first`.
         repeated = second > first and len(text) > len("2024-06-01")
         meanings |= {first, second} if repeated else {first}

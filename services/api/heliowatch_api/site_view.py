@@ -17,7 +17,7 @@ DAY = timedelta(days=1)
 Topic = TypeVar("Topic", bound=Content)
 
 
-class History(Protocol):
+class FigureSource(Protocol):
     """The part of a `Store` that figures are drawn from, so that results in memory can stand in for one."""
 
     def latest_readings(self, site: str) -> list[Reading]: ...
@@ -44,7 +44,7 @@ class History(Protocol):
     ) -> list[Daily]: ...
 
     def daily_figure(
-        self, site: str, device: str | None, name: str, days: Sequence[date], zone: tzinfo, *, strings: bool
+        self, site: str, device: str | None, name: str, days: Sequence[date], tz: tzinfo, *, strings: bool
     ) -> dict[tuple[str | None, int | None], dict[date, float]]: ...
 
     def documents(self, site: str, kind: str, *, limit: int, newest_first: bool) -> list[Document]: ...
@@ -79,7 +79,7 @@ class SiteView:
     """now: the wall clock for a page, and the last reading for a report."""
 
     site: Site
-    history: History
+    history: FigureSource
     now: datetime
 
     @cached_property

@@ -48,7 +48,7 @@ class Face(Entry):
 
 class Inverter(Collector):
     count: int = Field(1, ge=1, le=10_000, description="How many like this.")
-    boxes: int = Field(0, ge=0, le=64, description="String boxes, named <inverter>-box-<n>.")
+    boxes: int = Field(0, ge=0, le=64, description="Combiner boxes, named <inverter>-box-<n>.")
     strings: int = Field(17, ge=1, le=1000, description="In each box, or in the inverter if it has none.")
     modules_per_string: int = Field(18, ge=1, le=32)
     strings_per_tracker: PositiveInt | None = Field(None, description="All share one when left out.")

@@ -22,14 +22,14 @@ class Thresholds(BaseModel):
     pce_partial_shade: float = Field(20, gt=0, description="Above this PCE [%], the unit is shaded or dusty.")
     pce_total_shade: float = Field(80, gt=0, description="Above this PCE [%], the unit is in total shade.")
     dust_minutes: float = Field(20, gt=0, description="Partial shade that lasts this long is dust.")
-    outage_w_m2: float = Field(80, gt=0, description="Light in which every sound inverter is running.")
+    outage_w_m2: float = Field(80, gt=0, description="Irradiance at which every healthy inverter runs.")
     silent_minutes: float = Field(30, gt=0, description="No shorter silence in daylight is reported.")
     drop_pct: float = Field(3, gt=0, lt=100, description="No smaller drop against peers is reported.")
     weak_pct: float = Field(4, gt=0, lt=100, description="No smaller standing gap to peers is reported.")
     shade_pct: float = Field(15, gt=0, lt=100, description="No shallower shadow is reported.")
     soiling_pct: float = Field(3, gt=0, lt=100, description="Loss at which a station reports soiling.")
     station_w_m2: float = Field(200, gt=0, description="A station's samples count above this irradiance.")
-    # Probes on sound modules differ by up to 3 °C within a row.
+    # Probes on healthy modules differ by up to 3 °C within a row.
     hot_spot_c: float = Field(10, gt=0, description="A probe this far [°C] above its neighbours is hot.")
     performance_ratio: float = Field(
         0.75,
@@ -69,7 +69,7 @@ class Device(_Entry):
     kind: DeviceKind = Field(description=f"One of {listed(get_args(DeviceKind))}.")
     name: str | None = Field(None, description="What people call it.")
     aliases: tuple[str, ...] = Field((), description="What exports call it.")
-    parent: Id | None = Field(None, description="The inverter or string box that it feeds.")
+    parent: Id | None = Field(None, description="The inverter or combiner box that it feeds.")
     peak_w: float | None = Field(None, gt=0, description="Nameplate power of its modules [W].")
     strings: int | None = Field(None, ge=1, description="How many strings feed it.")
     modules_per_string: int | None = Field(None, ge=1, description="Modules in series in each string.")

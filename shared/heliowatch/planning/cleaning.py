@@ -10,7 +10,7 @@ import numpy as np
 from heliowatch.model.economics import MONTHS, crew_can_come
 from heliowatch.pv.arrays import Floats
 from heliowatch.pv.cleaning_plan import DaysAhead, Planner, RepeatingYear, Washes
-from heliowatch.pv.soiling_loss import Dirt, expected_loss
+from heliowatch.pv.soiling_loss import SoilingModel, expected_loss
 from heliowatch.reports.cleaning import (
     USUAL_CEILING_PCT,
     Assumptions,
@@ -47,7 +47,9 @@ class Year:
         self.loss = None if assumptions.loss_pct is None else assumptions.loss_pct / 100
         scale = None if assumptions.curve_pct is None else assumptions.curve_pct / 100
         ceiling = max(assumptions.ceiling_pct or USUAL_CEILING_PCT, assumptions.loss_pct or 0) / 100
-        self.dirt = Dirt(assumptions.rate_pct / 100, scale, assumptions.rain_cleans_pct / 100, ceiling)
+        self.soiling = SoilingModel(
+            assumptions.rate_pct / 100, scale, assumptions.rain_cleans_pct / 100, ceiling
+        )
         self.rain_chance = self._by_day(assumptions.rain_pct) / 100
         self.kwh = self._by_day(assumptions.daily_kwh)
         self.worth = self.kwh * self._by_day(economics.price_per_kwh)
@@ -56,10 +58,10 @@ class Year:
     def planner(self) -> Planner:
         if self.loss is None:
             return self.repeating()
-        return DaysAhead(self.dirt, self.rain_chance, self.worth, self.loss, self.crew)
+        return DaysAhead(self.soiling, self.rain_chance, self.worth, self.loss, self.crew)
 
     def repeating(self) -> RepeatingYear:
-        return RepeatingYear(self.dirt, self.rain_chance, self.worth, self.crew)
+        return RepeatingYear(self.soiling, self.rain_chance, self.worth, self.crew)
 
     def _by_day(self, monthly: Sequence[float] | None) -> Floats:
         return np.array(monthly or [0.0] * MONTHS)[[day.month - 1 for day in self.dates]]
@@ -90,7 +92,7 @@ def _waiting(year: Year, missing: list[Need]) -> Waiting | None:
     if year.loss is None or "daily_kwh" in missing:
         return None
     rain = year.rain_chance[:WEEK]
-    saved = expected_loss(year.dirt, rain, year.loss) - np.append(0, expected_loss(year.dirt, rain[1:]))
+    saved = expected_loss(year.soiling, rain, year.loss) - np.append(0, expected_loss(year.soiling, rain[1:]))
     worth = None if "price_per_kwh" in missing else round(float(saved @ year.worth[:WEEK]), 2)
     return Waiting(kwh=round(float(saved @ year.kwh[:WEEK]), 2), money=worth)
 
@@ -152,26 +154,28 @@ def _days(year: Year, planner: Planner, best: Washes, by_day: Floats) -> Days:
 
 def _summary(plan: CleaningPlan, assumptions: Assumptions) -> str:
     currency = assumptions.economics.currency
-    dirt = "" if assumptions.loss_pct is None else f"Dirt takes {assumptions.loss_pct:.1f} % of the energy. "
+    soiling = (
+        "" if assumptions.loss_pct is None else f"Dirt takes {assumptions.loss_pct:.1f} % of the energy. "
+    )
     if not assumptions.loss_pct and not assumptions.rate_pct:
         return "No dirt is seen to build up, so no wash is planned."
     if plan.break_even_wash_cost is None:
-        return f"{dirt}For a date to wash, give {asking_for(plan.needs)}."
+        return f"{soiling}For a date to wash, give {asking_for(plan.needs)}."
     if len(plan.by_count) == 1:
-        return f"{dirt}No wash is planned, since no crew can come on any day of the twelve months."
+        return f"{soiling}No wash is planned, since no crew can come on any day of the twelve months."
     pays = f"if it costs less than {money(plan.break_even_wash_cost, currency)}"
     if not plan.break_even_wash_cost:
-        return f"{dirt}No wash pays in the next twelve months, at any price."
+        return f"{soiling}No wash pays in the next twelve months, at any price."
     if plan.best is None:
-        return f"{dirt}A wash pays {pays}. For the dates, give {asking_for(plan.needs)}."
+        return f"{soiling}A wash pays {pays}. For the dates, give {asking_for(plan.needs)}."
     if plan.next_wash is None:
-        return f"{dirt}No wash pays in the next twelve months. One would {pays}."
+        return f"{soiling}No wash pays in the next twelve months. One would {pays}."
     washes = counted(plan.best.washes, "wash", "washes")
     # Real dirt slows down before it stops, so a forecast that gets this far overstates what it would take.
     bound = "up to " if plan.days and max(plan.days.unwashed_loss_pct) >= USUAL_CEILING_PCT else ""
     saved = money(plan.saving_over_never or 0, currency)
     saves = f"{'saves' if plan.best.washes == 1 else 'save'} {bound}{saved}"
-    return f"{dirt}Wash on {spoken(plan.next_wash)}. {washes} in twelve months {saves} over never washing."
+    return f"{soiling}Wash on {spoken(plan.next_wash)}. {washes} in twelve months {saves} over never washing."
 
 
 def rank_zones(measured: Zones, site: Assumptions) -> Zones:

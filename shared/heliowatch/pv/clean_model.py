@@ -1,4 +1,4 @@
-"""The power that a unit gives when clean and sound, learned from its own days.
+"""The power that a unit gives when clean and healthy, learned from its own days.
 
     ln P = level + x + s1·x + s2·x² + s3·(T_cell − 25),   x = ln(G / 1000 W/m²)
 
@@ -23,7 +23,7 @@ TYPICAL_GAMMA = -0.004
 AGEING_PER_DAY = 0.008 / 365
 """Modules lose up to about 0.8 % a year, which no wash brings back."""
 LEVEL_DAYS = 7
-NEVER_SOUND = 0.75
+NEVER_HEALTHY = 0.75
 """A unit under this share of its nameplate from the start keeps the nameplate model."""
 FEWEST_SAMPLES = 5
 _FORGETTING = 0.98
@@ -69,7 +69,7 @@ def power(models: Sequence[CleanModel], irradiance: Floats, temp_cell: Floats) -
 
 
 def learn(models: Sequence[CleanModel], watts: Floats, irradiance: Floats, temp_cell: Floats) -> None:
-    """Take in one day of each. watts: NaN but for its sound samples."""
+    """Take in one day of each. watts: NaN but for its healthy samples."""
     enough = (~np.isnan(watts)).sum(axis=1) >= FEWEST_SAMPLES
     if not (models := [model for model, taught in zip(models, enough, strict=True) if taught]):
         return
@@ -91,7 +91,9 @@ def learn(models: Sequence[CleanModel], watts: Floats, irradiance: Floats, temp_
     recent = np.concatenate([np.array([model.recent[1:] for model in models]), day], axis=1)
     best, lately = np.array([model.best for model in models]), median(_levels(recent, shape))
     settled = ~np.isnan(best[:, 0, 0])
-    least = np.array([math.log(NEVER_SOUND * model.peak_w) if model.peak_w else -np.inf for model in models])
+    least = np.array(
+        [math.log(NEVER_HEALTHY * model.peak_w) if model.peak_w else -np.inf for model in models]
+    )
     better = lately > np.where(settled, median(_levels(best, shape)), least)
     best = np.where(better[:, None, None], recent, best - _AGEING * settled[:, None, None])
     for n, (model, level) in enumerate(zip(models, median(_levels(best, shape)).tolist(), strict=True)):

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from heliowatch.pv.arrays import Flags, Floats
-from heliowatch.pv.soiling_loss import Dirt, expected_loss, settled_loss
+from heliowatch.pv.soiling_loss import SoilingModel, expected_loss, settled_loss
 
 Days = NDArray[np.intp]
 _ROUNDING = 1e-9
@@ -35,14 +35,14 @@ class Planner(ABC):
     """worth: of each day's energy when clean, never negative. crew: the days on which one can wash."""
 
     def __init__(
-        self, dirt: Dirt, rain_chance: Floats, worth: Floats, crew: Flags | None, unwashed: Floats
+        self, soiling: SoilingModel, rain_chance: Floats, worth: Floats, crew: Flags | None, unwashed: Floats
     ) -> None:
         self.length = len(worth)
         self.unwashed = unwashed
         self.open_days: Days = np.arange(self.length) if crew is None else np.flatnonzero(crew)
         later = np.add.outer(np.arange(self.length), np.arange(self.length)) % self.length
         # Both are indexed [days since the wash, day of the wash].
-        self._loss = np.vstack([np.zeros(self.length), expected_loss(dirt, rain_chance[later[1:]])])
+        self._loss = np.vstack([np.zeros(self.length), expected_loss(soiling, rain_chance[later[1:]])])
         self._lost = np.vstack([np.zeros(self.length), np.cumsum(self._loss * worth[later], axis=0)])
         self._lost_unwashed = np.append(0, np.cumsum(unwashed * worth))
         self._by_count = [Washes((), float(self._lost_unwashed[-1]))]
@@ -127,9 +127,14 @@ class DaysAhead(Planner):
     """From a known loss on the eve of the first day, to the last day. What comes after is not counted."""
 
     def __init__(
-        self, dirt: Dirt, rain_chance: Floats, worth: Floats, loss: float, crew: Flags | None = None
+        self,
+        soiling: SoilingModel,
+        rain_chance: Floats,
+        worth: Floats,
+        loss: float,
+        crew: Flags | None = None,
     ) -> None:
-        super().__init__(dirt, rain_chance, worth, crew, expected_loss(dirt, rain_chance, loss))
+        super().__init__(soiling, rain_chance, worth, crew, expected_loss(soiling, rain_chance, loss))
         days = self.open_days
         self._first = self._lost_unwashed[days]
         self._steps = self._between(days[:, None], days)
@@ -172,8 +177,10 @@ class DaysAhead(Planner):
 class RepeatingYear(Planner):
     """The last day is followed by the first."""
 
-    def __init__(self, dirt: Dirt, rain_chance: Floats, worth: Floats, crew: Flags | None = None) -> None:
-        super().__init__(dirt, rain_chance, worth, crew, settled_loss(dirt, rain_chance))
+    def __init__(
+        self, soiling: SoilingModel, rain_chance: Floats, worth: Floats, crew: Flags | None = None
+    ) -> None:
+        super().__init__(soiling, rain_chance, worth, crew, settled_loss(soiling, rain_chance))
 
     def crew_day(self, place: Days) -> Days:
         """The day of the nth with a crew, counted on through the years before and after."""
@@ -237,20 +244,28 @@ class RollingPlans:
     """
 
     def __init__(
-        self, dirt: Dirt, rain_chance: Floats, worth: Floats, crew: Flags, losses: Floats, wash_cost: float
+        self,
+        soiling: SoilingModel,
+        rain_chance: Floats,
+        worth: Floats,
+        crew: Flags,
+        losses: Floats,
+        wash_cost: float,
     ) -> None:
         plans, length = len(losses), len(worth) - len(losses) + 1
         # Indexed [days since the wash, day of the wash]. What lies past the last day is never used.
         rain_after, worth_after = (
             sliding_window_view(np.pad(daily, (0, length - 1)), length).T for daily in (rain_chance, worth)
         )
-        lost = np.pad(np.cumsum(expected_loss(dirt, rain_after[1:]) * worth_after[1:], 0), ((2, 0), (0, 0)))
+        lost = np.pad(
+            np.cumsum(expected_loss(soiling, rain_after[1:]) * worth_after[1:], 0), ((2, 0), (0, 0))
+        )
         onward = np.zeros((length + 1, plans))
         for wash in reversed(range(length)):
             days = slice(wash, wash + plans)
             later = (lost[1 : length - wash + 1, days] + onward[wash + 1 :]).min(axis=0)
             onward[wash] = np.where(crew[days], wash_cost + later, np.inf)
-        unwashed = expected_loss(dirt, rain_after[:, :plans], losses)
+        unwashed = expected_loss(soiling, rain_after[:, :plans], losses)
         before = np.pad(np.cumsum(unwashed * worth_after[:, :plans], axis=0), ((1, 0), (0, 0)))
         self.unwashed, self.cost_by_day, self.never = unwashed.T, (before + onward)[:-1].T, before[-1]
 

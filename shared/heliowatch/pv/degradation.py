@@ -19,8 +19,8 @@ LEEWAY_DAYS = 7
 """A day with no partner a year before takes the nearest within this."""
 BLOCK_DAYS = 30
 """Dirt and weather last for weeks, so the interval resamples whole months and not days."""
-DIRT_ERROR = 0.1
-"""An estimate of dirt is off by about this share of itself, and the same way for months."""
+SOILING_ERROR = 0.1
+"""An estimate of soiling is off by about this share of itself, and the same way for months."""
 _RESAMPLES = 1000
 
 
@@ -45,10 +45,10 @@ def yearly_changes(index: Floats) -> Floats:
     return np.where(near & (index[later] > 0), 1 - divide(index[later], index[nearest]), np.nan)
 
 
-def degradation_rate(changes: Floats, dirt_changes: Floats) -> Rate | None:
+def degradation_rate(changes: Floats, soiling_changes: Floats) -> Rate | None:
     """None with less than two years, or too few pairs.
 
-    changes, dirt_changes: `yearly_changes` of the clean output, and of the soiling ratio that was taken out.
+    changes, soiling_changes: `yearly_changes` of the clean output, and of the soiling ratio taken out of it.
     """
     if len(changes) < DAYS_NEEDED - YEAR_DAYS or (~np.isnan(changes)).sum() < PAIRS_NEEDED:
         return None
@@ -57,5 +57,5 @@ def degradation_rate(changes: Floats, dirt_changes: Floats) -> Rate | None:
     # Seeded, so that the same days give the same interval.
     drawn = np.random.default_rng(0).integers(len(blocks), size=(_RESAMPLES, len(blocks)))
     low, high = np.quantile(median(blocks[drawn].reshape(_RESAMPLES, -1)), (0.025, 0.975))
-    rate, doubt = float(median(changes)), DIRT_ERROR * np.nan_to_num(median(np.abs(dirt_changes)))
+    rate, doubt = float(median(changes)), SOILING_ERROR * np.nan_to_num(median(np.abs(soiling_changes)))
     return Rate(rate, rate - math.hypot(rate - low, doubt), rate + math.hypot(high - rate, doubt))

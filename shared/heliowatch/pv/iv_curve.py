@@ -92,9 +92,11 @@ def soiling_ratios(
     isc: float, power: float, temp: float, clean_isc: float, clean_temp: float, rating: Rating
 ) -> tuple[float, float, float]:
     """The light that the clean module sees [W/m²], and the soiled one's ratios by current and by power."""
-    light = float(effective_irradiance(np.array(clean_isc), np.array(clean_temp), rating.isc, rating.alpha))
-    by_current = traced_ratio(isc, rating.isc, rating.alpha, temp, light)
-    return light, by_current, traced_ratio(power, rating.power, rating.gamma, temp, light)
+    irradiance = float(
+        effective_irradiance(np.array(clean_isc), np.array(clean_temp), rating.isc, rating.alpha)
+    )
+    by_current = traced_ratio(isc, rating.isc, rating.alpha, temp, irradiance)
+    return irradiance, by_current, traced_ratio(power, rating.power, rating.gamma, temp, irradiance)
 
 
 def _up_to_open_circuit(v: Floats, i: Floats) -> Flags:

@@ -8,7 +8,7 @@ from heliowatch.pv.arrays import Floats, divide
 from heliowatch.pv.robust import weighted_mean, weighted_median
 
 MOST_CONVERSION = 0.18
-"""Reflection, mismatch, wiring and the inverter take no more than this in a sound plant."""
+"""Reflection, mismatch, wiring and the inverter take no more than this in a healthy plant."""
 MOST_CONVERSION_AND_HEAT = 0.28
 
 
@@ -17,7 +17,7 @@ def share_out(
     known: Mapping[str, Floats],
     weak: Floats,
     at_limit: Floats,
-    dirt: Floats,
+    soiling: Floats,
     soiling_ratio: Floats,
     aged: Floats,
     reference: Floats,
@@ -27,21 +27,21 @@ def share_out(
     """Losses by cause. Where there is a reference they add up to `reference - produced`, if that can be.
 
     known: what stops, strings, shade and clipping took. weak: what units lost for no known cause.
-    at_limit: what was made while clipping. dirt: what soiling took from the rest.
-    soiling_ratio, aged: the shares of its output that dirt and age have left the plant.
+    at_limit: what was made while clipping. soiling: what that took from the rest.
+    soiling_ratio, aged: the shares of its output that soiling and age have left the plant.
     reference: the nameplate times the light, or NaN. produced: the energy in the same hours.
     heat_factor: 1 + γ·(T_cell − 25), or NaN.
 
     Each cause is counted on what the plant would have made without those before it, in the order: the
-    known ones, dirt, ageing. What dirt and age take while the inverter is at its limit is clipping, as no
-    wash would bring it back. Heat is counted from the nameplate down. Of what lies between, the plant's
+    known ones, soiling, ageing. What soiling and age take while the inverter is at its limit is clipping, as
+    no wash would bring it back. Heat is counted from the nameplate down. Of what lies between, the plant's
     usual share is conversion, and the rest is unexplained. Over all days that is no less than `weak`, which
     was measured: so a plant that would beat its nameplate is counted from its own level instead.
     """
-    sound = energy + weak + np.sum(list(known.values()), axis=0)
-    limited = np.minimum(at_limit + known["clipping"], sound)
-    clean = sound - limited + dirt
-    losses = {**known, "dirt": dirt, "ageing": clean / aged - clean}
+    healthy = energy + weak + np.sum(list(known.values()), axis=0)
+    limited = np.minimum(at_limit + known["clipping"], healthy)
+    clean = healthy - limited + soiling
+    losses = {**known, "dirt": soiling, "ageing": clean / aged - clean}
     losses["clipping"] = known["clipping"] + limited / (soiling_ratio * aged) - limited
     explained = np.sum(list(losses.values()), axis=0)
     warm = reference * np.nan_to_num(heat_factor, nan=1.0)

@@ -37,7 +37,7 @@ class Index(NamedTuple):
     error: Floats
 
 
-def against_light(output: Floats, suns: Floats) -> Index:
+def against_irradiance(output: Floats, suns: Floats) -> Index:
     """suns: the share of nameplate that the measured light allows, heat and reflection taken off."""
     logs = np.log(_ratio(output, suns))
     known = ~np.isnan(logs)

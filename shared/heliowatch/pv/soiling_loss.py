@@ -9,7 +9,7 @@ from scipy import sparse
 
 from heliowatch.pv.arrays import Floats
 
-OLDEST_DIRT_DAYS = 3650
+OLDEST_SOILING_DAYS = 3650
 """Where it never rains, "never washed" has no steady state. Ten years stand for it."""
 _SETTLED = 1e-10
 _BLOCK_DAYS = 32
@@ -20,7 +20,7 @@ _NEAREST_DEGREES = 1e-9
 
 
 @dataclass(frozen=True)
-class Dirt:
+class SoilingModel:
     """After t dry days the loss is rate·t, or scale·ln(1 + rate·t/scale) if there is a scale.
 
     rain_cleans: the share of the dirt that a day of rain takes off.
@@ -39,7 +39,7 @@ class Dirt:
         return np.asarray(np.minimum(loss + added, self.ceiling))
 
 
-def expected_loss(dirt: Dirt, rain_chance: Floats, start: Floats | float = 0.0) -> Floats:
+def expected_loss(soiling: SoilingModel, rain_chance: Floats, start: Floats | float = 0.0) -> Floats:
     """On each day with no wash, from the loss on the eve of the first. Each day's rain is drawn by itself.
 
     rain_chance: one for each day, or a row for each day and a column for each case.
@@ -48,37 +48,37 @@ def expected_loss(dirt: Dirt, rain_chance: Floats, start: Floats | float = 0.0) 
     With linear build-up and rain that cleans fully this is LE(t) = p(t)·(K + LE(t − 1)), p being the
     chance of a dry day.
     """
-    if dirt.scale is not None:
+    if soiling.scale is not None:
         cases = rain_chance.reshape(len(rain_chance), -1)
-        return _over_all_levels(dirt, cases, start).reshape(rain_chance.shape)
+        return _over_all_levels(soiling, cases, start).reshape(rain_chance.shape)
     losses = np.empty(rain_chance.shape)
     loss = start
-    for day, stays in enumerate(1 - dirt.rain_cleans * rain_chance):
-        loss = losses[day] = stays * np.minimum(dirt.rate + loss, dirt.ceiling)
+    for day, stays in enumerate(1 - soiling.rain_cleans * rain_chance):
+        loss = losses[day] = stays * np.minimum(soiling.rate + loss, soiling.ceiling)
     return losses
 
 
-def settled_loss(dirt: Dirt, rain_chance: Floats) -> Floats:
+def settled_loss(soiling: SoilingModel, rain_chance: Floats) -> Floats:
     """On each day of a year that repeats and is never washed."""
-    carried_over = float(np.prod(1 - dirt.rain_cleans * rain_chance))
-    years = math.ceil(OLDEST_DIRT_DAYS / len(rain_chance))
+    carried_over = float(np.prod(1 - soiling.rain_cleans * rain_chance))
+    years = math.ceil(OLDEST_SOILING_DAYS / len(rain_chance))
     if carried_over < 1:
         years = min(years, 1 + math.ceil(math.log(_SETTLED) / math.log(max(carried_over, _SETTLED))))
-    return expected_loss(dirt, np.tile(rain_chance, years))[-len(rain_chance) :]
+    return expected_loss(soiling, np.tile(rain_chance, years))[-len(rain_chance) :]
 
 
-def _over_all_levels(dirt: Dirt, rain_chance: Floats, start: Floats | float) -> Floats:
+def _over_all_levels(soiling: SoilingModel, rain_chance: Floats, start: Floats | float) -> Floats:
     """On a curve the mean loss does not say how fast dirt grows, so the chance of each level is followed.
 
     The levels are those of whole dry days, and sparser beyond the length of the plan. A loss between two,
     as after partial rain, is shared between them so that its mean is kept.
     """
     days, cases = rain_chance.shape
-    older = np.geomspace(days + 1, days + OLDEST_DIRT_DAYS, _OLD_LEVELS if np.any(start) else 0)
-    ladder = dirt.grown(0.0, np.append(np.arange(days + 1.0), older))
-    levels = np.unique(np.append(ladder, (np.max(start), dirt.ceiling)))
-    dry = _moves(levels, dirt.grown(levels))
-    wet = _moves(levels, dirt.grown(levels) * (1 - dirt.rain_cleans))
+    older = np.geomspace(days + 1, days + OLDEST_SOILING_DAYS, _OLD_LEVELS if np.any(start) else 0)
+    ladder = soiling.grown(0.0, np.append(np.arange(days + 1.0), older))
+    levels = np.unique(np.append(ladder, (np.max(start), soiling.ceiling)))
+    dry = _moves(levels, soiling.grown(levels))
+    wet = _moves(levels, soiling.grown(levels) * (1 - soiling.rain_cleans))
     first = int(np.searchsorted(levels, np.max(start)))
     chances = _moves(levels, np.broadcast_to(start, cases))[: first + 1].toarray()
     losses = np.empty((days, cases))

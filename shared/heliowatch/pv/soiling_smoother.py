@@ -17,7 +17,7 @@ from scipy.linalg import lapack
 from heliowatch.pv.arrays import Flags, Floats, filled
 from heliowatch.pv.soiling_record import Basis, Record
 
-YEAR_DAYS = 365.25
+MEAN_YEAR_DAYS = 365.25
 AGEING = 0.005
 """The usual loss of output in a year."""
 WEATHER_MEMORY = 0.65
@@ -98,7 +98,7 @@ class Days:
     @classmethod
     def of(cls, record: Record, logs: Floats) -> "Days":
         """logs: of the index, NaN if unknown."""
-        years = np.broadcast_to(np.arange(logs.shape[1]) / YEAR_DAYS, logs.shape)
+        years = np.broadcast_to(np.arange(logs.shape[1]) / MEAN_YEAR_DAYS, logs.shape)
         waves = [wave(2 * np.pi * order * years) for order in (1, 2) for wave in (np.cos, np.sin)]
         overcast = np.clip((record.gloom - OVERCAST_FROM) / OVERCAST_SPAN, 0, 1) ** 2
         usual = -AGEING * years * (record.basis != "station")

@@ -48,13 +48,13 @@ def paired_temperatures(test: Floats, reference: Floats) -> tuple[Floats, Floats
 
     One module corrected for heat and the other not, or wrongly, would be worse than neither.
     """
-    sound = np.abs(test - reference) <= PROBES_APART_C
-    if sound.any():
+    healthy = np.abs(test - reference) <= PROBES_APART_C
+    if healthy.any():
         calmer, livelier = sorted(
             float(np.fmax.reduce(probe) - np.fmin.reduce(probe)) for probe in (test, reference)
         )
-        sound &= calmer > 0 or livelier < PROBES_APART_C / 4
-    return np.where(sound, test, np.nan), np.where(sound, reference, np.nan)
+        healthy &= calmer > 0 or livelier < PROBES_APART_C / 4
+    return np.where(healthy, test, np.nan), np.where(healthy, reference, np.nan)
 
 
 def soiling_ratio(test: Floats, reference: Floats, *, calibration: float = 1.0) -> Floats:

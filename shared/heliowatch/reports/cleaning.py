@@ -11,7 +11,7 @@ from typing import ClassVar, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from heliowatch.model.economics import Economics, Monthly, MonthlyPct, Programme
-from heliowatch.reports import Outlook
+from heliowatch.reports import Report
 
 Need = Literal["daily_kwh", "price_per_kwh", "wash_cost"]
 Input = Literal["production", "cost_per_panel", "upkeep", "purchase", "discount_rate"]
@@ -87,7 +87,7 @@ class Waiting(_Part):
     )
 
 
-class CleaningPlan(Outlook):
+class CleaningPlan(Report):
     KIND: ClassVar[str] = "cleaning_plan"
 
     summary: str = Field(description="The answer in a sentence or two; without one, what it needs.")
@@ -136,7 +136,7 @@ class Appraisal(_Part):
     sensitivity: list[Sensitivity]
 
 
-class Investment(Outlook):
+class Investment(Report):
     KIND: ClassVar[str] = "investment"
 
     summary: str = Field(description="The answer in a sentence or two; without one, what it needs.")
@@ -205,7 +205,7 @@ class SoilingMap(_Part):
     loss_pct: list[list[float]] = Field(description="A row for each latitude.")
 
 
-class Zones(Outlook):
+class Zones(Report):
     KIND: ClassVar[str] = "zones"
 
     summary: str = Field(description="The answer in a sentence; without one, what it needs.")
@@ -224,7 +224,7 @@ class Round(BaseModel):
     next_due: dt.date
 
 
-class UpkeepCalendar(Outlook):
+class UpkeepCalendar(Report):
     KIND: ClassVar[str] = "upkeep"
 
     rounds: list[Round] = Field([])

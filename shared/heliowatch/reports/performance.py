@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from heliowatch.model.losses import LossCause
 from heliowatch.model.plant import Technology
-from heliowatch.reports import Outlook
+from heliowatch.reports import Report
 
 
 class _Part(BaseModel):
@@ -40,7 +40,7 @@ class Period(Yields):
     lost_money: dict[LossCause, float] | None = Field(description="Null without a price.")
 
 
-class Decline(_Part):
+class DegradationRate(_Part):
     """Output lost for good, from days that are a year apart, with dirt and known faults taken out."""
 
     pct_per_year: float | None = Field(description="Above zero when output falls.")
@@ -62,7 +62,7 @@ class TechnologyYields(_Part):
     peak_w: float | None
     total: Yields
     months: list[Yields]
-    decline: Decline
+    decline: DegradationRate
 
 
 class Repair(_Part):
@@ -75,7 +75,7 @@ class Repair(_Part):
     ratio_after: float | None
 
 
-class PerformanceReport(Outlook):
+class PerformanceReport(Report):
     KIND: ClassVar[str] = "performance"
 
     site: str
@@ -91,6 +91,6 @@ class PerformanceReport(Outlook):
     days: list[Period] = Field([])
     units: list[UnitYields] = Field([], description="Those that feed no other.")
     technologies: list[TechnologyYields] = Field([])
-    decline: Decline | None = None
+    decline: DegradationRate | None = None
     repairs: list[Repair] = Field([])
     notes: list[str] = Field([], description="What a missing sensor or key would add, as sentences.")

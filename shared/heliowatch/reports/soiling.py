@@ -6,7 +6,7 @@ from typing import ClassVar, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field
 
 from heliowatch.model.indices import SeriesSource
-from heliowatch.reports import Outlook
+from heliowatch.reports import Report
 
 Source = Literal["station", "irradiance", "clear_sky"]
 
@@ -110,7 +110,7 @@ class Soiling(_Part):
     daily: Ratios | None = None
 
 
-class SiteSoiling(Outlook):
+class SiteSoiling(Report):
     """A unit has the ratio of the stations that serve it, else its own. `overall` is the units' mean."""
 
     KIND: ClassVar[str] = "soiling"

@@ -2,10 +2,10 @@
 
 from typing import TypeVar
 
-from heliowatch.reports import Outlook
+from heliowatch.reports import Report
 from heliowatch.store.protocol import Store
 
-Topic = TypeVar("Topic", bound=Outlook)
+Topic = TypeVar("Topic", bound=Report)
 
 NOT_RUN = "Not enough data: it needs one whole day of readings, and is worked out that evening."
 

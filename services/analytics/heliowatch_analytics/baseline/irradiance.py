@@ -56,10 +56,10 @@ def compare_with_irradiance(day: Day, unit: Unit, suns: Floats, sky: Sky, *, mea
 def _of_sums(day: Day, unit: Unit, suns: Floats) -> Floats:
     """The ratio over the five slots around each, in which a cloud passes both unit and sensor."""
     known = day.high_sun & ~unit.baseline.shape.shaded & ~np.isnan(unit.fair + suns)
-    output, light, count = (
+    output, insolation, count = (
         np.convolve(np.where(known, each, 0), np.ones(SUMMED_SLOTS), "same") for each in (unit.fair, suns, 1)
     )
-    return np.where(known & (light >= LEAST_SUNS * count), divide(output, light), np.nan)
+    return np.where(known & (insolation >= LEAST_SUNS * count), divide(output, insolation), np.nan)
 
 
 def _is_cloudless(day: Day, unit: Unit, ratio: Floats, sky: Sky) -> bool:
@@ -75,8 +75,8 @@ def learn_gain(unit: Unit, suns: Floats, *, sensed: bool) -> None:
     """Remember the unit's output for a share of full sun, and expect that of it where no peer says better."""
     both = ~np.isnan(unit.running + suns)
     gain = unit.baseline.gain.get(sensed)
-    if (light := suns[both].sum()) > LEAST_SUN_SLOTS:
-        found = float(unit.running[both].sum() / light)
+    if (insolation := suns[both].sum()) > LEAST_SUN_SLOTS:
+        found = float(unit.running[both].sum() / insolation)
         gain = unit.baseline.gain[sensed] = found if gain is None else GAIN_KEPT * gain + GAIN_OF_DAY * found
     if gain is None and unit.rated and unit.quantity == "power" and unit.string is None:
         gain = unit.rated * (GAIN_SENSED if sensed else GAIN_UNSENSED)

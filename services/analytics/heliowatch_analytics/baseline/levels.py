@@ -77,8 +77,8 @@ def day_levels(
     used = weight > 0
     count = used.sum(axis=1)
     third = 3 * (np.cumsum(used, axis=1) - 1) // np.maximum(count, 1)[:, None]
-    light = np.where(used, brightness, np.nan)
-    dim = light < median(light)[:, None]
+    irradiance = np.where(used, brightness, np.nan)
+    dim = irradiance < median(irradiance)[:, None]
     weights = np.concatenate(
         [weight * part for part in (used, third == 0, third == 1, third == 2, dim, ~dim)]
     )
@@ -170,5 +170,5 @@ def rescale(unit: Unit, by: float) -> None:
     unit.traces[-1].ratio[:] /= by
     if level := unit.level:
         thirds = tuple((third / by, error) for third, error in level.thirds)
-        halves = tuple((half / by, light) for half, light in level.halves)
+        halves = tuple((half / by, irradiance) for half, irradiance in level.halves)
         unit.level = Level(level.value / by, level.error, thirds, halves, level.brightness)

@@ -125,8 +125,8 @@ def _plans(loss: Floats, assumed: Assumptions) -> tuple[Floats, Floats]:
     if needs(assumed) or not (loss >= LEAST_LOSS).any():
         return never, never
     year, each = Year(assumed, days_before=len(loss) - 1), np.arange(len(loss))
-    start, wash_cost = np.minimum(loss, year.dirt.ceiling), assumed.economics.wash_cost or 0
-    plans = RollingPlans(year.dirt, year.rain_chance, year.worth, year.crew, start, wash_cost)
+    start, wash_cost = np.minimum(loss, year.soiling.ceiling), assumed.economics.wash_cost or 0
+    plans = RollingPlans(year.soiling, year.rain_chance, year.worth, year.crew, start, wash_cost)
     ahead, least = plans.cost_by_day.argmin(axis=1), plans.cost_by_day.min(axis=1)
     # Where washes are only days apart, the date is always near: half of the dirt must be there too.
     dirty = loss >= np.maximum(LEAST_LOSS, plans.unwashed[each, ahead] / 2)

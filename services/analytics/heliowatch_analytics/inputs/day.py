@@ -21,18 +21,18 @@ EVENING_SUN = 5.0
 """[degrees] Below this elevation, what is left of a day changes no verdict."""
 
 
-def midnight(day: date, zone: ZoneInfo) -> datetime:
-    return datetime.combine(day, time(), zone)
+def midnight(day: date, tz: ZoneInfo) -> datetime:
+    return datetime.combine(day, time(), tz)
 
 
 class Day:
     """The slots keep to standard time, so a slot has nearly the same sun from one day to the next."""
 
-    def __init__(self, day: date, zone: ZoneInfo, latitude: float, longitude: float, albedo: float) -> None:
+    def __init__(self, day: date, tz: ZoneInfo, latitude: float, longitude: float, albedo: float) -> None:
         self.date = day
-        self.midnight = midnight(day, zone)
+        self.midnight = midnight(day, tz)
         self.start = self.midnight.timestamp()
-        self.end = midnight(day + timedelta(days=1), zone).timestamp()
+        self.end = midnight(day + timedelta(days=1), tz).timestamp()
         summer_time = self.midnight.dst() or timedelta()
         self.slots: Floats = self.start + summer_time.total_seconds() + SLOT_S * np.arange(SLOTS, dtype=float)
         self.albedo = albedo

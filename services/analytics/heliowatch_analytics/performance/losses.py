@@ -56,7 +56,7 @@ def losses_by_cause(history: History, soiling: SoilingLosses, degradation: float
         faults,
         weak=charged["unexplained"],
         at_limit=filled(history.column("at_limit_kwh")),
-        dirt=filled(soiling.kwh),
+        soiling=filled(soiling.kwh),
         soiling_ratio=soiling.ratio(None),
         aged=(1 - degradation) ** (np.arange(len(energy)) / YEAR_DAYS),
         reference=reference,

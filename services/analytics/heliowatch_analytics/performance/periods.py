@@ -23,7 +23,7 @@ from heliowatch_analytics.history import History
 class DailyYields:
     """Arrays along `History.days`; energies are in kWh, and NaN is not known.
 
-    energy, insolation: with their gaps filled by `filled` and `filled_light`. missing: a gap is left.
+    energy, insolation: with their gaps filled by `filled` and `filled_insolation`. missing: a gap is left.
     rated_energy: the energy of the units with a nameplate, and peak_kw that of those which existed.
     produced, reference: over the hours in which both output and light were measured.
     temp_cell, mean_temp: the day's, and the year's mean [°C]. Like the two before them, they have a row for
@@ -37,7 +37,7 @@ class DailyYields:
     rated_energy: Floats
     peak_kw: Floats
     insolation: Floats
-    filled_light: Floats
+    filled_insolation: Floats
     produced: Floats
     reference: Floats
     temp_cell: Floats
@@ -55,7 +55,9 @@ class DailyYields:
         # Before its first day it was not built, and after its last nobody knows.
         exists = (np.arange(len(months)) >= reported[0]) & (np.arange(len(months)) <= reported[-1])
         energy, filled, missing = _fill(measured, column("gap_kwh"), months, exists)
-        insolation, filled_light, _ = _fill(column("insolation_kwh_m2"), column("gap_kwh_m2"), months, exists)
+        insolation, filled_insolation, _ = _fill(
+            column("insolation_kwh_m2"), column("gap_kwh_m2"), months, exists
+        )
         reference, temp_cell = column("reference_kwh"), column("temp_cell")
         peak_kw = np.where(np.isnan(energy), np.nan, (history.topology.capacity_w([device]) or np.nan) / 1000)
         return cls(
@@ -66,7 +68,7 @@ class DailyYields:
             np.where(np.isnan(peak_kw), np.nan, energy),
             peak_kw,
             insolation,
-            filled_light,
+            filled_insolation,
             (column("performance_ratio") * reference)[None],
             reference[None],
             temp_cell[None],
@@ -95,7 +97,7 @@ class DailyYields:
             added("rated_energy"),
             added("peak_kw"),
             averaged("insolation"),
-            np.nan_to_num(averaged("filled_light")),
+            np.nan_to_num(averaged("filled_insolation")),
             *(
                 np.concatenate([getattr(unit, name) for unit in units])
                 for name in ("produced", "reference", "temp_cell", "mean_temp", "gamma")
@@ -132,8 +134,8 @@ class DailyYields:
             performance_ratio=self.plain_ratio(span),
             weather_corrected_ratio=self.corrected_ratio(span),
             filled_kwh=round(float(self.filled[span].sum()), 3),
-            filled_kwh_m2=round(float(self.filled_light[span].sum()), 3),
-            filled_days=int(((self.filled[span] > 0) | (self.filled_light[span] > 0)).sum()),
+            filled_kwh_m2=round(float(self.filled_insolation[span].sum()), 3),
+            filled_days=int(((self.filled[span] > 0) | (self.filled_insolation[span] > 0)).sum()),
             missing_days=int(self.missing[span].sum()),
         )
 
@@ -158,11 +160,11 @@ def _fill(
     return whole, np.nan_to_num(whole) - np.nan_to_num(measured), exists & np.isnan(estimate)
 
 
-def _yearly_mean(days: Sequence[date], temp_cell: Floats, light: Floats) -> Floats:
+def _yearly_mean(days: Sequence[date], temp_cell: Floats, reference: Floats) -> Floats:
     """For each day, its calendar year's cell temperature; where that is not whole, the nearest 365 days'."""
     means = np.empty(len(days))
     for year in spans(days, "%Y"):
         start = max(min(year.start, len(days) - YEAR_DAYS), 0)
         around = slice(start, max(year.stop, start + YEAR_DAYS))
-        means[year] = weighted_mean(temp_cell[around], light[around])
+        means[year] = weighted_mean(temp_cell[around], reference[around])
     return means

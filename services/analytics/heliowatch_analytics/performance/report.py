@@ -12,7 +12,7 @@ from heliowatch.pv import degradation
 from heliowatch.pv.arrays import Floats
 from heliowatch.pv.robust import median
 from heliowatch.reports.performance import (
-    Decline,
+    DegradationRate,
     PerformanceReport,
     Period,
     Repair,
@@ -116,26 +116,26 @@ def _technologies(
             )
 
 
-def _degradation(history: History, soiling: SoilingLosses, devices: Sequence[Device]) -> Decline:
+def _degradation(history: History, soiling: SoilingLosses, devices: Sequence[Device]) -> DegradationRate:
     days = len(history.days)
     if days < degradation.DAYS_NEEDED:
         needs = (
             f"Not enough data: it needs two years, {degradation.DAYS_NEEDED - days} more days than there are."
         )
-        return Decline(pct_per_year=None, not_enough_data=needs)
-    dirt = degradation.yearly_changes(soiling.ratio(None))
+        return DegradationRate(pct_per_year=None, not_enough_data=needs)
+    soiling_changes = degradation.yearly_changes(soiling.ratio(None))
     for column in ("light_index", "sky_index"):
         changes = [
             degradation.yearly_changes(_healthy_index(history, soiling, device, column)) for device in devices
         ]
-        if rate := degradation.degradation_rate(median(np.array(changes), axis=0), dirt):
+        if rate := degradation.degradation_rate(median(np.array(changes), axis=0), soiling_changes):
             value, low, high = (round(100 * share, 3) for share in rate)
-            return Decline(pct_per_year=value, low=low, high=high)
+            return DegradationRate(pct_per_year=value, low=low, high=high)
     needs = (
         f"Not enough data: it needs {degradation.PAIRS_NEEDED} sunny days "
         "that were also measured a year before."
     )
-    return Decline(pct_per_year=None, not_enough_data=needs)
+    return DegradationRate(pct_per_year=None, not_enough_data=needs)
 
 
 def _healthy_index(history: History, soiling: SoilingLosses, device: Device, column: str) -> Floats:

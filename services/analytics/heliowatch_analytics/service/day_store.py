@@ -47,8 +47,8 @@ class DayCache:
             self._stale[:] = [(-math.inf, math.inf)]
 
     def read(self, day: date, as_of: float, *, findings_only: bool = False) -> SiteReadings:
-        zone = self._site.tz
-        first, last = midnight(day, zone).timestamp(), midnight(day + timedelta(1), zone)
+        tz = self._site.tz
+        first, last = midnight(day, tz).timestamp(), midnight(day + timedelta(1), tz)
         since = self._tail
         while self._stale:
             start, end = self._stale.pop()

@@ -83,7 +83,7 @@ def _columns(
         rows = np.flatnonzero(strides == stride)
         keep("sky_index", rows, soiling_index.against_clear_sky(table[rows], clear[rows], stride))
     sensed = np.array([_sensed_suns(episodes, baselines, weather, device) for device in devices])
-    keep("light_index", range(len(devices)), soiling_index.against_light(table, sensed))
+    keep("light_index", range(len(devices)), soiling_index.against_irradiance(table, sensed))
     return found
 
 

@@ -195,16 +195,18 @@ class Records:
 
     @cached_property
     def _gloom(self) -> Floats:
-        light = self._history.daylight
-        weeks = sliding_window_view(np.pad(light, _NEAR_DAYS, constant_values=np.nan), 2 * _NEAR_DAYS + 1)
-        return np.clip(1 - divide(light, quantile(weeks, _CLEAR_QUANTILE)), 0, 1)
+        insolation = self._history.daylight
+        weeks = sliding_window_view(
+            np.pad(insolation, _NEAR_DAYS, constant_values=np.nan), 2 * _NEAR_DAYS + 1
+        )
+        return np.clip(1 - divide(insolation, quantile(weeks, _CLEAR_QUANTILE)), 0, 1)
 
     def make(self, basis: Basis, index: Floats, error: Floats, washes: Iterable[Event] = ()) -> Record:
         # Modules washed the day before the first reading are as good as clean on it.
         washed = self._flags(0 if day == -1 else day for day in map(self._history.shows_on, washes))
         return Record.of(basis, index, error=error, rain_mm=self.rain_mm, washed=washed, gloom=self._gloom)
 
-    def against_light(self, device: Device, washes: Iterable[Event] = ()) -> Record:
+    def against_irradiance(self, device: Device, washes: Iterable[Event] = ()) -> Record:
         """A unit's, or a station's reference's: against the sensor while that works, else the clear sky."""
         column = self._history.column
         stepped = self._flags([*self._steps.get(device.id, ()), *self._steps.get(None, ())])

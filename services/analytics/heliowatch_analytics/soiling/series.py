@@ -62,8 +62,10 @@ def assess(history: History) -> dict[str | None, Soiled]:
     """By device, and the site's under None. The history must have a day."""
     records, none = Records(history), np.full(len(history.days), np.nan)
     stations = {device.id: station_fits.fit(device, history, records) for device in history.stations}
-    against_light = {d.id: records.against_light(d, history.events_on(d, "wash")) for d in history.producers}
-    own = {fit.device or "": fit for fit in Fit.of_units(against_light)}
+    against_irradiance = {
+        d.id: records.against_irradiance(d, history.events_on(d, "wash")) for d in history.producers
+    }
+    own = {fit.device or "": fit for fit in Fit.of_units(against_irradiance)}
     served: dict[tuple[str, ...], list[Device]] = {}
     for unit in history.producers:
         served.setdefault(tuple(s.id for s in history.topology.stations_of(unit)), []).append(unit)
@@ -87,7 +89,7 @@ def assess(history: History) -> dict[str | None, Soiled]:
         series, lost = _with_measured(series, unit, usual, history)
         rate = _rate(chosen.fit, series)
         found[unit.id] = Soiled(series, chosen.fit, own[unit.id], chosen.by_stations, rate, lost)
-    median_unit = records.of_site([against_light[unit.id] for unit in tops]) if tops else None
+    median_unit = records.of_site([against_irradiance[unit.id] for unit in tops]) if tops else None
     of_tops, of_stations = [found[unit.id] for unit in tops], [found[name] for name in stations]
     found[None] = _of_site(of_tops, sizes, of_stations, median_unit, history, records)
     return found

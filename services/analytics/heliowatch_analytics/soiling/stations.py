@@ -48,7 +48,7 @@ def fit(device: Device, history: History, records: Records) -> Fit:
     error = np.nan_to_num(history.column("soiling_uncertainty", device.id))
     notes = []
 
-    reference = Fit.of(device.id, records.against_light(device))
+    reference = Fit.of(device.id, records.against_irradiance(device))
     if reference.found and (left := _neglect(reference.found)).min() < 1:
         ratio[reference.first :] *= left
         margin = np.where(left < 1, reference.found.high - reference.found.low, 0) / 4

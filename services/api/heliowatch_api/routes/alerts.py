@@ -35,7 +35,7 @@ def list_deliveries(
             fleet.store, fleet.clock(), destination or None, start=start, end=end, limit=limit
         ),
         lambda delivery: (delivery.queued, f"{delivery.destination} {delivery.id}"),
-        *times.in_zones(fleet.zones(None)),
+        *times.in_timezones(fleet.timezones(None)),
         newest_first=True,
     )
     for n, one in enumerate(found):

@@ -38,7 +38,7 @@ def list_curves(
             site, TracedCurve.KIND, device, start=start, end=end, limit=limit, newest_first=True
         ),
         lambda document: (document.ts or fleet.clock(), document.device or ""),
-        *times.in_zones([fleet.zone(site)]),
+        *times.in_timezones([fleet.tz(site)]),
         newest_first=True,
     )
     return Page(items=[_report(fleet, document) for document in documents], next=cursor)
@@ -60,14 +60,14 @@ def upload_curve(
 ) -> CurveReport:
     """Store a curve. It replaces one of the same device and time."""
     curve = _trace("file", file, temp_module)
-    ts = ts or _own_time(file, fleet.zone(site), fleet.clock())
+    ts = ts or _own_time(file, fleet.tz(site), fleet.clock())
     traced = TracedCurve(
         curve=curve,
         # A browser sends a file field that was left alone as an empty file with no name.
         clean=_trace("clean", clean, temp_clean) if clean and (clean.filename or clean.size) else None,
         time_source="device" if ts else "arrival",
     )
-    moment = ts.replace(tzinfo=ts.tzinfo or fleet.zone(site)) if ts else fleet.clock()
+    moment = ts.replace(tzinfo=ts.tzinfo or fleet.tz(site)) if ts else fleet.clock()
     if distrust(moment, fleet.clock()):
         raise bad_parameter("ts", "it must lie between 2010 and a day from now.")
     document = traced.document(site, device, moment.replace(microsecond=moment.microsecond // 1000 * 1000))
@@ -81,13 +81,13 @@ def temperature_map(fleet: TheFleet, site: KnownSite, device: str, times: TimeRa
     """The grid of `temp_module_<n>` at its warmest: in the range, or else in the last day of its readings."""
     from heliowatch.curves.analysis import warmest_map
 
-    start, end = times.in_zones([fleet.zone(site)])
+    start, end = times.in_timezones([fleet.tz(site)])
     readings = fleet.store.readings(site, device, start=start, end=end, limit=1, newest_first=True)
     if readings:
         if start and readings[0].ts - start > LONGEST_MAP_RANGE:
             raise bad_parameter("start", f"the range may hold {LONGEST_MAP_RANGE.days} days of readings.")
         readings = fleet.store.readings(site, device, start=start or readings[0].ts - MAP_WINDOW, end=end)
-    if found := warmest_map(readings, _listed(fleet, site, device), fleet.zone(site)):
+    if found := warmest_map(readings, _listed(fleet, site, device), fleet.tz(site)):
         return found
     raise HTTPException(
         404, "Not enough data: a map needs a reading with `temp_module_1`, `temp_module_2` and so on."
@@ -101,11 +101,11 @@ def _trace(name: str, upload: UploadFile, temp: float | None) -> Trace:
         raise bad_parameter(name, f"{error}.") from None
 
 
-def _own_time(upload: UploadFile, zone: tzinfo, now: datetime) -> datetime | None:
+def _own_time(upload: UploadFile, tz: tzinfo, now: datetime) -> datetime | None:
     """As with a live message, a clock that cannot be right gives way to the arrival."""
     upload.file.seek(0)
     stated = stated_time(upload.file.read(MAX_FILE_BYTES))
-    if stated is None or distrust(stated.replace(tzinfo=stated.tzinfo or zone), now):
+    if stated is None or distrust(stated.replace(tzinfo=stated.tzinfo or tz), now):
         return None
     return stated
 
@@ -117,4 +117,4 @@ def _listed(fleet: Fleet, site: str, device: str | None) -> Device | None:
 def _report(fleet: Fleet, document: Document) -> CurveReport:
     from heliowatch.curves.analysis import curve_report
 
-    return curve_report(document, _listed(fleet, document.site, document.device), fleet.zone(document.site))
+    return curve_report(document, _listed(fleet, document.site, document.device), fleet.tz(document.site))

@@ -66,7 +66,10 @@ def list_events(
         return [e for e in chosen if (start is None or start <= e.at) and (end is None or e.at < end)][:limit]
 
     events, cursor = paging.of_range(
-        fetch, lambda one: (one.at, one.id), *times.in_zones(fleet.zones(site or None)), newest_first=True
+        fetch,
+        lambda one: (one.at, one.id),
+        *times.in_timezones(fleet.timezones(site or None)),
+        newest_first=True,
     )
     return Page(items=[_local(fleet, event) for event in events], next=cursor)
 

@@ -37,7 +37,7 @@ def export(
 ) -> StreamingResponse:
     """One table as a file, oldest first. A CSV of readings is a readings file, and imports again."""
     sites = [known_site(site, fleet)] if site else fleet.site_ids()
-    selection = exporting.Selection(sites, device or None, *times.in_zones(fleet.zones(site or None)))
+    selection = exporting.Selection(sites, device or None, *times.in_timezones(fleet.timezones(site or None)))
     exporting.write(exporting.rows(fleet, table, selection), format, table, file)
     name = re.sub(r"[^A-Za-z0-9_-]", "_", "-".join(filter(None, (site or "heliowatch", device, table))))
     headers = {

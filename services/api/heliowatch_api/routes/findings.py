@@ -62,7 +62,10 @@ def list_findings(
         )
 
     findings, cursor = paging.of_range(
-        fetch, lambda one: (one.start, one.id), *times.in_zones(fleet.zones(site or None)), newest_first=True
+        fetch,
+        lambda one: (one.start, one.id),
+        *times.in_timezones(fleet.timezones(site or None)),
+        newest_first=True,
     )
     return Page(items=list(map(fleet.local_finding, findings)), next=cursor)
 

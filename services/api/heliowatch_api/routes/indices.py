@@ -31,7 +31,7 @@ def list_samples(
             site, device or None, start=start, end=end, limit=limit
         ),
         lambda sample: (sample.ts, sample.device),
-        *times.in_zones(fleet.zones(site)),
+        *times.in_timezones(fleet.timezones(site)),
     )
     items = [dict(zip(_SAMPLE_NAMES, _sample_values(sample), strict=True)) for sample in samples]
     for item in items:

@@ -26,7 +26,7 @@ def in_steps(
     store: Store,
     site: str,
     device: str,
-    zone: tzinfo,
+    tz: tzinfo,
     every: Every,
     start: datetime | None,
     end: datetime | None,
@@ -40,9 +40,9 @@ def in_steps(
     while not (start and end and start >= end) and (
         following := store.readings(site, device, start=start, end=end, limit=1)
     ):
-        edges = _edges(following[0].ts.astimezone(zone), every, count, end)
+        edges = _edges(following[0].ts.astimezone(tz), every, count, end)
         edges[0] = max(edges[0], start or edges[0])
-        found = store.resampled(site, device, edges, tz=zone)
+        found = store.resampled(site, device, edges, tz=tz)
         yield from found
         # A device that sleeps at night, or reports seldom, leaves steps empty at much the same rate.
         expected -= len(found)
@@ -94,12 +94,12 @@ class FlatReading(BaseModel):
     )
 
     @classmethod
-    def of(cls, reading: Reading, zone: tzinfo) -> Self:
-        return cls.model_validate(_flat(reading, zone))
+    def of(cls, reading: Reading, tz: tzinfo) -> Self:
+        return cls.model_validate(_flat(reading, tz))
 
 
-def _flat(reading: Reading, zone: tzinfo) -> dict[str, object]:
-    own = {"ts": reading.ts.astimezone(zone), "time_source": reading.time_source}
+def _flat(reading: Reading, tz: tzinfo) -> dict[str, object]:
+    own = {"ts": reading.ts.astimezone(tz), "time_source": reading.time_source}
     # They come first, and win over a field of the same name.
     return {**own, **reading.fields, **own}
 
@@ -120,12 +120,12 @@ def list_readings(
     ] = None,
 ) -> Response:
     """Oldest first."""
-    zone = fleet.zone(site)
+    tz = fleet.tz(site)
 
     def fetch(start: datetime | None, end: datetime | None, limit: int) -> list[Reading]:
         if every:
-            return list(islice(in_steps(fleet.store, site, device, zone, every, start, end, limit), limit))
+            return list(islice(in_steps(fleet.store, site, device, tz, every, start, end, limit), limit))
         return fleet.store.readings(site, device, start=start, end=end, limit=limit)
 
-    readings, cursor = paging.of_range(fetch, lambda reading: (reading.ts, ""), *times.in_zones([zone]))
-    return plain_page([_flat(reading, zone) for reading in readings], cursor)
+    readings, cursor = paging.of_range(fetch, lambda reading: (reading.ts, ""), *times.in_timezones([tz]))
+    return plain_page([_flat(reading, tz) for reading in readings], cursor)

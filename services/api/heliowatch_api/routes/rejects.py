@@ -23,7 +23,7 @@ def list_rejects(
             site or None, device or None, start=start, end=end, limit=limit
         ),
         _place,
-        *times.in_zones(fleet.zones(site or None)),
+        *times.in_timezones(fleet.timezones(site or None)),
         newest_first=True,
     )
     items = [

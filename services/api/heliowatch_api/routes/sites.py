@@ -77,11 +77,11 @@ def get_device(fleet: TheFleet, site: KnownSite, device: str) -> Device:
 def _devices(fleet: Fleet, site: str, newest: list[Reading]) -> dict[str, Device]:
     """The listed devices, and those that sent these readings."""
     entries = {entry.id: entry for entry in fleet.listed[site].devices} if site in fleet.listed else {}
-    readings, zone = {reading.device: reading for reading in newest}, fleet.zone(site)
+    readings, tz = {reading.device: reading for reading in newest}, fleet.tz(site)
 
     def device(id: str) -> Device:
         known = dict(entries[id]) if id in entries else {"kind": kind_from_fields(readings[id].fields)}
-        latest = FlatReading.of(readings[id], zone) if id in readings else None
+        latest = FlatReading.of(readings[id], tz) if id in readings else None
         return Device.model_validate(
             {**known, "id": id, "site": site, "listed": id in entries, "latest": latest}
         )

@@ -73,7 +73,7 @@ def _parents(where: Where, site: Site) -> Iterator[Inconsistency]:
         elif not parent.takes_strings:
             yield (
                 (*at, "parent"),
-                f'"{parent.id}" is not an inverter or a string box, so it cannot be a parent.',
+                f'"{parent.id}" is not an inverter or a combiner box, so it cannot be a parent.',
             )
         elif device.id in circling and (circle := _circle(site, device)):
             yield (
