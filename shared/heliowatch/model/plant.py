@@ -1,7 +1,6 @@
 """The plant file's content: sites, their devices and their thresholds."""
 
-from functools import cached_property
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal, TypeVar, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, field_validator
@@ -153,16 +152,7 @@ class Site(_Entry):
         return listed.label if listed else device_id
 
     def device(self, device_id: str) -> Device | None:
-        # Every message looks its device up, and a site may have thousands.
-        indexed, by_id = self._index
-        if indexed is not self.devices:  # `model_copy` carries the cache over to other devices.
-            self.__dict__.pop("_index", None)
-            _, by_id = self._index
-        return by_id.get(device_id)
-
-    @cached_property
-    def _index(self) -> tuple[tuple[Device, ...], dict[str, Device]]:
-        return self.devices, {device.id: device for device in reversed(self.devices)}
+        return _find(self, self.devices, device_id)
 
 
 class Plant(_Entry):
@@ -172,12 +162,17 @@ class Plant(_Entry):
     sites: tuple[Site, ...] = ()
 
     def site(self, site_id: str) -> Site | None:
-        indexed, by_id = self._index
-        if indexed is not self.sites:  # `model_copy` carries the cache over to other sites.
-            self.__dict__.pop("_index", None)
-            _, by_id = self._index
-        return by_id.get(site_id)
+        return _find(self, self.sites, site_id)
 
-    @cached_property
-    def _index(self) -> tuple[tuple[Site, ...], dict[str, Site]]:
-        return self.sites, {site.id: site for site in reversed(self.sites)}
+
+_Listed = TypeVar("_Listed", Device, Site)
+
+
+def _find(owner: _Entry, entries: tuple[_Listed, ...], wanted: str) -> _Listed | None:
+    """By an index that the owner keeps: every message looks its device up, and a site may have thousands."""
+    indexed, by_id = owner.__dict__.get("_index", (None, None))
+    if indexed is not entries:  # `model_copy` carries the index over to other entries.
+        by_id = {entry.id: entry for entry in reversed(entries)}
+        owner.__dict__["_index"] = entries, by_id
+    found: _Listed | None = by_id.get(wanted)
+    return found
