@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from heliowatch.model.fields import FIELDS, PRODUCER_KINDS, is_probe, kind_from_fields, spec
 from heliowatch.model.plant import Site
-from heliowatch.text.phrases import nearest
+from heliowatch.text.phrases import abridged, nearest
 
 # Western China, the widest real gap between clock and sun, is 3 h. A lost minus sign gives far more.
 WIDEST_CLOCK_GAP = timedelta(hours=3.5)
@@ -72,16 +72,11 @@ def _keys_that_unlock(site: Site, sent: Sent, units: list[str]) -> Iterator[str]
         yield f"{' and '.join(missing)} under economics in the plant file: the cleaning plan, in money."
     grids = [device for device, fields in sent.items() if sum(map(_is_of_grid, fields)) >= FEWEST_OF_A_GRID]
     if unshaped := [grid for grid in grids if not getattr(site.device(grid), "probe_columns", None)]:
-        yield f"probe_columns in the plant file for {_named(unshaped)}: hot spots by row and column."
+        yield f"probe_columns in the plant file for {abridged(unshaped, MOST_NAMED)}: hot spots by row and column."
     if unrated := [unit for unit in units if not ((listed := site.device(unit)) and listed.peak_w)]:
-        named = _named(unrated)
+        named = abridged(unrated, MOST_NAMED)
         yield f"peak_w in the plant file for {named}: performance ratio, and a fair match of unlike sizes."
 
 
 def _is_of_grid(field: str) -> bool:
     return field.startswith("temp_module_") and is_probe(field)
-
-
-def _named(devices: list[str]) -> str:
-    more = f" and {len(devices) - MOST_NAMED} more" if len(devices) > MOST_NAMED else ""
-    return ", ".join(devices[:MOST_NAMED]) + more

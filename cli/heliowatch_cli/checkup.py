@@ -13,7 +13,7 @@ from heliowatch.model.reading import Reading
 from heliowatch.runtime.ports import takes_connections
 from heliowatch.settings import Settings
 from heliowatch.store import Store
-from heliowatch.text.phrases import duration
+from heliowatch.text.phrases import counted, duration
 from heliowatch_alerts.probe import probe_destinations
 from heliowatch_alerts.settings import AlertSettings
 from heliowatch_cli.advice import doubts, unlocks
@@ -48,7 +48,7 @@ class Checkup:
             with closing(self._settings.open_store()) as store:
                 store.check()
                 stored = store.sites()
-                _verdict("ok", "Store", f"it has readings of {_count(len(stored), 'site')}.")
+                _verdict("ok", "Store", f"it has readings of {counted(len(stored), 'site')}.")
                 for site_id in sorted({*stored, *(site.id for site in plant.sites)}):
                     self._site(store, site_id, plant.site(site_id))
                 self._rejects(store)
@@ -73,7 +73,7 @@ class Checkup:
         _verdict(
             "ok",
             "Plant file",
-            f"{path} lists {_count(len(plant.sites), 'site')} and {_count(devices, 'device')}.",
+            f"{path} lists {counted(len(plant.sites), 'site')} and {counted(devices, 'device')}.",
         )
         for site in plant.sites:
             for doubt in doubts(site, self._now):
@@ -162,7 +162,7 @@ class Checkup:
             reject = newest[key]
             sender = f"{reject.site}/{reject.device}" if reject.device else reject.source
             _say(
-                f"  {sender} {reject.field or 'message'}, {_count(counts[key], 'time')}, "
+                f"  {sender} {reject.field or 'message'}, {counted(counts[key], 'time')}, "
                 f"last {self._age(reject.received)}: {reject.reason}"
             )
         if rejects:
@@ -174,10 +174,6 @@ def _plain_first(field: tuple[str, float]) -> tuple[bool, int, str]:
     name = field[0]
     numbered = name[-1].isdigit()
     return numbered, len(name) * numbered, name
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'' if number == 1 else 's'}"
 
 
 def _verdict(word: str, part: str, text: str) -> None:

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 import typer
 
+from heliowatch.text.phrases import counted
 from heliowatch_cli.options import DataOption, PlantOption
 
 
@@ -69,6 +70,4 @@ def command(
                 unfinished.replace(out)
             finally:
                 unfinished.unlink(missing_ok=True)
-    print(
-        f"Wrote {count:,} row{'s' * (count != 1)} of {table}{f' to {out}' if out else ''}.", file=sys.stderr
-    )
+    print(f"Wrote {counted(count, 'row')} of {table}{f' to {out}' if out else ''}.", file=sys.stderr)

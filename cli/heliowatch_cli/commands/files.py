@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from heliowatch.errors import UserError
+from heliowatch.text.phrases import counted
 from heliowatch_cli import file_options as reader
 from heliowatch_cli.options import DataOption, MqttPortOption, PlantOption
 
@@ -78,7 +79,7 @@ def import_(
         ):
             warnings = expired_day_warnings(ordered.starts, listed, store)
             stored, refusals = store_frames(ordered.frames(), store, wall_clock, advance)
-    print(f"Stored {stored:,} reading{'s' * (stored != 1)} of {', '.join(sorted(ordered.sites))}.")
+    print(f"Stored {counted(stored, 'reading')} of {', '.join(sorted(ordered.sites))}.")
     for warning in warnings:
         print(warning, file=sys.stderr)
     for reason, count in refusals.most_common(SHOWN_REFUSALS):
@@ -120,4 +121,4 @@ def replay(
 
     with in_time_order(reader.read_frames(opened)) as ordered:
         sent = asyncio.run(publish(ordered))
-    print(f"Published {sent:,} reading{'s' * (sent != 1)} of {', '.join(sorted(ordered.sites))}.")
+    print(f"Published {counted(sent, 'reading')} of {', '.join(sorted(ordered.sites))}.")

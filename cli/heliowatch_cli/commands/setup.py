@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from heliowatch.errors import UserError
+from heliowatch.text.phrases import counted
 from heliowatch_cli import file_options as reader
 from heliowatch_cli.options import DataOption, MqttPortOption, PlantOption
 
@@ -52,7 +53,7 @@ def init(
         file.write(plant_text(place, devices, unknown))
     for doubt in doubts(place, wall_clock()):
         print(f"DOUBT: {doubt}", file=sys.stderr)
-    listed = f" with {len(devices)} device{'s' * (len(devices) > 1)}" if devices else ""
+    listed = f" with {counted(len(devices), 'device')}" if devices else ""
     print(f"Wrote {path}{listed}. Add any peak_w that you know, then run `heliowatch check`.")
 
 

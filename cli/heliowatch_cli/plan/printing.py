@@ -15,7 +15,7 @@ from heliowatch.reports.cleaning import (
     Schedule,
     Zones,
 )
-from heliowatch.text.phrases import counted, energy, listed, money
+from heliowatch.text.phrases import abridged, counted, energy, listed, money, span
 from heliowatch_cli.plan.answer import Answer
 from heliowatch_cli.plan.typed import flag
 
@@ -125,27 +125,20 @@ def _assumptions(assumed: Assumptions) -> str:
         "loss_pct": ("Loss now", f"{assumed.loss_pct or 0:.1f} %"),
         "rate_pct": ("A dry day adds", f"{assumed.rate_pct:.2g} %{curve}"),
         "ceiling_pct": ("Soiling levels off at", f"{assumed.ceiling_pct or 0:.0f} %"),
-        "rain_pct": ("Chance of rain", f"{_span(assumed.rain_pct or [0])} %"),
+        "rain_pct": ("Chance of rain", span(assumed.rain_pct or [0], "%")),
         "rain_cleans_pct": ("Rain takes off", f"{assumed.rain_cleans_pct:.0f} %"),
-        "daily_kwh": ("A clean day makes", f"{_span(assumed.daily_kwh)} kWh" if assumed.daily_kwh else "?"),
+        "daily_kwh": ("A clean day makes", span(assumed.daily_kwh, "kWh") if assumed.daily_kwh else "?"),
     }
     if assumed.loss_pct is None:
         del rows["loss_pct"]
     if assumed.ceiling_pct is None:
         del rows["ceiling_pct"]
-    span = "A year that repeats" if assumed.loss_pct is None else "Twelve months"
+    period = "A year that repeats" if assumed.loss_pct is None else "Twelve months"
     lines = []
     for name, row in rows.items():
         first, *rest = textwrap.wrap(assumed.notes.get(name, "Assumed."), NOTE_WIDTH)
         lines += [(*row, first), *(("", "", line) for line in rest)]
-    return f"{span} from {_day(assumed.start)}, on these assumptions\n{_table(lines, '<<<')}"
-
-
-def _span(monthly: Sequence[float]) -> str:
-    ends = [
-        f"{value:,.0f}" if value >= 10 else f"{round(value, 1):g}" for value in (min(monthly), max(monthly))
-    ]
-    return " to ".join(dict.fromkeys(ends))
+    return f"{period} from {_day(assumed.start)}, on these assumptions\n{_table(lines, '<<<')}"
 
 
 def _day(day: date) -> str:
@@ -153,8 +146,7 @@ def _day(day: date) -> str:
 
 
 def _dates(days: Sequence[date], most: int = SHOWN_DATES) -> str:
-    more = f" and {len(days) - most} more" if len(days) > most else ""
-    return ", ".join(f"{day.day} {day:%b}" for day in days[:most]) + more
+    return abridged((f"{day.day} {day:%b}" for day in days), most)
 
 
 def _table(rows: Sequence[Sequence[str]], sides: str) -> str:

@@ -211,7 +211,7 @@ _STRING_LOSS = Declaration(
 def _shorted(w: Words) -> str:
     diodes = round(3 * w.facts.get("modules", 0))
     count, what = (diodes // 3, "module") if diodes % 3 == 0 else (diodes, "bypass diode")
-    amount = f"That is about {count} {what}{'s' * (count > 1)}" if count else "That points to a short"
+    amount = f"That is about {counted(count, what)}" if count else "That points to a short"
     return f"{w.ran_at_less_voltage}, at its usual current, {w.period}. {amount}"
 
 

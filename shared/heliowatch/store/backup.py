@@ -24,6 +24,7 @@ from heliowatch.runtime.service import BACKGROUND_SERVICES
 from heliowatch.store.protocol import Store
 from heliowatch.store.tables import FORMAT_VERSION as STORE_FORMAT
 from heliowatch.store.tables import TABLES
+from heliowatch.text.phrases import counted
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
@@ -131,7 +132,7 @@ def is_backup(path: Path) -> bool:
 def summary(manifest: Manifest) -> str:
     counts = {name: manifest.rows.get(name, 0) for name in ("reading", "finding", "event")}
     counts["other row"] = sum(manifest.rows.values()) - sum(counts.values())
-    return ", ".join(f"{count:,} {name}{'s' * (count != 1)}" for name, count in counts.items())
+    return ", ".join(counted(count, name) for name, count in counts.items())
 
 
 def save(out: Path, store: Store, data: Path, plant: Path | None, now: datetime) -> Manifest:

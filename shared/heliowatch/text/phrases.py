@@ -23,6 +23,18 @@ def listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 
+def abridged(names: Iterable[str], most: int = 6) -> str:
+    """The first few, and how many more there are."""
+    names = list(names)
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def span(values: Sequence[float], unit: str) -> str:
+    """From the least to the most; one figure where they read alike."""
+    ends = (f"{end:,.0f}" if end >= 10 else f"{round(end, 1):g}" for end in (min(values), max(values)))
+    return f"{' to '.join(dict.fromkeys(ends))} {unit}"
+
+
 def energy(kwh: float) -> str:
     if abs(kwh) >= 9999.5:
         return f"{kwh / 1000:,.{0 if abs(kwh) >= 999_950 else 1}f} MWh"

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from heliowatch.text.phrases import abridged
+
 _AGAINST = {"peers": "its neighbours", "light": "the light allows", "clear_sky": "on earlier clear days"}
 _READINGS = {
     "poa_global": "irradiance",
@@ -48,8 +50,7 @@ class Words:
         names = [self.label(device) for device in self.facts["devices"]]
         if self.facts["whole_site"]:
             return f"All {len(names)} devices"
-        more = f" and {len(names) - _NAMED_DEVICES} more" if len(names) > _NAMED_DEVICES else ""
-        return ", ".join(names[:_NAMED_DEVICES]) + more
+        return abridged(names, _NAMED_DEVICES)
 
     @property
     def deficit(self) -> str:

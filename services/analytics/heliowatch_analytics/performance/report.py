@@ -19,6 +19,7 @@ from heliowatch.reports.performance import (
     TechnologyYields,
     UnitYields,
 )
+from heliowatch.text.phrases import abridged
 from heliowatch_analytics.history import History
 from heliowatch_analytics.inputs.day import midnight
 from heliowatch_analytics.performance.losses import SoilingLosses, charged_to_findings, losses_by_cause
@@ -164,7 +165,7 @@ def _notes(
     history: History, whole: DailyYields, soiling: SoilingLosses, lost: dict[LossCause, Floats]
 ) -> Iterator[str]:
     if unrated := [device.label for device in history.tops if not device.peak_w]:
-        names = ", ".join(unrated[:3]) + (f" and {len(unrated) - 3} more" if len(unrated) > 3 else "")
+        names = abridged(unrated, 3)
         yield f"The yields and ratios leave out {names}: give each its peak_w in the plant file."
     if np.isnan(whole.insolation).all():
         yield (

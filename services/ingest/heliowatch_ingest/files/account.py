@@ -2,8 +2,10 @@
 
 import textwrap
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+from heliowatch.text.phrases import abridged
 
 _WIDTH = 110
 _MOST_LINES = 40
@@ -13,11 +15,6 @@ def quoted(text: str) -> str:
     """Text from a file, safe to print on a terminal."""
     text = "".join(c if c.isprintable() else " " for c in text)
     return f'"{text if len(text) <= 70 else text[:67] + "..."}"'
-
-
-def listed(texts: Iterable[str], most: int = 6) -> str:
-    texts = list(texts)
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
 
 
 @dataclass
@@ -83,7 +80,7 @@ class Account:
 
     def text(self) -> str:
         topics = {topic: list(self._facts[topic]) for topic in ("Form", "Time", "Devices", "Columns")}
-        topics["Left out"] = [f"{reason}: {listed(names)}" for reason, names in self._left_out.items()]
+        topics["Left out"] = [f"{reason}: {abridged(names)}" for reason, names in self._left_out.items()]
         topics["Skipped"] = self.skipped()
         lines = []
         for topic, texts in topics.items():

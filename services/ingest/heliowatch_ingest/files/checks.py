@@ -13,7 +13,8 @@ import pandas as pd
 from heliowatch.errors import UserError
 from heliowatch.model import fields
 from heliowatch.model.plant import Device
-from heliowatch_ingest.files.account import Account, listed
+from heliowatch.text.phrases import abridged
+from heliowatch_ingest.files.account import Account
 from heliowatch_ingest.files.devices import DeviceIds
 from heliowatch_ingest.files.options import ReadOptions
 from heliowatch_ingest.files.ordering import readings_of
@@ -226,7 +227,7 @@ class Plausibility:
             for problem in (*_of_units(total, self._ids.entries[number]), *_of_clock(total, is_placed)):
                 devices[problem].append(keys[number][1])
         for problem, names in devices.items():
-            account.doubt(f"{listed(names)}: {problem}")
+            account.doubt(f"{abridged(names)}: {problem}")
 
 
 def _of_units(total: dict[str, float], device: Device | None) -> Iterator[str]:

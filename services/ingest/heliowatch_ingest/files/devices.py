@@ -12,7 +12,8 @@ from heliowatch.formats.text_file import CENTRAL, TURKISH
 from heliowatch.model.ids import is_id
 from heliowatch.model.plant import Device
 from heliowatch.runtime.limits import Limits
-from heliowatch_ingest.files.account import listed, quoted
+from heliowatch.text.phrases import abridged
+from heliowatch_ingest.files.account import quoted
 from heliowatch_ingest.files.columns.mapping import label_key
 from heliowatch_ingest.files.options import ReadOptions
 from heliowatch_ingest.files.tables.header import Header
@@ -107,7 +108,7 @@ class DeviceIds:
                 and self.names.setdefault((site_id, chosen), name) != name
                 and self._options.device
             ):
-                names = listed(map(quoted, (self.names[site_id, chosen], name)))
+                names = abridged(map(quoted, (self.names[site_id, chosen], name)))
                 raise UserError(f"--device is for a file of one device, and this one has at least {names}.")
             if (site_id, chosen) not in self.numbers:
                 if device is None:

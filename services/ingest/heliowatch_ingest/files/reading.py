@@ -12,8 +12,8 @@ from pathlib import Path
 import pandas as pd
 
 from heliowatch.errors import UserError
-from heliowatch.text.phrases import suggestion
-from heliowatch_ingest.files.account import Account, listed, quoted
+from heliowatch.text.phrases import abridged, counted, suggestion
+from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.checks import Checks, Plausibility
 from heliowatch_ingest.files.columns.column import Column
 from heliowatch_ingest.files.columns.mapping import label_key, load_mapping, mapping_text
@@ -119,7 +119,7 @@ class FileReading:
         plausibility.point_out(self._account)
         _describe_devices(self._ids, self._options, self._account)
         first, last = (f"{edge.tz_convert(self.tz):%Y-%m-%d %H:%M}" for edge in (min(edges), max(edges)))
-        self._summary = f"{count:,} reading{'s' * (count > 1)}, {first} to {last} ({self.tz})"
+        self._summary = f"{counted(count, 'reading')}, {first} to {last} ({self.tz})"
 
     def account(self) -> str:
         """How the file was read. Complete once `frames` has been read to its end."""
@@ -187,7 +187,7 @@ class FileReading:
                     describe(layout, self._account)
                     continue
                 unread.append(layout)
-                left_out = listed(f"{quoted(column.label)} ({column.reason})" for column in layout.columns)
+                left_out = abridged(f"{quoted(column.label)} ({column.reason})" for column in layout.columns)
                 problems[table.name] = f"no column is production or weather: {left_out}."
             self._account.restore(before)
         reasons = [f"{quoted(name)}: {problem}" if name else problem for name, problem in problems.items()]
@@ -249,7 +249,9 @@ def describe(layout: Layout, account: Account) -> None:
             alike[re.sub(r"_\d+$", "_<n>", column.field), _how(column, layout)].append(column)
         for (field, how), columns in alike.items():
             name = field if len({column.field for column in columns}) > 1 else columns[0].field
-            account.say("Columns", f"{name}{how}: {listed((quoted(column.label) for column in columns), 4)}")
+            account.say(
+                "Columns", f"{name}{how}: {abridged((quoted(column.label) for column in columns), 4)}"
+            )
     for column in layout.columns:
         if not column.field and layout.header.headings[column.index].text:
             account.leave_out(column.label, column.reason)
@@ -260,7 +262,7 @@ def _describe_devices(ids: DeviceIds, options: ReadOptions, account: Account) ->
     shown = (
         device if name == device else f"{device} (for {quoted(name)})" for (_, device), name in names.items()
     )
-    account.say("Devices", listed(shown))
+    account.say("Devices", abridged(shown))
     if not options.device and len(ids.names) < len(names):
         account.say("Devices", "where the file names none, its own name stands in; --device gives another")
     strangers = [
@@ -269,7 +271,9 @@ def _describe_devices(ids: DeviceIds, options: ReadOptions, account: Account) ->
         if entry is None and ids.known_names(site)
     ]
     if strangers:
-        account.say("Devices", f"not in the plant file, where `aliases` can match them: {listed(strangers)}")
+        account.say(
+            "Devices", f"not in the plant file, where `aliases` can match them: {abridged(strangers)}"
+        )
 
 
 def _how(column: Column, layout: Layout) -> str:

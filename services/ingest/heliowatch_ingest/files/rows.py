@@ -9,7 +9,8 @@ import pandas as pd
 from heliowatch.errors import UserError
 from heliowatch.formats.times import EARLIEST, MAX_AHEAD
 from heliowatch.model.ids import is_id
-from heliowatch_ingest.files.account import Account, listed, quoted
+from heliowatch.text.phrases import abridged
+from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.columns.column import Column
 from heliowatch_ingest.files.columns.headings import foreign_device
 from heliowatch_ingest.files.devices import DeviceIds
@@ -145,7 +146,7 @@ class Rows:
         ]
         if foreign:
             self._account.doubt(
-                f"{listed(map(quoted, foreign))}: by its name it is no unit that produces, so its rows are "
+                f"{abridged(map(quoted, foreign))}: by its name it is no unit that produces, so its rows are "
                 "skipped. If it does produce, list it in the plant file."
             )
         return self._skip(

@@ -8,7 +8,8 @@ import pandas as pd
 from heliowatch.model import fields
 from heliowatch.model.plant import Device
 from heliowatch.model.units import Unit, dimension_of, kept_unit
-from heliowatch_ingest.files.account import Account, listed, quoted
+from heliowatch.text.phrases import abridged
+from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.columns.column import Column
 from heliowatch_ingest.files.columns.headings import (
     NOT_UNDERSTOOD,
@@ -72,7 +73,7 @@ def assign(
         columns.append(column)
     if unnamed := [c.field for c in columns if _CHANNEL_FIELD.fullmatch(c.field) and not is_ours]:
         account.doubt(
-            f"The file does not say what {listed(unnamed, 8)} hold, so they are kept but not analysed. Name "
+            f"The file does not say what {abridged(unnamed, 8)} hold, so they are kept but not analysed. Name "
             "them in the device's `thingspeak` in the plant file, or in a mapping file."
         )
     if not any(column.field for column in columns):

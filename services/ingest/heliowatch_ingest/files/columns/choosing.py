@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from heliowatch_ingest.files.account import Account, listed, quoted
+from heliowatch.text.phrases import abridged
+from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.columns.column import NIGHT_FROM_NOON_H, Column, Sample
 from heliowatch_ingest.files.columns.headings import INPUTS
 
@@ -117,7 +118,7 @@ def _name_devices(columns: list[Column], sample: Sample, account: Account) -> No
     }
     if names:
         account.doubt(
-            f"{listed(map(quoted, names))} are taken to be devices that produce. If one is not, ignore its "
+            f"{abridged(map(quoted, names))} are taken to be devices that produce. If one is not, ignore its "
             "columns in a mapping file."
         )
     for column in columns:
@@ -221,7 +222,7 @@ def _keep_best(rivals: list[Column], sample: Sample, account: Account) -> None:
         if not np.allclose(sample.of(c) * c.factor, sample.of(best) * best.factor, _ROUNDING, equal_nan=True)
     ]
     if differing and not best.part:
-        labels = listed(quoted(column.label) for column in (best, *differing))
+        labels = abridged(quoted(column.label) for column in (best, *differing))
         if best.settled or best.field in ("p_ac", "energy"):
             account.ask(
                 f"{labels} could each be {best.field}. In a mapping file, give each its device, or ignore it."

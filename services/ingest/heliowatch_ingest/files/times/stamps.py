@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from heliowatch.errors import UserError
-from heliowatch_ingest.files.account import listed, quoted
+from heliowatch.text.phrases import abridged
+from heliowatch_ingest.files.account import quoted
 from heliowatch_ingest.files.options import DateOrder
 from heliowatch_ingest.files.tables.header import Header
 from heliowatch_ingest.files.tables.numbers import is_no_value, number
@@ -278,7 +279,7 @@ def _from_parts(
             f"{quoted(cells[named][0])} in {quoted(header.headings[named].label)} is not a date. "
             "Write times such as 2025-06-01 13:30."
         )
-    raise UserError(f"no column holds a date: {listed(quoted(each.label) for each in header.headings)}.")
+    raise UserError(f"no column holds a date: {abridged(quoted(each.label) for each in header.headings)}.")
 
 
 def other_clocks(header: Header, stamps: Stamps, sample: pd.DataFrame) -> Iterator[int]:

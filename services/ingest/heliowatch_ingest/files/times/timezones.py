@@ -12,7 +12,8 @@ import pandas as pd
 
 from heliowatch.errors import UserError
 from heliowatch.formats.times import timezone_name
-from heliowatch_ingest.files.account import Account, listed, quoted
+from heliowatch.text.phrases import abridged
+from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.options import ReadOptions
 from heliowatch_ingest.files.tables.table import rows_by
 
@@ -160,7 +161,7 @@ class TimeZones:
         if self.given:
             self._account.doubt(f"The zone {quoted(written)} in its times is taken to mean {self.given}.")
             return self.given
-        meanings = listed(str(timezone(offset)) for offset in sorted(offsets))
+        meanings = abridged(str(timezone(offset)) for offset in sorted(offsets))
         problem = f"can mean {meanings}" if offsets else "is not known"
         self._account.ask(f"The zone {quoted(written)} {problem}. Give --timezone, such as Asia/Kolkata.")
         return UTC
