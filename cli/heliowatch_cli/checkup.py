@@ -9,6 +9,7 @@ from heliowatch.bus import BrokerAddress, connected
 from heliowatch.curves.trace import TracedCurve
 from heliowatch.errors import UserError
 from heliowatch.model.plant import Plant, Site
+from heliowatch.model.plant_advice import doubts, unlocks
 from heliowatch.model.reading import Reading
 from heliowatch.runtime.ports import takes_connections
 from heliowatch.settings import Settings
@@ -16,7 +17,6 @@ from heliowatch.store import Store
 from heliowatch.text.phrases import counted, duration
 from heliowatch_alerts.probe import probe_destinations
 from heliowatch_alerts.settings import AlertSettings
-from heliowatch_cli.advice import doubts, unlocks
 
 # A device may send its fields in turns, and few of them at night, so its last reading does not show all.
 RECENT_READINGS = 5000

@@ -2,27 +2,23 @@
 
 import asyncio
 import csv
-import re
 import sys
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
 
 from heliowatch.access import Holder, Keyring, Role
-from heliowatch.access.broker_rules import accounts, grant_of, mosquitto_files, nats_files
+from heliowatch.access.broker_rules import accounts, mosquitto_files, nats_files
+from heliowatch.access.key_rules import keys_to_revoke, site_and_name
 from heliowatch.access.keyring import configured_keys
 from heliowatch.access.keys import Key, read_keys, write_keys
 from heliowatch.errors import UserError
-from heliowatch.model.ids import is_id
 from heliowatch.model.plant import Plant
 from heliowatch.runtime.broker_address import BrokerAddress
 from heliowatch.runtime.clock import wall_clock
 from heliowatch.runtime.disk import write_private
 from heliowatch.runtime.service import run_until_stopped, start_logging, together
 from heliowatch.settings import Settings
-from heliowatch.store import Store
-
-_PERSON = re.compile(r"\w[\w .@'-]{0,63}")
 
 _FILES = {"mosquitto": mosquitto_files, "nats": nats_files}
 _FOR_THE_GROUP = 0o640  # The broker runs as another user.
@@ -55,7 +51,7 @@ def list_keys(settings: Settings) -> None:
 def revoke_keys(settings: Settings, ids: Sequence[str]) -> None:
     now = wall_clock()
     with closing(settings.open_store()) as store:
-        keys = _find(settings, store, ids)
+        keys = keys_to_revoke(settings, store, ids)
         write_keys(store, [key.model_copy(update={"revoked": key.revoked or now}) for key in keys])
     for key in keys:
         print("Revoked {}, of the {} {}.".format(*_row(key.holder)))
@@ -91,37 +87,10 @@ def export_keys(settings: Settings, broker: str, folder: Path, *, follow: bool) 
             write(keys)
 
 
-def _find(settings: Settings, store: Store, ids: Sequence[str]) -> list[Key]:
-    stored = {key.holder.id: key for key in read_keys(store)}
-    for place, wanted in enumerate(ids, 1):
-        if wanted in stored:
-            continue
-        if any(holder.id == wanted for holder, _ in configured_keys(settings, settings.load_plant())):
-            raise UserError(f"{wanted} is set in the plant file or a variable. Remove it there, and restart.")
-        # It is not quoted back, as the key itself may have been given in place of its id.
-        which = f"id number {place}" if len(ids) > 1 else "that id"
-        raise UserError(f"No key has {which}, so none was revoked. `heliowatch keys list` shows the ids.")
-    return [stored[wanted] for wanted in ids]
-
-
 def _site_and_name(role: Role, given: str, plant: Plant) -> tuple[str, str]:
-    site, _, name = given.partition("/")
-    if role == "device":
-        if not (is_id(site) and is_id(name)):
-            raise UserError(f"Name a device as SITE/DEVICE, such as roof/inv-1, and not as {given!r}.")
-        if not ((listed := plant.site(site)) and listed.device(name)):
-            _remark(f"{given} is not in the plant file. Its key works all the same.")
-    elif role == "gateway":
-        if not grant_of(Holder("", role, site, name), plant).publish:
-            raise UserError(
-                f"The plant file has no gateway at {given!r} on this broker. Name its SITE or SITE/PREFIX."
-            )
-    elif _PERSON.fullmatch(given):
-        return "", given
-    else:
-        raise UserError(
-            f"A person's name has up to 64 letters, digits, spaces and . @ ' -, unlike {given!r}."
-        )
+    site, name = site_and_name(role, given, plant)
+    if role == "device" and not ((listed := plant.site(site)) and listed.device(name)):
+        _remark(f"{given} is not in the plant file. Its key works all the same.")
     return site, name
 
 

@@ -3,10 +3,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from heliowatch.model.plant_advice import doubts, unlocks
 from heliowatch.model.plant_file import parse_plant
 from heliowatch.model.reading import Reading, Reject
 from heliowatch.settings import Settings
-from heliowatch_cli.advice import doubts, unlocks
 from tests.command.running import PLANT
 from tests.servers.process import free_port
 

@@ -9,7 +9,8 @@ import yaml
 from deploy.grafana.source.files import dashboard_files
 from heliowatch.runtime.broker_address import BrokerAddress
 from heliowatch.settings import Settings
-from heliowatch_cli.grafana import dashboards, data_source
+from heliowatch_alerts.grafana_setup import data_source
+from heliowatch_cli.commands.grafana import dashboards
 from heliowatch_simulator import demo
 from tests.deploy.compose import DEPLOY, DOCKERFILE, make_env, read_env, services
 from tests.deploy.viewer import provisioned_source

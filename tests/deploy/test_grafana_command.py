@@ -2,8 +2,8 @@ import pytest
 
 from heliowatch.errors import UserError
 from heliowatch.settings import Settings
-from heliowatch_cli.commands.grafana import command
-from heliowatch_cli.grafana import dashboards, data_source
+from heliowatch_alerts.grafana_setup import data_source
+from heliowatch_cli.commands.grafana import command, dashboards
 from tests.deploy.grafana_setup import GrafanaSetup
 from tests.servers.command import Command
 from tests.servers.process import free_port

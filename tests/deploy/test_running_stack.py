@@ -9,7 +9,7 @@ import pytest
 
 from heliowatch.bus import connected
 from heliowatch.errors import UserError
-from heliowatch_cli.grafana import dashboards
+from heliowatch_cli.commands.grafana import dashboards
 from heliowatch_simulator import demo
 from tests.broker.clients import is_let_in
 from tests.deploy.stack import OURS, Stack

@@ -12,13 +12,14 @@ from playwright.sync_api import expect
 from heliowatch.model.events import Event
 from heliowatch.model.plant_file import load_plant
 from heliowatch.store import open_store
+from heliowatch_analytics.analysis_store import AnalysisStore
 from heliowatch_analytics.batch import analyse
 from heliowatch_analytics.inputs.day import DAY_S, midnight
 from heliowatch_analytics.service.day_store import SampleWriter
 from heliowatch_api.app import create_app
 from heliowatch_api.figures.proof import proof
 from heliowatch_api.site_view import SiteView
-from heliowatch_cli.report import AnalysedHistory, write_report
+from heliowatch_cli.report import write_report
 from heliowatch_ingest.files.ordering import readings_of
 from heliowatch_simulator import demo_story
 from heliowatch_simulator.simulation import simulate
@@ -103,7 +104,7 @@ def test_every_link_leads_somewhere_and_names_stay_text(demo):
 
 
 def test_the_report_and_the_pages_have_the_same_proofs(demo):
-    views = [SiteView(demo.site, history, NOW) for history in (demo.store, AnalysedHistory(demo.analysis))]
+    views = [SiteView(demo.site, history, NOW) for history in (demo.store, AnalysisStore(demo.analysis))]
     for finding in demo.analysis.findings:
         stored, analysed = (proof(view, finding) for view in views)
         assert bool(stored) == (finding.kind != "maintenance_due")

@@ -1,9 +1,12 @@
 """`heliowatch grafana`: the dashboards, in a Grafana that is already running."""
 
-from typing import Annotated
+import json
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
+import heliowatch_cli
 from heliowatch.errors import UserError
 
 
@@ -22,8 +25,8 @@ def command(
     """Install the data source and the dashboards into your Grafana, or update them."""
     from heliowatch.runtime.environment import variable
     from heliowatch.settings import Settings
+    from heliowatch_alerts.grafana_setup import UID, Installer, data_source
     from heliowatch_alerts.target import check_secret, check_url
-    from heliowatch_cli.grafana import UID, Installer, dashboards, data_source
 
     url, token = grafana_url or variable("HELIOWATCH_GRAFANA_URL"), variable("HELIOWATCH_GRAFANA_TOKEN")
     if not (url and token):
@@ -52,3 +55,12 @@ def command(
             "another address from there, as from a container, run this again with --influxdb-url. "
             "Else check that the database exists, and the store's secret."
         )
+
+
+def dashboards() -> list[dict[str, Any]]:
+    """A wheel has them beside its packages, and a checkout under deploy/."""
+    packages = Path(heliowatch_cli.__file__).parents[1]
+    for folder in (packages / "heliowatch_dashboards", packages.parent / "deploy/grafana/dashboards"):
+        if files := sorted(folder.glob("*.json")):
+            return [json.loads(file.read_bytes()) for file in files]
+    raise UserError("The dashboards are missing from this installation. Install Heliowatch again.")

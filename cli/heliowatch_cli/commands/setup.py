@@ -29,9 +29,9 @@ def init(
 ) -> None:
     """Write a commented plant file. It asks for whatever the flags leave out."""
     from heliowatch.model.plant import Device, Plant
+    from heliowatch.model.plant_advice import doubts
     from heliowatch.runtime.clock import wall_clock
     from heliowatch.settings import DEFAULT_PLANT, Settings
-    from heliowatch_cli.advice import doubts
     from heliowatch_cli.new_plant import ask_for_site, devices_in, plant_text
 
     path = Settings.load(plant=plant).plant or DEFAULT_PLANT

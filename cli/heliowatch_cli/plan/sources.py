@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 from heliowatch.errors import UserError
 from heliowatch.model.documents import Document
-from heliowatch.model.events import work_done
 from heliowatch.model.plant import Plant, Site
 from heliowatch.model.topology import Topology
 from heliowatch.reports.cleaning import Assumptions, CleaningPlan, Zones
@@ -16,14 +15,11 @@ from heliowatch.reports.stored import current
 from heliowatch.runtime.clock import wall_clock
 from heliowatch.settings import Settings
 from heliowatch.store.protocol import Store
+from heliowatch_analytics import stored_plan
 from heliowatch_cli import file_options as reader
 
 if TYPE_CHECKING:
     from heliowatch_ingest.files import FileReading
-
-LOOK_BACK_DAYS = 731
-"""Every month twice. Older readings would add more time than knowledge."""
-_DAYS_AT_ONCE = 7
 
 
 @dataclass(frozen=True)
@@ -79,42 +75,22 @@ def from_store(settings: Settings, site_id: str | None) -> Known:
         if not (newest := store.readings(site.id, limit=1, newest_first=True)):
             return _without_readings(site, "The store has none")
         plan = current(store, site.id, CleaningPlan)
-        if plan and _is_current(store, site, plan, newest[0].ts):
+        if plan and stored_plan.is_current(store, site, plan, newest[0].ts):
             return Known(site, plan, current(store, site.id, Zones))
         return _from_readings(store, site, newest[0].ts)
 
 
-def _is_current(store: Store, site: Site, plan: CleaningPlan, newest: datetime) -> bool:
-    if plan.as_of is None or (newest.astimezone(site.tz).date() - plan.as_of).days > 1:
-        return False
-    changes = [event.logged for event in store.events(site.id) if event.kind in ("wash", "retraction")]
-    changes += [entry.at for entry in store.imports() if entry.site == site.id]
-    return all(moment.astimezone(site.tz).date() < plan.as_of for moment in changes)
-
-
 def _from_readings(store: Store, site: Site, newest: datetime) -> Known:
-    import pandas as pd
-
     from heliowatch_analytics.batch import analyse
 
-    events = store.events(site.id)
-    first = store.readings(site.id, start=newest - timedelta(days=LOOK_BACK_DAYS), limit=1)[0].ts
-    frames = []
-    with reader.progress("Reading the store", (newest - first).days + 1) as advance:
-        for day in range(0, (newest - first).days + 1, _DAYS_AT_ONCE):
-            start = first + timedelta(days=day)
-            readings = store.readings(site.id, start=start, end=start + timedelta(days=_DAYS_AT_ONCE))
-            timed = [reading for reading in readings if reading.time_source != "unknown"]
-            if timed:
-                frames.append(
-                    pd.DataFrame({**one.fields, "ts": one.ts, "device": one.device} for one in timed)
-                )
-            advance(_DAYS_AT_ONCE)
-    if not frames:
+    events, first = store.events(site.id), stored_plan.first_reading(store, site, newest)
+    days = (newest - first).days + 1
+    with reader.progress("Reading the store", days) as advance:
+        frame = stored_plan.read_frame(store, site, first, days, advance)
+    if frame is None:
         return _without_readings(site, "The store has none with a known time")
-    as_of = max([newest, *(event.at for event in work_done(events) if event.at <= wall_clock())])
     with reader.progress(f"Analysing {site.label}", 1) as advance:
-        analysis = analyse(site, pd.concat(frames, ignore_index=True), as_of, advance, events)
+        analysis = analyse(site, frame, stored_plan.as_of(newest, events, wall_clock()), advance, events)
     return _from_documents(site, analysis.documents)
 
 

@@ -4,7 +4,7 @@ from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.cog.variants import Dataquery
 from grafana_foundation_sdk.models.common import DataSourceRef
 
-from heliowatch_cli.grafana import UID
+from heliowatch_alerts.grafana_setup import UID
 
 SOURCE = DataSourceRef("influxdb", UID)
 

@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Set
 from datetime import datetime, timedelta
 
-from heliowatch.model.fields import FIELDS, PRODUCER_KINDS, is_probe, kind_from_fields, spec
-from heliowatch.model.plant import Site
+from heliowatch.model.fields import FIELDS, is_probe, spec
+from heliowatch.model.plant import Device, Site
+from heliowatch.model.topology import IRRADIANCE_FIELDS, Topology
 from heliowatch.text.phrases import abridged, nearest
 
 # Western China, the widest real gap between clock and sun, is 3 h. A lost minus sign gives far more.
@@ -38,13 +39,14 @@ def doubts(site: Site, now: datetime) -> Iterator[str]:
 def unlocks(site: Site, sent: Sent, *, traced: bool) -> Iterator[str]:
     """traced: the store has an I-V curve of the site."""
     fields = {field for names in sent.values() for field in names}
-    kinds = {device: kind_from_fields(names) for device, names in sent.items()}
-    kinds |= {device.id: device.kind for device in site.devices}
-    units = [device for device, kind in kinds.items() if kind in PRODUCER_KINDS]
+    topology = Topology(site, sent)
+    # Those that send are named first.
+    devices = filter(None, map(topology.device, dict.fromkeys([*sent, *topology.devices])))
+    units = [device for device in devices if device.is_producer]
 
     if not units:
         yield "The power or energy of an inverter (p_ac, energy_total): yield, outages and underperformance."
-    if not fields & {"poa_global", "ghi"}:
+    if fields.isdisjoint(IRRADIANCE_FIELDS):
         yield "An irradiance sensor (poa_global): performance ratio, efficiency and PCE with its states."
     elif "poa_global" not in fields:
         yield "A sensor in the modules' plane (poa_global): measured irradiance, not an estimate from ghi."
@@ -54,11 +56,11 @@ def unlocks(site: Site, sent: Sent, *, traced: bool) -> Iterator[str]:
         yield "Air sensors (temp_air, relative_humidity): the full PCE model and its rain state."
     if units and not any(field.startswith("i_string_") for field in fields):
         yield "String currents (i_string_<n>): which string is lost or shaded, within the hour."
-    if units and max(Counter(kinds[unit] for unit in units).values()) == 1:
+    if units and max(Counter(unit.kind for unit in units).values()) == 1:
         yield "A second inverter or combiner box: the R-ratio, which compares units under the same sky."
     if units and not fields & {"p_ac", "p_dc"}:
         yield "Power (p_ac), hourly or finer: soiling and the cleaning plan, if energy comes only by the day."
-    if "soiling_station" not in kinds.values():
+    if not topology.of_kind("soiling_station"):
         yield "A soiling station (isc_test, isc_ref): a measured soiling ratio, not an estimate."
     if units and "precipitation" not in fields:
         yield "A rain gauge (precipitation): which cleanings were rain, and how much rain it takes."
@@ -67,13 +69,13 @@ def unlocks(site: Site, sent: Sent, *, traced: bool) -> Iterator[str]:
     yield from _keys_that_unlock(site, sent, units)
 
 
-def _keys_that_unlock(site: Site, sent: Sent, units: list[str]) -> Iterator[str]:
+def _keys_that_unlock(site: Site, sent: Sent, units: list[Device]) -> Iterator[str]:
     if missing := [key for key in _PRICES if getattr(site.economics, key) is None]:
         yield f"{' and '.join(missing)} under economics in the plant file: the cleaning plan, in money."
     grids = [device for device, fields in sent.items() if sum(map(_is_of_grid, fields)) >= FEWEST_OF_A_GRID]
     if unshaped := [grid for grid in grids if not getattr(site.device(grid), "probe_columns", None)]:
         yield f"probe_columns in the plant file for {abridged(unshaped, MOST_NAMED)}: hot spots by row and column."
-    if unrated := [unit for unit in units if not ((listed := site.device(unit)) and listed.peak_w)]:
+    if unrated := [unit.id for unit in units if not unit.peak_w]:
         named = abridged(unrated, MOST_NAMED)
         yield f"peak_w in the plant file for {named}: performance ratio, and a fair match of unlike sizes."
 

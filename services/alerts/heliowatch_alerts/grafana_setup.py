@@ -1,17 +1,14 @@
 """Puts the store as a data source, and the dashboards, into a Grafana that the user already has."""
 
-import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from http import HTTPStatus
-from pathlib import Path
 from typing import Any
 
 from grafana_client import GrafanaApi
 from grafana_client.client import GrafanaException
 
-import heliowatch_cli
 from heliowatch.errors import UserError
 from heliowatch.settings import Settings
 from heliowatch.store.influx.url import parse_address
@@ -64,15 +61,6 @@ def data_source(settings: Settings, origin: str | None) -> dict[str, Any]:
         source["user"] = address.user
         secrets = {"password": address.secret}
     return source | {"jsonData": options, "secureJsonData": secrets}
-
-
-def dashboards() -> list[dict[str, Any]]:
-    """A wheel has them beside its packages, and a checkout under deploy/."""
-    packages = Path(heliowatch_cli.__file__).parents[1]
-    for folder in (packages / "heliowatch_dashboards", packages.parent / "deploy/grafana/dashboards"):
-        if files := sorted(folder.glob("*.json")):
-            return [json.loads(file.read_bytes()) for file in files]
-    raise UserError("The dashboards are missing from this installation. Install Heliowatch again.")
 
 
 class Installer:
