@@ -16,9 +16,9 @@ from heliowatch.model.events import Event
 from heliowatch.model.notices import Stored
 from heliowatch.model.plant import Plant
 from heliowatch.model.reading import Reading
+from heliowatch.reports import current
 from heliowatch.reports.performance import PerformanceReport
 from heliowatch.reports.soiling import SiteSoiling
-from heliowatch.reports.stored import current
 from heliowatch.store import open_store
 from heliowatch_analytics.batch import analyse
 from heliowatch_analytics.service import main as service

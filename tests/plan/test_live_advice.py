@@ -8,8 +8,8 @@ from datetime import UTC, datetime, timedelta
 from heliowatch.model.economics import Economics
 from heliowatch.model.events import Event
 from heliowatch.model.plant import Plant
+from heliowatch.reports import current
 from heliowatch.reports.cleaning import CleaningPlan
-from heliowatch.reports.stored import current
 from heliowatch.store import open_store
 from heliowatch_analytics.service.main import AnalyticsService
 from heliowatch_ingest.files.output import store_frames

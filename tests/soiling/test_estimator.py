@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from heliowatch.pv import soiling_index, soiling_summary
+from heliowatch.pv import soiling_estimate, soiling_record
 from heliowatch.pv.soiling_estimate import estimate, estimates
 from heliowatch.pv.soiling_record import Record
 from heliowatch.pv.soiling_smoother import AGEING
@@ -39,10 +39,10 @@ def test_dirt_season_and_ageing_are_told_apart_with_no_log_and_no_gauge():
     found = estimate(Record.of("irradiance", index(truth, season=0.03, ageing=0.015)))
     assert rmse(found, truth) < 0.01
     assert np.mean((found.low <= truth) & (truth <= found.high)) > 0.9
-    assert [spell.day for spell in soiling_summary.cleanings(found, found.ratio)] == pytest.approx(
+    assert [spell.day for spell in soiling_estimate.cleanings(found, found.ratio)] == pytest.approx(
         cleanings, abs=2
     )
-    assert soiling_summary.dry_rate(found) == pytest.approx(0.002, rel=0.1)
+    assert soiling_estimate.dry_rate(found) == pytest.approx(0.002, rel=0.1)
     assert found.draws.ageing.mean() == pytest.approx(0.015, abs=min(2 * found.draws.ageing.std(), 0.009))
 
 
@@ -164,7 +164,7 @@ SUNS = np.maximum(np.cos(np.linspace(-np.pi, np.pi, 96)), 0)
 
 def test_clouds_that_cross_the_sensor_alone_do_not_move_the_days_index():
     crossed = np.where(flags(96, [38, 39, 45, 52, 56]), 0.6, 1)
-    found = soiling_index.against_irradiance(np.array([900 * SUNS] * 2), np.array([SUNS * crossed, SUNS]))
+    found = soiling_record.against_irradiance(np.array([900 * SUNS] * 2), np.array([SUNS * crossed, SUNS]))
     assert found.value == pytest.approx([900, 900], rel=0.002)
     assert found.error[0] > found.error[1]
 
@@ -172,7 +172,7 @@ def test_clouds_that_cross_the_sensor_alone_do_not_move_the_days_index():
 def test_without_a_sensor_only_cloudless_stretches_count():
     clouds = np.random.default_rng(0).uniform(0.3, 1.1, 96)
     morning = np.where(np.arange(96) < 46, 1, clouds)
-    found = soiling_index.against_clear_sky(900 * SUNS * [morning, clouds], np.array([SUNS, SUNS]))
+    found = soiling_record.against_clear_sky(900 * SUNS * [morning, clouds], np.array([SUNS, SUNS]))
     assert found.value == pytest.approx([900, np.nan], nan_ok=True)
 
 

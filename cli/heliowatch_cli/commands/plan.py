@@ -69,7 +69,7 @@ def command(
     """
     from heliowatch.errors import UserError
     from heliowatch.settings import Settings
-    from heliowatch_cli.plan import answer, printing, sources, typed
+    from heliowatch_cli.plan import printing, sources, typed
 
     if cash_flows is not None:
         print(printing.cash_flows(*typed.cash_flows(cash_flows, discount), currency or "", as_json))
@@ -109,5 +109,5 @@ def command(
         known = sources.from_files(loaded, opened, flags.site)
     else:
         known = sources.from_store(settings, flags.site)
-    found = answer.work_out(known, values, yearly=yearly)
+    found = sources.work_out(known, values, yearly=yearly)
     print(found.model_dump_json(indent=2) if as_json else printing.for_people(found))

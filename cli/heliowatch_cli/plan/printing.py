@@ -16,7 +16,7 @@ from heliowatch.reports.cleaning import (
     Zones,
 )
 from heliowatch.text.phrases import abridged, counted, energy, listed, money, span
-from heliowatch_cli.plan.answer import Answer
+from heliowatch_cli.plan.sources import Answer
 from heliowatch_cli.plan.typed import flag
 
 SHOWN_DATES = 8

@@ -1,4 +1,4 @@
-"""What is known of a plant before the typed numbers: nothing, its files, or its store."""
+"""The answer: what is known from nothing, files or the store, with the typed numbers put in its place."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
@@ -6,12 +6,16 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
+from pydantic import BaseModel
+
 from heliowatch.errors import UserError
 from heliowatch.model.documents import Document
 from heliowatch.model.plant import Plant, Site
 from heliowatch.model.topology import Topology
-from heliowatch.reports.cleaning import Assumptions, CleaningPlan, Zones
-from heliowatch.reports.stored import current
+from heliowatch.planning.cleaning import make_plan, rank_zones
+from heliowatch.planning.investment import appraise
+from heliowatch.reports import current
+from heliowatch.reports.cleaning import Assumptions, CleaningPlan, Investment, Zones, changed, with_economics
 from heliowatch.runtime.clock import wall_clock
 from heliowatch.settings import Settings
 from heliowatch.store.protocol import Store
@@ -107,3 +111,27 @@ def _without_readings(site: Site, why: str) -> Known:
 def _from_documents(site: Site, documents: Sequence[Document]) -> Known:
     by_kind = {document.kind: document for document in documents}
     return Known(site, CleaningPlan.read(by_kind[CleaningPlan.KIND]), Zones.read(by_kind[Zones.KIND]))
+
+
+class Answer(BaseModel):
+    """`zones` is null with fewer than two, and `investment` with nothing to appraise."""
+
+    site: str | None
+    plan: CleaningPlan
+    zones: Zones | None = None
+    investment: Investment | None = None
+
+
+def work_out(known: Known, values: Mapping[str, object], *, yearly: bool) -> Answer:
+    assert known.plan.assumptions
+    site, assumptions = known.site, known.plan.assumptions
+    assumptions = changed(with_economics(assumptions, site.economics) if site else assumptions, values)
+    site_id, as_of = site.id if site else None, known.plan.as_of
+    if known.plan.not_enough_data and not yearly and assumptions.loss_pct is None:
+        return Answer(site=site_id, plan=known.plan)
+    return Answer(
+        site=site_id,
+        plan=make_plan(assumptions.model_copy(update={"loss_pct": None}) if yearly else assumptions, as_of),
+        zones=rank_zones(known.zones, assumptions) if known.zones and known.zones.zones else None,
+        investment=appraise(assumptions, as_of) if assumptions.economics.programmes else None,
+    )

@@ -13,7 +13,7 @@ from heliowatch.model.finding import Finding
 from heliowatch.model.indices import Daily, Loss
 from heliowatch.model.plant import Site
 from heliowatch.model.topology import Topology
-from heliowatch.reports.stored import Topic
+from heliowatch.reports import Topic
 from heliowatch_analytics.baseline.pce import Pce
 from heliowatch_analytics.daily_job import DailyResults, run, with_soiling
 from heliowatch_analytics.detectors.soiling import told

@@ -12,10 +12,9 @@ from heliowatch.model.plant import Device
 from heliowatch.planning.cleaning import make_plan, needs
 from heliowatch.planning.investment import appraise
 from heliowatch.pv.arrays import Floats
-from heliowatch.reports import Report
+from heliowatch.reports import NOT_RUN, Report, Topic
 from heliowatch.reports.cleaning import CleaningPlan, Investment
 from heliowatch.reports.soiling import SiteSoiling
-from heliowatch.reports.stored import NOT_RUN, Topic
 from heliowatch_analytics.cleaning import advice, upkeep, zones
 from heliowatch_analytics.cleaning.assumptions import assumptions
 from heliowatch_analytics.episodes import Episode

@@ -1,20 +1,92 @@
-"""What the soiling estimator is given, and the laws of dirt that its two halves share.
+"""What the soiling estimator is given: an index for each day, their record, and the laws of dirt.
+
+The index is output over what the irradiance allows, which soiling lowers and weather should not. It is made
+from tables with a row for each unit and a column for each of the day's evenly spaced slots, with NaN where
+a slot is clipped, shaded or missing.
 
 Dirt is counted as depth, −ln(soiling ratio), so that it adds to the logarithm of a unit's output.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Generic, Literal, TypeVar
+from typing import Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from heliowatch.pv.arrays import Flags, Floats, filled
+from heliowatch.pv.arrays import Flags, Floats, divide, filled
+from heliowatch.pv.robust import median, quantile, weighted_median
 
 Basis = Literal["station", "irradiance", "clear_sky"]
 Figure = TypeVar("Figure", float, Floats)
 DEEPEST = 0.9
 """A loss of 60 %. More than that is a stop or snow."""
+LEAST_SUNS = 0.2
+"""In less light, modules and inverters lose efficiency in a way that a sensor does not."""
+CALM_ERROR = 0.01
+"""How far one slot strays in steady sun, as a share."""
+CLOUD_ERROR = 0.3
+"""What a passing cloud adds to that, for each share by which it moves the light."""
+STEADY = 0.012
+"""A cloudless sky bends by less than this share from one reading to the next."""
+HAZE = 0.1
+"""Steady slots that lie further than this under the day's best are under a sheet of cloud."""
+FEWEST_SLOTS = 4
+HIGH_SUN = 0.5
+"""Under this share of the day's clear peak, a clear-sky model errs too much to be compared with."""
+BEST_SLOTS = 0.9
+"""The quantile of the steady slots that is the day's best. The very best are at a cloud's bright edge."""
+CLEAR_DAY_ERROR, CLOUDED_DAY_ERROR = 0.003, 0.04
+"""As shares of the index: the error of a cloudless day, and what a day that is all but clouded adds."""
+
+
+class Index(NamedTuple):
+    """Of each unit, NaN if its day does not tell. error: the standard error, as a share of the value."""
+
+    value: Floats
+    error: Floats
+
+
+def against_irradiance(output: Floats, suns: Floats) -> Index:
+    """suns: the share of nameplate that the measured light allows, heat and reflection taken off."""
+    logs = np.log(_ratio(output, suns))
+    known = ~np.isnan(logs)
+    count = known.sum(axis=1)
+    # A cloud that crosses the sensor and the modules at different moments shows as a kink in either.
+    kink = filled(np.fmax(_bend(suns, 1), _bend(output, 1)), 0.1)
+    weight = np.where(known, np.minimum(suns, 0.8) ** 2 / (CALM_ERROR**2 + (CLOUD_ERROR * kink) ** 2), 0)
+    centre, logs = np.where(count >= FEWEST_SLOTS, weighted_median(logs, weight), np.nan), filled(logs)
+    for _ in range(3):
+        trust = weight / (1 + weight * (logs - centre[:, None]) ** 2 / 9)
+        centre = np.vecdot(logs, trust) / trust.sum(axis=1)
+    excess = np.maximum(np.vecdot(trust, (logs - centre[:, None]) ** 2) / count, 1.0)
+    # Neighbouring slots share their errors, so two count as one.
+    return Index(np.exp(centre), np.sqrt(2 * excess / trust.sum(axis=1)))
+
+
+def against_clear_sky(output: Floats, suns: Floats, slots_per_reading: int = 1) -> Index:
+    """From the day's cloudless stretches. suns: what a clear sky would allow."""
+    high = suns >= np.fmax(LEAST_SUNS, HIGH_SUN * np.fmax.reduce(suns, axis=1, keepdims=True))
+    ratio = _ratio(output, suns)
+    steady = high & (_bend(ratio, slots_per_reading) < STEADY * np.sqrt(slots_per_reading))
+    enough = steady.sum(axis=1) >= FEWEST_SLOTS * slots_per_reading**0.5
+    steady &= ratio >= (1 - HAZE) * quantile(np.where(steady, ratio, np.nan), BEST_SLOTS)[:, None]
+    clouded = 1 - divide(steady.sum(axis=1), enough * (high & ~np.isnan(ratio)).sum(axis=1))
+    # Between clouds the sky is brighter than a clear one, and by how much is anybody's guess.
+    return Index(
+        median(np.where(steady & enough[:, None], ratio, np.nan)),
+        CLEAR_DAY_ERROR + CLOUDED_DAY_ERROR * clouded**2,
+    )
+
+
+def _ratio(output: Floats, suns: Floats) -> Floats:
+    return np.where(output > 0, output, np.nan) / np.where(suns >= LEAST_SUNS, suns, np.nan)
+
+
+def _bend(values: Floats, step: int) -> Floats:
+    """How far each value lies off the line between its neighbours, as a share."""
+    between = np.full(values.shape, np.nan)
+    between[:, step:-step] = (values[:, : -2 * step] + values[:, 2 * step :]) / 2
+    return divide(np.abs(between - values), values)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import numpy as np
 from heliowatch.planning.cleaning import Year, needs
 from heliowatch.pv.arrays import Flags, Floats
 from heliowatch.pv.cleaning_plan import RollingPlans
-from heliowatch.pv.soiling_summary import RAINY_MM
+from heliowatch.pv.soiling_estimate import RAINY_MM
 from heliowatch.reports.cleaning import Assumptions, CleaningPlan
 from heliowatch.reports.soiling import Soiling
 from heliowatch_analytics.cleaning.assumptions import WASH_SHOWS_DAYS, assumptions, daily_losses

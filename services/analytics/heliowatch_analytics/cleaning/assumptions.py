@@ -9,7 +9,7 @@ from heliowatch.model.plant import Device
 from heliowatch.model.topology import Topology
 from heliowatch.pv.arrays import Flags, Floats, stretch_starts
 from heliowatch.pv.robust import median
-from heliowatch.pv.soiling_summary import RAINY_MM
+from heliowatch.pv.soiling_estimate import RAINY_MM
 from heliowatch.reports.cleaning import USUAL_CEILING_PCT, USUAL_RATE_PCT, Assumptions, with_economics
 from heliowatch.reports.soiling import Soiling
 from heliowatch.text.phrases import counted

@@ -14,8 +14,7 @@ from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.service import retained_memory
 from heliowatch_analytics.service.context import DAY, Checkpoint, SiteContext
 from heliowatch_analytics.service.day_task import DayDone, View
-from heliowatch_analytics.service.finding_ids import Entry, reconcile
-from heliowatch_analytics.service.ledger import Change, Progress
+from heliowatch_analytics.service.ledger import Change, Entry, Progress, reconcile
 from heliowatch_analytics.soiling.findings import with_earlier_verdict
 
 

@@ -19,9 +19,8 @@ from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.service import day_task, retained_memory
 from heliowatch_analytics.service.day_store import DayCache, SampleWriter, read_day
 from heliowatch_analytics.service.day_task import DayDone, DayTask, View, Wanted, without_secrets, work_day
-from heliowatch_analytics.service.finding_ids import UNSETTLED, Entry
 from heliowatch_analytics.service.lanes import Lanes
-from heliowatch_analytics.service.ledger import Ledger
+from heliowatch_analytics.service.ledger import UNSETTLED, Entry, Ledger
 from heliowatch_analytics.service.runner import InProcess, Runner
 
 

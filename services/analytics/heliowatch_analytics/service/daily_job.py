@@ -16,7 +16,7 @@ from heliowatch_analytics.history import History
 from heliowatch_analytics.inputs.day import midnight
 from heliowatch_analytics.service.catch_up import CaughtUp
 from heliowatch_analytics.service.context import SiteContext
-from heliowatch_analytics.service.finding_ids import UNSETTLED, Entry, reconcile, successor
+from heliowatch_analytics.service.ledger import UNSETTLED, Entry, reconcile, successor
 from heliowatch_analytics.soiling.findings import with_verdict
 
 DAYS_AT_ONCE = 31

@@ -27,7 +27,7 @@ from heliowatch_analytics.findings import to_finding
 from heliowatch_analytics.inputs.day_inputs import Roster
 from heliowatch_analytics.inputs.readings import SiteReadings
 from heliowatch_analytics.memory import Memory
-from heliowatch_analytics.service.finding_ids import UNSETTLED, Entry
+from heliowatch_analytics.service.ledger import UNSETTLED, Entry
 
 DEVICE_LABELS = {"name", "aliases", "key", "thingspeak", "thingspeak_channel", "latitude", "longitude"}
 _SITE_LABELS = {"name", "gateways", "economics", "upkeep"}

@@ -21,9 +21,8 @@ from heliowatch_analytics.service import publishing
 from heliowatch_analytics.service.catch_up import CaughtUp, Run, advance_watermark, late_change
 from heliowatch_analytics.service.context import ServiceContext, SiteContext
 from heliowatch_analytics.service.daily_job import run_daily_job
-from heliowatch_analytics.service.finding_ids import UNSETTLED
 from heliowatch_analytics.service.lanes import RETRY_S, Attempts, Lane, Turn, until_set
-from heliowatch_analytics.service.ledger import Change
+from heliowatch_analytics.service.ledger import UNSETTLED, Change
 from heliowatch_analytics.service.publishing import FindingPublisher
 from heliowatch_analytics.service.scheduler import TICK_S, AsOf, JobPacing, Scheduler, rest_after
 from heliowatch_analytics.service.trigger import Trigger

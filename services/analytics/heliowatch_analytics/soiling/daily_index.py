@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from heliowatch.model.plant import Device
-from heliowatch.pv import soiling_index
+from heliowatch.pv import soiling_record
 from heliowatch.pv.arrays import Floats
 from heliowatch_analytics.baseline.learned import Baseline, sensor_baseline, unknown
 from heliowatch_analytics.baseline.units import Unit
@@ -73,7 +73,7 @@ def _columns(
     devices = [device for device, _ in outputs]
     table = np.where(inputs.day.high_sun, [output for _, output in outputs], np.nan)
 
-    def keep(name: str, rows: Iterable[int], index: soiling_index.Index) -> None:
+    def keep(name: str, rows: Iterable[int], index: soiling_record.Index) -> None:
         for row, value, error in zip(rows, index.value.tolist(), index.error.tolist(), strict=True):
             found[devices[row].id] |= {name: value, f"{name}_error": error}
 
@@ -81,9 +81,9 @@ def _columns(
     strides = np.array([_slots_per_reading(inputs.feeds[device.id]) for device in devices])
     for stride in set(strides.tolist()):
         rows = np.flatnonzero(strides == stride)
-        keep("sky_index", rows, soiling_index.against_clear_sky(table[rows], clear[rows], stride))
+        keep("sky_index", rows, soiling_record.against_clear_sky(table[rows], clear[rows], stride))
     sensed = np.array([_sensed_suns(episodes, baselines, weather, device) for device in devices])
-    keep("light_index", range(len(devices)), soiling_index.against_irradiance(table, sensed))
+    keep("light_index", range(len(devices)), soiling_record.against_irradiance(table, sensed))
     return found
 
 

@@ -15,7 +15,7 @@ from heliowatch.model.kinds import KIND_OF, KINDS
 from heliowatch.model.plant import Device, Site
 from heliowatch.pv.arrays import Flags, Floats, divide, filled
 from heliowatch.pv.robust import median
-from heliowatch.pv.soiling_summary import LEAST_RISE
+from heliowatch.pv.soiling_estimate import LEAST_RISE
 from heliowatch_analytics import account
 from heliowatch_analytics.episodes import Episode, Subject
 from heliowatch_analytics.findings import DETECTOR_KWH, awaits_verdict, restated

@@ -7,13 +7,13 @@ from typing import Literal
 import numpy as np
 
 from heliowatch.model.events import Event
-from heliowatch.pv import soiling_summary
+from heliowatch.pv import soiling_estimate
 from heliowatch.pv.arrays import Floats, filled
 from heliowatch.pv.robust import total
-from heliowatch.pv.soiling_estimate import DAYS_NEEDED, Estimate, usable
+from heliowatch.pv.soiling_estimate import DAYS_NEEDED, RAINY_MM, Estimate, Spell, usable
 from heliowatch.pv.soiling_record import Basis, Record
 from heliowatch.pv.soiling_station import period_ratio
-from heliowatch.pv.soiling_summary import RAINY_MM, Spell
+from heliowatch.reports import NOT_RUN
 from heliowatch.reports.soiling import (
     BuildUp,
     Cleaning,
@@ -24,7 +24,6 @@ from heliowatch.reports.soiling import (
     Soiling,
     WashGain,
 )
-from heliowatch.reports.stored import NOT_RUN
 from heliowatch_analytics.history import History
 from heliowatch_analytics.soiling.records import STALE_DAYS, Fit, Series
 from heliowatch_analytics.soiling.series import Soiled
@@ -79,7 +78,7 @@ def describe(name: str | None, soiled: Soiled, history: History, days_shown: int
     washes = [e for e in history.events if e.kind == "wash"]
     logged = history.events_on(history.devices[name], "wash") if name else washes
     washed = [history.shows_on(wash) - fit.first for wash in logged]
-    spells = soiling_summary.cleanings(found, found.ratio)
+    spells = soiling_estimate.cleanings(found, found.ratio)
     unseen, own = int(np.argmax(series.observed[::-1])), soiled.own
     is_old = own.record.basis != "station" and len(days) - own.first - own.days_unseen >= AGEING_DAYS
     return answer.model_copy(
@@ -151,7 +150,7 @@ def _build_up(found: Estimate) -> BuildUp | None:
 
 
 def _rain(found: Estimate, record: Record) -> RainCleaning | None:
-    effect = soiling_summary.rain_effect(found, record)
+    effect = soiling_estimate.rain_effect(found, record)
     if effect is None:
         return None
     share, count = effect
@@ -190,7 +189,7 @@ def _gains(name: str | None, fit: Fit, history: History) -> Iterator[WashGain]:
         if day < 0:
             continue
         until = min([later for later in washed if later > day] + [len(kwh)])
-        gain = soiling_summary.wash_gain(fit.found, day, until, kwh) if washed.index(day) == n else None
+        gain = soiling_estimate.wash_gain(fit.found, day, until, kwh) if washed.index(day) == n else None
         if gain is None:
             yield _unjudged(wash, history)
         else:

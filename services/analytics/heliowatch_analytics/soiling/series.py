@@ -13,8 +13,8 @@ import numpy as np
 from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Flags, Floats, divide, filled
 from heliowatch.pv.robust import median, weighted_mean
+from heliowatch.pv.soiling_estimate import dry_rate
 from heliowatch.pv.soiling_record import Record
-from heliowatch.pv.soiling_summary import dry_rate
 from heliowatch_analytics import account
 from heliowatch_analytics.history import History
 from heliowatch_analytics.soiling import stations as station_fits

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Flags, Floats, filled
 from heliowatch.pv.robust import median, quantile
-from heliowatch.pv.soiling_estimate import Estimate, usable
+from heliowatch.pv.soiling_estimate import DRY, Estimate, usable
 from heliowatch.pv.soiling_record import Record
 from heliowatch.pv.soiling_station import UNEVEN_GAP, is_uneven
-from heliowatch.pv.soiling_summary import DRY
 from heliowatch_analytics.history import History
 from heliowatch_analytics.soiling.records import SOURCES, STALE_DAYS, Fit, Records, Series, borne_out
 

@@ -1,10 +1,11 @@
 """Soiling: how it has grown, what the plan does about it, and where it lies."""
 
+from dataclasses import dataclass
 from datetime import date
 from statistics import fmean
 
-from heliowatch.reports.cleaning import CleaningPlan, SoilingMap
-from heliowatch.reports.soiling import Soiling
+from heliowatch.reports.cleaning import CleaningPlan, Investment, SoilingMap, Zones
+from heliowatch.reports.soiling import SiteSoiling, Soiling
 from heliowatch_api.figures.figure import (
     LOSS_SCALE,
     PEERS,
@@ -19,10 +20,37 @@ from heliowatch_api.figures.figure import (
     over_time,
     text,
 )
+from heliowatch_api.site_view import SiteView
 
 _NEAR_WASHES = 4
 _MAP_SPREAD_PCT = 3  # The colours span at least this, so that an even site looks even.
 _CLEANINGS = (("rain", "Rain", "--teal"), ("wash", "Wash", "--green"), ("unknown", "Cleaned", "--violet"))
+
+
+@dataclass(frozen=True, slots=True)
+class SoilingView:
+    """A result is None until the daily job has run."""
+
+    report: SiteSoiling | None
+    plan: CleaningPlan | None
+    zones: Zones | None
+    investment: Investment | None
+    history: Figure | None
+    plan_figures: list[Figure]
+    zone_map: Figure | None
+
+
+def soiling_view(view: SiteView) -> SoilingView:
+    soiling, plan, zones = view.current(SiteSoiling), view.current(CleaningPlan), view.current(Zones)
+    return SoilingView(
+        soiling,
+        plan,
+        zones,
+        view.current(Investment),
+        history(soiling.overall) if soiling else None,
+        plan_figures(plan, view.site.economics.currency) if plan else [],
+        zone_map(zones.map) if zones and zones.map else None,
+    )
 
 
 def history(soiling: Soiling) -> Figure | None:

@@ -11,6 +11,7 @@ from fastapi import APIRouter, Depends, Query, Request
 from pydantic import BaseModel, Field, ValidationError
 
 from heliowatch.model.economics import Programme
+from heliowatch.reports import NOT_RUN, current
 from heliowatch.reports.cleaning import (
     Assumptions,
     CleaningPlan,
@@ -20,7 +21,6 @@ from heliowatch.reports.cleaning import (
     refusal,
     with_economics,
 )
-from heliowatch.reports.stored import NOT_RUN, current
 from heliowatch_api import examples
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.paging import Page, Paging

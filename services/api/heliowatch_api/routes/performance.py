@@ -5,9 +5,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
+from heliowatch.reports import NOT_RUN, current
 from heliowatch.reports.cleaning import Round, UpkeepCalendar
 from heliowatch.reports.performance import PerformanceReport, Period
-from heliowatch.reports.stored import NOT_RUN, current
 from heliowatch_api import examples
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet
 from heliowatch_api.query import refuse_reversed

@@ -4,8 +4,8 @@ from datetime import date
 
 from fastapi import APIRouter, HTTPException
 
+from heliowatch.reports import NOT_RUN, current
 from heliowatch.reports.soiling import BuildUp, Interval, SiteSoiling, Soiling
-from heliowatch.reports.stored import NOT_RUN, current
 from heliowatch_api import examples
 from heliowatch_api.fleet import Fleet, KnownSite, TheFleet, known_site
 from heliowatch_api.paging import Page, Paging

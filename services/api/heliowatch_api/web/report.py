@@ -16,9 +16,9 @@ from heliowatch_api.figures.modules import latest_temperature_maps
 from heliowatch_api.figures.performance import performance_figures
 from heliowatch_api.figures.proof import proof
 from heliowatch_api.figures.shade import shade_map
+from heliowatch_api.figures.soiling import SoilingView, soiling_view
 from heliowatch_api.production import Production, production
 from heliowatch_api.site_view import Days, SiteView
-from heliowatch_api.soiling_view import SoilingView, soiling_view
 from heliowatch_api.web.templates import ASSETS, EMPTY_STYLE, templates
 
 _WITH_PLOTS = 60

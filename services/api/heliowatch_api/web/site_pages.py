@@ -15,9 +15,9 @@ from heliowatch_api.cases import Case, by_cost
 from heliowatch_api.figures.modules import iv_curve, latest_temperature_maps
 from heliowatch_api.figures.performance import performance_figures
 from heliowatch_api.figures.shade import shade_map
+from heliowatch_api.figures.soiling import soiling_view
 from heliowatch_api.fleet import TheFleet
 from heliowatch_api.production import production
-from heliowatch_api.soiling_view import soiling_view
 from heliowatch_api.web.page import Dates, TheSite, page_router, render
 
 router = page_router()

@@ -13,7 +13,7 @@ from markupsafe import Markup
 from heliowatch.access.callers import without_secrets
 from heliowatch.model.losses import LOSSES
 from heliowatch.model.notices import telemetry_topic
-from heliowatch.reports.stored import NOT_RUN
+from heliowatch.reports import NOT_RUN
 from heliowatch.text import phrases
 from heliowatch.text.phrases import money
 from heliowatch_api import wording

@@ -1,6 +1,8 @@
 """Takes a request apart into its keys and its data, going by what the body is and not by its label."""
 
 import codecs
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from http import HTTPStatus
 from typing import Any
@@ -12,12 +14,15 @@ from starlette.requests import ClientDisconnect
 
 from heliowatch.access.replies import RefusalError
 from heliowatch.runtime.limits import MAX_READINGS_PER_REQUEST
-from heliowatch_ingest.http.keys import KEY_NAMES, keys_in_headers, keys_in_text
 from heliowatch_ingest.origin import MAX_KEPT_CHARACTERS
 from heliowatch_ingest.payload import parse_json
 
 MAX_FORM_VALUES = 400_000
 """In one body: ten bytes each at its largest. Each costs a hundred in memory, however short it is."""
+KEY_NAMES = ("key", "api_key", "apikey", "write_api_key")
+
+_KEY_HEADERS = ("x-api-key", "x-thingspeakapikey", "thingspeakapikey")
+_KEY_IN_TEXT = re.compile(r"""key\\?["']?\s{0,9}[:=]\s{0,9}\\?["']?([^"'&\s]+)""", re.IGNORECASE)
 
 
 @dataclass(slots=True)
@@ -107,3 +112,14 @@ def _take_pairs(submission: Submission, encoded: bytes) -> None:
             submission.keys.append(value)
         else:
             submission.pairs.append((name, value))
+
+
+def keys_in_headers(headers: Mapping[str, str]) -> list[str]:
+    scheme, _, token = headers.get("authorization", "").partition(" ")
+    bearer = [token] if scheme.lower() == "bearer" else []
+    return bearer + [headers[name] for name in _KEY_HEADERS if name in headers]
+
+
+def keys_in_text(text: str) -> list[str]:
+    """For a body that cannot be parsed, so that its reject can still be filed under its device."""
+    return [key.rstrip(",}") for key in _KEY_IN_TEXT.findall(text)]
