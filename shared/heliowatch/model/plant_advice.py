@@ -74,7 +74,8 @@ def _keys_that_unlock(site: Site, sent: Sent, units: list[Device]) -> Iterator[s
         yield f"{' and '.join(missing)} under economics in the plant file: the cleaning plan, in money."
     grids = [device for device, fields in sent.items() if sum(map(_is_of_grid, fields)) >= FEWEST_OF_A_GRID]
     if unshaped := [grid for grid in grids if not getattr(site.device(grid), "probe_columns", None)]:
-        yield f"probe_columns in the plant file for {abridged(unshaped, MOST_NAMED)}: hot spots by row and column."
+        named = abridged(unshaped, MOST_NAMED)
+        yield f"probe_columns in the plant file for {named}: hot spots by row and column."
     if unrated := [unit.id for unit in units if not unit.peak_w]:
         named = abridged(unrated, MOST_NAMED)
         yield f"peak_w in the plant file for {named}: performance ratio, and a fair match of unlike sizes."

@@ -1,7 +1,5 @@
 """The science: plain functions on arrays, with no I/O."""
 
-from typing import Literal
-
 Plane = tuple[float, float]
 """Tilt from horizontal, and azimuth east of north [degrees]."""
 

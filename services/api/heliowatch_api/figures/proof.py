@@ -141,7 +141,7 @@ def _against_reference(
 def _against_peers(
     view: SiteView, rows: Sequence[Daily], days: Days, shapes: Sequence[Marks]
 ) -> Figure | None:
-    """A string's R-ratio is among its siblings, as the detectors compare it. A device's is across the site."""
+    """A string's R-ratio is among the detector's peers, but a device's is across the site."""
     device = rows[0].device
     if device is None or rows[0].string is not None:
         return by_day.r_ratio(rows, days, shapes)

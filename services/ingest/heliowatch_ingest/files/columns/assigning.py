@@ -73,8 +73,8 @@ def assign(
         columns.append(column)
     if unnamed := [c.field for c in columns if _CHANNEL_FIELD.fullmatch(c.field) and not is_ours]:
         account.doubt(
-            f"The file does not say what {abridged(unnamed, 8)} hold, so they are kept but not analysed. Name "
-            "them in the device's `thingspeak` in the plant file, or in a mapping file."
+            f"The file does not say what {abridged(unnamed, 8)} hold, so they are kept but not analysed. "
+            "Name them in the device's `thingspeak` in the plant file, or in a mapping file."
         )
     if not any(column.field for column in columns):
         columns = [_by_title(column, header, [*header.titles, table_name], known) for column in columns]
