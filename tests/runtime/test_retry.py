@@ -3,7 +3,7 @@ from itertools import islice
 import pytest
 
 from heliowatch.errors import UnavailableError, UserError
-from heliowatch.runtime.retry import Backoff, poll, retry
+from heliowatch.runtime.retry import NOT_YET, Backoff, poll, retry
 
 AT_ONCE = Backoff.fixed(0)
 
@@ -44,12 +44,12 @@ async def test_a_mistake_that_waiting_cannot_mend_is_not_tried_again():
 async def test_polling_reports_each_failure_and_recovery_once_and_ends_on_a_bug():
     away, told = UnavailableError("away"), []
     with pytest.raises(KeyError):
-        await poll(answering(1, away, away, 2, 3, away, KeyError()), 0, told.append)
+        await poll(answering(1, away, away, False, away, KeyError()), 0, told.append)
     assert told == ["away", None, "away"]
 
 
 async def test_a_call_that_failed_or_came_too_early_does_not_wait_for_the_next_round():
     told = []
     with pytest.raises(KeyError):
-        await poll(answering(False, UserError("full"), False, KeyError()), 86_400, told.append, retry_s=0)
+        await poll(answering(NOT_YET, UserError("full"), NOT_YET, KeyError()), 86_400, told.append, retry_s=0)
     assert told == ["full"]

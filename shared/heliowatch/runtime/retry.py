@@ -13,6 +13,8 @@ _T = TypeVar("_T")
 
 _MAX_DOUBLINGS = 30
 """Takes any first delay past any longest one, and keeps the power from overflowing."""
+NOT_YET = object()
+"""What a polled call returns when it is too early to do anything, which is neither failure nor recovery."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,15 +65,15 @@ async def poll(
     *,
     retry_s: float | None = None,
 ) -> NoReturn:
-    """Call it until cancelled, whether or not it raises `UserError`. It returns False for "not yet".
+    """Call it until cancelled, whether or not it raises `UserError`.
 
     report: told the reason whenever that changes, and None once it works again.
-    retry_s: the pause after a call that failed or was too early, if not `every_s`.
+    retry_s: the pause after a call that failed or returned `NOT_YET`, if not `every_s`.
     """
     problem = reported = None
     while True:
         try:
-            if worked := await call() is not False:
+            if worked := await call() is not NOT_YET:
                 problem = None
         except UserError as error:
             worked, problem = False, str(error)

@@ -12,7 +12,7 @@ from pydantic import AwareDatetime
 
 from heliowatch.model.documents import Content
 from heliowatch.runtime.clock import Clock
-from heliowatch.runtime.retry import poll
+from heliowatch.runtime.retry import NOT_YET, poll
 from heliowatch.store.protocol import Import, Store
 
 Stage = Literal["ingest", "analytics"]
@@ -168,11 +168,11 @@ class HeartbeatWriter:
         _BEHIND.labels(self._stage).set_function(self._behind_s)
         await poll(self._beat, HEARTBEAT_S, self._report, retry_s=RETRY_S)
 
-    async def _beat(self) -> bool:
+    async def _beat(self) -> object:
         if (done := self._done_through()) is None or (done == self._filed and not self.problem):
-            return False
+            return NOT_YET
         await asyncio.to_thread(self.file, done)
-        return True
+        return None
 
     def _report(self, problem: str | None) -> None:
         self.problem = problem
