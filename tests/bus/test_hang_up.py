@@ -75,3 +75,19 @@ async def test_stopping_just_as_the_broker_lets_us_in_logs_nothing(complaints):
         task = asyncio.create_task(Bus(f"mqtt://127.0.0.1:{server.sockets[0].getsockname()[1]}").run())
         await eventually(task.cancelled, "the bus to stop")
     assert complaints == []
+
+
+async def test_a_stop_that_comes_while_a_connection_is_closing_is_never_lost(nats):
+    async def visit(leaving):
+        async with open_link(BrokerAddress.parse(nats.url)):
+            leaving.set()
+
+    for turns in range(12):
+        leaving = asyncio.Event()
+        task = asyncio.create_task(visit(leaving))
+        await leaving.wait()
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        asked = task.cancel()
+        await asyncio.wait([task])
+        assert task.cancelled() == asked, f"after {turns} turns of the event loop"

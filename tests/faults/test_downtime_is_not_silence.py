@@ -8,11 +8,11 @@ from heliowatch_analytics.memory import Memory
 from tests.analytics.bench import Bench, at, named
 
 
-def findings(bench, until, *blind):
+def findings(bench, until, *downtime):
     readings, as_of, memory, episodes = from_frame(bench.readings), at(until).timestamp(), Memory(), {}
-    spans = [(at(start).timestamp(), at(end).timestamp()) for start, end in blind]
+    spans = [(at(start).timestamp(), at(end).timestamp()) for start, end in downtime]
     for day in days_of(bench.site, readings, as_of):
-        result = analyse_day(bench.site, day, readings, as_of, memory, blind=spans)
+        result = analyse_day(bench.site, day, readings, as_of, memory, downtime=spans)
         episodes |= {id(episode): episode for episode in result.episodes}
     return [to_finding(bench.site, episode) for episode in episodes.values()]
 

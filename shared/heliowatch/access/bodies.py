@@ -173,8 +173,10 @@ class _Body:
     async def _linger(self) -> None:
         with suppress(TimeoutError):
             async with asyncio.timeout(LINGER_S):
-                while (await asyncio.wait_for(self._receive(), LINGER_SILENCE_S)).get("more_body"):
-                    pass
+                more = True
+                while more:
+                    async with asyncio.timeout(LINGER_SILENCE_S):
+                        more = (await self._receive()).get("more_body", False)
 
 
 def _busy(why: str) -> HTTPException:

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from typing import Any, TypeVar
 
 import aiomqtt
@@ -127,11 +127,7 @@ class Link:
 
     async def _close(self) -> None:
         try:
-            if self.wire.is_connected:
-                self.wire.flush()
-                with suppress(aiomqtt.MqttError, TimeoutError):
-                    async with asyncio.timeout(DISCONNECT_S):
-                        await self._client.__aexit__(None, None, None)
+            await self.wire.disconnect(timeout_s=DISCONNECT_S)
         finally:
             self.wire.close()
 

@@ -59,10 +59,6 @@ class Wire:
         self.resumed = False
         self.heard = monotonic()
 
-    @property
-    def is_connected(self) -> bool:
-        return self._paho.is_connected()
-
     async def connect(self, host: str, port: int, *, keepalive_s: int, timeout_s: float) -> None:
         """In place of entering the client. Raises `OSError`, or `aiomqtt.MqttError` once it is reached."""
         self._paho.connect_async(host, port, keepalive_s)
@@ -83,6 +79,13 @@ class Wire:
         if not self._accepted.done():
             raise aiomqtt.MqttError("Operation timed out")
         self._accepted.result()
+
+    async def disconnect(self, *, timeout_s: float) -> None:
+        """In place of leaving the client, whose `wait_for` can swallow a cancellation on Python 3.11."""
+        if self._paho.is_connected() and not self.ended.done():
+            self.flush()
+            self._paho.disconnect()
+            await asyncio.wait([self.ended], timeout=timeout_s)
 
     def acknowledge(self, packet_id: int) -> None:
         """All that are acknowledged in one turn of the event loop go in one write."""
