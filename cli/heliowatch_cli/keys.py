@@ -17,7 +17,8 @@ from heliowatch.model.plant import Plant
 from heliowatch.runtime.broker_address import BrokerAddress
 from heliowatch.runtime.clock import wall_clock
 from heliowatch.runtime.disk import write_private
-from heliowatch.runtime.service import run_until_stopped, start_logging, together
+from heliowatch.runtime.logs import start_logging
+from heliowatch.runtime.service import run_until_stopped, together
 from heliowatch.settings import Settings
 
 _FILES = {"mosquitto": mosquitto_files, "nats": nats_files}

@@ -10,14 +10,14 @@ from tests.web.browsing import MARKUP, drawn, lines
 
 @pytest.fixture
 def troubled(store):
-    fuse = "String 4 of box-3 has carried no current since Tuesday 09:10: check its fuse."
+    fuse = {"cause": "dead_string"}
     store.write_readings([reading(178), reading(170, site="shed")])
     store.write_findings(
         [
             finding("shade", -9000, kind="shading", severity="info", loss_kwh=900, loss_money=90),
             finding("quiet", 100, kind="silent", device="panel", loss_kwh=None, summary="It sends nothing."),
             finding(
-                "fuse", -6050, kind="string_loss", device="box-3", string=4, summary=fuse, loss_money=1.25
+                "fuse", -6050, kind="string_loss", device="box-3", string=4, evidence=fuse, loss_money=1.25
             ),
             finding("weak", -500, kind="underperformance", loss_kwh=10, loss_money=30),
             finding("stop", 0, severity="critical", loss_kwh=241.3, loss_money=24.13),
@@ -43,7 +43,7 @@ def test_it_says_what_is_wrong_what_it_costs_and_what_to_do(page, server):
         "Outage Critical North field › Inverter 1 24.13 EUR 241 kWh lost Inverter 1 has stopped. "
         "Since today 14:00 · 3 h"
     )
-    assert "Tuesday 09:10. What to do Check its fuse. Since Tue 28 May 09:10 · 4 days" in fuse
+    assert "28 May 09:10. What to do Check its fuse and connectors. Since Tue 28 May 09:10 · 4 days" in fuse
     assert "lost" not in quiet
     assert lines(page.locator("#ended tbody tr")) == [
         "Outage Ended North field › Whole site yesterday 13:00 1 h 30 min 12.3 MWh –"

@@ -10,8 +10,9 @@ from pydantic import AwareDatetime, BaseModel, ValidationError
 
 from heliowatch.errors import UserError
 from heliowatch.runtime.clock import wall_clock
+from heliowatch.runtime.logs import start_logging
 from heliowatch.runtime.retry import retry
-from heliowatch.runtime.service import run_until_stopped, start_logging
+from heliowatch.runtime.service import run_until_stopped
 from heliowatch.runtime.supervisor import Program, python_module
 from heliowatch.settings import DEFAULT_DATA, Settings
 from heliowatch_cli.running.launch import launch

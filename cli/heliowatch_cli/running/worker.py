@@ -9,7 +9,8 @@ from pathlib import Path
 
 from heliowatch.errors import UserError
 from heliowatch.runtime.health import Ask, StoreCheck, ask_status, tell_status
-from heliowatch.runtime.service import BACKGROUND_SERVICES, run_until_stopped, start_logging, together
+from heliowatch.runtime.logs import start_logging
+from heliowatch.runtime.service import BACKGROUND_SERVICES, run_until_stopped, together
 from heliowatch.runtime.supervisor import MISCONFIGURED, STATUS_FOLDER_VARIABLE
 from heliowatch.settings import Settings
 from heliowatch_cli.running.wiring import build_service

@@ -1,24 +1,11 @@
-"""What a long-running service is, its log, and running one until a signal says stop."""
+"""What a long-running service is, and running one until a signal says stop."""
 
 import asyncio
-import logging
 import signal
 from collections.abc import Coroutine
 from typing import Any, Protocol
 
 from heliowatch.errors import UserError
-
-
-def start_logging(process: str) -> None:
-    # Libraries say only what is wrong: below that, HTTP clients log each URL, and a webhook's is a secret.
-    logging.basicConfig(
-        level=logging.WARNING,
-        format=f"%(asctime)s %(levelname)s {process}: %(message)s",
-        datefmt="%Y-%m-%dT%H:%M:%S%z",
-    )
-    for package in ("", "_ingest", "_analytics", "_alerts", "_api", "_simulator", "_cli"):
-        logging.getLogger(f"heliowatch{package}").setLevel(logging.INFO)
-
 
 BACKGROUND_SERVICES = ("ingest", "analytics", "alerts")
 """Those with a session at the broker, and a lock in the data folder."""

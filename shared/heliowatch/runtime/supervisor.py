@@ -18,7 +18,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import NoReturn, Self
 
-from heliowatch.runtime.service import start_logging
+from heliowatch.runtime.logs import start_logging
 
 log = logging.getLogger("heliowatch.supervisor")
 
