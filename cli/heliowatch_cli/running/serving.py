@@ -18,12 +18,12 @@ from heliowatch.runtime.disk import lock
 from heliowatch.runtime.health import Ask, StoreCheck, own_status
 from heliowatch.runtime.health_routes import health_router
 from heliowatch.runtime.limits import Limits
+from heliowatch.runtime.logs import start_logging
 from heliowatch.runtime.ports import listen, listen_plain
 from heliowatch.runtime.service import (
     BACKGROUND_SERVICES,
     Service,
     run_until_stopped,
-    start_logging,
     together,
 )
 from heliowatch.runtime.tls import TlsSettings
