@@ -50,6 +50,7 @@ def test_each_loss_goes_to_its_cause_and_they_add_up_in_energy_and_money():
     priced = site(economics={"price_per_kwh": [0.1, 0.3, *[0] * 10]})
     found = report(history(40, lambda day: days.get(day, {}), priced), ratios)
     known = {"stops": 12.5, "strings": 3, "shade": 1, "clipping": 2, "heat": 5, "dirt": 1.7, "ageing": 0}
+    known["snow"] = 0
     assert found.total.lost_kwh == pytest.approx(known | {"unexplained": 6, "conversion": 0.15 * (2000 - 5)})
     assert found.total.lost_money["unexplained"] == pytest.approx(6 * 0.3)
     assert found.total.lost_money["stops"] == pytest.approx(12.5 * 0.1)

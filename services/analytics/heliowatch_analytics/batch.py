@@ -38,6 +38,7 @@ class Analysis:
     events: list[Event] = field(default_factory=list)
     documents: list[Document] = field(default_factory=list)
     losses: list[Loss] = field(default_factory=list)
+    _withdrawn: list[Episode] = field(default_factory=list)
     _episodes: dict[int, Episode] = field(default_factory=dict)
     _verdicts: dict[str, Verdict] = field(default_factory=dict)
 
@@ -45,6 +46,7 @@ class Analysis:
         self.daily += result.daily
         self.samples += result.samples
         self._episodes |= {id(episode): episode for episode in result.episodes}
+        self._withdrawn += [one for one in result.withdrawn if self._episodes.pop(id(one), None)]
 
     def add_daily_job(self, history: History, results: DailyResults) -> None:
         self.daily = with_soiling(self.daily, history, results)
@@ -54,6 +56,12 @@ class Analysis:
 
     def report(self, topic: type[Topic]) -> Topic | None:
         return next((topic.read(found) for found in self.documents if found.kind == topic.KIND), None)
+
+    @property
+    def withdrawn(self) -> list[Finding]:
+        """Those that stood at the end of some day and then did not hold. They are not among `findings`."""
+        found = (to_finding(self.site, episode) for episode in told(self._withdrawn))
+        return [finding.model_copy(update={"status": "withdrawn"}) for finding in found]
 
     @property
     def findings(self) -> list[Finding]:

@@ -17,16 +17,15 @@ from heliowatch_analytics import account, findings
 from heliowatch_analytics.baseline.learned import Baseline, Traces
 from heliowatch_analytics.baseline.pce import Models, Pce, follow_models, pce_tables
 from heliowatch_analytics.baseline.units import build_units
-from heliowatch_analytics.detectors import hot_spot, outage, sensor_fault, silent, soiling, string_loss
+from heliowatch_analytics.detectors import hot_spot, outage, silent, soiling, string_loss
 from heliowatch_analytics.detectors.site import judge_plant
 from heliowatch_analytics.episodes import Episode, Episodes, OpenEpisodes, Run
 from heliowatch_analytics.inputs.day import Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs, Roster, day_inputs, readings_so_far
-from heliowatch_analytics.inputs.energy import LastCount, day_energies
-from heliowatch_analytics.inputs.output import Peak, read_outputs
+from heliowatch_analytics.inputs.output import Peak
 from heliowatch_analytics.inputs.readings import SiteReadings
 from heliowatch_analytics.inputs.stations import Pairing, measure_stations
-from heliowatch_analytics.inputs.weather import Weather
+from heliowatch_analytics.measurement import measure
 from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.performance.daily_rows import daily_rows
 from heliowatch_analytics.soiling import daily_index
@@ -34,11 +33,15 @@ from heliowatch_analytics.soiling import daily_index
 
 @dataclass(frozen=True)
 class DayResult:
-    """episodes: those that are open, and those that closed today. Later days go on changing the open ones."""
+    """episodes: those that are open, and those that closed today. Later days go on changing the open ones.
+
+    withdrawn: those that today showed not to hold.
+    """
 
     samples: list[Pce]
     daily: list[Daily]
     episodes: list[Episode]
+    withdrawn: list[Episode]
 
 
 def analyse_day(
@@ -65,11 +68,7 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
     episodes = Episodes(table(OpenEpisodes).of(), table(Run), inputs.now)
     charged_before = account.charged(soiling.told(episodes.open.values()))
 
-    # What was measured, without the values that are false.
-    inputs = sensor_fault.screen(inputs, episodes, table(sensor_fault.Liveliness), peaks)
-    weather = Weather(inputs)
-    outputs = read_outputs(inputs, peaks, weather)
-    energies = day_energies(inputs, table(LastCount), outputs)
+    inputs, weather, outputs, energies = measure(inputs, episodes, memory)
     stations = measure_stations(inputs, table(Pairing), weather)
     of_stations = daily_index.of_stations(inputs, episodes, baselines, weather, stations)
     stops = outage.find_stops(inputs, episodes, weather, outputs)
@@ -98,4 +97,4 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
     indices = of_stations | daily_index.of_units(inputs, episodes, baselines, weather, units)
     charged = account.increase(charged_before, account.charged(found))
     rows = daily_rows(inputs, weather, outputs, energies, stations, units, pces, fits, indices, charged)
-    return DayResult(list(pces.values()), rows, found)
+    return DayResult(list(pces.values()), rows, found, episodes.withdrawn)

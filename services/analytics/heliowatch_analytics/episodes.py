@@ -85,6 +85,7 @@ class Episodes:
     def __init__(self, state: OpenEpisodes, runs: Table[Run], now: float) -> None:
         self.open, self.runs, self.now = state.by_subject, runs, now
         self.closed: dict[Subject, list[Episode]] = {}
+        self.withdrawn: list[Episode] = []
         self._carried_over: dict[tuple[str, str | None, int | None], list[Episode]] = {}
         for subject, episode in self.open.items():
             self._carried_over.setdefault(subject[:3], []).append(episode)
@@ -102,6 +103,11 @@ class Episodes:
             episode.end = max(end, episode.start)
             episode.last_seen = min(episode.last_seen, episode.end)
             self.closed.setdefault(subject, []).append(episode)
+
+    def withdraw(self, subject: Subject) -> None:
+        """The open episode did not hold. What it was charged goes back to the account."""
+        if episode := self.open.pop(subject, None):
+            self.withdrawn.append(episode)
 
     def reopen(self, subject: Subject, ended_after: float) -> Episode | None:
         """The subject's episode that closed since that moment today, open again."""

@@ -65,6 +65,8 @@ FIELDS = {
     "relative_humidity": FieldSpec("Humidity", "%", 0, 110, suggests="weather"),
     "wind_speed": FieldSpec("Wind", "m/s", 0, 120, suggests="weather"),
     "precipitation": FieldSpec("Rain", "mm", 0, 2000, suggests="weather", combination="sum"),
+    # Snow depths were stored as free numbers before they were analysed, so none is refused.
+    "snow_depth": FieldSpec("Snow depth", "cm", -math.inf, math.inf, suggests="weather"),
     "v_dc": FieldSpec("DC voltage", *_VOLTAGE),
     "i_dc": FieldSpec("DC current", "A", -1000, 20_000, suggests="string_box"),
     "energy_total": FieldSpec("Lifetime energy", "Wh", 0, 1e15, suggests="inverter", combination="max"),

@@ -47,13 +47,15 @@ class Daily:
     temp_cell: weighted by that light [°C]. rain_mm: on the site's row, where there is a gauge.
     clipped_kwh: what the inverter's limit held back. at_limit_kwh: what it made meanwhile, which a wash would
         not have raised.
-    stops_kwh, strings_kwh, shade_kwh, weak_kwh: what the findings of that cause were charged that day, on the
-        unit and all that feeds it. On the day that a finding opens, that includes the days before.
+    stops_kwh, strings_kwh, shade_kwh, snow_kwh, weak_kwh: what the findings of that cause were charged that
+        day, on the unit and all that feeds it. On the day that a finding opens, that includes the days
+        before.
     measured_soiling_kwh: likewise, the soiling that was measured against its peers or its own sensor.
     gap_kwh, gap_kwh_m2: an estimate of the energy and the insolation in the day's gaps, which the totals
         leave out. None where too much of the day is missing.
     shaded_hours: how long the unit's known shadows lay on it.
     expected_kwh: its energy, and what it lacked against its clean model.
+    tilt, azimuth: its orientation as learned so far, where the plant file gives none [degrees].
     """
 
     date: dt.date
@@ -94,6 +96,9 @@ class Daily:
     soiling_loss_pct: float | None = None
     soiling_margin_pct: float | None = None
     soiling_source: SeriesSource | None = None
+    snow_kwh: float | None = None
+    tilt: float | None = None
+    azimuth: float | None = None
 
 
 def overall_performance_ratio(rows: Iterable[Daily]) -> float | None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 LossCause = Literal[
-    "stops", "strings", "shade", "dirt", "heat", "clipping", "ageing", "conversion", "unexplained"
+    "stops", "strings", "shade", "dirt", "heat", "clipping", "ageing", "conversion", "unexplained", "snow"
 ]
 
 
@@ -31,5 +31,6 @@ LOSSES: dict[LossCause, LossDeclaration] = {
     "ageing": LossDeclaration("Degradation", "--green"),
     "conversion": LossDeclaration("Conversion", "--subject", "glass, wiring and inverter"),
     "unexplained": LossDeclaration("Unexplained", "--peers", "with underperformance", column="weak_kwh"),
+    "snow": LossDeclaration("Snow", "--snow", column="snow_kwh"),
 }
 CHARGE_COLUMNS: dict[LossCause, str] = {cause: one.column for cause, one in LOSSES.items() if one.column}

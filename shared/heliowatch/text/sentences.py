@@ -7,7 +7,12 @@ from typing import Any
 
 from heliowatch.text.phrases import abridged
 
-_AGAINST = {"peers": "its neighbours", "light": "the light allows", "clear_sky": "on earlier clear days"}
+_AGAINST = {
+    "peers": "its neighbours",
+    "light": "the light allows",
+    "clear_sky": "on earlier clear days",
+    "season": "is usual for the season",
+}
 _READINGS = {
     "poa_global": "irradiance",
     "ghi": "horizontal irradiance",

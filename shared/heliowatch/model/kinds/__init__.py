@@ -24,6 +24,7 @@ Kind = Literal[
     "hot_spot",
     "cleaning_due",
     "maintenance_due",
+    "snow",
 ]
 
 KINDS: dict[Kind, Declaration] = {
@@ -39,6 +40,7 @@ KINDS: dict[Kind, Declaration] = {
     "hot_spot": output.HOT_SPOT,
     "cleaning_due": upkeep.CLEANING_DUE,
     "maintenance_due": upkeep.MAINTENANCE_DUE,
+    "snow": output.SNOW,
 }
 KIND_OF: dict[str, Kind] = {cause: kind for kind, declared in KINDS.items() for cause in declared.causes}
 CAUSES = {name: cause for declared in KINDS.values() for name, cause in declared.causes.items()}

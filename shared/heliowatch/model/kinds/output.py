@@ -27,7 +27,31 @@ OUTAGE = Declaration(
             ),
             SUDDEN,
             needs_baseline=False,
-        )
+        ),
+        "stopped_or_snow": Cause(
+            "",
+            lambda w: (
+                f"{w.unit} {w.verb('has produced', 'produced')} nothing {w.period}. That is long for snow, "
+                "so it may have stopped"
+            ),
+            do(
+                "look_for_snow_or_stop",
+                "If its modules are bare, check its fault log, its breakers and the grid.",
+            ),
+            SUDDEN,
+            gradual=True,
+            needs_baseline=False,
+        ),
+        "counter_stood": Cause(
+            "",
+            lambda w: (
+                f"{w.unit} produced nothing while it sent no readings {w.period}: its counter went on from "
+                "where it had stopped"
+            ),
+            do("read_fault_log", "Read its fault log for the cause."),
+            ("days",),
+            needs_baseline=False,
+        ),
     },
 )
 
@@ -167,6 +191,48 @@ SHADING = Declaration(
             SHADOW,
             needs_baseline=True,
         )
+    },
+)
+
+
+def _snow(w: Words) -> str:
+    lies = (
+        w.verb("has lain", "lay")
+        if w.facts["certain"]
+        else w.verb("seems to have lain", "seems to have lain")
+    )
+    return f"Snow {lies} on the modules {w.period}"
+
+
+SNOW = Declaration(
+    loss="snow",
+    worst="info",
+    causes={
+        "snow": Cause(
+            "certain",
+            _snow,
+            lambda _, is_open: (
+                do("wait_for_thaw", "Let it slide off, and do not scrape the glass.") if is_open else None
+            ),
+            SUDDEN,
+            gradual=True,
+            needs_baseline=False,
+        ),
+        "snow_or_stop": Cause(
+            "",
+            lambda w: (
+                f"Next to nothing {w.verb('has been', 'was')} produced {w.period}. That may be snow on the "
+                "modules or a stop, which the readings cannot tell apart"
+            ),
+            lambda _, is_open: (
+                do("check_if_bare", "If the modules are bare, check the inverters and the grid.")
+                if is_open
+                else None
+            ),
+            SUDDEN,
+            gradual=True,
+            needs_baseline=False,
+        ),
     },
 )
 
