@@ -81,5 +81,69 @@ class Bench:
         return self.analysed(until).findings
 
 
+class Weeks:
+    """Inverters `inv-1`… through any weeks of the year, on planes of their own, under a sky that a test sets.
+
+    Days are counted from 0, and hours are in UTC, which is solar time here.
+    """
+
+    def __init__(self, start, days, planes=((30, 180),) * 2, latitude=47, sensors=(), step="30min", **keys):
+        self.start = pd.Timestamp(start, tz="UTC")
+        times = pd.date_range(self.start, self.at(days), freq=step, inclusive="left")
+        self.days = np.asarray((times - self.start) / pd.Timedelta(days=1))
+        place = pvlib.location.Location(latitude, 0)
+        self.sun = sun = place.get_solarposition(times)
+        self._sky = place.get_clearsky(times, model="simplified_solis", solar_position=sun).fillna(0)
+        self._times, self._planes, self._sensors = times, planes, sensors
+        self._keys = {"latitude": latitude, "longitude": 0, "timezone": "UTC"} | keys
+        self.cloud = np.ones(len(times))
+        self.temp_air = np.full(len(times), -3.0)
+        self.snow_depth = np.zeros(len(times))
+        self.left = {f"inv-{n + 1}": np.ones(len(times)) for n in range(len(planes))}
+
+    def at(self, day):
+        return self.start + pd.Timedelta(days=day)
+
+    def between(self, first, end=np.inf):
+        return (self.days >= first) & (self.days < end)
+
+    def overcast(self, *days, share=0.25):
+        self.cloud[np.isin(self.days.astype(int), days)] = share
+
+    def scale(self, factor, first, end=np.inf, only=None):
+        for name in [only] if only else self.left:
+            self.left[name][self.between(first, end)] *= factor
+
+    def _irradiance(self, tilt, azimuth):
+        clear = self.cloud == 1
+        ghi = self._sky["ghi"] * self.cloud
+        beam, diffuse = self._sky["dni"] * clear, self._sky["dhi"].where(clear, ghi)
+        sun = self.sun["apparent_zenith"], self.sun["azimuth"]
+        return pvlib.irradiance.get_total_irradiance(tilt, azimuth, *sun, beam, ghi, diffuse)[
+            "poa_global"
+        ].to_numpy()
+
+    def analysed(self, until=None, peak_w=PEAK_W):
+        rng, frames = np.random.default_rng(0), []
+        devices = [{"id": name, "kind": "inverter", "peak_w": peak_w} for name in self.left]
+        for (name, left), plane in zip(self.left.items(), self._planes, strict=True):
+            suns = self._irradiance(*plane) / 1000
+            watts = 0.92 * PEAK_W * suns * (1 - 0.12 * suns) * left * rng.normal(1, 0.003, len(left))
+            frames.append(frame_of(name, self._times, p_ac=watts))
+        if self._sensors:
+            sensed = {
+                "poa_global": self._irradiance(*self._planes[0]),
+                "ghi": self._irradiance(0, 180),
+                "temp_air": self.temp_air + rng.normal(0, 0.3, len(self.days)),
+                "snow_depth": self.snow_depth,
+            }
+            frames.append(frame_of("meteo", self._times, **{name: sensed[name] for name in self._sensors}))
+        site = site_of(*devices, **self._keys)
+        return analyse(site, pd.concat(frames, ignore_index=True), until and self.at(until), daily_job=False)
+
+    def findings(self, until=None, **options):
+        return self.analysed(until, **options).findings
+
+
 def named(findings):
     return sorted((f.kind, f.device or "", f.string or 0) for f in findings)

@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from heliowatch.model.reading import Reading
@@ -85,7 +85,8 @@ def test_the_troubled_plant_has_every_sort_of_memory_in_play():
     assert kinds == {"outage", "string_loss", "underperformance", "shading", "silent"}
 
 
-@settings(max_examples=12)
+# Shrinking a failure would take many minutes.
+@settings(max_examples=12, phases=[Phase.generate])
 @given(st.data())
 def test_late_shuffled_repeated_or_restarted_readings_end_as_analyze_has_them(data):
     site, readings, _ = troubled_plant()

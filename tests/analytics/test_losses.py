@@ -20,13 +20,43 @@ def test_a_blown_fuse_is_named_from_inverter_power_alone_and_closes_when_mended(
     assert mended.loss_kwh == pytest.approx(lost, rel=0.05)
 
 
-def test_a_lasting_fault_never_becomes_normal_and_a_second_one_changes_the_same_finding():
+def test_a_lasting_fault_never_becomes_normal_and_a_second_one_is_told_beside_it():
     bench = Bench(days=29, step="30min")
     bench.devices[1]["strings"] = 17
+    sound = bench.rows["inv-1"]["p_ac"].sum()
     bench.scale("inv-1", "p_ac", 16 / 17, "4 12:00")
     bench.scale("inv-1", "p_ac", 15 / 16, "24 12:00")
-    (found,) = bench.findings()
-    assert (found.status, found.evidence["strings_lost"]) == ("open", 2)
+    first, second = bench.findings()
+    assert [(f.status, f.evidence["strings_lost"]) for f in (first, second)] == [("open", 1)] * 2
+    assert (first.start, second.start) == (at("4 12:00"), at("24 12:00"))
+    lost_kwh = (sound - bench.rows["inv-1"]["p_ac"].sum()) / 2000
+    assert first.loss_kwh + second.loss_kwh == pytest.approx(lost_kwh, rel=0.05)
+
+
+@pytest.mark.parametrize(("mended", "still_open"), [("16 00:00", [False, False]), (None, [True, False])])
+def test_of_two_drops_one_or_both_may_be_mended(mended, still_open):
+    bench = Bench(days=19, step="30min")
+    bench.scale("inv-1", "p_ac", 0.9, "4 00:00", mended)
+    bench.scale("inv-1", "p_ac", 0.8, "11 00:00", "16 00:00")
+    assert [finding.status == "open" for finding in bench.findings()] == still_open
+
+
+def test_a_drop_is_told_beside_an_old_short():
+    bench = Bench(days=17, step="30min")
+    for name in ("inv-1", "inv-2", "inv-3"):
+        bench.rows[name]["v_dc"] = bench.noisy(np.where(bench.light > 0, 600.0, 0))
+    bench.scale("inv-1", ["v_dc", "p_ac"], 0.95, "4 00:00")
+    bench.scale("inv-1", "p_ac", 0.9, "14 00:00")
+    found = [(finding.kind, finding.start.day) for finding in bench.findings()]
+    assert found == [("short_circuit", 4), ("underperformance", 14)]
+
+
+def test_a_voltage_that_heals_within_two_days_was_no_short():
+    bench = Bench(days=9, step="30min")
+    for name in ("inv-1", "inv-2", "inv-3"):
+        bench.rows[name]["v_dc"] = bench.noisy(np.where(bench.light > 0, 600.0, 0))
+    bench.scale("inv-1", ["v_dc", "p_ac"], 0.8, "5 00:00", "7 00:00")
+    assert bench.findings() == []
 
 
 def test_an_inverter_held_at_a_low_limit_is_found_but_a_limit_on_all_is_not_its_fault():

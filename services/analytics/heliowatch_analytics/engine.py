@@ -5,7 +5,7 @@ them by name: the tables in which it keeps what it learns, and the episodes, if 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -13,18 +13,22 @@ import numpy as np
 from heliowatch.model.events import Event
 from heliowatch.model.indices import Daily
 from heliowatch.model.plant import Site
+from heliowatch.model.topology import Topology
 from heliowatch_analytics import account, findings
+from heliowatch_analytics.baseline import orientation
 from heliowatch_analytics.baseline.learned import Baseline, Traces
 from heliowatch_analytics.baseline.pce import Models, Pce, follow_models, pce_tables
 from heliowatch_analytics.baseline.units import build_units
-from heliowatch_analytics.detectors import hot_spot, outage, silent, soiling, string_loss
+from heliowatch_analytics.detectors import hot_spot, outage, silent, snow, soiling, string_loss
 from heliowatch_analytics.detectors.site import judge_plant
 from heliowatch_analytics.episodes import Episode, Episodes, OpenEpisodes, Run
+from heliowatch_analytics.inputs.cold import LastCold, read_cold
 from heliowatch_analytics.inputs.day import Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs, Roster, day_inputs, readings_so_far
 from heliowatch_analytics.inputs.output import Peak
 from heliowatch_analytics.inputs.readings import SiteReadings
 from heliowatch_analytics.inputs.stations import Pairing, measure_stations
+from heliowatch_analytics.inputs.weather import Weather
 from heliowatch_analytics.measurement import measure
 from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.performance.daily_rows import daily_rows
@@ -69,10 +73,19 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
     charged_before = account.charged(soiling.told(episodes.open.values()))
 
     inputs, weather, outputs, energies = measure(inputs, episodes, memory)
+    # The series of soiling and degradation would take each newly learned plane for a step.
+    mounts = table(Roster).of().mounts
+    as_stated = (
+        replace(inputs, topology=Topology(inputs.site, inputs.topology.reported)) if mounts.planes else None
+    )
+    steady_weather = Weather(as_stated) if as_stated else weather
     stations = measure_stations(inputs, table(Pairing), weather)
-    of_stations = daily_index.of_stations(inputs, episodes, baselines, weather, stations)
-    stops = outage.find_stops(inputs, episodes, weather, outputs)
-    strings = string_loss.read_strings(inputs, string_inputs, outputs)
+    of_stations = daily_index.of_stations(inputs, episodes, baselines, steady_weather, stations)
+    cold, snowfalls = read_cold(inputs, table(LastCold).of()), table(snow.Snowfalls).of()
+    cover = snow.read_cover(inputs, episodes, snowfalls, baselines, cold, weather, outputs)
+    inputs = replace(inputs, may_snow=cold.is_wintry, after_snow=snowfalls.lingers(inputs.now))
+    stops = outage.find_stops(inputs, episodes, weather, cold, outputs, under_snow=cover.lies)
+    strings = string_loss.read_strings(inputs, string_inputs, outputs, under_snow=cover.lies)
 
     # What each unit should have made.
     still = {name: found.still for name, found in stops.items()}
@@ -82,19 +95,22 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
     pces = dict(sorted((pce.device.id, pce) for one in tables for pce in one.pces))
 
     # What is wrong. A loss goes to the first detector that explains it.
+    snow.watch(inputs, episodes, snowfalls, cold, cover, units)
     silent.watch(inputs, episodes, table(silent.Heard), table(silent.Wakefulness).of(), weather)
     hot_spot.watch(inputs, episodes, table(hot_spot.Offsets), weather)
     soiling.watch_stations(inputs, episodes, table(soiling.StationLoss), stations)
     soiling.watch_modules(inputs, episodes, units, pces)
     judge_plant(inputs, episodes, memory, weather, units)
     outage.watch(inputs, episodes, outputs, stops, units)
-    string_loss.watch(inputs.day, episodes, string_inputs, strings, units)
+    string_loss.watch(inputs, episodes, string_inputs, strings, units)
     found = soiling.told(episodes.of_today())
     findings.grade(inputs, peaks, found)
 
     # The indices, and what the clean models learn from the healthy readings.
     fits = follow_models(inputs, episodes, baselines, weather, units, tables)
-    indices = of_stations | daily_index.of_units(inputs, episodes, baselines, weather, units)
+    indices = of_stations | daily_index.of_units(inputs, episodes, baselines, steady_weather, units)
+    for name, mount in orientation.columns(mounts, inputs, units).items():
+        indices[name] = indices.get(name, {}) | mount
     charged = account.increase(charged_before, account.charged(found))
     rows = daily_rows(inputs, weather, outputs, energies, stations, units, pces, fits, indices, charged)
     return DayResult(list(pces.values()), rows, found, episodes.withdrawn)

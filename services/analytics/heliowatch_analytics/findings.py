@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from typing import Any, get_args
 
 from heliowatch.model.finding import Finding
-from heliowatch.model.kinds import CHORES, KIND_OF, KINDS, Severity
+from heliowatch.model.kinds import CAUSES, CHORES, KIND_OF, KINDS, Severity
 from heliowatch.model.plant import Site
 from heliowatch_analytics.episodes import Episode
 from heliowatch_analytics.inputs.day_inputs import DayInputs
@@ -79,8 +79,18 @@ def _plain(value: Any) -> Any:
 CRITICAL_SITE_SHARE = 0.2
 CRITICAL_W = 250_000.0
 """Either is worth a drive to the site today."""
+CRITICAL_DEPTH = 0.05
+"""Of the unit's output. Less is within what sensors and nameplates can be wrong by."""
 
 _ORDER: tuple[Severity, ...] = get_args(Severity)
+
+
+LEAST_KWH = 1.0
+"""A stop that has cost less is not worth a message."""
+TINY_UNIT_HOURS = 1.5
+"""But for a unit so small that it has lost so many hours of full sun by then."""
+EASED = 0.5
+"""A severity falls once this share of what earned it is left, so that it never flaps between two."""
 
 
 def grade(inputs: DayInputs, peaks: Table[Peak], episodes: list[Episode]) -> None:
@@ -91,16 +101,22 @@ def grade(inputs: DayInputs, peaks: Table[Peak], episodes: list[Episode]) -> Non
     whole = topology.capacity_w(highest_w=highest) or 0.0
     for episode in episodes:
         device = topology.device(episode.subject.device)
-        own = topology.capacity_w([device], highest) if device and device.is_producer else whole
-        at_stake_w = episode.depth * (own or 0.0)
-        episode.severity = max(episode.severity, _severity(episode, at_stake_w, whole), key=_ORDER.index)
+        own = (topology.capacity_w([device], highest) if device and device.is_producer else whole) or 0.0
+        severity = max(episode.severity, _severity(episode, episode.depth, own, whole), key=_ORDER.index)
+        if severity == "critical" and _severity(episode, episode.depth / EASED, own, whole) != "critical":
+            severity = "warning"
+        episode.severity = severity
 
 
-def _severity(episode: Episode, at_stake_w: float, site_w: float) -> Severity:
-    declared = KINDS[KIND_OF[episode.cause]]
-    if not episode.sure or (declared.warns_from and episode.depth < declared.warns_from):
+def _severity(episode: Episode, depth: float, own_w: float, site_w: float) -> Severity:
+    declared, cause = KINDS[KIND_OF[episode.cause]], CAUSES[episode.cause]
+    if not episode.sure or (declared.warns_from and depth < declared.warns_from):
         return "info"
-    large = at_stake_w >= CRITICAL_W or at_stake_w >= CRITICAL_SITE_SHARE * site_w > 0
+    large = depth * own_w >= CRITICAL_W or depth * own_w >= CRITICAL_SITE_SHARE * site_w > 0
+    # What came on slowly can wait for a day, and a small loss in a large plant is no emergency either.
+    large &= depth >= CRITICAL_DEPTH and not cause.gradual
+    if declared.loss == "stops" and episode.loss_kwh is not None and episode.loss_kwh < LEAST_KWH:
+        return "warning" if episode.loss_kwh >= TINY_UNIT_HOURS * own_w / 1000 > 0 else "info"
     return min("critical" if large else "warning", declared.worst, key=_ORDER.index)
 
 

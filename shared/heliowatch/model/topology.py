@@ -5,7 +5,9 @@ No other module reads `parent`, `tilt` or `azimuth`, or adds up nameplates. The 
 """
 
 import math
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -30,6 +32,17 @@ class Sensor(NamedTuple):
     plane: Plane
 
 
+@dataclass
+class LearnedMounts:
+    """What the readings have shown of units whose orientation the plant file leaves out.
+
+    sets: a number for each unit that runs through the day unlike those with another, or with none.
+    """
+
+    planes: dict[str, Plane] = field(default_factory=dict)
+    sets: dict[str, int] = field(default_factory=dict)
+
+
 def face_alike(one: Plane, other: Plane) -> bool:
     tilt, other_tilt, turn = map(math.radians, (one[0], other[0], one[1] - other[1]))
     cosine = math.cos(tilt) * math.cos(other_tilt) + math.sin(tilt) * math.sin(other_tilt) * math.cos(turn)
@@ -42,7 +55,15 @@ class Topology:
     Where a method takes None for a device, that is the whole site.
     """
 
-    def __init__(self, site: Site, reported: Mapping[str, Collection[str]] | None = None) -> None:
+    def __init__(
+        self,
+        site: Site,
+        reported: Mapping[str, Collection[str]] | None = None,
+        learned: LearnedMounts | None = None,
+    ) -> None:
+        self._learned = (
+            LearnedMounts(dict(learned.planes), dict(learned.sets)) if learned else LearnedMounts()
+        )
         self.site, self.reported = site, reported or {}
         self.devices = {device.id: device for device in site.devices}
         for name in sorted(self.reported.keys() - self.devices.keys()):
@@ -108,15 +129,22 @@ class Topology:
         return self._planes[key]
 
     def plane(self, device: Device | None) -> Plane:
-        """The stated one, else one with a usual tilt."""
-        return self.stated_plane(device) or (
-            min(abs(self.site.latitude), ASSUMED_TILT),
-            self._azimuth(device),
-        )
+        """The stated one, else the learned one, else that of most units, else one with a usual tilt.
 
-    def mount(self, device: Device | None) -> tuple[Plane, bool]:
-        """All that is known of how it is mounted: its plane, and whether that is stated."""
-        return self.plane(device), self.stated_plane(device) is not None
+        So a sensor is taken to lie as most of the modules do.
+        """
+        if stated := self.stated_plane(device):
+            return stated
+        if device and (learned := self._learned.planes.get(device.id)):
+            return learned
+        if self._commonest_plane and not (device and device.id in self._learned.sets):
+            return self._commonest_plane
+        return min(abs(self.site.latitude), ASSUMED_TILT), self._azimuth(device)
+
+    @cached_property
+    def _commonest_plane(self) -> Plane | None:
+        counts = Counter(sorted(self._learned.planes.values()))
+        return counts.most_common(1)[0][0] if counts else None
 
     def _azimuth(self, device: Device | None) -> float:
         towards_equator = 180.0 if self.site.latitude >= 0 else 0.0
@@ -170,11 +198,12 @@ class Topology:
         """
         groups: dict[tuple[object, ...], list[tuple[Plane, list[Device]]]] = {}
         for device in (device for device in self.producers if device.id in self.reported):
-            ancestors, plane = self.ancestors(device), self.plane(device)
+            ancestors, stated = self.ancestors(device), self.stated_plane(device)
+            plane = stated or (ASSUMED_TILT, self._azimuth(device))
             parent = next((up.id for up in ancestors if up.id in self.reported), None) if siblings else None
             alone = device.id if siblings and self.is_instrumented(device) else None
-            stated = self.stated_plane(device) is not None
-            planes = groups.setdefault((device.kind, len(ancestors), parent, alone, stated), [])
+            shape = None if stated else self._learned.sets.get(device.id, 0)
+            planes = groups.setdefault((device.kind, len(ancestors), parent, alone, shape), [])
             members = next((members for other, members in planes if face_alike(plane, other)), None)
             if members is None:
                 planes.append((plane, members := []))

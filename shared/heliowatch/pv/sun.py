@@ -1,5 +1,6 @@
 """Where the sun is, and the light that it puts on a plane. The models are pvlib's."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from heliowatch.pv import Plane
 from heliowatch.pv.arrays import Floats
 
 _SOLAR_CONSTANT = 1366.1
+_TEMPERATE = 40.0
+_WINTER_GAIN = 0.1
 _CLEARNESS_STEPS = np.linspace(0, 1.2, 25)[:, None]
 
 
@@ -38,7 +41,12 @@ def sun_path(times: Floats, latitude: float, longitude: float) -> SunPath:
 
 
 def _on_plane(
-    sun: SunPath, plane: Plane, ghi: Floats, dni: Floats, dhi: Floats, albedo: float
+    sun: SunPath,
+    plane: tuple[Floats | float, Floats | float],
+    ghi: Floats,
+    dni: Floats,
+    dhi: Floats,
+    albedo: float,
 ) -> dict[str, Floats]:
     parts = pvlib.irradiance.get_total_irradiance(
         *plane, 90 - sun.elevation, sun.azimuth, dni, ghi, dhi, albedo=albedo, model="isotropic"
@@ -61,12 +69,32 @@ class ClearSky:
 
 def clear_sky(sun: SunPath, plane: Plane, albedo: float = 0.2) -> ClearSky:
     """By the simplified Solis model at its default atmosphere: good to about a tenth."""
+    return _clear_sky(sun, *plane, albedo)
+
+
+def clear_sky_on_planes(sun: SunPath, planes: Sequence[Plane], albedo: float = 0.2) -> Floats:
+    """What gets through the glass [W/m²], with a row for each plane."""
+    tilt, azimuth = np.array(planes).T[:, :, None]
+    sky = _clear_sky(sun, tilt, azimuth, albedo)
+    return sky.total - sky.reflected
+
+
+def _clear_sky(sun: SunPath, tilt: Floats | float, azimuth: Floats | float, albedo: float) -> ClearSky:
     sky = pvlib.clearsky.simplified_solis(
         np.maximum(sun.elevation, 0), dni_extra=pvlib.irradiance.get_extra_radiation(sun.day_of_year)
     )
-    parts = _on_plane(sun, plane, sky["ghi"], sky["dni"], sky["dhi"], albedo)
-    incidence = pvlib.irradiance.aoi(*plane, 90 - sun.elevation, sun.azimuth)
+    parts = _on_plane(sun, (tilt, azimuth), sky["ghi"], sky["dni"], sky["dhi"], albedo)
+    incidence = pvlib.irradiance.aoi(tilt, azimuth, 90 - sun.elevation, sun.azimuth)
     return ClearSky(parts["poa_global"], sky["dni"], parts["poa_direct"] * (1 - pvlib.iam.ashrae(incidence)))
+
+
+def winter_gain(latitude: float, day_of_year: int) -> float:
+    """What modules give on a clear day, over what `clear_sky` in mild air would: above 1 in winter.
+
+    Winter air is some 20 °C colder than summer's at 40°, and drier and cleaner. That is a tenth either way.
+    """
+    winter = np.cos(2 * np.pi * day_of_year / 365) * np.clip(latitude / _TEMPERATE, -1.2, 1.2)
+    return float(1 + _WINTER_GAIN * winter)
 
 
 def poa_from_ghi(ghi: Floats, sun: SunPath, plane: Plane, albedo: float = 0.2) -> Floats:

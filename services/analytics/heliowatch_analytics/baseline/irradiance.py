@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from heliowatch.pv.arrays import Floats, divide
-from heliowatch.pv.robust import median
+from heliowatch.pv.robust import median, quantile
 from heliowatch.pv.shading import face_terms, fit_faces
+from heliowatch_analytics.baseline.learned import Level
 from heliowatch_analytics.baseline.levels import assess
 from heliowatch_analytics.baseline.shapes import learn_shapes
 from heliowatch_analytics.baseline.sky import Sky
 from heliowatch_analytics.baseline.units import Unit
-from heliowatch_analytics.inputs.day import Day
+from heliowatch_analytics.inputs.day import SLOT_S, Day
 
 LEAST_SUNS = 0.2
 """In less irradiance, modules and inverters lose efficiency in a way that a sensor does not."""
@@ -21,11 +22,23 @@ DIFFUSE_ERROR = 0.03
 OVERCAST = 0.45
 """An even overcast has the shape of a clear day too, at less than this share of its level."""
 CLEAR_DAY = 0.7
-"""With no sensor, a day is judged only if this share of its slots is free of cloud."""
+"""With no sensor, shadows are learned only if this share of its slots is free of cloud."""
 SUMMED_SLOTS = 5
 """In about an hour, a cloud has passed over both a unit and its sensor."""
 ON_COURSE = 0.04
 """A slot further off the day's course than this share had a cloud."""
+HIGH_SUNS = 0.6
+"""Sunny spells count from this share of a clear noon, where a plane that is a little off matters little."""
+TOP_QUANTILE = 0.9
+ON_TOP = 0.06
+"""A slot is in the sun if it is within this share of that quantile of the day: cloud edges lie higher."""
+STEADY_STEP = 0.025
+"""In the sun, a slot differs from the one before by less than this share."""
+SPELL_SLOTS = 5
+SPELL_READINGS = 3
+"""A level needs more than an hour of such slots, and that many readings."""
+SPELL_ERROR = 0.025
+"""Clouds nearby add about this share to the light, or haze takes it."""
 LEAST_SUN_SLOTS = 4
 """A gain is learned from an hour of full sun or more."""
 GAIN_KEPT = 0.7
@@ -41,16 +54,43 @@ too.
 def compare_with_irradiance(day: Day, unit: Unit, suns: Floats, sky: Sky, *, measured: bool) -> None:
     """suns: the reference, for which `sky` was read. measured: in the unit's own plane."""
     ratio = divide(unit.fair, np.where(day.high_sun & (suns >= LEAST_SUNS), suns, np.nan))
-    if unit.basis == "clear_sky":
-        ratio = ratio if _is_cloudless(day, unit, ratio, sky) else np.full_like(ratio, np.nan)
-    learn_shapes(day, [unit.baseline.shape], ratio[None], sky.calm, sky.clear)
+    cloudless = unit.basis == "light" or _is_cloudless(day, unit, ratio, sky)
+    if cloudless:
+        learn_shapes(day, [unit.baseline.shape], ratio[None], sky.calm, sky.clear, unit.unshaded)
     if unit.basis == "light":
         ratio = np.where(unit.baseline.shape.shaded, ratio, _of_sums(day, unit, suns))
-    assess(day, [unit], ratio[None], sky, sunny_only=not measured)
+    elif not cloudless:
+        _assess_sunny_spells(day, unit, ratio, suns, sky)
+        return
+    assess(day, [unit], ratio[None], sky, sunny_only=not measured, unshaded=unit.unshaded)
     if unit.level and unit.basis == "light":
         weight = unit.traces[-1].weight
         diffuse = float(weight[~sky.sunny].sum() / weight.sum())
         unit.level = replace(unit.level, error=math.hypot(unit.level.error, DIFFUSE_ERROR * diffuse))
+
+
+def _assess_sunny_spells(day: Day, unit: Unit, ratio: Floats, suns: Floats, sky: Sky) -> None:
+    """Between clouds, the sun shows as the level that the day keeps reaching and does not pass."""
+    shape = unit.baseline.shape
+    course = np.where(shape.shaded | (suns < HIGH_SUNS * np.fmax.reduce(suns)), np.nan, ratio / shape.face)
+    top = float(quantile(course, TOP_QUANTILE))
+    near = np.abs(course / top - 1) < ON_TOP
+    # Cloud may touch that level by chance, but does not stay on it.
+    held = near & (np.abs(np.diff(course, prepend=np.nan)) < STEADY_STEP * top)
+    held |= near & np.roll(held, -1)
+    needed = max(SPELL_SLOTS, SPELL_READINGS * unit.interval / SLOT_S)
+    is_sunny = held.sum() >= needed and not _is_overcast(unit, top)
+    assess(day, [unit], np.where(held & is_sunny, ratio, np.nan)[None], sky, sunny_only=True)
+    if is_sunny:
+        value = float(median(course[held]))
+        brightness = float(median(sky.brightness[held]))
+        unit.level = Level(
+            value, SPELL_ERROR, ((value, SPELL_ERROR),) * 3, ((value, brightness),) * 2, brightness
+        )
+
+
+def _is_overcast(unit: Unit, level: float) -> bool:
+    return level < OVERCAST * (unit.baseline.usual if unit.baseline.healthy else unit.rated or unit.capacity)
 
 
 def _of_sums(day: Day, unit: Unit, suns: Floats) -> Floats:
@@ -67,8 +107,8 @@ def _is_cloudless(day: Day, unit: Unit, ratio: Floats, sky: Sky) -> bool:
     ratio = np.where(unit.baseline.shape.shaded, np.nan, ratio)
     course = ratio / fit_faces(divide(ratio, median(ratio))[None], face_terms(day.sun, sky.clear))[0]
     on_course = np.abs(course / median(course) - 1) < ON_COURSE
-    overcast = median(course) < OVERCAST * (unit.baseline.usual if unit.baseline.healthy else unit.rated or 0)
-    return bool(on_course.sum() >= CLEAR_DAY * (~np.isnan(ratio)).sum() and not overcast)
+    is_even = on_course.sum() >= CLEAR_DAY * (~np.isnan(ratio)).sum()
+    return bool(is_even and not _is_overcast(unit, float(median(course))))
 
 
 def learn_gain(unit: Unit, suns: Floats, *, sensed: bool) -> None:

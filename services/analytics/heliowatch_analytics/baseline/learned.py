@@ -24,6 +24,8 @@ Basis = Literal["peers", "light", "clear_sky"]
 
 BASELINE_DAYS = 14
 """A baseline is the median of so many healthy days: more than a spell of weather, less than a season."""
+CLEAR_DAYS = 7
+"""Where only sunny days give a level, so many of them span as long."""
 ALL_DAY = 0.6
 """A loss holds all day if each third of the day has this share of it."""
 DAY_TO_DAY = 0.007
@@ -126,7 +128,11 @@ class Shape:
     own_face: bool = False
 
 
-@stored("Past", "basis size sound=healthy last suspect declining shape gain", relearned=True)
+@stored(
+    "Past",
+    "basis size sound=healthy last suspect declining shape gain accepted brightest lowered=is_lowered",
+    relearned=True,
+)
 @dataclass
 class Baseline:
     """What is remembered of a unit.
@@ -135,6 +141,9 @@ class Baseline:
     healthy: its last healthy days' levels, with their errors.
     last: its latest level, healthy or not.
     gain: its output for a share of full sun, by whether that was measured or assumed clear.
+    accepted: when its latest healthy day was [Unix seconds]; 0 if that is not known.
+    brightest: the brightness of the brightest of its recent healthy days.
+    is_lowered: its levels are those that an open fault in its voltage has left it.
     """
 
     basis: Basis | None = None
@@ -145,6 +154,9 @@ class Baseline:
     declining: bool = False
     shape: Shape = field(default_factory=Shape)
     gain: dict[bool, float] = field(default_factory=dict)
+    accepted: float = 0.0
+    brightest: float = 1.0
+    is_lowered: bool = False
 
     @property
     def usual(self) -> float:
@@ -174,8 +186,15 @@ class Baseline:
         own = MAD_TO_SIGMA * statistics.median([abs(level / usual - 1) for level, _ in self.healthy])
         return math.sqrt(((days - 1) * own**2 + PRIOR_DAYS * prior**2) / (days - 1 + PRIOR_DAYS))
 
-    def accept(self, level: Level) -> None:
-        self.healthy = [*self.healthy, (level.value, level.error)][-BASELINE_DAYS:]
+    def accept(self, level: Level, time: float) -> None:
+        faded = self.brightest * (1 - 1 / BASELINE_DAYS / 2) if self.healthy else 0.0
+        self.brightest = max(faded, level.brightness)
+        days = CLEAR_DAYS if self.basis == "clear_sky" else BASELINE_DAYS
+        self.healthy = [*self.healthy, (level.value, level.error)][-days:]
+        self.accepted = time
+
+    def scale(self, factor: float) -> None:
+        self.healthy = [(level * factor, error) for level, error in self.healthy]
 
     def restart(self, basis: Basis | None) -> None:
         self.basis, self.healthy, self.last, self.shape = basis, [], 1.0, Shape()

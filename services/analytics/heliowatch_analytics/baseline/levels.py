@@ -1,6 +1,7 @@
 """A day's level for each unit: one robust figure from slots of very unequal worth."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,6 +36,17 @@ MISFIT_SIGMAS = 3
 """One wild slot counts for no more than this many errors of misfit."""
 LEAST_MISFIT = 0.7
 """A day that fits far better than its errors allow was lucky."""
+OFFSET_SUNS = 0.012
+"""Inverters differ by up to this share of their nameplate in what they use, or misread, when nearly idle."""
+WORKING_SUNS = 0.5
+"""From this share of full sun up, that is part of a unit's level."""
+OF_OFFSET = {"power": 1.0, "current": 0.0, "voltage": 0.4}
+"""In gloom the MPP is flat, and each make of inverter settles on another voltage."""
+
+
+def offset_share(suns: float) -> float:
+    """How far healthy inverters may part in that share of full sun, beyond what they do in good light."""
+    return OFFSET_SUNS * max(1 / suns - 1 / WORKING_SUNS, 0)
 
 
 def slot_weights(ratio: Floats, doubt: Floats, sky: Sky, stride: int, *, sky_matters: bool) -> Floats:
@@ -132,11 +144,13 @@ def assess(
     *,
     sunny_only: bool = False,
     bypassed: Floats | float = 1.0,
+    unshaded: Floats | float = np.nan,
 ) -> None:
     """Set each unit's level and trace, and count what its shadows took as explained.
 
     sunny_only: the reference may face another way, so that diffuse light changes the ratio.
     bypassed: the share of their voltage that shadows have left to strings, which their ratio does not show.
+    unshaded: each unit's level without shadows, where these may take all of the day.
     """
     shapes = [unit.baseline.shape for unit in units]
     face, shaded = np.array([shape.face for shape in shapes]), np.array([shape.shaded for shape in shapes])
@@ -151,13 +165,21 @@ def assess(
 
     # Under cloud there is no face, as there is no beam.
     course = bypassed * ratio / np.where(sky.sunny | ~day.high_sun, face, 1.0)
-    level = median(np.where(shaded | ~sky.bright, np.nan, course))[:, None]
+    level = np.fmax(median(np.where(shaded | ~sky.bright, np.nan, course)), unshaded)[:, None]
     lacking = np.where(
         day.sun.elevation > 0, filled(np.minimum(divide(level, course), MOST_LACKING), 1.0), 1.0
     )
     levels = day_levels(faced, weight, sky.brightness, stride, 2 * STEADY_ERROR[units[0].quantity])
-    in_shade = np.where(shaded, lacking, 1.0)
+    # Under broken cloud such shade comes and goes in every slot.
+    all_day = np.broadcast_to(np.reshape(unshaded, (-1, 1)) > 0, (len(units), 1))
+    levels = [None if held else one for one, held in zip(levels, all_day[:, 0], strict=True)]
+    in_shade = np.where(shaded | all_day, lacking, 1.0)
     for n, (unit, found) in enumerate(zip(units, levels, strict=True)):
+        if found and unit.string is None and len(units) > 1:
+            suns = found.brightness * float(sky.clear.total.max()) / 1000
+            found = replace(
+                found, error=math.hypot(found.error, OF_OFFSET[unit.quantity] * offset_share(suns))
+            )
         unit.level = found
         kwh = unit.unclipped_kwh
         trace = Trace(day.slots, faced[n].copy(), weight[n].copy(), kwh, kwh * (lacking[n] - 1))

@@ -10,7 +10,7 @@ from heliowatch.pv.robust import median, quantile, scatter
 from heliowatch.pv.shading import to_horizon
 from heliowatch_analytics.baseline.learned import BASELINE_DAYS
 from heliowatch_analytics.baseline.levels import CROWD, assess, rescale
-from heliowatch_analytics.baseline.shapes import learn_shapes
+from heliowatch_analytics.baseline.shapes import FEW_PEERS, UNSHADED_PEERS, learn_shapes
 from heliowatch_analytics.baseline.sky import Sky
 from heliowatch_analytics.baseline.units import Unit
 from heliowatch_analytics.inputs.day import Day
@@ -87,21 +87,28 @@ def compare_peers(
     """
     standing = median(np.where(sky.bright, divide(relative, _middle(relative)), np.nan))[:, None]
     even = divide(relative, standing)
+    held = np.array([unit.unshaded for unit in units])
     bypassed = _bypassed(units, sky)
+    best, middle = np.nan, _middle(even)
+    if (held > 0).any():
+        best, middle = best_of(relative), median(even[~(held > 0)], axis=0)
     if units[0].quantity != "voltage":
-        ratio = np.where(sky.bright, bypassed * divide(even, _middle(even)), np.nan)
-        learn_shapes(day, [unit.baseline.shape for unit in units], ratio, sky.sunny, sky.clear)
+        ratio = np.where(held[:, None] > 0, divide(relative, best), divide(even, middle))
+        ratio = np.where(sky.bright, bypassed * ratio, np.nan)
+        learn_shapes(day, [unit.baseline.shape for unit in units], ratio, sky.sunny, sky.clear, held)
     faced = even / np.array([unit.baseline.shape.face for unit in units])
     # Too dim to be learned, the ends of the day are taken to be as shaded as the slots beside them.
     unshaded = np.where(
         np.array([to_horizon(u.baseline.shape.shaded, sky.bright) for u in units]), np.nan, faced
     )
+    unshaded[held > 0] = np.nan
     # The median of a few is one of them, and would pin that one to the level that it was guessed to have.
     few = divide(np.nansum(unshaded, axis=0), (~np.isnan(unshaded)).sum(axis=0))
     common = median(unshaded, axis=0) if len(units) >= CROWD else few
     common = np.where(np.isnan(common), _middle(faced), common)
     alone = (~np.isnan(relative)).sum(axis=0) < 2
-    assess(day, units, divide(relative, np.where(alone, np.nan, common)), sky, bypassed=bypassed)
+    ratio, levels = divide(relative, np.where(alone, np.nan, common)), held * median(divide(best, common))
+    assess(day, units, ratio, sky, bypassed=bypassed, unshaded=levels)
     anchor = _anchor(units, irradiance_fall)
     for unit in units:
         rescale(unit, anchor)
@@ -130,6 +137,11 @@ def _bypassed(units: list[Unit], sky: Sky) -> Floats | float:
     relative = divide(volts, median(volts, axis=0))
     left = divide(relative, quantile(np.where(sky.bright, relative, np.nan), UNSHADED_QUANTILE)[:, None])
     return np.where(np.abs(left - 1) > BYPASS, left, 1.0)
+
+
+def best_of(relative: Floats) -> Floats:
+    """What the unshaded among the peers give, such as those in the front row."""
+    return quantile(relative, 1.0 if len(relative) <= FEW_PEERS else UNSHADED_PEERS, axis=0)
 
 
 def _middle(table: Floats) -> Floats:
@@ -162,6 +174,12 @@ def _anchor(units: list[Unit], irradiance_fall: float | None) -> float:
         was_up, was_down = (statistics.median(unit.baseline.usual for unit in camp) for camp in (risen, rest))
         if was_up / was_down < 1 - gap / 2:
             return down  # Weak units have been mended.
+    if units[0].quantity == "voltage":
+        volts = [
+            statistics.median(moves[u] * u.baseline.usual * u.baseline.size for u in c) for c in (risen, rest)
+        ]
+        if abs(volts[0] / volts[1] - 1) < gap / 2:
+            return down  # Strings of one length have come level.
     if 2 * len(risen) >= len(moves):
         others_fell = irradiance_fall is None or irradiance_fall > -gap / GAIN_IN_GAPS
     elif irradiance_fall is None:

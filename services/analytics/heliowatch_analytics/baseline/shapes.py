@@ -37,8 +37,23 @@ def unshaded_level(ratio: Floats, sunny: Flags) -> Floats:
     return np.fmax(quantile(np.where(sunny, ratio, np.nan), BETTER_SLOTS), median(ratio))[:, None]
 
 
-def learn_shapes(day: Day, shapes: list[Shape], ratio: Floats, sunny: Flags, sky: ClearSky) -> None:
-    """Take in today's ratios, a row for each shape. Several rows are peers of each other."""
+def facing_slots(day: Day) -> Flags:
+    """Those in which a unit's course tells which way it faces."""
+    return np.asarray(day.sun.elevation > min(HIGH_SUN, OF_NOON * day.sun.elevation.max()))
+
+
+def learn_shapes(
+    day: Day,
+    shapes: list[Shape],
+    ratio: Floats,
+    sunny: Flags,
+    sky: ClearSky,
+    unshaded: Floats | float = np.nan,
+) -> None:
+    """Take in today's ratios, a row for each shape. Several rows are peers of each other.
+
+    unshaded: each row's level without shadows, where these may take all of the day.
+    """
     seen = sunny & ~np.isnan(ratio)
     if not seen.any():
         return
@@ -52,7 +67,9 @@ def learn_shapes(day: Day, shapes: list[Shape], ratio: Floats, sunny: Flags, sky
         face = fit_faces(median(_pushed(earlier, fresh, seen), axis=1), terms)
         # A mean of 1 over the day, so that learning a face does not move a unit's level.
         face /= np.average(face, axis=1, weights=sky.total**2)[:, None]
-    fresh = divide(ratio, unshaded_level(ratio / face, sunny))
+    # Such shade is smooth enough to pass for a face.
+    face = np.where(np.reshape(unshaded, (-1, 1)) > 0, 1.0, face)
+    fresh = divide(ratio, np.fmax(unshaded_level(ratio / face, sunny), np.reshape(unshaded, (-1, 1))))
     sightings, seen_at = _pushed(earlier, fresh, seen), _pushed(seen_at, day.slots, seen)
 
     course = median(sightings, axis=1) / face
@@ -61,7 +78,7 @@ def learn_shapes(day: Day, shapes: list[Shape], ratio: Floats, sunny: Flags, sky
     depth = recurring_depth(sightings, clear, 2)
     change = np.where(seen, np.abs(fresh - earlier[:, 0]), np.nan)
     noise = quantile(change, NOISE_QUANTILE)
-    strays = np.abs(face - 1)[:, day.sun.elevation > min(HIGH_SUN, OF_NOON * day.sun.elevation.max())]
+    strays = np.abs(face - 1)[:, facing_slots(day)]
     for n, shape in enumerate(shapes):
         shape.sightings, shape.seen_at = sightings[n].copy(), seen_at[n].copy()
         shape.face, shape.clear = face[n].copy(), clear[n].copy()

@@ -41,7 +41,8 @@ class Unit:
     regain: the factor that undoes losses already put down to its parts or to soiling.
     explained: the factor that undoes the losses found in the unit itself.
     expected: what it would have given had it been running.
-    traces: its last days, which are at hand only in the evening.
+    traces: its last days, which are at hand only in the evening. capacity: as its `Output` has it.
+    unshaded: its ratio to an unshaded reference, while its rows may shade each other all day; else NaN.
     """
 
     device: Device | None
@@ -62,6 +63,8 @@ class Unit:
     basis: Basis = "peers"
     share_of_device: float = 1.0
     interval: float = SLOT_S
+    capacity: float = np.nan
+    unshaded: float = np.nan
     traces: list[Trace] = field(default_factory=list)
 
     def subject(self, detector: str, part: str = "") -> Subject:
@@ -128,7 +131,7 @@ def _device_unit(
     baseline = baselines.of(device.id, None, quantity)
     watts = ones() if output.is_power else unknown()
     unit = Unit(device, None, quantity, baseline, output.slots, running, watts, device.peak_w, output.clipped)
-    unit.interval = output.series.interval
+    unit.interval, unit.capacity = output.series.interval, float(output.capacity[-1])
     return with_traces(inputs, traces, unit)
 
 

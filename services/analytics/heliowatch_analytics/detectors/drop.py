@@ -1,6 +1,6 @@
 """A step down from the baseline of a unit, in output or in voltage.
 
-While a unit is low its baseline stands still, so a lasting fault never becomes the new normal.
+While a unit is low its baseline only follows the season, so a lasting fault never becomes the new normal.
 """
 
 import math
@@ -12,11 +12,13 @@ import numpy as np
 
 from heliowatch.pv.performance import lost_strings
 from heliowatch.pv.robust import change_point
-from heliowatch_analytics.baseline.learned import Level
+from heliowatch_analytics.baseline.learned import BASELINE_DAYS, Baseline, Level
+from heliowatch_analytics.baseline.seasons import Seasons
 from heliowatch_analytics.baseline.units import Unit
 from heliowatch_analytics.detectors.sensitivity import Sensitivity
 from heliowatch_analytics.episodes import Episode, Episodes, Subject
-from heliowatch_analytics.inputs.day import Day
+from heliowatch_analytics.inputs.day import DAY_S, Day
+from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
 
@@ -70,10 +72,18 @@ class Streak:
     def sigma(self) -> float:
         return float(sum(day.sigma**-2 for day in self.days) ** -0.5)
 
-    @property
-    def is_even(self) -> bool:
-        deficits = [day.deficit for day in self.days]
-        return max(deficits) - min(deficits) < EVEN * self.deficit
+    def is_even(self, days: int) -> bool:
+        """Whether its latest so many days that tell much are alike."""
+        typical = statistics.median(day.sigma for day in self.days)
+        deficits = [day.deficit for day in self.days if day.sigma <= 2 * typical][-days:]
+        return max(deficits) - min(deficits) < EVEN * statistics.fmean(deficits)
+
+    def rebase(self, factor: float) -> None:
+        """Express it against a baseline that is that many times its own."""
+        self.days = [
+            day._replace(deficit=1 - (1 - day.deficit) / factor, sigma=day.sigma / factor)
+            for day in self.days
+        ]
 
     @property
     def grows_with_load(self) -> bool:
@@ -128,20 +138,54 @@ MARGINAL = 1.3
 """A drop under this factor of the smallest must last two days more."""
 LEAST_LEFT = 0.01
 """A loss is worked out from what is left, which is taken to be this share at least."""
+NOISY_DAYS = 3
+"""A suspicion lapses after so many days that were too noisy to confirm it."""
 STRING_TOLERANCE = 0.25
 STRING_SIGMAS = 2.5
 """A deficit is a whole number of strings to within this share of one, or this many errors."""
 
 
-@stored("Watch", "streak onset first mended", relearned=True)
+SURE_DAYS = 7
+UNSTEADY = 2.0
+"""A baseline is unsure with fewer days, or with days that scatter this many times more than is usual."""
+FIRST_SUN = 1.7
+"""Unlike planes agree under cloud, so its days say nothing of ones that are this many times brighter."""
+BORNE_OUT = 0.5
+"""A drop must show at least this share of the smallest one against the unit's longer past too."""
+MOST_SEASON = 0.15
+"""The share by which the season may be thought to have moved a level that was not seen meanwhile."""
+STALE_DAYS = 60
+"""After so long, the season may have moved a rough reference by as much as a fault would."""
+SHORTS_STAY_DAYS = 3
+"""Shorts and bad joints do not heal, so a voltage must be down by the same share on so many days."""
+STEADY_DAYS = 3
+"""A drop that has held for so many days is a level from which a second one can be told."""
+
+
+@stored("EarlierDrop", "part healthy streak first")
+class EarlierDrop(NamedTuple):
+    """One that a further drop has followed, with its own baseline. part: that of its open episode's key."""
+
+    part: str
+    healthy: list[tuple[float, float]]
+    streak: Streak
+    first: float
+
+
+@stored("Watch", "streak onset first mended earlier followed", relearned=True)
 @dataclass
 class Watch:
-    """onset: yesterday began healthy and ended low. mended: when it first looked healthy again."""
+    """onset: yesterday began healthy and ended low. mended: when it first looked healthy again.
+
+    followed: up to when the baseline of an open drop has been moved with the season.
+    """
 
     streak: Streak = field(default_factory=Streak)
     onset: bool = False
     first: float = 0.0
     mended: float | None = None
+    earlier: list[EarlierDrop] = field(default_factory=list)
+    followed: float = 0.0
 
 
 def subject_of(unit: Unit) -> Subject:
@@ -149,62 +193,87 @@ def subject_of(unit: Unit) -> Subject:
 
 
 def judge(
-    day: Day,
+    inputs: DayInputs,
     episodes: Episodes,
-    watches: Table[Watch],
+    watch: Watch,
+    seasons: Seasons,
     unit: Unit,
     sensitivity: Sensitivity,
     also_down: float = 0.0,
 ) -> bool:
     """Returns whether the day was healthy. also_down: the share of its current that went with its voltage."""
-    baseline, level, subject = unit.baseline, unit.level, subject_of(unit)
-    watch, episode = watches.of(subject), episodes.open.get(subject)
+    day, baseline, level, subject = inputs.day, unit.baseline, unit.level, subject_of(unit)
+    episode = episodes.open.get(subject)
     watch.streak.of_voltage = unit.quantity == "voltage"
     if level is None:
         if episode and watch.mended is None:
             _charge(episode, unit, watch.streak.at(DULL_DAY), day.start)
+            _keep_earlier(day, episodes, watch, unit)
         return False
-    baseline.last = level.value
-    if not baseline.healthy:
-        baseline.accept(level)
-        return True
+    is_telling = level.error <= sensitivity.most_error
+    if is_telling:
+        baseline.last = level.value
+    healthy = is_telling
+    if sensitivity.is_rough and not episode:
+        _bridge_gap(day, watch, seasons, baseline, sensitivity)
+    if baseline.healthy:
+        if episode:
+            _follow_season(day, watch, baseline, sensitivity)
+            healthy = _follow(day, episodes, watch, seasons, unit, sensitivity)
+        else:
+            healthy = _suspect(inputs, episodes, watch, seasons, unit, sensitivity)
+        baseline.suspect = bool(watch.streak.days)
+        if (current := episodes.open.get(subject)) and watch.mended is None:
+            since = current.start if current.detected == day.evening else day.start
+            _charge(current, unit, watch.streak.at(level.brightness), since, also_down=also_down)
+            _describe(day, current, unit, watch.streak, sensitivity, also_down)
+            current.last_seen = day.evening
+            _keep_earlier(day, episodes, watch, unit)
+        usual = watch.earlier[0].healthy if watch.earlier else baseline.healthy
+        if not healthy and level.value < (usual_level := Baseline(healthy=usual).usual):
+            _explain(unit, level, usual_level)
+    if healthy and is_telling:
+        baseline.accept(level, day.noon)
+        seasons.add(day.noon, level)
+    return healthy and is_telling
 
-    usual = baseline.usual
-    halves = tuple((1 - value / usual, brightness) for value, brightness in level.halves)
-    low = LowDay(
+
+def _bridge_gap(
+    day: Day, watch: Watch, seasons: Seasons, baseline: Baseline, sensitivity: Sensitivity
+) -> None:
+    """Carry a baseline through weeks that gave no level, as an earlier year went; or else start afresh."""
+    if watch.streak.days or not baseline.accepted or day.noon - baseline.accepted < BASELINE_DAYS * DAY_S:
+        return
+    if (factor := seasons.change(baseline.accepted, day.noon)) > 0:
+        # A rise in that year may have been a wash.
+        baseline.scale(min(factor, 1 + _season_since(baseline.accepted, day.noon, sensitivity) / 2))
+        baseline.accepted = day.noon
+    elif day.noon - baseline.accepted > STALE_DAYS * DAY_S:
+        baseline.healthy = []
+
+
+def _low_day(unit: Unit, sensitivity: Sensitivity) -> LowDay:
+    level, usual = unit.level, unit.baseline.usual
+    assert level
+    return LowDay(
         1 - level.value / usual,
-        math.hypot(baseline.scatter(sensitivity.prior), level.error),
+        math.hypot(unit.baseline.scatter(sensitivity.prior), level.error),
         level.brightness,
-        halves,
+        tuple((1 - value / usual, brightness) for value, brightness in level.halves),
     )
-    healthy = (
-        _follow(day, episodes, unit, episode, watch, low, sensitivity)
-        if episode
-        else _suspect(day, episodes, unit, watch, low, sensitivity)
-    )
-    baseline.suspect = bool(watch.streak.days)
-    if (current := episodes.open.get(subject)) and watch.mended is None:
-        _charge(
-            current,
-            unit,
-            watch.streak.at(low.brightness),
-            day.start if episode else current.start,
-            also_down=also_down,
-        )
-        _describe(current, unit, watch.streak, also_down)
-        current.last_seen = day.evening
-    if healthy:
-        baseline.accept(level)
-    elif low.deficit > 0:
-        _explain(unit, level, usual)
-    return healthy
 
 
 def _suspect(
-    day: Day, episodes: Episodes, unit: Unit, watch: Watch, low: LowDay, sensitivity: Sensitivity
+    inputs: DayInputs,
+    episodes: Episodes,
+    watch: Watch,
+    seasons: Seasons,
+    unit: Unit,
+    sensitivity: Sensitivity,
 ) -> bool:
-    level, baseline, streak = unit.level, unit.baseline, watch.streak
+    day, level, baseline, streak = inputs.day, unit.level, unit.baseline, watch.streak
     assert level
+    low = _low_day(unit, sensitivity)
     late, late_error = level.thirds[-1]
     ends_low = 1 - late / baseline.usual >= max(
         sensitivity.least, SUSPECT_SIGMAS * math.hypot(late_error, sensitivity.prior)
@@ -213,10 +282,11 @@ def _suspect(
     sudden = 1 - level.value / baseline.lately >= SUDDEN * low.deficit
     is_low = sudden and low.deficit >= max(NEARLY * sensitivity.least, SUSPECT_SIGMAS * low.sigma)
     if not (is_low and level.is_low_all_day(baseline.usual)):
+        could_be = streak.days and streak.at(low.brightness) - low.deficit < SUSPECT_SIGMAS * low.sigma
         if (
-            streak.days
-            and streak.at(low.brightness) - low.deficit < SUSPECT_SIGMAS * low.sigma
+            could_be
             and low.deficit > 0
+            and sum(one.deficit < NEARLY * sensitivity.least for one in streak.days) < NOISY_DAYS
         ):
             streak.add(low)  # Too noisy a day to say either way.
             return False
@@ -230,36 +300,95 @@ def _suspect(
         # A unit that is getting dirtier is always a little under its last days.
         streak.days, baseline.healthy = [], baseline.healthy[-1:]
         return True
-    doubt = math.hypot(streak.sigma, baseline.usual_error(sensitivity.prior))
-    # Sound units stray by a few per cent for a day or two, so the smaller a drop, the longer it must last.
-    days = sensitivity.days + (streak.deficit < MARGINAL * sensitivity.least) * 2
-    lasted = len(streak.days) + watch.onset >= days and streak.deficit >= max(
-        sensitivity.least, CERTAIN_SIGMAS * doubt
-    )
-    plain = unit.basis == "peers" and low.deficit >= max(AT_ONCE, AT_ONCE_SIGMAS * doubt)
-    # Against a clear sky, hazy days are low too, but each by another amount.
-    if plain or (lasted and (unit.basis != "clear_sky" or streak.is_even)):
-        watch.first, watch.mended = streak.deficit, None
-        began = _change(unit, baseline.usual, baseline.usual * (1 - streak.deficit), len(streak.days) + 2)
-        episodes.begin(subject_of(unit), "drop", began, day.evening)
+    if _is_certain(inputs, watch, unit, sensitivity):
+        if _is_unheard_of(day.noon, seasons, baseline, streak, sensitivity):
+            _begin(day, episodes, watch, unit)
+            return False
+        baseline.healthy = _adopted(baseline, streak)
     elif streak.is_full or len(streak.days) > 2 * len(baseline.healthy):
         # Too small to send anybody for; or it was the first day that was odd.
-        baseline.healthy += [(baseline.usual * (1 - one.deficit), one.sigma) for one in streak.days[:-1]]
-        streak.days = []
+        if streak.deficit >= 2 * sensitivity.least and len(baseline.healthy) >= SURE_DAYS:
+            return False
+        baseline.healthy += _adopted(baseline, streak)[:-1]
+    else:
+        return False
+    streak.days = []
+    return True
+
+
+def _adopted(baseline: Baseline, streak: Streak) -> list[tuple[float, float]]:
+    """The low days, as healthy ones."""
+    return [(baseline.usual * (1 - one.deficit), one.sigma) for one in streak.days]
+
+
+def _is_certain(inputs: DayInputs, watch: Watch, unit: Unit, sensitivity: Sensitivity) -> bool:
+    streak, baseline = watch.streak, unit.baseline
+    doubt = math.hypot(streak.sigma, baseline.usual_error(sensitivity.prior))
+    least = sensitivity.least + _season_since(baseline.accepted, inputs.day.noon, sensitivity) / 2
+    # Healthy units stray by a few per cent for a day or two, so the smaller a drop, the longer it must last.
+    days = sensitivity.days + (streak.deficit < MARGINAL * sensitivity.least) * 2
+    # Snow and haze lower days too, but each by another amount.
+    may_be_snow = inputs.after_snow or (inputs.may_snow and streak.deficit >= AT_ONCE)
+    must_be_even = may_be_snow or unit.basis == "clear_sky"
+    if unit.quantity == "voltage":
+        days = max(days, SHORTS_STAY_DAYS)
+        # A shadow bypasses modules too, but only while the sun shines. A short is there in any light.
+        if not streak.grows_with_load and not streak.is_even(days):
+            return False
+    elif may_be_snow:
+        days += 1
+    elif unit.basis == "peers" and streak.days[-1].deficit >= max(AT_ONCE, AT_ONCE_SIGMAS * doubt):
         return True
-    return False
+    lasted = len(streak.days) + watch.onset >= days and streak.deficit >= max(least, CERTAIN_SIGMAS * doubt)
+    return lasted and (not must_be_even or streak.is_even(days))
+
+
+def _season_since(then: float, now: float, sensitivity: Sensitivity) -> float:
+    """The share by which a healthy unit may have moved against its reference meanwhile."""
+    return min(sensitivity.fading * (now - then) / DAY_S, MOST_SEASON) if then else 0.0
+
+
+def _is_unheard_of(
+    time: float, seasons: Seasons, baseline: Baseline, streak: Streak, sensitivity: Sensitivity
+) -> bool:
+    """Not if it fell alike a year before, or if it is the baseline that was odd, and this its usual level."""
+    if sensitivity.is_rough and streak.brightness > FIRST_SUN * baseline.brightest:
+        return False
+    level = baseline.usual * (1 - streak.deficit)
+    expected = [baseline.usual * seasons.change(baseline.accepted - BASELINE_DAYS / 2 * DAY_S, time)]
+    if sensitivity.is_rough or _is_unsure(baseline, sensitivity):
+        expected.append(seasons.precedent(time))
+    return not any(1 - level / one < BORNE_OUT * sensitivity.least for one in expected)
+
+
+def _is_unsure(baseline: Baseline, sensitivity: Sensitivity) -> bool:
+    scatter = baseline.scatter(sensitivity.prior)
+    return len(baseline.healthy) < SURE_DAYS or scatter > UNSTEADY * sensitivity.prior
+
+
+def _begin(day: Day, episodes: Episodes, watch: Watch, unit: Unit) -> None:
+    usual, streak = unit.baseline.usual, watch.streak
+    watch.first, watch.mended, watch.followed = streak.deficit, None, day.noon
+    began = _change(unit, usual, usual * (1 - streak.deficit), len(streak.days) + 2)
+    episodes.begin(subject_of(unit), "drop", began, day.evening)
+
+
+def _follow_season(day: Day, watch: Watch, baseline: Baseline, sensitivity: Sensitivity) -> None:
+    """Move the baseline of a low unit with the unit itself, no faster than a season. So only a step ends it."""
+    since, watch.followed = watch.followed or day.noon, day.noon
+    if not sensitivity.is_rough:
+        return
+    most = _season_since(since, day.noon, sensitivity)
+    factor = min(max((1 - watch.streak.deficit) / (1 - watch.first), 1 - most), 1 + most)
+    watch.streak.rebase(factor)
+    baseline.scale(factor)
 
 
 def _follow(
-    day: Day,
-    episodes: Episodes,
-    unit: Unit,
-    episode: Episode,
-    watch: Watch,
-    low: LowDay,
-    sensitivity: Sensitivity,
+    day: Day, episodes: Episodes, watch: Watch, seasons: Seasons, unit: Unit, sensitivity: Sensitivity
 ) -> bool:
-    streak, usual = watch.streak, unit.baseline.usual
+    streak, baseline, subject = watch.streak, unit.baseline, subject_of(unit)
+    low, usual, episode = _low_day(unit, sensitivity), baseline.usual, episodes.open[subject]
     expected = min(watch.first, streak.at(low.brightness))
     if unit.quantity == "voltage":
         # In dull weather a bad joint hides, and it takes some days to know that it is one.
@@ -267,15 +396,69 @@ def _follow(
     if low.deficit >= MENDED * expected:
         streak.add(low)
         watch.mended = None
+        if _has_turned_out_usual(day, watch, seasons, baseline, sensitivity):
+            episodes.withdraw(subject)
+            baseline.healthy, streak.days = _adopted(baseline, streak), []
+            return True
+        _split(day, episodes, watch, unit, sensitivity)
         return False
+    if expected - low.deficit < SUSPECT_SIGMAS * low.sigma and low.sigma > sensitivity.most_error:
+        return False  # Too dull a day to say.
     if watch.mended is None:
         watch.mended = _change(unit, usual * (1 - expected), usual * (1 - low.deficit), 2)
         _charge(episode, unit, expected, day.start, watch.mended)
         if expected - low.deficit < AT_ONCE_SIGMAS * low.sigma:
             return False
-    episodes.close(episode.subject, watch.mended)
+    episodes.close(subject, watch.mended)
     streak.days, watch.onset = [], False
-    return True
+    if not watch.earlier:
+        return True
+    part, baseline.healthy, watch.streak, watch.first = watch.earlier.pop()
+    episodes.open[subject], watch.mended = episodes.open.pop(subject._replace(part=part)), None
+    return _follow(day, episodes, watch, seasons, unit, sensitivity)
+
+
+def _has_turned_out_usual(
+    day: Day, watch: Watch, seasons: Seasons, baseline: Baseline, sensitivity: Sensitivity
+) -> bool:
+    """A drop from an unsure baseline is checked again by each week of an earlier year that comes round."""
+    if watch.earlier or not (watch.streak.is_full and _is_unsure(baseline, sensitivity)):
+        return False
+    level = baseline.usual * (1 - watch.streak.deficit)
+    return 1 - level / seasons.in_earlier_years(day.noon) < BORNE_OUT * min(sensitivity.least, watch.first)
+
+
+def _split(day: Day, episodes: Episodes, watch: Watch, unit: Unit, sensitivity: Sensitivity) -> None:
+    """Tell a further drop as a finding of its own, against the level at which the first had settled."""
+    streak, baseline, days = watch.streak, unit.baseline, sensitivity.days + sensitivity.is_rough
+    before, after = Streak(streak.days[:-days]), Streak(streak.days[-days:])
+    if streak.of_voltage or len(before.days) < STEADY_DAYS:
+        return
+    left = 1 - statistics.median(one.deficit for one in before.days)
+    after.rebase(left)
+    least = max(MARGINAL * sensitivity.least, CERTAIN_SIGMAS * math.hypot(after.sigma, before.sigma / left))
+    spread = (max(before.days).deficit - min(before.days).deficit) / left
+    if after.deficit < max(least, spread) or not after.is_even(days):
+        return
+    subject = subject_of(unit)
+    part = f"before {len(watch.earlier) + 1}"
+    episodes.open[subject._replace(part=part)] = earlier = episodes.open.pop(subject)
+    watch.earlier.append(EarlierDrop(part, baseline.healthy, before, watch.first))
+    _describe(day, earlier, unit, before, sensitivity, 0.0)
+    baseline.scale(left)
+    watch.streak = after
+    _begin(day, episodes, watch, unit)
+
+
+def _keep_earlier(day: Day, episodes: Episodes, watch: Watch, unit: Unit) -> None:
+    """Each earlier drop takes its share of what the unit would give without the later ones."""
+    kwh = float(unit.unclipped_kwh.sum()) / max(1 - watch.streak.deficit, LEAST_LEFT) if watch.earlier else 0
+    for earlier in reversed(watch.earlier):
+        episode = episodes.open[subject_of(unit)._replace(part=earlier.part)]
+        lost = kwh / max(1 - earlier.streak.deficit, LEAST_LEFT) - kwh
+        episode.last_seen, kwh = day.evening, kwh + lost
+        if lost:
+            episode.charge(lost)
 
 
 def _change(unit: Unit, before: float, after: float, days: int) -> float:
@@ -311,12 +494,16 @@ def _explain(unit: Unit, level: Level, usual: float) -> None:
     unit.explained = unit.explained / np.maximum(left, LEAST_LEFT)
 
 
-def _describe(episode: Episode, unit: Unit, streak: Streak, also_down: float) -> None:
-    deficit = streak.deficit
+def _describe(
+    day: Day, episode: Episode, unit: Unit, streak: Streak, sensitivity: Sensitivity, also_down: float
+) -> None:
+    deficit, baseline = streak.deficit, unit.baseline
+    season = _season_since(baseline.accepted, day.noon, sensitivity) / 2
     episode.depth = (1 - (1 - deficit) * (1 - also_down)) * unit.share_of_device
     episode.evidence = {
         "deficit_pct": 100 * deficit,
-        "uncertainty_pct": 100 * streak.sigma,
+        "uncertainty_pct": 100 * math.hypot(streak.sigma, baseline.usual_error(sensitivity.prior), season),
+        "baseline_days": len(baseline.healthy),
         "compared_with": unit.basis,
         "quantity": unit.quantity,
     }
@@ -346,6 +533,8 @@ def whole_strings(unit: Unit, deficit: float, sigma: float) -> dict[str, int] | 
 
 def abandon(day: Day, episodes: Episodes, watches: Table[Watch], unit: Unit) -> None:
     """Close what is open on the unit's level, as another finding has taken over or the reference has gone."""
-    episodes.close(subject_of(unit), day.evening)
-    watches.forget(subject_of(unit))
+    subject = subject_of(unit)
+    for part in (subject.part, *(earlier.part for earlier in watches.of(subject).earlier)):
+        episodes.close(subject._replace(part=part), day.evening)
+    watches.forget(subject)
     unit.baseline.suspect = False

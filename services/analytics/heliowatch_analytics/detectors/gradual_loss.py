@@ -62,6 +62,7 @@ def judge(
     elif max(loss, latest) < (sensitivity.decline or 0) / 2 or latest < min(
         loss - SIGMAS * error, loss / MENDED_TO
     ):
+        episode.evidence["deficit_pct"] = episode.evidence.get("_deepest_pct", 100 * loss)
         episodes.close(subject, day.start)
         unit.baseline.healthy, unit.baseline.declining = unit.baseline.healthy[-1:], False
         return
@@ -70,6 +71,7 @@ def judge(
     episode.last_seen, episode.depth = day.evening, loss * unit.share_of_device
     episode.evidence |= {
         "deficit_pct": 100 * loss,
+        "_deepest_pct": max(100 * loss, episode.evidence.get("_deepest_pct", 0.0)),
         "compared_with": unit.basis,
         "_least_loss": min(loss, latest),
     }

@@ -11,6 +11,7 @@ from heliowatch.pv.robust import median
 from heliowatch_analytics.baseline.units import Unit
 from heliowatch_analytics.detectors import sensor_fault
 from heliowatch_analytics.episodes import RELAPSE_S, Episodes, Rule, Run, Signs, Subject, follow
+from heliowatch_analytics.inputs.cold import Cold
 from heliowatch_analytics.inputs.day import LOW_SUN, Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.output import Output
@@ -35,6 +36,15 @@ SURE_S = 900.0
 """Inverters reconnect by themselves within minutes of a grid trip; that is shown, and nobody is told."""
 SURE_UNSENSED_S = 3600.0
 """The same where only the sun's height says that there is light: a dark storm passes within an hour."""
+TRIPS_FROM = 0.15
+"""A unit that gave this share of its capacity just before it gave none has tripped. Cloud and snow take it
+down by degrees."""
+TRIP_S = 5400.0
+"""The reading before says nothing of a trip if it is older than this."""
+FADE_S = 3 * 3600.0
+"""A unit that faded away, or never woke, has stopped after this long: storms pass, and frost melts."""
+ROUGH_IRRADIANCE = 2.5
+"""Irradiance from another plane, or from a satellite, may be this many times too high under thick cloud."""
 WITNESSES = 24
 """So many of the best-running units are enough to say whether there was light."""
 OF_NOON = 0.75
@@ -45,26 +55,55 @@ LOWEST_HIGH_SUN = 1.5 * LOW_SUN
 @dataclass(frozen=True)
 class Stops:
     """For each reading of a device. still: those that say nothing of its level: the stopped
-    ones with the dim ones around them, or all if its clock is wrong."""
+    ones with the dim ones around them, or all if its clock is wrong or snow lies.
+    doubtful: the stopped ones that a storm or frost would explain too.
+    """
 
     stopped: Flags
     running: Flags
     still: Flags
-    sensed: bool
+    doubtful: Flags
+    sensed: bool = True
+
+
+def is_out(episodes: Episodes, device: str) -> bool:
+    return Subject("outage", device) in episodes.open
+
+
+def tripped(output: Output) -> Flags:
+    """The readings of each spell of nothing that began at a stroke."""
+    times, shares = output.series.times, divide(output.series.values, output.capacity)
+    flags = np.zeros(len(times), dtype=bool)
+    for first, last in stretches(shares <= NOTHING):
+        # A mean over an interval has the trip in it, and so the reading before that counts too.
+        before = slice(max(first - 2, 0), first)
+        recent = shares[before][times[first] - times[before] <= TRIP_S + output.series.interval]
+        is_high = output.series.timeline.elevation[first] > LOW_SUN
+        flags[first:last] = (
+            is_high and recent.max(initial=0) >= TRIPS_FROM and shares[first] <= NOTHING_UNSENSED
+        )
+    return flags
 
 
 def find_stops(
-    inputs: DayInputs, episodes: Episodes, weather: Weather, outputs: dict[str, Output]
+    inputs: DayInputs,
+    episodes: Episodes,
+    weather: Weather,
+    cold: Cold,
+    outputs: dict[str, Output],
+    *,
+    under_snow: bool,
 ) -> dict[str, Stops]:
-    finder = _StopFinder(inputs, episodes, weather, outputs)
-    return {name: finder.find(output) for name, output in outputs.items()}
+    finder = _StopFinder(inputs, episodes, weather, cold, outputs)
+    return {name: finder.find(output, under_snow=under_snow) for name, output in outputs.items()}
 
 
 class _StopFinder:
     def __init__(
-        self, inputs: DayInputs, episodes: Episodes, weather: Weather, outputs: dict[str, Output]
+        self, inputs: DayInputs, episodes: Episodes, weather: Weather, cold: Cold, outputs: dict[str, Output]
     ) -> None:
         self._inputs, self._episodes, self._weather, self._outputs = inputs, episodes, weather, outputs
+        self._cold = cold
         self._seen: dict[Timeline, Floats] = {}
 
     @cached_property
@@ -75,20 +114,22 @@ class _StopFinder:
 
         return sorted(self._outputs.values(), key=yield_of, reverse=True)[:WITNESSES]
 
-    def find(self, output: Output) -> Stops:
+    def find(self, output: Output, *, under_snow: bool) -> Stops:
         times, values = output.series.times, output.series.values
         elevation = output.series.timeline.elevation
         nothing = values <= NOTHING * output.capacity
         running = values > NOTHING * output.capacity
+        none = np.zeros_like(nothing)
         if sensor_fault.has_wrong_clock(self._episodes, output.device.id):
-            return Stops(np.zeros_like(nothing), running, np.ones_like(nothing), sensed=True)
+            return Stops(none, running, ~none, none)
         if not (nothing & (elevation > LOW_SUN)).any():
-            return Stops(np.zeros_like(nothing), running, np.zeros_like(nothing), sensed=True)
+            return Stops(none, running, none | under_snow, none)
 
-        poa = self._weather.irradiance(output.device)
-        timely = poa and not sensor_fault.has_wrong_clock(self._episodes, poa.sensor.device.id)
-        by_sensor = poa.series.latest(times) if poa and timely else np.full(len(times), np.nan)
-        irradiance = np.fmax(by_sensor, self._by_witnesses(output))
+        certain = tripped(output)
+        if is_out(self._episodes, output.device.id):
+            certain |= np.logical_and.accumulate(~running)
+        by_sensor, by_witnesses = self._by_sensor(output, certain), self._by_witnesses(output)
+        irradiance = np.fmax(by_sensor, by_witnesses)
         if plane := self._inputs.topology.stated_plane(output.device):
             # The witnesses may face the sun while this unit has its back to it.
             day = self._inputs.day
@@ -96,32 +137,55 @@ class _StopFinder:
             irradiance = np.where(facing, irradiance, 0.0)
         lit = (irradiance >= self._inputs.thresholds.outage_w_m2) & (elevation > LOW_SUN)
         high = min(HIGH_SUN, max(OF_NOON * self._inputs.day.sun.elevation.max(), LOWEST_HIGH_SUN))
-        unsensed = np.isnan(irradiance) & (elevation > high) & (values <= NOTHING_UNSENSED * output.capacity)
+        # Witnesses that barely run show a dark sky, unless they tripped too.
+        is_dark = self._any_witness_trickles(output) & ~certain
+        unsensed = np.isnan(irradiance) & (elevation > high) & ~is_dark
+        unsensed &= values <= NOTHING_UNSENSED * output.capacity
         share = np.where(elevation > HIGH_SUN, OF_EXPECTED * irradiance / 1000, NOTHING_UNSENSED)
         stopped = (nothing & lit & (values <= share * output.capacity)) | unsensed
-        still = np.zeros_like(nothing)
+        if under_snow:
+            stopped &= certain
+        elif self._cold.is_wintry:
+            # With no other unit running, the rule for snow has the first word.
+            thawed = np.interp(times, self._inputs.day.slots, self._cold.may_snow) == 0
+            stopped &= certain | thawed | ~np.isnan(by_witnesses)
+        still = none | under_snow
         for first, last in stretches(nothing):
             if stopped[first:last].any():
                 still[max(first - 1, 0) : last + 1] = True
-        return Stops(stopped, running, still, sensed=bool((nothing & lit).any()))
+        doubtful = ~certain & (unsensed | self._cold.is_wintry)
+        return Stops(stopped, running, still, doubtful, sensed=bool((nothing & lit).any()))
+
+    def _by_sensor(self, output: Output, certain: Flags) -> Floats:
+        """The irradiance that there surely was [W/m²]."""
+        poa, times = self._weather.irradiance(output.device), output.series.times
+        if not poa or sensor_fault.has_wrong_clock(self._episodes, poa.sensor.device.id):
+            return np.full(len(times), np.nan)
+        return poa.series.latest(times) / np.where(certain | (poa.sensor.field != "ghi"), 1, ROUGH_IRRADIANCE)
 
     def _by_witnesses(self, output: Output) -> Floats:
         """The irradiance that other running units imply [W/m²]; NaN where none is running."""
+        shares = self._shares_of_others(output)
+        return 1000 * median(np.where(shares > NOTHING, shares, np.nan), axis=0)
+
+    def _any_witness_trickles(self, output: Output) -> Flags:
+        return np.asarray((self._shares_of_others(output) > NOTHING_UNSENSED).any(axis=0))
+
+    def _shares_of_others(self, output: Output) -> Floats:
         timeline = output.series.timeline
         if timeline not in self._seen:
             self._seen[timeline] = np.array([self._share(other, timeline) for other in self._witnesses])
-        others = [other is not output for other in self._witnesses]
-        return 1000 * median(self._seen[timeline][others], axis=0)
+        return self._seen[timeline][[other is not output for other in self._witnesses]]
 
     def _share(self, witness: Output, timeline: Timeline) -> Floats:
-        """Of its capacity, where it is running."""
+        """Of its capacity."""
         times = timeline.times
         if sensor_fault.has_wrong_clock(self._episodes, witness.device.id):
             return np.full(len(times), np.nan)
         share = divide(witness.series.latest(times), np.interp(times, witness.series.times, witness.capacity))
         # On its first morning a unit's capacity is only what it has shown so far.
         trusted = witness.capacity_is_known | (timeline.elevation > HIGH_SUN)
-        return np.where((share > NOTHING) & trusted, share, np.nan)
+        return np.where(trusted, share, np.nan)
 
 
 def watch(
@@ -151,7 +215,9 @@ def _watch(
     if subject not in episodes.open and not stops.stopped.any():
         return
 
-    def settled(run: Run, _: int) -> bool:
+    def settled(run: Run, index: int) -> bool:
+        if stops.doubtful[index]:
+            return run.seconds >= FADE_S
         return run.count >= READINGS or run.seconds >= CERTAIN_S
 
     expected_w, watts = (_at(day, slots, series.times) for slots in (unit.expected, unit.watts))
@@ -165,6 +231,15 @@ def _watch(
         episode.depth = 1.0
         if bad.any():
             episode.evidence["light_known_from"] = "sensors_or_peers" if stops.sensed else "sun_height"
+
+
+def take_over(episodes: Episodes, device: str, since: float, detected: float, kwh: float) -> None:
+    """What was taken for snow has lasted too long for that."""
+    subject = Subject("outage", device)
+    episode = episodes.begin(subject, "stopped_or_snow", since, detected)
+    episode.depth, episode.loss_kwh = 1.0, kwh
+    run = episodes.runs.of(subject)
+    run.start, run.last, run.seconds = since, detected, detected - since
 
 
 def _at(day: Day, slots: Floats, times: Floats) -> Floats:

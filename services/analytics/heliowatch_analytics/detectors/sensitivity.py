@@ -10,6 +10,8 @@ from heliowatch_analytics.baseline.units import Unit
 USUAL_DROP_PCT = Thresholds().drop_pct
 SEASON_PER_DAY = 0.003
 """The fastest that two unlike planes part, as the sun's path moves near an equinox."""
+MOST_ERROR = 0.03
+"""A day's level is less sure than this only in gloom, or from a few slots between clouds."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class Sensitivity:
 
     days: how many low days it takes. decline: the smallest gradual loss worth a finding, if one can be
     told at all. fading: how fast the level of a healthy unit may fall, a day.
+    is_rough: the reference parts from a healthy unit with the seasons, and in spells of weather.
     """
 
     least: float
@@ -25,6 +28,12 @@ class Sensitivity:
     days: int = 2
     decline: float | None = None
     fading: float = 0.0
+    is_rough: bool = False
+
+    @property
+    def most_error(self) -> float:
+        """A day whose level is known no better than this teaches the baseline nothing."""
+        return min(max(self.least / 2, MOST_ERROR), self.least)
 
 
 # Shares of a unit's output, at the usual `drop_pct`. Each `least` is about three times its `prior` or more.
@@ -36,13 +45,13 @@ STRING = Sensitivity(least=0.05, prior=DAY_TO_DAY, decline=0.075)
 """String meters resolve about 1 %, and strings of one device may lie on different roofs."""
 AMONG_PEERS = Sensitivity(least=0.03, prior=DAY_TO_DAY, decline=0.045)
 """Half of one string in 17."""
-AMONG_UNSTATED_PEERS = replace(AMONG_PEERS, decline=0.075)
+AMONG_UNSTATED_PEERS = replace(AMONG_PEERS, decline=0.075, is_rough=True)
 """They may face different ways, and then part with the seasons."""
 AGAINST_SENSOR = Sensitivity(least=0.05, prior=0.015, decline=0.07, fading=AGEING_PER_DAY)
 """Spectrum and heat move modules against a sensor in their own plane."""
-AGAINST_TRANSPOSED = Sensitivity(least=0.1, prior=0.025, decline=0.075, fading=SEASON_PER_DAY)
+AGAINST_TRANSPOSED = Sensitivity(least=0.1, prior=0.025, decline=0.075, fading=SEASON_PER_DAY, is_rough=True)
 """Irradiance carried over from another plane errs with the weather and the season."""
-AGAINST_CLEAR_SKY = Sensitivity(least=0.15, prior=0.035, days=3)
+AGAINST_CLEAR_SKY = Sensitivity(least=0.15, prior=0.035, days=3, fading=SEASON_PER_DAY, is_rough=True)
 """Haze alone moves a clear day by a tenth."""
 
 
@@ -57,10 +66,6 @@ def sensitivity_for(unit: Unit, limits: Thresholds, *, measured: bool) -> Sensit
     else:
         usual = AGAINST_CLEAR_SKY
     scale = limits.drop_pct / USUAL_DROP_PCT
-    return Sensitivity(
-        least=usual.least * scale,
-        prior=usual.prior,
-        days=usual.days,
-        decline=usual.decline and usual.decline * scale,
-        fading=SEASON_PER_DAY if unit.basis == "peers" and unit.baseline.shape.own_face else usual.fading,
-    )
+    if unit.basis == "peers" and unit.baseline.shape.own_face:
+        usual = replace(usual, fading=SEASON_PER_DAY, is_rough=True)
+    return replace(usual, least=usual.least * scale, decline=usual.decline and usual.decline * scale)

@@ -11,7 +11,8 @@ from heliowatch.pv.robust import median
 from heliowatch_analytics.baseline.sky import Sky
 from heliowatch_analytics.detectors import sensor_fault
 from heliowatch_analytics.episodes import Episodes, Subject
-from heliowatch_analytics.inputs.day import DAY_S, Day
+from heliowatch_analytics.inputs.day import DAY_S
+from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.weather import Irradiance, SensorSeries
 from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
@@ -84,7 +85,7 @@ def is_trusted(episodes: Episodes, sensor: SensorSeries) -> bool:
 
 
 def judge_sensor(
-    day: Day,
+    inputs: DayInputs,
     episodes: Episodes,
     agreements: Table[Agreement],
     poa: Irradiance,
@@ -97,7 +98,10 @@ def judge_sensor(
 
     ratio: the plant's output over the sensor's reading in each slot. rated: that ratio at its nameplate.
     """
-    sensor = poa.sensor
+    day, sensor = inputs.day, poa.sensor
+    # Snow stays on sensors, and on the ground it brightens steep modules and passes for cloud from orbit.
+    if inputs.after_snow or (inputs.may_snow and not poa.measured):
+        return
     least, rated = (DRIFT, rated) if poa.measured else (DRIFT_ACROSS_PLANES, None)
     clear = day.clear_sky(sensor.plane).total
     usable = (plant_sky.brightness >= LEAST_BRIGHTNESS) & (day.sun.elevation > LEAST_SUN) & (ratio > 0)
@@ -123,6 +127,8 @@ def judge_sensor(
     if episode is None:
         if len(recent) < APART_DAYS or min(map(abs, errors)) < least or min(errors) * max(errors) < 0:
             return
+        if not poa.measured and max(errors) - min(errors) > abs(error) / 2:
+            return  # A drift is steady, and the error of carrying light across planes is not.
         blame = _blames_sensor(past, recent, error, rated)
         if blame is False and error < 0:
             past.levels, past.apart = [each.level for each in recent], []  # It was washed.

@@ -109,6 +109,8 @@ def _describe(
     def clock(slot: int, shift: float) -> str:
         return f"{datetime.fromtimestamp(day.slots[slot] + shift, inputs.site.tz):%H:%M}"
 
+    if unit.unshaded > 0 and episode.cause == "shadow" and slots[np.argmax(day.sun.elevation)]:
+        evidence["all_day"] = True
     episode.depth = _share(sky, depth, slots) * unit.share_of_device
     evidence |= {
         "hours": [[clock(first, 0), clock(last - 1, SLOT_S)] for first, last in stretches(slots)],

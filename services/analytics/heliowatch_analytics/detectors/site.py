@@ -7,9 +7,12 @@ import numpy as np
 from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.robust import median
 from heliowatch_analytics.baseline.learned import Baseline, Traces, ones, sensor_baseline
+from heliowatch_analytics.baseline.orientation import Facing, learn_mounts
+from heliowatch_analytics.baseline.peers import AgainstIrradiance
+from heliowatch_analytics.baseline.seasons import Seasons
 from heliowatch_analytics.baseline.shapes import learn_shapes
 from heliowatch_analytics.baseline.sky import Brightest, read_sky
-from heliowatch_analytics.baseline.units import Unit, groups, with_traces
+from heliowatch_analytics.baseline.units import Group, Unit, groups, with_traces
 from heliowatch_analytics.detectors import sensor_drift, sensor_fault, shading, soiling
 from heliowatch_analytics.detectors.sensor_drift import Agreement
 from heliowatch_analytics.detectors.soiling import StationLoss
@@ -20,8 +23,8 @@ from heliowatch_analytics.detectors.units import (
     judge_level,
     reference_for,
 )
-from heliowatch_analytics.episodes import Episodes
-from heliowatch_analytics.inputs.day_inputs import DayInputs
+from heliowatch_analytics.episodes import Episodes, Subject
+from heliowatch_analytics.inputs.day_inputs import DayInputs, Roster
 from heliowatch_analytics.inputs.weather import Irradiance, Weather
 from heliowatch_analytics.memory import Memory, Table
 from heliowatch_analytics.stored_names import stored
@@ -53,12 +56,32 @@ def judge_plant(
     """Strings first, then what they feed, and last the site: a loss is put down to the smallest part."""
     parts = {id(part) for unit in units.values() for part in unit.parts}
     tops = []
-    for group in groups(inputs, units):
+    compared = groups(inputs, units)
+    for group in compared:
         reference = reference_for(episodes, memory, weather, group)
         judge_group(inputs, episodes, memory, weather, group, reference)
         tops += [(unit, reference) for unit in group.units if id(unit) not in parts]
     if inputs.is_evening and tops:
         _judge_site(inputs, episodes, memory, weather, tops)
+        _learn_mounts(inputs, episodes, memory, compared)
+
+
+def _learn_mounts(inputs: DayInputs, episodes: Episodes, memory: Memory, compared: list[Group]) -> None:
+    """Against the irradiance on a new plane, all levels are new."""
+    baselines, site = memory.table(Baseline), Subject("drop", None)
+    lone = [group.units[0] for group in compared if not group.has_peers]
+    pending = [baselines.of(None, None, "site"), *(unit.baseline for unit in lone)]
+    may_turn = not any(baseline.suspect or baseline.declining for baseline in pending)
+    may_turn &= not any(subject.detector == "sensor_drift" for subject in episodes.open)
+    mounts = memory.table(Roster).of().mounts
+    if not (turned := learn_mounts(inputs, memory.table(Facing), mounts, compared, may_turn=may_turn)):
+        return
+    alone = [(unit.baseline, unit.subject("drop")) for unit in turned if unit in lone]
+    for baseline, subject in (*alone, (pending[0], site)):
+        memory.table(Seasons).forget(subject, baseline.basis)
+        baseline.basis = None
+    for kind in (Agreement, AgainstIrradiance):
+        memory.table(kind).states.clear()
 
 
 def _judge_site(
@@ -99,7 +122,7 @@ def _judge_site(
 
 def _plant(memory: Memory, units: list[Unit], sizes: Floats, suns: Floats) -> Unit:
     """The units as one, with what is already explained given back, scaled up over those that are missing."""
-    fair = np.array([unit.fair * unit.explained for unit in units])
+    fair = np.array([unit.fair * (np.nan if unit.unshaded > 0 else unit.explained) for unit in units])
     known = ~np.isnan(fair)
     seen = np.where(known, sizes * filled(suns, 1.0), 0).sum(axis=0)
     whole = (sizes * filled(suns, 1.0)).sum(axis=0)
@@ -142,7 +165,7 @@ def _judge_total(
             shading.watch(inputs, episodes, plant, sky)
         judge_level(inputs, episodes, memory, plant, reference)
     elif plant.level:
-        plant.baseline.accept(plant.level)
+        plant.baseline.accept(plant.level, inputs.day.noon)
     if reference.poa:
         _judge_performance(
             inputs,
@@ -176,7 +199,7 @@ def _judge_sensor(
         "sensor_shadow",
     )
     sensor_drift.judge_sensor(
-        inputs.day,
+        inputs,
         episodes,
         memory.table(Agreement),
         poa,

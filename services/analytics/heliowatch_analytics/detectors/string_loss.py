@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from heliowatch.pv.arrays import Flags, Floats, filled, stretches
 from heliowatch.pv.robust import median
 from heliowatch.pv.shading import widen
 from heliowatch_analytics.baseline.units import Unit
+from heliowatch_analytics.detectors.outage import FADE_S
 from heliowatch_analytics.episodes import RELAPSE_S, Episodes, Rule, Run, Signs, Subject, follow
-from heliowatch_analytics.inputs.day import LOW_SUN, SLOT_S, Day
+from heliowatch_analytics.inputs.day import LOW_SUN, SLOT_S
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.feed import Feed
 from heliowatch_analytics.memory import Table
@@ -19,7 +21,7 @@ from heliowatch_analytics.stored_names import stored
 DEAD = 0.05
 """Share of its neighbours' current. The deepest shadow leaves the diffuse light, about twice this."""
 DEAD_IN_SHADE = 0.02
-"""The same where a shadow is known to fall."""
+"""The same where a shadow is known to fall, or snow may lie."""
 ALIVE = 0.15
 """From this share up it carries current again: above what a shadow leaves."""
 WORKING = 0.4
@@ -71,13 +73,16 @@ class Strings:
 
 
 def read_strings(
-    inputs: DayInputs, string_inputs: Table[StringInputs], devices: Iterable[str]
+    inputs: DayInputs, string_inputs: Table[StringInputs], devices: Iterable[str], *, under_snow: bool
 ) -> dict[str, Strings]:
     """Of those devices that measure two strings or more."""
-    return {name: found for name in devices if (found := _read_strings(string_inputs, inputs.feeds[name]))}
+    found = {
+        name: _read_strings(string_inputs, inputs.feeds[name], under_snow=under_snow) for name in devices
+    }
+    return {name: strings for name, strings in found.items() if strings}
 
 
-def _read_strings(string_inputs: Table[StringInputs], feed: Feed) -> Strings | None:
+def _read_strings(string_inputs: Table[StringInputs], feed: Feed, *, under_snow: bool) -> Strings | None:
     currents = feed.numbered("i_string")
     if len(currents) < 2:
         return None
@@ -99,26 +104,27 @@ def _read_strings(string_inputs: Table[StringInputs], feed: Feed) -> Strings | N
     if feed.device.strings == len(currents):
         working_from = dict.fromkeys(currents, 0)
     learned.used |= working_from.keys()
-    dead = lit & (table <= DEAD * typical)
+    dead = lit & (table <= DEAD * typical) & (not under_snow)
     of_input = dict(zip(currents, dead, strict=True))
     any_dead = dict(zip(currents, np.asarray(dead.any(axis=1)).tolist(), strict=True))
     return Strings(feed, currents, typical, of_input, any_dead, dict(sorted(working_from.items())))
 
 
 def watch(
-    day: Day,
+    inputs: DayInputs,
     episodes: Episodes,
     string_inputs: Table[StringInputs],
     strings: Mapping[str, Strings],
     units: Mapping[str, Unit],
 ) -> None:
     for name, found in strings.items():
-        _watch(day, episodes, string_inputs, found, units[name])
+        _watch(inputs, episodes, string_inputs, found, units[name])
 
 
 def _watch(
-    day: Day, episodes: Episodes, string_inputs: Table[StringInputs], strings: Strings, device: Unit
+    inputs: DayInputs, episodes: Episodes, string_inputs: Table[StringInputs], strings: Strings, device: Unit
 ) -> None:
+    day = inputs.day
     units = {part.string: part for part in device.parts if part.string}
     feed = strings.feed
     learned = string_inputs.of(feed.device.id)
@@ -140,9 +146,6 @@ def _watch(
     if watts is not None and (known := ~np.isnan(watts)).any():
         kwh_per_amp = np.interp(feed.times, day.slots[known], watts[known]) * feed.interval / 3.6e6
 
-    def settled(run: Run, _: int) -> bool:
-        return run.seconds >= CERTAIN_S
-
     for n, amps in watched.items():
         subject, dead = Subject("dead_string", feed.device.id, n), strings.dead[n]
         kwh = np.maximum(strings.typical - amps, 0) * kwh_per_amp
@@ -155,8 +158,12 @@ def _watch(
             continue
         _backdate(episodes, subject, learned, float(feed.times[first]), len(strings.working_from))
         shaded = np.interp(feed.times, day.slots, units[n].baseline.shape.shaded) > 0.5
-        dead = dead & (np.arange(len(amps)) >= first) & ~(shaded & (amps > DEAD_IN_SHADE * strings.typical))
         alive = (amps >= ALIVE * strings.typical) & (strings.typical >= LEAST_AMPS)
+        # Snow or frost may lie on a string that has not been seen working today.
+        frosty = ~np.logical_or.accumulate(alive) & (inputs.may_snow and subject not in episodes.open)
+        dead = dead & (np.arange(len(amps)) >= first)
+        dead &= ~((shaded | frosty) & (amps > DEAD_IN_SHADE * strings.typical))
+        settled = partial(_has_lasted, np.where(frosty, FADE_S, CERTAIN_S))
         for episode in follow(
             episodes,
             subject,
@@ -168,6 +175,10 @@ def _watch(
             if dead.any():
                 episode.evidence["current_a"] = float(median(amps[dead]))
                 episode.evidence["neighbours_a"] = float(median(strings.typical[dead]))
+
+
+def _has_lasted(needed_s: Floats, run: Run, index: int) -> bool:
+    return bool(run.seconds >= needed_s[index])
 
 
 def _backdate(

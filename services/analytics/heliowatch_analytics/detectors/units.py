@@ -2,13 +2,15 @@
 
 import statistics
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.performance import RATED_AT_C
 from heliowatch.pv.robust import median
-from heliowatch_analytics.baseline import irradiance, peers
+from heliowatch.pv.sun import winter_gain
+from heliowatch_analytics.baseline import irradiance, peers, row_shade
 from heliowatch_analytics.baseline.learned import (
     BEST_DAYS,
     Baseline,
@@ -19,11 +21,13 @@ from heliowatch_analytics.baseline.learned import (
 )
 from heliowatch_analytics.baseline.levels import assess
 from heliowatch_analytics.baseline.peers import AgainstIrradiance
+from heliowatch_analytics.baseline.row_shade import RowShade
+from heliowatch_analytics.baseline.seasons import Seasons
 from heliowatch_analytics.baseline.sky import Brightest, Sky, read_sky
 from heliowatch_analytics.baseline.units import Group, Unit, mppt_groups
 from heliowatch_analytics.detectors import derating, drop, gradual_loss, shading, soiling, weak
 from heliowatch_analytics.detectors.drop import Watch
-from heliowatch_analytics.detectors.sensitivity import sensitivity_for
+from heliowatch_analytics.detectors.sensitivity import Sensitivity, sensitivity_for
 from heliowatch_analytics.detectors.sensor_drift import is_trusted
 from heliowatch_analytics.detectors.soiling import StationLoss
 from heliowatch_analytics.detectors.weak import Start
@@ -97,13 +101,16 @@ def _judge_peers(
     relative: Floats,
     reference: Reference,
 ) -> None:
-    units, day = group.units, inputs.day
-    clear = day.clear_sky(inputs.topology.plane(group.device))
+    units = group.units
     for unit in units:
         _rebase(inputs.day, episodes, memory, unit, "peers")
-    common = median(np.array([unit.running * unit.regain / unit.baseline.size for unit in units]), axis=0)
-    rated = units[0].quantity == "power" and all(unit.rated for unit in units)
-    sky = read_sky(day, clear, common, memory.table(Brightest).of(*group.key), in_suns=rated)
+    sky = _read_sky_of_peers(inputs, episodes, memory, group)
+    stated = units[0].string is None and inputs.topology.stated_plane(group.device) is not None
+    if row_shade.may_shade(inputs.day):
+        ratios = np.where(sky.bright, divide(relative, peers.best_of(relative)), np.nan)
+        for unit, ratio in zip(units, ratios, strict=True):
+            contrast = row_shade.CONTRAST_ALIKE if stated else row_shade.CONTRAST
+            _follow_rows(inputs.day, episodes, memory, unit, ratio, sky, contrast)
     fall = None
     if reference.poa and reference.trusted:
         fall = peers.fall_against_irradiance(
@@ -128,8 +135,35 @@ def _judge_peers(
         memory.table(LevelHistory),
         memory.table(Start),
         units,
-        stated=units[0].string is None and inputs.topology.stated_plane(group.device) is not None,
+        stated=stated,
     )
+
+
+GLOOM = 2.5
+"""If a day is this many times brighter than any before, those were overcast or under snow."""
+
+
+def _read_sky_of_peers(inputs: DayInputs, episodes: Episodes, memory: Memory, group: Group) -> Sky:
+    """With no nameplate, gloom passes for sunshine until the sun has shone. What it taught is then void."""
+    units, device = group.units, group.device
+    # In winter most rows may be shaded, and would make sunshine look like cloud.
+    typical = peers.best_of if row_shade.may_shade(inputs.day) else partial(median, axis=0)
+    common = typical(np.array([unit.running * unit.regain / unit.baseline.size for unit in units]))
+    in_suns = units[0].quantity == "power" and all(unit.rated for unit in units)
+    if units[0].string is not None and device.peak_w and not np.isnan(units[0].watts).all():
+        watts = typical(np.array([unit.running * unit.watts for unit in units]))
+        common, in_suns = watts * len(units) / device.peak_w, True
+    brightest = memory.table(Brightest).of(
+        *group.key, *(["in_suns"] * (in_suns and units[0].string is not None))
+    )
+    before = brightest.clearness
+    sky = read_sky(
+        inputs.day, inputs.day.clear_sky(inputs.topology.plane(device)), common, brightest, in_suns=in_suns
+    )
+    if 0 < GLOOM * before < brightest.clearness:
+        for unit in units:
+            _take_back(inputs.day, episodes, memory, unit)
+    return sky
 
 
 def _judge_unit(
@@ -144,14 +178,34 @@ def _judge_unit(
 ) -> None:
     shading.watch(inputs, episodes, unit, sky)
     if by_voltage and _judge_voltage(inputs, episodes, memory, unit, [unit]):
-        drop.abandon(inputs.day, episodes, memory.table(Watch), unit)
-        unit.baseline.suspect = True
+        _judge_beside_voltage(inputs, episodes, memory, unit, reference)
     elif unit.subject("dust") in episodes.open:
         drop.abandon(inputs.day, episodes, memory.table(Watch), unit)
         episodes.close(unit.subject("decline"), inputs.day.evening)
         unit.baseline.declining = False
     else:
+        unit.baseline.is_lowered = False
         judge_level(inputs, episodes, memory, unit, reference)
+
+
+SETTLED_S = 3 * DAY_S
+"""By then it is known how much a fault in voltage takes."""
+
+
+def _judge_beside_voltage(
+    inputs: DayInputs, episodes: Episodes, memory: Memory, unit: Unit, reference: Reference
+) -> None:
+    """A low voltage explains the unit's level. Once it has settled, a further drop is told from there."""
+    assert unit.voltage
+    fault = episodes.open.get(drop.subject_of(unit.voltage))
+    if fault and inputs.day.start - fault.detected > SETTLED_S:
+        if not unit.baseline.is_lowered:
+            unit.baseline.is_lowered, unit.baseline.healthy = True, []
+            memory.table(LevelHistory).forget(unit.subject("decline"))
+        judge_level(inputs, episodes, memory, unit, reference)
+    else:
+        drop.abandon(inputs.day, episodes, memory.table(Watch), unit)
+    unit.baseline.suspect = True
 
 
 def _regain(unit: Unit) -> None:
@@ -185,13 +239,8 @@ def judge_alone(
         sensed.time = inputs.day.start
     elif inputs.day.start - sensed.time < SENSOR_AWAITED_S:
         return None
-    _rebase(
-        inputs.day,
-        episodes,
-        memory,
-        unit,
-        ("light" if reference.poa else "clear_sky") if reference.trusted else None,
-    )
+    basis: Basis = "light" if reference.poa else "clear_sky"
+    _rebase(inputs.day, episodes, memory, unit, basis if reference.trusted else None)
     if not reference.trusted:
         return None
     device = unit.device or next(part.device for part in unit.parts if part.device)
@@ -200,8 +249,39 @@ def judge_alone(
     sky = read_sky(
         inputs.day, clear, reference.suns, memory.table(Brightest).of(unit.subject("")), in_suns=True
     )
-    irradiance.compare_with_irradiance(inputs.day, unit, reference.suns, sky, measured=reference.measured)
+    if reference.poa and row_shade.may_shade(inputs.day):
+        ratio = divide(unit.fair, np.where(reference.suns >= ROW_SUNS, reference.suns, np.nan))
+        contrast = row_shade.CONTRAST if reference.poa.sensor.field == "poa_global" else np.inf
+        _follow_rows(inputs.day, episodes, memory, unit, ratio, sky, contrast)
+    season = 1.0 if reference.poa else winter_gain(inputs.site.latitude, inputs.day.sun.day_of_year)
+    irradiance.compare_with_irradiance(
+        inputs.day, unit, season * reference.suns, sky, measured=reference.measured
+    )
     return sky
+
+
+ROW_SUNS = 0.08
+"""In less irradiance, offsets swamp what a dull day says of shade."""
+
+
+def _follow_rows(
+    day: Day, episodes: Episodes, memory: Memory, unit: Unit, ratio: Floats, sky: Sky, contrast: float
+) -> None:
+    rows = memory.table(RowShade).of(unit.subject(""), unit.basis)
+    if row_shade.follow_rows(day, rows, unit, ratio, sky, contrast):
+        _take_back(day, episodes, memory, unit)
+
+
+def _take_back(day: Day, episodes: Episodes, memory: Memory, unit: Unit) -> None:
+    """What was learned of the unit, and concluded from that, has turned out to be wrong."""
+    for subject in (drop.subject_of(unit), *map(unit.subject, ("weak", "decline", "site_low"))):
+        episodes.withdraw(subject)
+    _restart(day, episodes, memory, unit, unit.basis)
+    if unit.voltage:
+        episodes.withdraw(drop.subject_of(unit.voltage))
+        drop.abandon(day, episodes, memory.table(Watch), unit.voltage)
+        if len(unit.voltage.baseline.healthy) < drop.SURE_DAYS:
+            unit.voltage.baseline.healthy = []
 
 
 def judge_level(
@@ -220,7 +300,7 @@ def judge_level(
         )
         if unit.baseline.suspect and is_open and (sloping := history.ramp(day)) is not None:
             _take_as_gradual(inputs.day, episodes, memory, unit, history, sloping)
-    healthy = drop.judge(inputs.day, episodes, memory.table(Watch), unit, sensitivity)
+    healthy = _judge_drop(inputs, episodes, memory, unit, sensitivity)
     if day:
         history.add(day._replace(healthy=healthy), sensitivity.fading)
     measured = unit.basis == "peers" or (unit.basis == "light" and reference.measured)
@@ -228,6 +308,19 @@ def judge_level(
         inputs.day, episodes, memory.table(LevelHistory), unit, sensitivity, known, measured=measured
     )
     soiling.fold(inputs, episodes, memory.table(StationLoss), unit, sensitivity.decline or 0.0)
+
+
+def _judge_drop(
+    inputs: DayInputs,
+    episodes: Episodes,
+    memory: Memory,
+    unit: Unit,
+    sensitivity: Sensitivity,
+    also_down: float = 0.0,
+) -> bool:
+    subject = drop.subject_of(unit)
+    watch, seasons = memory.table(Watch).of(subject), memory.table(Seasons).of(subject, unit.basis)
+    return drop.judge(inputs, episodes, watch, seasons, unit, sensitivity, also_down)
 
 
 def _take_as_gradual(
@@ -239,7 +332,10 @@ def _take_as_gradual(
     if level_days := [one.level for one in before[-BEST_DAYS:] if one.healthy]:
         history.best = max(history.best, statistics.median(level_days))
     subject = unit.subject("decline")
-    if subject not in episodes.open and (episode := episodes.open.pop(drop.subject_of(unit), None)):
+    if unit.basis == "clear_sky":
+        # That is the season as likely as not. The daily job tells soiling from it, by its recovery.
+        episodes.withdraw(drop.subject_of(unit))
+    elif subject not in episodes.open and (episode := episodes.open.pop(drop.subject_of(unit), None)):
         episodes.open[subject] = episode
     drop.abandon(day, episodes, memory.table(Watch), unit)
     assert unit.level
@@ -249,8 +345,11 @@ def _take_as_gradual(
 def _rebase(day: Day, episodes: Episodes, memory: Memory, unit: Unit, basis: Basis | None) -> None:
     """Start afresh when the unit is set against something new, as its old levels then mean nothing."""
     unit.basis = basis or unit.basis
-    if unit.baseline.basis == basis:
-        return
+    if unit.baseline.basis != basis:
+        _restart(day, episodes, memory, unit, basis)
+
+
+def _restart(day: Day, episodes: Episodes, memory: Memory, unit: Unit, basis: Basis | None) -> None:
     drop.abandon(day, episodes, memory.table(Watch), unit)
     for detector in ("decline", "weak", "site_low"):
         episodes.close(unit.subject(detector), day.evening)
@@ -279,7 +378,13 @@ def _judge_voltage(
     if voltage is None or not voltage.traces or voltage.traces[-1].slots is not inputs.day.slots:
         return False
     current_down = 0.0
-    if unit.level and unit.baseline.healthy and voltage.level and voltage.baseline.healthy:
+    if (
+        unit.level
+        and unit.baseline.healthy
+        and not unit.baseline.is_lowered
+        and voltage.level
+        and voltage.baseline.healthy
+    ):
         voltage_left = voltage.level.value / voltage.baseline.usual
         left = unit.level.value / unit.baseline.usual / (voltage_left if unit.quantity == "power" else 1)
         current_down = 1 - left
@@ -289,14 +394,8 @@ def _judge_voltage(
     if _parts_are_suspect(unit) or voltage.baseline.shape.shaded[high].sum() > MOST_SHADED * high.sum():
         return False
     voltage.watts = voltage.watts * len(sharing)
-    drop.judge(
-        inputs.day,
-        episodes,
-        memory.table(Watch),
-        voltage,
-        sensitivity_for(voltage, inputs.thresholds, measured=True),
-        max(current_down, 0),
-    )
+    sensitivity = sensitivity_for(voltage, inputs.thresholds, measured=True)
+    _judge_drop(inputs, episodes, memory, voltage, sensitivity, max(current_down, 0))
     for member in sharing:
         member.explained = member.explained * voltage.explained
         if voltage.baseline.suspect:
@@ -308,7 +407,7 @@ def _unshaded_voltage(unit: Unit) -> Unit:
     """A shadow on any part moves the MPPT input's voltage."""
     assert unit.voltage
     shaded = np.any([holder.baseline.shape.shaded for holder in (unit, *unit.parts)], axis=0)
-    unit.voltage.baseline.shape.shaded = shaded
+    unit.voltage.baseline.shape.shaded = shaded | any(holder.unshaded > 0 for holder in (unit, *unit.parts))
     return unit.voltage
 
 

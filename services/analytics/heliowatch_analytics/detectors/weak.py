@@ -56,7 +56,7 @@ def judge(
     stated: bool,
 ) -> None:
     """stated: the plant file gives the peers' orientation."""
-    rated = [unit for unit in units if unit.rated and unit.baseline.healthy]
+    rated = [unit for unit in units if unit.rated and unit.baseline.healthy and not unit.baseline.is_lowered]
     if len(rated) < 2:
         return
     standing = [_standing(episodes, histories, unit) for unit in rated]

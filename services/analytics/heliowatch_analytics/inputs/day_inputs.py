@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from heliowatch.model.events import Event
 from heliowatch.model.plant import Site, Thresholds
-from heliowatch.model.topology import Topology
+from heliowatch.model.topology import LearnedMounts, Topology
 from heliowatch.pv.energy import sampling_interval
 from heliowatch_analytics.inputs.day import Day
 from heliowatch_analytics.inputs.feed import Feed
@@ -21,13 +21,17 @@ HALF_A_TICK_S = 0.0005
 """Times are stored in milliseconds, so this takes in a reading at `as_of` itself."""
 
 
-@stored("Roster", "fields intervals")
+stored("LearnedMounts", "planes sets")(LearnedMounts)
+
+
+@stored("Roster", "fields intervals mounts")
 @dataclass
 class Roster:
     """Every device that has reported: the fields that it has sent, and its last sampling interval [s]."""
 
     fields: dict[str, set[str]] = field(default_factory=dict)
     intervals: dict[str, float] = field(default_factory=dict)
+    mounts: LearnedMounts = field(default_factory=LearnedMounts)
 
     def enrol(self, readings: SiteReadings) -> None:
         for name, columns in readings.items():
@@ -42,6 +46,7 @@ class DayInputs:
     """now: how far the day has been seen [Unix seconds]. Readings after it do not exist yet.
     events: the washes, repairs and inspections from the first up to now, in order of time.
     downtime: the spans in which the pipeline itself was down, in order and apart [Unix seconds].
+    may_snow: it is cold enough for snow, or the season for it. after_snow: some has lain in recent days.
     """
 
     topology: Topology
@@ -50,6 +55,8 @@ class DayInputs:
     feeds: Mapping[str, Feed]
     events: Sequence[Event]
     downtime: Sequence[tuple[float, float]]
+    may_snow: bool = False
+    after_snow: bool = False
 
     @property
     def site(self) -> Site:
@@ -78,7 +85,7 @@ def day_inputs(
     downtime: Sequence[tuple[float, float]],
 ) -> DayInputs:
     """readings: those of the day so far, which the roster has enrolled."""
-    topology = Topology(site, roster.fields)
+    topology = Topology(site, roster.fields, roster.mounts)
     timelines: dict[tuple[bytes, float], Timeline] = {}
     feeds = {}
     for name, columns in readings.items():

@@ -1,6 +1,6 @@
 """The kinds of finding about what the modules and inverters give."""
 
-from heliowatch.model.kinds.declaration import SHADOW, SUBTLE, SUDDEN, Cause, Declaration, do
+from heliowatch.model.kinds.declaration import SHADOW, SUBTLE, SUDDEN, Advice, Cause, Declaration, Facts, do
 from heliowatch.text.phrases import compass_point, counted
 from heliowatch.text.sentences import Words
 
@@ -174,20 +174,34 @@ UNDERPERFORMANCE = Declaration(
     },
 )
 
+
+def _shadow(w: Words) -> str:
+    if w.facts.get("all_day"):
+        return (
+            f"{w.unit} {w.verb('has been', 'was')} shaded on sunny days {w.period}, and all day long while the "
+            "sun was lowest. That is what close rows do to each other in winter"
+        )
+    return (
+        f"{w.unit} {w.shaded}, by up to {w.facts['depth_pct']:.0f} %, "
+        f"which costs {w.facts['day_share_pct']:.0f} % of such a day"
+    )
+
+
+def _shadow_advice(facts: Facts, _: bool) -> Advice:
+    if facts.get("all_day"):
+        return do("await_higher_sun", "Expect it to end as the sun climbs.")
+    return do("find_obstacle", f"Look for what stands to its {compass_point(facts['sun_azimuth'])}.")
+
+
 # A shadow is there by design or by nature, and nobody can run out and mend it.
 SHADING = Declaration(
     loss="shade",
     worst="info",
     causes={
         "shadow": Cause(
-            "hours depth_pct day_share_pct sun_azimuth",
-            lambda w: (
-                f"{w.unit} {w.shaded}, by up to {w.facts['depth_pct']:.0f} %, "
-                f"which costs {w.facts['day_share_pct']:.0f} % of such a day"
-            ),
-            lambda facts, _: do(
-                "find_obstacle", f"Look for what stands to its {compass_point(facts['sun_azimuth'])}."
-            ),
+            "hours depth_pct day_share_pct sun_azimuth all_day?",
+            _shadow,
+            _shadow_advice,
             SHADOW,
             needs_baseline=True,
         )

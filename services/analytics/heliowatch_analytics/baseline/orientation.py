@@ -1,0 +1,137 @@
+"""Learning which way units face where the plant file does not say, and which of them face alike."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heliowatch.model.topology import LearnedMounts, face_alike
+from heliowatch.pv import Plane, orientation
+from heliowatch.pv.arrays import Floats
+from heliowatch.pv.orientation import PLANES
+from heliowatch_analytics.baseline.shapes import facing_slots
+from heliowatch_analytics.baseline.units import Group, Unit
+from heliowatch_analytics.inputs.day import Day
+from heliowatch_analytics.inputs.day_inputs import DayInputs
+from heliowatch_analytics.memory import Table
+from heliowatch_analytics.stored_names import stored
+
+UNLIKE = 1.35
+"""Units are no peers if their smooth courses part by this factor, as roofs some 45° apart do."""
+LEAST_SUN = 10.0
+"""[degrees] Under this elevation, the horizon says more than the plane."""
+LEAST_PEAK = 0.4
+"""An even overcast is smooth too, but stays under this share of a unit's capacity."""
+FEWEST_DAYS = 3
+"""One clear day may have been hazy for half of it."""
+SEASONS = 6
+"""The days of one season err alike, so each further one of the same two months counts for less."""
+BETTER = 0.003
+"""A plane gives way only to one that fits better by this share, as each change costs a baseline."""
+WORST_FIT = 0.04
+"""No fixed plane explains a unit that is further off, such as one on a tracker."""
+
+
+@stored("Facing", "misfits weight days", relearned=True)
+@dataclass
+class Facing:
+    """misfits: the weighted sum for each of `PLANES`. days: how many clear ones each season has had."""
+
+    misfits: NDArray[np.float32] = field(default_factory=lambda: np.zeros(len(PLANES), np.float32))
+    weight: float = 0.0
+    days: list[int] = field(default_factory=lambda: [0] * SEASONS)
+
+
+def learn_mounts(
+    inputs: DayInputs,
+    facings: Table[Facing],
+    mounts: LearnedMounts,
+    groups: Iterable[Group],
+    *,
+    may_turn: bool,
+) -> list[Unit]:
+    """Call it in the evening; it holds from tomorrow. Returns the units that have a new plane.
+
+    may_turn: no verdict is pending that rests on the planes as they are.
+    """
+    turned = []
+    for group in groups:
+        if group.units[0].string is not None or inputs.topology.stated_plane(group.device):
+            continue
+        units = {unit.device.id: unit for unit in group.units if unit.device}
+        _part_unlike(inputs.day, mounts, units)
+        seen = {name: unit for name, unit in units.items() if _add_day(inputs, facings, name, unit)}
+        for name, plane in _planes(inputs, facings, mounts, seen).items() if may_turn else ():
+            mounts.planes[name] = plane
+            turned.append(units[name])
+    return turned
+
+
+def _part_unlike(day: Day, mounts: LearnedMounts, units: Mapping[str, Unit]) -> None:
+    if not any(unit.baseline.shape.own_face for unit in units.values()):
+        return
+    slots = facing_slots(day)
+    faces = {name: np.log(unit.baseline.shape.face[slots]) for name, unit in units.items() if unit.level}
+    camps: list[list[str]] = []
+    # The most ordinary first, so that it is the odd ones that leave.
+    for name in sorted(faces, key=lambda name: float(np.abs(faces[name]).max())):
+        camp = next((c for c in camps if np.ptp(faces[name] - faces[c[0]]) < np.log(UNLIKE)), None)
+        if camp is None:
+            camps.append(camp := [])
+        camp.append(name)
+    for camp in camps[1:]:
+        mounts.sets |= dict.fromkeys(camp, max(mounts.sets.values(), default=0) + 1)
+    for unit in units.values() if len(camps) > 1 else ():
+        unit.baseline.basis = None
+
+
+def _add_day(inputs: DayInputs, facings: Table[Facing], name: str, unit: Unit) -> bool:
+    """Returns whether it was a clear one."""
+    day = inputs.day
+    clear = orientation.clear_slots(unit.running, day.sun, (day.sun.elevation > LEAST_SUN) & ~unit.clipped)
+    if clear is None or not np.fmax.reduce(unit.running) >= LEAST_PEAK * unit.capacity:
+        return False
+    facing, season = facings.of(name), (day.date.month - 1) * SEASONS // 12
+    facing.days[season] += 1
+    weight = 1 / facing.days[season]
+    misfits = orientation.misfits(unit.running[clear], _candidate_suns(day)[:, clear])
+    facing.misfits = (facing.misfits + weight * misfits).astype(np.float32)
+    facing.weight += weight
+    return True
+
+
+@lru_cache(maxsize=1)
+def _candidate_suns(day: Day) -> Floats:
+    return orientation.candidate_suns(day.sun, day.albedo)
+
+
+def _planes(
+    inputs: DayInputs, facings: Table[Facing], mounts: LearnedMounts, names: Iterable[str]
+) -> dict[str, Plane]:
+    """The new ones. Peers share the plane that fits them all, unless one's own is clearly better."""
+    known = {name: one for name in names if sum((one := facings.of(name)).days) >= FEWEST_DAYS}
+    prior = orientation.implausibility(inputs.site.latitude)
+    scores = {name: (one.misfits + prior) / one.weight for name, one in known.items()}
+    if not scores:
+        return {}
+    shared, planes = int(np.argmin(sum(scores.values()))), {}
+    for name, score in scores.items():
+        best = shared if score[shared] - score.min() < BETTER else int(np.argmin(score))
+        was = mounts.planes.get(name)
+        if was and (face_alike(was, PLANES[best]) or score[PLANES.index(was)] - score[best] < BETTER):
+            continue
+        if known[name].misfits[best] / known[name].weight < WORST_FIT:
+            planes[name] = PLANES[best]
+    return planes
+
+
+def columns(mounts: LearnedMounts, inputs: DayInputs, names: Iterable[str]) -> dict[str, dict[str, float]]:
+    """Of the daily rows."""
+    topology = inputs.topology
+    return {
+        name: dict(zip(("tilt", "azimuth"), mounts.planes[name], strict=True))
+        for name in names
+        if name in mounts.planes and not topology.stated_plane(topology.device(name))
+    }

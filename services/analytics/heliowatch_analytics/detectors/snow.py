@@ -1,0 +1,301 @@
+"""`snow`: the whole site gives little or nothing, from the morning on, when snow can be lying.
+
+It lasts until every unit is bare again, and meanwhile nothing else is judged or learned. Modules under deep
+snow give exactly what stopped ones do. Such a spell is told as either, and as an outage once it has lasted.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from heliowatch.pv.arrays import Flags, divide, filled
+from heliowatch_analytics.baseline.irradiance import GAIN_SENSED
+from heliowatch_analytics.baseline.learned import Baseline
+from heliowatch_analytics.baseline.levels import offset_share
+from heliowatch_analytics.baseline.units import Unit, groups
+from heliowatch_analytics.detectors import outage
+from heliowatch_analytics.episodes import Episode, Episodes, Subject
+from heliowatch_analytics.inputs.cold import Cold
+from heliowatch_analytics.inputs.day import DAY_S, SLOT_S
+from heliowatch_analytics.inputs.day_inputs import DayInputs
+from heliowatch_analytics.inputs.output import Output
+from heliowatch_analytics.inputs.weather import Weather
+from heliowatch_analytics.memory import Table
+from heliowatch_analytics.stored_names import stored
+
+SUBJECT = Subject("snow", None)
+
+LEAST_SUNS = 0.05
+"""In less irradiance, a bare inverter may be asleep."""
+FEWEST_SLOTS = 8
+"""Frost and dew are gone within two hours of sun."""
+BURIED = 0.12
+"""Of what the irradiance allows. A shadow leaves the diffuse light, which is more than this."""
+COVERED = 0.35
+"""The same from noon on, when no morning shadow can have taken that much of the day."""
+MOSTLY_COVERED = 0.6
+BARE = 0.8
+"""From this share up, what is missing may as well be the sensor's error."""
+DARKER_THAN_CLOUD = 0.025
+DULL = 0.06
+"""Of a clear day. The darkest overcast leaves more than the first, and about the second."""
+SUNNY = 0.55
+"""An hour at this share of a clear sky shows that most of the glass is bare."""
+MOST_UNITS = 0.75
+"""Snow falls on all the roofs, though the steepest may have shed it by dawn."""
+EVEN = 0.1
+"""Bare peers keep their usual proportions to within this share."""
+DULL_DAYS = 4
+"""With no sensor, so many days with no sign of snow end it, though none was sunny."""
+PATCHY_DAYS = 10
+"""What is left of a cover slides off within so many days. A longer loss is a fault."""
+NOTHING_DAYS = 14
+"""Where snow has lain before, so many days of nothing at all are likelier a stop."""
+WITHOUT_PRECEDENT = 4
+"""A day counts this many times at a site that has never been seen under snow."""
+BESIDE_BARE_PEERS = 3
+IN_A_THAW = 7
+"""The same on a day on which other units were bare in the sun, or which was warm."""
+LINGERS_S = 10 * DAY_S
+"""For so long afterwards, remains lie on lower edges and the ground, where they mislead satellites."""
+CLEARNESS_OF_DAY = 0.05
+"""The usual share of a clear day follows about the last three weeks."""
+
+
+@stored("Snowfalls", "clearness last_seen is_snowy quiet patchy nothing")
+@dataclass
+class Snowfalls:
+    """clearness: the site's usual share of a clear day's energy, by default that of a temperate winter.
+
+    last_seen: when snow last showed. is_snowy: it has been told from a stop at this site.
+    quiet, patchy: the days of this spell since the last sign of snow, and since a unit was last covered.
+    nothing: for each unit that gives nothing, since when, for how many days, and what it has lost [kWh].
+    """
+
+    clearness: float = 0.35
+    last_seen: float = -np.inf
+    is_snowy: bool = False
+    quiet: int = 0
+    patchy: int = 0
+    nothing: dict[str, tuple[float, int, float]] = field(default_factory=dict)
+
+    def lingers(self, now: float) -> bool:
+        return now - self.last_seen < LINGERS_S
+
+
+class UnitCover(NamedTuple):
+    """A unit's day so far. Times are those at which it became plain, and infinity if it has not.
+
+    given: its share of what the irradiance allows, or of a clear sky if not `sensed`.
+    trickles: it gave more than a meter's offset, as no stopped unit does.
+    lacking_kwh: against the irradiance, or against a usual day.
+    """
+
+    covered_at: float
+    low_at: float
+    given: float
+    sensed: bool
+    is_sunny: bool
+    trickles: bool
+    lacking_kwh: float
+
+
+@dataclass(frozen=True)
+class Cover:
+    """lies: snow is on the modules today. units: those that can tell."""
+
+    lies: bool
+    units: Mapping[str, UnitCover]
+    detected: float = np.inf
+
+
+def read_cover(
+    inputs: DayInputs,
+    episodes: Episodes,
+    past: Snowfalls,
+    baselines: Table[Baseline],
+    cold: Cold,
+    weather: Weather,
+    outputs: Mapping[str, Output],
+) -> Cover:
+    is_open = SUBJECT in episodes.open
+    if not (is_open or cold.may_snow.any()):
+        return Cover(False, {})
+    may_lie = cold.may_snow | is_open
+    units = {}
+    for device in inputs.topology.roots(one.device for one in outputs.values() if one.is_power):
+        output = outputs[device.id]
+        if output.capacity_is_known and not outage.is_out(episodes, device.id):
+            gain = baselines.of(device.id, None, "power").gain.get(True)
+            if found := _unit_cover(inputs, past, weather, output, gain, may_lie, cold):
+                units[device.id] = found
+    if is_open or not units:
+        return Cover(is_open, units)
+    low = sorted(unit.low_at for unit in units.values())
+    covered = [unit.covered_at for unit in units.values() if unit.trickles or not cold.rarely]
+    detected = max(low[int(np.ceil(MOST_UNITS * len(low))) - 1], min(covered, default=np.inf))
+    return Cover(detected < np.inf, units, detected)
+
+
+def _unit_cover(
+    inputs: DayInputs,
+    past: Snowfalls,
+    weather: Weather,
+    output: Output,
+    gain: float | None,
+    may_lie: Flags,
+    cold: Cold,
+) -> UnitCover | None:
+    """gain: its usual output in full measured sun [W]."""
+    day, capacity, snowed = inputs.day, float(output.capacity[-1]), cold.snowed
+    tripped = np.interp(day.slots, output.series.times, outage.tripped(output)) > 0
+    watts = np.where(day.high_sun & ~tripped, np.maximum(output.slots, 0), np.nan)
+    clear = capacity * weather.usable_suns(output.device, None)
+    poa = weather.irradiance(output.device)
+    suns = weather.usable_suns(output.device, poa) if poa else np.full(len(watts), np.nan)
+    lit = (suns >= LEAST_SUNS) & ~np.isnan(watts)
+    known = ~np.isnan(watts)
+    if known.sum() < FEWEST_SLOTS:
+        return None
+
+    def first(flags: Flags) -> float:
+        flags = flags & may_lie
+        return min(float(day.slots[np.argmax(flags)]), inputs.now) if flags.any() else np.inf
+
+    # A sensor that shows no light may lie under the same snow.
+    if sensed := bool(lit.sum() >= FEWEST_SLOTS):
+        expected = np.where(lit, np.fmin(suns * (gain or GAIN_SENSED * capacity), output.limit), 0)
+        so_far = divide(np.cumsum(np.where(lit, watts, 0)), np.cumsum(expected))
+        enough, past_noon = np.cumsum(lit) >= FEWEST_SLOTS, day.slots >= day.noon
+        covered_at = first(
+            enough & (so_far < np.where(past_noon, MOSTLY_COVERED if snowed else COVERED, BURIED))
+        )
+        low_at = first(enough & (so_far < (BARE if snowed else MOSTLY_COVERED)))
+        given = float(so_far[-1])
+    else:
+        expected = past.clearness * clear
+        given = float(watts[known].sum() / clear[known].sum())
+        # On a mild day, a sensor that is as dark as the modules shows rain clouds.
+        is_gloom = cold.is_mild and poa is not None
+        evening = day.evening if inputs.is_evening and may_lie[known].any() and not is_gloom else np.inf
+        covered_at = evening if given < (DULL if snowed else DARKER_THAN_CLOUD) else np.inf
+        low_at = evening if given < DULL else np.inf
+    hour = np.ones(3600 // SLOT_S)
+    is_sunny = np.convolve(filled(watts) - SUNNY * clear, hour, "same")[clear > clear.max() / 2].max() > 0
+    lacking = float(filled(np.where(lit | (not sensed), expected - watts, 0)).sum()) * SLOT_S / 3.6e6
+    trickles = np.fmax.reduce(watts) > outage.NOTHING_UNSENSED * capacity
+    return UnitCover(covered_at, low_at, given, sensed, bool(is_sunny), bool(trickles), max(lacking, 0.0))
+
+
+def watch(
+    inputs: DayInputs,
+    episodes: Episodes,
+    past: Snowfalls,
+    cold: Cold,
+    cover: Cover,
+    units: dict[str, Unit],
+) -> None:
+    day, seen = inputs.day, cover.units.values()
+    if not cover.lies:
+        if inputs.is_evening and (unsensed := [unit.given for unit in seen if not unit.sensed]):
+            past.clearness += CLEARNESS_OF_DAY * (float(np.median(unsensed)) - past.clearness)
+        return
+    dawn = float(day.slots[np.argmax(day.high_sun)])
+    episode = episodes.open.get(SUBJECT)
+    if episode is None:
+        episode = episodes.begin(SUBJECT, "snow_or_stop", dawn, cover.detected)
+        past.quiet, past.patchy, past.nothing = 0, 0, {}
+    covered = [unit for unit in seen if unit.covered_at < np.inf]
+    if cold.snowed or any(unit.trickles for unit in covered):
+        certain = cold.snowed or any(unit.sensed and unit.trickles for unit in covered)
+        episode.cause, past.is_snowy = "snow", True
+        episode.evidence["certain"] = certain or episode.evidence.get("certain", False)
+    uneven_kwh = _uneven_kwh(inputs, episodes, units)
+    low = [unit for unit in seen if unit.covered_at < np.inf or (unit.sensed and unit.given < BARE)]
+    if shows := bool(low or uneven_kwh):
+        episode.charge(max(sum(unit.lacking_kwh for unit in low), uneven_kwh))
+        episode.last_seen = past.last_seen = min(inputs.now, day.evening)
+        episode.depth = 1.0
+    if not (inputs.is_evening and seen):
+        return
+
+    past.quiet = 0 if shows else past.quiet + 1
+    past.patchy = 0 if covered and not cold.thawed else past.patchy + (IN_A_THAW if cold.thawed else 1)
+    if _hand_over_stops(inputs, episodes, past, cold, cover, episode, dawn):
+        return
+    is_bare = not shows and all(unit.sensed or unit.is_sunny for unit in seen)
+    if is_bare or past.quiet >= DULL_DAYS or (past.patchy >= PATCHY_DAYS and not past.nothing):
+        episodes.close(SUBJECT, episode.last_seen)
+
+
+def _uneven_kwh(inputs: DayInputs, episodes: Episodes, units: dict[str, Unit]) -> float:
+    """What units lacked against the best of their peers, where that is more than bare ones differ."""
+    day, lacking = inputs.day, {}
+    for group in groups(inputs, units):
+        members = [unit for unit in group.units if not _is_out(episodes, unit)]
+        sizes = np.array([(unit.rated or unit.baseline.size) * unit.baseline.last for unit in members])
+        if len(members) < 2 or np.isnan(sizes).any():
+            continue
+        table = np.array([unit.output / unit.baseline.shape.face for unit in members]) / sizes[:, None]
+        shaded = np.any([unit.baseline.shape.shaded for unit in members], axis=0)
+        common = day.high_sun & ~shaded & ~np.isnan(table).any(axis=0)
+        holder = units[group.device.id] if group.device.id in units else members[0]
+        if common.sum() < FEWEST_SLOTS or not (best := table[:, common].mean(axis=1).max()) > 0:
+            continue
+        suns = (
+            best if members[0].string is None else np.mean(holder.output[common]) / (holder.rated or np.nan)
+        )
+        short = 1 - table[:, common].mean(axis=1) / best
+        uneven = short > EVEN + (offset_share(float(suns)) if 0 < suns < 1 else 0)
+        kwh = [
+            float(filled(share * best * size * unit.watts[common]).sum()) * SLOT_S / 3.6e6
+            for unit, size, share in zip(members, sizes, short * uneven, strict=True)
+        ]
+        # Strings, boxes and inverters each show the same loss.
+        level = (members[0].string is None, len(inputs.topology.ancestors(group.device)))
+        lacking[level] = lacking.get(level, 0.0) + sum(kwh)
+    return max(lacking.values(), default=0.0)
+
+
+def _is_out(episodes: Episodes, unit: Unit) -> bool:
+    return any(unit.subject(detector) in episodes.open for detector in ("outage", "dead_string"))
+
+
+def _hand_over_stops(
+    inputs: DayInputs,
+    episodes: Episodes,
+    past: Snowfalls,
+    cold: Cold,
+    cover: Cover,
+    episode: Episode,
+    dawn: float,
+) -> bool:
+    """Open an outage for each unit that has given nothing for too long. Returns whether that was all."""
+    beside_bare = any(unit.is_sunny for unit in cover.units.values())
+    weight = max(
+        1 if past.is_snowy else WITHOUT_PRECEDENT,
+        BESIDE_BARE_PEERS * beside_bare,
+        IN_A_THAW * cold.thawed,
+    )
+    stopped = []
+    for name, unit in cover.units.items():
+        if unit.trickles:
+            past.nothing.pop(name, None)
+            continue
+        since, days, kwh = past.nothing.get(name, (dawn, 0, 0.0))
+        since, days, kwh = past.nothing[name] = since, days + weight, kwh + unit.lacking_kwh
+        if days >= NOTHING_DAYS:
+            del past.nothing[name]
+            kwh = min(kwh, episode.loss_kwh or 0.0)
+            episode.charge(-kwh)
+            outage.take_over(episodes, name, since, inputs.day.evening, kwh)
+            stopped.append(since)
+    if len(stopped) < len(cover.units):
+        return False
+    if max(stopped) <= episode.start:
+        episodes.withdraw(SUBJECT)
+    else:
+        episodes.close(SUBJECT, max(stopped))
+    return True
