@@ -4,17 +4,16 @@ import sys
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import get_args
 
 import pandas as pd
 
 from heliowatch.errors import UserError
 from heliowatch.model.events import Event
-from heliowatch.model.kinds import Severity
+from heliowatch.model.incident import incidents, rank
 from heliowatch.model.plant import Plant
 from heliowatch.reports.performance import PerformanceReport
 from heliowatch.store.logbook import check_device
-from heliowatch.text.phrases import energy, money
+from heliowatch.text.phrases import abridged, counted, energy, money
 from heliowatch_analytics.batch import Analysis, analyse
 from heliowatch_analytics.tables import write_tables
 from heliowatch_api.wording import label
@@ -22,7 +21,7 @@ from heliowatch_cli.file_options import progress, read_frames
 from heliowatch_cli.report import write_report
 from heliowatch_ingest.files import FileReading
 
-SHOWN_FINDINGS = 15
+SHOWN_INCIDENTS = 15
 
 
 def analyse_files(plant: Plant, files: Sequence[FileReading], events: Sequence[Event] = ()) -> list[Analysis]:
@@ -67,16 +66,20 @@ def _site_summary(analysis: Analysis) -> str:
     days = [row for row in analysis.daily if row.device is None and row.energy_kwh is not None]
     kwh = sum(row.energy_kwh or 0 for row in days)
     span = f"{energy(kwh)} from {days[0].date} to {days[-1].date}" if days else "no energy readings"
-    order = get_args(Severity)
-    findings = sorted(analysis.findings, key=lambda f: (-order.index(f.severity), -(f.loss_kwh or 0)))
-    kinds = Counter(finding.kind for finding in findings)
+    found = sorted(incidents(analysis.findings), key=lambda i: (-rank(i.lead.severity), -(i.loss_kwh or 0)))
+    kinds = Counter(incident.lead.kind for incident in found)
     counts = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common()) or "none"
-    lines = [f"{analysis.site.label}: {span}. Findings: {counts}."]
-    for finding in findings[:SHOWN_FINDINGS]:
-        lost = f" ({energy(finding.loss_kwh)} lost)" if finding.loss_kwh else ""
-        lines.append(f"  {finding.severity:<8} {finding.status:<6} {finding.summary}{lost}")
-    if len(findings) > SHOWN_FINDINGS:
-        lines.append(f"  and {len(findings) - SHOWN_FINDINGS} more.")
+    lines = [f"{analysis.site.label}: {span}. Incidents: {counts}."]
+    for incident in found[:SHOWN_INCIDENTS]:
+        finding, others = incident.lead, incident.others
+        units = dict.fromkeys(
+            analysis.site.label_of(f.device) if f.device else "the whole site" for f in others
+        )
+        also = f" With {counted(len(others), 'more finding')}, on {abridged(units)}." if others else ""
+        lost = f" ({energy(incident.loss_kwh)} lost)" if incident.loss_kwh else ""
+        lines.append(f"  {finding.severity:<8} {finding.status:<6} {finding.summary}{also}{lost}")
+    if len(found) > SHOWN_INCIDENTS:
+        lines.append(f"  and {len(found) - SHOWN_INCIDENTS} more.")
     return "\n".join([*lines, *_performance(analysis.report(PerformanceReport))])
 
 

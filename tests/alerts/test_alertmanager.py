@@ -27,7 +27,12 @@ async def test_a_finding_fires_as_one_alert_until_it_ends_or_is_withdrawn(alerts
         )
         [alert] = [one for one in alertmanager.firing if one["labels"]["finding"] == "fuse"]
         assert alert["labels"] == {
-            **{"alertname": "HeliowatchStringLoss", "service": "heliowatch", "finding": "fuse"},
+            **{
+                "alertname": "HeliowatchStringLoss",
+                "service": "heliowatch",
+                "finding": "fuse",
+                "incident": "fuse",
+            },
             **{
                 "site": "north",
                 "device": "inv-1",

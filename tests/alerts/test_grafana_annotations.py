@@ -39,7 +39,7 @@ async def test_a_finding_is_a_point_that_becomes_a_region_and_keeps_its_tags(gra
         ms(opened.last_seen),
     )
     assert region["tags"] == [
-        *("heliowatch", "finding:f1", "site:north", "device:inv-1"),
+        *("heliowatch", "finding:f1", "incident:f1", "site:north", "device:inv-1"),
         *("kind:outage", "severity:critical", "status:closed"),
     ]
 

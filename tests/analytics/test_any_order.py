@@ -69,7 +69,11 @@ def troubled_plant():
 
 
 def without_ids(findings):
-    plain = [f.model_dump(exclude={"id", "revision"}) for f in findings]
+    """An incident is named by what is in it."""
+    incidents = {}
+    for f in findings:
+        incidents.setdefault(f.incident, set()).add((f.start, f.kind, f.device, f.string))
+    plain = [f.model_dump(exclude={"id", "revision"}) | {"incident": incidents[f.incident]} for f in findings]
     return sorted(plain, key=lambda f: (f["start"], f["kind"], f["device"] or ""))
 
 

@@ -81,7 +81,7 @@ def test_from_a_wheel_the_demo_shows_the_planted_faults_and_can_be_run_again(ins
     planted = shows_the_planted_faults_and_no_others(first)
     assert findings(first) == planted
     page = first.get("/").text
-    assert f"{len(demo.PLANTED)} open findings" in page
+    assert f"{len(demo.PLANTED)} open incidents" in page
     for kind, _, _ in demo.PLANTED:
         assert kind.replace("_", " ").capitalize() in page
     assert first.process.stop(signal.SIGINT) == 0

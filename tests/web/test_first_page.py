@@ -34,7 +34,10 @@ def troubled(store):
 @pytest.mark.usefixtures("troubled")
 def test_it_says_what_is_wrong_what_it_costs_and_what_to_do(page, server):
     page.goto(server.url)
-    assert (page.title(), page.inner_text("h1")) == ("5 open findings · Heliowatch", "4 findings need action")
+    assert (page.title(), page.inner_text("h1")) == (
+        "5 open incidents · Heliowatch",
+        "4 incidents need action",
+    )
     assert lines(page.locator(".tiles > *"))[1] == "Lost to them so far 145 EUR 1,164 kWh"
     ids = page.locator(".finding").evaluate_all("all => all.map(one => one.id.slice(8))")
     assert ids == ["stop", "weak", "fuse", "quiet", "shade"]
@@ -67,7 +70,7 @@ def test_it_says_how_to_begin_then_keeps_up_and_owns_up_when_it_cannot(page, ser
     store.write_findings([finding(summary=MARKUP)])
     store.write_rejects([replace(reject(0, MARKUP, MARKUP), source=MARKUP)])
     page.clock.fast_forward(5000)
-    expect(page).to_have_title("1 open finding · Heliowatch")
+    expect(page).to_have_title("1 open incident · Heliowatch")
     assert drawn(page) == ["Power around the start"]
     assert page.inner_text("main").count(MARKUP) == 4
     assert page.locator("img, #first-reading").count() == 0

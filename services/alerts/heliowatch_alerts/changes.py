@@ -18,7 +18,7 @@ STEADY = timedelta(hours=1)
 def change_to_notify(
     finding: Finding, told: Finding | None, target: Target, *, is_history: bool
 ) -> Change | None:
-    """What to say of `finding` to a destination that last heard `told`, if anything."""
+    """What to say of `finding` to a program that last heard `told`, if anything."""
     if told is not None and told.status == "withdrawn":
         told = None
     if finding.status == "withdrawn":
@@ -28,10 +28,6 @@ def change_to_notify(
     if finding.status == "closed" and is_history:
         return None
     if told is not None and told.status == finding.status:
-        if target.type == "apprise":
-            # A person needs no message because a time has been made more exact.
-            differs = (finding.kind, finding.severity) != (told.kind, told.severity)
-            return "changed" if differs and finding.status == "open" else None
         return "changed" if fingerprint(finding) != fingerprint(told) else None
     if not target.wants(finding):
         return None
@@ -45,7 +41,7 @@ def is_long_ago(finding: Finding, now: datetime) -> bool:
 
 def fingerprint(finding: Finding) -> tuple[object, ...]:
     # The loss, and the summary that quotes it, move with every reading, and are no reason to speak again.
-    return finding.kind, finding.severity, finding.status, finding.start, finding.end
+    return finding.kind, finding.severity, finding.status, finding.start, finding.end, finding.incident
 
 
 def subject(finding: Finding) -> str:

@@ -13,6 +13,7 @@ from heliowatch.model.plant import Plant
 from heliowatch.store import Store
 from heliowatch_alerts.changes import fingerprint, next_flap_state
 from heliowatch_alerts.context import Context
+from heliowatch_alerts.incident_route import IncidentRoute
 from heliowatch_alerts.outbox import Outbox
 from heliowatch_alerts.reminders import remind, send_digests
 from heliowatch_alerts.route import RouteState
@@ -44,6 +45,7 @@ class Dispatcher:
 
     def take(self, findings: Sequence[Finding], now: datetime) -> None:
         with self._context(now) as (context, routes):
+            changed = []
             for finding in findings:
                 previous = context.ledger.latest(finding.id)
                 if previous is not None and previous.revision >= finding.revision:
@@ -53,7 +55,14 @@ class Dispatcher:
                     context.ledger.set_flap_state(finding, flap_state)
                 for route in routes:
                     route.settling.extend(finding.site, now)
-                    route.consider(context, [finding])
+                    if not route.target.is_people:
+                        route.consider(context, [finding])
+                # The incident that it has left may be over by that.
+                changed += [finding, previous or finding]
+            # An incident is judged as a whole, and once for all of its findings that have come together.
+            for route in routes:
+                if route.target.is_people:
+                    route.consider(context, changed)
 
     def learn_events(self, logged: Sequence[Event], now: datetime) -> None:
         """logged: all that the store has."""
@@ -98,7 +107,8 @@ class Dispatcher:
         # If the transaction fails, what they keep in memory is no longer true, and is built anew.
         routes, self._routes = self._routes, None
         with self._outbox.transaction() as (ledger, queue):
-            context = Context(now, self._plant, ledger, queue, self._silences, self._stored)
+            silences = self._silences.among(ledger.incidents_of(self._silences.named))
+            context = Context(now, self._plant, ledger, queue, silences, self._stored)
             if routes is None:
                 routes = [self._resume(context, target) for target in self._targets if not target.digest_only]
             yield context, routes
@@ -106,7 +116,9 @@ class Dispatcher:
 
     def _resume(self, context: Context, target: Target) -> RouteState:
         """Take up what was left waiting, and brief a destination that is new or has new routes."""
-        route = RouteState(target, notify_history=self._notify_history)
+        route = (IncidentRoute if target.is_people else RouteState)(
+            target, notify_history=self._notify_history
+        )
         route.consider(context, context.ledger.unjudged(target.name))
         return route
 

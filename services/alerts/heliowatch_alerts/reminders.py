@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from heliowatch.model.finding import Finding
+from heliowatch.model.incident import Incident, incidents
 from heliowatch_alerts.changes import is_long_ago
 from heliowatch_alerts.context import Context
 from heliowatch_alerts.notification import MOST_FINDINGS, Reason, batches
@@ -21,6 +22,8 @@ def remind(context: Context, target: Target) -> None:
     if target.type == "alertmanager":
         _repeat(context, target, "firing", RESEND_EVERY)
         _repeat_ends(context, target)
+    elif target.is_people and target.remind_every_h:
+        _remind_of_incidents(context, target, timedelta(hours=target.remind_every_h))
     elif target.is_paced and target.remind_every_h:
         _repeat(context, target, "reminder", timedelta(hours=target.remind_every_h))
 
@@ -43,6 +46,36 @@ def _repeat(context: Context, target: Target, reason: Reason, every: timedelta) 
             _say_again(context, target, reason, batch)
 
 
+def _remind_of_incidents(context: Context, target: Target, every: timedelta) -> None:
+    """With the findings that are open now, which need not be those that were told."""
+    believed = context.ledger.believed_open(target.name, critical_only=False)
+    incident_of = context.ledger.incidents_of([told.id for told, _ in believed])
+    lanes: dict[str, list[str]] = {}
+    heard: dict[str, datetime] = {}
+    for told, at in believed:
+        incident = incident_of[told.id]
+        lanes.setdefault(incident, []).append(told.id)
+        heard[incident] = max(at, heard.get(incident, at))
+    if not (due := {id for id, at in heard.items() if not context.now - every < at <= context.now}):
+        return
+    pressing = [
+        finding
+        for finding in context.ledger.open_and_critical()
+        if finding.incident in lanes and target.wants(finding) and not _is_answered(context, finding)
+    ]
+    sites: dict[str, list[Incident]] = {}
+    for one in incidents(pressing):
+        if not any(context.queue.is_waiting(target.name, id) for id in lanes[one.lead.incident]):
+            sites.setdefault(one.lead.site, []).append(one)
+    for of_site in sites.values():
+        if any(one.lead.incident in due for one in of_site):
+            for together in [of_site] if target.group_delay else [[one] for one in of_site]:
+                ids = [id for one in together for id in lanes[one.lead.incident]]
+                for batch in batches([finding for one in together for finding in one.findings]):
+                    context.queue.add(target.name, context.notification("reminder", batch), ids)
+                context.ledger.repeat(target.name, ids, context.now)
+
+
 def _repeat_ends(context: Context, target: Target) -> None:
     sites: dict[str, list[Finding]] = {}
     for told in context.ledger.told_ended(
@@ -61,17 +94,18 @@ def _say_again(context: Context, target: Target, reason: Reason, findings: Seque
     context.ledger.repeat(target.name, ids, context.now)
 
 
+def _is_answered(context: Context, finding: Finding) -> bool:
+    return bool(context.silences.until(finding, context.now)) or context.silences.is_acknowledged(finding)
+
+
 def _needs_somebody(context: Context, told: Finding) -> bool:
-    if context.silences.until(told, context.now) or context.silences.is_acknowledged(told):
+    if _is_answered(context, told):
         return False
     flap_state = context.ledger.flap_state(told)
     if flap_state is not None and flap_state.since is not None and flap_state.is_flapping(context.now):
         # The finding that an operator saw and answered is whichever return was open just then.
         returns = context.ledger.of_subject(told, flap_state.since)
-        return not any(
-            context.silences.is_acknowledged(one) or context.silences.until(one, context.now)
-            for one in returns
-        )
+        return not any(_is_answered(context, one) for one in returns)
     latest = context.ledger.finding(told.id)
     return (latest.status, latest.severity) == ("open", "critical")
 

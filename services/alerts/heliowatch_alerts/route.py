@@ -6,12 +6,12 @@ from datetime import datetime, timedelta
 from typing import get_args
 
 from heliowatch.model.finding import Finding
+from heliowatch.model.incident import rank
 from heliowatch_alerts.changes import STEADY, change_to_notify, is_long_ago
 from heliowatch_alerts.context import Context
 from heliowatch_alerts.notification import Change, batches
 from heliowatch_alerts.outbox.ledger import Told
 from heliowatch_alerts.target import Target
-from heliowatch_alerts.wording import rank
 
 # Analytics works through weeks of history in less, so a site that is quiet this long has caught up.
 SETTLE = timedelta(minutes=1)
@@ -22,7 +22,7 @@ MOST_GROUP_DELAYS = 10
 
 
 class RouteState:
-    """One destination's route. A change that must wait is left unjudged in the ledger.
+    """One destination's route, finding by finding. A change that must wait is left unjudged in the ledger.
 
     So a restart loses only the timers. It waits for history to settle, for its group, or for a time.
     What is told in the end is the difference between the finding as it is then and as it was last told.
@@ -58,18 +58,27 @@ class RouteState:
         for ids in self.settling.release(context.now):
             self.consider(context, context.findings(ids), settled=True)
         for ids in self._grouping.release(context.now):
-            changes = [(self._judge(context, one, settled=True), one) for one in context.findings(ids)]
-            for kind in get_args(Change):
-                self._tell(context, kind, [finding for change, finding in changes if change == kind])
+            self._release(context, context.findings(ids))
 
-    def _judge(self, context: Context, finding: Finding, *, settled: bool) -> Change | None:
-        """The change to tell now. Without one, the finding has been passed over or put to wait."""
+    def _release(self, context: Context, findings: Sequence[Finding]) -> None:
+        """Their group has waited long enough."""
+        changes = [(self._judge(context, one, settled=True), one) for one in findings]
+        for kind in get_args(Change):
+            self._tell(context, kind, [finding for change, finding in changes if change == kind])
+
+    def _stop_waiting(self, finding: Finding) -> None:
         self._held.pop(finding.id, None)
         self.settling.discard(finding)
         self._grouping.discard(finding)
 
+    def _is_history(self, context: Context, finding: Finding) -> bool:
+        return not self._wants_history and is_long_ago(context.current(finding), context.now)
+
+    def _judge(self, context: Context, finding: Finding, *, settled: bool) -> Change | None:
+        """The change to tell now. Without one, the finding has been passed over or put to wait."""
+        self._stop_waiting(finding)
         told = context.ledger.told(self.target.name, finding.id)
-        is_history = not self._wants_history and is_long_ago(context.current(finding), context.now)
+        is_history = self._is_history(context, finding)
         change = change_to_notify(finding, told.finding if told else None, self.target, is_history=is_history)
         if self.target.is_record and change:
             return change
@@ -129,8 +138,16 @@ class RouteState:
             if self.target.is_record:
                 context.queue.replace(name, lanes, context.now)
             context.queue.add(name, context.notification(change, batch, believed), lanes)
-            for finding in batch:
-                context.ledger.tell(name, Told(finding, change, context.now))
+            for finding, told in zip(batch, before, strict=True):
+                kept = _gravest(finding, told) if self.target.is_people else finding
+                context.ledger.tell(name, Told(kept, change, context.now))
+
+
+def _gravest(finding: Finding, told: Told | None) -> Finding:
+    """With the highest severity that was told, so that one that falls and rises again is no news."""
+    if told is None or told.finding.status == "withdrawn" or _is_worse(finding, told.finding):
+        return finding
+    return finding.model_copy(update={"severity": told.finding.severity})
 
 
 def _is_worse(finding: Finding, other: Finding) -> bool:

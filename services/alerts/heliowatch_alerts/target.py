@@ -71,6 +71,11 @@ class Target(Entry):
         return self.type == "grafana"
 
     @property
+    def is_people(self) -> bool:
+        """They hear of incidents, where programs get each finding."""
+        return self.type == "apprise"
+
+    @property
     def is_paced(self) -> bool:
         """Whether we group, remind and make digests for it. Alertmanager does its own pacing."""
         return self.type in ("webhook", "apprise")

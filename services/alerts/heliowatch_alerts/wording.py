@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, tzinfo
 from functools import partial
-from typing import get_args
 
 from heliowatch.model.finding import Finding, Status
+from heliowatch.model.incident import Incident, incidents, rank
 from heliowatch.model.kinds import KINDS, Severity
 from heliowatch.model.plant import Plant
-from heliowatch.text.phrases import energy, money
+from heliowatch.text.phrases import abridged, counted, energy, money
 from heliowatch_alerts.notification import Interruption, Notification, Reason
 
 MOST_LISTED = 20  # A few screens of a phone.
@@ -25,16 +25,13 @@ _LEADS: dict[Reason, str] = {
 _STATUS_WORDS: dict[Status, str] = {"open": "open", "closed": "ended", "withdrawn": "withdrawn"}
 _CLOSING_WORDS: dict[Reason, str] = {
     "withdrawn": "Later data showed that this did not hold.",
-    "reminder": "Acknowledge a finding to stop its reminders.",
+    "reminder": "Acknowledge an incident to stop its reminders.",
     "test": "Messages from Heliowatch reach this destination. Nothing needs doing.",
 }
 _FLAPPING = (
     "It keeps coming back. You will hear more once it has been steady for an hour, or if it gets worse."
 )
-
-
-def rank(severity: Severity) -> int:
-    return get_args(Severity).index(severity)
+_RETURNS = "Should it come back soon, you will hear of it only if it is worse or lasts longer."
 
 
 def worst(findings: Iterable[Finding]) -> Severity:
@@ -56,7 +53,7 @@ def place(plant: Plant, finding: Finding) -> list[str]:
 def headline(plant: Plant, reason: Reason, findings: Sequence[Finding]) -> str:
     """One line, whatever the names hold, since it becomes a header."""
     if reason == "digest":
-        counts = Counter(finding.status for finding in findings)
+        counts = Counter(incident.lead.status for incident in incidents(findings))
         parts = [f"{counts[status]} {word}" for status, word in _STATUS_WORDS.items() if counts[status]]
         return f"Daily digest: {', '.join(parts) or 'no findings'}"
     site, *unit = place(plant, findings[0])
@@ -85,44 +82,56 @@ def pipeline_text(plant: Plant, interruption: Interruption) -> str:
 
 
 def body(plant: Plant, notification: Notification) -> str:
-    """The findings that matter most come first, because chat services cut a long message short."""
+    """The incidents that matter most come first, because chat services cut a long message short."""
     if notification.pipeline:
         return pipeline_text(plant, notification.pipeline)
-    findings = sorted(
-        notification.findings,
-        key=lambda one: (one.status != "open", -rank(one.severity), -(one.loss_kwh or 0)),
+    findings = notification.findings
+    listed = sorted(
+        incidents(findings),
+        key=lambda one: (one.lead.status != "open", -rank(one.lead.severity), -(one.loss_kwh or 0)),
     )
     paragraphs = []
-    if len(findings) > 1 and (lost := _loss(plant, findings)):
+    if len(listed) > 1 and (lost := _loss(plant, findings)):
         paragraphs.append(f"Lost in all: {lost}.")
-    paragraphs += [_paragraph(plant, one, one.id in notification.flapping) for one in findings[:MOST_LISTED]]
-    if len(findings) > MOST_LISTED:
-        paragraphs.append(f"And {len(findings) - MOST_LISTED} more, which Heliowatch's page lists.")
+    paragraphs += [
+        _paragraph(plant, one, one.lead.id in notification.flapping) for one in listed[:MOST_LISTED]
+    ]
+    if len(listed) > MOST_LISTED:
+        paragraphs.append(f"And {len(listed) - MOST_LISTED} more, which Heliowatch's page lists.")
     if notification.reason == "digest" and not findings:
         paragraphs.append("No finding is open, and none has ended since the last digest.")
+    if notification.reason == "closed" and any(KINDS[one.kind].remedy == "repair" for one in findings):
+        paragraphs.append(_RETURNS)
     if closing := _CLOSING_WORDS.get(notification.reason):
         paragraphs.append(closing)
     return "\n\n".join(paragraphs)
 
 
-def _paragraph(plant: Plant, finding: Finding, flapping: bool) -> str:
+def _paragraph(plant: Plant, incident: Incident, flapping: bool) -> str:
+    finding = incident.lead
     site = plant.site(finding.site)
     local = partial(_local, tz=site.tz if site else None)
     facts = [
-        f"From {local(finding.start)} to {local(finding.end)}"
-        if finding.end
-        else f"Since {local(finding.start)}"
+        f"From {local(incident.start)} to {local(incident.end)}"
+        if incident.end
+        else f"Since {local(incident.start)}"
     ]
-    if lost := _loss(plant, [finding]):
+    if lost := _loss(plant, incident.findings):
         facts.append(f"{lost} lost")
     state = finding.severity if finding.status == "open" else _STATUS_WORDS[finding.status]
     lines = [
         f"{', '.join(place(plant, finding))}: {_kind(finding)} ({state})",
         finding.summary,
+        *([_others(plant, incident.others)] if incident.others else []),
         *([_FLAPPING] if flapping else []),
         f"{'; '.join(facts)}. Finding {finding.id}.",
     ]
     return "\n".join(map(_one_line, lines))
+
+
+def _others(plant: Plant, findings: Sequence[Finding]) -> str:
+    units = dict.fromkeys(" ".join(place(plant, one)[1:]) or "the whole site" for one in findings)
+    return f"Of the same incident: {counted(len(findings), 'more finding')}, on {abridged(units)}."
 
 
 def _local(moment: datetime, tz: tzinfo | None) -> str:

@@ -21,6 +21,7 @@ from heliowatch_analytics.engine import DayResult, analyse_day
 from heliowatch_analytics.episodes import Episode
 from heliowatch_analytics.findings import moment, to_finding
 from heliowatch_analytics.history import History
+from heliowatch_analytics.incidents import with_incidents
 from heliowatch_analytics.inputs.day import SLOT_S
 from heliowatch_analytics.inputs.day_inputs import Roster
 from heliowatch_analytics.inputs.readings import SiteReadings, from_frame
@@ -67,10 +68,11 @@ class Analysis:
     def findings(self) -> list[Finding]:
         found = [to_finding(self.site, episode) for episode in told(self._episodes.values())]
         verdicts = self._verdicts
-        return sorted(
+        judged = sorted(
             (with_verdict(self.site, f, verdicts[f.id]) if f.id in verdicts else f for f in found),
             key=lambda finding: (finding.start, finding.device or "", finding.string or 0, finding.kind),
         )
+        return with_incidents(self.site, judged)
 
 
 def days_of(site: Site, readings: SiteReadings, as_of: float) -> list[date]:

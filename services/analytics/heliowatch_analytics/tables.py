@@ -67,7 +67,7 @@ def _tables() -> tuple[Texts, Texts, Texts]:
 
 FINDING_COLUMNS = (
     *("id", "site", "device", "string", "kind", "severity", "status"),
-    *("start", "detected", "end", "loss_kwh", "summary", "loss_money"),
+    *("start", "detected", "end", "loss_kwh", "summary", "loss_money", "incident"),
 )
 DAILY_COLUMNS = tuple(field.name for field in fields(Daily) if field.name != "day_start")
 SAMPLE_COLUMNS = tuple(field.name for field in fields(Sample))

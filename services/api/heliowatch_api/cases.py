@@ -1,13 +1,13 @@
-"""Findings as the pages show them: their cost, their order, and what people have done about them."""
+"""Incidents as the pages show them: their cost, their order, and what people have done about them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
-from typing import get_args
+from datetime import datetime, timedelta
 
 from heliowatch.model.events import Event, Silences, muting_events, work_done
 from heliowatch.model.finding import Finding
-from heliowatch.model.kinds import KINDS, Severity
+from heliowatch.model.incident import Incident, incidents, rank
+from heliowatch.model.kinds import KINDS
 from heliowatch.text import phrases
 from heliowatch.text.phrases import duration, money
 from heliowatch_api.figures.proof import plots_of
@@ -16,14 +16,37 @@ from heliowatch_api.site_view import SiteView
 
 # Longer than a spell of weather too dull to show a fault.
 _UNSEEN = timedelta(days=7)
+# The findings of twice the incidents that are listed are read, so that those listed have their earlier ones.
+_FINDINGS_EACH = 4
 
 
 @dataclass(frozen=True, slots=True)
 class Case:
-    """A finding at its site."""
+    """An incident at its site, or one finding of it."""
 
-    finding: Finding
+    incident: Incident
     view: SiteView
+
+    @classmethod
+    def alone(cls, finding: Finding, view: SiteView) -> "Case":
+        return cls(Incident([finding]), view)
+
+    @property
+    def finding(self) -> Finding:
+        return self.incident.lead
+
+    @property
+    def others(self) -> list["Case"]:
+        """Latest first."""
+        return [Case.alone(finding, self.view) for finding in reversed(self.incident.others)]
+
+    @property
+    def places(self) -> list[str]:
+        return [self.view.label(*unit) for unit in self.incident.units]
+
+    @property
+    def ended(self) -> datetime:
+        return self.incident.end or self.finding.last_seen
 
     @property
     def currency(self) -> str:
@@ -47,9 +70,8 @@ class Case:
 
     @property
     def lasted(self) -> str:
-        finding = self.finding
-        end = finding.last_seen if self.is_unseen else finding.end or self.view.now
-        return duration(finding.start, end)
+        end = self.finding.last_seen if self.is_unseen else self.incident.end or self.view.now
+        return duration(self.incident.start, end)
 
     @property
     def fact(self) -> str:
@@ -60,17 +82,32 @@ class Case:
         return advice.text if (advice := self.finding.advice) else ""
 
 
+def cases_of(findings: Iterable[Finding], view_of: Callable[[str], SiteView]) -> list[Case]:
+    """One for each of their incidents. view_of: gives that of a site."""
+    return [Case(incident, view_of(incident.lead.site)) for incident in incidents(findings)]
+
+
+def latest_cases(
+    fetch: Callable[..., list[Finding]], view_of: Callable[[str], SiteView], count: int
+) -> list[Case]:
+    """So many incidents, by the start of their latest finding. fetch: gives the latest `limit` findings."""
+    limit = _FINDINGS_EACH * count
+    while len(found := fetch(limit=limit)) == limit and len(incidents(found)) < 2 * count:
+        limit *= _FINDINGS_EACH
+    return cases_of(found, view_of)[:count]
+
+
 def by_cost(cases: Iterable[Case]) -> list[Case]:
     """The costliest first within each severity: a new stop has yet to cost what weeks of dust have."""
     cases = list(cases)
-    lossy = [case for case in cases if case.finding.loss_kwh]
-    priced = all(case.finding.loss_money is not None for case in lossy)
+    lossy = [case for case in cases if case.incident.loss_kwh]
+    priced = all(case.incident.loss_money is not None for case in lossy)
     in_money = priced and len({case.currency for case in lossy}) == 1
 
     def order(case: Case) -> tuple[int, float, float]:
-        finding = case.finding
-        cost = (finding.loss_money if in_money else finding.loss_kwh) or 0
-        return get_args(Severity).index(finding.severity), cost, finding.start.timestamp()
+        incident = case.incident
+        cost = (incident.loss_money if in_money else incident.loss_kwh) or 0
+        return rank(case.finding.severity), cost, incident.start.timestamp()
 
     return sorted(cases, key=order, reverse=True)
 
@@ -79,19 +116,24 @@ def total_cost(cases: Sequence[Case]) -> tuple[str, str]:
     """The energy lost, and its worth in each currency; that is empty where no price is known."""
     sums: dict[str, float] = {}
     for case in cases:
-        if (amount := case.finding.loss_money) is not None:
+        if (amount := case.incident.loss_money) is not None:
             sums[case.currency] = sums.get(case.currency, 0) + amount
-    unpriced = any(case.finding.loss_kwh and case.finding.loss_money is None for case in cases)
+    unpriced = any(case.incident.loss_kwh and case.incident.loss_money is None for case in cases)
     worth = " + ".join(money(amount, currency) for currency, amount in sums.items())
-    kwh = phrases.energy(sum(case.finding.loss_kwh or 0 for case in cases))
+    kwh = phrases.energy(sum(case.incident.loss_kwh or 0 for case in cases))
     return kwh, f"over {worth}" if worth and unpriced else worth
 
 
 class Handling:
     def __init__(self, fleet: Fleet, cases: Iterable[Case]) -> None:
-        sites = {case.finding.site for case in cases}
-        events = [event for site in sites for event in fleet.store.events(site)]
-        self.silences = Silences(fleet.plant, muting_events(events))
+        cases = list(cases)
+        events = [
+            event for site in {case.finding.site for case in cases} for event in fleet.store.events(site)
+        ]
+        known = {finding.id: finding.incident for case in cases for finding in case.incident.findings}
+        # The finding that somebody answered may have ended since, and the incident have come back.
+        silences = Silences(fleet.plant, muting_events(events))
+        self.silences = silences.among(known | fleet.store.incidents_of(silences.named - known.keys()))
         self._work = work_done(events)
 
     def work(self, case: Case) -> Event | None:

@@ -106,7 +106,7 @@ _DAY = timedelta(days=1)
 _DAYS_AT_ONCE = 7 * _DAY
 _FINDING_COLUMNS = (
     *("id", "site", "device", "string", "kind", "severity", "status"),
-    *("start", "detected", "end", "loss_kwh", "summary", "loss_money"),
+    *("start", "detected", "end", "loss_kwh", "summary", "loss_money", "incident"),
 )
 
 

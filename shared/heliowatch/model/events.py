@@ -3,8 +3,9 @@
 Events are only ever appended: a mistaken one is retracted by another.
 """
 
+import copy
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Literal, Self
 
@@ -78,14 +79,30 @@ def muting_events(events: Iterable[Event]) -> list[Event]:
 
 
 class Silences:
+    """What names a finding covers its whole incident, once `among` has said which that is."""
+
     def __init__(self, plant: Plant, events: list[Event]) -> None:
         silenced = {event.site for event in events if event.until}
         self._topologies = {site.id: Topology(site) for site in plant.sites if site.id in silenced}
         self._acknowledged = {(event.site, event.finding) for event in events if event.kind == "acknowledge"}
         self._silences = [(event, event.until) for event in events if event.until is not None]
+        self.named = {event.finding for event in events if event.finding}
+        self._incidents: Mapping[str, str] = {}
+        self._acknowledged_incidents: set[tuple[str, str | None]] = set()
+
+    def among(self, incidents: Mapping[str, str]) -> Self:
+        """incidents: that of each finding in `named`, by its id."""
+        wider = copy.copy(self)
+        wider._incidents = incidents
+        wider._acknowledged_incidents = {(site, incidents.get(id or "")) for site, id in self._acknowledged}
+        return wider
 
     def is_acknowledged(self, finding: Finding) -> bool:
-        return (finding.site, finding.id) in self._acknowledged
+        site = finding.site
+        return (site, finding.id) in self._acknowledged or (
+            site,
+            finding.incident,
+        ) in self._acknowledged_incidents
 
     def until(self, finding: Finding, moment: datetime) -> datetime | None:
         """The end of the silence that covers the finding at that moment, if one does."""
@@ -96,7 +113,7 @@ class Silences:
         if silence.site != finding.site:
             return False
         if silence.finding is not None:
-            return silence.finding == finding.id
+            return silence.finding == finding.id or self._incidents.get(silence.finding) == finding.incident
         if silence.finding_kind not in (None, finding.kind):
             return False
         if silence.zone is None and silence.device in (None, finding.device):

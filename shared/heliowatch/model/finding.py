@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import tzinfo
 from typing import Literal
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, JsonValue, computed_field
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, JsonValue, computed_field, model_validator
 
 from heliowatch.model.kinds import KINDS, Advice, Cause, Kind, Severity
 from heliowatch.text.sentences import Words, period
@@ -40,6 +40,15 @@ class Finding(BaseModel):
     summary: str = Field(description="What a technician should know and check.")
     evidence: dict[str, JsonValue] = Field(description="The figures behind the summary.")
     revision: int = Field(description="Rises with every change, so the highest is the current one.")
+    incident: str = Field("", description="The id that all findings with one cause share.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_its_own_incident_unless_given_one(cls, values: object) -> object:
+        """As are the findings of earlier releases."""
+        if isinstance(values, dict) and not values.get("incident") and isinstance(values.get("id"), str):
+            return values | {"incident": values["id"]}
+        return values
 
     @property
     def cause(self) -> Cause | None:

@@ -23,13 +23,15 @@ def load(backend: Backend, rows: Sequence[Row]) -> None:
 
 
 def overlapping(
-    backend: Backend, selection: Selection, statuses: Sequence[str], limit: int | None
+    backend: Backend, selection: Selection, statuses: Sequence[str], limit: int | None, incident: str | None
 ) -> list[Row]:
     """Latest start first, then by id."""
     since, until = selection.start, selection.end
     start = FOREVER if set(statuses) == {"open"} else min(since, FOREVER)
 
     def wanted(row: Row) -> bool:
+        if incident not in (None, _incident(row)):
+            return False
         began = _began(row)
         ended_before = row.time != FOREVER and row.time == since and began < since
         return row.fields["status"] in statuses and began < until and not ended_before
@@ -50,6 +52,12 @@ def overlapping(
     return sorted(found.values(), key=lambda row: (-_began(row), _id(row)))[:limit]
 
 
+def incidents_of(backend: Backend, ids: Sequence[str]) -> dict[str, str]:
+    parts = (ids[first : first + _IDS_PER_QUERY] for first in range(0, len(ids), _IDS_PER_QUERY))
+    rows = [row for some in parts for row in backend.select(FINDING, Selection({"id": some}))]
+    return {_id(row): _incident(row) for row in sorted(rows, key=_revision)}
+
+
 def _in_parts(rows: Sequence[Row]) -> Iterator[tuple[Selection, Sequence[Row]]]:
     for first in range(0, len(rows), _IDS_PER_QUERY):
         some = rows[first : first + _IDS_PER_QUERY]
@@ -58,6 +66,11 @@ def _in_parts(rows: Sequence[Row]) -> Iterator[tuple[Selection, Sequence[Row]]]:
 
 def _id(row: Row) -> str:
     return row.tags[-1]
+
+
+def _incident(row: Row) -> str:
+    """A finding of an earlier release is its own."""
+    return str(row.fields.get("incident") or _id(row))
 
 
 def _revision(row: Row) -> int:

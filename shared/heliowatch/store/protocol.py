@@ -6,7 +6,7 @@ cannot work just now raises `UnavailableError`. Times are kept to the millisecon
 """
 
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, tzinfo
 from typing import Any, Literal, Protocol
@@ -160,12 +160,16 @@ class Store(Protocol):
         *,
         id: str | None = None,
         kind: Kind | None = None,
+        incident: str | None = None,
         statuses: Sequence[Status] = ("open", "closed"),
         start: datetime | None = None,
         end: datetime | None = None,
         limit: int | None = None,
     ) -> list[Finding]:
         """Those that overlap the range, latest start first, then by id."""
+
+    def incidents_of(self, ids: Collection[str]) -> dict[str, str]:
+        """The incident of each of those findings that there is, by its id."""
 
     def replace_losses(self, site: str, losses: Sequence[Loss]) -> None:
         """Make these the site's only losses."""

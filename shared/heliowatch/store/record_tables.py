@@ -3,7 +3,7 @@
 import secrets
 import time
 from bisect import bisect_right
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Collection, Container, Mapping, Sequence
 from datetime import date, datetime, tzinfo
 from functools import partial
 from itertools import islice
@@ -85,15 +85,18 @@ class RecordTables:
         *,
         id: str | None = None,
         kind: Kind | None = None,
+        incident: str | None = None,
         statuses: Sequence[Status] = ("open", "closed"),
         start: datetime | None = None,
         end: datetime | None = None,
         limit: int | None = None,
     ) -> list[Finding]:
         selection = between(start, end, site=site, device=device, id=id, kind=kind)
-        return list(
-            map(convert.to_finding, finding_rows.overlapping(self._backend, selection, statuses, limit))
-        )
+        rows = finding_rows.overlapping(self._backend, selection, statuses, limit, incident)
+        return list(map(convert.to_finding, rows))
+
+    def incidents_of(self, ids: Collection[str]) -> dict[str, str]:
+        return finding_rows.incidents_of(self._backend, sorted(ids))
 
     def replace_losses(self, site: str, losses: Sequence[Loss]) -> None:
         self._backend.replace(LOSS, between(site=site), list(map(convert.loss_row, losses)))

@@ -82,6 +82,7 @@ FINDING = Table(
         "summary": str,
         "evidence": str,
         "revision": int,
+        "incident": str,
     },
     indexes=((), ("id",)),
 )

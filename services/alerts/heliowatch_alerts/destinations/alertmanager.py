@@ -67,7 +67,7 @@ class Alertmanager:
             }
         believed = {finding.id: finding for finding in notification.replaces}
         for finding in notification.findings:
-            # The labels are an alert's identity, so a new kind or severity ends one alert and begins another.
+            # The labels are an alert's identity, so a change of one ends an alert and begins another.
             if (before := believed.get(finding.id)) and _labels(before) != _labels(finding):
                 yield self._alert(before, now, now)
             end = now + LEASE if finding.status == "open" else min(finding.end or now, now)
@@ -96,5 +96,6 @@ def _labels(finding: Finding) -> dict[str, str]:
         "kind": finding.kind,
         "severity": finding.severity,
         "finding": finding.id,
+        "incident": finding.incident,
     }
     return {name: str(value) for name, value in values.items() if value is not None}

@@ -107,6 +107,7 @@ def _content(start: datetime, end: datetime | None, tags: list[str], text: str) 
 def _tags(finding: Finding) -> list[str]:
     values = {
         "finding": finding.id,
+        "incident": finding.incident,
         "site": finding.site,
         "device": finding.device,
         "kind": finding.kind,

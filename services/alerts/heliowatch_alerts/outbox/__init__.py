@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from heliowatch.store.sqlite_file import Format, SqliteFile
-from heliowatch_alerts.outbox.ledger import LEDGER_TABLES, Ledger
+from heliowatch_alerts.outbox.ledger import INCIDENT_COLUMN, LEDGER_TABLES, Ledger
 from heliowatch_alerts.outbox.queue import QUEUE_TABLES, Queue
 
 LARGEST_REVISION = 2**63 - 1  # What an SQLite integer holds.
@@ -13,7 +13,7 @@ LARGEST_REVISION = 2**63 - 1  # What an SQLite integer holds.
 _FORMAT = Format(
     name="alerts outbox",
     # Version 2 has the same tables. They may hold messages about the pipeline, which 1 cannot read.
-    steps=(LEDGER_TABLES + QUEUE_TABLES, ""),
+    steps=(LEDGER_TABLES + QUEUE_TABLES, "", INCIDENT_COLUMN),
     if_damaged="Put back a copy, or move it away to start an empty one.",
 )
 FORMAT_VERSION = len(_FORMAT.steps)

@@ -1,7 +1,8 @@
 """What the outbox knows: the latest of each finding, and what each destination has been told of it."""
 
+import json
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -36,6 +37,11 @@ CREATE TABLE digested (
 );
 CREATE TABLE marks (name TEXT PRIMARY KEY, value TEXT NOT NULL);
 """
+INCIDENT_COLUMN = """
+ALTER TABLE findings ADD COLUMN incident TEXT NOT NULL DEFAULT '';
+UPDATE findings SET incident = id;
+CREATE INDEX findings_by_incident ON findings (incident);
+"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,8 +59,8 @@ class Ledger:
         """Make this the finding's latest revision."""
         keys = finding.id, finding.site, subject(finding), finding.status, finding.revision
         self._db.execute(
-            "INSERT OR REPLACE INTO findings VALUES (?, ?, ?, ?, ?, ?, ?)",
-            (*keys, now.timestamp(), finding.model_dump_json()),
+            "INSERT OR REPLACE INTO findings VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            (*keys, now.timestamp(), finding.model_dump_json(), finding.incident),
         )
 
     def latest(self, finding_id: str) -> Finding | None:
@@ -68,11 +74,24 @@ class Ledger:
     def open_findings(self) -> list[Finding]:
         return self._findings("findings WHERE status = 'open'")
 
+    def open_and_critical(self) -> list[Finding]:
+        return self._findings(
+            "findings WHERE status = 'open' AND json_extract(finding, '$.severity') = 'critical' ORDER BY id"
+        )
+
     def of_subject(self, finding: Finding, since: datetime) -> list[Finding]:
         """Those with the same subject that have changed since then."""
         return self._findings(
             "findings WHERE subject = ? AND changed >= ?", subject(finding), since.timestamp()
         )
+
+    def of_incident(self, incident: str) -> list[Finding]:
+        """Earliest first."""
+        return sorted(self._findings("findings WHERE incident = ?", incident), key=lambda f: (f.start, f.id))
+
+    def incidents_of(self, ids: Collection[str]) -> dict[str, str]:
+        query = "SELECT id, incident FROM findings WHERE id IN (SELECT value FROM json_each(?))"
+        return dict(self._db.execute(query, (json.dumps(list(ids)),))) if ids else {}
 
     def unjudged(self, destination: str) -> list[Finding]:
         """Oldest first. With them come all open findings, which a new route may want."""
@@ -97,6 +116,14 @@ class Ledger:
             "INSERT OR REPLACE INTO judged VALUES (?, ?, ?)", (destination, finding.id, finding.revision)
         )
 
+    def pass_over_incident(self, destination: str, incident: str) -> None:
+        self._db.execute(
+            "INSERT OR REPLACE INTO judged SELECT :to, id, findings.revision FROM findings"
+            " LEFT JOIN judged ON destination = :to AND finding_id = id"
+            " WHERE incident = :incident AND judged.revision IS NOT findings.revision",
+            {"to": destination, "incident": incident},
+        )
+
     def tell(self, destination: str, told: Told) -> None:
         finding, at = told.finding, told.at.timestamp()
         self.pass_over(destination, finding)
@@ -112,6 +139,15 @@ class Ledger:
             (destination, finding_id),
         ).fetchone()
         return Told(_finding(row[0]), row[1], datetime.fromtimestamp(row[2], UTC)) if row else None
+
+    def told_of_incident(self, destination: str, incident: str) -> dict[str, Told]:
+        """Of the findings that are in it now, by id."""
+        rows = self._db.execute(
+            "SELECT id, told.finding, change, at FROM findings CROSS JOIN told"
+            " ON destination = ? AND finding_id = id WHERE incident = ?",
+            (destination, incident),
+        )
+        return {id: Told(_finding(text), how, datetime.fromtimestamp(at, UTC)) for id, text, how, at in rows}
 
     def believed_open_of_subject(self, destination: str, finding: Finding) -> list[Finding]:
         """Those with the same subject, each as it was told."""

@@ -5,6 +5,7 @@ pipeline could have heard it. Devices that fall silent together share a link, an
 """
 
 import statistics
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -256,6 +257,7 @@ def _settle(
         members,
         float(clock.at(np.array([end or inputs.now]))[0]) - state.began[subject],
     )
+    episode.sure = episode.sure and not _is_under_snow(inputs, episodes, episode, members)
     if end is None:
         return []
     episodes.close(subject, end)
@@ -270,6 +272,18 @@ def _settle(
         for name, back in members.items()
         if back is None or back > end
     ]
+
+
+def _is_under_snow(inputs: DayInputs, episodes: Episodes, silence: Episode, names: Iterable[str]) -> bool:
+    """Loggers that the modules feed go dark under snow, and are given the day of the thaw to come back."""
+    if not any((device := inputs.topology.device(name)) and device.is_producer for name in names):
+        return False
+    return any(
+        one.subject.detector == "snow"
+        and one.start <= silence.detected
+        and silence.start < (one.end or np.inf)
+        for one in episodes.of_today()
+    )
 
 
 def _describe(

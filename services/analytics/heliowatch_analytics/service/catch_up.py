@@ -14,6 +14,7 @@ from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.service import retained_memory
 from heliowatch_analytics.service.context import DAY, Checkpoint, SiteContext
 from heliowatch_analytics.service.day_task import DayDone, View
+from heliowatch_analytics.service.imported import ImportedHistory, spans_of
 from heliowatch_analytics.service.ledger import Change, Entry, Progress, reconcile
 from heliowatch_analytics.soiling.findings import with_earlier_verdict
 
@@ -98,9 +99,31 @@ class Run:
             expired, carry = context.end_of(context.watermark), partial(with_earlier_verdict, context.site)
             with context.findings_lock:
                 known = [e for e in ledger.entries(site, resumed) if not is_daily_jobs(e.finding)]
+                found = self._without_ends_of_files(found, known)
                 written = reconcile(known, found, today, ledger.has_id, expired, carry)
-                ledger.commit(site, progress, self._covered, written)
+                context.incidents.write(written, partial(ledger.commit, site, progress, self._covered))
         self.caught.as_of = view.as_of
+
+    def _without_ends_of_files(self, found: list[Entry], known: list[Entry]) -> list[Entry]:
+        site, ledger = self._context.site.id, self._context.ledger
+        if not any(entry.finding.kind == "silent" for entry in found):
+            return found
+        # Asked after the readings were: an import is announced before it is written.
+        if not (imports := [one for one in self._context.store.imports() if one.site == site]):
+            return found
+        noted, change, covered = ledger.noted_imports(), ledger.change(site), self._covered
+        spans = spans_of(imports)
+        is_loading = spans != spans_of(one for one in imports if one.id in noted) or bool(
+            change and not (covered and covered.number >= change.number and covered.start <= change.start)
+        )
+        history = ImportedHistory(spans, ledger.live_since(site), is_loading)
+        standing = {entry.origin for entry in known if entry.finding.status != "withdrawn"}
+        return [
+            entry
+            for entry in found
+            if entry.finding.kind != "silent"
+            or not history.explains(entry.finding, is_new=entry.origin not in standing)
+        ]
 
     def write_indices(self) -> None:
         if self._today:

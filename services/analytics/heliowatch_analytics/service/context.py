@@ -19,6 +19,7 @@ from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.service import day_task, retained_memory
 from heliowatch_analytics.service.day_store import DayCache, SampleWriter, read_day
 from heliowatch_analytics.service.day_task import DayDone, DayTask, View, Wanted, without_secrets, work_day
+from heliowatch_analytics.service.incidents import IncidentKeeper
 from heliowatch_analytics.service.lanes import Lanes
 from heliowatch_analytics.service.ledger import UNSETTLED, Entry, Ledger
 from heliowatch_analytics.service.runner import InProcess, Runner
@@ -99,6 +100,7 @@ class Checkpoint:
 
 class SiteContext:
     """rows_lock: is held by whoever rewrites the site's daily rows.
+    findings_lock: by whoever writes its findings, which is done through `incidents`.
     watermark: the last day whose readings have expired; `date.min` while none have.
     """
 
@@ -111,6 +113,7 @@ class SiteContext:
         self.cache, self.samples = DayCache(store, site, patience), SampleWriter(store, site)
         self.rows_lock = threading.Lock()
         self.findings_lock = threading.Lock()
+        self.incidents = IncidentKeeper(self.site, ledger)
         self.watermark = date.min
         self.is_open = False
 
@@ -140,6 +143,7 @@ class SiteContext:
         if adopted:
             ledger.start_over(site, adopted)
         self._restate_findings()
+        self.incidents.forget()
         self.is_open = True
 
     def _restate_findings(self) -> None:

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import partial
 
 from heliowatch.model.events import Event
 from heliowatch.model.indices import Daily
@@ -38,12 +39,13 @@ def run_daily_job(context: SiteContext, caught: CaughtUp, work: Sequence[Event])
     store.replace_losses(site.id, found.losses)
     if plan := found.report(CleaningPlan):
         store.write_next_wash(_next_wash(history, plan))
-    known = [entry for entry in entries if is_daily_jobs(entry.finding)]
-    ledger.keep(site.id, reconcile(known, list(_entries(history, found)), history.last_day, ledger.has_id))
-    if found.verdicts:
-        with context.findings_lock:
-            # The engine may have revised them since they were read.
-            ledger.keep(site.id, list(_with_verdicts(ledger.entries(site.id, 0), history, found)))
+    with context.findings_lock:
+        # The engine may have revised or regrouped them since they were read.
+        entries = ledger.entries(site.id, 0)
+        known = [entry for entry in entries if is_daily_jobs(entry.finding)]
+        written = reconcile(known, list(_entries(history, found)), history.last_day, ledger.has_id)
+        written += _with_verdicts(entries, history, found)
+        context.incidents.write(written, partial(ledger.keep, site.id))
     return found
 
 

@@ -35,7 +35,8 @@ CREATE TABLE findings (
 CREATE INDEX findings_by_day ON findings (site, settled);
 CREATE INDEX findings_unsent ON findings (site) WHERE unstored OR unannounced;
 """
-_FORMAT = Format("ledger", [_SCHEMA], "Delete it: it is rebuilt from the store.")
+_LIVE = "CREATE TABLE IF NOT EXISTS live (site TEXT, device TEXT, since REAL, PRIMARY KEY (site, device))"
+_FORMAT = Format("ledger", [_SCHEMA], "Delete it: it is rebuilt from the store.", additions=[_LIVE])
 UNSETTLED = date.max.toordinal()
 _NO_WATERMARK = datetime.min.replace(tzinfo=UTC)
 _NEWS = ("kind", "severity", "status", "start", "end")
@@ -132,7 +133,7 @@ def _overlap(old: Finding, new: Finding) -> bool:
 def successor(old: Entry, new: Entry) -> Entry | None:
     """The next revision of `old`. None if nothing has changed."""
     was = old.finding
-    now = new.finding.model_copy(update={"id": was.id, "revision": was.revision})
+    now = new.finding.model_copy(update={"id": was.id, "revision": was.revision, "incident": was.incident})
     if now == was and (old.origin, old.settled) == (new.origin, new.settled):
         return None
     is_news = any(getattr(now, name) != getattr(was, name) for name in _NEWS)
@@ -172,6 +173,19 @@ class Ledger:
     def noted_imports(self) -> set[str]:
         with self._file.reading() as db:
             return {id_ for (id_,) in db.execute("SELECT id FROM imports")}
+
+    def note_live(self, since: Mapping[tuple[str, str], float]) -> None:
+        """since: by site and device, the time of a reading that came by the bus."""
+        with self._file.writing() as db:
+            db.executemany(
+                "INSERT INTO live VALUES (?, ?, ?)"
+                " ON CONFLICT (site, device) DO UPDATE SET since = min(since, excluded.since)",
+                [(*sender, time) for sender, time in since.items()],
+            )
+
+    def live_since(self, site: str) -> dict[str, float]:
+        with self._file.reading() as db:
+            return dict(db.execute("SELECT device, since FROM live WHERE site = ?", (site,)))
 
     def change(self, site: str) -> Change | None:
         with self._file.reading() as db:

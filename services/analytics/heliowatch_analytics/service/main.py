@@ -64,6 +64,7 @@ class AnalyticsService:
         )
         self._workers = {site.id: SiteWorker(site, self._service) for site in plant.sites}
         self._problems: dict[str, str] = {}
+        self._live: set[tuple[str, str]] = set()
 
     def problems(self) -> list[str]:
         found = {
@@ -115,6 +116,7 @@ class AnalyticsService:
                 notices.append(((notice.site, _seconds(notice.start), _seconds(notice.end)), notice.newest))
         try:
             await self._note([stretch for stretch, _ in notices])
+            await self._note_live(notices)
         except UserError as error:
             self._problems["notices"] = str(error)
             raise UnavailableError(str(error)) from error
@@ -141,6 +143,18 @@ class AnalyticsService:
 
         if starts or ids:
             await asyncio.to_thread(write)
+
+    async def _note_live(self, notices: Sequence[tuple[Stretch, Collection[str]]]) -> None:
+        """A device that has reported by itself is missed, even where a file ends with its last reading."""
+        since = {
+            (site, device): start
+            for (site, start, _), devices in reversed(notices)
+            for device in devices
+            if site in self._workers and (site, device) not in self._live
+        }
+        if since:
+            await asyncio.to_thread(self._ledger.note_live, since)
+            self._live.update(since)
 
     async def _watch_store(self) -> None:
         was_connected = was_cut_off = False

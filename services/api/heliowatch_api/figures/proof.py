@@ -106,8 +106,9 @@ def _compare(view: SiteView, finding: Finding, device: str, days: Days) -> Compa
 def _one_of_the_site(view: SiteView, finding: Finding) -> str | None:
     named = finding.evidence.get("devices")
     names = [str(name) for name in named] if isinstance(named, list) else list(view.latest)
-    inverters = [name for name in names if name in view.devices and view.devices[name].kind == "inverter"]
-    return next(iter(inverters or names), None)
+    producers = [name for name in names if name in view.devices and view.devices[name].is_producer]
+    inverters = [name for name in producers if view.devices[name].kind == "inverter"]
+    return next(iter(inverters or producers or names), None)
 
 
 def _days(

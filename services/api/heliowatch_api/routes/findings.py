@@ -47,6 +47,7 @@ def list_findings(
     site: str | None = None,
     device: str | None = None,
     kind: Kind | None = None,
+    incident: Annotated[str | None, Query(description="Only the findings of this incident.")] = None,
     open: Annotated[bool | None, Query(description="Only open findings, or only those that are not.")] = None,
     status: Annotated[
         list[Status] | None, Query(description="May be repeated. Without it, all but `withdrawn`.")
@@ -58,7 +59,14 @@ def list_findings(
 
     def fetch(start: datetime | None, end: datetime | None, limit: int) -> list[Finding]:
         return fleet.store.findings(
-            site or None, device or None, kind=kind, statuses=statuses, start=start, end=end, limit=limit
+            site or None,
+            device or None,
+            kind=kind,
+            incident=incident or None,
+            statuses=statuses,
+            start=start,
+            end=end,
+            limit=limit,
         )
 
     findings, cursor = paging.of_range(

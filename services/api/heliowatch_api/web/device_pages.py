@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 from typing import Annotated, get_args
 
 from fastapi import HTTPException, Query, Request
@@ -11,7 +12,7 @@ from heliowatch.model.finding import Finding
 from heliowatch.model.indices import Daily, Sample
 from heliowatch.model.kinds import Severity
 from heliowatch.model.reading import Reading
-from heliowatch_api.cases import Case
+from heliowatch_api.cases import latest_cases
 from heliowatch_api.figures.device import against_model, variables
 from heliowatch_api.fleet import Fleet, TheFleet
 from heliowatch_api.production import production
@@ -102,5 +103,5 @@ def device_page(request: Request, fleet: TheFleet, view: TheSite, device: str, d
         readings=readings,
         fields=sorted({name for one in readings for name in one.fields}, key=field_order)[:_LATEST_FIELDS],
         samples={sample.ts: sample for sample in samples},
-        cases=[Case(finding, view) for finding in store.findings(site, device, limit=_FINDINGS_LISTED)],
+        cases=latest_cases(partial(store.findings, site, device), lambda _: view, _FINDINGS_LISTED),
     )

@@ -3,17 +3,19 @@
 from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import partial
 from typing import Annotated, Literal, get_args
 
 from fastapi import Query, Request
 from fastapi.responses import HTMLResponse
 
 from heliowatch.model.events import standing
+from heliowatch.model.finding import Status
 from heliowatch.model.indices import Daily
 from heliowatch.model.kinds import Kind
 from heliowatch.model.reading import Reject
 from heliowatch.store.deliveries import DestinationState, destination_states
-from heliowatch_api.cases import Case, Handling, by_cost
+from heliowatch_api.cases import Case, Handling, by_cost, cases_of, latest_cases
 from heliowatch_api.figures.proof import proof
 from heliowatch_api.fleet import Fleet, TheFleet
 from heliowatch_api.production import Totals, totals
@@ -67,7 +69,8 @@ class Overview:
 
 def overview(fleet: Fleet) -> Overview:
     store, now = fleet.store, fleet.clock()
-    lasting = [Case(finding, fleet.view(finding.site)) for finding in store.findings(statuses=["open"])]
+    lasting = cases_of(store.findings(statuses=["open"]), fleet.view)
+    going_on = {case.finding.incident for case in lasting}
     sites, ended = [], []
     for view in map(fleet.view, fleet.site_ids()):
         site = view.site.id
@@ -76,10 +79,11 @@ def overview(fleet: Fleet) -> Overview:
         heard = newest[0].ts if newest else None
         # Counted back from the site's own data, so that history which was just loaded shows too.
         last = min(heard or now, now)
-        ended += [Case(one, view) for one in store.findings(site, statuses=["closed"], start=last - _RECENT)]
+        closed = store.findings(site, statuses=["closed"], start=last - _RECENT)
+        ended += cases_of((one for one in closed if one.incident not in going_on), fleet.view)
         week = view.daily(Days.up_to(view.day_of(last), _WEEK), None)
         sites.append(SiteState(view, heard, week, [case for case in lasting if case.finding.site == site]))
-    ended.sort(key=lambda case: case.finding.end or case.finding.last_seen, reverse=True)
+    ended.sort(key=lambda case: case.ended, reverse=True)
     failing = [one for one in destination_states(store) if one.problem or one.is_stale(now)]
     return Overview(sites, by_cost(lasting), ended[:_RECENT_SHOWN], recent_rejects(fleet), failing)
 
@@ -112,28 +116,31 @@ def all_findings(
     status: Literal["", "open", "closed", "withdrawn"] = "",
     page: Annotated[int, Query(ge=1, le=10_000)] = 1,
 ) -> HTMLResponse:
-    found = fleet.store.findings(
-        site or None,
-        kind=kind or None,
-        statuses=[status] if status else ["open", "closed"],
-        limit=page * _ROWS + 1,
-    )
-    cases = [Case(finding, fleet.view(finding.site)) for finding in found[(page - 1) * _ROWS : page * _ROWS]]
+    statuses: list[Status] = [status] if status else ["open", "closed"]
+    fetch = partial(fleet.store.findings, site or None, kind=kind or None, statuses=statuses)
+    found = latest_cases(fetch, fleet.view, page * _ROWS + 1)
+    cases = found[(page - 1) * _ROWS : page * _ROWS]
     more = len(found) > page * _ROWS
     return render(request, "findings.html", cases=cases, kinds=get_args(Kind), page=page, more=more)
 
 
 @router.get("/findings/{id}")
 def one_finding(request: Request, fleet: TheFleet, finding: KnownFinding) -> HTMLResponse:
-    case = Case(finding, fleet.view(finding.site))
+    case = Case.alone(finding, fleet.view(finding.site))
+    members = {one.id: one for one in fleet.store.findings(finding.site, incident=finding.incident)}
+    members[finding.id] = finding
+    [whole] = cases_of(members.values(), fleet.view)
     return render(
         request,
         "finding.html",
         view=case.view,
         case=case,
+        whole=whole,
+        members=members,
+        others=[Case.alone(one, case.view) for one in members.values() if one is not finding],
         figures=proof(case.view, finding),
         handling=Handling(fleet, [case]),
-        events=[event for event in standing(fleet.store.events(finding.site)) if event.finding == finding.id],
+        events=[event for event in standing(fleet.store.events(finding.site)) if event.finding in members],
     )
 
 

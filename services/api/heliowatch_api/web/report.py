@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from heliowatch.model.finding import Finding
 from heliowatch.reports.performance import PerformanceReport
-from heliowatch_api.cases import Case, by_cost
+from heliowatch_api.cases import Case, by_cost, cases_of
 from heliowatch_api.figures.figure import Figure
 from heliowatch_api.figures.modules import latest_temperature_maps
 from heliowatch_api.figures.performance import performance_figures
@@ -22,7 +22,7 @@ from heliowatch_api.site_view import Days, SiteView
 from heliowatch_api.web.templates import ASSETS, EMPTY_STYLE, templates
 
 _WITH_PLOTS = 60
-"""Of a site's open findings, and again of its ended ones. A plot is some 20 kB; the rest are in a table."""
+"""Of a site's open incidents, and again of its ended ones. A plot is some 20 kB; the rest are in a table."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +57,7 @@ def report(sites: Sequence[tuple[SiteView, datetime, Sequence[Finding]]]) -> str
 
 
 def _chapter(view: SiteView, since: datetime, findings: Sequence[Finding]) -> _Chapter:
-    cases = by_cost(Case(finding, view) for finding in findings)
+    cases = by_cost(cases_of(findings, lambda _: view))
     lasting, ended = (
         [case for case in cases if case.finding.status == status] for status in ("open", "closed")
     )

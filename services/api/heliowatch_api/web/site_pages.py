@@ -11,7 +11,7 @@ from heliowatch.model.finding import Status
 from heliowatch.model.kinds import Kind
 from heliowatch.reports.cleaning import UpkeepCalendar
 from heliowatch.reports.performance import PerformanceReport
-from heliowatch_api.cases import Case, by_cost
+from heliowatch_api.cases import Case, by_cost, cases_of
 from heliowatch_api.figures.modules import iv_curve, latest_temperature_maps
 from heliowatch_api.figures.performance import performance_figures
 from heliowatch_api.figures.shade import shade_map
@@ -30,7 +30,7 @@ _EVENTS_LISTED = 200
 @router.get("/sites/{site}")
 def production_page(request: Request, fleet: TheFleet, view: TheSite, dates: Dates) -> HTMLResponse:
     days = dates.or_latest(view.last_day, _USUAL_DAYS)
-    cases = [Case(finding, view) for finding in fleet.store.findings(view.site.id, statuses=["open"])]
+    cases = cases_of(fleet.store.findings(view.site.id, statuses=["open"]), lambda _: view)
     return render(request, "production.html", view=view, made=production(view, days), cases=cases)
 
 
@@ -43,7 +43,7 @@ def shade_page(request: Request, fleet: TheFleet, view: TheSite, device: str = "
         "shade.html",
         view=view,
         devices=sorted({finding.device for finding in findings if finding.device}),
-        cases=by_cost(Case(finding, view) for finding in shown),
+        cases=by_cost(Case.alone(finding, view) for finding in shown),
         figure=shade_map(view, shown),
     )
 
