@@ -42,6 +42,11 @@ def test_units_that_stop_one_after_another_make_one_message_and_their_end_anothe
     )
 
 
+def test_a_stop_of_more_units_than_a_webhook_call_holds_is_one_mail(timeline):
+    timeline.takes(*(outage(f"f{n}", now=timeline.now, device=f"d{n}", incident="i") for n in range(1001)))
+    assert (len(timeline.at("08:10").sent()), len(timeline.sent("program"))) == (1, 2)
+
+
 def test_a_daily_trip_is_told_once_also_across_restarts_until_the_unit_stays_down(timeline):
     for day in range(3):
         stop = opens(timeline.at("11:00"), f"t{day}")

@@ -32,6 +32,7 @@ def test_the_first_page_counts_and_lists_incidents(api):
     assert re.findall(r'id="finding-(\w+)"', text) == ["again", "fuse"]
     assert "25.0 kWh" in text
     assert "Recently ended" not in text
+    assert page(api, "/findings").count("on and off") == 1
     assert re.findall(r'<th scope="row"><a href="/findings/(\w+)"', page(api, "/findings")) == [
         "fuse",
         "again",

@@ -71,8 +71,8 @@ def _remind_of_incidents(context: Context, target: Target, every: timedelta) -> 
         if any(one.lead.incident in due for one in of_site):
             for together in [of_site] if target.group_delay else [[one] for one in of_site]:
                 ids = [id for one in together for id in lanes[one.lead.incident]]
-                for batch in batches([finding for one in together for finding in one.findings]):
-                    context.queue.add(target.name, context.notification("reminder", batch), ids)
+                findings = [finding for one in together for finding in one.findings]
+                context.queue.add(target.name, context.notification("reminder", findings), ids)
                 context.ledger.repeat(target.name, ids, context.now)
 
 
@@ -139,7 +139,7 @@ def _send_digest(
     context: Context, target: Target, sites: list[str], last: datetime, lane: str, tz: str | None
 ) -> None:
     findings = [finding for site in sites for finding in _worth_listing(context, target, site, last)]
-    for batch in list(batches(findings)) or [[]]:
+    for batch in list(batches(findings, target.most_findings)) or [[]]:
         digest = context.notification("digest", batch)
         summary = f"{digest.summary} ({tz})" if tz else digest.summary
         context.queue.add(target.name, digest.model_copy(update={"summary": summary}), [lane])

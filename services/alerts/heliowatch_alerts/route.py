@@ -131,7 +131,7 @@ class RouteState:
 
     def _tell(self, context: Context, change: Change, findings: Sequence[Finding]) -> None:
         name = self.target.name
-        for batch in batches(findings):
+        for batch in batches(findings, self.target.most_findings):
             before = [context.ledger.told(name, finding.id) for finding in batch]
             believed = [told.finding for told in before if told and told.finding.status == "open"]
             lanes = [finding.id for finding in batch]

@@ -2,6 +2,7 @@
 
 import base64
 import re
+import sys
 from datetime import timedelta
 from typing import Annotated
 from urllib.parse import SplitResult, urlsplit
@@ -12,6 +13,7 @@ from heliowatch.model.finding import Finding
 from heliowatch.model.ids import Id
 from heliowatch.model.kinds import CHORES, Kind, Severity
 from heliowatch.store.deliveries import DestinationType
+from heliowatch_alerts.notification import MOST_FINDINGS
 
 GROUP_DELAY_S = 30.0  # Units that stop together report within this of each other.
 REMIND_EVERY_H = 4.0  # Twice in a shift.
@@ -74,6 +76,11 @@ class Target(Entry):
     def is_people(self) -> bool:
         """They hear of incidents, where programs get each finding."""
         return self.type == "apprise"
+
+    @property
+    def most_findings(self) -> int:
+        """In one message. People get a summary, however many there are."""
+        return sys.maxsize if self.is_people else MOST_FINDINGS
 
     @property
     def is_paced(self) -> bool:

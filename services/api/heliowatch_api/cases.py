@@ -22,23 +22,20 @@ _FINDINGS_EACH = 4
 
 @dataclass(frozen=True, slots=True)
 class Case:
-    """An incident at its site, or one finding of it."""
+    """A finding at its site. leads: the incident that it speaks for, if not just for itself."""
 
-    incident: Incident
+    finding: Finding
     view: SiteView
-
-    @classmethod
-    def alone(cls, finding: Finding, view: SiteView) -> "Case":
-        return cls(Incident([finding]), view)
+    leads: Incident | None = None
 
     @property
-    def finding(self) -> Finding:
-        return self.incident.lead
+    def incident(self) -> Incident:
+        return self.leads or Incident([self.finding])
 
     @property
     def others(self) -> list["Case"]:
         """Latest first."""
-        return [Case.alone(finding, self.view) for finding in reversed(self.incident.others)]
+        return [Case(finding, self.view) for finding in reversed(self.incident.others)]
 
     @property
     def places(self) -> list[str]:
@@ -71,7 +68,7 @@ class Case:
     @property
     def lasted(self) -> str:
         end = self.finding.last_seen if self.is_unseen else self.incident.end or self.view.now
-        return duration(self.incident.start, end)
+        return duration(self.incident.start, end) + (", on and off" if self.incident.has_returned else "")
 
     @property
     def fact(self) -> str:
@@ -84,7 +81,7 @@ class Case:
 
 def cases_of(findings: Iterable[Finding], view_of: Callable[[str], SiteView]) -> list[Case]:
     """One for each of their incidents. view_of: gives that of a site."""
-    return [Case(incident, view_of(incident.lead.site)) for incident in incidents(findings)]
+    return [Case(one.lead, view_of(one.lead.site), one) for one in incidents(findings)]
 
 
 def latest_cases(

@@ -45,6 +45,18 @@ class Incident:
         return max(ends) if len(ends) == len(self.findings) else None
 
     @property
+    def has_returned(self) -> bool:
+        """Whether nothing of it was open at some time between its start and its end."""
+        until = self.start
+        for one in self.findings:
+            if one.start > until:
+                return True
+            if one.end is None:
+                break
+            until = max(until, one.end)
+        return False
+
+    @property
     def loss_kwh(self) -> float | None:
         return _total(one.loss_kwh for one in self._counted)
 

@@ -126,7 +126,7 @@ def all_findings(
 
 @router.get("/findings/{id}")
 def one_finding(request: Request, fleet: TheFleet, finding: KnownFinding) -> HTMLResponse:
-    case = Case.alone(finding, fleet.view(finding.site))
+    case = Case(finding, fleet.view(finding.site))
     members = {one.id: one for one in fleet.store.findings(finding.site, incident=finding.incident)}
     members[finding.id] = finding
     [whole] = cases_of(members.values(), fleet.view)
@@ -137,7 +137,7 @@ def one_finding(request: Request, fleet: TheFleet, finding: KnownFinding) -> HTM
         case=case,
         whole=whole,
         members=members,
-        others=[Case.alone(one, case.view) for one in members.values() if one is not finding],
+        others=[Case(one, case.view) for one in members.values() if one is not finding],
         figures=proof(case.view, finding),
         handling=Handling(fleet, [case]),
         events=[event for event in standing(fleet.store.events(finding.site)) if event.finding in members],

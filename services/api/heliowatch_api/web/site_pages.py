@@ -43,7 +43,7 @@ def shade_page(request: Request, fleet: TheFleet, view: TheSite, device: str = "
         "shade.html",
         view=view,
         devices=sorted({finding.device for finding in findings if finding.device}),
-        cases=by_cost(Case.alone(finding, view) for finding in shown),
+        cases=by_cost(Case(finding, view) for finding in shown),
         figure=shade_map(view, shown),
     )
 
