@@ -3,6 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from heliowatch.store.tables import DAILY
 from tests.store.records import at, daily, finding, june, sample
 
 ALL = ("open", "closed", "withdrawn")
@@ -137,3 +138,10 @@ def test_any_run_of_replacements_leaves_just_the_last_of_each(store):
         store.write_findings(list(changed.values()))
         findings |= changed
         assert store.findings() == [findings[id] for id in sorted(findings)]
+
+
+def test_each_figure_of_a_day_comes_back_under_its_own_name(store):
+    numbers = [name for name, kind in DAILY.fields.items() if kind is float]
+    row = daily(1, "inv-1", soiling_source="station", **{name: float(n) for n, name in enumerate(numbers)})
+    store.write_daily([row])
+    assert store.daily("north") == [row]

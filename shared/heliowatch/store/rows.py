@@ -51,7 +51,7 @@ _SAMPLE_VALUES = tuple(SAMPLE.fields)
 _SAMPLE_NUMBERS, _DAILY_NUMBERS = (
     tuple(name for name, kind in table.fields.items() if kind is float) for table in (SAMPLE, DAILY)
 )
-_DAILY_VALUES = (*_DAILY_NUMBERS, "soiling_source")
+_DAILY_VALUES = tuple(name for name in Daily.__slots__ if name in DAILY.fields and name != "date")
 _numbers_of_sample, _numbers_of_daily = attrgetter(*_SAMPLE_NUMBERS), attrgetter(*_DAILY_NUMBERS)
 
 
