@@ -158,6 +158,22 @@ def test_a_time_that_spring_skips_is_set_aside_and_doubted(read):
     assert "If the logger ignores summer time" in found.account
 
 
+@pytest.mark.parametrize(
+    ("stamps", "years"),
+    [
+        (("2007-01-01 12:00", "2007-01-02 12:00"), [2007, 2007]),
+        (("1998-06-14 12:00", "1998-06-15 12:00"), [1998, 1998]),
+        (("2009-12-30 12:00", "2010-01-02 12:00"), [2009, 2010]),
+        (("2000-01-01 00:05", "2008-06-14 12:00"), [2008]),
+        (("2024-06-14 12:00", "2004-01-01 00:05", "2006-01-01 00:05"), [2024]),
+        (("29/06/08 12:00", "30/06/08 12:00", "01/07/08 12:00"), [2008] * 3),
+    ],
+)
+def test_history_may_be_older_than_2010_but_a_clock_that_was_not_set_is_none(read, stamps, years):
+    found = read(rows(*stamps), clock=lambda: datetime(2024, 7, 1, tzinfo=UTC))
+    assert list(found.rows["ts"].dt.year) == years
+
+
 def test_an_unset_or_future_clock_costs_only_its_rows(read):
     content = rows("1970-01-01 00:00:36", "2024-06-14 12:00", "2034-06-14 12:00")
     found = read(content, clock=lambda: datetime(2024, 7, 1, tzinfo=UTC))

@@ -44,6 +44,8 @@ def timezone_name(text: str) -> str:
 
 EARLIEST = datetime(2010, 1, 1, tzinfo=UTC)
 """Clocks that were never set start in 1970, 2000 or 2004, or count from the last boot."""
+EARLIEST_HISTORY = datetime(1990, 1, 1, tzinfo=UTC)
+"""A file may hold history from before `EARLIEST`, but hardly a plant was logged before this."""
 MAX_AHEAD = timedelta(days=1)
 """More than any mistake in a time zone."""
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from heliowatch.errors import UserError
-from heliowatch.formats.times import EARLIEST
 from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.columns.assigning import assign, is_readings_file
 from heliowatch_ingest.files.columns.choosing import choose
@@ -25,6 +24,7 @@ from heliowatch_ingest.files.times.date_order import date_order
 from heliowatch_ingest.files.times.intervals import Step, own_step, usual_step
 from heliowatch_ingest.files.times.stamps import find_stamps, other_clocks
 from heliowatch_ingest.files.times.timezones import TimeZones, stated_timezone, timezone_named
+from heliowatch_ingest.files.times.unset_clock import UnsetClock
 from heliowatch_ingest.files.words import concepts
 
 # Days of rows from a large plant, which is what telling a counter or a unit takes.
@@ -74,7 +74,9 @@ class Layout:
         timed = keys["local"].notna() & sample[FAULT].isna()
         if not timed.any():
             raise UserError(f"no row has a time that can be read, such as {quoted(keys['text'].iloc[0])}.")
-        trusted = timed & keys["local"].dt.year.between(EARLIEST.year, options.clock().year + 1)
+        trusted = (
+            timed & (keys["local"].dt.year <= options.clock().year + 1) & ~UnsetClock().of(keys["local"])
+        )
         timed = trusted if trusted.any() else timed
         sample, keys = sample[timed], keys[timed]
         self._find_columns(sample, keys)

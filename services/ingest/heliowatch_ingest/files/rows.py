@@ -20,6 +20,7 @@ from heliowatch_ingest.files.tables.table import FAULT, Plain, rows_by, text_col
 from heliowatch_ingest.files.time_spelling import Day, spell
 from heliowatch_ingest.files.times.intervals import intervals
 from heliowatch_ingest.files.times.timezones import settle_repeated_hour
+from heliowatch_ingest.files.times.unset_clock import UnsetClock
 from heliowatch_ingest.files.words import concepts
 
 # Converting a unit leaves noise in the last bits; no sensor resolves a millionth of a field's unit.
@@ -32,6 +33,7 @@ class Rows:
     def __init__(self, layout: Layout, options: ReadOptions, ids: DeviceIds, account: Account) -> None:
         self._layout, self._options, self._ids, self._account = layout, options, ids, account
         self._other_way_round: dict[Day, str] = {}
+        self._unset_clock = UnsetClock()
         self._of_device: dict[str, list[Column]] = defaultdict(list)
         for column in layout.used:
             self._of_device[column.device].append(column)
@@ -95,8 +97,8 @@ class Rows:
         rows = self._skip(rows, rows["ts"].isna(), "a time that the clocks skipped")
         rows = self._skip(
             rows,
-            rows["ts"] < EARLIEST.replace(tzinfo=None),
-            f"before {EARLIEST.year}, so the clock was not set",
+            self._unset_clock.of(rows["local"]),
+            f"before {EARLIEST.year}, from a clock that was not set",
         )
         latest = pd.Timestamp(self._options.clock() + MAX_AHEAD).tz_convert(None)
         rows = self._skip(rows, rows["ts"] > latest, "in the future")

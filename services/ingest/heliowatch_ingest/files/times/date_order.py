@@ -6,7 +6,7 @@ from datetime import date
 from itertools import pairwise
 from statistics import median
 
-from heliowatch.formats.times import EARLIEST
+from heliowatch.formats.times import EARLIEST, EARLIEST_HISTORY
 from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.options import DateOrder
 from heliowatch_ingest.files.tables.header import DATE_PATTERN
@@ -41,7 +41,11 @@ def date_order(
                 clocks.add(spelled.ms)
             else:
                 unmistakable.add(spelled.day)
-        fits = {order: sum(_fits(day, order, today) for day in days) for order in NAMES}
+        # A year of two digits is taken for an old one only where no order fits without that.
+        for since in (EARLIEST.year, EARLIEST_HISTORY.year):
+            fits = {order: sum(_fits(day, order, today, since) for day in days) for order in NAMES}
+            if not given and max(fits.values()) == len(days):
+                break
         best, second, _ = sorted(fits.values(), reverse=True)
         orders = [
             order for order in NAMES if fits[order] == best and any(order in day.orders for day in days)
@@ -79,9 +83,9 @@ def _are_swapped(converted: set[Day], left: Iterable[Day]) -> bool:
     )
 
 
-def _fits(day: Day, order: DateOrder, today: date) -> bool:
+def _fits(day: Day, order: DateOrder, today: date, since: int = EARLIEST_HISTORY.year) -> bool:
     read = day.under(order)
-    return read is not None and ("ymd" not in day.orders or EARLIEST.year <= read.year <= today.year)
+    return read is not None and ("ymd" not in day.orders or since <= read.year <= today.year)
 
 
 def _decide(
