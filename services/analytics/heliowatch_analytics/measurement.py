@@ -1,11 +1,14 @@
 """The first stages of a day's analysis: what was measured, without the values that are false."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
-from heliowatch_analytics.detectors import sensor_fault
+from heliowatch_analytics.detectors import counter, sensor_fault
+from heliowatch_analytics.detectors.spells import Faults, Mended
 from heliowatch_analytics.episodes import Episodes
+from heliowatch_analytics.inputs.counters import LastCount, mended, read_counters
 from heliowatch_analytics.inputs.day_inputs import DayInputs
-from heliowatch_analytics.inputs.energy import Energy, LastCount, day_energies
+from heliowatch_analytics.inputs.energy import Energy, day_energies
 from heliowatch_analytics.inputs.output import Output, Peak, read_outputs
 from heliowatch_analytics.inputs.weather import Weather
 from heliowatch_analytics.memory import Memory
@@ -19,8 +22,19 @@ class Measured(NamedTuple):
 
 
 def measure(inputs: DayInputs, episodes: Episodes, memory: Memory) -> Measured:
-    table = memory.table
-    inputs = sensor_fault.screen(inputs, episodes, table(sensor_fault.Liveliness), table(Peak))
-    weather = Weather(inputs)
-    outputs = read_outputs(inputs, table(Peak), weather)
-    return Measured(inputs, weather, outputs, day_energies(inputs, table(LastCount), outputs))
+    peaks, last_counts = memory.table(Peak), memory.table(LastCount)
+    faults = Faults(inputs, episodes, memory.table(Mended))
+    inputs = sensor_fault.screen(faults, memory)
+    feeds, counters, in_doubt = dict(inputs.feeds), {}, set()
+    for name, feed in inputs.feeds.items():
+        if feed.device.is_producer and (found := read_counters(last_counts, peaks, feed)):
+            counters[name], feeds[name] = found, mended(feed, found)
+            if counter.watch_slips(faults, name, found):
+                in_doubt.add(name)
+    inputs = replace(inputs, feeds=feeds)
+    weather = Weather(inputs, sensor_fault.unsound_sensors(inputs, episodes))
+    outputs = read_outputs(inputs, peaks, weather)
+    energies = day_energies(inputs, last_counts, outputs, counters, in_doubt)
+    standstills = counter.Standstills(inputs, episodes, peaks, weather, outputs)
+    standstills.watch(memory.table(counter.Unheard), counters, energies)
+    return Measured(inputs, weather, outputs, energies)

@@ -53,6 +53,8 @@ class Daily:
     measured_soiling_kwh: likewise, the soiling that was measured against its peers or its own sensor.
     gap_kwh, gap_kwh_m2: an estimate of the energy and the insolation in the day's gaps, which the totals
         leave out. None where too much of the day is missing.
+    bridged_kwh, bridged_days: on the day that ends a gap in its lifetime counter, what that rose by beyond
+        the energy of the days concerned, and how many days before the gap began.
     shaded_hours: how long the unit's known shadows lay on it.
     expected_kwh: its energy, and what it lacked against its clean model.
     tilt, azimuth: its orientation as learned so far, where the plant file gives none [degrees].
@@ -99,6 +101,8 @@ class Daily:
     snow_kwh: float | None = None
     tilt: float | None = None
     azimuth: float | None = None
+    bridged_kwh: float | None = None
+    bridged_days: float | None = None
 
 
 def overall_performance_ratio(rows: Iterable[Daily]) -> float | None:

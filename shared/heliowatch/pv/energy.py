@@ -31,6 +31,26 @@ def durations(times: Floats, interval: float, longest_step: float) -> Floats:
     return np.asarray((steps[:-1] + steps[1:]) / 2)
 
 
+MOST_SPIKES = 0.2
+"""More than this share of a day's output is no spike, however high."""
+FEWEST_TO_COMPARE = 4
+"""With no size to go by, it takes so many other readings of output to say what is too high."""
+
+
+def spikes(watts: Floats, size_w: float, factor: float) -> Flags:
+    """The few values that stand that factor above both the unit's size and all the others.
+
+    size_w: the most that it is known to give; zero if nothing says.
+    """
+    if not watts.max(initial=0) > factor * size_w:
+        return np.zeros(len(watts), dtype=bool)
+    falling = np.append(np.sort(watts[watts > 0])[::-1], 0)
+    count = len(falling) - 1
+    most = min(max(3, int(MOST_SPIKES * count)), count if size_w else max(count - FEWEST_TO_COMPARE, 0))
+    apart = np.flatnonzero(falling[:most] > factor * np.maximum(falling[1 : most + 1], size_w))
+    return watts >= (falling[apart[-1]] if len(apart) else np.inf)
+
+
 JITTER = 0.01
 """A counter that steps back by less than this share was rounded, not restarted."""
 

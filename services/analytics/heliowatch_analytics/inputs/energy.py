@@ -1,21 +1,22 @@
 """A device's energy in a day, from the best of what it sends, and how much of the daylight that covers."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
 
 import numpy as np
 
 from heliowatch.pv import HORIZONTAL
 from heliowatch.pv.arrays import Floats
-from heliowatch.pv.energy import LONGEST_INTERVAL_S, counter_progress
+from heliowatch.pv.energy import LONGEST_INTERVAL_S
+from heliowatch_analytics.inputs.counters import Counted, LastCount
 from heliowatch_analytics.inputs.day import DAY_S, Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.feed import Feed
 from heliowatch_analytics.inputs.output import Output
 from heliowatch_analytics.inputs.series import Series
 from heliowatch_analytics.memory import Table
-from heliowatch_analytics.stored_names import stored
 
 DAYLIGHT_W_M2 = 30.0
 """Under a clear sky this dim, an inverter may be asleep without anything being missed."""
@@ -23,34 +24,59 @@ LIKE_COVERAGE = 0.02
 """Sources within this share of the daylight of each other cover the day alike."""
 LONGEST_DAY_S = 1.1 * DAY_S
 """A day's total may span 25 hours, when summer time ends. A longer interval is no day's."""
-EVENING_SLACK_S = 1800
-"""A count this long before the evening misses next to nothing of that day."""
 
 
 @dataclass(frozen=True)
 class Energy:
+    """bridged_kwh: what its counter rose by since its last count, `bridged_days` before, and no day's energy
+    holds. NaN unless there was such a gap.
+    """
+
     kwh: float
     coverage: float
-
-
-@stored("LastCount", "time count")
-@dataclass
-class LastCount:
-    time: float = -np.inf
-    count: float = np.nan
+    bridged_kwh: float = math.nan
+    bridged_days: float = math.nan
 
 
 def day_energies(
-    inputs: DayInputs, last_counts: Table[LastCount], outputs: Mapping[str, Output]
+    inputs: DayInputs,
+    last_counts: Table[LastCount],
+    outputs: Mapping[str, Output],
+    counters: Mapping[str, list[Counted]],
+    in_doubt: Collection[str],
 ) -> dict[str, Energy]:
-    """Of each producer whose energy is known."""
+    """Of each producer whose energy is known. in_doubt: those whose counters have slipped of late."""
     energies = {}
     for name, feed in inputs.feeds.items():
-        output = outputs.get(name)
+        output, own = outputs.get(name), {counted.name: counted for counted in counters.get(name, ())}
         power = output.series if output and output.is_power else None
-        if feed.device.is_producer and (energy := _day_energy(inputs, last_counts, feed, power)):
+        if not feed.device.is_producer:
+            continue
+        energy = _day_energy(inputs, feed, power, own, in_doubt=name in in_doubt)
+        if (name, "energy_total") in last_counts.states:
+            last = last_counts.of(name, "energy_total")
+            energy = _bridged(inputs, last, None if name in in_doubt else own.get("energy_total"), energy)
+        if energy:
             energies[name] = energy
     return energies
+
+
+def _bridged(
+    inputs: DayInputs, last: LastCount, total: Counted | None, energy: Energy | None
+) -> Energy | None:
+    """With what the lifetime counter says of a gap that ends today."""
+    wh = 1000 * energy.kwh if energy else 0.0
+    if total is None:
+        last.credited += wh
+        return energy
+    beyond = max(wh - float(total.progress[-1]), 0.0)
+    credited, last.credited = last.credited + beyond, 0.0
+    if total.gap is None:
+        last.credited = beyond
+        return energy
+    days = (inputs.day.date - datetime.fromtimestamp(total.gap.start, inputs.site.tz).date()).days
+    kwh = max(total.gap.wh - credited, 0.0) / 1000
+    return replace(energy or Energy(0.0, 0.0), bridged_kwh=kwh, bridged_days=days)
 
 
 def site_kwh(inputs: DayInputs, energies: Mapping[str, Energy]) -> float:
@@ -59,14 +85,19 @@ def site_kwh(inputs: DayInputs, energies: Mapping[str, Energy]) -> float:
 
 
 def _day_energy(
-    inputs: DayInputs, last_counts: Table[LastCount], feed: Feed, power: Series | None
+    inputs: DayInputs, feed: Feed, power: Series | None, counters: Mapping[str, Counted], *, in_doubt: bool
 ) -> Energy | None:
-    """Meters first, unless another source accounts for clearly more of the day."""
-    counters = (_from_counter(inputs, last_counts, feed, name) for name in ("energy_today", "energy_total"))
-    found = [source for source in (_from_intervals(inputs, feed), *counters) if source]
+    """Meters first unless they are in doubt, or another source accounts for clearly more of the day."""
+    slipped = "energy" in counters and counters["energy"].slips
+    found = [source] if not slipped and (source := _from_intervals(inputs, feed)) else []
+    found += [
+        _from_counter(inputs, counted)
+        for counted in counters.values()
+        if counted.whole and len(counted.times) > 1 and (counted.name != "energy" or slipped)
+    ]
     # Power that was itself worked out from a meter would only fill that meter's gaps with guesses.
     if power and (not found or feed.series("p_ac") or feed.dc_power):
-        found.append(from_power(inputs, power))
+        found.insert(0 if in_doubt else len(found), from_power(inputs, power))
     fullest = max(map(_known_coverage, found), default=0)
     return next((source for source in found if _known_coverage(source) >= fullest - LIKE_COVERAGE), None)
 
@@ -94,37 +125,10 @@ def _from_intervals(inputs: DayInputs, feed: Feed) -> Energy | None:
     return Energy(float(energy.sum()) / 1000, _coverage(inputs, starts, starts + lengths))
 
 
-def _from_counter(inputs: DayInputs, last_counts: Table[LastCount], feed: Feed, name: str) -> Energy | None:
-    counter = feed.series(name) if name in feed.fields else None
-    if counter is None:
-        return None
-    times, counts, day = counter.times, counter.values, inputs.day
-    last = last_counts.of(feed.device.id, name)
-    if name == "energy_total":
-        times, counts = times[counts > 0], counts[counts > 0]
-        if len(times) == 0:
-            return None
-        # Yesterday's last count is this morning's, if yesterday's light was over by then.
-        if last.time >= day.evening - DAY_S - EVENING_SLACK_S:
-            times, counts = np.append(day.start, times), np.append(last.count, counts)
-    elif _is_todays(inputs.day, times[0], counts, last):
-        times, counts = np.append(day.start, times), np.append(0.0, counts)
-    progress = counter_progress(times, counts, feed.most_w)
-    final = np.flatnonzero(~np.isnan(progress))[-1]
-    last.time, last.count = float(times[final]), float(counts[final])
-    if len(times) < 2:
-        return None
-    return Energy(
-        float(progress[final]) / 1000,
-        _coverage(inputs, times[:1], times[final : final + 1] + counter.interval / 2),
-    )
-
-
-def _is_todays(day: Day, first: float, counts: Floats, last: LastCount) -> bool:
-    """A daily counter shows yesterday's total until the inverter wakes."""
-    sun_has_risen = (day.sun.elevation[day.slots <= first] > 0).any()
-    reset_next = len(counts) > 1 and counts[1:4].min() < counts[0] / 2 and counts[-1] < counts[0]
-    return bool(sun_has_risen and counts[0] != last.count and not reset_next)
+def _from_counter(inputs: DayInputs, counted: Counted) -> Energy:
+    times = counted.times
+    coverage = _coverage(inputs, times[:1], times[-1:] + counted.interval / 2)
+    return Energy(float(counted.progress[-1]) / 1000, coverage)
 
 
 def _coverage(inputs: DayInputs, starts: Floats, ends: Floats) -> float:

@@ -1,6 +1,6 @@
 """What one device sent in a day, and the quantities that follow from it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -14,6 +14,13 @@ COUNTER_STEP_S = 1800
 """Power is taken from a counter over at least this long, or the counter's rounding would be all of it."""
 LONGEST_COUNTER_STEP_S = 1.5 * LONGEST_INTERVAL_S
 """A longer step between counts has missed one, and its mean is no power."""
+COUNTERS = ("energy_today", "energy_total")
+NIGHT_SUN = -6.0
+"""[degrees] The end of civil twilight, after which no module gives power."""
+NIGHT_SHARE = 0.05
+"""No meter's offset reaches this share of a unit's capacity."""
+_PRODUCED = ("p_ac", "p_dc", "v_dc", "i_dc", "i_string_", "v_string_", *COUNTERS)
+"""How the fields begin that tell of a device's output."""
 
 
 class Feed:
@@ -22,11 +29,38 @@ class Feed:
         self.times, self.interval = timeline.times, timeline.interval
         self.fields = columns
         self._of_field: dict[str, Series | None] = {}
+        self.ahead_s = 0.0
+        """How far its clock is ahead. Its readings are that much older than their stamps said."""
+
+    @property
+    def produced(self) -> list[str]:
+        """Its fields that tell of its output."""
+        return [name for name in self.fields if name.startswith(_PRODUCED) or name == "energy"]
 
     def without(self, names: Iterable[str], hidden: Flags) -> "Feed":
         """The same, but for those values, which are known to be false."""
-        blanked = {name: np.where(hidden, np.nan, self.fields[name]) for name in names}
-        return Feed(self.device, self.timeline, self.fields | blanked)
+        return self.replacing({name: np.where(hidden, np.nan, self.fields[name]) for name in names})
+
+    def replacing(self, columns: dict[str, Floats], dropped: Collection[str] = ()) -> "Feed":
+        kept = {name: values for name, values in (self.fields | columns).items() if name not in dropped}
+        feed = Feed(self.device, self.timeline, kept)
+        feed.ahead_s = self.ahead_s
+        return feed
+
+    def at_times(self, times: Floats, interval: float) -> "Feed":
+        """The same readings at other times, in the same order."""
+        return Feed(self.device, Timeline(self.timeline.day, times, interval), self.fields)
+
+    def earlier_by(self, seconds: float) -> "Feed":
+        """Without the readings that then fall on another day, unless that is all of them."""
+        times, day = self.times - seconds, self.timeline.day
+        kept = (times >= day.start) & (times < day.end)
+        if not kept.any():
+            return self
+        columns = {name: values[kept] for name, values in self.fields.items()}
+        feed = Feed(self.device, Timeline(day, times[kept], self.interval), columns)
+        feed.ahead_s = seconds
+        return feed
 
     def series(self, name: str) -> Series | None:
         if name not in self._of_field:
@@ -75,6 +109,8 @@ class Feed:
         if "energy" not in self.fields:
             return None
         known = ~np.isnan(self.fields["energy"])
+        if not known.any():
+            return None
         starts = self.times[known]
         stated = self.fields.get("interval_s", np.full(len(self.times), np.nan))[known]
         lengths = np.where(np.isnan(stated), sampling_interval(starts, self.interval), stated)

@@ -27,15 +27,23 @@ PLATEAU_READINGS = 2.2
 PLATEAU_IRRADIANCE = 1.05
 SHORT_PLATEAU_SLOTS = 4
 """An hour's plateau is a limit too, if the irradiance changed by this factor meanwhile."""
+RATED_HEADROOM = 1.5
+"""Frost, snow's glare and a cloud's edge together lift an array less far above its nameplate."""
+SIZING_DAYS = 14
+SEEN_HEADROOM = 2.5
+"""After so many days of output a unit has seen some sun, and will not outdo its best by this factor."""
+UNSIZED_HEADROOM = 5.0
+"""Before that, a gap in the clouds may multiply all that it has shown by up to this."""
 
 
-@stored("Peak", "highest limit")
+@stored("Peak", "highest limit days")
 @dataclass
 class Peak:
-    """highest: the most that it gave before today. limit: where it last clipped."""
+    """highest: the most that it gave before today. limit: where it last clipped. days: those with output."""
 
     highest: float = 0.0
     limit: float = np.inf
+    days: int = 0
 
 
 @dataclass(frozen=True)
@@ -58,10 +66,17 @@ class Output:
         return self.slots >= CLIPPED * self.limit
 
 
-def capacity_w(peaks: Table[Peak], feed: Feed, name: str) -> float:
-    """The device's nameplate, or else the most that it has given, by today's field of that name too."""
-    highest = peaks.of(feed.device.id, True).highest
-    return feed.device.peak_w or float(np.fmax.reduce(feed.fields[name], initial=highest))
+def size_w(peaks: Table[Peak], device: Device) -> float:
+    """Its nameplate, or else the most that it has given: zero on its first day."""
+    return device.peak_w or peaks.of(device.id, True).highest
+
+
+def headroom(peaks: Table[Peak], device: Device) -> tuple[float, bool]:
+    """The factor by which a true value can exceed `size_w`, and whether that size is well known."""
+    if device.peak_w:
+        return RATED_HEADROOM, True
+    known = peaks.of(device.id, True).days >= SIZING_DAYS
+    return SEEN_HEADROOM if known else UNSIZED_HEADROOM, known
 
 
 def read_outputs(inputs: DayInputs, peaks: Table[Peak], weather: Weather) -> dict[str, Output]:
@@ -100,6 +115,7 @@ def _output(
     top = float(np.fmax.reduce(slots))
     # A lone spike must not stay as the unit's capacity, so only quarter hours are remembered.
     peak.highest = float(np.fmax(peak.highest, top))
+    peak.days = min(peak.days + (top > 0), SIZING_DAYS)
     if top > peak.limit / CLIPPED:
         peak.limit = np.inf
     if (

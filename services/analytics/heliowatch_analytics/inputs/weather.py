@@ -1,5 +1,6 @@
 """The light and heat on each unit, from whichever sensors the site has."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +20,9 @@ MILD_AIR_C = 20.0
 """Stands in for a missing thermometer, so that the heating by the sun is still allowed for."""
 PATCHY = 0.5
 """A sensor that covers less than this share of what another does is passed over for that one."""
+STRAY_READINGS = 2
+STRAY_S = 5400.0
+"""So few values are no sensor, once the site has reported for this long before or after them."""
 _Mount = tuple[Plane, bool]
 """A plane, and whether the plant file states it."""
 _SENSED = ("poa_global", "ghi", "temp_", "wind_speed", "relative_humidity")
@@ -60,7 +64,9 @@ class Exposure:
 class Weather:
     """Units with no sensors of their own share what is worked out here, so nobody may write into it."""
 
-    def __init__(self, inputs: DayInputs) -> None:
+    def __init__(self, inputs: DayInputs, unsound: Collection[tuple[str, str]] = ()) -> None:
+        """unsound: the device and field of each irradiance sensor that is not to be used."""
+        self._inputs, self.unsound = inputs, unsound
         self._day, self._topology = inputs.day, inputs.topology
         self._of_plane: dict[_Mount, Irradiance | None] = {}
         self._site_series: dict[str, Series | None] = {}
@@ -73,6 +79,11 @@ class Weather:
             for name, feed in inputs.feeds.items()
             if any(f.startswith(_SENSED) for f in feed.fields)
         }
+
+    @cached_property
+    def with_unsound(self) -> "Weather":
+        """As it would be with every sensor in use: only for seeing whether one is sound again."""
+        return Weather(self._inputs)
 
     @cached_property
     def _sources(self) -> list[Feed]:
@@ -137,18 +148,37 @@ class Weather:
 
     def _fittest_sensor(self, device: Device) -> SensorSeries | None:
         """The topology's first choice, unless it is patchy today."""
-        sensors = {(one.device.id, one.field): one for one in self._sensors(self._sources)}
+        sensors = {
+            (one.device.id, one.field): one for one in self._sensors(self._sources) if self._serves(one)
+        }
         working = [self._topology.sensor(one.device, one.field) for one in sensors.values()]
         ranked = [sensors[one.device.id, one.field] for one in self._topology.site_sensors(device, working)]
         fullest = max((one.series.hours.sum() for one in ranked), default=0.0)
         return next((one for one in ranked if one.series.hours.sum() >= PATCHY * fullest), None)
+
+    def _serves(self, sensor: SensorSeries) -> bool:
+        """A producer's sensor speaks for others only if it comes with most of that device's day."""
+        feed = self._sensing[sensor.device.id]
+        if not sensor.device.is_producer or sensor.series.timeline is feed.timeline:
+            return True
+        by_day = feed.times[feed.timeline.elevation > 0]
+        return bool(np.isfinite(sensor.series.at(by_day)).sum() >= PATCHY * len(by_day))
+
+    def _is_stray(self, series: Series) -> bool:
+        return len(series.times) <= STRAY_READINGS and any(
+            max(series.times[0] - feed.times[0], feed.times[-1] - series.times[-1]) > STRAY_S
+            for feed in self._inputs.feeds.values()
+        )
 
     def _sensors(self, feeds: list[Feed]) -> list[SensorSeries]:
         return [
             SensorSeries(*self._topology.sensor(feed.device, name), series)
             for feed in feeds
             for name in IRRADIANCE_FIELDS
-            if name in feed.fields and (series := feed.series(name))
+            if name in feed.fields
+            and (feed.device.id, name) not in self.unsound
+            and (series := feed.series(name))
+            and not self._is_stray(series)
         ]
 
     def _onto(self, sensor: SensorSeries, device: Device) -> Irradiance:

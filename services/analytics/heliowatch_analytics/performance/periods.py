@@ -18,6 +18,9 @@ from heliowatch.pv.robust import total, weighted_mean
 from heliowatch.reports.performance import Yields
 from heliowatch_analytics.history import History
 
+LEAST_SHARE_KWH = 1e-6
+"""The weight of a day that seems to lack nothing, so that a counter's rise always has somewhere to go."""
+
 
 @dataclass(frozen=True)
 class DailyYields:
@@ -55,6 +58,10 @@ class DailyYields:
         # Before its first day it was not built, and after its last nobody knows.
         exists = (np.arange(len(months)) >= reported[0]) & (np.arange(len(months)) <= reported[-1])
         energy, filled, missing = _fill(measured, column("gap_kwh"), months, exists)
+        gaps, bridged_days = [], column("bridged_days")
+        for last in np.flatnonzero(~np.isnan(bridged := column("bridged_kwh"))).tolist():
+            gaps.append((slice(max(last - int(bridged_days[last]), 0), last + 1), float(bridged[last])))
+        energy, filled, missing = _by_counter(measured, energy, filled, missing, gaps)
         insolation, filled_insolation, _ = _fill(
             column("insolation_kwh_m2"), column("gap_kwh_m2"), months, exists
         )
@@ -158,6 +165,26 @@ def _fill(
     estimate = np.where(exists, fill_days(measured + gap, months), np.nan)
     whole = np.fmax(estimate, measured)
     return whole, np.nan_to_num(whole) - np.nan_to_num(measured), exists & np.isnan(estimate)
+
+
+def _by_counter(
+    measured: Floats, whole: Floats, estimated: Floats, missing: Flags, gaps: Sequence[tuple[slice, float]]
+) -> tuple[Floats, Floats, Flags]:
+    """As `_fill`, with what the counter rose by over each gap shared out in the place of the estimates.
+
+    gaps: the days of each, with those of the counts either side, and that rise [kWh].
+    """
+    counted, shares = np.zeros(len(whole), dtype=bool), np.zeros(len(whole))
+    usual = max(total(measured) / np.count_nonzero(~np.isnan(measured)), LEAST_SHARE_KWH)
+    weights = np.maximum(np.where(missing, usual, estimated), LEAST_SHARE_KWH)
+    for days, kwh in gaps:
+        counted[days] = True
+        shares[days] += kwh * weights[days] / weights[days].sum()
+    return (
+        np.where(counted, np.nan_to_num(measured) + shares, whole),
+        np.where(counted, shares, estimated),
+        missing & ~counted,
+    )
 
 
 def _yearly_mean(days: Sequence[date], temp_cell: Floats, reference: Floats) -> Floats:

@@ -37,6 +37,7 @@ class Yields:
         """NaN for what cannot be known."""
         power = output.series if output and output.is_power else None
         columns = {"performance_ratio": math.nan, "gap_kwh": self._energy_gap(device, power, energy)}
+        columns |= {"bridged_kwh": energy.bridged_kwh, "bridged_days": energy.bridged_days}
         poa = self._weather.irradiance(device)
         if poa:
             columns |= self._against_irradiance(device, poa, power, energy)
@@ -85,7 +86,9 @@ class Yields:
             return 0.0
         # A counter bridges the gaps in the power, so those would be filled twice.
         if power and from_power(self._inputs, power).coverage >= energy.coverage - (1 - WHOLE_DAY):
-            return self._gap(device, power, energy)
+            gap = self._gap(device, power, energy)
+            # Hours before its first count hold no more than the counter rose by.
+            return energy.bridged_kwh if gap > energy.bridged_kwh else gap
         return 0.0 if energy.coverage >= COUNTED_DAY else math.nan
 
     def _gap(self, device: Device, series: Series, total: Energy) -> float:

@@ -38,13 +38,42 @@ def _stuck(w: Words) -> str:
     stood = f"{w.verb('has stood', 'stood')} at {w.facts['value']:g} {w.period}"
     if channel := _STATION_CHANNELS.get(w.facts["field"]):
         return f"The {channel} at {w.device} {stood}, so it gives no soiling ratio"
-    return f"The {w.reading} of {w.device} {stood}"
+    if w.facts["field"].startswith("p_"):
+        return f"{w.device} {w.verb('has sent', 'sent')} stale values, with its power stuck, {_times(w)}"
+    if w.facts.get("spells", 1) > 1:
+        stood = f"{w.verb('has been', 'was')} stuck {_times(w)}"
+    snow = ", and the sensor may be under snow" if w.facts.get("may_be_snow") else ""
+    return f"The {w.reading} of {w.device} {stood}{snow}"
+
+
+def _times(w: Words) -> str:
+    count = w.facts.get("spells", 1)
+    return f"{'once' if count == 1 else f'{count} times'} {w.period}"
+
+
+def _clock_offset(w: Words) -> str:
+    hours, minutes = divmod(abs(w.facts["offset_minutes"]), 60)
+    amount = " ".join(
+        [f"{hours} hour{'s' * (hours > 1)}"] * (hours > 0) + [f"{minutes} minutes"] * (minutes > 0)
+    )
+    whose = w.device if w.device_id else "the whole site"
+    way = "ahead" if w.facts["offset_minutes"] > 0 else "behind"
+    return f"The clock of {whose} {w.verb('has been', 'was')} about {amount} {way} {w.period}"
+
+
+_CHECK_CLOCK = do(
+    "check_clock",
+    "Check the clock that stamps the readings, and the time zone and position in the plant file.",
+)
+_CHECK_COUNTER = do(
+    "check_counter", "Check the meter and how its logger reads it, and any bill that rests on it."
+)
 
 
 SENSOR_FAULT = Declaration(
     causes={
         "stuck": Cause(
-            "field value",
+            "field value spells? may_be_snow?",
             _stuck,
             lambda facts, _: (
                 do("check_channel", "Check that module's cable and its channel on the logger.")
@@ -58,10 +87,52 @@ SENSOR_FAULT = Declaration(
             lambda w: (
                 f"{w.device} {w.verb('has reported', 'reported')} {w.reading} with the sun down {w.period}"
             ),
-            do(
-                "check_clock",
-                "Check the clock that stamps the readings, and the time zone and position in the plant file.",
+            _CHECK_CLOCK,
+            needs_baseline=False,
+        ),
+        "clock_offset": Cause(
+            "offset_minutes", _clock_offset, _CHECK_CLOCK, gradual=True, needs_baseline=False
+        ),
+        "wrong_time": Cause(
+            "spells?",
+            lambda w: f"{w.device} {w.verb('has sent', 'sent')} records with a wrong time {_times(w)}",
+            do("stamp_records", "Have its logger stamp each record when it is measured."),
+            needs_baseline=False,
+        ),
+        "counter_froze": Cause(
+            "",
+            lambda w: (
+                f"The energy counter of {w.device} {w.verb('has been', 'was')} frozen {w.period} while it "
+                "produced, so its energy is taken from its power"
             ),
+            _CHECK_COUNTER,
+            needs_baseline=False,
+        ),
+        "counter_jumped": Cause(
+            "spells?",
+            lambda w: (
+                f"The energy counter of {w.device} {w.verb('has jumped', 'jumped')} {_times(w)}, "
+                "and its energy is counted without that"
+            ),
+            _CHECK_COUNTER,
+            needs_baseline=False,
+        ),
+        "power_spike": Cause(
+            "spells?",
+            lambda w: (
+                f"{w.device} {w.verb('has reported', 'reported')} a spike far above what it can give "
+                f"{_times(w)}, which is left out"
+            ),
+            do("check_logger", "If it comes back, check the logger and its link to the device."),
+            needs_baseline=False,
+        ),
+        "wrong_sign": Cause(
+            "",
+            lambda w: (
+                f"{w.device} {w.verb('has reported', 'reported')} its output with the wrong sign {w.period}, "
+                "and it is counted as positive"
+            ),
+            do("check_sign", "Turn its current clamp round, or change the sign in its logger."),
             needs_baseline=False,
         ),
         "wrong_unit": Cause(

@@ -1,0 +1,177 @@
+"""Power that no array gave: a spike, a wrong sign, or what a battery took or added."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from heliowatch.pv.arrays import Flags, Floats, divide, filled, stretches
+from heliowatch.pv.energy import LONGEST_INTERVAL_S, spikes
+from heliowatch_analytics.detectors.spells import Faults, Spell, reading_after
+from heliowatch_analytics.episodes import Subject
+from heliowatch_analytics.inputs.day import DAY_S, LOW_SUN
+from heliowatch_analytics.inputs.feed import COUNTERS, NIGHT_SHARE, NIGHT_SUN, Feed
+from heliowatch_analytics.inputs.output import Peak, headroom, size_w
+from heliowatch_analytics.inputs.series import values_at
+from heliowatch_analytics.memory import Table
+from heliowatch_analytics.stored_names import stored
+
+_FIELDS = ("p_ac", "p_dc", "energy")
+STANDBY = 0.03
+"""A stopped inverter draws less than this share of its capacity."""
+FEWEST_READINGS = 3
+"""One or two may be a restart, or two sides that were not read at the same moment."""
+FADED = 0.3
+"""At dawn and dusk, output is under this share of its best. What a device draws does not follow the sun."""
+MIRRORED = 0.15
+"""Where the sign turns, the size stays the same to within this share."""
+CONVERTED = (0.85, 1.02)
+"""The share of its DC power that an inverter delivers, with its meters' errors."""
+USUAL_EFFICIENCY = 0.96
+"""Stands in until the inverter has shown its own."""
+WORKING = 0.1
+"""DC power above this share of the capacity is no offset, and must be going somewhere."""
+DIVERTED = 0.5
+CHARGING_S = 1800.0
+"""With less than this share of the DC power delivered for so long, the rest goes into a battery."""
+
+
+@stored("Hybrid", "efficiency")
+@dataclass
+class Hybrid:
+    """efficiency: its AC over its DC power while the battery rests. NaN until a battery has shown itself."""
+
+    efficiency: float = np.nan
+
+
+def without_spikes(faults: Faults, peaks: Table[Peak], feed: Feed) -> Feed:
+    size, (factor, sure) = size_w(peaks, feed.device), headroom(peaks, feed.device)
+    spells = []
+    for name in _FIELDS:
+        if name not in feed.fields:
+            continue
+        watts = _watts(feed, name)
+        found = spikes(np.abs(filled(watts)), size, factor)
+        if not found.any():
+            continue
+        sound = ~found & ~np.isnan(watts)
+        if not sure and (not sound.any() or feed.times[found][-1] > feed.times[sound][-1]):
+            continue  # Only its return tells a spike from the start of a better day.
+        for first, stop in stretches(found):
+            at, until = float(feed.times[first]), reading_after(feed.times, stop)
+            evidence = {"field": name, "value": float(feed.fields[name][first])}
+            spells.append(Spell("power_spike", at, at, until, evidence, sure=False))
+        feed = feed.replacing({name: _bridged(feed, name, found, sound)})
+    faults.record(Subject("spike", feed.device.id), spells)
+    return feed
+
+
+def _watts(feed: Feed, name: str) -> Floats:
+    if name != "energy":
+        return feed.fields[name]
+    # A length that is not stated may be a day's, where the readings are that far apart.
+    usual = feed.interval if len(feed.times) > 1 and feed.interval <= LONGEST_INTERVAL_S else DAY_S
+    stated = feed.fields.get("interval_s")
+    return 3600 * feed.fields[name] / (usual if stated is None else filled(stated, usual))
+
+
+def _bridged(feed: Feed, name: str, false: Flags, sound: Flags) -> Floats:
+    """The field with its false values taken from the readings either side, where those are near."""
+    values = np.where(false, np.nan, feed.fields[name])
+    for first, stop in stretches(false):
+        if first and stop < len(values) and sound[first - 1] and sound[stop]:
+            ends = [first - 1, stop]
+            if np.ptp(feed.times[ends]) <= LONGEST_INTERVAL_S + feed.interval:
+                values[first:stop] = np.interp(feed.times[first:stop], feed.times[ends], values[ends])
+    return values
+
+
+def with_right_sign(faults: Faults, feed: Feed, size: float) -> Feed:
+    """size: the most that the device is known to give [W]."""
+    subject, spells = Subject("sign", feed.device.id), []
+    for name in _FIELDS:
+        if name not in feed.fields or not np.fmin.reduce(feed.fields[name]) < 0:
+            continue
+        values = feed.fields[name]
+        wrong = _reversed(feed, name, size, known=subject in faults.episodes.open)
+        if wrong.any():
+            times = feed.times[wrong]
+            detected = float(times[:FEWEST_READINGS][-1])
+            if not spells:
+                spells.append(
+                    Spell("wrong_sign", float(times[0]), detected, float(times[-1]), {"field": name})
+                )
+            throughout = np.fmax.reduce(values) < -NIGHT_SHARE * values[wrong].min()
+            feed = feed.replacing({name: np.where(wrong | throughout, -values, values)})
+    faults.record(subject, spells, quiet_days=1)
+    return feed
+
+
+def _reversed(feed: Feed, name: str, size: float, *, known: bool) -> Flags:
+    """The readings that are output with a minus. known: the device has sent such of late."""
+    watts, elevation = _watts(feed, name), feed.timeline.elevation
+    wrong = np.zeros(len(watts), dtype=bool)
+    rows = np.flatnonzero(~np.isnan(watts) & (elevation > 0))
+    drawn = -watts[rows]
+    standby = max(STANDBY * size, -float(np.fmin.reduce(watts[elevation < NIGHT_SUN], initial=0)) / FADED)
+    if not (drawn > (0 if known else standby)).any():
+        return wrong
+    dc = feed.dc_power if name == "p_ac" else None
+    for first, stop in stretches(drawn > 0):
+        part, at = drawn[first:stop], rows[first:stop]
+        if dc and (fed := np.abs(values_at(dc, feed.times[at]))).max() > 0:
+            share = divide(part, fed)[fed > FADED * fed.max()]
+            is_output = len(part) >= FEWEST_READINGS and _is_converted(share).mean() > 1 - FADED
+        elif known:
+            is_output = part.max() > standby or part.min() < FADED * part.max()
+        else:
+            low = elevation[at] < LOW_SUN
+            fades = low.any() and part[low].min() < FADED * part.max() and not low[part.argmax()]
+            # A draw that switches on is at its full size from one reading to the next.
+            gradual = ((part > FADED * part.max()) & (part < (1 - FADED) * part.max())).any()
+            edges = [(first, first - 1)] * (first > 0) + [(stop - 1, stop)] * (stop < len(drawn))
+            mirrored = edges and all(abs(drawn[a] + drawn[b]) < MIRRORED * drawn[a] for a, b in edges)
+            follows = (fades and gradual) or (mirrored and np.ptp(part) > 0)
+            is_output = len(part) >= FEWEST_READINGS and part.max() > standby and follows
+            is_output = is_output and (size > 0 or part.max() > -FADED * drawn.min())
+        wrong[at] = bool(is_output)
+    return wrong
+
+
+def _is_converted(share: Floats) -> Flags:
+    return (share >= CONVERTED[0]) & (share <= CONVERTED[1])
+
+
+def without_battery(hybrids: Table[Hybrid], feed: Feed, size: float) -> Feed:
+    """A hybrid inverter's AC power as it would be with the battery at rest, from its DC side.
+
+    A stopped inverter takes nothing from its array, so a stop still shows.
+    """
+    if "p_ac" not in feed.fields or feed.dc_power is None:
+        return feed
+    ac, dc = feed.fields["p_ac"], values_at(feed.dc_power, feed.times)
+    size = size or float(np.fmax.reduce(dc))
+    share = divide(ac, np.where(dc > WORKING * size, dc, np.nan))
+    resting = _is_converted(share)
+    known = (feed.device.id,) in hybrids.states
+    if not known:
+        # A share that is always low is a wrong unit on one side.
+        charging = share < DIVERTED if resting.any() else share <= 0
+        discharging = (ac > NIGHT_SHARE * size) & (dc < DIVERTED * ac) & (feed.timeline.elevation < NIGHT_SUN)
+        if not (
+            _lasts(feed, charging | discharging, CHARGING_S)
+            or _lasts(feed, share <= STANDBY * resting.any(), 0)
+        ):
+            return feed
+    hybrid = hybrids.of(feed.device.id)
+    if not known:
+        hybrid.efficiency = float(np.median(share[resting])) if resting.any() else USUAL_EFFICIENCY
+    converted = np.where(np.isnan(ac), np.nan, hybrid.efficiency * dc)
+    # Its counters may count either side of the battery.
+    moved = np.abs(ac - converted) > NIGHT_SHARE * size
+    counters = [name for name in (*COUNTERS, "energy") if name in feed.fields and moved.any()]
+    return feed.replacing({"p_ac": converted}, dropped=counters)
+
+
+def _lasts(feed: Feed, flags: Flags, seconds: float) -> bool:
+    longest = max((stop - first for first, stop in stretches(flags)), default=0) * feed.interval
+    return longest >= max(seconds, min(FEWEST_READINGS * feed.interval, 1.5 * CHARGING_S))
