@@ -46,6 +46,15 @@ def test_a_site_on_the_wrong_time_is_one_finding_and_its_stops_are_still_seen():
     assert findings[1].start == at("5 12:00")
 
 
+def test_a_sensor_that_keeps_good_time_is_not_shifted_with_the_inverters():
+    bench = Bench(inverters=4, days=4, step="30min")
+    for n in range(1, 5):
+        set_ahead(bench, f"inv-{n}", 60, "1 00:00")
+    analysis = bench.analysed(until="4 23:00")
+    assert named(analysis.findings) == [("sensor_fault", "", 0)]
+    assert all(np.nanmax(np.abs(one.change)) < 15 for one in analysis.samples)
+
+
 @pytest.mark.parametrize("azimuth", [90, 270])
 @pytest.mark.parametrize("blind", ["no horizon", "late dawn", "hourly means"])
 def test_a_steep_roof_a_horizon_and_stamps_at_the_start_of_the_hour_are_no_clock(azimuth, blind):

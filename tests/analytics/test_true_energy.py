@@ -69,6 +69,21 @@ def test_a_frozen_counter_gives_way_to_the_power(meter, step, peak_w, start, end
     is_right_and_named(bench, "counter_froze", "counter")
 
 
+@pytest.mark.parametrize("full", [1e7, 10 * 2**32])
+def test_a_counter_that_rolls_over_is_sound(full):
+    bench = metered()
+    bench.rows["inv-1"]["energy_total"] = (bench.rows["inv-1"]["energy_total"] - 3_012_345) % full
+    analysis = bench.analysed()
+    assert analysis.findings == []
+    assert energies(analysis) == pytest.approx(true_kwh(1), rel=0.001)
+
+
+def test_a_counter_in_kwh_gives_way_to_the_power():
+    bench = metered()
+    bench.scale("inv-1", "energy_total", 0.001, "1 00:00")
+    is_right_and_named(bench, "counter_froze", "counter")
+
+
 def test_a_counter_that_freezes_for_days_and_catches_up_is_one_finding_that_ends():
     bench = metered(days=12, step="30min")
     hold(bench, ["energy_total"], "2 12:00", "4 12:00")
@@ -98,7 +113,7 @@ def test_a_counter_that_steps_or_returns_adds_nothing(wh, start, end, peak_w, wi
 
 
 @pytest.mark.parametrize("meter", ["energy_total", "energy_today"])
-@pytest.mark.parametrize("coarse", ["whole kWh", "hourly", "zero at night"])
+@pytest.mark.parametrize("coarse", ["whole kWh", "hourly", "zero at night", "no value at night"])
 def test_a_coarse_or_sleeping_counter_is_sound(meter, coarse):
     bench = metered(meter, days=2, step="5min", peak_w=None)
     rows = bench.rows["inv-1"]
@@ -106,6 +121,7 @@ def test_a_coarse_or_sleeping_counter_is_sound(meter, coarse):
         "whole kWh": rows[meter] // 1000 * 1000,
         "hourly": rows.groupby(rows["ts"].dt.floor("h"))[meter].transform("first"),
         "zero at night": rows[meter].where(rows["p_ac"] > 0, 0),
+        "no value at night": rows[meter].where(rows["p_ac"] > 0, 10.0 * 0xFFFFFFFF),
     }[coarse]
     analysis = bench.analysed()
     assert analysis.findings == []
@@ -177,6 +193,16 @@ def test_a_hybrid_is_judged_on_its_dc_side_and_its_stop_is_still_seen(watts):
     analysis = bench.analysed()
     assert energies(analysis)[:2] == pytest.approx(true_kwh(2), rel=0.01)
     assert [(f.kind, f.start) for f in analysis.findings] == [("outage", at("3 12:00"))]
+
+
+def test_an_inverter_that_uses_up_the_light_of_a_dull_dawn_is_no_hybrid():
+    bench = metered(None, days=2, step="1h", peak_w=None)
+    bench.scale("inv-1", "p_ac", 0.1, "1 00:00", "2 00:00")
+    rows = bench.rows["inv-1"]
+    rows["p_dc"] = rows["p_ac"]
+    rows["p_ac"] = (0.98 * rows["p_dc"] - 50).clip(lower=0)
+    sent = rows["p_ac"].groupby(np.arange(48) // 24).sum() / 1000
+    assert energies(bench.analysed()) == pytest.approx(list(sent))
 
 
 @pytest.mark.parametrize("meter", [None, "energy_total", "energy_today"])

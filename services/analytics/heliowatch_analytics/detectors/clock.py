@@ -133,8 +133,10 @@ def put_right(
         )
         _tell(inputs, episodes, subject, members, offset, shifted=fits)
         if fits and 2 * sum(clock.right_days == 0 for clock in members) > len(members):
+            # Of a whole site, those that have no dawn to show go along. Those that keep good time stay.
             for name in feeds.keys() & ([subject.device] if subject.device else feeds):
-                feeds[name] = feeds[name].earlier_by(offset)
+                if name in wrong or (name,) not in clocks.states or name not in lights:
+                    feeds[name] = feeds[name].earlier_by(offset)
     return feeds
 
 
@@ -155,12 +157,11 @@ def _tell(
     if episode is None and (any(clock.is_sure for clock in clocks) or not shifted):
         since = min(clock.since for clock in clocks)
         episode = episodes.begin(subject, "clock_offset", since, min(inputs.day.evening, inputs.now))
-        # Its night passed for a dark sensor on a day that was too short to show the offset.
-        for dark in [
-            one for one in episodes.open.values() if one.subject.detector == "dark" and not one.sure
-        ]:
-            if subject.device in (None, dark.subject.device):
-                episodes.withdraw(dark.subject)
+        # On a day that was too short to show the offset, its day and night passed for other faults.
+        for other in list(episodes.open.values()):
+            mistaken = other.subject.detector in ("dark", "wrong_time") and other.start >= since - DAY_S
+            if mistaken and subject.device in (None, other.subject.device):
+                episodes.withdraw(other.subject)
     if episode:
         # It may have begun as output at night, before a whole day showed by how much.
         episode.cause, episode.sure = "clock_offset", True

@@ -57,8 +57,8 @@ class DarkSensors:
         lasting = before is not None and before.evidence.get("_lasting", True)
         was_sure, spells = before is not None and before.sure, []
         if lasting or (unlit & high).any():
-            # Under a low winter sun, a dull day can be all but dark. Only a running plant tells then.
-            dark = (values <= np.fmax(DARK_W_M2, offset)) & (elevation > DARK_SUN)
+            # Under a low winter sun, a dull day can be lost in a sensor's noise.
+            dark = ((values <= DARK_W_M2) & high) | ((values <= offset) & (elevation > DARK_SUN))
             belied = high & (np.interp(times, self._inputs.day.slots, self._plant_share) >= RUNNING)
             for first, stop in stretches(unlit):
                 found = first + np.flatnonzero((dark | belied)[first:stop])
@@ -78,9 +78,10 @@ class DarkSensors:
                 feed = feed.without([name], during(feed, times[first], times[stop - 1]))
         if episode := self._faults.record(subject, spells, quiet_days=1):
             episode.evidence["_lasting"] = spells[-1].until == self._inputs.now
-            if not was_sure and (episode.evidence.get("may_be_snow") or (before is None and self._is_snowy)):
-                episode.evidence["may_be_snow"] = True
-                episode.sure = episode.last_seen - episode.start >= SNOW_LIES_S
+            if spells[-1].start > self._inputs.day.start or "_since" not in episode.evidence:
+                episode.evidence |= {"_since": spells[-1].start, "may_be_snow": self._is_snowy}
+            if not was_sure and episode.evidence["may_be_snow"]:
+                episode.sure = episode.last_seen - episode.evidence["_since"] >= SNOW_LIES_S
         elif before:
             before.evidence["_lasting"] = False
         return feed

@@ -30,6 +30,8 @@ USUAL_EFFICIENCY = 0.96
 """Stands in until the inverter has shown its own."""
 WORKING = 0.1
 """DC power above this share of the capacity is no offset, and must be going somewhere."""
+IDLE = 0.02
+"""An inverter's own use parts its two sides by up to this share of its capacity."""
 DIVERTED = 0.5
 CHARGING_S = 1800.0
 """With less than this share of the DC power delivered for so long, the rest goes into a battery."""
@@ -38,9 +40,9 @@ CHARGING_S = 1800.0
 @stored("Hybrid", "efficiency")
 @dataclass
 class Hybrid:
-    """efficiency: its AC over its DC power while the battery rests. NaN until a battery has shown itself."""
+    """Of an inverter that has shown a battery. efficiency: its AC over its DC power while that rests."""
 
-    efficiency: float = np.nan
+    efficiency: float = USUAL_EFFICIENCY
 
 
 def without_spikes(faults: Faults, peaks: Table[Peak], feed: Feed) -> Feed:
@@ -149,27 +151,36 @@ def without_battery(hybrids: Table[Hybrid], feed: Feed, size: float) -> Feed:
     if "p_ac" not in feed.fields or feed.dc_power is None:
         return feed
     ac, dc = feed.fields["p_ac"], values_at(feed.dc_power, feed.times)
-    size = size or float(np.fmax.reduce(dc))
-    share = divide(ac, np.where(dc > WORKING * size, dc, np.nan))
+    best = max(size, float(np.fmax.reduce(dc, initial=0)))
+    share = divide(ac, np.where(dc > WORKING * best, dc, np.nan))
     resting = _is_converted(share)
-    known = (feed.device.id,) in hybrids.states
-    if not known:
-        # A share that is always low is a wrong unit on one side.
-        charging = share < DIVERTED if resting.any() else share <= 0
-        discharging = (ac > NIGHT_SHARE * size) & (dc < DIVERTED * ac) & (feed.timeline.elevation < NIGHT_SUN)
-        if not (
-            _lasts(feed, charging | discharging, CHARGING_S)
-            or _lasts(feed, share <= STANDBY * resting.any(), 0)
-        ):
-            return feed
+    if (feed.device.id,) not in hybrids.states and not _has_battery(feed, dc, share, best):
+        return feed
     hybrid = hybrids.of(feed.device.id)
-    if not known:
-        hybrid.efficiency = float(np.median(share[resting])) if resting.any() else USUAL_EFFICIENCY
-    converted = np.where(np.isnan(ac), np.nan, hybrid.efficiency * dc)
+    if np.count_nonzero(resting) >= FEWEST_READINGS:
+        hybrid.efficiency = float(np.median(share[resting]))
+    converted = hybrid.efficiency * dc
+    moved = ~resting & (np.abs(ac - converted) > IDLE * best)
+    if not moved.any():
+        return feed
     # Its counters may count either side of the battery.
-    moved = np.abs(ac - converted) > NIGHT_SHARE * size
-    counters = [name for name in (*COUNTERS, "energy") if name in feed.fields and moved.any()]
-    return feed.replacing({"p_ac": converted}, dropped=counters)
+    return feed.replacing({"p_ac": np.where(moved, converted, ac)}, dropped=(*COUNTERS, "energy"))
+
+
+def _has_battery(feed: Feed, dc: Floats, share: Floats, best_w: float) -> bool:
+    """share: of its DC power that it delivers, where that is more than an offset."""
+    ac, elevation = feed.fields["p_ac"], feed.timeline.elevation
+    if np.fmin.reduce(share, initial=1) >= DIVERTED and not (ac[elevation < NIGHT_SUN] > 0).any():
+        return False
+    discharging = (ac > NIGHT_SHARE * best_w) & (dc < DIVERTED * ac) & (elevation < NIGHT_SUN)
+    resting = _is_converted(share)
+    if not resting.any():
+        # A share that is always low is a wrong unit on one side, and one reading an inverter's start.
+        charging = (share <= 0) & (elevation > LOW_SUN)
+        return _lasts(feed, discharging, CHARGING_S) or _lasts(feed, charging, 2 * feed.interval)
+    # In the least light, any inverter uses up what it gets.
+    share = np.where(dc >= min(dc[resting].min(), FADED * best_w), share, np.nan)
+    return _lasts(feed, (share < DIVERTED) | discharging, CHARGING_S) or _lasts(feed, share <= STANDBY, 0)
 
 
 def _lasts(feed: Feed, flags: Flags, seconds: float) -> bool:

@@ -47,11 +47,9 @@ def screen(faults: Faults, memory: Memory) -> DayInputs:
     timed = clock.put_right(replace(inputs, feeds=feeds), episodes, memory.table(clock.Clock), lights)
     for name, feed in timed.items():
         light = lights.get(name) if feed is feeds[name] else _light(peaks, feed)
-        light = None if has_wrong_clock(episodes, name) else light
+        # Power that is worked out from a counter leaps where that does, which is told as the counter's.
+        light = light if _light_field(feed) and not has_wrong_clock(episodes, name) else None
         feeds[name] = wrong_time.without_strays(faults, feed, light, bursts[name])
-        if feed.device.is_producer:
-            hybrids, size = memory.table(false_power.Hybrid), size_w(peaks, feed.device)
-            feeds[name] = false_power.without_battery(hybrids, feeds[name], size)
     _watch_nights(episodes, peaks, feeds)
     dark = DarkSensors(faults, replace(inputs, feeds=dict(feeds)), peaks)
     for name, feed in feeds.items():
@@ -98,6 +96,7 @@ def _screen_values(faults: Faults, memory: Memory, feed: Feed) -> Feed:
     feed = false_power.without_spikes(faults, peaks, feed)
     feed = false_power.with_right_sign(faults, feed, size_w(peaks, device))
     feed = stuck.screen_power(faults, liveliness, feed, size_w(peaks, device))
+    feed = false_power.without_battery(memory.table(false_power.Hybrid), feed, size_w(peaks, device))
     names: list[str] = [name for name in ("p_dc", "p_ac") if name in feed.fields]
     if names and device.peak_w and peaks.of(device.id, True).highest < IN_WATTS * device.peak_w:
         return _in_kilo(faults.episodes, feed, names, device.peak_w)
@@ -137,7 +136,8 @@ def _light(peaks: Table[Peak], feed: Feed) -> tuple[Series, float] | None:
         return (series, float(np.fmax(NIGHT_W_M2, night_offset(series)))) if series else None
     series = feed.series(name) if name else feed.power
     if series is None:
-        return None
+        amps = feed.current and peaks.of(feed.device.id, False).highest
+        return (feed.current, NIGHT_SHARE * amps) if feed.current and amps else None
     return series, NIGHT_SHARE * (feed.device.peak_w or max(size_w(peaks, feed.device), series.values.max()))
 
 

@@ -109,8 +109,7 @@ def screen_power(faults: Faults, liveliness: Table[Liveliness], feed: Feed, size
             spells.append(_spell(name, series, repeat._replace(settled=known), LASTING_S))
             if not repeat.lively and not feed.fields.keys() & COUNTERS:
                 continue  # A constant that somebody set is reported, and taken as it is.
-            # The rest of a stale record is as old, but a counter that goes on is still good.
-            stale = [field for field in feed.produced if field not in COUNTERS or _stood(feed, field, rows)]
+            stale = [field for field in feed.produced if _stood(feed, field, rows)]
             feed = feed.without(stale, rows)
     faults.record(Subject("stuck", feed.device.id, None, name), spells)
     return feed

@@ -20,6 +20,8 @@ FITS_GAP = 0.25
 """A burst holds the records that a gap lacks if their numbers agree to within this share."""
 LONGEST_STRAY_S = 3 * 3600.0
 """More light than this in a night is a wrong clock."""
+MOST_STRAYS = 8
+"""Light that comes and goes more often in a night is a meter's noise."""
 
 
 def spread_bursts(feed: Feed) -> tuple[Feed, list[Spell]]:
@@ -72,7 +74,7 @@ def _strays(series: Series, lit: Flags) -> list[tuple[int, int]]:
         if not (_goes_on(series, lit, first, first - 1) or _goes_on(series, lit, stop - 1, stop))
     ]
     seconds = sum(times[stop - 1] - times[first] for first, stop in found)
-    return found if seconds <= LONGEST_STRAY_S else []
+    return found if seconds <= LONGEST_STRAY_S and len(found) <= MOST_STRAYS else []
 
 
 def _goes_on(series: Series, lit: Flags, edge: int, beyond: int) -> bool:

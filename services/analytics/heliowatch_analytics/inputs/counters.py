@@ -16,6 +16,12 @@ from heliowatch_analytics.stored_names import stored
 
 EVENING_SLACK_S = 1800
 """A count this long before the evening misses next to nothing of that day."""
+NO_COUNT = (2**32 - 1) * 10.0 ** np.arange(4)
+"""A register with every bit set holds no value, whether it counts in Wh or in up to kWh."""
+ROLLOVERS = np.sort(
+    np.concatenate([np.outer([2**16, 2**32], 10.0 ** np.arange(4)).ravel(), 10.0 ** np.arange(6, 13)])
+)
+"""[Wh] Where registers and dials are full, and go on from zero."""
 ASSUMED_STEP_WH = 1000.0
 """Until a counter has moved, it may count in whole kWh."""
 ROUNDING_STEPS = 2.5
@@ -23,6 +29,8 @@ ROUNDING_STEPS = 2.5
 FROZEN_S = 5400.0
 FROZEN_SUN_H = 0.25
 """It is frozen if it stands this long, while the power makes so many hours of the device's best."""
+CRAWLING = 0.005
+"""One that shows less than this share of the power, as with kWh sent for Wh, is as good as frozen."""
 ABOVE_POWER = 1.25
 """Samples of power can miss this much of what a counter sees, and a cloud's edge add it to a nameplate."""
 MOST_JUMPS = 0.25
@@ -100,7 +108,9 @@ def read_counters(last_counts: Table[LastCount], peaks: Table[Peak], feed: Feed)
 def mended(feed: Feed, counters: list[Counted]) -> Feed:
     """The feed with its counters as they should have run, so that no power is worked out from a slip."""
     for counted in counters:
-        if counted.slips and counted.name in COUNTERS:
+        if counted.name in COUNTERS and (
+            counted.slips or np.fmax.reduce(feed.fields[counted.name]) >= NO_COUNT[0]
+        ):
             counts = 1 + np.interp(feed.times, counted.times, counted.progress)
             feed = feed.replacing(
                 {counted.name: np.where(np.isin(feed.times, counted.times), counts, np.nan)}
@@ -152,6 +162,11 @@ def _of_counter(check: _Check, feed: Feed, name: str) -> Counted | None:
     if (counter := feed.series(name)) is None:
         return None
     times, counts, day, last, gap = counter.times, counter.values, check.day, check.last, None
+    if counts.max() >= NO_COUNT[0]:
+        valid = ~np.isin(counts.round(), NO_COUNT)
+        if not valid.any():
+            return None
+        times, counts = times[valid], counts[valid]
     if name == "energy_total":
         times, counts = times[counts > 0], counts[counts > 0]
         if len(times) == 0:
@@ -167,7 +182,19 @@ def _of_counter(check: _Check, feed: Feed, name: str) -> Counted | None:
     elif _is_todays(day, times[0], counts, last):
         times, counts = np.append(day.start, times), np.append(0.0, counts)
     last.time, last.count = float(times[-1]), float(counts[-1])
+    if name == "energy_total":
+        counts = _unrolled(check, times, counts)
     return _counted(check, name, times, counts, counter.interval, gap)
+
+
+def _unrolled(check: _Check, times: Floats, counts: Floats) -> Floats:
+    """A counter that is full and starts again has not slipped."""
+    for n in np.flatnonzero(counts[1:] < counts[:-1] / 2):
+        full = ROLLOVERS[counts[n] < ROLLOVERS][:1]
+        most_wh = max(check.best_w, check.last.most_w) * (times[n + 1] - times[n] + COUNTER_LAG_S) / 3600
+        if len(full) and full[0] - counts[n] + counts[n + 1] <= most_wh:
+            return np.concatenate((counts[: n + 1], counts[n + 1 :] + full[0]))
+    return counts
 
 
 def _is_todays(day: Day, first: float, counts: Floats, last: LastCount) -> bool:
@@ -272,6 +299,8 @@ def _frozen(
     # The readings either side of a silence say nothing of what was made in it.
     made = np.append(0.0, np.where(np.diff(unseen) > LONGEST_UNSEEN_S, 0, np.diff(made)).cumsum())
     least = max(check.rounding_wh, FROZEN_SUN_H * check.best_w)
+    if made[-1] > least and 0 < np.ptp(counts) < CRAWLING * made[-1] and times[-1] - times[0] >= FROZEN_S:
+        return [(0, len(counts) - 1)]
     frozen = (times[lasts] - times[firsts] >= FROZEN_S) & (made[lasts] - made[firsts] > least)
     return list(
         zip(firsts[frozen].tolist(), np.minimum(lasts[frozen] + 1, len(counts) - 1).tolist(), strict=True)

@@ -74,9 +74,13 @@ def _bridged(
     if total.gap is None:
         last.credited = beyond
         return energy
+    if energy is None:
+        # A lone count makes no day's row, so the gap goes on.
+        last.time, last.count, last.credited = total.gap.start, last.count - total.gap.wh, credited
+        return None
     days = (inputs.day.date - datetime.fromtimestamp(total.gap.start, inputs.site.tz).date()).days
     kwh = max(total.gap.wh - credited, 0.0) / 1000
-    return replace(energy or Energy(0.0, 0.0), bridged_kwh=kwh, bridged_days=days)
+    return replace(energy, bridged_kwh=kwh, bridged_days=days)
 
 
 def site_kwh(inputs: DayInputs, energies: Mapping[str, Energy]) -> float:
