@@ -135,7 +135,7 @@ class Standstills:
         power = output.series
         near = (power.times >= gap.start - GAP_INTERVALS * power.interval) & (power.times < gap.end)
         stopped = power.values < NIGHT_SHARE * output.capacity / 10
-        return np.count_nonzero(near & stopped & (power.timeline.elevation > LOW_SUN)) > GAP_INTERVALS
+        return int((near & stopped & (power.timeline.elevation > LOW_SUN)).sum()) > GAP_INTERVALS
 
     def _tell(self, device: Device, gap: Gap, due_kwh: float, basis: str) -> None:
         least_h = LEAST_UNSEEN_SUN_H if basis == "season" else LEAST_SUN_H

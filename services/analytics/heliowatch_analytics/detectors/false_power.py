@@ -89,7 +89,8 @@ def _bridged(feed: Feed, name: str, false: Flags, sound: Flags) -> Floats:
 
 def with_right_sign(faults: Faults, feed: Feed, size: float) -> Feed:
     """size: the most that the device is known to give [W]."""
-    subject, spells = Subject("sign", feed.device.id), []
+    subject = Subject("sign", feed.device.id)
+    spells: list[Spell] = []
     for name in _FIELDS:
         if name not in feed.fields or not np.fmin.reduce(feed.fields[name]) < 0:
             continue

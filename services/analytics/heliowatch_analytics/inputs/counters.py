@@ -220,9 +220,12 @@ def _after_gap(check: _Check, times: Floats, counts: Floats) -> tuple[Floats, Fl
 def _counted(
     check: _Check, name: str, times: Floats, counts: Floats, interval: float, gap: Gap | None
 ) -> Counted:
-    gains, slips = np.diff(counts), []
+    gains = np.diff(counts)
+    slips: list[Slip] = []
     if (gains > 0).sum() > 1:
         check.last.step = min(check.last.step, float(gains[gains > 0].min()))
+    if _is_plainly_sound(check, times, gains):
+        return Counted(name, times, counts - counts[0], interval, gap=gap)
     false, estimates = _false_steps(check, times, gains)
     if false.any():
         kept, slips = _without_excursions(times, gains - estimates, false)
@@ -246,6 +249,19 @@ def _counted(
         rates = 3600 * np.diff(progress) / (np.diff(times) + COUNTER_LAG_S)
         check.last.most_w = max(check.last.most_w, float(rates.max()))
     return Counted(name, times, progress, interval, slips, whole, gap)
+
+
+def _is_plainly_sound(check: _Check, times: Floats, gains: Floats) -> bool:
+    """A cheap test that most counters pass: small rises, and next to no power while it stands."""
+    if check.power is None or len(gains) == 0 or gains.min() < 0:
+        return False
+    if gains.max() > ABOVE_POWER * check.best_w * COUNTER_LAG_S / 3600:
+        return False
+    stood = gains == 0
+    watts = np.maximum(np.interp(times[1:][stood], check.power.times, check.power.values), 0)
+    missed_wh = watts @ np.diff(times)[stood] / 3600
+    crawls = 0 < gains.sum() < CRAWLING * check.best_w * DAY_S / 3600
+    return bool(missed_wh <= FROZEN_SUN_H * check.best_w / 2 and not crawls)
 
 
 def _false_steps(check: _Check, times: Floats, gains: Floats) -> tuple[Flags, Floats]:
