@@ -78,7 +78,7 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
     as_stated = (
         replace(inputs, topology=Topology(inputs.site, inputs.topology.reported)) if mounts.planes else None
     )
-    steady_weather = Weather(as_stated) if as_stated else weather
+    steady_weather = Weather(as_stated, weather.unsound) if as_stated else weather
     stations = measure_stations(inputs, table(Pairing), weather)
     of_stations = daily_index.of_stations(inputs, episodes, baselines, steady_weather, stations)
     cold, snowfalls = read_cold(inputs, table(LastCold).of()), table(snow.Snowfalls).of()

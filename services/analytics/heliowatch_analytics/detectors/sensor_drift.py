@@ -78,10 +78,8 @@ def drift_subject(sensor: SensorSeries) -> Subject:
 
 
 def is_trusted(episodes: Episodes, sensor: SensorSeries) -> bool:
-    stuck = episodes.open.get(Subject("stuck", sensor.device.id, None, sensor.field))
-    constant = stuck is not None and not stuck.evidence["_hidden"]
     drifted = drift_subject(sensor) in episodes.open
-    return not (constant or drifted or sensor_fault.has_wrong_clock(episodes, sensor.device.id))
+    return not (drifted or sensor_fault.has_wrong_clock(episodes, sensor.device.id))
 
 
 def judge_sensor(

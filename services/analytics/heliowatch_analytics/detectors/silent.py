@@ -179,7 +179,9 @@ def _pauses(inputs: DayInputs, last_heard: Table[Heard], clock: _WakingClock, na
     if len(steps) < 2:
         return []
     step = float(np.sort(steps)[(len(steps) - 1) // 2])
-    silent = np.concatenate((awake[1:], [clock.now])) - awake
+    # The newest readings of a clock that is ahead bear stamps that are still to come.
+    now = clock.at(np.array([inputs.now - feed.ahead_s]))[0] if feed and feed.ahead_s > 0 else clock.now
+    silent = np.concatenate((awake[1:], [now])) - awake
     habit = BEYOND_HABIT * statistics.median_low(heard.pauses) if len(heard.pauses) >= HABIT_DAYS else 0.0
     allowed = max(MISSED_READINGS * step, 60 * inputs.thresholds.silent_minutes, habit)
     if step > LONGEST_INTERVAL_S:

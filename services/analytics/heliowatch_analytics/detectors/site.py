@@ -63,6 +63,8 @@ def judge_plant(
         tops += [(unit, reference) for unit in group.units if id(unit) not in parts]
     if inputs.is_evening and tops:
         _judge_site(inputs, episodes, memory, weather, tops)
+        if weather.unsound:
+            _judge_unsound(inputs, episodes, memory, weather, [unit for unit, _ in tops])
         _learn_mounts(inputs, episodes, memory, compared)
 
 
@@ -82,6 +84,28 @@ def _learn_mounts(inputs: DayInputs, episodes: Episodes, memory: Memory, compare
         baseline.basis = None
     for kind in (Agreement, AgainstIrradiance):
         memory.table(kind).states.clear()
+
+
+def _judge_unsound(
+    inputs: DayInputs, episodes: Episodes, memory: Memory, weather: Weather, tops: list[Unit]
+) -> None:
+    """A sensor that has drifted is out of use, and is still set against the units that it would serve."""
+    served: dict[tuple[str, str], list[tuple[Unit, Irradiance, Floats]]] = {}
+    for unit in tops:
+        if unit.device and unit.baseline.size > 0 and unit.quantity == tops[0].quantity:
+            poa = weather.with_unsound.irradiance(unit.device)
+            if poa and (key := (poa.sensor.device.id, poa.sensor.field)) in weather.unsound:
+                own = weather.with_unsound.usable_suns(unit.device, poa)
+                served.setdefault(key, []).append((unit, poa, own))
+    for (device, _), members in served.items():
+        if not sensor_fault.has_wrong_clock(episodes, device):
+            units = [unit for unit, _, _ in members]
+            sizes = np.array([[unit.baseline.size] for unit in units])
+            suns = np.array([own for _, _, own in members])
+            mean_suns = (sizes * suns).sum(axis=0) / sizes.sum()
+            _judge_sensor(
+                inputs, episodes, memory, members[0][1], _plant(memory, units, sizes, suns), mean_suns
+            )
 
 
 def _judge_site(
