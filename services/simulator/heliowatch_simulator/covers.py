@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
-from pvlib import shading, snow
+from pvlib import shading
 
 from heliowatch_simulator.chance import Chance, Floats
 from heliowatch_simulator.faults import (
@@ -20,9 +19,10 @@ from heliowatch_simulator.faults import (
 )
 from heliowatch_simulator.layout import Layout, Plane, Unit
 from heliowatch_simulator.scenario import CLIMATES, DAY_S, HOUR_S, Scenario
+from heliowatch_simulator.snow import PATCHES, Snowpack
 from heliowatch_simulator.weather import Sky, Weather
 
-_THROUGH_SNOW = 0.02
+THROUGH_SNOW = 0.02
 _THROUGH_LEAVES = 0.15
 # Degrees that the sun moves while a shadow creeps from the first module to the last.
 _CREEP_DEG = 8.0
@@ -35,7 +35,6 @@ _CLEANING_MM = 8.6
 _RUNS_OFF_MM_H = 0.2
 _SNOWS_BELOW_C = 0.0
 _SNOW_CM_PER_MM = 1.0
-_COVERS_CM_H = 0.4
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class Cover:
 
 
 def snow_cover(share: Floats) -> Cover:
-    return Cover(share, _THROUGH_SNOW, _THROUGH_SNOW)
+    return Cover(share, THROUGH_SNOW, THROUGH_SNOW)
 
 
 def cover_of(fault: Fault, period: tuple[float, float], sky: Sky, plane: Plane) -> Cover | None:
@@ -65,9 +64,18 @@ def cover_of(fault: Fault, period: tuple[float, float], sky: Sky, plane: Plane) 
             built = np.clip((sky.t - start) / max(fault.build_days * DAY_S, 1e-3), 0, 1)
             through = 1 - fault.loss * built
             return Cover(active * (fault.share if isinstance(fault, UnevenDirt) else 1), through, through)
-        case Snow():
-            return snow_cover(active * fault.share)
     return None
+
+
+def planted_snow(fault: Snow, period: tuple[float, float], t: Floats, lateness: float) -> Floats:
+    """The share of a string that it covers. lateness: from 0 for the first to be bare, to 1 for the last."""
+    start, end = period
+    lying = (t >= start) & (t < end)
+    if not fault.slide_days or np.isinf(end):
+        return fault.share * lying
+    sliding_s = min(fault.slide_days * DAY_S, end - start)
+    bare = end - (1 - lateness) * (1 - 1 / PATCHES) * sliding_s
+    return np.asarray(fault.share * lying * np.clip((bare - t) / (sliding_s / PATCHES), 0, 1))
 
 
 def behind_crown(obstacle: TreeShadow | ShadedSensor, sky: Sky) -> Floats:
@@ -95,7 +103,6 @@ class Deposits:
     def __init__(self, scenario: Scenario, layout: Layout, weather: Weather) -> None:
         self._scenario = scenario
         self._units = layout.units
-        self._weather = weather
         self._chance = Chance(scenario.seed).of("deposits")
         first, last = scenario.span
         self.hours = np.arange(first, last + HOUR_S, HOUR_S)
@@ -103,8 +110,8 @@ class Deposits:
         self._fallen_mm = weather.precipitation_mm_h(self.hours + HOUR_S / 2)
         frozen = (self.sky.temp_air < _SNOWS_BELOW_C) & (scenario.climate == "snowy")
         self.rain_mm = np.where(frozen, 0, self._fallen_mm)
-        self._snow_cm = np.where(frozen, self._fallen_mm * _SNOW_CM_PER_MM, 0)
-        self._snow_cover: dict[str, Floats] = {}
+        snow_cm = np.where(frozen, self._fallen_mm * _SNOW_CM_PER_MM, 0)
+        self.snow = Snowpack(weather, self.sky, snow_cm, self._chance.of("snow"))
         usual = CLIMATES[scenario.climate].dust_per_day
         self.dust_per_day = usual if scenario.dust_per_day is None else scenario.dust_per_day
 
@@ -114,24 +121,6 @@ class Deposits:
     def dust(self, unit: Unit, t: Floats) -> Floats:
         """The share of the light that dust takes."""
         return np.interp(t, self.hours, self._dust[unit.id])
-
-    def snow(self, unit: Unit, t: Floats) -> Floats:
-        """The share of the modules that lies under snow."""
-        if not self._snow_cm.any():
-            return np.zeros_like(t)
-        if unit.id not in self._snow_cover:
-            poa = self._weather.poa(self.sky, unit.position, unit.plane, HOUR_S)
-            index = pd.to_datetime(self.hours.astype(np.int64), unit="s")
-            self._snow_cover[unit.id] = snow.coverage_nrel(
-                pd.Series(self._snow_cm, index),
-                pd.Series(poa.beam + poa.diffuse, index),
-                pd.Series(self.sky.temp_air, index),
-                # The model only slides snow off, so a flat array is given a slope to stand for melting.
-                max(unit.plane.tilt, 10),
-                threshold_snowfall=_COVERS_CM_H,
-                slide_amount_coefficient=0.197 * np.exp(0.3 * self._chance.of("slide", unit.id).trait()),
-            ).to_numpy()
-        return np.interp(t, self.hours, self._snow_cover[unit.id])
 
     @cached_property
     def _dust(self) -> dict[str, Floats]:

@@ -8,8 +8,16 @@ from heliowatch.model.ids import Id
 
 LinkName = Literal["wired", "wifi", "gprs"]
 WeatherField = Literal[
-    "poa_global", "ghi", "temp_air", "temp_module", "relative_humidity", "wind_speed", "precipitation"
+    "poa_global",
+    "ghi",
+    "temp_air",
+    "temp_module",
+    "relative_humidity",
+    "wind_speed",
+    "precipitation",
+    "snow_depth",
 ]
+CounterField = Literal["energy_total", "energy_today"]
 _Side = Annotated[int, Field(ge=1, le=12)]
 
 
@@ -56,6 +64,7 @@ class Inverter(Collector):
     faces: tuple[Face, ...] = ()
     string_currents: bool = False
     string_voltages: bool = False
+    counters: tuple[CounterField, ...] = Field((), description="The energy counters that it reports.")
     dc_ac_ratio: float = Field(1.15, ge=0.5, le=3, description="Nameplate of the modules over the AC limit.")
     sleeps: bool = Field(False, description="It and its boxes report nothing in the dark.")
 

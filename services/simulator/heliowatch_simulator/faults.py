@@ -7,7 +7,7 @@ from pydantic import Field, PositiveInt
 
 from heliowatch.model.ids import Id
 from heliowatch.model.kinds import Kind
-from heliowatch_simulator.equipment import Entry
+from heliowatch_simulator.equipment import CounterField, Entry
 
 
 class _Fault(Entry):
@@ -93,9 +93,16 @@ class UnevenDirt(Dirt):
 
 
 class Snow(ArrayFault):
-    KINDS = ("outage", "low_performance_ratio", "underperformance", "soiling")
+    KINDS = ("snow", "outage", "low_performance_ratio", "underperformance", "soiling")
     type: Literal["snow"] = "snow"
     share: float = Field(1, gt=0, le=1, description="How much of each string it covers.")
+    slide_days: float = Field(0, ge=0, description="Strings shed it one after another in these last days.")
+    depth_cm: float = Field(
+        10, ge=0, le=1000, description="What it adds to `snow_depth`, if on the whole site."
+    )
+    covers_sensor: bool = Field(
+        False, description="It lies on irradiance sensors too, and leaves them first."
+    )
 
 
 class HotSpot(_Fault):
@@ -131,6 +138,69 @@ class ShadedSensor(SensorFault):
     elevation: float = Field(60, gt=0, le=90, description="Degrees from the horizon to its top.")
 
 
+class InverterReadingFault(SensorFault):
+    device: Id = "inv-1"
+    field: str = "p_ac"
+
+
+class Glitch(InverterReadingFault):
+    start: datetime = Field(description="Site time.")
+    end: datetime | None = Field(None, description="Site time. It is one reading when left out.")
+
+
+class CounterFault(InverterReadingFault):
+    """The counter counts on behind what it shows, and is right again from `end`."""
+
+    field: CounterField = "energy_total"
+
+
+class FrozenCounter(CounterFault):
+    type: Literal["frozen_counter"] = "frozen_counter"
+
+
+class CounterJump(CounterFault, Glitch):
+    type: Literal["counter_jump"] = "counter_jump"
+    kwh: float = Field(5000, description="How far it jumps.")
+
+
+class CounterStep(CounterFault):
+    """It counts on from another value, as after a change of the meter."""
+
+    type: Literal["counter_step"] = "counter_step"
+    kwh: float = Field(5000, description="How far it steps: down if negative.")
+
+
+class CounterReturn(CounterFault, Glitch):
+    """It falls, as while an inverter starts up, and returns to where it was."""
+
+    type: Literal["counter_return"] = "counter_return"
+    share: float = Field(0, ge=0, lt=1, description="What it shows of its count meanwhile.")
+
+
+class PowerSpike(Glitch):
+    type: Literal["power_spike"] = "power_spike"
+    watts: float = Field(655_350, gt=0, description="What it reads.")
+
+
+class WrongSign(InverterReadingFault):
+    type: Literal["wrong_sign"] = "wrong_sign"
+
+
+class StaleReadings(_Fault):
+    """A logger that has lost its device repeats every last value, with new stamps."""
+
+    KINDS = ("sensor_fault",)
+    type: Literal["stale_readings"] = "stale_readings"
+    device: Id = "inv-1"
+
+
+class WrongClock(_Fault):
+    KINDS = ("sensor_fault",)
+    type: Literal["wrong_clock"] = "wrong_clock"
+    minutes: float = Field(60, ge=-1440, le=1440, description="How far it is ahead: behind if negative.")
+    summer_time: bool = Field(False, description="It is off only while the site has summer time.")
+
+
 class Silence(_Fault):
     """The plant works on, but a device's readings, or the whole site's, are lost."""
 
@@ -153,6 +223,14 @@ Fault = Annotated[
     | StuckSensor
     | DriftingSensor
     | ShadedSensor
+    | FrozenCounter
+    | CounterJump
+    | CounterStep
+    | CounterReturn
+    | PowerSpike
+    | WrongSign
+    | StaleReadings
+    | WrongClock
     | Silence,
     Field(discriminator="type"),
 ]

@@ -16,11 +16,12 @@ from heliowatch_simulator.circuit import (
     cable_ohms,
     string_curve,
 )
-from heliowatch_simulator.covers import Cover, Deposits, cover_of, snow_cover
+from heliowatch_simulator.covers import Cover, Deposits, cover_of, planted_snow, snow_cover
 from heliowatch_simulator.equipment import Inverter
-from heliowatch_simulator.faults import BlownFuse, Fault, InverterStop, ResistiveJoint, ShortedModules
+from heliowatch_simulator.faults import BlownFuse, Fault, InverterStop, ResistiveJoint, ShortedModules, Snow
 from heliowatch_simulator.layout import String, Unit, lay_out
 from heliowatch_simulator.scenario import DAY_S, YEAR_S, Scenario
+from heliowatch_simulator.snow import patch_of
 from heliowatch_simulator.weather import Sky, Weather
 
 _BLOCK_ROWS = 2048  # Moments solved at once, which bounds the memory.
@@ -75,15 +76,20 @@ class Field:
         shape = (len(t), len(unit.strings))
         output = Output(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(len(t)))
         own = Conditions([f for f in conditions.faults if unit.suffers(f)], conditions.dust, conditions.snow)
-        daylight = np.flatnonzero(self.weather.sun_is_up(t))
-        for first in range(0, len(daylight), _BLOCK_ROWS):
-            rows = daylight[first : first + _BLOCK_ROWS]
-            block = self._solve(unit, self.weather.sky(t[rows]), over_s, own)
-            for part in fields(Output):
-                getattr(output, part.name)[rows] = getattr(block, part.name)
+        is_up, is_snowy = self.weather.sun_is_up(t), self.deposits.snow.on_unit(unit, t) > 0
+        for fault in (fault for fault in own.faults if isinstance(fault, Snow) and fault.slide_days):
+            is_snowy |= self.active(fault, t) > 0
+        for patchy in (False, True):
+            daylight = np.flatnonzero(is_up & (is_snowy == patchy))
+            for first in range(0, len(daylight), _BLOCK_ROWS):
+                rows = daylight[first : first + _BLOCK_ROWS]
+                block = self._solve(unit, self.weather.sky(t[rows]), over_s, own, patchy=patchy)
+                for part in fields(Output):
+                    getattr(output, part.name)[rows] = getattr(block, part.name)
         return output
 
-    def _solve(self, unit: Unit, sky: Sky, over_s: float, conditions: Conditions) -> Output:
+    def _solve(self, unit: Unit, sky: Sky, over_s: float, conditions: Conditions, *, patchy: bool) -> Output:
+        """patchy: snow may lie on some of its strings and not on others."""
         # Strings that stand together and share their faults follow one curve, each scaled by its own
         # tolerance. That is what makes a large plant quick.
         alike: dict[object, list[int]] = defaultdict(list)
@@ -93,7 +99,7 @@ class Field:
             for fuse in (fault for fault in faults if isinstance(fault, BlownFuse)):
                 strength[:, column] *= 1 - self.active(fuse, sky.t)
             shaping = tuple(id(fault) for fault in faults if not isinstance(fault, BlownFuse))
-            alike[string.device, string.plane, shaping].append(column)
+            alike[string.device, string.plane, shaping, patchy and patch_of(string)].append(column)
         curves = [
             (self.curve(unit, unit.strings[columns[0]], sky, over_s, conditions), columns)
             for columns in alike.values()
@@ -154,13 +160,18 @@ class Field:
         gain = self._health(unit, string, t) * (1 - conditions.dust * self.deposits.dust(unit, t))
         modules = np.full_like(t, unit.modules_per_string)
         ohms = np.full_like(t, cable_ohms(unit.modules_per_string))
-        covers = [snow_cover(self.deposits.snow(unit, t))] if conditions.snow else []
+        covers = (
+            [snow_cover(self.deposits.snow.on_patch(unit, patch_of(string), t))] if conditions.snow else []
+        )
         for fault in (fault for fault in conditions.faults if unit.reaches(fault, string)):
             if isinstance(fault, ShortedModules):
                 diodes = round(fault.modules * DIODES_PER_MODULE)
                 modules -= self.active(fault, t) * diodes / DIODES_PER_MODULE
             elif isinstance(fault, ResistiveJoint):
                 ohms += self.active(fault, t) * fault.ohms
+            elif isinstance(fault, Snow):
+                lateness = self._chance.of("slides", unit.id, patch_of(string)).share()
+                covers.append(snow_cover(planted_snow(fault, self.scenario.period(fault), t, lateness)))
             elif cover := cover_of(fault, self.scenario.period(fault), sky, string.plane):
                 covers.append(cover)
         parts = _split(np.maximum(modules, 0), poa.cell_beam * gain, poa.cell_diffuse * gain, covers)

@@ -5,20 +5,28 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from heliowatch.curves.trace import curve_topic
 from heliowatch.errors import UserError
 from heliowatch_simulator.chance import Chance, Floats
 from heliowatch_simulator.circuit import MODULE_ISC_A, MODULE_VOC_V
-from heliowatch_simulator.covers import behind_crown
+from heliowatch_simulator.counters import Counters
+from heliowatch_simulator.covers import THROUGH_SNOW, behind_crown, planted_snow
 from heliowatch_simulator.equipment import Inverter, Panel, SoilingStation, WeatherField
 from heliowatch_simulator.faults import (
     DriftingSensor,
+    Fault,
     HotSpot,
+    PowerSpike,
     SensorFault,
     ShadedSensor,
     Silence,
+    Snow,
+    StaleReadings,
     StuckSensor,
+    WrongClock,
+    WrongSign,
 )
 from heliowatch_simulator.generation import Conditions, Field, Output
 from heliowatch_simulator.layout import Plane, Position, Unit
@@ -35,6 +43,8 @@ _SENSORS = {
     "relative": (0.02, 0.0, 0.8, 1),
     "wind": (0.03, 0.08, 0.0, 1),
     "precipitation": (0.0, 0.0, 0.0, 1),
+    "snow": (0.02, 0.0, 0.3, 0),
+    "energy": (0.004, 0.0, 0.0, 0),
     "p": (0.004, 0.002, 0.0, 1),
     "v": (0.002, 0.001, 0.1, 1),
     "i": (0.007, 0.003, 0.015, 2),
@@ -62,6 +72,7 @@ class Instruments:
         self._field = field
         self._scenario = field.scenario
         self._chance = Chance(field.scenario.seed).of("instruments")
+        self._counters: dict[str, Counters] = {}
         self._check_sensor_faults()
 
     def readings(self, first: float, last: float) -> pd.DataFrame:
@@ -85,16 +96,34 @@ class Instruments:
                 for fault in self._scenario.faults:
                     if isinstance(fault, Silence) and fault.device in (None, device):
                         heard &= self._field.active(fault, t) == 0
-                    elif isinstance(fault, StuckSensor) and fault.device == device:
-                        moment = np.array([max(self._scenario.period(fault)[0], self._scenario.span[0])])
-                        held = self._measure(logger, moment)[device][fault.field]
-                        values[fault.field] = np.where(
-                            self._field.active(fault, t), held, values[fault.field]
-                        )
-                error_s = self._scenario.clock_error_s * (2 * self._chance.of("clock", device).share() - 1)
-                yield pd.DataFrame({"ts": (t + round(error_s)).astype(np.int64), "device": device, **values})[
-                    heard
-                ]
+                    elif fault.device == device:
+                        for name, false in self._false_values(fault, logger, device, values).items():
+                            values[name] = np.where(self._field.active(fault, t), false, values[name])
+                yield pd.DataFrame({"ts": self._stamps(device, t), "device": device, **values})[heard]
+
+    def _false_values(self, fault: Fault, logger: str, device: str, values: Values) -> Values:
+        """What the device reports while the fault lasts."""
+        match fault:
+            case StuckSensor() | StaleReadings():
+                moment = np.array([max(self._scenario.period(fault)[0], self._scenario.span[0])])
+                held = self._measure(logger, moment)[device]
+                return {fault.field: held[fault.field]} if isinstance(fault, StuckSensor) else held
+            case PowerSpike():
+                return {fault.field: np.array([fault.watts])}
+            case WrongSign():
+                return {fault.field: 0.0 - values[fault.field]}
+        return {}
+
+    def _stamps(self, device: str, t: Floats) -> NDArray[np.int64]:
+        scenario = self._scenario
+        stamps = t + round(scenario.clock_error_s * (2 * self._chance.of("clock", device).share() - 1))
+        for fault in scenario.faults:
+            if isinstance(fault, WrongClock) and fault.device in (None, device):
+                off = self._field.active(fault, t)
+                if fault.summer_time:
+                    off *= scenario.has_summer_time(t)
+                stamps += round(60 * fault.minutes) * off
+        return stamps.astype(np.int64)
 
     def _moments(self, logger: str, first: float, last: float) -> Floats:
         interval, origin = self._scenario.interval_s, self._scenario.midnight(0)
@@ -125,8 +154,11 @@ class Instruments:
     def _sense(self, device: str, name: str, real: Floats, t: Floats) -> Floats:
         quantity = name.partition("_")[0]
         gain_error, noise_share, noise, decimals = _SENSORS[quantity]
-        chance = self._chance.of(device, name)
+        # An inverter counts the power that it measures, with the same error.
+        chance = self._chance.of(device, "p_ac" if quantity == "energy" else name)
         value = real * (1 + gain_error * chance.trait())
+        if quantity in ("poa", "ghi"):
+            value *= 1 + self._scenario.seasonal_sensor_error * self._field.weather.winter(t)
         for fault in self._scenario.faults:
             if isinstance(fault, DriftingSensor) and (fault.device, fault.field) == (device, name):
                 days = (t - self._scenario.period(fault)[0]) / DAY_S
@@ -153,20 +185,44 @@ class Instruments:
             "wind_speed": sky.wind_speed,
             "precipitation": (tips[1] - tips[0]) * _RAIN_BUCKET_MM,
         }
+        if "snow_depth" in sensors:
+            lying = (f.depth_cm * self._field.active(f, t) for f in self._planted_snow if f.device is None)
+            values["snow_depth"] = sum(lying, self._field.deposits.snow.depth_cm(t))
         for name in {"poa_global", "ghi"}.intersection(sensors):
             poa = tilted if name == "poa_global" else weather.poa(sky, position, Plane(0, 0), interval)
             beam = poa.beam
             for fault in self._scenario.faults:
                 if isinstance(fault, ShadedSensor) and (fault.device, fault.field) == (device, name):
                     beam = beam * (1 - self._field.active(fault, t) * (behind_crown(fault, sky) > 0))
-            values[name] = beam + poa.diffuse
+            covered = self._snow_on_sensor(
+                device, position, plane if name == "poa_global" else Plane(0, 0), t
+            )
+            values[name] = (beam + poa.diffuse) * (1 - (1 - THROUGH_SNOW) * covered)
         return {name: values[name] for name in sensors}
+
+    @property
+    def _planted_snow(self) -> list[Snow]:
+        return [fault for fault in self._scenario.faults if isinstance(fault, Snow)]
+
+    def _snow_on_sensor(self, device: str, position: Position, plane: Plane, t: Floats) -> Floats:
+        covered = self._field.deposits.snow.on_sensor(position, plane, t)
+        for fault in self._planted_snow:
+            if fault.covers_sensor and fault.device in (None, device):
+                covered = np.maximum(covered, planted_snow(fault, self._scenario.period(fault), t, 0))
+        return covered
+
+    def _count(self, unit: Unit, spec: Inverter, t: Floats) -> Values:
+        if spec.counters and len(t) and unit.id not in self._counters:
+            self._counters[unit.id] = Counters(self._field, unit)
+        return {name: self._counters[unit.id].read(name, t) if len(t) else t for name in spec.counters}
 
     def _unit(self, unit: Unit, t: Floats) -> dict[str, Values]:
         interval, spec = self._scenario.interval_s, unit.spec
         output = self._field.generate(unit, t, interval, Conditions(self._scenario.faults))
         if isinstance(spec, Inverter):
-            return self._inverter(unit, spec, output)
+            devices = self._inverter(unit, spec, output)
+            devices[unit.id] |= self._count(unit, spec, t)
+            return devices
         if isinstance(spec, Panel):
             own = self._weather(unit.id, spec.sensors, unit.position, unit.plane, t)
             return {unit.id: own | self._probes(unit, spec, t) | _direct_current(output.v, output.i)}

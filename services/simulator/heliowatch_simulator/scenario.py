@@ -5,12 +5,15 @@ from datetime import date, datetime, time, timedelta
 from typing import Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
 from heliowatch.errors import UserError
 from heliowatch.model.ids import Id
+from heliowatch_simulator.chance import Floats
 from heliowatch_simulator.equipment import Entry, Inverter, LinkName, Panel, SoilingStation, WeatherStation
-from heliowatch_simulator.faults import Fault
+from heliowatch_simulator.faults import Fault, Glitch
 
 ClimateName = Literal["desert", "dry", "temperate", "rainy", "snowy"]
 
@@ -106,6 +109,10 @@ class Scenario(Entry):
     dust_per_day: float | None = Field(None, ge=0, le=0.05, description="The climate's when left out.")
     dust_limit: float = Field(0.35, gt=0, lt=1, description="The loss at which dust levels off.")
     ageing_per_year: float = Field(0.005, ge=0, le=0.1)
+    storms_per_year: float = Field(0, ge=0, le=365, description="Each leaves next to no light for a while.")
+    seasonal_sensor_error: float = Field(
+        0, ge=-0.5, le=0.5, description="Irradiance reads this share high in midwinter, and low in midsummer."
+    )
     washes: tuple[Wash, ...] = ()
     faults: tuple[Fault, ...] = ()
 
@@ -137,8 +144,14 @@ class Scenario(Entry):
         """Unix time, taking a moment with no offset as site time."""
         return (moment if moment.tzinfo else moment.replace(tzinfo=self.tz)).timestamp()
 
+    def has_summer_time(self, t: Floats) -> NDArray[np.bool_]:
+        hours, of_each = np.unique(t // HOUR_S * HOUR_S, return_inverse=True)
+        return np.array([bool(datetime.fromtimestamp(hour, self.tz).dst()) for hour in hours], bool)[of_each]
+
     def period(self, fault: Fault) -> tuple[float, float]:
         """When a fault begins and ends, in Unix time."""
+        if isinstance(fault, Glitch) and fault.end is None:
+            return self.instant(fault.start), self.instant(fault.start) + self.interval_s
         return (
             self.instant(fault.start) if fault.start else self.midnight(0),
             self.instant(fault.end) if fault.end else float("inf"),

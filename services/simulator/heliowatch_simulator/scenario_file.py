@@ -16,7 +16,7 @@ from heliowatch_simulator.scenario import VERSION, Scenario
 _MOST_MISTAKES_SHOWN = 10
 _NOTHING = ("", "~", "null")
 # The values of these keys are our own words, which match in any letter case.
-_CHOICES = ("climate", "link", "type", "field", "sensors")
+_CHOICES = ("climate", "link", "type", "field", "sensors", "counters")
 
 
 def built_in() -> dict[str, str]:

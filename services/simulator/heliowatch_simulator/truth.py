@@ -6,12 +6,22 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from heliowatch.model.kinds import Kind
 from heliowatch_simulator.chance import Floats
 from heliowatch_simulator.covers import cover_of
 from heliowatch_simulator.equipment import Inverter, SoilingStation
-from heliowatch_simulator.faults import ArrayFault, Dirt, Fault, InverterStop, Shadow, ShortedModules, Snow
+from heliowatch_simulator.faults import (
+    ArrayFault,
+    Dirt,
+    Fault,
+    InverterStop,
+    Shadow,
+    ShortedModules,
+    Snow,
+    WrongClock,
+)
 from heliowatch_simulator.generation import Conditions, Field
 from heliowatch_simulator.layout import Unit
 from heliowatch_simulator.scenario import HOUR_S
@@ -82,7 +92,24 @@ def _by_day(field: Field, hourly: pd.DataFrame) -> pd.DataFrame:
 
 
 def _planted(field: Field, fault: Fault) -> Iterator[Truth]:
-    period = field.scenario.period(fault)
+    if isinstance(fault, WrongClock) and fault.summer_time:
+        hours = field.deposits.hours
+        off = field.scenario.has_summer_time(hours) & (field.active(fault, hours) > 0)
+        for first, after in _stretches(off):
+            yield from _planted_in(field, fault, (hours[first], hours[after - 1] + HOUR_S))
+    else:
+        yield from _planted_in(field, fault, field.scenario.period(fault))
+
+
+def _stretches(flags: ArrayLike) -> list[list[int]]:
+    """The first index of each run of true values, and the one after its last."""
+    edges: list[list[int]] = (
+        np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
+    )
+    return edges
+
+
+def _planted_in(field: Field, fault: Fault, period: tuple[float, float]) -> Iterator[Truth]:
     without = Conditions([other for other in field.scenario.faults if other is not fault])
     units = [unit for unit in field.layout.units if unit.suffers(fault)]
     places: list[tuple[str | None, list[Unit]]] = [(fault.device, units)]
@@ -114,9 +141,8 @@ def _kinds(fault: Fault, unit: Unit | None) -> tuple[Kind, ...]:
 
 def _snowfalls(field: Field) -> Iterator[Truth]:
     hours = field.deposits.hours
-    lying = np.any([field.deposits.snow(unit, hours) > 0 for unit in field.layout.units], axis=0)
-    edges = np.flatnonzero(np.diff(lying, prepend=False, append=False))
-    for first, after in edges.reshape(-1, 2):
+    lying = np.any([field.deposits.snow.on_unit(unit, hours) > 0 for unit in field.layout.units], axis=0)
+    for first, after in _stretches(lying):
         period = (hours[first] - HOUR_S, hours[after - 1] + HOUR_S)
         yield _natural(field, "snowfall", Snow.KINDS, period, Conditions(field.scenario.faults, snow=False))
 

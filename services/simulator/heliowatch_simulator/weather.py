@@ -24,6 +24,12 @@ _WIND_M_S = (2.0, 9.0)
 # A logger that reports seldom reports a mean, here of one look at the sky in each such stretch.
 _LOOK_S = 180
 
+# A storm is darkest around a solar hour in this range, for so long, and leaves so much of the light.
+_STORM_HOURS = (10.0, 17.0)
+_STORM_S = (0.5 * HOUR_S, 3.0 * HOUR_S)
+_STORM_LEAVES = (0.0, 0.015)
+_STORM_FADES_S = 0.75 * HOUR_S
+
 _SUN_STEP_S = 1200
 _RAINS_ABOVE = 2.2
 _ALBEDO = 0.22
@@ -98,6 +104,7 @@ class Weather:
         """Good for any moment from `first` to `last`, and the same there whatever those two are."""
         place = scenario.location
         self._place = place
+        self._storms_per_day = scenario.storms_per_year * DAY_S / YEAR_S
         self._climate = CLIMATES[scenario.climate]
         self._chance = Chance(scenario.seed).of("weather")
         self._clouds = Clouds(self._chance.of("clouds"), place.longitude)
@@ -127,15 +134,16 @@ class Weather:
         water_cm = np.clip(atmosphere.gueymard94_pw(temp_air, humidity), 0.2, 7)
         gusts = 0.45 * self._chance.of("wind").wander(t, 9 * HOUR_S)
         gusts += 0.2 * self._chance.of("gusts").wander(t, 900)
+        left = self._through_storms(t)
         return Sky(
             t=t,
             zenith=zenith,
             azimuth=np.degrees(np.arctan2(east, north)) % 360,
             cloudiness=cloudiness,
             dni_extra=extra,
-            dni_clear=clear["dni"],
+            dni_clear=left * clear["dni"],
             ghi_clear=clear["ghi"],
-            dhi=(1 - cover) * clear["dhi"] + cover * 0.45 * thinness * clear["ghi"],
+            dhi=left * ((1 - cover) * clear["dhi"] + cover * 0.45 * thinness * clear["ghi"]),
             temp_air=temp_air,
             relative_humidity=humidity,
             wind_speed=2.2 * np.exp(gusts),
@@ -168,20 +176,33 @@ class Weather:
             np.maximum(self._cloudiness(t) - _RAINS_ABOVE, 0) * self._climate.rain_mm_h * showers
         )
 
-    def _winter(self, t: Floats) -> Floats:
+    def _through_storms(self, t: Floats) -> Floats:
+        """The share of the light that is left."""
+        if not self._storms_per_day:
+            return np.ones_like(t)
+        day, second = np.divmod(t + self._place.longitude / 360 * DAY_S, DAY_S)
+        chance = self._chance.of("storms")
+        hour, length, leaves = (
+            np.interp(chance.of(name).uniform(day), (0, 1), limits)
+            for name, limits in (("hour", _STORM_HOURS), ("length", _STORM_S), ("leaves", _STORM_LEAVES))
+        )
+        away = np.clip((np.abs(second - hour * HOUR_S) - length / 2) / _STORM_FADES_S, 0, 1)
+        return np.where(chance.uniform(day) < self._storms_per_day, leaves + (1 - leaves) * away**3, 1.0)
+
+    def winter(self, t: Floats) -> Floats:
         """1 in the coldest week of the year and -1 in the warmest."""
         return np.asarray(
             np.cos(2 * np.pi * (t - 20 * DAY_S) / YEAR_S) * np.copysign(1, self._place.latitude)
         )
 
     def _cloudiness(self, t: Floats) -> Floats:
-        usual = self._climate.cloudiness + self._climate.winter_cloudiness * self._winter(t)
+        usual = self._climate.cloudiness + self._climate.winter_cloudiness * self.winter(t)
         fronts = 1.6 * self._chance.of("fronts").wander(t, 1.3 * DAY_S)
         return usual + fronts + 0.8 * self._chance.of("spells").wander(t, 3 * HOUR_S)
 
     def _air(self, t: Floats, cloudiness: Floats) -> tuple[Floats, Floats]:
         climate = self._climate
-        mean = climate.temp_c - climate.season_c * self._winter(t)
+        mean = climate.temp_c - climate.season_c * self.winter(t)
         mean += (1 + climate.season_c / 5) * self._chance.of("warmth").wander(t, 3 * DAY_S)
         solar_hour = t / HOUR_S + self._place.longitude / 15
         swing = climate.day_c * (1 - 0.6 * ndtr(cloudiness))
