@@ -1,0 +1,67 @@
+"""The findings of devices that send a total a day and no usable power."""
+
+from collections.abc import Mapping
+
+from heliowatch_analytics.baseline.totals import DailyUnit, compare
+from heliowatch_analytics.detectors import daily_drops, daily_stops, daily_weak
+from heliowatch_analytics.episodes import Episodes
+from heliowatch_analytics.inputs.day import Day
+from heliowatch_analytics.inputs.day_inputs import DayInputs
+from heliowatch_analytics.inputs.output import Output
+from heliowatch_analytics.inputs.totals import Totals, has_series, record
+from heliowatch_analytics.inputs.weather import Weather
+from heliowatch_analytics.memory import Table
+
+LOWEST_NOON = 10.0
+"""[degrees] A sun that stays lower may be behind the horizon all day, so its totals say nothing."""
+
+
+def watch(
+    inputs: DayInputs,
+    episodes: Episodes,
+    table: Table[Totals],
+    weather: Weather,
+    outputs: Mapping[str, Output],
+) -> None:
+    for name in [str(name) for (name,) in table.states if has_series(outputs.get(str(name)))]:
+        _hand_over(inputs, episodes, table, name)
+    for day, known in record(inputs, table, weather, outputs):
+        if day.sun.elevation.max() >= LOWEST_NOON:
+            _judge(inputs, episodes, table, day, known)
+
+
+def _hand_over(inputs: DayInputs, episodes: Episodes, table: Table[Totals], name: str) -> None:
+    """It sends its power now, and the other detectors judge that."""
+    table.forget(name)
+    for subject in (
+        daily_stops.subject_of(name),
+        daily_weak.subject_of(name),
+        *daily_drops.subjects_of(name),
+    ):
+        episodes.close(subject, inputs.day.start)
+    if not table.states:
+        episodes.close(daily_stops.SNOW, inputs.day.start)
+
+
+def _judge(
+    inputs: DayInputs, episodes: Episodes, table: Table[Totals], day: Day, known: Mapping[str, float]
+) -> None:
+    """known: when each new total came. Others of that date were judged before, and are only witnesses."""
+    topology = inputs.topology
+    units = {
+        device.id: DailyUnit(device, totals, known.get(device.id, day.evening))
+        for (name,), totals in table.states.items()
+        if totals.last == day.date and (device := topology.device(str(name)))
+    }
+    new = [units[name] for name in known]
+    stops = daily_stops.find(episodes, new, list(units.values()))
+    groups = [[units[d.id] for d in group if d.id in units] for group in topology.peer_groups()]
+    for group in filter(None, groups):
+        compare(group, alike=topology.stated_plane(group[0].device) is not None)
+    daily_stops.tell(inputs, episodes, day, stops)
+    # What feeds a device is the smaller unit, and its finding is the one to tell.
+    fed = {parent.id for unit in units.values() for parent in topology.ancestors(unit.device)}
+    for group in groups:
+        judged = [unit for unit in group if unit.device.id in known and unit.device.id not in fed]
+        healthy_kwh = {unit.device.id: daily_drops.judge(inputs, episodes, day, unit) for unit in judged}
+        daily_weak.judge(inputs, episodes, day, group, healthy_kwh)
