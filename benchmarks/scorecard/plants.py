@@ -23,6 +23,11 @@ FAULTS = {
     "sensor_fault": ("stuck_sensor", "shaded_sensor", "drifting_sensor"),
     "low_performance_ratio": ("even_dirt",),
 }
+FALSE_READINGS = (
+    *("frozen_counter", "counter_jump", "counter_step", "counter_return"),
+    *("power_spike", "stale_readings", "wrong_sign", "wrong_clock"),
+)
+WINTER_DAYS = 120
 
 
 def pick(rng, choices):
@@ -107,3 +112,44 @@ def with_fault(rng, kind):
     return Scenario.model_validate(
         plant | {"faults": [{"type": type_, "start": None if always else start, **fault}]}
     )
+
+
+def with_false_readings(rng, type_):
+    plant = random_plant(rng)
+    counter = pick(rng, ("energy_total", "energy_today"))
+    plant["inverters"] = [each | {"counters": [counter]} for each in plant["inverters"]]
+    start = datetime.combine(plant["start"], time(9)) + timedelta(
+        days=int(rng.integers(7, 12)), hours=rng.uniform(0, 4)
+    )
+    hours, days = start + timedelta(hours=pick(rng, (4, 6, 30))), start + timedelta(days=rng.uniform(2, 8))
+    fault = {
+        "frozen_counter": {"field": counter, "end": pick(rng, (hours, days))},
+        "counter_jump": {"field": counter, "kwh": rng.uniform(1000, 20_000)},
+        "counter_step": {"field": "energy_total", "kwh": rng.uniform(1000, 20_000)},
+        "counter_return": {"field": counter, "end": pick(rng, (None, start + timedelta(hours=2)))},
+        "power_spike": {"watts": pick(rng, (655_350, 4e6))},
+        "stale_readings": {"end": hours},
+        "wrong_sign": {"end": pick(rng, (None, days))},
+        "wrong_clock": {"minutes": pick(rng, (-120, -60, 60, 120))},
+    }[type_]
+    if type_ == "counter_step":
+        plant["inverters"] = [each | {"counters": ["energy_total"]} for each in plant["inverters"]]
+    device = f"inv-{rng.integers(plant['inverters'][0]['count']) + 1}"
+    return Scenario.model_validate(
+        plant | {"faults": [{"type": type_, "device": device, "start": start, **fault}]}
+    )
+
+
+def in_winter(rng):
+    """A sound plant from before the first snow, with storms and a sensor whose error follows the season."""
+    plant = random_plant(rng, WINTER_DAYS)
+    if plant["weather"] and pick(rng, (True, False, False)):
+        plant["weather"] = {"sensors": (*plant["weather"]["sensors"], "snow_depth")}
+    winter = {
+        "climate": "snowy",
+        "start": date(2024, 10, 15) + timedelta(days=int(rng.integers(30))),
+        "interval_s": max(plant["interval_s"], 900),
+        "storms_per_year": 20,
+        "seasonal_sensor_error": rng.uniform(-0.05, 0.05),
+    }
+    return Scenario.model_validate(plant | winter)
