@@ -48,4 +48,4 @@ class Counters:
         if name == "energy_total":
             return total
         midnight = self._midnights[np.maximum(np.searchsorted(self._midnights, t, side="right") - 1, 0)]
-        return total - np.interp(midnight, self._times, self._wh)
+        return np.asarray(total - np.interp(midnight, self._times, self._wh))

@@ -72,7 +72,7 @@ def planted_snow(fault: Snow, period: tuple[float, float], t: Floats, lateness: 
     start, end = period
     lying = (t >= start) & (t < end)
     if not fault.slide_days or np.isinf(end):
-        return fault.share * lying
+        return np.where(lying, fault.share, 0.0)
     sliding_s = min(fault.slide_days * DAY_S, end - start)
     bare = end - (1 - lateness) * (1 - 1 / PATCHES) * sliding_s
     return np.asarray(fault.share * lying * np.clip((bare - t) / (sliding_s / PATCHES), 0, 1))

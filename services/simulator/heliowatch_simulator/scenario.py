@@ -150,7 +150,7 @@ class Scenario(Entry):
 
     def period(self, fault: Fault) -> tuple[float, float]:
         """When a fault begins and ends, in Unix time."""
-        if isinstance(fault, Glitch) and fault.end is None:
+        if isinstance(fault, Glitch) and fault.start and fault.end is None:
             return self.instant(fault.start), self.instant(fault.start) + self.interval_s
         return (
             self.instant(fault.start) if fault.start else self.midnight(0),

@@ -110,7 +110,7 @@ class DailyUnit:
         middle, healthy = (max(first, KEPT_DAYS - 2 * SEASON_DAYS) + KEPT_DAYS) // 2, self.healthy
         centres = (middle - YEAR_DAYS, middle - 2 * YEAR_DAYS)
         days = np.concatenate([healthy[at - SEASON_DAYS : at + SEASON_DAYS + 1] for at in centres])
-        return days[~np.isnan(days)]
+        return np.asarray(days[~np.isnan(days)])
 
 
 def compare(group: list[DailyUnit], *, alike: bool) -> None:

@@ -210,7 +210,7 @@ def _is_long_for_snow(unit: DailyUnit) -> bool:
     if days == 0 or unit.totals.is_marked(SNOW_LIES):
         return False
     in_season = unit.totals.marked(COMMON_SNOW)[-days:].any()
-    frozen = np.count_nonzero(unit.totals.marked(FROZEN)[-days:])
+    frozen = int(unit.totals.marked(FROZEN)[-days:].sum())
     return days - (1 - FROZEN_WEIGHT) * frozen >= (
         LONG_FOR_SNOW_DAYS if in_season else LONG_FOR_RARE_SNOW_DAYS
     )

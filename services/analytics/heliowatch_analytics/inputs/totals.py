@@ -72,17 +72,17 @@ class Totals:
 
     @property
     def kwh(self) -> Floats:
-        return self.days[0].astype(float)
+        return np.asarray(self.days[0], float)
 
     @property
     def clear(self) -> Floats:
         """The irradiation of its plane under a clear sky [kWh/m²]."""
-        return self.days[1].astype(float)
+        return np.asarray(self.days[1], float)
 
     @property
     def irradiation(self) -> Floats:
         """As measured, less what heat and reflection take [kWh/m²]."""
-        return self.days[2].astype(float)
+        return np.asarray(self.days[2], float)
 
     def marked(self, marks: int) -> Flags:
         return (self.marks & marks) > 0
