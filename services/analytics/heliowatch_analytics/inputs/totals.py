@@ -33,7 +33,7 @@ SNOWS_BELOW_C = 2.0
 """Snow settles in air a little above freezing, and a station stands warmer than a roof."""
 LYING_CM = 1.0
 """Less is within the error of a snow gauge."""
-RARE_SNOW_DAYS = 45
+RARE_SNOW_DAYS = 30
 """Snow falls now and then up to so many days outside its season."""
 RUNNING = 0.1
 """A unit that reached this share of its capacity was neither covered nor in the dark."""
