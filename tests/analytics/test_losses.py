@@ -28,7 +28,7 @@ def test_a_lasting_fault_never_becomes_normal_and_a_second_one_is_told_beside_it
     bench.scale("inv-1", "p_ac", 15 / 16, "24 12:00")
     first, second = bench.findings()
     assert [(f.status, f.evidence["strings_lost"]) for f in (first, second)] == [("open", 1)] * 2
-    assert (first.start, second.start) == (at("4 12:00"), at("24 12:00"))
+    assert (first.start, second.start) == (at("4 11:45"), at("24 11:45"))
     lost_kwh = (sound - bench.rows["inv-1"]["p_ac"].sum()) / 2000
     assert first.loss_kwh + second.loss_kwh == pytest.approx(lost_kwh, rel=0.05)
 

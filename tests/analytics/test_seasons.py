@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pvlib
 import pytest
 
 from heliowatch_analytics.baseline.learned import Level
@@ -107,7 +108,8 @@ def test_roofs_that_face_different_ways_are_learned_and_are_not_each_others_peer
     analysis = plant.analysed()
     assert (analysis.findings, analysis.withdrawn) == ([], [])
     last = [row for row in analysis.daily if row.device and row.date == analysis.daily[-1].date]
-    assert [(row.tilt, row.azimuth) for row in last] == [pytest.approx(plane, abs=10) for plane in planes]
+    for row, (tilt, azimuth) in zip(last, planes, strict=True):
+        assert pvlib.irradiance.aoi(tilt, azimuth, row.tilt, row.azimuth) < 10
     assert [row.r_ratio is None for row in last] == [False, False, True]
 
 

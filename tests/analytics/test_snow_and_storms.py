@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from heliowatch.pv.snow import in_snow_season
@@ -115,6 +116,17 @@ def test_a_fade_into_a_storm_is_no_outage(inverters):
         hours = np.abs((rows["ts"] - at("2 16:00")).dt.total_seconds()) / 3600
         rows["p_ac"] *= np.clip((hours - 0.75) / 0.75, 0, 1) ** 3
     assert bench.findings() == []
+
+
+def test_two_hours_in_full_sun_are_priced_and_told_though_the_logger_sends_bursts():
+    bench = Bench(inverters=1)
+    bench.scale("inv-1", "p_ac", 0, "2 13:00", "2 15:00")
+    for name, rows in bench.rows.items():
+        during = rows[bench.during(name, "2 13:00", "2 15:00")]
+        bursts = [during.assign(ts=during["ts"] + pd.Timedelta(seconds=3 * n)) for n in range(1, 20)]
+        bench.rows[name] = pd.concat([rows, *bursts])
+    (stop,) = bench.findings()
+    assert (stop.severity, stop.loss_kwh) == ("critical", pytest.approx(8, rel=0.15))
 
 
 def test_a_stop_that_costs_under_a_kwh_pages_nobody():

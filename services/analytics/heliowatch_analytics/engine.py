@@ -13,13 +13,12 @@ import numpy as np
 from heliowatch.model.events import Event
 from heliowatch.model.indices import Daily
 from heliowatch.model.plant import Site
-from heliowatch.model.topology import Topology
 from heliowatch_analytics import account, findings
 from heliowatch_analytics.baseline import orientation
 from heliowatch_analytics.baseline.learned import Baseline, Traces
 from heliowatch_analytics.baseline.pce import Models, Pce, follow_models, pce_tables
 from heliowatch_analytics.baseline.units import build_units
-from heliowatch_analytics.detectors import hot_spot, outage, silent, snow, soiling, string_loss
+from heliowatch_analytics.detectors import daily_totals, hot_spot, outage, silent, snow, soiling, string_loss
 from heliowatch_analytics.detectors.site import judge_plant
 from heliowatch_analytics.episodes import Episode, Episodes, OpenEpisodes, Run
 from heliowatch_analytics.inputs.cold import LastCold, read_cold
@@ -28,7 +27,7 @@ from heliowatch_analytics.inputs.day_inputs import DayInputs, Roster, day_inputs
 from heliowatch_analytics.inputs.output import Peak
 from heliowatch_analytics.inputs.readings import SiteReadings
 from heliowatch_analytics.inputs.stations import Pairing, measure_stations
-from heliowatch_analytics.inputs.weather import Weather
+from heliowatch_analytics.inputs.totals import Totals
 from heliowatch_analytics.measurement import measure
 from heliowatch_analytics.memory import Memory
 from heliowatch_analytics.performance.daily_rows import daily_rows
@@ -72,13 +71,7 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
     episodes = Episodes(table(OpenEpisodes).of(), table(Run), inputs.now)
     charged_before = account.charged(soiling.told(episodes.open.values()))
 
-    inputs, weather, outputs, energies = measure(inputs, episodes, memory)
-    # The series of soiling and degradation would take each newly learned plane for a step.
-    mounts = table(Roster).of().mounts
-    as_stated = (
-        replace(inputs, topology=Topology(inputs.site, inputs.topology.reported)) if mounts.planes else None
-    )
-    steady_weather = Weather(as_stated, weather.unsound) if as_stated else weather
+    inputs, weather, steady_weather, outputs, energies = measure(inputs, episodes, memory)
     stations = measure_stations(inputs, table(Pairing), weather)
     of_stations = daily_index.of_stations(inputs, episodes, baselines, steady_weather, stations)
     cold, snowfalls = read_cold(inputs, table(LastCold).of()), table(snow.Snowfalls).of()
@@ -102,6 +95,7 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
     soiling.watch_modules(inputs, episodes, units, pces)
     judge_plant(inputs, episodes, memory, weather, units)
     outage.watch(inputs, episodes, outputs, stops, units)
+    daily_totals.watch(inputs, episodes, table(Totals), weather, outputs)
     string_loss.watch(inputs, episodes, string_inputs, strings, units)
     found = soiling.told(episodes.of_today())
     findings.grade(inputs, peaks, found)
@@ -109,7 +103,7 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
     # The indices, and what the clean models learn from the healthy readings.
     fits = follow_models(inputs, episodes, baselines, weather, units, tables)
     indices = of_stations | daily_index.of_units(inputs, episodes, baselines, steady_weather, units)
-    for name, mount in orientation.columns(mounts, inputs, units).items():
+    for name, mount in orientation.columns(table(Roster).of().mounts, inputs, units).items():
         indices[name] = indices.get(name, {}) | mount
     charged = account.increase(charged_before, account.charged(found))
     rows = daily_rows(inputs, weather, outputs, energies, stations, units, pces, fits, indices, charged)

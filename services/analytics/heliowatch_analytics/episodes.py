@@ -180,9 +180,10 @@ def follow(episodes: Episodes, subject: Subject, signs: Signs, rule: Rule) -> li
         if run.good_since is None or bad:
             run.kwh += costs.item(index)
         if bad:
+            # The readings of a burst stand for less than an interval each.
+            run.seconds += min(signs.interval, 2 * (time - run.last)) if run.count else signs.interval
             run.last, run.good_since = time, None
             run.count += 1
-            run.seconds += signs.interval
             if episode is None and rule.settled(run, index):
                 episode = episodes.reopen(subject, run.start - rule.relapse_s) if rule.relapse_s else None
                 if episode:

@@ -3,11 +3,12 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from heliowatch.model.topology import Topology
 from heliowatch_analytics.detectors import counter, sensor_fault
 from heliowatch_analytics.detectors.spells import Faults, Mended
 from heliowatch_analytics.episodes import Episodes
 from heliowatch_analytics.inputs.counters import LastCount, mended, read_counters
-from heliowatch_analytics.inputs.day_inputs import DayInputs
+from heliowatch_analytics.inputs.day_inputs import DayInputs, Roster
 from heliowatch_analytics.inputs.energy import Energy, day_energies
 from heliowatch_analytics.inputs.output import Output, Peak, read_outputs
 from heliowatch_analytics.inputs.weather import Weather
@@ -15,8 +16,13 @@ from heliowatch_analytics.memory import Memory
 
 
 class Measured(NamedTuple):
+    """steady_weather: on the planes that the plant file gives or lets us assume, never on learned ones. The
+    series of soiling and degradation would take each new plane for a step.
+    """
+
     inputs: DayInputs
     weather: Weather
+    steady_weather: Weather
     outputs: dict[str, Output]
     energies: dict[str, Energy]
 
@@ -37,4 +43,8 @@ def measure(inputs: DayInputs, episodes: Episodes, memory: Memory) -> Measured:
     energies = day_energies(inputs, last_counts, outputs, counters, in_doubt)
     standstills = counter.Standstills(inputs, episodes, peaks, weather, outputs)
     standstills.watch(memory.table(counter.Unheard), counters, energies)
-    return Measured(inputs, weather, outputs, energies)
+    steady_weather = weather
+    if memory.table(Roster).of().mounts.planes:
+        as_stated = replace(inputs, topology=Topology(inputs.site, inputs.topology.reported))
+        steady_weather = Weather(as_stated, weather.unsound)
+    return Measured(inputs, weather, steady_weather, outputs, energies)

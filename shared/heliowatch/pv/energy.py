@@ -10,6 +10,10 @@ GAP_INTERVALS = 2.5
 """One missed reading, with jitter, is not a gap."""
 LIKE_INTERVALS = 1.5
 """Intervals within this factor are the same one with jitter: a missed reading would double it."""
+BURST = 10
+FEWEST_BURSTS = 4
+BETWEEN_BURSTS = 0.8
+"""So many steps, that many times the median one, that fill this share of the time are the rhythm."""
 COUNTER_LAG_S = 900
 """A counter may be brought up to date only each quarter of an hour, and then rises by that much at once."""
 
@@ -18,7 +22,14 @@ def sampling_interval(times: Floats, default: float = 60.0) -> float:
     """The usual step between sorted times [s], at most an hour; `default` where they show none."""
     steps = times[1:] - times[:-1]
     steps = np.sort(steps[steps <= LIKE_INTERVALS * LONGEST_INTERVAL_S])
-    return min(float(steps[(len(steps) - 1) // 2]), LONGEST_INTERVAL_S) if len(steps) else default
+    if not len(steps):
+        return default
+    usual = float(steps[(len(steps) - 1) // 2])
+    # Bursts of readings may outnumber the steps between them, which take nearly all of the time.
+    between = steps[steps > BURST * usual]
+    if len(between) >= FEWEST_BURSTS and between.sum() > BETWEEN_BURSTS * steps.sum():
+        usual = float(between[(len(between) - 1) // 2])
+    return min(usual, LONGEST_INTERVAL_S)
 
 
 def durations(times: Floats, interval: float, longest_step: float) -> Floats:

@@ -16,7 +16,7 @@ _TILTS = (10, 15, 20, 25, 30, 35, 40, 45, 50, 60, 75, 90)
 PLANES: list[Plane] = [(0.0, 180.0)] + [
     (float(tilt), float(azimuth)) for tilt in _TILTS for azimuth in range(0, 360, 10 if tilt < 20 else 5)
 ]
-"""Finer steps change the irradiance by less than a clear-sky model's error. Stored misfits are in this order."""
+"""Finer steps are within a clear-sky model's error. Stored misfits are in this order."""
 _USUAL_TILT = 30.0
 _TILT_PRIOR = 0.02
 """The misfit, in days, that a tilt 30° off the usual must make up for: one season says little of the tilt."""

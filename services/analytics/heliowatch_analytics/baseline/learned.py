@@ -130,7 +130,7 @@ class Shape:
 
 @stored(
     "Past",
-    "basis size sound=healthy last suspect declining shape gain accepted brightest lowered=is_lowered",
+    "basis size sound=healthy last suspect declining shape gain accepted brightest lowered=is_lowered left offset",
     relearned=True,
 )
 @dataclass
@@ -144,6 +144,8 @@ class Baseline:
     accepted: when its latest healthy day was [Unix seconds]; 0 if that is not known.
     brightest: the brightness of the brightest of its recent healthy days.
     is_lowered: its levels are those that an open fault in its voltage has left it.
+    left: the share of its healthy level that they stand at, after drops that a further one has followed.
+    offset: the sums of a regression of its level on the gloom, within days.
     """
 
     basis: Basis | None = None
@@ -157,6 +159,8 @@ class Baseline:
     accepted: float = 0.0
     brightest: float = 1.0
     is_lowered: bool = False
+    left: float = 1.0
+    offset: tuple[float, float] = (0.0, 0.0)
 
     @property
     def usual(self) -> float:

@@ -42,11 +42,32 @@ WORKING_SUNS = 0.5
 """From this share of full sun up, that is part of a unit's level."""
 OF_OFFSET = {"power": 1.0, "current": 0.0, "voltage": 0.4}
 """In gloom the MPP is flat, and each make of inverter settles on another voltage."""
+OFFSET_PRIOR = 4.0
+OFFSET_KEPT = 0.97
+"""That assumption counts as much as one dull day, and a unit's own days for about a month."""
 
 
-def offset_share(suns: float) -> float:
+def offset_share(suns: float, offset: float = OFFSET_SUNS) -> float:
     """How far healthy inverters may part in that share of full sun, beyond what they do in good light."""
-    return OFFSET_SUNS * max(1 / suns - 1 / WORKING_SUNS, 0)
+    return offset * max(1 / suns - 1 / WORKING_SUNS, 0)
+
+
+def _with_offset(unit: Unit, level: Level, noon_suns: float) -> Level:
+    """Less sure in gloom, by as much as the dim half of the unit's days has differed from the bright one.
+
+    A fault takes the same share of both, and so does not pass for an offset.
+    """
+    (dim, dim_light), (bright, bright_light) = level.halves
+    gloom = offset_share(dim_light * noon_suns, 1.0) - offset_share(bright_light * noon_suns, 1.0)
+    moment, weight = unit.baseline.offset
+    if gloom > 0 and dim > 0 and bright > 0:
+        moment, weight = OFFSET_KEPT * moment + gloom * (dim / bright - 1), OFFSET_KEPT * weight + gloom**2
+        unit.baseline.offset = moment, weight
+    # The unit is a part of its own reference, which hides up to half of it.
+    offset = (2 * abs(moment) + OFFSET_PRIOR * OFFSET_SUNS * OF_OFFSET[unit.quantity]) / (
+        weight + OFFSET_PRIOR
+    )
+    return replace(level, error=math.hypot(level.error, offset_share(level.brightness * noon_suns, offset)))
 
 
 def slot_weights(ratio: Floats, doubt: Floats, sky: Sky, stride: int, *, sky_matters: bool) -> Floats:
@@ -176,10 +197,7 @@ def assess(
     in_shade = np.where(shaded | all_day, lacking, 1.0)
     for n, (unit, found) in enumerate(zip(units, levels, strict=True)):
         if found and unit.string is None and len(units) > 1:
-            suns = found.brightness * float(sky.clear.total.max()) / 1000
-            found = replace(
-                found, error=math.hypot(found.error, OF_OFFSET[unit.quantity] * offset_share(suns))
-            )
+            found = _with_offset(unit, found, float(sky.clear.total.max()) / 1000)
         unit.level = found
         kwh = unit.unclipped_kwh
         trace = Trace(day.slots, faced[n].copy(), weight[n].copy(), kwh, kwh * (lacking[n] - 1))

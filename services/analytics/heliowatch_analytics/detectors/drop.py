@@ -229,9 +229,8 @@ def judge(
             _describe(day, current, unit, watch.streak, sensitivity, also_down)
             current.last_seen = day.evening
             _keep_earlier(day, episodes, watch, unit)
-        usual = watch.earlier[0].healthy if watch.earlier else baseline.healthy
-        if not healthy and level.value < (usual_level := Baseline(healthy=usual).usual):
-            _explain(unit, level, usual_level)
+        if not healthy and level.value < (usual := baseline.usual / baseline.left):
+            _explain(unit, level, usual)
     if healthy and is_telling:
         baseline.accept(level, day.noon)
         seasons.add(day.noon, level)
@@ -374,7 +373,7 @@ def _begin(day: Day, episodes: Episodes, watch: Watch, unit: Unit) -> None:
 
 
 def _follow_season(day: Day, watch: Watch, baseline: Baseline, sensitivity: Sensitivity) -> None:
-    """Move the baseline of a low unit with the unit itself, no faster than a season. So only a step ends it."""
+    """Move the baseline of a low unit with the unit itself, no faster than a season: a step ends it."""
     since, watch.followed = watch.followed or day.noon, day.noon
     if not sensitivity.is_rough:
         return
@@ -414,6 +413,7 @@ def _follow(
     if not watch.earlier:
         return True
     part, baseline.healthy, watch.streak, watch.first = watch.earlier.pop()
+    baseline.left = baseline.left * baseline.usual / usual if watch.earlier else 1.0
     episodes.open[subject], watch.mended = episodes.open.pop(subject._replace(part=part)), None
     return _follow(day, episodes, watch, seasons, unit, sensitivity)
 
@@ -446,6 +446,7 @@ def _split(day: Day, episodes: Episodes, watch: Watch, unit: Unit, sensitivity: 
     watch.earlier.append(EarlierDrop(part, baseline.healthy, before, watch.first))
     _describe(day, earlier, unit, before, sensitivity, 0.0)
     baseline.scale(left)
+    baseline.left *= left
     watch.streak = after
     _begin(day, episodes, watch, unit)
 
@@ -537,4 +538,4 @@ def abandon(day: Day, episodes: Episodes, watches: Table[Watch], unit: Unit) -> 
     for part in (subject.part, *(earlier.part for earlier in watches.of(subject).earlier)):
         episodes.close(subject._replace(part=part), day.evening)
     watches.forget(subject)
-    unit.baseline.suspect = False
+    unit.baseline.suspect, unit.baseline.left = False, 1.0

@@ -81,7 +81,7 @@ def judge(
 def _standing(episodes: Episodes, histories: Table[LevelHistory], unit: Unit) -> float:
     """A decline is a finding of its own, so a unit that has one stands where it stood before."""
     history = history_of(histories, unit)
-    usual = unit.baseline.usual
+    usual = unit.baseline.usual / unit.baseline.left
     return history.best if unit.subject("decline") in episodes.open else usual
 
 
@@ -116,7 +116,7 @@ def _judge(
             return
         episode = episodes.begin(subject, "weak", start.time, day.evening)
         kwh = start.kwh
-    elif 1 - baseline.lately / typical < min(deficit, least) / 2 or deficit < least / 2:
+    elif 1 - baseline.lately / baseline.left / typical < min(deficit, least) / 2 or deficit < least / 2:
         episodes.close(subject, day.start)
         start.was_level = True
         baseline.healthy = baseline.healthy[-2:]

@@ -65,7 +65,8 @@ def without_strays(
 
 def _strays(series: Series, lit: Flags) -> list[tuple[int, int]]:
     night = series.timeline.elevation < NIGHT_SUN
-    if not (lit & night).any():
+    # A day's only value may be its total or its mean, which is stamped at midnight.
+    if len(lit) == 1 or not (lit & night).any():
         return []
     times = series.times
     found = [

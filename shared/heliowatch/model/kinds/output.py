@@ -178,8 +178,8 @@ UNDERPERFORMANCE = Declaration(
 def _shadow(w: Words) -> str:
     if w.facts.get("all_day"):
         return (
-            f"{w.unit} {w.verb('has been', 'was')} shaded on sunny days {w.period}, and all day long while the "
-            "sun was lowest. That is what close rows do to each other in winter"
+            f"{w.unit} {w.verb('has been', 'was')} shaded on sunny days {w.period}, and all day long while "
+            "the sun was lowest. That is what close rows do to each other in winter"
         )
     return (
         f"{w.unit} {w.shaded}, by up to {w.facts['depth_pct']:.0f} %, "
