@@ -42,6 +42,9 @@ WORKING_SUNS = 0.5
 """From this share of full sun up, that is part of a unit's level."""
 OF_OFFSET = {"power": 1.0, "current": 0.0, "voltage": 0.4}
 """In gloom the MPP is flat, and each make of inverter settles on another voltage."""
+LIKE_SIZES = 1.1
+OF_ONE_MODEL = 0.25
+"""Inverters within that factor in size are likely of one model, and differ by this share of the offset."""
 OFFSET_PRIOR = 4.0
 OFFSET_KEPT = 0.97
 """That assumption counts as much as one dull day, and a unit's own days for about a month."""
@@ -52,7 +55,7 @@ def offset_share(suns: float, offset: float = OFFSET_SUNS) -> float:
     return offset * max(1 / suns - 1 / WORKING_SUNS, 0)
 
 
-def _with_offset(unit: Unit, level: Level, noon_suns: float) -> Level:
+def _with_offset(unit: Unit, level: Level, noon_suns: float, prior: float) -> Level:
     """Less sure in gloom, by as much as the dim half of the unit's days has differed from the bright one.
 
     A fault takes the same share of both, and so does not pass for an offset.
@@ -64,9 +67,7 @@ def _with_offset(unit: Unit, level: Level, noon_suns: float) -> Level:
         moment, weight = OFFSET_KEPT * moment + gloom * (dim / bright - 1), OFFSET_KEPT * weight + gloom**2
         unit.baseline.offset = moment, weight
     # The unit is a part of its own reference, which hides up to half of it.
-    offset = (2 * abs(moment) + OFFSET_PRIOR * OFFSET_SUNS * OF_OFFSET[unit.quantity]) / (
-        weight + OFFSET_PRIOR
-    )
+    offset = (2 * abs(moment) + OFFSET_PRIOR * prior) / (weight + OFFSET_PRIOR)
     return replace(level, error=math.hypot(level.error, offset_share(level.brightness * noon_suns, offset)))
 
 
@@ -195,9 +196,12 @@ def assess(
     all_day = np.broadcast_to(np.reshape(unshaded, (-1, 1)) > 0, (len(units), 1))
     levels = [None if held else one for one, held in zip(levels, all_day[:, 0], strict=True)]
     in_shade = np.where(shaded | all_day, lacking, 1.0)
+    sizes = [unit.rated or unit.baseline.size for unit in units]
+    is_one_model = max(sizes) < LIKE_SIZES * min(sizes) and units[0].quantity == "power"
+    prior = OFFSET_SUNS * OF_OFFSET[units[0].quantity] * (OF_ONE_MODEL if is_one_model else 1)
     for n, (unit, found) in enumerate(zip(units, levels, strict=True)):
         if found and unit.string is None and len(units) > 1:
-            found = _with_offset(unit, found, float(sky.clear.total.max()) / 1000)
+            found = _with_offset(unit, found, float(sky.clear.total.max()) / 1000, prior)
         unit.level = found
         kwh = unit.unclipped_kwh
         trace = Trace(day.slots, faced[n].copy(), weight[n].copy(), kwh, kwh * (lacking[n] - 1))

@@ -323,7 +323,8 @@ def _adopted(baseline: Baseline, streak: Streak) -> list[tuple[float, float]]:
 def _is_certain(inputs: DayInputs, watch: Watch, unit: Unit, sensitivity: Sensitivity) -> bool:
     streak, baseline = watch.streak, unit.baseline
     doubt = math.hypot(streak.sigma, baseline.usual_error(sensitivity.prior))
-    least = sensitivity.least + _season_since(baseline.accepted, inputs.day.noon, sensitivity) / 2
+    unseen_since = baseline.accepted and baseline.accepted + BASELINE_DAYS * DAY_S
+    least = sensitivity.least + _season_since(unseen_since, inputs.day.noon, sensitivity) / 2
     # Healthy units stray by a few per cent for a day or two, so the smaller a drop, the longer it must last.
     days = sensitivity.days + (streak.deficit < MARGINAL * sensitivity.least) * 2
     # Snow and haze lower days too, but each by another amount.
@@ -335,7 +336,7 @@ def _is_certain(inputs: DayInputs, watch: Watch, unit: Unit, sensitivity: Sensit
         if not streak.grows_with_load and not streak.is_even(days):
             return False
     elif may_be_snow:
-        days += 1
+        days += inputs.after_snow
     elif unit.basis == "peers" and streak.days[-1].deficit >= max(AT_ONCE, AT_ONCE_SIGMAS * doubt):
         return True
     lasted = len(streak.days) + watch.onset >= days and streak.deficit >= max(least, CERTAIN_SIGMAS * doubt)
@@ -344,7 +345,7 @@ def _is_certain(inputs: DayInputs, watch: Watch, unit: Unit, sensitivity: Sensit
 
 def _season_since(then: float, now: float, sensitivity: Sensitivity) -> float:
     """The share by which a healthy unit may have moved against its reference meanwhile."""
-    return min(sensitivity.fading * (now - then) / DAY_S, MOST_SEASON) if then else 0.0
+    return min(sensitivity.fading * max(now - then, 0) / DAY_S, MOST_SEASON) if then else 0.0
 
 
 def _is_unheard_of(

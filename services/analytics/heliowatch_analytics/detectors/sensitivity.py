@@ -10,7 +10,7 @@ from heliowatch_analytics.baseline.units import Unit
 USUAL_DROP_PCT = Thresholds().drop_pct
 SEASON_PER_DAY = 0.003
 """The fastest that two unlike planes part, as the sun's path moves near an equinox."""
-MOST_ERROR = 0.03
+MOST_ERROR = 0.04
 """A day's level is less sure than this only in gloom, or from a few slots between clouds."""
 
 

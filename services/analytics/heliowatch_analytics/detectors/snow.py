@@ -180,7 +180,7 @@ def _unit_cover(
         # On a mild day, a sensor that is as dark as the modules shows rain clouds.
         is_gloom = cold.is_mild and poa is not None
         evening = day.evening if inputs.is_evening and may_lie[known].any() and not is_gloom else np.inf
-        covered_at = evening if given < (DULL if snowed else DARKER_THAN_CLOUD) else np.inf
+        covered_at = evening if given < (DULL if snowed and poa is None else DARKER_THAN_CLOUD) else np.inf
         low_at = evening if given < DULL else np.inf
     hour = np.ones(3600 // SLOT_S)
     is_sunny = np.convolve(filled(watts) - SUNNY * clear, hour, "same")[clear > clear.max() / 2].max() > 0

@@ -134,7 +134,7 @@ def _repeats(past: Liveliness, series: Series, telling: Flags, lasting_s: float)
             continue
         lively = changed_before + np.count_nonzero(~same[1:first]) >= LIVELY_CHANGES
         so_far = np.cumsum(counted[first:stop])
-        lasted = seconds + so_far * series.interval
+        lasted = seconds + 3600 * np.cumsum((counted * series.hours)[first:stop])
         settled = (count + so_far >= FEWEST_READINGS) & (lasted >= (lasting_s if lively else NEVER_LIVELY_S))
         if settled[-1]:
             at = float(times[first + settled.argmax()])

@@ -13,6 +13,8 @@ from heliowatch_analytics.stored_names import stored
 
 SNOWS_C = {"temp_air": 2.0, "temp_module": 0.5}
 """Snow falls and settles up to about this temperature. A module radiates, and is colder than the air."""
+SURELY_SNOWS_C = 0.5
+"""Above this, what falls is as often sleet or rain, and a fresh cover does not last the day."""
 THAWS_C = {"temp_air": 9.0, "temp_module": 12.0}
 THAW_S = 2 * 3600
 """Snow slides off after so long at that temperature. A module that lies under it stays near freezing."""
@@ -38,7 +40,7 @@ class Cold:
     """may_snow: for each slot, whether new snow can be lying. rarely: only as an early or late fall can.
 
     snowed: a gauge or a depth sensor has seen some. thawed: today was warm enough to clear the modules.
-    is_mild: a thermometer shows that all of its daylight was too warm for a fall.
+    is_mild: a thermometer shows that all of its daylight was above freezing.
     """
 
     may_snow: Flags
@@ -78,11 +80,14 @@ def read_cold(inputs: DayInputs, last: LastCold) -> Cold:
     last.cold = float(day.slots[cold].max(initial=last.cold))
     # A gauge that is not heated shows no snow until the thaw, so a dry one says nothing.
     if gauge := _of_site(inputs, "precipitation"):
-        falling = (gauge.values > 0) & (temperature.at(gauge.times) <= SNOWS_C[name])
+        falling = (gauge.values > 0) & (temperature.at(gauge.times) <= SURELY_SNOWS_C)
         last.fall = float(gauge.times[falling].max(initial=last.fall))
     snowed = day.start - last.fall < REMEMBERED_S
     return Cold(
-        may_snow & ~thawed, snowed=snowed, thawed=bool(thawed.any()), is_mild=not cold[day.high_sun].any()
+        may_snow & ~thawed,
+        snowed=snowed,
+        thawed=bool(thawed.any()),
+        is_mild=not (degrees[day.high_sun] <= SURELY_SNOWS_C).any(),
     )
 
 
