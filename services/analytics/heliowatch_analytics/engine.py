@@ -18,8 +18,9 @@ from heliowatch_analytics.baseline import orientation
 from heliowatch_analytics.baseline.learned import Baseline, Traces
 from heliowatch_analytics.baseline.pce import Models, Pce, follow_models, pce_tables
 from heliowatch_analytics.baseline.units import build_units
-from heliowatch_analytics.detectors import daily_totals, hot_spot, outage, silent, snow, soiling, string_loss
+from heliowatch_analytics.detectors import hot_spot, outage, silent, snow, soiling, string_loss
 from heliowatch_analytics.detectors.site import judge_plant
+from heliowatch_analytics.detectors.totals import daily_totals
 from heliowatch_analytics.episodes import Episode, Episodes, OpenEpisodes, Run
 from heliowatch_analytics.inputs.cold import LastCold, read_cold
 from heliowatch_analytics.inputs.day import Day

@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from heliowatch.model.topology import Topology
-from heliowatch_analytics.detectors import counter, sensor_fault
-from heliowatch_analytics.detectors.spells import Faults, Mended
+from heliowatch_analytics.detectors.readings import counter, sensor_fault
+from heliowatch_analytics.detectors.readings.spells import Faults, Mended
 from heliowatch_analytics.episodes import Episodes
 from heliowatch_analytics.inputs.counters import LastCount, mended, read_counters
 from heliowatch_analytics.inputs.day_inputs import DayInputs, Roster

@@ -146,6 +146,10 @@ class Topology:
         counts = Counter(sorted(self._learned.planes.values()))
         return counts.most_common(1)[0][0] if counts else None
 
+    def mount(self, device: Device | None) -> tuple[Plane, bool]:
+        """All that is known of how it is mounted: its plane, and whether that is stated."""
+        return self.plane(device), self.stated_plane(device) is not None
+
     def _azimuth(self, device: Device | None) -> float:
         towards_equator = 180.0 if self.site.latitude >= 0 else 0.0
         stated = (owner.azimuth for owner in self._owners(device) if owner.azimuth is not None)

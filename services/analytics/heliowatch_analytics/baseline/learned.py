@@ -130,7 +130,8 @@ class Shape:
 
 @stored(
     "Past",
-    "basis size sound=healthy last suspect declining shape gain accepted brightest lowered=is_lowered left offset",
+    "basis size sound=healthy last suspect declining shape gain "
+    "accepted brightest lowered=is_lowered left offset",
     relearned=True,
 )
 @dataclass

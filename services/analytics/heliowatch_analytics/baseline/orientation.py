@@ -1,6 +1,6 @@
 """Learning which way units face where the plant file does not say, and which of them face alike."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -44,7 +44,19 @@ class Facing:
     days: list[int] = field(default_factory=lambda: [0] * SEASONS)
 
 
-def learn_mounts(
+def _unstated(inputs: DayInputs, groups: Iterable[Group]) -> Iterator[dict[str, Unit]]:
+    for group in groups:
+        if group.units[0].string is None and not inputs.topology.stated_plane(group.device):
+            yield {unit.device.id: unit for unit in group.units if unit.device}
+
+
+def part_unlike(inputs: DayInputs, mounts: LearnedMounts, groups: Iterable[Group]) -> list[Unit]:
+    """Call it in the evening; it holds from tomorrow. Returns the units that have had the wrong peers."""
+    parted = (units for units in _unstated(inputs, groups) if _part(inputs.day, mounts, units))
+    return [unit for units in parted for unit in units.values()]
+
+
+def learn_planes(
     inputs: DayInputs,
     facings: Table[Facing],
     mounts: LearnedMounts,
@@ -52,16 +64,12 @@ def learn_mounts(
     *,
     may_turn: bool,
 ) -> list[Unit]:
-    """Call it in the evening; it holds from tomorrow. Returns the units that have a new plane.
+    """Likewise. Returns the units that have a new plane.
 
     may_turn: no verdict is pending that rests on the planes as they are.
     """
     turned = []
-    for group in groups:
-        if group.units[0].string is not None or inputs.topology.stated_plane(group.device):
-            continue
-        units = {unit.device.id: unit for unit in group.units if unit.device}
-        _part_unlike(inputs.day, mounts, units)
+    for units in _unstated(inputs, groups):
         seen = {name: unit for name, unit in units.items() if _add_day(inputs, facings, name, unit)}
         for name, plane in _planes(inputs, facings, mounts, seen).items() if may_turn else ():
             mounts.planes[name] = plane
@@ -69,9 +77,9 @@ def learn_mounts(
     return turned
 
 
-def _part_unlike(day: Day, mounts: LearnedMounts, units: Mapping[str, Unit]) -> None:
+def _part(day: Day, mounts: LearnedMounts, units: Mapping[str, Unit]) -> bool:
     if not any(unit.baseline.shape.own_face for unit in units.values()):
-        return
+        return False
     slots = facing_slots(day)
     faces = {name: np.log(unit.baseline.shape.face[slots]) for name, unit in units.items() if unit.level}
     camps: list[list[str]] = []
@@ -83,8 +91,7 @@ def _part_unlike(day: Day, mounts: LearnedMounts, units: Mapping[str, Unit]) -> 
         camp.append(name)
     for camp in camps[1:]:
         mounts.sets |= dict.fromkeys(camp, max(mounts.sets.values(), default=0) + 1)
-    for unit in units.values() if len(camps) > 1 else ():
-        unit.baseline.basis = None
+    return len(camps) > 1
 
 
 def _add_day(inputs: DayInputs, facings: Table[Facing], name: str, unit: Unit) -> bool:

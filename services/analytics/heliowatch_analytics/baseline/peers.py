@@ -8,7 +8,7 @@ import numpy as np
 from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.robust import median, quantile, scatter
 from heliowatch.pv.shading import to_horizon
-from heliowatch_analytics.baseline.learned import BASELINE_DAYS
+from heliowatch_analytics.baseline.learned import BASELINE_DAYS, unknown
 from heliowatch_analytics.baseline.levels import CROWD, assess, rescale
 from heliowatch_analytics.baseline.shapes import FEW_PEERS, UNSHADED_PEERS, learn_shapes
 from heliowatch_analytics.baseline.sky import Sky
@@ -89,7 +89,7 @@ def compare_peers(
     even = divide(relative, standing)
     held = np.array([unit.unshaded for unit in units])
     bypassed = _bypassed(units, sky)
-    best, middle = np.nan, _middle(even)
+    best, middle = unknown(), _middle(even)
     if (held > 0).any():
         best, middle = best_of(relative), median(even[~(held > 0)], axis=0)
     if units[0].quantity != "voltage":

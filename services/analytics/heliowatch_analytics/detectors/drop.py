@@ -8,115 +8,31 @@ import statistics
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
-from heliowatch.pv.performance import lost_strings
-from heliowatch.pv.robust import change_point
-from heliowatch_analytics.baseline.learned import BASELINE_DAYS, Baseline, Level
+from heliowatch_analytics.baseline.learned import BASELINE_DAYS, Baseline
 from heliowatch_analytics.baseline.seasons import Seasons
 from heliowatch_analytics.baseline.units import Unit
+from heliowatch_analytics.detectors.drop_figures import (
+    LEAST_LEFT,
+    change,
+    charge,
+    describe,
+    explain,
+)
+from heliowatch_analytics.detectors.precedent import (
+    BORNE_OUT,
+    SURE_DAYS,
+    bridge_gap,
+    is_unheard_of,
+    is_unsure,
+    season_since,
+)
 from heliowatch_analytics.detectors.sensitivity import Sensitivity
-from heliowatch_analytics.episodes import Episode, Episodes, Subject
+from heliowatch_analytics.detectors.streak import LowDay, Streak
+from heliowatch_analytics.episodes import Episodes, Subject
 from heliowatch_analytics.inputs.day import DAY_S, Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.memory import Table
 from heliowatch_analytics.stored_names import stored
-
-KEPT_DAYS = 7
-"""A deficit is the mean of a week of low days at most, so that it follows a fault that grows."""
-EVEN = 0.3
-"""A fault's days differ by less than this share of its deficit, and hazy days by more."""
-MOST_LOAD = 1.5
-"""A resistance is not extrapolated beyond this factor of the current at which it was seen."""
-CHANGE_SIGMAS = 3
-"""Two days that differ from those before by this many errors are a new deficit."""
-
-
-@stored("LowDay", "deficit sigma light=brightness halves")
-class LowDay(NamedTuple):
-    """deficit, sigma: the share by which it fell short, and the error of that.
-
-    brightness: its brightness. halves: the deficit and the brightness of its dim and of its bright half.
-    """
-
-    deficit: float
-    sigma: float
-    brightness: float
-    halves: tuple[tuple[float, float], ...]
-
-
-@stored("Streak", "days of_voltage")
-@dataclass
-class Streak:
-    """of_voltage: only then can a deficit be a resistance."""
-
-    days: list[LowDay] = field(default_factory=list)
-    of_voltage: bool = False
-
-    def add(self, day: LowDay) -> None:
-        self.days = [*self.days, day][-KEPT_DAYS:]
-
-    @property
-    def is_full(self) -> bool:
-        return len(self.days) == KEPT_DAYS
-
-    @property
-    def deficit(self) -> float:
-        return self._mean("deficit")
-
-    @property
-    def brightness(self) -> float:
-        return self._mean("brightness")
-
-    @property
-    def sigma(self) -> float:
-        return float(sum(day.sigma**-2 for day in self.days) ** -0.5)
-
-    def is_even(self, days: int) -> bool:
-        """Whether its latest so many days that tell much are alike."""
-        typical = statistics.median(day.sigma for day in self.days)
-        deficits = [day.deficit for day in self.days if day.sigma <= 2 * typical][-days:]
-        return max(deficits) - min(deficits) < EVEN * statistics.fmean(deficits)
-
-    def rebase(self, factor: float) -> None:
-        """Express it against a baseline that is that many times its own."""
-        self.days = [
-            day._replace(deficit=1 - (1 - day.deficit) / factor, sigma=day.sigma / factor)
-            for day in self.days
-        ]
-
-    @property
-    def grows_with_load(self) -> bool:
-        """Whether the deficit is better told as in proportion to the current, as across a resistance."""
-        deficits, brightnesses = np.array(
-            [half for day in self.days for half in day.halves if not np.isnan(half).any()]
-        ).T
-        proportional = np.abs(deficits - brightnesses * np.median(deficits / brightnesses)).sum()
-        return bool(proportional < np.abs(deficits - np.median(deficits)).sum())
-
-    def at(self, brightness: float) -> float:
-        """The deficit to expect on a day of that brightness."""
-        return (
-            self.deficit * min(brightness / self.brightness, MOST_LOAD)
-            if self.of_voltage and self.grows_with_load
-            else self.deficit
-        )
-
-    def began_with_jump(self, least: float, sigmas: float) -> bool:
-        return self.days[0].deficit >= max(least, sigmas * self.days[0].sigma)
-
-    def _mean(self, name: str) -> float:
-        """Over the last two days alone if both differ from the rest, so that a second fuse shows soon."""
-        days = self.days
-        if len(days) > 3:
-            before = statistics.median(day.deficit for day in days[:-2])
-            days = (
-                days[-2:]
-                if all(abs(day.deficit - before) > CHANGE_SIGMAS * day.sigma for day in days[-2:])
-                else days
-            )
-        return statistics.fmean([getattr(day, name) for day in days], [day.sigma**-2 for day in days])
-
 
 SUSPECT_SIGMAS = 2.0
 """A day this many errors low is kept out of the baseline."""
@@ -136,26 +52,10 @@ NEARLY = 0.8
 """A day is low from this share of the smallest drop, as days scatter around their mean."""
 MARGINAL = 1.3
 """A drop under this factor of the smallest must last two days more."""
-LEAST_LEFT = 0.01
-"""A loss is worked out from what is left, which is taken to be this share at least."""
 NOISY_DAYS = 3
 """A suspicion lapses after so many days that were too noisy to confirm it."""
-STRING_TOLERANCE = 0.25
-STRING_SIGMAS = 2.5
-"""A deficit is a whole number of strings to within this share of one, or this many errors."""
 
 
-SURE_DAYS = 7
-UNSTEADY = 2.0
-"""A baseline is unsure with fewer days, or with days that scatter this many times more than is usual."""
-FIRST_SUN = 1.7
-"""Unlike planes agree under cloud, so its days say nothing of ones that are this many times brighter."""
-BORNE_OUT = 0.5
-"""A drop must show at least this share of the smallest one against the unit's longer past too."""
-MOST_SEASON = 0.15
-"""The share by which the season may be thought to have moved a level that was not seen meanwhile."""
-STALE_DAYS = 60
-"""After so long, the season may have moved a rough reference by as much as a fault would."""
 SHORTS_STAY_DAYS = 3
 """Shorts and bad joints do not heal, so a voltage must be down by the same share on so many days."""
 STEADY_DAYS = 3
@@ -207,15 +107,15 @@ def judge(
     watch.streak.of_voltage = unit.quantity == "voltage"
     if level is None:
         if episode and watch.mended is None:
-            _charge(episode, unit, watch.streak.at(DULL_DAY), day.start)
+            charge(episode, unit, watch.streak.at(DULL_DAY), day.start)
             _keep_earlier(day, episodes, watch, unit)
         return False
     is_telling = level.error <= sensitivity.most_error
     if is_telling:
         baseline.last = level.value
     healthy = is_telling
-    if sensitivity.is_rough and not episode:
-        _bridge_gap(day, watch, seasons, baseline, sensitivity)
+    if sensitivity.is_rough and not (episode or watch.streak.days):
+        bridge_gap(day, seasons, baseline, sensitivity)
     if baseline.healthy:
         if episode:
             _follow_season(day, watch, baseline, sensitivity)
@@ -225,30 +125,16 @@ def judge(
         baseline.suspect = bool(watch.streak.days)
         if (current := episodes.open.get(subject)) and watch.mended is None:
             since = current.start if current.detected == day.evening else day.start
-            _charge(current, unit, watch.streak.at(level.brightness), since, also_down=also_down)
-            _describe(day, current, unit, watch.streak, sensitivity, also_down)
+            charge(current, unit, watch.streak.at(level.brightness), since, also_down=also_down)
+            describe(day, current, unit, watch.streak, sensitivity, also_down)
             current.last_seen = day.evening
             _keep_earlier(day, episodes, watch, unit)
         if not healthy and level.value < (usual := baseline.usual / baseline.left):
-            _explain(unit, level, usual)
+            explain(unit, level, usual)
     if healthy and is_telling:
         baseline.accept(level, day.noon)
         seasons.add(day.noon, level)
     return healthy and is_telling
-
-
-def _bridge_gap(
-    day: Day, watch: Watch, seasons: Seasons, baseline: Baseline, sensitivity: Sensitivity
-) -> None:
-    """Carry a baseline through weeks that gave no level, as an earlier year went; or else start afresh."""
-    if watch.streak.days or not baseline.accepted or day.noon - baseline.accepted < BASELINE_DAYS * DAY_S:
-        return
-    if (factor := seasons.change(baseline.accepted, day.noon)) > 0:
-        # A rise in that year may have been a wash.
-        baseline.scale(min(factor, 1 + _season_since(baseline.accepted, day.noon, sensitivity) / 2))
-        baseline.accepted = day.noon
-    elif day.noon - baseline.accepted > STALE_DAYS * DAY_S:
-        baseline.healthy = []
 
 
 def _low_day(unit: Unit, sensitivity: Sensitivity) -> LowDay:
@@ -300,7 +186,7 @@ def _suspect(
         streak.days, baseline.healthy = [], baseline.healthy[-1:]
         return True
     if _is_certain(inputs, watch, unit, sensitivity):
-        if _is_unheard_of(day.noon, seasons, baseline, streak, sensitivity):
+        if is_unheard_of(day.noon, seasons, baseline, streak, sensitivity):
             _begin(day, episodes, watch, unit)
             return False
         baseline.healthy = _adopted(baseline, streak)
@@ -324,7 +210,7 @@ def _is_certain(inputs: DayInputs, watch: Watch, unit: Unit, sensitivity: Sensit
     streak, baseline = watch.streak, unit.baseline
     doubt = math.hypot(streak.sigma, baseline.usual_error(sensitivity.prior))
     unseen_since = baseline.accepted and baseline.accepted + BASELINE_DAYS * DAY_S
-    least = sensitivity.least + _season_since(unseen_since, inputs.day.noon, sensitivity) / 2
+    least = sensitivity.least + season_since(unseen_since, inputs.day.noon, sensitivity) / 2
     # Healthy units stray by a few per cent for a day or two, so the smaller a drop, the longer it must last.
     days = sensitivity.days + (streak.deficit < MARGINAL * sensitivity.least) * 2
     # Snow and haze lower days too, but each by another amount.
@@ -343,33 +229,10 @@ def _is_certain(inputs: DayInputs, watch: Watch, unit: Unit, sensitivity: Sensit
     return lasted and (not must_be_even or streak.is_even(days))
 
 
-def _season_since(then: float, now: float, sensitivity: Sensitivity) -> float:
-    """The share by which a healthy unit may have moved against its reference meanwhile."""
-    return min(sensitivity.fading * max(now - then, 0) / DAY_S, MOST_SEASON) if then else 0.0
-
-
-def _is_unheard_of(
-    time: float, seasons: Seasons, baseline: Baseline, streak: Streak, sensitivity: Sensitivity
-) -> bool:
-    """Not if it fell alike a year before, or if it is the baseline that was odd, and this its usual level."""
-    if sensitivity.is_rough and streak.brightness > FIRST_SUN * baseline.brightest:
-        return False
-    level = baseline.usual * (1 - streak.deficit)
-    expected = [baseline.usual * seasons.change(baseline.accepted - BASELINE_DAYS / 2 * DAY_S, time)]
-    if sensitivity.is_rough or _is_unsure(baseline, sensitivity):
-        expected.append(seasons.precedent(time))
-    return not any(1 - level / one < BORNE_OUT * sensitivity.least for one in expected)
-
-
-def _is_unsure(baseline: Baseline, sensitivity: Sensitivity) -> bool:
-    scatter = baseline.scatter(sensitivity.prior)
-    return len(baseline.healthy) < SURE_DAYS or scatter > UNSTEADY * sensitivity.prior
-
-
 def _begin(day: Day, episodes: Episodes, watch: Watch, unit: Unit) -> None:
     usual, streak = unit.baseline.usual, watch.streak
     watch.first, watch.mended, watch.followed = streak.deficit, None, day.noon
-    began = _change(unit, usual, usual * (1 - streak.deficit), len(streak.days) + 2)
+    began = change(unit, usual, usual * (1 - streak.deficit), len(streak.days) + 2)
     episodes.begin(subject_of(unit), "drop", began, day.evening)
 
 
@@ -378,7 +241,7 @@ def _follow_season(day: Day, watch: Watch, baseline: Baseline, sensitivity: Sens
     since, watch.followed = watch.followed or day.noon, day.noon
     if not sensitivity.is_rough:
         return
-    most = _season_since(since, day.noon, sensitivity)
+    most = season_since(since, day.noon, sensitivity)
     factor = min(max((1 - watch.streak.deficit) / (1 - watch.first), 1 - most), 1 + most)
     watch.streak.rebase(factor)
     baseline.scale(factor)
@@ -405,8 +268,8 @@ def _follow(
     if expected - low.deficit < SUSPECT_SIGMAS * low.sigma and low.sigma > sensitivity.most_error:
         return False  # Too dull a day to say.
     if watch.mended is None:
-        watch.mended = _change(unit, usual * (1 - expected), usual * (1 - low.deficit), 2)
-        _charge(episode, unit, expected, day.start, watch.mended)
+        watch.mended = change(unit, usual * (1 - expected), usual * (1 - low.deficit), 2)
+        charge(episode, unit, expected, day.start, watch.mended)
         if expected - low.deficit < AT_ONCE_SIGMAS * low.sigma:
             return False
     episodes.close(subject, watch.mended)
@@ -423,7 +286,7 @@ def _has_turned_out_usual(
     day: Day, watch: Watch, seasons: Seasons, baseline: Baseline, sensitivity: Sensitivity
 ) -> bool:
     """A drop from an unsure baseline is checked again by each week of an earlier year that comes round."""
-    if watch.earlier or not (watch.streak.is_full and _is_unsure(baseline, sensitivity)):
+    if watch.earlier or not (watch.streak.is_full and is_unsure(baseline, sensitivity)):
         return False
     level = baseline.usual * (1 - watch.streak.deficit)
     return 1 - level / seasons.in_earlier_years(day.noon) < BORNE_OUT * min(sensitivity.least, watch.first)
@@ -445,7 +308,7 @@ def _split(day: Day, episodes: Episodes, watch: Watch, unit: Unit, sensitivity: 
     part = f"before {len(watch.earlier) + 1}"
     episodes.open[subject._replace(part=part)] = earlier = episodes.open.pop(subject)
     watch.earlier.append(EarlierDrop(part, baseline.healthy, before, watch.first))
-    _describe(day, earlier, unit, before, sensitivity, 0.0)
+    describe(day, earlier, unit, before, sensitivity, 0.0)
     baseline.scale(left)
     baseline.left *= left
     watch.streak = after
@@ -461,76 +324,6 @@ def _keep_earlier(day: Day, episodes: Episodes, watch: Watch, unit: Unit) -> Non
         episode.last_seen, kwh = day.evening, kwh + lost
         if lost:
             episode.charge(lost)
-
-
-def _change(unit: Unit, before: float, after: float, days: int) -> float:
-    """The first slot of the last few days that was at the new level."""
-    traces = unit.traces[-days:]
-    slots, ratio, weight = (
-        np.concatenate([getattr(t, name) for t in traces]) for name in ("slots", "ratio", "weight")
-    )
-    used = weight > 0
-    return float(slots[used][change_point(ratio[used], np.sqrt(weight[used]), before, after)])
-
-
-def _charge(
-    episode: Episode, unit: Unit, deficit: float, start: float, end: float = np.inf, also_down: float = 0.0
-) -> None:
-    for trace in unit.traces:
-        left = np.full(len(trace.slots), 1 - deficit)
-        if unit.quantity == "voltage":
-            # Voltages are steady enough to take slot by slot, as a resistance needs.
-            left = np.where(np.isnan(trace.ratio), left, trace.ratio / unit.baseline.usual)
-        during = (trace.slots >= start) & (trace.slots < end) & (trace.kwh > 0)
-        if during.any():
-            episode.charge(
-                float(trace.kwh[during] @ (1 / np.maximum(left * (1 - also_down), LEAST_LEFT) - 1)[during])
-            )
-
-
-def _explain(unit: Unit, level: Level, usual: float) -> None:
-    """So that what the unit feeds is not blamed for the same loss."""
-    ratio = unit.traces[-1].ratio
-    whole_day = level.is_low_all_day(usual) and unit.quantity != "voltage"
-    left = np.where(np.isnan(ratio) | whole_day, level.value, ratio) / usual
-    unit.explained = unit.explained / np.maximum(left, LEAST_LEFT)
-
-
-def _describe(
-    day: Day, episode: Episode, unit: Unit, streak: Streak, sensitivity: Sensitivity, also_down: float
-) -> None:
-    deficit, baseline = streak.deficit, unit.baseline
-    season = _season_since(baseline.accepted, day.noon, sensitivity) / 2
-    episode.depth = (1 - (1 - deficit) * (1 - also_down)) * unit.share_of_device
-    episode.evidence = {
-        "deficit_pct": 100 * deficit,
-        "uncertainty_pct": 100 * math.hypot(streak.sigma, baseline.usual_error(sensitivity.prior), season),
-        "baseline_days": len(baseline.healthy),
-        "compared_with": unit.basis,
-        "quantity": unit.quantity,
-    }
-    cause = "drop" if unit.device else "site_drop"
-    if unit.quantity == "voltage":
-        cause = "resistance" if streak.grows_with_load else "shorted"
-        if cause == "shorted" and unit.device and unit.device.modules_per_string:
-            episode.evidence["modules"] = round(3 * deficit * unit.device.modules_per_string) / 3
-    elif whole := whole_strings(unit, deficit, streak.sigma):
-        cause = "whole_strings"
-        episode.evidence |= whole
-    episode.cause = cause
-
-
-def whole_strings(unit: Unit, deficit: float, sigma: float) -> dict[str, int] | None:
-    """How many strings the deficit amounts to, if a whole number, and if no measurement says otherwise."""
-    if unit.device is None or unit.string is not None or unit.parts or not (strings := unit.device.strings):
-        return None
-    lost = lost_strings(1 - deficit, strings)
-    # Strings differ by a few per cent, and an inverter is a little more efficient with one fewer.
-    if 1 <= round(lost) < strings and abs(lost - round(lost)) <= max(
-        STRING_TOLERANCE, STRING_SIGMAS * sigma * strings
-    ):
-        return {"strings_lost": round(lost), "strings": strings}
-    return None
 
 
 def abandon(day: Day, episodes: Episodes, watches: Table[Watch], unit: Unit) -> None:

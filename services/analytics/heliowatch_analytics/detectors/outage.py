@@ -9,7 +9,7 @@ import numpy as np
 from heliowatch.pv.arrays import Flags, Floats, divide, filled, stretches
 from heliowatch.pv.robust import median
 from heliowatch_analytics.baseline.units import Unit
-from heliowatch_analytics.detectors import sensor_fault
+from heliowatch_analytics.detectors.readings import sensor_fault
 from heliowatch_analytics.episodes import RELAPSE_S, Episodes, Rule, Run, Signs, Subject, follow
 from heliowatch_analytics.inputs.cold import Cold
 from heliowatch_analytics.inputs.day import LOW_SUN, Day

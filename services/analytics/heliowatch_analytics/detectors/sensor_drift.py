@@ -9,7 +9,6 @@ import numpy as np
 from heliowatch.pv.arrays import Floats, divide
 from heliowatch.pv.robust import median
 from heliowatch_analytics.baseline.sky import Sky
-from heliowatch_analytics.detectors import sensor_fault
 from heliowatch_analytics.episodes import Episodes, Subject
 from heliowatch_analytics.inputs.day import DAY_S
 from heliowatch_analytics.inputs.day_inputs import DayInputs
@@ -75,11 +74,6 @@ class Agreement:
 
 def drift_subject(sensor: SensorSeries) -> Subject:
     return Subject("sensor_drift", sensor.device.id, None, sensor.field)
-
-
-def is_trusted(episodes: Episodes, sensor: SensorSeries) -> bool:
-    drifted = drift_subject(sensor) in episodes.open
-    return not (drifted or sensor_fault.has_wrong_clock(episodes, sensor.device.id))
 
 
 def judge_sensor(

@@ -7,21 +7,21 @@ import numpy as np
 from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.robust import median
 from heliowatch_analytics.baseline.learned import Baseline, Traces, ones, sensor_baseline
-from heliowatch_analytics.baseline.orientation import Facing, learn_mounts
+from heliowatch_analytics.baseline.orientation import Facing, learn_planes, part_unlike
 from heliowatch_analytics.baseline.peers import AgainstIrradiance
+from heliowatch_analytics.baseline.reference import Reference, reference_for
 from heliowatch_analytics.baseline.seasons import Seasons
 from heliowatch_analytics.baseline.shapes import learn_shapes
 from heliowatch_analytics.baseline.sky import Brightest, read_sky
 from heliowatch_analytics.baseline.units import Group, Unit, groups, with_traces
-from heliowatch_analytics.detectors import sensor_drift, sensor_fault, shading, soiling
+from heliowatch_analytics.detectors import sensor_drift, shading, soiling
+from heliowatch_analytics.detectors.level import judge_level, take_back
+from heliowatch_analytics.detectors.readings import sensor_fault
 from heliowatch_analytics.detectors.sensor_drift import Agreement
 from heliowatch_analytics.detectors.soiling import StationLoss
 from heliowatch_analytics.detectors.units import (
-    Reference,
     judge_alone,
     judge_group,
-    judge_level,
-    reference_for,
 )
 from heliowatch_analytics.episodes import Episodes, Subject
 from heliowatch_analytics.inputs.day_inputs import DayInputs, Roster
@@ -58,7 +58,7 @@ def judge_plant(
     tops = []
     compared = groups(inputs, units)
     for group in compared:
-        reference = reference_for(episodes, memory, weather, group)
+        reference = reference_for(memory.table(Baseline), weather, group)
         judge_group(inputs, episodes, memory, weather, group, reference)
         tops += [(unit, reference) for unit in group.units if id(unit) not in parts]
     if inputs.is_evening and tops:
@@ -66,6 +66,13 @@ def judge_plant(
         if weather.unsound:
             _judge_unsound(inputs, episodes, memory, weather, [unit for unit, _ in tops])
         _learn_mounts(inputs, episodes, memory, compared)
+        if any(
+            s.detector == "sensor_drift" and e.detected == inputs.day.evening
+            for s, e in episodes.open.items()
+        ):
+            # The levels of the last days have risen with the drift, and the sensor's repair would be a drop.
+            for baseline in memory.table(Baseline).states.values():
+                baseline.basis = None if baseline.basis == "light" else baseline.basis
 
 
 def _learn_mounts(inputs: DayInputs, episodes: Episodes, memory: Memory, compared: list[Group]) -> None:
@@ -76,7 +83,9 @@ def _learn_mounts(inputs: DayInputs, episodes: Episodes, memory: Memory, compare
     may_turn = not any(baseline.suspect or baseline.declining for baseline in pending)
     may_turn &= not any(subject.detector == "sensor_drift" for subject in episodes.open)
     mounts = memory.table(Roster).of().mounts
-    if not (turned := learn_mounts(inputs, memory.table(Facing), mounts, compared, may_turn=may_turn)):
+    for unit in part_unlike(inputs, mounts, compared):
+        take_back(inputs.day, episodes, memory, unit)
+    if not (turned := learn_planes(inputs, memory.table(Facing), mounts, compared, may_turn=may_turn)):
         return
     alone = [(unit.baseline, unit.subject("drop")) for unit in turned if unit in lone]
     for baseline, subject in (*alone, (pending[0], site)):
@@ -138,10 +147,9 @@ def _judge_site(
         if reference.poa and not sensor_fault.has_wrong_clock(episodes, reference.poa.sensor.device.id):
             _judge_sensor(inputs, episodes, memory, reference.poa, plant, mean_suns)
         if members is largest:
-            trusted = not reference.poa or sensor_drift.is_trusted(episodes, reference.poa.sensor)
             roughest = min((own for _, own in members), key=lambda own: own.measured)
             unshaded = np.where(np.isnan(reference.suns), np.nan, mean_suns)
-            _judge_total(inputs, episodes, memory, plant, Reference(roughest.poa, unshaded, trusted))
+            _judge_total(inputs, episodes, memory, plant, Reference(roughest.poa, unshaded))
 
 
 def _plant(memory: Memory, units: list[Unit], sizes: Floats, suns: Floats) -> Unit:

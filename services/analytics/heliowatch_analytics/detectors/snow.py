@@ -232,7 +232,8 @@ def watch(
 
 def _uneven_kwh(inputs: DayInputs, episodes: Episodes, units: dict[str, Unit]) -> float:
     """What units lacked against the best of their peers, where that is more than bare ones differ."""
-    day, lacking = inputs.day, {}
+    day = inputs.day
+    lacking: dict[tuple[bool, int], float] = {}
     for group in groups(inputs, units):
         members = [unit for unit in group.units if not _is_out(episodes, unit)]
         sizes = np.array([(unit.rated or unit.baseline.size) * unit.baseline.last for unit in members])

@@ -8,7 +8,7 @@ import numpy as np
 from heliowatch.pv.robust import scatter
 from heliowatch_analytics.baseline.learned import DAY_TO_DAY, LevelHistory
 from heliowatch_analytics.baseline.units import Unit
-from heliowatch_analytics.detectors.drop import whole_strings
+from heliowatch_analytics.detectors.drop_figures import whole_strings
 from heliowatch_analytics.detectors.gradual_loss import history_of
 from heliowatch_analytics.episodes import Episodes
 from heliowatch_analytics.inputs.day import Day

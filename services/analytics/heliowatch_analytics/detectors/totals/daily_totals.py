@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from heliowatch_analytics.baseline.totals import DailyUnit, compare
-from heliowatch_analytics.detectors import daily_drops, daily_stops, daily_weak
+from heliowatch_analytics.detectors.totals import drops, stops, weak
 from heliowatch_analytics.episodes import Episodes
 from heliowatch_analytics.inputs.day import Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs
@@ -34,13 +34,13 @@ def _hand_over(inputs: DayInputs, episodes: Episodes, table: Table[Totals], name
     """It sends its power now, and the other detectors judge that."""
     table.forget(name)
     for subject in (
-        daily_stops.subject_of(name),
-        daily_weak.subject_of(name),
-        *daily_drops.subjects_of(name),
+        stops.subject_of(name),
+        weak.subject_of(name),
+        *drops.subjects_of(name),
     ):
         episodes.close(subject, inputs.day.start)
     if not table.states:
-        episodes.close(daily_stops.SNOW, inputs.day.start)
+        episodes.close(stops.SNOW, inputs.day.start)
 
 
 def _judge(
@@ -54,14 +54,14 @@ def _judge(
         if totals.last == day.date and (device := topology.device(str(name)))
     }
     new = [units[name] for name in known]
-    stops = daily_stops.find(episodes, new, list(units.values()))
+    verdicts = stops.find(episodes, new, list(units.values()))
     groups = [[units[d.id] for d in group if d.id in units] for group in topology.peer_groups()]
     for group in filter(None, groups):
         compare(group, alike=topology.stated_plane(group[0].device) is not None)
-    daily_stops.tell(inputs, episodes, day, stops)
+    stops.tell(inputs, episodes, day, verdicts)
     # What feeds a device is the smaller unit, and its finding is the one to tell.
     fed = {parent.id for unit in units.values() for parent in topology.ancestors(unit.device)}
     for group in groups:
         judged = [unit for unit in group if unit.device.id in known and unit.device.id not in fed]
-        healthy_kwh = {unit.device.id: daily_drops.judge(inputs, episodes, day, unit) for unit in judged}
-        daily_weak.judge(inputs, episodes, day, group, healthy_kwh)
+        healthy_kwh = {unit.device.id: drops.judge(inputs, episodes, day, unit) for unit in judged}
+        weak.judge(inputs, episodes, day, group, healthy_kwh)

@@ -11,9 +11,9 @@ from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Floats, filled
 from heliowatch.pv.energy import GAP_INTERVALS
 from heliowatch.pv.robust import median
-from heliowatch_analytics.detectors.dark_sensor import SNOW_LIES_S, may_be_snowy
-from heliowatch_analytics.detectors.sensor_fault import has_wrong_clock
-from heliowatch_analytics.detectors.spells import Faults, Spell
+from heliowatch_analytics.detectors.readings.dark_sensor import SNOW_LIES_S, may_be_snowy
+from heliowatch_analytics.detectors.readings.sensor_fault import has_wrong_clock
+from heliowatch_analytics.detectors.readings.spells import Faults, Spell
 from heliowatch_analytics.episodes import Episodes, Subject
 from heliowatch_analytics.inputs.counters import Counted, Gap
 from heliowatch_analytics.inputs.day import DAY_S, LOW_SUN, SLOT_S

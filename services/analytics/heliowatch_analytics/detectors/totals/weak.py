@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from heliowatch.pv.arrays import Floats, divide
 from heliowatch.pv.robust import median, scatter
 from heliowatch_analytics.baseline.totals import BASELINE_DAYS, DailyUnit
-from heliowatch_analytics.detectors.daily_drops import MENDED_DAYS, STEADY, charge, describe
+from heliowatch_analytics.detectors.totals.drops import MENDED_DAYS, STEADY, charge, describe
 from heliowatch_analytics.detectors.weak import (
     LEVEL_SHARE,
     NAMEPLATE_SPREAD,

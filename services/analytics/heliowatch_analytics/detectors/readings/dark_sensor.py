@@ -7,7 +7,7 @@ import numpy as np
 from heliowatch.pv.arrays import Floats, stretches
 from heliowatch.pv.robust import median
 from heliowatch.pv.snow import in_snow_season
-from heliowatch_analytics.detectors.spells import Faults, Spell, during, reading_after
+from heliowatch_analytics.detectors.readings.spells import Faults, Spell, during, reading_after
 from heliowatch_analytics.episodes import Subject
 from heliowatch_analytics.inputs.day import DAY_S, LOW_SUN, SLOTS
 from heliowatch_analytics.inputs.day_inputs import DayInputs

@@ -5,7 +5,7 @@ import numpy as np
 from heliowatch.model.topology import IRRADIANCE_FIELDS
 from heliowatch.pv.arrays import Flags, Floats, stretches
 from heliowatch.pv.energy import LIKE_INTERVALS, sampling_interval
-from heliowatch_analytics.detectors.spells import Faults, Spell, during, reading_after
+from heliowatch_analytics.detectors.readings.spells import Faults, Spell, during, reading_after
 from heliowatch_analytics.episodes import Subject
 from heliowatch_analytics.inputs.feed import NIGHT_SUN, Feed
 from heliowatch_analytics.inputs.series import Series

@@ -22,7 +22,7 @@ from heliowatch_analytics.baseline.totals import (
     Step,
     step_at,
 )
-from heliowatch_analytics.detectors.drop import STRING_SIGMAS, STRING_TOLERANCE
+from heliowatch_analytics.detectors.drop_figures import STRING_SIGMAS, STRING_TOLERANCE
 from heliowatch_analytics.detectors.sensitivity import SEASON_PER_DAY, USUAL_DROP_PCT
 from heliowatch_analytics.episodes import Episode, Episodes, Subject
 from heliowatch_analytics.inputs.day import Day, midnight

@@ -8,7 +8,7 @@ import numpy as np
 from heliowatch.model.topology import IRRADIANCE_FIELDS
 from heliowatch.pv.arrays import Flags, Floats, steps_to, stretches
 from heliowatch.pv.snow import in_snow_season
-from heliowatch_analytics.detectors.spells import Faults, Spell, during, reading_after
+from heliowatch_analytics.detectors.readings.spells import Faults, Spell, during, reading_after
 from heliowatch_analytics.episodes import Subject
 from heliowatch_analytics.inputs.day import DAY_S
 from heliowatch_analytics.inputs.feed import COUNTERS, NIGHT_SHARE, Feed

@@ -6,7 +6,7 @@ import numpy as np
 
 from heliowatch.pv.arrays import Flags, Floats, divide, filled, stretches
 from heliowatch.pv.energy import LONGEST_INTERVAL_S, spikes
-from heliowatch_analytics.detectors.spells import Faults, Spell, reading_after
+from heliowatch_analytics.detectors.readings.spells import Faults, Spell, reading_after
 from heliowatch_analytics.episodes import Subject
 from heliowatch_analytics.inputs.day import DAY_S, LOW_SUN
 from heliowatch_analytics.inputs.feed import COUNTERS, NIGHT_SHARE, NIGHT_SUN, Feed

@@ -9,9 +9,9 @@ import numpy as np
 
 from heliowatch.model.topology import IRRADIANCE_FIELDS
 from heliowatch.pv.arrays import divide, filled, steps_to
-from heliowatch_analytics.detectors import clock, false_power, stuck, wrong_time
-from heliowatch_analytics.detectors.dark_sensor import DarkSensors, night_offset
-from heliowatch_analytics.detectors.spells import Faults
+from heliowatch_analytics.detectors.readings import clock, false_power, stuck, wrong_time
+from heliowatch_analytics.detectors.readings.dark_sensor import DarkSensors, night_offset
+from heliowatch_analytics.detectors.readings.spells import Faults
 from heliowatch_analytics.episodes import Episodes, Rule, Signs, Subject, follow
 from heliowatch_analytics.inputs.day import DAY_S
 from heliowatch_analytics.inputs.day_inputs import DayInputs

@@ -1,0 +1,1 @@
+"""The detectors for devices that send one total a day."""
