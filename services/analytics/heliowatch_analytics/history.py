@@ -1,10 +1,11 @@
 """What the daily job works from. It has the daily rows, and never the readings."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import cached_property
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from heliowatch.model.indices import Daily
 from heliowatch.model.plant import Device, Site
 from heliowatch.model.topology import Topology
 from heliowatch.pv import HORIZONTAL
-from heliowatch.pv.arrays import Floats, filled
+from heliowatch.pv.arrays import Flags, Floats, filled
 from heliowatch.pv.robust import quantile
 from heliowatch_analytics.findings import as_detected, is_daily_jobs
 from heliowatch_analytics.inputs.day import Day
@@ -176,6 +177,22 @@ class History:
     def findings_on(self, unit: Device) -> list[Finding]:
         """Those whose losses its rows bear."""
         return self._findings.get(unit.id, [])
+
+    def days_with(self, device: Device, matters: Callable[[Finding], bool]) -> Flags:
+        """The days of such findings on it, on its parts, on what it feeds, or on the whole site."""
+        above = {None, *(link.id for link in self.topology.ancestors(device))}
+        days = np.zeros(len(self.days), dtype=bool)
+        for finding in chain(self.findings_on(device), *(self._by_device.get(name, ()) for name in above)):
+            if matters(finding):
+                days[self.days_of(finding)] = True
+        return days
+
+    @cached_property
+    def _by_device(self) -> dict[str | None, list[Finding]]:
+        found = defaultdict(list)
+        for finding in self.findings:
+            found[finding.device].append(finding)
+        return dict(found)
 
     @cached_property
     def _findings(self) -> dict[str, list[Finding]]:

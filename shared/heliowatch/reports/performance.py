@@ -41,7 +41,7 @@ class Period(Yields):
 
 
 class DegradationRate(_Part):
-    """Output lost for good, from days that are a year apart, with dirt and known faults taken out."""
+    """Output lost for good, from days that are a year apart, without soiling, snow and known faults."""
 
     pct_per_year: float | None = Field(description="Above zero when output falls.")
     low: float | None = Field(None, description="With `high`, should hold the truth 19 times in 20.")
@@ -49,11 +49,22 @@ class DegradationRate(_Part):
     not_enough_data: str | None = None
 
 
+class Orientation(_Part):
+    """In degrees."""
+
+    tilt: float
+    azimuth: float = Field(description="Clockwise from north.")
+
+
 class UnitYields(_Part):
     device: str
     peak_w: float | None
     total: Yields
     years: list[Yields]
+    decline: DegradationRate | None = None
+    learned_orientation: Orientation | None = Field(
+        None, description="The latest that its clear days show, where the plant file gives none."
+    )
 
 
 class TechnologyYields(_Part):

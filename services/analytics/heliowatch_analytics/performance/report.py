@@ -5,7 +5,9 @@ from typing import get_args
 
 import numpy as np
 
+from heliowatch.model.finding import Finding
 from heliowatch.model.indices import Loss
+from heliowatch.model.kinds import KINDS
 from heliowatch.model.losses import LossCause
 from heliowatch.model.plant import Device, Technology
 from heliowatch.pv import degradation
@@ -13,6 +15,7 @@ from heliowatch.pv.arrays import Floats
 from heliowatch.pv.robust import median
 from heliowatch.reports.performance import (
     DegradationRate,
+    Orientation,
     PerformanceReport,
     Period,
     Repair,
@@ -60,7 +63,7 @@ def report(history: History, soiling: SoilingLosses) -> tuple[PerformanceReport,
         years=periods("%Y"),
         months=periods("%Y-%m"),
         days=periods("%Y-%m-%d"),
-        units=[_unit(device, units[device.id]) for device in history.tops],
+        units=[_unit(history, device, units[device.id], _degradation(history, soiling, [device])) for device in history.tops],
         technologies=list(_technologies(history, soiling, units)),
         decline=ageing,
         repairs=list(_repairs(history, whole)),
@@ -94,9 +97,25 @@ def _period(whole: DailyYields, lost: dict[LossCause, Floats], prices: Floats | 
     )
 
 
-def _unit(device: Device, daily: DailyYields) -> UnitYields:
-    years = [daily.yields(span) for span in spans(daily.days, "%Y")]
-    return UnitYields(device=device.id, peak_w=device.peak_w, total=daily.yields(_ALL), years=years)
+def _unit(history: History, device: Device, daily: DailyYields, decline: DegradationRate) -> UnitYields:
+    return UnitYields(
+        device=device.id,
+        peak_w=device.peak_w,
+        total=daily.yields(_ALL),
+        years=[daily.yields(span) for span in spans(daily.days, "%Y")],
+        decline=decline,
+        learned_orientation=_learned_orientation(history, device),
+    )
+
+
+def _learned_orientation(history: History, device: Device) -> Orientation | None:
+    # The rows of days whose readings have expired may be older than the plant file's orientation.
+    if history.topology.stated_plane(device) is not None:
+        return None
+    tilt, azimuth = history.column("tilt", device.id), history.column("azimuth", device.id)
+    if not len(known := np.flatnonzero(~np.isnan(tilt + azimuth))):
+        return None
+    return Orientation(tilt=round(tilt[known[-1]], 1), azimuth=round(azimuth[known[-1]], 1))
 
 
 def _technologies(
@@ -124,7 +143,7 @@ def _degradation(history: History, soiling: SoilingLosses, devices: Sequence[Dev
             f"Not enough data: it needs two years, {degradation.DAYS_NEEDED - days} more days than there are."
         )
         return DegradationRate(pct_per_year=None, not_enough_data=needs)
-    soiling_changes = degradation.yearly_changes(soiling.ratio(None))
+    soiling_changes = degradation.yearly_changes(soiling.ratio(devices[0].id if len(devices) == 1 else None))
     for column in ("light_index", "sky_index"):
         changes = [
             degradation.yearly_changes(_healthy_index(history, soiling, device, column)) for device in devices
@@ -141,7 +160,15 @@ def _degradation(history: History, soiling: SoilingLosses, devices: Sequence[Dev
 
 def _healthy_index(history: History, soiling: SoilingLosses, device: Device, column: str) -> Floats:
     index = history.column(column, device.id) / soiling.ratio(device.id)
-    return np.where(history.column("strings_kwh", device.id) > 0, np.nan, index)
+    faulty = history.column("strings_kwh", device.id) > 0
+    return np.where(faulty | history.days_with(device, _is_fault), np.nan, index)
+
+
+def _is_fault(finding: Finding) -> bool:
+    """A gradual loss may be the degradation itself, and a unit that was always weak ages like any other."""
+    if finding.evidence.get("cause") in ("decline", "weak"):
+        return False
+    return KINDS[finding.kind].is_step or finding.kind == "snow"
 
 
 def _repairs(history: History, whole: DailyYields) -> Iterator[Repair]:
