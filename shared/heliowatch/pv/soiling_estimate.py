@@ -3,6 +3,9 @@
 Two calculations take turns. `soiling_cleanings` finds the cleanings, given the clean output;
 `soiling_smoother` finds the clean output, the dirt and their uncertainty, given the cleanings.
 The result stands only if it explains the days better than a plant with no dirt at all.
+
+That takes dust to settle all year. Where the light is only modelled, `soiling_recoveries` must first have
+shown as much, and otherwise gives the estimate itself.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,11 +15,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from heliowatch.pv.arrays import Flags, Floats, stretches
+from heliowatch.pv.arrays import Flags, Floats, divide, filled, stretches
 from heliowatch.pv.robust import quantile
 from heliowatch.pv.soiling_fit import Fit
-from heliowatch.pv.soiling_record import DEEPEST, Basis, Dust, Record
-from heliowatch.pv.soiling_smoother import Draws, Smoother
+from heliowatch.pv.soiling_record import DEEPEST, MEAN_YEAR_DAYS, Basis, Dust, Record
+from heliowatch.pv.soiling_recoveries import LOW_SUN, RATE_SPREAD, Proven, prove
+from heliowatch.pv.soiling_season import Column, likeliest
+from heliowatch.pv.soiling_smoother import OVERCAST_FROM, Draws, Smoother
 
 DAYS_NEEDED: dict[Basis, int] = {"station": 5, "irradiance": 14, "clear_sky": 21}
 PROOF = 3.0
@@ -37,6 +42,21 @@ DIP_DAYS: dict[Basis, int] = {"station": 2, "irradiance": 3, "clear_sky": 8}
 """A day this far under the best of so many on each side saw snow, a shadow, a stop or a sheet of cloud."""
 CLOUD_SHEET = 0.45
 """Against a clear sky, so did one this far under its season's best, or this gloomy."""
+TRANSPOSED_GLOOM = 0.25
+"""Irradiance from another plane is a guess at the diffuse light, so only days with less cloud count."""
+SUMMER_DAYS = 60
+"""So many usable days under a high sun show whether dust settles all year."""
+SHADED = 0.05
+SENSORS_SEASON = 0.07
+"""Spectrum, reflection and heat move the output against a sensor in its plane by less than these."""
+PLAIN_RISE = 0.04
+"""A smaller rise of the ratio may be the weather's."""
+REPEATS = 3
+"""So many recoveries show dust that keeps settling. Two may be the rains that end one dry season."""
+UNEVEN = 0.1
+"""Dust does not fall evenly: a build-up strays from a smooth course by this share of its depth."""
+_RAINS_MM = np.geomspace(0.5, 1000, 40)
+"""The values of `Dust.rain_mm` that are tried on the recoveries."""
 DAYS_AT_ONCE = 3000
 """Records are fitted side by side up to this many days in all, which still fit in a processor's cache."""
 LEAST_RISE = 0.005
@@ -71,11 +91,13 @@ class Estimate:
 
 
 def usable(record: Record) -> Flags:
-    logs = np.log(record.index)
+    logs = np.log(np.where(record.covered, np.nan, record.index))
     known = logs > quantile(logs, 0.9) - DEEPEST
     if record.basis == "clear_sky" and known.any():
         season = sliding_window_view(np.pad(logs, 45, constant_values=np.nan), 91)
         known &= (record.gloom < CLOUD_SHEET) & (logs > np.fmax.reduce(season, axis=1) - CLOUD_SHEET)
+    if record.basis == "irradiance" and record.transposed:
+        known &= record.gloom < TRANSPOSED_GLOOM
     if known.sum() > 1:
         reach = DIP_DAYS[record.basis]
         # Mirrored, so that a fall in the newest days must last a while before it is believed.
@@ -96,18 +118,111 @@ def estimates(records: Sequence[Record], *, presumed: bool = False) -> Iterator[
     """
     used = [usable(record) for record in records]
     alike: dict[tuple[Basis, int, bool, bool], list[int]] = {}
+    proofs: dict[int, Proven] = {}
     for n, record in enumerate(records):
         if used[n].sum() < DAYS_NEEDED[record.basis]:
             yield n, None
-        else:
-            rained = bool((record.rain_mm > 0).any())
-            alike.setdefault((record.basis, len(record.index), rained, _is_ambiguous(record)), []).append(n)
+            continue
+        if record.is_modelled:
+            proofs[n] = prove(record, used[n], presumed=presumed)
+            if not _in_two_seasons(proofs[n].recoveries):
+                yield n, _by_recoveries(used[n], record, proofs.pop(n))
+                continue
+        rained = bool((record.rain_mm > 0).any())
+        alike.setdefault((record.basis, len(record.index), rained, _is_ambiguous(record)), []).append(n)
     for (_, days, _, _), members in alike.items():
         size = max(DAYS_AT_ONCE // days, 1)
         for first in range(0, len(members), size):
             batch = members[first : first + size]
             found = _side_by_side([records[n] for n in batch], np.stack([used[n] for n in batch]), presumed)
-            yield from zip(batch, found, strict=True)
+            for n, steady in zip(batch, found, strict=True):
+                if proven := proofs.pop(n, None):
+                    holds = _holds(records[n], steady, proven)
+                    yield n, steady if holds else _by_recoveries(used[n], records[n], proven)
+                else:
+                    is_station = records[n].basis == "station"
+                    yield n, steady if is_station else _second_opinion(records[n], steady, presumed)
+
+
+def _second_opinion(record: Record, steady: Estimate, presumed: bool) -> Estimate:
+    """steady: with dust that settles all year, which explains neither winter shade nor one dry season.
+
+    It takes the first for soiling, and makes up for the second with a season that no sensor has.
+    """
+    used, winter = steady.used, np.cos(record.season)
+    low_sun = used & (winter > LOW_SUN)
+    # In a record of one autumn, nothing tells a lengthening shadow from dust.
+    mirrored = (np.sin(record.season[low_sun]) > 0).any() or (used & (winter < 0)).sum() >= SUMMER_DAYS
+    strained = _is_strained(record, steady)
+    if not (steady.soiled and (strained or (mirrored and (steady.ratio[low_sun] < 1 - SHADED).any()))):
+        return steady
+    proven = prove(record, used, presumed=presumed)
+    if _holds(record, steady, proven):
+        return steady
+    other = _by_recoveries(used, record, proven)
+    shaded = mirrored and proven.solution.shade[used].min() < -SHADED
+    return other if shaded or (strained and other.soiled) else steady
+
+
+def _is_strained(record: Record, found: Estimate) -> bool:
+    """Whether its clean output, ageing and faults aside, moves more than it can against a sensor."""
+    clean = np.log(found.clean) + found.draws.ageing.mean() * np.arange(len(found.clean)) / MEAN_YEAR_DAYS
+    bright = np.where(found.used & (record.gloom < OVERCAST_FROM), clean, np.nan)
+    spans = np.split(bright, np.flatnonzero(record.stepped))
+    return any(np.fmax.reduce(span) - np.fmin.reduce(span) > SENSORS_SEASON for span in spans if len(span))
+
+
+def _holds(record: Record, steady: Estimate, proven: Proven) -> bool:
+    """Whether dust does settle all year: it is cleaned off again and again, and winter needs no shade."""
+    if not (steady.soiled and _in_two_seasons(proven.recoveries)):
+        return False
+    if len(proven.recoveries) >= REPEATS:
+        soiling = [Column(np.log(steady.ratio), spread=RATE_SPREAD, mean=1.0)]
+        shade = likeliest(record, steady.used, soiling, proven.solution.doubts).solve(soiling).shade
+        return bool(shade[steady.used].min() > -SHADED)
+    seen = [spell.day for spell in cleanings(steady, steady.ratio) if spell.after - spell.before > PLAIN_RISE]
+    return len(seen) >= REPEATS and bool(proven.solution.shade[steady.used].min() > -SHADED)
+
+
+def _in_two_seasons(days: list[int]) -> bool:
+    """Whether some of them fall a quarter of a year apart on the calendar."""
+    return bool((np.cos(2 * np.pi * np.subtract.outer(days, days) / MEAN_YEAR_DAYS) < 0).any())
+
+
+def _by_recoveries(used: Flags, record: Record, proven: Proven) -> Estimate:
+    build_ups, solution = proven
+    chance, days = np.random.default_rng(0), len(used)
+    depth, drawn, clean = np.zeros(days), np.zeros((days, 2 * PAIRS)), solution.clean
+    growing = np.zeros(days, dtype=bool)
+    for one, size, error in zip(build_ups, solution.sizes, solution.errors, strict=True):
+        if one.is_soiling and size > 0:
+            depth -= size * one.column.shape
+            growing |= one.column.shape < 0
+            courses = chance.choice(one.shapes, 2 * PAIRS, p=one.chances).T
+            drawn -= courses * chance.normal(size, error, 2 * PAIRS)
+        else:
+            clean = clean + size * one.column.shape
+    drawn += (depth - drawn.mean(axis=1))[:, None]
+    depth, before = np.minimum(depth, DEEPEST), np.append(0, depth[:-1])
+    kept = np.minimum(filled(divide(depth, before), 1.0), 1)
+    grown = (growing & (kept >= DRY))[1:]
+    rates = np.diff(drawn, axis=0)[grown].sum(axis=0) / max(grown.sum(), 1)
+    doubt = 1.96 * np.hypot(drawn.std(axis=1), UNEVEN * depth)
+    # A build-up that no recovery has proven may lie under those that one has.
+    deepest = depth + np.hypot(doubt, UNSEEN["clear_sky"])
+    left = np.exp(-np.outer(1 / _RAINS_MM, filled(record.rain_mm)))
+    rain_mm = float(_RAINS_MM[np.argmin((left - kept) ** 2 @ before**2)])
+    return Estimate(
+        bool(growing.any()),
+        np.exp(-depth),
+        np.exp(-deepest),
+        np.exp(-np.maximum(depth - doubt, 0)),
+        kept,
+        np.exp(clean),
+        used,
+        Dust(max(float(rates.mean()), 0.0), 0.0, rain_mm),
+        Draws(drawn, rates, solution.ageing[0] + solution.ageing[1] * np.resize([1.0, -1.0], 2 * PAIRS)),
+    )
 
 
 def _side_by_side(records: list[Record], used: Flags, presumed: bool) -> list[Estimate]:
@@ -208,8 +323,8 @@ def dry_rate(found: Estimate) -> float:
         return 0.0
     slopes, lengths = [], []
     for first, end in stretches(found.kept[1:] >= DRY):
-        days = first + np.flatnonzero(found.used[first : end + 1])
-        if len(days) > 1 and found.ratio[days].min() < 1:
+        days = first + np.flatnonzero((found.used & (found.ratio < 1))[first : end + 1])
+        if len(days) > 1:
             slopes.append(np.polyfit(days, found.ratio[days], 1)[0])
             lengths.append(days[-1] - days[0])
     if sum(lengths) < FEWEST_DRY_DAYS:

@@ -8,8 +8,8 @@ Dirt is counted as depth, −ln(soiling ratio), so that it adds to the logarithm
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Generic, Literal, NamedTuple, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from heliowatch.pv.robust import median, quantile, weighted_median
 
 Basis = Literal["station", "irradiance", "clear_sky"]
 Figure = TypeVar("Figure", float, Floats)
+MEAN_YEAR_DAYS = 365.25
+DECEMBER_SOLSTICE = 355.5
+"""[day of the year]"""
 DEEPEST = 0.9
 """A loss of 60 %. More than that is a stop or snow."""
 LEAST_SUNS = 0.2
@@ -89,6 +92,11 @@ def _bend(values: Floats, step: int) -> Floats:
     return divide(np.abs(between - values), values)
 
 
+def season_angle(day_of_year: Floats, latitude: float) -> Floats:
+    """How far the year has turned since the site's winter solstice [radians]."""
+    return 2 * np.pi * (day_of_year - DECEMBER_SOLSTICE) / MEAN_YEAR_DAYS + np.pi * (latitude < 0)
+
+
 @dataclass(frozen=True)
 class Record:
     """One value for every calendar day, from the first to the last.
@@ -99,6 +107,9 @@ class Record:
     washed: the days on which a logged wash first shows.
     stepped: the days on which a fault or a repair may have moved the clean output.
     gloom: how much of a clear day's light the clouds took, 0 to 1.
+    covered: the days on which snow or a fault lowered the output by who knows how much.
+    season: `season_angle`; NaN where the dates are not known.
+    transposed: the irradiance was measured in another plane than that of the modules.
     """
 
     basis: Basis
@@ -108,6 +119,14 @@ class Record:
     washed: Flags
     stepped: Flags
     gloom: Floats
+    covered: Flags
+    season: Floats
+    transposed: bool = False
+
+    @property
+    def is_modelled(self) -> bool:
+        """Whether the light on the modules comes from a model, whose error has seasons."""
+        return self.basis == "clear_sky" or self.transposed
 
     @classmethod
     def of(
@@ -120,6 +139,7 @@ class Record:
         washed: Flags | None = None,
         stepped: Flags | None = None,
         gloom: Floats | None = None,
+        season: Floats | None = None,
     ) -> "Record":
         """With whatever is known beside the index."""
         zeros = np.zeros(len(index))
@@ -131,28 +151,26 @@ class Record:
             zeros > 0 if washed is None else washed,
             zeros > 0 if stepped is None else stepped,
             zeros if gloom is None else np.nan_to_num(gloom),
+            zeros > 0,
+            zeros + np.nan if season is None else season,
         )
 
     @classmethod
     def stacked(cls, records: Sequence["Record"]) -> "Record":
         """Records of one basis and length as one, with a row for each in every array."""
-        names = [field.name for field in fields(cls) if field.name != "basis"]
-        return cls(records[0].basis, *(np.stack([getattr(one, name) for one in records]) for name in names))
+        rows: dict[str, Any] = {n: np.stack([getattr(one, n) for one in records]) for n in records[0]._arrays}
+        return replace(records[0], **rows)
+
+    @property
+    def _arrays(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
 
     def since(self, day: int) -> "Record":
         """A wash just before that day counts as one on it."""
         washed = self.washed[day:].copy()
         washed[:1] |= self.washed[max(day - 1, 0) : day].any()
-        days = slice(day, None)
-        return Record(
-            self.basis,
-            self.index[days],
-            self.error[days],
-            self.rain_mm[days],
-            washed,
-            self.stepped[days],
-            self.gloom[days],
-        )
+        cut: dict[str, Any] = {name: values[day:] for name, values in self._arrays.items()}
+        return replace(self, **cut | {"washed": washed})
 
 
 @dataclass(frozen=True)

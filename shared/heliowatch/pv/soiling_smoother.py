@@ -15,9 +15,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from heliowatch.pv.arrays import Flags, Floats, filled
-from heliowatch.pv.soiling_record import Basis, Record
+from heliowatch.pv.soiling_record import MEAN_YEAR_DAYS, Basis, Record
 
-MEAN_YEAR_DAYS = 365.25
 AGEING = 0.005
 """The usual loss of output in a year."""
 WEATHER_MEMORY = 0.65
@@ -82,6 +81,11 @@ class Draws:
     ageing: Floats
 
 
+def overcast(gloom: Floats) -> Floats:
+    """From 0 on a day with a beam to 1 on one with none."""
+    return np.clip((gloom - OVERCAST_FROM) / OVERCAST_SPAN, 0, 1) ** 2
+
+
 @dataclass(frozen=True)
 class Days:
     """What every attempt at the same days has in common.
@@ -100,9 +104,8 @@ class Days:
         """logs: of the index, NaN if unknown."""
         years = np.broadcast_to(np.arange(logs.shape[1]) / MEAN_YEAR_DAYS, logs.shape)
         waves = [wave(2 * np.pi * order * years) for order in (1, 2) for wave in (np.cos, np.sin)]
-        overcast = np.clip((record.gloom - OVERCAST_FROM) / OVERCAST_SPAN, 0, 1) ** 2
         usual = -AGEING * years * (record.basis != "station")
-        columns = np.stack([0 * years, years, overcast, *waves, filled(logs - usual)], axis=1)
+        columns = np.stack([0 * years, years, overcast(record.gloom), *waves, filled(logs - usual)], axis=1)
         return cls(record.basis, ~np.isnan(logs), columns, usual)
 
 

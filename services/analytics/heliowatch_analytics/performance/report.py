@@ -63,7 +63,10 @@ def report(history: History, soiling: SoilingLosses) -> tuple[PerformanceReport,
         years=periods("%Y"),
         months=periods("%Y-%m"),
         days=periods("%Y-%m-%d"),
-        units=[_unit(history, device, units[device.id], _degradation(history, soiling, [device])) for device in history.tops],
+        units=[
+            _unit(history, device, units[device.id], _degradation(history, soiling, [device]))
+            for device in history.tops
+        ],
         technologies=list(_technologies(history, soiling, units)),
         decline=ageing,
         repairs=list(_repairs(history, whole)),

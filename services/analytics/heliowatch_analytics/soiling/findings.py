@@ -1,7 +1,7 @@
 """The `soiling` findings that are read off the series, and each one's share of the energy lost to soiling.
 
 A kWh is charged once: to what a detector measured on the unit itself, else to the finding of its stations,
-else to a gradual loss that the series bears out.
+else to a gradual loss that the series bears out, else to a dry spell that the series shows.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -21,6 +21,7 @@ from heliowatch_analytics.episodes import Episode, Subject
 from heliowatch_analytics.findings import DETECTOR_KWH, awaits_verdict, restated
 from heliowatch_analytics.history import History
 from heliowatch_analytics.inputs.day import Day
+from heliowatch_analytics.soiling import dry_spells
 from heliowatch_analytics.soiling import stations as station_fits
 from heliowatch_analytics.soiling.records import STALE_DAYS, Series
 from heliowatch_analytics.soiling.series import Soiled
@@ -33,6 +34,7 @@ AS_CLEAN = 0.002
 """A ratio this near the best of its spell is as clean: a good station repeats itself no better."""
 BORNE_OUT = 0.5
 """A gradual loss is soiling if the series has this share of its energy: more of it than not."""
+_DETECTOR_SEVERITY = "detector_severity"
 
 
 class Verdict(NamedTuple):
@@ -93,6 +95,12 @@ def find(history: History, soiled: Mapping[str | None, Soiled]) -> SoilingFindin
         )
         for unit in units if more else ():
             free[unit][days] *= 1 - more / left
+    told = [one for one in history.findings if one.id in verdicts and verdicts[one.id].kwh is not None]
+    for episode, days, members in dry_spells.find(history, soiled, free, told):
+        episodes.append(episode)
+        for unit in members:
+            episode.charge(float(free[unit][days].sum()))
+            free[unit][days] = 0
     return SoilingFindings(episodes, verdicts, filled(soiled[None].lost_kwh) - sum(free.values()))
 
 
@@ -100,7 +108,11 @@ def with_verdict(site: Site, finding: Finding, verdict: Verdict) -> Finding:
     """The engine's finding with the series' figures, or as a gradual loss whose cost is not known."""
     cause = "decline" if verdict.kwh is None else "build_up"
     evidence = finding.evidence | {"cause": cause, "soiling_pct": verdict.pct, DETECTOR_KWH: finding.loss_kwh}
-    changes = {"kind": KIND_OF[cause], "loss_kwh": verdict.kwh, "evidence": evidence}
+    severity = evidence.pop(_DETECTOR_SEVERITY, finding.severity)
+    if verdict.kwh is None:
+        # Nobody is called out for what may be the season. A later verdict may give the severity back.
+        evidence[_DETECTOR_SEVERITY], severity = severity, "info"
+    changes = {"kind": KIND_OF[cause], "severity": severity, "loss_kwh": verdict.kwh, "evidence": evidence}
     return restated(site, finding.model_copy(update=changes))
 
 

@@ -10,13 +10,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from heliowatch.model.events import Event
+from heliowatch.model.finding import Finding
 from heliowatch.model.indices import SeriesSource
 from heliowatch.model.kinds import KINDS
 from heliowatch.model.plant import Device
+from heliowatch.model.topology import face_alike
 from heliowatch.pv.arrays import Flags, Floats, divide, filled, stretches
 from heliowatch.pv.robust import median, quantile
 from heliowatch.pv.soiling_estimate import DAYS_NEEDED, Estimate, estimate, estimates, usable
-from heliowatch.pv.soiling_record import Basis, Record
+from heliowatch.pv.soiling_record import Basis, Record, season_angle
 from heliowatch.reports.cleaning import USUAL_CEILING_PCT
 from heliowatch_analytics.history import History
 
@@ -169,6 +171,11 @@ def _from_first_usable(record: Record) -> tuple[int, Record]:
     return first, record.since(first)
 
 
+def _hides_soiling(finding: Finding) -> bool:
+    """Snow and derating take another share each day. What takes a steady one is a step of the clean output."""
+    return finding.kind == "snow" or finding.evidence.get("cause") == "capped"
+
+
 class Records:
     def __init__(self, history: History) -> None:
         self._history = history
@@ -177,7 +184,7 @@ class Records:
         faults = [
             (finding.device, moment)
             for finding in history.findings
-            if KINDS[finding.kind].is_step and finding.device
+            if KINDS[finding.kind].is_step
             for moment in (finding.start, finding.end)
             if moment
         ]
@@ -201,38 +208,63 @@ class Records:
         )
         return np.clip(1 - divide(insolation, quantile(weeks, _CLEAR_QUANTILE)), 0, 1)
 
+    @cached_property
+    def _season(self) -> Floats:
+        days = np.array([day.timetuple().tm_yday for day in self._history.days], dtype=float)
+        return season_angle(days, self._history.site.latitude)
+
     def make(self, basis: Basis, index: Floats, error: Floats, washes: Iterable[Event] = ()) -> Record:
         # Modules washed the day before the first reading are as good as clean on it.
         washed = self._flags(0 if day == -1 else day for day in map(self._history.shows_on, washes))
-        return Record.of(basis, index, error=error, rain_mm=self.rain_mm, washed=washed, gloom=self._gloom)
+        return Record.of(
+            basis,
+            index,
+            error=error,
+            rain_mm=self.rain_mm,
+            washed=washed,
+            gloom=self._gloom,
+            season=self._season,
+        )
 
     def against_irradiance(self, device: Device, washes: Iterable[Event] = ()) -> Record:
         """A unit's, or a station's reference's: against the sensor while that works, else the clear sky."""
         column = self._history.column
         stepped = self._flags([*self._steps.get(device.id, ()), *self._steps.get(None, ())])
-        choices = []
+        covered, choices = self._history.days_with(device, _hides_soiling), []
+        transposed = self._is_transposed(device)
         for basis, name in _COLUMNS.items():
             # The day of a step is partly on each side of it.
             index = np.where(stepped, np.nan, column(name, device.id))
             record = self.make(basis, index, column(f"{name}_error", device.id), washes)
-            choices.append(replace(record, stepped=stepped))
+            choices.append(replace(record, stepped=stepped, covered=covered, transposed=transposed))
         sensed, alone = (np.flatnonzero(usable(record)) for record in choices)
         if len(alone) < DAYS_NEEDED["clear_sky"]:
             return choices[0] if len(sensed) else choices[1]
         works = len(sensed) >= max(_LEAST_SENSED * len(alone), DAYS_NEEDED["irradiance"])
         return choices[0] if works and alone[-1] - sensed[-1] < STALE_DAYS else choices[1]
 
+    def _is_transposed(self, device: Device) -> bool:
+        topology = self._history.topology
+        own = [sensor for sensor in topology.sensors if sensor.device.id == device.id]
+        fittest = next(iter(own or topology.site_sensors(device, topology.sensors)), None)
+        return fittest is not None and not face_alike(fittest.plane, topology.plane(device))
+
     def of_site(self, units: list[Record]) -> Record:
         """The median unit, so that a fault in one is not taken for dirt on all."""
         sensed = [record for record in units if record.basis == "irradiance"]
         units = sensed if 2 * len(sensed) >= len(units) else [r for r in units if r.basis == "clear_sky"]
-        logs = np.log([record.index for record in units])
+        logs = np.log([np.where(record.covered, np.nan, record.index) for record in units])
         common = median(logs - median(logs)[:, None], axis=0)
         # Units that joined late have a median of their own season, so each is sized against the others.
         common = median(logs - median(logs - common)[:, None], axis=0)
         errors = median(np.where(np.isnan(logs), np.nan, [record.error for record in units]), axis=0)
         record = self.make(units[0].basis, np.exp(common), errors, self._history.events_on(None, "wash"))
-        return replace(record, stepped=np.mean([unit.stepped for unit in units], axis=0) > _STEPS_THE_MEDIAN)
+        return replace(
+            record,
+            stepped=np.mean([unit.stepped for unit in units], axis=0) > _STEPS_THE_MEDIAN,
+            covered=np.all([unit.covered for unit in units], axis=0),
+            transposed=2 * sum(unit.transposed for unit in units) > len(units),
+        )
 
     def _flags(self, days: Iterable[int]) -> Flags:
         flags = np.zeros(len(self._history.days), dtype=bool)

@@ -43,6 +43,21 @@ def _build_up(w: Words) -> str:
     return f"{w.lost_gradually}{others}"
 
 
+def _dry_spell(w: Words) -> str:
+    where = (
+        w.device if w.facts["units"] == 1 else f"zone {w.facts['zone']}" if w.facts["zone"] else "the site"
+    )
+    taken = w.verb(f"takes {w.facts['deficit_pct']:.0f}", f"took up to {w.facts['deepest_pct']:.0f}")
+    proof = w.verb("A cleaning has brought the output back before", "The output then came back at once")
+    return f"Dirt that built up {w.period} {taken} % of the output of {where}. {proof}"
+
+
+def _dry_spell_advice(_: Facts, is_open: bool) -> Advice:
+    if is_open:
+        return do("consider_wash", "Consider washing the modules.")
+    return do("wash_next_dry_spell", "Plan a wash for the next long dry spell.")
+
+
 # Less soiling than 5 % seldom pays for a wash.
 SOILING = Declaration(
     loss="dirt",
@@ -66,6 +81,17 @@ SOILING = Declaration(
             _station_advice,
             ("soiling_ratio",),
             gradual=True,
+            by_daily_job=True,
+            needs_baseline=False,
+        ),
+        "dry_spell": Cause(
+            "deficit_pct deepest_pct units zone",
+            _dry_spell,
+            _dry_spell_advice,
+            ("soiling_ratio",),
+            gradual=True,
+            summary="two_sentences",
+            grows=True,
             by_daily_job=True,
             needs_baseline=False,
         ),
