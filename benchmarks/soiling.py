@@ -18,7 +18,7 @@ from heliowatch_analytics.history import History
 from heliowatch_analytics.soiling.records import Fit, Records
 
 FIRST_SEED = 1000
-"""The estimator was tuned on seeds under this."""
+"""The estimator was tuned on seeds under this, and its rules for power alone on those up to 1006."""
 OURS = "Heliowatch"
 Result = tuple[Floats, float]
 """The rows ratio, low and high of each day, and the CPU seconds that they took."""
@@ -104,19 +104,27 @@ def main() -> None:
     parser.add_argument("--rdtools", metavar="PYTHON", help="The Python that has RdTools.")
     parser.add_argument("--seeds", type=int, default=2, help="How many plants of each case.")
     parser.add_argument("--cods-reps", type=int, default=16, help="CODS' bootstrap; its own default is 512.")
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
+    parser.add_argument(
+        "--sensor-only", action="store_true", help="Only the soiled plants, with no gauge or log: far sooner."
+    )
     options = parser.parse_args()
     scores = []
     for turn in range(options.seeds):
         for number, case in enumerate(CASES):
-            seed = FIRST_SEED + 100 * turn + number
+            if options.sensor_only and not case.dust_per_day:
+                continue
+            seed = options.first_seed + 100 * turn + number
             plant = run(case, seed)
             days = len(plant.truth)
-            results = {
-                OURS: ours(plant.sensed, days),
-                f"{OURS}, no gauge or log": ours(unlogged(plant.sensed), days),
-                f"{OURS}, power and log": ours(plant.alone, days),
-                f"{OURS}, power alone": ours(unlogged(plant.alone), days),
-            }
+            results = {f"{OURS}, no gauge or log": ours(unlogged(plant.sensed), days)}
+            if not options.sensor_only:
+                results = {
+                    OURS: ours(plant.sensed, days),
+                    **results,
+                    f"{OURS}, power and log": ours(plant.alone, days),
+                    f"{OURS}, power alone": ours(unlogged(plant.alone), days),
+                }
             if options.rdtools:
                 results |= rdtools(options.rdtools, plant, options.cods_reps)
             scored = score(results, plant.truth)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -44,13 +45,20 @@ CASES = (
 
 @dataclass(frozen=True)
 class Run:
-    """sensed, alone: the product's daily rows with the weather station's readings, and without them."""
-
     site: Site
     readings: pd.DataFrame
     truth: Floats
-    sensed: History
-    alone: History
+    events: list[Event]
+
+    @cached_property
+    def sensed(self) -> History:
+        """The product's daily rows, with the weather station's readings."""
+        return _history(self.site, self.readings, self.events)
+
+    @cached_property
+    def alone(self) -> History:
+        bare = self.site.model_copy(update={"devices": (self.site.device("inverter"),)})
+        return _history(bare, self.readings[self.readings["device"] == "inverter"], self.events)
 
 
 def run(case: Case, seed: int) -> Run:
@@ -76,16 +84,9 @@ def run(case: Case, seed: int) -> Run:
     site, readings = simulation.plant.sites[0], simulation.readings
     moments = [wash.at.replace(tzinfo=site.tz) for wash in washes]
     events = [Event(site=site.id, kind="wash", at=at, logged=at) for at in moments]
-    bare = site.model_copy(update={"devices": (site.device("inverter"),)})
-    return Run(
-        site,
-        readings,
-        simulation.soiling_ratio["inverter"].to_numpy(),
-        _history(site, readings, events),
-        _history(bare, readings[readings["device"] == "inverter"], events),
-    )
+    return Run(site, readings, simulation.soiling_ratio["inverter"].to_numpy(), events)
 
 
 def _history(site: Site, readings: pd.DataFrame, events: list[Event]) -> History:
-    analysis = analyse(site, readings)
+    analysis = analyse(site, readings, daily_job=False)
     return History.at(Topology(site), analysis.as_of.timestamp(), analysis.daily, events, analysis.findings)

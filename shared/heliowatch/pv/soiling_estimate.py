@@ -16,6 +16,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from heliowatch.pv.arrays import Flags, Floats, divide, filled, stretches
+from heliowatch.pv.degradation import YEAR_DAYS
 from heliowatch.pv.robust import quantile
 from heliowatch.pv.soiling_fit import Fit
 from heliowatch.pv.soiling_record import DEEPEST, MEAN_YEAR_DAYS, Basis, Dust, Record
@@ -51,6 +52,10 @@ SENSORS_SEASON = 0.07
 """Spectrum, reflection and heat move the output against a sensor in its plane by less than these."""
 PLAIN_RISE = 0.04
 """A smaller rise of the ratio may be the weather's."""
+SAWTOOTH_DAYS = 120
+"""A shorter record cannot hold a row of large cleanings in different seasons."""
+MOST_DAYS = 2 / 3
+"""Build-ups on more than this share of the days are longer than a dry season."""
 REPEATS = 3
 """So many recoveries show dust that keeps settling. Two may be the rains that end one dry season."""
 UNEVEN = 0.1
@@ -125,7 +130,7 @@ def estimates(records: Sequence[Record], *, presumed: bool = False) -> Iterator[
             continue
         if record.is_modelled:
             proofs[n] = prove(record, used[n], presumed=presumed)
-            if not _in_two_seasons(proofs[n].recoveries):
+            if not proofs[n].rises and len(record.index) < SAWTOOTH_DAYS:
                 yield n, _by_recoveries(used[n], record, proofs.pop(n))
                 continue
         rained = bool((record.rain_mm > 0).any())
@@ -173,15 +178,23 @@ def _is_strained(record: Record, found: Estimate) -> bool:
 
 
 def _holds(record: Record, steady: Estimate, proven: Proven) -> bool:
-    """Whether dust does settle all year: it is cleaned off again and again, and winter needs no shade."""
-    if not (steady.soiled and _in_two_seasons(proven.recoveries)):
+    """Whether dust does settle all year: the cleanings show it, and winter then needs no shade."""
+    if not steady.soiled:
         return False
-    if len(proven.recoveries) >= REPEATS:
-        soiling = [Column(np.log(steady.ratio), spread=RATE_SPREAD, mean=1.0)]
-        shade = likeliest(record, steady.used, soiling, proven.solution.doubts).solve(soiling).shade
-        return bool(shade[steady.used].min() > -SHADED)
-    seen = [spell.day for spell in cleanings(steady, steady.ratio) if spell.after - spell.before > PLAIN_RISE]
-    return len(seen) >= REPEATS and bool(proven.solution.shade[steady.used].min() > -SHADED)
+    spells, used = cleanings(steady, steady.ratio), steady.used
+    plain, large = (
+        [one.day for one in spells if one.after - one.before > rise] for rise in (PLAIN_RISE, DIP)
+    )
+    # One tooth of a sawtooth looks like weather until the others are known, so none may have been proven.
+    sawtooth = len(large) > REPEATS and _in_two_seasons(large)
+    recurs = _in_two_seasons(proven.recoveries) and max(len(plain), len(proven.recoveries)) >= REPEATS
+    # A slow build-up is too like ageing to be proven alone. Two years fix the season, and bear it out.
+    slow = len(used) >= 2 * YEAR_DAYS and bool(plain) and (proven.deepest < DIP or proven.share > MOST_DAYS)
+    if not (sawtooth or ((recurs or slow) and proven.solution.shade[used].min() > -DIP)):
+        return False
+    soiling = [Column(np.log(steady.ratio), spread=RATE_SPREAD, mean=1.0)]
+    shade = likeliest(record, used, soiling, proven.solution.doubts).solve(soiling).shade
+    return bool(shade[used].min() > -SHADED)
 
 
 def _in_two_seasons(days: list[int]) -> bool:

@@ -50,7 +50,10 @@ THAW_DAYS = 3
 """A finding's dates may be this far from the step that it explains."""
 WASHING_MM = 3.0
 """Less rain seldom makes a rise that shows."""
+DEEP_SHADE = 0.2
+"""Where winter shade takes this much, a few hazy days in a row look like a recovery."""
 ROUNDS = 3
+"""The build-ups that are found seldom change after so many."""
 BEGUN = 0.05
 """A build-up dates from this share of its depth."""
 
@@ -59,6 +62,7 @@ class BuildUp(NamedTuple):
     """column: minus its share of its last depth, on each day. shapes, chances: the courses it may have taken.
 
     end: the first day without it. is_soiling: else it began at once.
+    is_rise: it ended in a rise that no finding, repair or gap explains.
     """
 
     column: Column
@@ -67,6 +71,7 @@ class BuildUp(NamedTuple):
     end: int
     is_soiling: bool
     gain: float
+    is_rise: bool = True
 
     @property
     def days(self) -> int:
@@ -78,6 +83,22 @@ class Proven(NamedTuple):
 
     build_ups: list[BuildUp]
     solution: Solution
+
+    @property
+    def rises(self) -> bool:
+        return any(one.is_rise and one.end < len(self.solution.clean) for one in self.build_ups)
+
+    @property
+    def share(self) -> float:
+        """Of the days that are in a build-up."""
+        return float(
+            np.mean(np.any([one.column.shape < 0 for one in self.build_ups if one.is_soiling], axis=0))
+        )
+
+    @property
+    def deepest(self) -> float:
+        sizes = zip(self.build_ups, self.solution.sizes.tolist(), strict=True)
+        return max((size for one, size in sizes if one.is_soiling), default=0.0)
 
     @property
     def recoveries(self) -> list[int]:
@@ -94,15 +115,15 @@ def prove(record: Record, used: Flags, *, presumed: bool = False) -> Proven:
         return [one.column for place, one in found.items() if place != than]
 
     # Each round judges every change again, beside all the others and in weather that is better known.
-    doubts = Season(record, used, SHADES[1], 1.0).solve([]).doubts
+    solution = Season(record, used, SHADES[1], 1.0).solve([])
     for _ in range(ROUNDS):
-        season = likeliest(record, used, others(), doubts)
-        before = set(found)
+        season = likeliest(record, used, others(), solution.doubts)
+        shaded, before = season.solve(others()).shade < -DEEP_SHADE, set(found)
         for place in changes:
             found.pop(place, None)
-            if one := _ending(record, season, others(), place):
+            if one := _ending(record, season, others(), place, shaded):
                 found[place] = one
-        doubts = season.solve(others()).doubts
+        solution = season.solve(others())
         if not (found or before):
             break
     soiling = [one for one in found.values() if one.is_soiling]
@@ -112,10 +133,10 @@ def prove(record: Record, used: Flags, *, presumed: bool = False) -> Proven:
     if (known and soiling) or record.basis == "irradiance":
         # Shade may yet turn out to be what lowers an autumn that no spring has mirrored.
         shade = season.shade if soiling and not record.is_modelled else SHADES[-1]
-        wary = Season(record, used, shade, season.weather, doubts)
+        wary = Season(record, used, shade, season.weather, solution.doubts)
         if growing := _growing(record, wary, list(found.values())):
             found[len(used)] = growing
-            season = likeliest(record, used, others(), doubts)
+            season = likeliest(record, used, others(), solution.doubts)
     return Proven(list(found.values()), season.solve(others()))
 
 
@@ -138,7 +159,9 @@ def _changes(record: Record, used: Flags) -> Iterator[int]:
             yield place
 
 
-def _ending(record: Record, season: Season, others: list[Column], place: int) -> BuildUp | None:
+def _ending(
+    record: Record, season: Season, others: list[Column], place: int, shaded: Flags
+) -> BuildUp | None:
     """What ended before that usable day, if anything did."""
     days = season.days
     last, first = int(days[place - 1]), int(days[place])
@@ -146,7 +169,7 @@ def _ending(record: Record, season: Season, others: list[Column], place: int) ->
     washed, rain = record.washed[between], filled(record.rain_mm[between])
     end = last + 1 + int(np.argmax(washed if washed.any() else rain if rain.any() else record.gloom[between]))
     near = slice(max(last - THAW_DAYS, 0), first + THAW_DAYS + 1)
-    explained = (record.stepped | record.covered)[near].any() or first - last > LONGEST_GAP
+    explained = (record.stepped | record.covered | shaded)[near].any() or first - last > LONGEST_GAP
     gradual, sudden = _shapes(len(record.index), end, LENGTHS)
     # A step that was never undone, either way.
     lasting = -1.0 * (np.arange(len(record.index)) < end)
@@ -162,7 +185,8 @@ def _ending(record: Record, season: Season, others: list[Column], place: int) ->
     if fault < FURTHER_PROOF:
         return None
     best = count + int(np.argmax(gains[count:]))
-    return BuildUp(Column(shapes[best], DEPTH), shapes[[best]], np.ones(1), end, False, fault)
+    is_rise = not explained and best < len(shapes) - 1
+    return BuildUp(Column(shapes[best], DEPTH), shapes[[best]], np.ones(1), end, False, fault, is_rise)
 
 
 def _growing(record: Record, season: Season, found: list[BuildUp]) -> BuildUp | None:

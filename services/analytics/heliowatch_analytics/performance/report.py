@@ -32,6 +32,8 @@ REPAIR_DAYS = 7
 """A week on each side evens out the weather, and is short beside the seasons."""
 LEAST_CONVERSION = 0.01
 """No inverter loses less than this share."""
+WIDEST_INTERVAL_PCT = 4.0
+"""[% a year] Modules lose from 0 to 2, so a wider interval says less than was known without it."""
 _ALL = slice(None)
 
 
@@ -153,6 +155,9 @@ def _degradation(history: History, soiling: SoilingLosses, devices: Sequence[Dev
         ]
         if rate := degradation.degradation_rate(median(np.array(changes), axis=0), soiling_changes):
             value, low, high = (round(100 * share, 3) for share in rate)
+            if high - low > WIDEST_INTERVAL_PCT:
+                needs = "Not enough data: its sunny days differ too much from year to year to tell a rate."
+                return DegradationRate(pct_per_year=None, not_enough_data=needs)
             return DegradationRate(pct_per_year=value, low=low, high=high)
     needs = (
         f"Not enough data: it needs {degradation.PAIRS_NEEDED} sunny days "
