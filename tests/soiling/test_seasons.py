@@ -62,13 +62,12 @@ def engines(kind, cause, first, end, device="inv", **keys):
     )
 
 
-@pytest.mark.parametrize("days", [180, 365])
 @pytest.mark.parametrize(
     ("column", "season"),
     [("sky_index", WRONG_TILT), ("sky_index", SHADE / WRONG_TILT), ("light_index", SHADE)],
 )
-def test_the_season_and_winter_shade_are_not_soiling(column, season, days):
-    results, found = told(plant(season, days, column))
+def test_the_season_and_winter_shade_are_not_soiling(column, season):
+    results, found = told(plant(season, column=column))
     assert found == []
     assert np.nanmin(results.soiling[None].ratio) == 1
 

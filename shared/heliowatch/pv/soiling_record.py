@@ -170,7 +170,7 @@ class Record:
         washed = self.washed[day:].copy()
         washed[:1] |= self.washed[max(day - 1, 0) : day].any()
         cut: dict[str, Any] = {name: values[day:] for name, values in self._arrays.items()}
-        return replace(self, **cut | {"washed": washed})
+        return replace(replace(self, **cut), washed=washed)
 
 
 @dataclass(frozen=True)

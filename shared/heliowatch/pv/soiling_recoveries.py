@@ -134,7 +134,15 @@ def prove(record: Record, used: Flags, *, presumed: bool = False) -> Proven:
         # Shade may yet turn out to be what lowers an autumn that no spring has mirrored.
         shade = season.shade if soiling and not record.is_modelled else SHADES[-1]
         wary = Season(record, used, shade, season.weather, solution.doubts)
-        if growing := _growing(record, wary, list(found.values())):
+        if soiling and record.is_modelled:
+            # A dry season that has come again passes for the season, and shortens the earlier build-ups.
+            for _ in range(ROUNDS):
+                growing = _growing(record, wary, list(found.values()), by_rate=False)[0]
+                for place in [place for place, one in found.items() if one.is_soiling]:
+                    again = _ending(record, wary, [*others(place), growing.column], place, shaded)
+                    found[place] = again if again and again.is_soiling else found[place]
+        growing, is_proven = _growing(record, wary, list(found.values()), by_rate=True)
+        if is_proven:
             found[len(used)] = growing
             season = likeliest(record, used, others(), solution.doubts)
     return Proven(list(found.values()), season.solve(others()))
@@ -189,8 +197,11 @@ def _ending(
     return BuildUp(Column(shapes[best], DEPTH), shapes[[best]], np.ones(1), end, False, fault, is_rise)
 
 
-def _growing(record: Record, season: Season, found: list[BuildUp]) -> BuildUp | None:
-    """The build-up since the last recovery, which nothing has ended yet."""
+def _growing(record: Record, season: Season, found: list[BuildUp], *, by_rate: bool) -> tuple[BuildUp, bool]:
+    """The likeliest build-up since the last recovery, which nothing has ended yet, and whether it is proven.
+
+    by_rate: it is expected to grow as the earlier ones did.
+    """
     end, others = len(record.index), [one.column for one in found]
     since = end - max([0, *(one.end for one in found if one.is_soiling), *np.flatnonzero(record.washed)])
     lengths = [*(length for length in LENGTHS if length < since), since]
@@ -201,15 +212,14 @@ def _growing(record: Record, season: Season, found: list[BuildUp]) -> BuildUp | 
         if one.is_soiling
     ]
     tried = [Column(shape, DEPTH) for shape in gradual]
-    if past and (rate := np.divide(*np.sum(past, axis=0))) > 0:
+    if by_rate and past and (rate := np.divide(*np.sum(past, axis=0))) > 0:
         depths = np.repeat(rate * np.array(lengths), len(BENDS))
         tried = [Column(shape, RATE_SPREAD * d, d) for shape, d in zip(gradual, depths, strict=True)]
     gains = _gains(season, others, [*tried, *(Column(shape, DEPTH) for shape in sudden)])
     soiling, fault = _mean(gains[: len(tried)]), _mean(gains[len(tried) :]) - RATHER_SOILING
     needed = FURTHER_PROOF if np.cos(record.season[-1]) > LOW_SUN else GROWING_PROOF
-    if soiling < max(fault, needed if past else PROOF):
-        return None
-    return _build_up(gradual, gains[: len(tried)], end, soiling)
+    is_proven = soiling >= max(fault, needed if past else PROOF)
+    return _build_up(gradual, gains[: len(tried)], end, soiling), is_proven
 
 
 def _shapes(days: int, end: int, lengths: Sequence[int]) -> tuple[Floats, Floats]:

@@ -172,7 +172,7 @@ def _from_first_usable(record: Record) -> tuple[int, Record]:
 
 
 def _hides_soiling(finding: Finding) -> bool:
-    """Snow and derating take another share each day. What takes a steady one is a step of the clean output."""
+    """Snow and derating take another share each day. A fault that takes a steady one is a step instead."""
     return finding.kind == "snow" or finding.evidence.get("cause") == "capped"
 
 
