@@ -190,7 +190,9 @@ def _holds(record: Record, steady: Estimate, proven: Proven) -> bool:
     recurs = _in_two_seasons(proven.recoveries) and max(len(plain), len(proven.recoveries)) >= REPEATS
     # A slow build-up is too like ageing to be proven alone. Two years fix the season, and bear it out.
     slow = len(used) >= 2 * YEAR_DAYS and bool(plain) and (proven.deepest < DIP or proven.share > MOST_DAYS)
-    if not (sawtooth or ((recurs or slow) and proven.solution.shade[used].min() > -DIP)):
+    # With no winter in the record, there is none to be misread.
+    washed = record.washed[proven.recoveries].any() and not (np.cos(record.season) > LOW_SUN).any()
+    if not (sawtooth or ((recurs or slow or washed) and proven.solution.shade[used].min() > -DIP)):
         return False
     soiling = [Column(np.log(steady.ratio), spread=RATE_SPREAD, mean=1.0)]
     shade = likeliest(record, used, soiling, proven.solution.doubts).solve(soiling).shade
