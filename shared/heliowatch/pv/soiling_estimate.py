@@ -54,7 +54,7 @@ PLAIN_RISE = 0.04
 """A smaller rise of the ratio may be the weather's."""
 SAWTOOTH_DAYS = 120
 """A shorter record cannot hold a row of large cleanings in different seasons."""
-MOST_DAYS = 2 / 3
+MOST_DAYS = 0.5
 """Build-ups on more than this share of the days are longer than a dry season."""
 REPEATS = 3
 """So many recoveries show dust that keeps settling. Two may be the rains that end one dry season."""
@@ -190,8 +190,8 @@ def _holds(record: Record, steady: Estimate, proven: Proven) -> bool:
     recurs = _in_two_seasons(proven.recoveries) and max(len(plain), len(proven.recoveries)) >= REPEATS
     # A slow build-up is too like ageing to be proven alone. Two years fix the season, and bear it out.
     slow = len(used) >= 2 * YEAR_DAYS and bool(plain) and (proven.deepest < DIP or proven.share > MOST_DAYS)
-    # With no winter in the record, there is none to be misread.
-    washed = record.washed[proven.recoveries].any() and not (np.cos(record.season) > LOW_SUN).any()
+    # Within half a year of a wash that showed dust, no other season has come to differ.
+    washed = record.washed[proven.recoveries].any() and 2 * len(used) < YEAR_DAYS
     if not (sawtooth or ((recurs or slow or washed) and proven.solution.shade[used].min() > -DIP)):
         return False
     soiling = [Column(np.log(steady.ratio), spread=RATE_SPREAD, mean=1.0)]

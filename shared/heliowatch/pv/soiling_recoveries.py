@@ -85,8 +85,9 @@ class Proven(NamedTuple):
     solution: Solution
 
     @property
-    def rises(self) -> bool:
-        return any(one.is_rise and one.end < len(self.solution.clean) for one in self.build_ups)
+    def rises(self) -> list[int]:
+        """The days of the rises that nothing explains, with a proven build-up before them or not."""
+        return [one.end for one in self.build_ups if one.is_rise and one.end < len(self.solution.clean)]
 
     @property
     def share(self) -> float:
@@ -180,7 +181,7 @@ def _ending(
     explained = (record.stepped | record.covered | shaded)[near].any() or first - last > LONGEST_GAP
     gradual, sudden = _shapes(len(record.index), end, LENGTHS)
     # A step that was never undone, either way.
-    lasting = -1.0 * (np.arange(len(record.index)) < end)
+    lasting = np.where(np.arange(len(record.index)) < end, -1.0, 0.0)
     shapes = np.vstack([gradual, sudden, lasting, -lasting])
     recorded = bool(washed.any() or rain.sum() >= WASHING_MM)
     front = [Column(lasting, FRONT)] if record.basis == "clear_sky" and not washed.any() else []
