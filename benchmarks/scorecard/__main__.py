@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.scorecard import real, simulated, totals
+from benchmarks.scorecard import long, real, simulated, totals
 from benchmarks.scorecard.table import markdown
 
 
 def main():
-    names = [case.__name__ for case in (*real.CASES, *totals.CASES, *simulated.CASES)]
+    names = [case.__name__ for case in (*real.CASES, *long.CASES, *totals.CASES, *simulated.CASES)]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"all by default: {', '.join(names)}")
     parser.add_argument(
@@ -26,6 +26,7 @@ def main():
         parser.error(f"no such case: {', '.join(unknown)}")
     for title, cases in (
         ("Real plants", real.CASES),
+        ("Real plants over years", long.CASES),
         ("Daily totals", totals.CASES),
         ("Simulated plants", simulated.CASES),
     ):

@@ -20,8 +20,9 @@ STOPS = {
     "bavaria": [("2012-08-10", "2012-09-08"), ("2012-12-05", "2013-01-01")],
     "vermont": [("2016-04-14", "2016-08-25")],
 }
-OTHER_FAULTS = {"vermont": [("2016-08-25", "2016-09-12")], "lone-home": []}
+OTHER_FAULTS = {"vermont": [("2016-08-25", "2016-09-06")]}
 WINTER = (12, 1, 2)
+SNOW_SEASON = (11, *WINTER, 3)
 DROP_KINDS = ("underperformance", "string_loss", "low_performance_ratio", "short_circuit")
 DAY = timedelta(days=1)
 TOLD_WITHIN, DROP_LASTS = 14 * DAY, 20 * DAY
@@ -50,7 +51,7 @@ def alarms(analysis):
     incidents = {}
     for finding in (*analysis.findings, *analysis.withdrawn):
         if finding.severity != "info" and finding.kind not in ("silent", "maintenance_due"):
-            incidents.setdefault(getattr(finding, "incident", None) or finding.id, []).append(finding)
+            incidents.setdefault(finding.incident or finding.id, []).append(finding)
     return list(incidents.values())
 
 
@@ -153,8 +154,8 @@ def _inverters(site):
 def _season_rows(case, target, outcomes):
     """outcomes: the plant, the start, and whether it was told."""
     rows = []
-    for label, in_winter in (("March to November", False), ("December to February", True)):
-        own = [one for one in outcomes if (one[1].month in WINTER) == in_winter]
+    for label, in_winter in (("April to October", False), ("November to March", True)):
+        own = [one for one in outcomes if (one[1].month in SNOW_SEASON) == in_winter]
         missed = [f"missed: {name} from {start:%Y-%m-%d}" for name, start, told in own if not told]
         cell = share(len(own) - len(missed), len(own))
         rows.append(Row(f"{case}, {label}", "reported" if in_winter else target, {OURS: cell}, missed))

@@ -72,6 +72,14 @@ def test_warm_air_or_bare_ground_shows_that_it_is_no_snow(sensors, degrees):
     assert told(plant.findings()) == [("stopped", "critical", "closed")] * 2
 
 
+@pytest.mark.parametrize(("stormy", "cause"), [((), "stopped"), ((3,), "snow_or_stop")])
+def test_frost_alone_buries_nothing_but_a_storm_may(stormy, cause):
+    plant = Weeks("2025-02-10", 5, sensors=SENSED, **SOUTH)
+    plant.overcast(*stormy)
+    plant.scale(0.0, 4)
+    assert {finding.evidence["cause"] for finding in plant.findings()} == {cause}
+
+
 def test_a_depth_sensor_makes_a_thin_cover_certain():
     plant = Weeks("2025-01-10", 12, sensors=(*SENSED, "snow_depth"), **SOUTH)
     plant.snow_depth[plant.between(5, 10)] = 8

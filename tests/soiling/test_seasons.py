@@ -130,11 +130,3 @@ def test_what_may_be_the_season_is_info_until_the_series_bears_it_out():
     doubted = with_verdict(site(), known, Verdict(None, None))
     assert (doubted.kind, doubted.severity) == ("underperformance", "info")
     assert with_verdict(site(), as_detected(doubted), Verdict(200.0, 12.0)).severity == "warning"
-
-
-def test_a_newly_learned_orientation_is_no_recovery():
-    past = plant(SUMMER)
-    rows = [
-        replace(row, tilt=40.0, azimuth=150.0) if row.date >= at(RAIN).date() else row for row in past.daily
-    ]
-    assert told(replace(past, daily=rows))[1] == []

@@ -78,7 +78,9 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
     cold, snowfalls = read_cold(inputs, table(LastCold).of()), table(snow.Snowfalls).of()
     cover = snow.read_cover(inputs, episodes, snowfalls, baselines, cold, weather, outputs)
     inputs = replace(inputs, may_snow=cold.is_wintry, after_snow=snowfalls.lingers(inputs.now))
-    stops = outage.find_stops(inputs, episodes, weather, cold, outputs, under_snow=cover.lies)
+    stops = outage.find_stops(
+        inputs, episodes, weather, cold, outputs, under_snow=cover.lies, may_bury=cover.may_bury
+    )
     strings = string_loss.read_strings(inputs, string_inputs, outputs, under_snow=cover.lies)
 
     # What each unit should have made.

@@ -7,7 +7,7 @@ from heliowatch.pv.degradation import YEAR_DAYS
 COLDEST_DAY = 18
 """Of the year, in the north: the land is coldest about four weeks after the solstice."""
 _LATITUDES = (30, 35, 44, 50, 65)
-_HALF_WIDTHS = (0, 50, 76, 76, 110)
+_HALF_WIDTHS = (0, 50, 73, 73, 110)
 """[days] How far from the coldest day snow commonly lies at those latitudes: November to March at 45°."""
 _OCEANIC = 8
 """[degrees] The southern hemisphere is mostly sea, and has snow only this much nearer its pole."""

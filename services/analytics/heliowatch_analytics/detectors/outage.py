@@ -93,9 +93,13 @@ def find_stops(
     outputs: dict[str, Output],
     *,
     under_snow: bool,
+    may_bury: bool,
 ) -> dict[str, Stops]:
     finder = _StopFinder(inputs, episodes, weather, cold, outputs)
-    return {name: finder.find(output, under_snow=under_snow) for name, output in outputs.items()}
+    return {
+        name: finder.find(output, under_snow=under_snow, may_bury=may_bury)
+        for name, output in outputs.items()
+    }
 
 
 class _StopFinder:
@@ -114,7 +118,7 @@ class _StopFinder:
 
         return sorted(self._outputs.values(), key=yield_of, reverse=True)[:WITNESSES]
 
-    def find(self, output: Output, *, under_snow: bool) -> Stops:
+    def find(self, output: Output, *, under_snow: bool, may_bury: bool) -> Stops:
         times, values = output.series.times, output.series.values
         elevation = output.series.timeline.elevation
         nothing = values <= NOTHING * output.capacity
@@ -145,7 +149,7 @@ class _StopFinder:
         stopped = (nothing & lit & (values <= share * output.capacity)) | unsensed
         if under_snow:
             stopped &= certain
-        elif self._cold.is_wintry:
+        elif may_bury:
             # With no other unit running, the rule for snow has the first word.
             thawed = np.interp(times, self._inputs.day.slots, self._cold.may_snow) == 0
             stopped &= certain | thawed | ~np.isnan(by_witnesses)
@@ -233,10 +237,10 @@ def _watch(
             episode.evidence["light_known_from"] = "sensors_or_peers" if stops.sensed else "sun_height"
 
 
-def take_over(episodes: Episodes, device: str, since: float, detected: float, kwh: float) -> None:
-    """What was taken for snow has lasted too long for that."""
+def take_over(episodes: Episodes, device: str, cause: str, since: float, detected: float, kwh: float) -> None:
+    """What was taken for snow has turned out to be a stop, or may be."""
     subject = Subject("outage", device)
-    episode = episodes.begin(subject, "stopped_or_snow", since, detected)
+    episode = episodes.begin(subject, cause, since, detected)
     episode.depth, episode.loss_kwh = 1.0, kwh
     run = episodes.runs.of(subject)
     run.start, run.last, run.seconds = since, detected, detected - since

@@ -43,6 +43,8 @@ DULL = 0.06
 """Of a clear day. The darkest overcast leaves more than the first, and about the second."""
 SUNNY = 0.55
 """An hour at this share of a clear sky shows that most of the glass is bare."""
+STORMY = 0.4
+"""Of a clear sky. A fall that is deep enough to let nothing through comes with a darker day than this."""
 MOST_UNITS = 0.75
 """Snow falls on all the roofs, though the steepest may have shed it by dawn."""
 EVEN = 0.1
@@ -64,7 +66,7 @@ CLEARNESS_OF_DAY = 0.05
 """The usual share of a clear day follows about the last three weeks."""
 
 
-@stored("Snowfalls", "clearness last_seen is_snowy quiet patchy nothing")
+@stored("Snowfalls", "clearness last_seen is_snowy quiet patchy nothing was_stormy")
 @dataclass
 class Snowfalls:
     """clearness: the site's usual share of a clear day's energy, by default that of a temperate winter.
@@ -72,6 +74,7 @@ class Snowfalls:
     last_seen: when snow last showed. is_snowy: it has been told from a stop at this site.
     quiet, patchy: the days of this spell since the last sign of snow, and since a unit was last covered.
     nothing: for each unit that gives nothing, since when, for how many days, and what it has lost [kWh].
+    was_stormy: the last afternoon was dark, or nothing is known of it.
     """
 
     clearness: float = 0.35
@@ -80,6 +83,7 @@ class Snowfalls:
     quiet: int = 0
     patchy: int = 0
     nothing: dict[str, tuple[float, int, float]] = field(default_factory=dict)
+    was_stormy: bool = True
 
     def lingers(self, now: float) -> bool:
         return now - self.last_seen < LINGERS_S
@@ -104,10 +108,14 @@ class UnitCover(NamedTuple):
 
 @dataclass(frozen=True)
 class Cover:
-    """lies: snow is on the modules today. units: those that can tell."""
+    """lies: snow is on the modules today. units: those that can tell.
+
+    may_bury: the weather may have brought enough of it to stop a unit altogether.
+    """
 
     lies: bool
     units: Mapping[str, UnitCover]
+    may_bury: bool = False
     detected: float = np.inf
 
 
@@ -120,7 +128,9 @@ def read_cover(
     weather: Weather,
     outputs: Mapping[str, Output],
 ) -> Cover:
-    is_open = SUBJECT in episodes.open
+    is_open, was_stormy = SUBJECT in episodes.open, past.was_stormy
+    if inputs.is_evening:
+        past.was_stormy = not _clearness(inputs, weather, inputs.day.slots > inputs.day.noon) > STORMY
     if not (is_open or cold.may_snow.any()):
         return Cover(False, {})
     may_lie = cold.may_snow | is_open
@@ -131,12 +141,24 @@ def read_cover(
             gain = baselines.of(device.id, None, "power").gain.get(True)
             if found := _unit_cover(inputs, past, weather, output, gain, may_lie, cold):
                 units[device.id] = found
+    is_fair = not (was_stormy or cold.snowed) and _clearness(inputs, weather, inputs.day.high_sun) > STORMY
+    may_bury = cold.is_wintry and not is_fair
     if is_open or not units:
-        return Cover(is_open, units)
+        return Cover(is_open, units, may_bury)
     low = sorted(unit.low_at for unit in units.values())
-    covered = [unit.covered_at for unit in units.values() if unit.trickles or not cold.rarely]
+    covered = [unit.covered_at for unit in units.values() if unit.trickles or may_bury]
     detected = max(low[int(np.ceil(MOST_UNITS * len(low))) - 1], min(covered, default=np.inf))
-    return Cover(detected < np.inf, units, detected)
+    return Cover(detected < np.inf, units, may_bury, detected)
+
+
+def _clearness(inputs: DayInputs, weather: Weather, slots: Flags) -> float:
+    """The share of a clear sky that the site's sensor has seen in those slots; NaN without one."""
+    poa = next(map(weather.irradiance, inputs.topology.producers), None)
+    if poa is None:
+        return np.nan
+    read = poa.sensor.series.in_slots()
+    slots = slots & inputs.day.high_sun & ~np.isnan(read)
+    return float(divide(read[slots].sum(), inputs.day.clear_sky(poa.sensor.plane).total[slots].sum()))
 
 
 def _unit_cover(
@@ -280,6 +302,9 @@ def _hand_over_stops(
         BESIDE_BARE_PEERS * beside_bare,
         IN_A_THAW * cold.thawed,
     )
+    # Nothing has shown snow yet, and the day was too warm for any to have stayed.
+    if is_stop := episode.cause == "snow_or_stop" and (cold.thawed or cold.is_mild):
+        weight = NOTHING_DAYS
     stopped = []
     for name, unit in cover.units.items():
         if unit.trickles:
@@ -291,7 +316,9 @@ def _hand_over_stops(
             del past.nothing[name]
             kwh = min(kwh, episode.loss_kwh or 0.0)
             episode.charge(-kwh)
-            outage.take_over(episodes, name, since, inputs.day.evening, kwh)
+            outage.take_over(
+                episodes, name, "stopped" if is_stop else "stopped_or_snow", since, inputs.day.evening, kwh
+            )
             stopped.append(since)
     if len(stopped) < len(cover.units):
         return False

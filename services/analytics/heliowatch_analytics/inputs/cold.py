@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from heliowatch.pv.arrays import Flags
+from heliowatch.pv.robust import median
 from heliowatch.pv.snow import in_snow_season
 from heliowatch_analytics.inputs.day import DAY_S, SLOT_S, SLOTS
 from heliowatch_analytics.inputs.day_inputs import DayInputs
@@ -14,7 +15,9 @@ from heliowatch_analytics.stored_names import stored
 SNOWS_C = {"temp_air": 2.0, "temp_module": 0.5}
 """Snow falls and settles up to about this temperature. A module radiates, and is colder than the air."""
 SURELY_SNOWS_C = 0.5
-"""Above this, what falls is as often sleet or rain, and a fresh cover does not last the day."""
+"""Above this, what falls is as often sleet or rain."""
+MILD_C = 2.5
+"""A fresh cover does not stay whole through a day that is mostly warmer than this."""
 THAWS_C = {"temp_air": 9.0, "temp_module": 12.0}
 THAW_S = 2 * 3600
 """Snow slides off after so long at that temperature. A module that lies under it stays near freezing."""
@@ -40,7 +43,7 @@ class Cold:
     """may_snow: for each slot, whether new snow can be lying. rarely: only as an early or late fall can.
 
     snowed: a gauge or a depth sensor has seen some. thawed: today was warm enough to clear the modules.
-    is_mild: a thermometer shows that all of its daylight was above freezing.
+    is_mild: a thermometer shows that most of its daylight was well above freezing.
     """
 
     may_snow: Flags
@@ -87,7 +90,7 @@ def read_cold(inputs: DayInputs, last: LastCold) -> Cold:
         may_snow & ~thawed,
         snowed=snowed,
         thawed=bool(thawed.any()),
-        is_mild=not (degrees[day.high_sun] <= SURELY_SNOWS_C).any(),
+        is_mild=bool(median(degrees[day.high_sun]) > MILD_C),
     )
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Self, get_args
 
 import numpy as np
@@ -230,11 +229,10 @@ class Records:
     def against_irradiance(self, device: Device, washes: Iterable[Event] = ()) -> Record:
         """A unit's, or a station's reference's: against the sensor while that works, else the clear sky."""
         column = self._history.column
-        faults = self._flags([*self._steps.get(device.id, ()), *self._steps.get(None, ())])
+        stepped = self._flags([*self._steps.get(device.id, ()), *self._steps.get(None, ())])
         covered, choices = self._history.days_with(device, _hides_soiling), []
         transposed = self._is_transposed(device)
         for basis, name in _COLUMNS.items():
-            stepped = faults | self._turned(device) if basis == "clear_sky" or transposed else faults
             # The day of a step is partly on each side of it.
             index = np.where(stepped, np.nan, column(name, device.id))
             record = self.make(basis, index, column(f"{name}_error", device.id), washes)
@@ -244,13 +242,6 @@ class Records:
             return choices[0] if len(sensed) else choices[1]
         works = len(sensed) >= max(_LEAST_SENSED * len(alone), DAYS_NEEDED["irradiance"])
         return choices[0] if works and alone[-1] - sensed[-1] < STALE_DAYS else choices[1]
-
-    def _turned(self, device: Device) -> Flags:
-        """The days on which it was learned to face another way, which moves what a model allows it."""
-        planes = np.array([self._history.column(name, device.id) for name in ("tilt", "azimuth")]).T
-        days = np.flatnonzero(~np.isnan(planes).any(axis=1)).tolist()
-        turns = (now for was, now in pairwise(days) if not face_alike(tuple(planes[was]), tuple(planes[now])))
-        return self._flags([*days[:1], *turns])
 
     def _is_transposed(self, device: Device) -> bool:
         topology = self._history.topology
