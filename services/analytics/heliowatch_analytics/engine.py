@@ -102,6 +102,7 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
     string_loss.watch(inputs, episodes, string_inputs, strings, units)
     found = soiling.told(episodes.of_today())
     findings.grade(inputs, peaks, found)
+    findings.name_unlike(inputs.topology, found)
 
     # The indices, and what the clean models learn from the healthy readings.
     fits = follow_models(inputs, episodes, baselines, weather, units, tables)

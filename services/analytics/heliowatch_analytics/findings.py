@@ -3,12 +3,14 @@
 import hashlib
 import math
 import statistics
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any, get_args
 
 from heliowatch.model.finding import Finding
 from heliowatch.model.kinds import CAUSES, CHORES, KIND_OF, KINDS, Severity
 from heliowatch.model.plant import Site
+from heliowatch.model.topology import Topology
 from heliowatch_analytics.episodes import Episode
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.output import Peak
@@ -113,11 +115,18 @@ def _severity(episode: Episode, depth: float, own_w: float, site_w: float) -> Se
     if not episode.sure or (declared.warns_from and depth < declared.warns_from):
         return "info"
     large = depth * own_w >= CRITICAL_W or depth * own_w >= CRITICAL_SITE_SHARE * site_w > 0
-    # What came on slowly can wait for a day, and a small loss in a large plant is no emergency either.
-    large &= depth >= CRITICAL_DEPTH and not cause.gradual
+    large &= depth >= CRITICAL_DEPTH
     if declared.loss == "stops" and episode.loss_kwh is not None and episode.loss_kwh < LEAST_KWH:
         return "warning" if episode.loss_kwh >= TINY_UNIT_HOURS * own_w / 1000 > 0 else "info"
-    return min("critical" if large else "warning", declared.worst, key=_ORDER.index)
+    return min("critical" if large else "warning", declared.worst, cause.worst, key=_ORDER.index)
+
+
+def name_unlike(topology: Topology, episodes: Iterable[Episode]) -> None:
+    """Put into their evidence whom the plant file makes a peer and the readings do not, for plots."""
+    for episode in episodes:
+        device = topology.device(episode.subject.device)
+        if device and episode.subject.string is None and (unlike := topology.unlike(device)):
+            episode.evidence["faces_unlike"] = [one.id for one in unlike]
 
 
 def is_daily_jobs(finding: Finding) -> bool:

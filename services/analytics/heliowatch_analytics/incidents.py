@@ -29,7 +29,7 @@ SLOW_TOGETHER_S = DAY_S
 DAWN_SUN = 20.0
 """[degrees] A stop may not show until the sun is this high, so it may have begun at any time of night."""
 CROWD = 3
-"""Two units may develop a like fault on one day by chance. So many do not."""
+"""Two units may develop a like fault on one day by chance. So many do not, nor all that a site has."""
 RETURN_S = 14 * DAY_S
 """What sets a fault off, such as damp or heat, comes back within this. A unit that ran longer was mended."""
 WINTER_S = 90 * DAY_S
@@ -143,8 +143,8 @@ def _groups(topology: Topology, found: Group) -> list[Group]:
     washes, found = _washes(found)
     snow = [one for one in found if one.family == "snow"]
     covered = [one for one in found if one.family == "silent" and _is_under(one, snow)]
-    occurrences = []
-    for group in _occurrences(_without(found, snow + covered), nights):
+    occurrences, crowd = [], 2 if len(topology.producers) == 2 else CROWD
+    for group in _occurrences(_without(found, snow + covered), nights, crowd):
         unsure = [one for one in group if one.cause == "stopped_or_snow"]
         # One unit that stays dark beside bare ones has stopped.
         if unsure and len(_units(unsure)) >= min(2, len(topology.producers) or 2):
@@ -181,7 +181,7 @@ def _nights(site: Site, found: Group) -> dict[str, tuple[float, float]]:
     return {one.id: (dusk, dawn) for one, dusk, dawn in zip(found, dusks, dawns, strict=True)}
 
 
-def _occurrences(found: Group, nights: Mapping[str, tuple[float, float]]) -> Iterator[Group]:
+def _occurrences(found: Group, nights: Mapping[str, tuple[float, float]], crowd: int) -> Iterator[Group]:
     """Like faults that begin together. Each is held against the first, or a trickle would make a chain."""
     begun: dict[str, list[Group]] = defaultdict(list)
     for one in found:
@@ -195,7 +195,7 @@ def _occurrences(found: Group, nights: Mapping[str, tuple[float, float]]) -> Ite
             groups.append([one])
     for family, groups in begun.items():
         for group in groups:
-            if family == "stop" or len(_units(group)) >= CROWD:
+            if family == "stop" or len(_units(group)) >= crowd:
                 yield group
             else:
                 devices = dict.fromkeys(one.units[0][0] for one in group)

@@ -219,6 +219,13 @@ class Topology:
         group = next((group for group in self.peer_groups() if any(d.id == device.id for d in group)), [])
         return [peer for peer in group if peer.id != device.id]
 
+    def unlike(self, device: Device) -> list[Device]:
+        """Those that would be its peers, had the readings not shown that they face another way."""
+        if not self._learned.sets:
+            return []
+        peers = self.peers(device)
+        return [other for other in Topology(self.site, self.reported).peers(device) if other not in peers]
+
     # Sensors
 
     def is_instrumented(self, device: Device) -> bool:

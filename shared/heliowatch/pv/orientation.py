@@ -18,8 +18,8 @@ PLANES: list[Plane] = [(0.0, 180.0)] + [
 ]
 """Finer steps are within a clear-sky model's error. Stored misfits are in this order."""
 _USUAL_TILT = 30.0
-_TILT_PRIOR = 0.02
-"""The misfit, in days, that a tilt 30° off the usual must make up for: one season says little of the tilt."""
+_PRIOR = 0.02
+"""The misfit, in days, that a tilt 30° off the usual must make up for, or a roof that faces the pole."""
 _STEEP = 40
 """[degrees] Nobody builds steeper than this towards the pole, but a tracker's summer day looks like it."""
 _TYPICAL_GAMMA = -0.004
@@ -48,9 +48,9 @@ def candidate_suns(sun: SunPath, albedo: float) -> Floats:
 def implausibility(latitude: float) -> Floats:
     """What each of `PLANES` adds to a sum of misfits before any day has been seen."""
     tilt, azimuth = np.array(PLANES).T
-    poleward = np.cos(np.radians(azimuth)) * np.sign(latitude) > np.cos(np.radians(_STEEP))
-    usual = min(abs(latitude), _USUAL_TILT)
-    return np.where(poleward & (tilt >= _STEEP), np.inf, _TILT_PRIOR * ((tilt - usual) / _USUAL_TILT) ** 2)
+    poleward = np.cos(np.radians(azimuth)) * np.sign(latitude)
+    odd = ((tilt - min(abs(latitude), _USUAL_TILT)) / _USUAL_TILT) ** 2 + np.maximum(poleward, 0)
+    return np.where((poleward > np.cos(np.radians(_STEEP))) & (tilt >= _STEEP), np.inf, _PRIOR * odd)
 
 
 def clear_slots(output: Floats, sun: SunPath, daylight: Flags) -> Flags | None:

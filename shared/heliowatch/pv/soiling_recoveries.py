@@ -50,6 +50,12 @@ THAW_DAYS = 3
 """A finding's dates may be this far from the step that it explains."""
 WASHING_MM = 3.0
 """Less rain seldom makes a rise that shows."""
+RAINY_GLOOM = 0.6
+"""With no gauge, a day that lost this share of its light to cloud probably had rain. Fog takes less."""
+WET_DAY = 0.5
+"""[nats] Two such days in five wash the modules."""
+ENDING_DAYS = 3
+"""So many wet days may belong to the rain that ended a build-up."""
 DEEP_SHADE = 0.2
 """Where winter shade takes this much, a few hazy days in a row look like a recovery."""
 ROUNDS = 3
@@ -187,6 +193,7 @@ def _ending(
     front = [Column(lasting, FRONT)] if record.basis == "clear_sky" and not washed.any() else []
     gains = _gains(season, others + front, [Column(shape, DEPTH) for shape in shapes])
     count, helped = len(gradual), RECORDED * recorded
+    gains[:count] -= _rained_on(record, gradual)
     soiling = _mean(gains[:count]) + helped
     fault = float(np.logaddexp(_mean(gains[count:-2]), _mean(gains[-2:]))) - np.log(2) - RATHER_SOILING
     if (washed.any() or not explained) and soiling >= max(fault, FURTHER_PROOF):
@@ -217,6 +224,7 @@ def _growing(record: Record, season: Season, found: list[BuildUp], *, by_rate: b
         depths = np.repeat(rate * np.array(lengths), len(BENDS))
         tried = [Column(shape, RATE_SPREAD * d, d) for shape, d in zip(gradual, depths, strict=True)]
     gains = _gains(season, others, [*tried, *(Column(shape, DEPTH) for shape in sudden)])
+    gains[: len(tried)] -= _rained_on(record, gradual)
     soiling, fault = _mean(gains[: len(tried)]), _mean(gains[len(tried) :]) - RATHER_SOILING
     needed = FURTHER_PROOF if np.cos(record.season[-1]) > LOW_SUN else GROWING_PROOF
     is_proven = soiling >= max(fault, needed if past else PROOF)
@@ -229,6 +237,12 @@ def _shapes(days: int, end: int, lengths: Sequence[int]) -> tuple[Floats, Floats
     share = np.maximum(1 - (end - 1 - each) / np.array(lengths)[:, None], 0) * (each < end)
     bends = np.array(BENDS)[:, None]
     return -(np.expm1(-bends * share[:, None]) / np.expm1(-bends)).reshape(-1, days), -1.0 * (share > 0)
+
+
+def _rained_on(record: Record, shapes: Floats) -> Floats:
+    """[nats] Against each build-up: a level that falls through a wet summer is the season's."""
+    wet = np.where(np.isnan(record.rain_mm), record.gloom > RAINY_GLOOM, record.rain_mm >= WASHING_MM)
+    return WET_DAY * np.maximum((shapes < 0) @ wet.astype(float) - ENDING_DAYS, 0)
 
 
 def _gains(season: Season, others: list[Column], tried: list[Column]) -> Floats:

@@ -1,11 +1,12 @@
 """A unit beside what it should be like: its sibling strings, its peers, its model or the light."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from datetime import date
 from statistics import median
 
+from heliowatch.model.finding import Finding
 from heliowatch.model.indices import WHOLE_DAY
 from heliowatch_api.figures.course import Course, course
 from heliowatch_api.figures.figure import Points, divided, prefixed
@@ -44,7 +45,10 @@ def of_probe(view: SiteView, device: str, probe: int, days: Days) -> Comparison:
     return Comparison("Temperature", "°C", own, "Other probes (median)", _median(probes.values()))
 
 
-def of_device(view: SiteView, device: str, days: Days, *, voltage: bool, peers: bool = True) -> Comparison:
+def of_device(
+    view: SiteView, device: str, days: Days, *, voltage: bool, peers: Collection[str]
+) -> Comparison:
+    """peers: those to draw it against. With none, that is the irradiance."""
     own = course(view, device, days)
     choices: list[tuple[str, str, Callable[[Course], Points]]] = [
         ("Power", "W", Course.power),
@@ -59,7 +63,7 @@ def of_device(view: SiteView, device: str, days: Days, *, voltage: bool, peers: 
     if peers and unit in ("W", "A", "V"):
         others = [
             divided(pick(course(view, peer, days)), 1 if unit == "V" else _size_ratio(view, peer, device))
-            for peer in _peers(view, device, days)
+            for peer in _most_ordinary(view, peers, days)
         ]
         if reference := _median(others):
             return Comparison(quantity, unit, pick(own), "Its peers (median)", reference)
@@ -70,13 +74,20 @@ def of_device(view: SiteView, device: str, days: Days, *, voltage: bool, peers: 
     return Comparison(quantity, unit, pick(own))
 
 
-def share_of_peers(view: SiteView, device: str, days: Days) -> Points:
-    """Each day's energy per nameplate, over the median of those that the detectors compare it with."""
+def share_of_peers(view: SiteView, device: str, peers: Collection[str], days: Days) -> Points:
+    """Each day's energy per nameplate, over the median of its peers'."""
     unit, site = view.topology.device(device), view.site
     if unit is None:
         return {}
     # A unit without a nameplate cannot be set against those that have one.
-    group = [unit, *(peer for peer in view.topology.peers(unit) if bool(peer.peak_w) == bool(unit.peak_w))]
+    group = [
+        unit,
+        *(
+            peer
+            for peer in map(view.topology.devices.__getitem__, peers)
+            if bool(peer.peak_w) == bool(unit.peak_w)
+        ),
+    ]
 
     def column(name: str) -> list[dict[date, float]]:
         found = view.history.daily_figure(site.id, None, name, days.every(), site.tz, strings=False)
@@ -96,10 +107,14 @@ def _share(own: Points, *others: Points) -> Points:
     return {day: own[day] / usual[day] for day in usual if day in own and usual[day] > 0}
 
 
-def _peers(view: SiteView, device: str, days: Days) -> list[str]:
-    """Of those that the detectors compare it with, the most ordinary in those days."""
-    known = view.topology.device(device)
-    peers = {peer.id for peer in view.topology.peers(known)} if known else set()
+def peers_of(view: SiteView, device: str, finding: Finding | None = None) -> list[str]:
+    """Those that the detectors compare it with."""
+    known, unlike = view.topology.device(device), finding and finding.evidence.get("faces_unlike")
+    peers = view.topology.peers(known) if known else []
+    return [peer.id for peer in peers if not (isinstance(unlike, list) and peer.id in unlike)]
+
+
+def _most_ordinary(view: SiteView, peers: Collection[str], days: Days) -> list[str]:
     oddness: dict[str, float] = defaultdict(float)
     for row in view.history.daily(view.site.id, start=days.first, end=days.end, strings=False):
         if row.device and row.device in peers:

@@ -99,7 +99,8 @@ def _compare(view: SiteView, finding: Finding, device: str, days: Days) -> Compa
     if finding.string:
         return comparison.of_string(view, device, finding.string, days, voltage=_is_voltage(finding))
     # When the whole site stops, so do the peers.
-    peers = bool(finding.device) and finding.evidence.get("compared_with", "peers") == "peers"
+    with_peers = finding.device and finding.evidence.get("compared_with", "peers") == "peers"
+    peers = comparison.peers_of(view, device, finding) if with_peers else []
     return comparison.of_device(view, device, days, voltage=_is_voltage(finding), peers=peers)
 
 
@@ -133,17 +134,18 @@ def _against_reference(
 ) -> Figure | None:
     with_peers = finding.evidence.get("compared_with", "peers") == "peers"
     return (
-        (_against_peers(view, rows, days, shapes) if with_peers else None)
+        (_against_peers(view, finding, rows, days, shapes) if with_peers else None)
         or by_day.performance_ratio(rows, days, shapes)
         or by_day.energy(rows, days, shapes)
     )
 
 
 def _against_peers(
-    view: SiteView, rows: Sequence[Daily], days: Days, shapes: Sequence[Marks]
+    view: SiteView, finding: Finding, rows: Sequence[Daily], days: Days, shapes: Sequence[Marks]
 ) -> Figure | None:
     """A string's R-ratio is among the detector's peers, but a device's is across the site."""
     device = rows[0].device
     if device is None or rows[0].string is not None:
         return by_day.r_ratio(rows, days, shapes)
-    return by_day.against_peers(comparison.share_of_peers(view, device, days), days, shapes)
+    peers = comparison.peers_of(view, device, finding)
+    return by_day.against_peers(comparison.share_of_peers(view, device, peers, days), days, shapes)

@@ -45,6 +45,7 @@ class Cause:
     plots: those that prove it, the most telling first. gradual: it begins on a day, not at a time.
     summary: how message and advice make the summary.
     grows: its loss builds up from nothing. by_daily_job: the engine does not make it.
+    worst: the highest severity that it reaches, if that is lower than its kind's.
     needs_baseline: it is judged by what was learned of the unit, so its open episode is forgotten when a
     change of the plant file outdates that. There is no default, as either would be wrong in silence.
     """
@@ -57,6 +58,7 @@ class Cause:
     summary: Literal["colon", "two_sentences", "message_alone"] = "colon"
     grows: bool = False
     by_daily_job: bool = False
+    worst: Severity = "critical"
     needs_baseline: bool = field(kw_only=True)
 
     @property

@@ -40,6 +40,7 @@ OUTAGE = Declaration(
             ),
             SUDDEN,
             gradual=True,
+            worst="warning",
             needs_baseline=False,
         ),
         "counter_stood": Cause(
@@ -169,6 +170,7 @@ UNDERPERFORMANCE = Declaration(
             SUBTLE,
             gradual=True,
             grows=True,
+            worst="warning",
             needs_baseline=True,
         ),
     },

@@ -124,6 +124,7 @@ SENSOR_FAULT = Declaration(
                 f"{_times(w)}, which is left out"
             ),
             do("check_logger", "If it comes back, check the logger and its link to the device."),
+            worst="info",
             needs_baseline=False,
         ),
         "wrong_sign": Cause(

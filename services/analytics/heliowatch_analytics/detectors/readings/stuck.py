@@ -43,6 +43,8 @@ COUNTED = (0.85, 1.15)
 """A counter bears out a steady power if it rises by this share of it."""
 SET_POINT_W = 10
 """A limit that somebody has set is a multiple of this, as are the values of a coarse meter."""
+SURE_S = 4 * 3600.0
+"""A logger that hangs for less and goes on by itself has left nothing to be done."""
 
 
 @stored("Liveliness", "changes value since seconds count step lowest")
@@ -159,7 +161,9 @@ def _repeats(past: Liveliness, series: Series, telling: Flags, lasting_s: float)
 def _spell(name: str, series: Series, repeat: _Repeat, lasting_s: float) -> Spell:
     evidence = {"field": name, "value": repeat.value}
     until = reading_after(series.times, repeat.stop)
-    return Spell("stuck", repeat.since, repeat.settled, until, evidence, repeat.seconds >= 2 * lasting_s)
+    return Spell(
+        "stuck", repeat.since, repeat.settled, until, evidence, repeat.seconds >= max(2 * lasting_s, SURE_S)
+    )
 
 
 def _readings(feed: Feed, series: Series, repeat: _Repeat) -> Flags:
