@@ -55,27 +55,30 @@ def alarms(analysis):
     return list(incidents.values())
 
 
+def tally(data, name):
+    """The other alarms' sentences, the years, and for each labelled stop the incidents that told of it."""
+    analysis, times = analysed(data, name), plant(data, name)[1]["ts"]
+    stops, others = (spans(analysis.site, known.get(name, ())) for known in (STOPS, OTHER_FAULTS))
+    needless, told = [], dict.fromkeys(stops, 0)
+    for incident in alarms(analysis):
+        own = [s for s in stops if any(f.kind == "outage" and overlaps(f, *s) for f in incident)]
+        for stop in own:
+            told[stop] += 1
+        labelled = any(start <= incident[0].start < end for start, end in (*stops, *others))
+        is_soiling = name == "lone-home" and incident[0].kind in ("soiling", *CHORES)
+        if not (own or labelled or is_soiling):
+            needless.append(incident[0].summary)
+    return needless, (times.max() - times.min()) / timedelta(days=365.25), told
+
+
 def long_plants(data, _, names=PLANTS):
     rows = []
     for name in names:
-        analysis = analysed(data, name)
-        site, times = analysis.site, plant(data, name)[1]["ts"]
-        stops, others = spans(site, STOPS.get(name, ())), spans(site, OTHER_FAULTS.get(name, ()))
-        needless, told = [], Counter()
-        for incident in alarms(analysis):
-            own = [s for s in stops if any(f.kind == "outage" and overlaps(f, *s) for f in incident)]
-            told.update(own)
-            labelled = any(start <= incident[0].start < end for start, end in (*stops, *others))
-            is_soiling = name == "lone-home" and incident[0].kind in ("soiling", *CHORES)
-            if not (own or labelled or is_soiling):
-                needless.append(incident[0].summary)
-        years = (times.max() - times.min()) / timedelta(days=365.25)
+        needless, years, told = tally(data, name)
         cell = f"{len(needless) / years:.1f} ({len(needless)} in {years:.1f} years)"
-        if stops:
-            cell += f"; stops {share(sum(told[stop] == 1 for stop in stops), len(stops))}"
-        missed = [
-            f"told {told[stop]} times: the stop of {stop[0]:%Y-%m-%d}" for stop in stops if told[stop] != 1
-        ]
+        if told:
+            cell += f"; stops {share(sum(count == 1 for count in told.values()), len(told))}"
+        missed = [f"told {n} times: the stop of {stop[0]:%Y-%m-%d}" for stop, n in told.items() if n != 1]
         target = "at most 1 other alarm a year; each labelled stop once"
         rows.append(Row(f"`{name}`", target, {OURS: cell}, [*needless, *missed]))
     return rows

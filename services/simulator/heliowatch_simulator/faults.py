@@ -1,9 +1,9 @@
 """The faults that a scenario can plant, and the finding that each should give."""
 
 from datetime import datetime
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, PositiveInt
+from pydantic import Field, PositiveInt, model_validator
 
 from heliowatch.model.ids import Id
 from heliowatch.model.kinds import Kind
@@ -144,8 +144,13 @@ class InverterReadingFault(SensorFault):
 
 
 class Glitch(InverterReadingFault):
-    start: datetime = Field(description="Site time.")
     end: datetime | None = Field(None, description="Site time. It is one reading when left out.")
+
+    @model_validator(mode="after")
+    def _has_start(self) -> Self:
+        if self.start is None:
+            raise ValueError("a glitch needs a start")
+        return self
 
 
 class CounterFault(InverterReadingFault):
