@@ -114,7 +114,7 @@ class Weeks:
         for name in [only] if only else self.left:
             self.left[name][self.between(first, end)] *= factor
 
-    def _irradiance(self, tilt, azimuth):
+    def irradiance(self, tilt, azimuth):
         clear = self.cloud == 1
         ghi = self._sky["ghi"] * self.cloud
         beam, diffuse = self._sky["dni"] * clear, self._sky["dhi"].where(clear, ghi)
@@ -127,13 +127,13 @@ class Weeks:
         rng, frames = np.random.default_rng(0), []
         devices = [{"id": name, "kind": "inverter", "peak_w": peak_w} for name in self.left]
         for (name, left), plane in zip(self.left.items(), self._planes, strict=True):
-            suns = self._irradiance(*plane) / 1000
+            suns = self.irradiance(*plane) / 1000
             watts = 0.92 * PEAK_W * suns * (1 - 0.12 * suns) * left * rng.normal(1, 0.003, len(left))
             frames.append(frame_of(name, self._times, p_ac=watts))
         if self._sensors:
             sensed = {
-                "poa_global": self._irradiance(*self._planes[0]),
-                "ghi": self._irradiance(0, 180),
+                "poa_global": self.irradiance(*self._planes[0]),
+                "ghi": self.irradiance(0, 180),
                 "temp_air": self.temp_air + rng.normal(0, 0.3, len(self.days)),
                 "snow_depth": self.snow_depth,
             }

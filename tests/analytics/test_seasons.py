@@ -61,10 +61,10 @@ def test_a_few_odd_days_after_a_gap_are_no_baseline_to_fall_from():
     assert plant.findings() == []
 
 
-def test_an_inverter_that_does_worse_in_gloom_has_not_dropped():
+def test_an_inverter_that_uses_more_itself_has_not_dropped_in_gloom():
     plant = Weeks("2025-10-01", 16, **SOUTH)
-    plant.overcast(*range(7, 13), share=0.25)
-    plant.scale(0.9, 7, 13, only="inv-2")
+    plant.overcast(*range(7, 13))
+    plant.left["inv-2"] *= np.maximum(1 - 10 / np.maximum(plant.irradiance(30, 180), 1), 0)
     assert plant.findings() == []
 
 
@@ -111,6 +111,15 @@ def test_roofs_that_face_different_ways_are_learned_and_are_not_each_others_peer
     for row, (tilt, azimuth) in zip(last, planes, strict=True):
         assert pvlib.irradiance.aoi(tilt, azimuth, row.tilt, row.azimuth) < 10
     assert [row.r_ratio is None for row in last] == [False, False, True]
+
+
+def test_an_odd_roof_that_joins_leaves_the_others_findings_standing():
+    plant = Weeks("2025-05-01", 12, [(30, 180)] * 4 + [(40, 260)], step="15min")
+    plant.scale(0.85, 4, only="inv-1")
+    plant.scale(np.nan, 0, 8, only="inv-5")
+    analysis = plant.analysed()
+    assert (named(analysis.findings), analysis.withdrawn) == ([("underperformance", "inv-1", 0)], [])
+    assert analysis.findings[0].evidence["faces_unlike"] == ["inv-5"]
 
 
 def test_a_stated_orientation_is_not_learned():

@@ -27,6 +27,7 @@ def test_snow_that_slides_off_unevenly_is_one_finding_with_its_loss(sensors):
     assert (snow.start.day, snow.end.day) == (15, 22)
     rows = [row for row in analysis.daily if row.device is None]
     assert sum(row.snow_kwh for row in rows) == pytest.approx(snow.loss_kwh, abs=0.01)
+    assert [row.snow_kwh > 0 for row in analysis.daily if row.device and row.date.day == 21] == [False, True]
     # With no sensor, nobody knows how sunny the covered days were.
     lost_kwh = bare_kwh - sum(row.energy_kwh for row in rows)
     assert snow.loss_kwh == pytest.approx(lost_kwh, rel=0.1 if sensors else 0.4)
@@ -49,6 +50,16 @@ def test_nothing_at_all_in_winter_is_told_as_either_and_raised_only_when_it_last
     lasting = plant.findings()
     assert told(lasting) == [("stopped_or_snow", "warning", "open")] * 2
     assert {finding.start for finding in lasting} == {either.start}
+
+
+def test_a_stop_that_was_taken_for_snow_is_charged_once():
+    plant = Weeks("2025-01-10", 9, sensors=SENSED, **SOUTH)
+    plant.overcast(3)
+    whole_kwh = sum(row.energy_kwh for row in plant.analysed().daily if row.device is None)
+    plant.scale(0.0, 4)
+    analysis = plant.analysed()
+    lost_kwh = whole_kwh - sum(row.energy_kwh for row in analysis.daily if row.device is None)
+    assert sum(finding.loss_kwh for finding in analysis.findings) == pytest.approx(lost_kwh, rel=0.08)
 
 
 def test_where_snow_has_lain_before_it_may_lie_for_longer():

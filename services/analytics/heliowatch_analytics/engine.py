@@ -93,7 +93,8 @@ def _analyse(inputs: DayInputs, memory: Memory) -> DayResult:
     # What is wrong. A loss goes to the first detector that explains it.
     snow.watch(inputs, episodes, snowfalls, cold, cover, units)
     silent.watch(inputs, episodes, table(silent.Heard), table(silent.Wakefulness).of(), weather)
-    hot_spot.watch(inputs, episodes, table(hot_spot.Offsets), weather)
+    if not cover.lies:
+        hot_spot.watch(inputs, episodes, table(hot_spot.Offsets), weather)
     soiling.watch_stations(inputs, episodes, table(soiling.StationLoss), stations)
     soiling.watch_modules(inputs, episodes, units, pces)
     judge_plant(inputs, episodes, memory, weather, units)

@@ -223,8 +223,13 @@ class Topology:
         """Those that would be its peers, had the readings not shown that they face another way."""
         if not self._learned.sets:
             return []
-        peers = self.peers(device)
-        return [other for other in Topology(self.site, self.reported).peers(device) if other not in peers]
+        own, sets = self._learned.sets.get(device.id), self._learned.sets
+        return [other for other in self._stated_groups.get(device.id, ()) if sets.get(other.id) != own]
+
+    @cached_property
+    def _stated_groups(self) -> dict[str, list[Device]]:
+        groups = Topology(self.site, self.reported).peer_groups()
+        return {one.id: group for group in groups for one in group if not self.stated_plane(one)}
 
     # Sensors
 

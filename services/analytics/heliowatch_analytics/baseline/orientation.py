@@ -1,6 +1,6 @@
 """Learning which way units face where the plant file does not say, and which of them face alike."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -52,8 +52,7 @@ def _unstated(inputs: DayInputs, groups: Iterable[Group]) -> Iterator[dict[str, 
 
 def part_unlike(inputs: DayInputs, mounts: LearnedMounts, groups: Iterable[Group]) -> list[Unit]:
     """Call it in the evening; it holds from tomorrow. Returns the units that have had the wrong peers."""
-    parted = (units for units in _unstated(inputs, groups) if _part(inputs.day, mounts, units))
-    return [unit for units in parted for unit in units.values()]
+    return [units[name] for units in _unstated(inputs, groups) for name in _part(inputs.day, mounts, units)]
 
 
 def learn_planes(
@@ -61,25 +60,25 @@ def learn_planes(
     facings: Table[Facing],
     mounts: LearnedMounts,
     groups: Iterable[Group],
-    *,
-    may_turn: bool,
+    waiting: Collection[Unit],
 ) -> list[Unit]:
     """Likewise. Returns the units that have a new plane.
 
-    may_turn: no verdict is pending that rests on the planes as they are.
+    waiting: those that must keep theirs for now.
     """
     turned = []
     for units in _unstated(inputs, groups):
         seen = {name: unit for name, unit in units.items() if _add_day(inputs, facings, name, unit)}
-        for name, plane in _planes(inputs, facings, mounts, seen).items() if may_turn else ():
+        free = [name for name, unit in seen.items() if unit not in waiting]
+        for name, plane in _planes(inputs, facings, mounts, free).items():
             mounts.planes[name] = plane
             turned.append(units[name])
     return turned
 
 
-def _part(day: Day, mounts: LearnedMounts, units: Mapping[str, Unit]) -> bool:
+def _part(day: Day, mounts: LearnedMounts, units: Mapping[str, Unit]) -> list[str]:
     if not any(unit.baseline.shape.own_face for unit in units.values()):
-        return False
+        return []
     slots = facing_slots(day)
     faces = {name: np.log(unit.baseline.shape.face[slots]) for name, unit in units.items() if unit.level}
     camps: list[list[str]] = []
@@ -89,9 +88,12 @@ def _part(day: Day, mounts: LearnedMounts, units: Mapping[str, Unit]) -> bool:
         if camp is None:
             camps.append(camp := [])
         camp.append(name)
+    camps.sort(key=len, reverse=True)
     for camp in camps[1:]:
         mounts.sets |= dict.fromkeys(camp, max(mounts.sets.values(), default=0) + 1)
-    return len(camps) > 1
+    # A majority was its own reference all along.
+    kept = bool(camps) and 2 * len(camps[0]) > len(faces)
+    return [name for camp in camps[kept:] for name in camp]
 
 
 def _add_day(inputs: DayInputs, facings: Table[Facing], name: str, unit: Unit) -> bool:

@@ -309,6 +309,11 @@ def _split(day: Day, episodes: Episodes, watch: Watch, unit: Unit, sensitivity: 
     episodes.open[subject._replace(part=part)] = earlier = episodes.open.pop(subject)
     watch.earlier.append(EarlierDrop(part, baseline.healthy, before, watch.first))
     describe(day, earlier, unit, before, sensitivity, 0.0)
+    # Its last days were charged at a deficit that had the further drop in it.
+    for back in range(1, min(days, len(unit.traces))):
+        then = Streak(streak.days[:-back]).deficit
+        kwh = float(unit.traces[-1 - back].kwh.sum())
+        earlier.charge(kwh * ((1 / left - 1) / (1 - after.deficit) - then / (1 - then)) if kwh else 0.0)
     baseline.scale(left)
     baseline.left *= left
     watch.streak = after
@@ -326,10 +331,14 @@ def _keep_earlier(day: Day, episodes: Episodes, watch: Watch, unit: Unit) -> Non
             episode.charge(lost)
 
 
-def abandon(day: Day, episodes: Episodes, watches: Table[Watch], unit: Unit) -> None:
-    """Close what is open on the unit's level, as another finding has taken over or the reference has gone."""
+def abandon(
+    day: Day, episodes: Episodes, watches: Table[Watch], unit: Unit, *, withdraw: bool = False
+) -> None:
+    """End what is open on the unit's level, as another finding has taken over or the reference has gone."""
     subject = subject_of(unit)
     for part in (subject.part, *(earlier.part for earlier in watches.of(subject).earlier)):
+        if withdraw:
+            episodes.withdraw(subject._replace(part=part))
         episodes.close(subject._replace(part=part), day.evening)
     watches.forget(subject)
     unit.baseline.suspect, unit.baseline.left = False, 1.0

@@ -21,6 +21,8 @@ LEAST_LEFT = 0.01
 STRING_TOLERANCE = 0.25
 STRING_SIGMAS = 2.5
 """A deficit is a whole number of strings to within this share of one, or this many errors."""
+MOST_SLACK = 0.4
+"""With half a string of slack, any deficit would be a whole number of them."""
 
 
 def change(unit: Unit, before: float, after: float, days: int) -> float:
@@ -82,12 +84,15 @@ def describe(
 
 def whole_strings(unit: Unit, deficit: float, sigma: float) -> dict[str, int] | None:
     """How many strings the deficit amounts to, if a whole number, and if no measurement says otherwise."""
-    if unit.device is None or unit.string is not None or unit.parts or not (strings := unit.device.strings):
+    if unit.device is None or unit.string is not None or unit.parts:
         return None
+    return strings_lost(unit.device.strings or 0, deficit, sigma)
+
+
+def strings_lost(strings: int, deficit: float, sigma: float) -> dict[str, int] | None:
     lost = lost_strings(1 - deficit, strings)
     # Strings differ by a few per cent, and an inverter is a little more efficient with one fewer.
-    if 1 <= round(lost) < strings and abs(lost - round(lost)) <= max(
-        STRING_TOLERANCE, STRING_SIGMAS * sigma * strings
-    ):
+    slack = min(max(STRING_TOLERANCE, STRING_SIGMAS * sigma * strings), MOST_SLACK)
+    if 1 <= round(lost) < strings and abs(lost - round(lost)) <= slack:
         return {"strings_lost": round(lost), "strings": strings}
     return None

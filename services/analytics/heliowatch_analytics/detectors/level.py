@@ -1,9 +1,12 @@
 """A unit's level against its own past: a step, a slope, or a reason to start afresh."""
 
 import statistics
+from datetime import UTC, datetime
 
+from heliowatch.pv.sun import winter_gain
 from heliowatch_analytics.baseline.learned import (
     BEST_DAYS,
+    Baseline,
     Basis,
     DayLevel,
     LevelHistory,
@@ -16,7 +19,7 @@ from heliowatch_analytics.detectors.drop import Watch
 from heliowatch_analytics.detectors.precedent import SURE_DAYS
 from heliowatch_analytics.detectors.sensitivity import Sensitivity, sensitivity_for
 from heliowatch_analytics.detectors.soiling import StationLoss
-from heliowatch_analytics.episodes import Episodes
+from heliowatch_analytics.episodes import Episodes, Subject
 from heliowatch_analytics.inputs.day import Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.memory import Memory
@@ -24,14 +27,20 @@ from heliowatch_analytics.memory import Memory
 
 def take_back(day: Day, episodes: Episodes, memory: Memory, unit: Unit) -> None:
     """What was learned of the unit, and concluded from that, has turned out to be wrong."""
-    for subject in (drop.subject_of(unit), *map(unit.subject, ("weak", "decline", "site_low"))):
-        episodes.withdraw(subject)
+    for detector in ("weak", "decline", "site_low"):
+        episodes.withdraw(unit.subject(detector))
+    for one in filter(None, (unit, unit.voltage)):
+        drop.abandon(day, episodes, memory.table(Watch), one, withdraw=True)
+    forget_levels(memory, drop.subject_of(unit), unit.baseline)
     _restart(day, episodes, memory, unit, unit.basis)
-    if unit.voltage:
-        episodes.withdraw(drop.subject_of(unit.voltage))
-        drop.abandon(day, episodes, memory.table(Watch), unit.voltage)
-        if len(unit.voltage.baseline.healthy) < SURE_DAYS:
-            unit.voltage.baseline.healthy = []
+    if unit.voltage and len(unit.voltage.baseline.healthy) < SURE_DAYS:
+        unit.voltage.baseline.healthy = []
+
+
+def forget_levels(memory: Memory, subject: Subject, baseline: Baseline) -> None:
+    """Its reference was wrong, so it starts afresh when it is next judged."""
+    memory.table(Seasons).forget(subject, baseline.basis)
+    baseline.basis = None
 
 
 def judge_level(
@@ -48,7 +57,8 @@ def judge_level(
         is_open = any(
             subject in episodes.open for subject in (drop.subject_of(unit), unit.subject("decline"))
         )
-        if unit.baseline.suspect and is_open and (sloping := history.ramp(day)) is not None:
+        is_single = unit.baseline.left == 1
+        if unit.baseline.suspect and is_open and is_single and (sloping := history.ramp(day)) is not None:
             _take_as_gradual(inputs.day, episodes, memory, unit, history, sloping)
     healthy = judge_drop(inputs, episodes, memory, unit, sensitivity)
     if day:
@@ -95,6 +105,13 @@ def _take_as_gradual(
 def rebase(day: Day, episodes: Episodes, memory: Memory, unit: Unit, basis: Basis) -> None:
     """Start afresh when the unit is set against something new, as its old levels then mean nothing."""
     unit.basis = basis
+    # Release 0.2.0 did not date its levels, and took those against a clear sky with no allowance for winter.
+    is_outdated = basis == "clear_sky" and unit.baseline.healthy and not unit.baseline.accepted
+    if is_outdated and unit.baseline.basis == basis:
+        since = episodes.open.get(drop.subject_of(unit))
+        unit.baseline.accepted = since.start if since else day.noon
+        then = datetime.fromtimestamp(unit.baseline.accepted, UTC).timetuple().tm_yday
+        unit.baseline.scale(1 / winter_gain(day.latitude, then))
     if unit.baseline.basis != basis:
         _restart(day, episodes, memory, unit, basis)
 

@@ -147,17 +147,17 @@ class _StopFinder:
         unsensed &= values <= NOTHING_UNSENSED * output.capacity
         share = np.where(elevation > HIGH_SUN, OF_EXPECTED * irradiance / 1000, NOTHING_UNSENSED)
         stopped = (nothing & lit & (values <= share * output.capacity)) | unsensed
+        frosty = (np.interp(times, self._inputs.day.slots, self._cold.may_snow) > 0) & self._cold.is_wintry
         if under_snow:
             stopped &= certain
         elif may_bury:
             # With no other unit running, the rule for snow has the first word.
-            thawed = np.interp(times, self._inputs.day.slots, self._cold.may_snow) == 0
-            stopped &= certain | thawed | ~np.isnan(by_witnesses)
+            stopped &= certain | ~frosty | ~np.isnan(by_witnesses)
         still = none | under_snow
         for first, last in stretches(nothing):
             if stopped[first:last].any():
                 still[max(first - 1, 0) : last + 1] = True
-        doubtful = ~certain & (unsensed | self._cold.is_wintry)
+        doubtful = ~certain & (unsensed | frosty)
         return Stops(stopped, running, still, doubtful, sensed=bool((nothing & lit).any()))
 
     def _by_sensor(self, output: Output, certain: Flags) -> Floats:
@@ -238,7 +238,7 @@ def _watch(
 
 
 def take_over(episodes: Episodes, device: str, cause: str, since: float, detected: float, kwh: float) -> None:
-    """What was taken for snow has turned out to be a stop, or may be."""
+    """What was taken for snow has turned out to be a stop, or may be. kwh: its loss before today."""
     subject = Subject("outage", device)
     episode = episodes.begin(subject, cause, since, detected)
     episode.depth, episode.loss_kwh = 1.0, kwh

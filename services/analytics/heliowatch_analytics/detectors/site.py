@@ -7,15 +7,12 @@ import numpy as np
 from heliowatch.pv.arrays import Floats, divide, filled
 from heliowatch.pv.robust import median
 from heliowatch_analytics.baseline.learned import Baseline, Traces, ones, sensor_baseline
-from heliowatch_analytics.baseline.orientation import Facing, learn_planes, part_unlike
-from heliowatch_analytics.baseline.peers import AgainstIrradiance
 from heliowatch_analytics.baseline.reference import Reference, reference_for
-from heliowatch_analytics.baseline.seasons import Seasons
 from heliowatch_analytics.baseline.shapes import learn_shapes
 from heliowatch_analytics.baseline.sky import Brightest, read_sky
-from heliowatch_analytics.baseline.units import Group, Unit, groups, with_traces
-from heliowatch_analytics.detectors import sensor_drift, shading, soiling
-from heliowatch_analytics.detectors.level import judge_level, take_back
+from heliowatch_analytics.baseline.units import Unit, groups, with_traces
+from heliowatch_analytics.detectors import references, sensor_drift, shading, soiling
+from heliowatch_analytics.detectors.level import judge_level
 from heliowatch_analytics.detectors.readings import sensor_fault
 from heliowatch_analytics.detectors.sensor_drift import Agreement
 from heliowatch_analytics.detectors.soiling import StationLoss
@@ -23,8 +20,8 @@ from heliowatch_analytics.detectors.units import (
     judge_alone,
     judge_group,
 )
-from heliowatch_analytics.episodes import Episodes, Subject
-from heliowatch_analytics.inputs.day_inputs import DayInputs, Roster
+from heliowatch_analytics.episodes import Episodes
+from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.weather import Irradiance, Weather
 from heliowatch_analytics.memory import Memory, Table
 from heliowatch_analytics.stored_names import stored
@@ -65,34 +62,7 @@ def judge_plant(
         _judge_site(inputs, episodes, memory, weather, tops)
         if weather.unsound:
             _judge_unsound(inputs, episodes, memory, weather, [unit for unit, _ in tops])
-        _learn_mounts(inputs, episodes, memory, compared)
-        if any(
-            s.detector == "sensor_drift" and e.detected == inputs.day.evening
-            for s, e in episodes.open.items()
-        ):
-            # The levels of the last days have risen with the drift, and the sensor's repair would be a drop.
-            for baseline in memory.table(Baseline).states.values():
-                baseline.basis = None if baseline.basis == "light" else baseline.basis
-
-
-def _learn_mounts(inputs: DayInputs, episodes: Episodes, memory: Memory, compared: list[Group]) -> None:
-    """Against the irradiance on a new plane, all levels are new."""
-    baselines, site = memory.table(Baseline), Subject("drop", None)
-    lone = [group.units[0] for group in compared if not group.has_peers]
-    pending = [baselines.of(None, None, "site"), *(unit.baseline for unit in lone)]
-    may_turn = not any(baseline.suspect or baseline.declining for baseline in pending)
-    may_turn &= not any(subject.detector == "sensor_drift" for subject in episodes.open)
-    mounts = memory.table(Roster).of().mounts
-    for unit in part_unlike(inputs, mounts, compared):
-        take_back(inputs.day, episodes, memory, unit)
-    if not (turned := learn_planes(inputs, memory.table(Facing), mounts, compared, may_turn=may_turn)):
-        return
-    alone = [(unit.baseline, unit.subject("drop")) for unit in turned if unit in lone]
-    for baseline, subject in (*alone, (pending[0], site)):
-        memory.table(Seasons).forget(subject, baseline.basis)
-        baseline.basis = None
-    for kind in (Agreement, AgainstIrradiance):
-        memory.table(kind).states.clear()
+        references.revise(inputs, episodes, memory, compared)
 
 
 def _judge_unsound(

@@ -4,6 +4,7 @@ It lasts until every unit is bare again, and meanwhile nothing else is judged or
 snow give exactly what stopped ones do. Such a spell is told as either, and as an outage once it has lasted.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -134,13 +135,17 @@ def read_cover(
     if not (is_open or cold.may_snow.any()):
         return Cover(False, {})
     may_lie = cold.may_snow | is_open
-    units = {}
-    for device in inputs.topology.roots(one.device for one in outputs.values() if one.is_power):
+    roots = inputs.topology.roots(one.device for one in outputs.values() if one.is_power)
+    units, bare = {}, 0
+    for device in roots:
         output = outputs[device.id]
         if output.capacity_is_known and not outage.is_out(episodes, device.id):
             gain = baselines.of(device.id, None, "power").gain.get(True)
             if found := _unit_cover(inputs, past, weather, output, gain, may_lie, cold):
                 units[device.id] = found
+                bare += found.low_at == np.inf
+        if not is_open and bare > (1 - MOST_UNITS) * len(roots):
+            break
     is_fair = not (was_stormy or cold.snowed) and _clearness(inputs, weather, inputs.day.high_sun) > STORMY
     may_bury = cold.is_wintry and not is_fair
     if is_open or not units:
@@ -234,10 +239,12 @@ def watch(
         certain = cold.snowed or any(unit.sensed and unit.trickles for unit in covered)
         episode.cause, past.is_snowy = "snow", True
         episode.evidence["certain"] = certain or episode.evidence.get("certain", False)
-    uneven_kwh = _uneven_kwh(inputs, episodes, units)
-    low = [unit for unit in seen if unit.covered_at < np.inf or (unit.sensed and unit.given < BARE)]
-    if shows := bool(low or uneven_kwh):
-        episode.charge(max(sum(unit.lacking_kwh for unit in low), uneven_kwh))
+    lacking = _uneven_kwh(inputs, episodes, units)
+    for name, unit in cover.units.items():
+        if unit.covered_at < np.inf or (unit.sensed and unit.given < BARE):
+            lacking[name] = max(unit.lacking_kwh, lacking.get(name, 0.0))
+    if shows := bool(lacking):
+        _charge(episode, lacking)
         episode.last_seen = past.last_seen = min(inputs.now, day.evening)
         episode.depth = 1.0
     if not (inputs.is_evening and seen):
@@ -245,17 +252,26 @@ def watch(
 
     past.quiet = 0 if shows else past.quiet + 1
     past.patchy = 0 if covered and not cold.thawed else past.patchy + (IN_A_THAW if cold.thawed else 1)
-    if _hand_over_stops(inputs, episodes, past, cold, cover, episode, dawn):
+    if _hand_over_stops(inputs, episodes, past, cold, cover, lacking, dawn):
         return
+    undecided = past.nothing.keys() & cover.units.keys()
     is_bare = not shows and all(unit.sensed or unit.is_sunny for unit in seen)
-    if is_bare or past.quiet >= DULL_DAYS or (past.patchy >= PATCHY_DAYS and not past.nothing):
+    if is_bare or past.quiet >= DULL_DAYS or (past.patchy >= PATCHY_DAYS and not undecided):
         episodes.close(SUBJECT, episode.last_seen)
 
 
-def _uneven_kwh(inputs: DayInputs, episodes: Episodes, units: dict[str, Unit]) -> float:
-    """What units lacked against the best of their peers, where that is more than bare ones differ."""
-    day = inputs.day
-    lacking: dict[tuple[bool, int], float] = {}
+def _charge(episode: Episode, kwh: Mapping[str, float]) -> None:
+    """Each unit bears its own loss in the account."""
+    borne = dict(episode.evidence.get("also_kwh", {}))
+    for name, own in kwh.items():
+        borne[name] = round(borne.get(name, 0.0) + own, 3)
+    episode.evidence["also_kwh"], episode.loss_kwh = borne, sum(borne.values())
+
+
+def _uneven_kwh(inputs: DayInputs, episodes: Episodes, units: dict[str, Unit]) -> dict[str, float]:
+    """What each top unit, or its parts, lacked against the best peer: where more than bare ones differ."""
+    day, topology = inputs.day, inputs.topology
+    lacking: dict[tuple[str, int, bool], float] = defaultdict(float)
     for group in groups(inputs, units):
         members = [unit for unit in group.units if not _is_out(episodes, unit)]
         sizes = np.array([(unit.rated or unit.baseline.size) * unit.baseline.last for unit in members])
@@ -272,14 +288,12 @@ def _uneven_kwh(inputs: DayInputs, episodes: Episodes, units: dict[str, Unit]) -
         )
         short = 1 - table[:, common].mean(axis=1) / best
         uneven = short > EVEN + (offset_share(float(suns)) if 0 < suns < 1 else 0)
-        kwh = [
-            float(filled(share * best * size * unit.watts[common]).sum()) * SLOT_S / 3.6e6
-            for unit, size, share in zip(members, sizes, short * uneven, strict=True)
-        ]
-        # Strings, boxes and inverters each show the same loss.
-        level = (members[0].string is None, len(inputs.topology.ancestors(group.device)))
-        lacking[level] = lacking.get(level, 0.0) + sum(kwh)
-    return max(lacking.values(), default=0.0)
+        for n in np.flatnonzero(uneven).tolist():
+            chain = [device.id for device in topology.lineage(members[n].device) if device.id in units]
+            watts = filled(short[n] * best * sizes[n] * members[n].watts[common])
+            lacking[chain[-1], len(chain), members[n].string is None] += float(watts.sum()) * SLOT_S / 3.6e6
+    # Strings, boxes and inverters each show the same loss.
+    return {top: kwh for (top, _, _), kwh in sorted(lacking.items(), key=lambda item: item[1]) if kwh}
 
 
 def _is_out(episodes: Episodes, unit: Unit) -> bool:
@@ -292,10 +306,14 @@ def _hand_over_stops(
     past: Snowfalls,
     cold: Cold,
     cover: Cover,
-    episode: Episode,
+    lacking: Mapping[str, float],
     dawn: float,
 ) -> bool:
-    """Open an outage for each unit that has given nothing for too long. Returns whether that was all."""
+    """Open an outage for each unit that has given nothing for too long. Returns whether that was all.
+
+    lacking: what the snow has been charged for each today [kWh].
+    """
+    episode = episodes.open[SUBJECT]
     beside_bare = any(unit.is_sunny for unit in cover.units.values())
     weight = max(
         1 if past.is_snowy else WITHOUT_PRECEDENT,
@@ -311,11 +329,9 @@ def _hand_over_stops(
             past.nothing.pop(name, None)
             continue
         since, days, kwh = past.nothing.get(name, (dawn, 0, 0.0))
-        since, days, kwh = past.nothing[name] = since, days + weight, kwh + unit.lacking_kwh
-        if days >= NOTHING_DAYS:
-            del past.nothing[name]
-            kwh = min(kwh, episode.loss_kwh or 0.0)
-            episode.charge(-kwh)
+        past.nothing[name] = since, days + weight, kwh + lacking.get(name, 0.0)
+        if days + weight >= NOTHING_DAYS:
+            _charge(episode, {name: -past.nothing.pop(name)[2]})
             outage.take_over(
                 episodes, name, "stopped" if is_stop else "stopped_or_snow", since, inputs.day.evening, kwh
             )

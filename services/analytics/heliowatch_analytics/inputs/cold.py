@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heliowatch.pv.arrays import Flags
+from heliowatch.pv.arrays import Flags, Floats
 from heliowatch.pv.robust import median
 from heliowatch.pv.snow import in_snow_season
-from heliowatch_analytics.inputs.day import DAY_S, SLOT_S, SLOTS
+from heliowatch_analytics.inputs.day import DAY_S, SLOT_S, SLOTS, Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.series import Series, values_at
 from heliowatch_analytics.stored_names import stored
@@ -40,21 +40,18 @@ class LastCold:
 
 @dataclass(frozen=True)
 class Cold:
-    """may_snow: for each slot, whether new snow can be lying. rarely: only as an early or late fall can.
+    """may_snow: for each slot, whether new snow can be lying.
 
+    is_wintry: it can by noon, and not only as a rare early or late fall.
     snowed: a gauge or a depth sensor has seen some. thawed: today was warm enough to clear the modules.
     is_mild: a thermometer shows that most of its daylight was well above freezing.
     """
 
     may_snow: Flags
-    rarely: bool = False
+    is_wintry: bool
     snowed: bool = False
     thawed: bool = False
     is_mild: bool = False
-
-    @property
-    def is_wintry(self) -> bool:
-        return bool(self.may_snow.any()) and not self.rarely
 
 
 def read_cold(inputs: DayInputs, last: LastCold) -> Cold:
@@ -65,33 +62,41 @@ def read_cold(inputs: DayInputs, last: LastCold) -> Cold:
     degrees = values_at(temperature, day.slots)
     thawed = np.cumsum(degrees >= THAWS_C.get(name, np.inf)) * SLOT_S >= THAW_S
     depth = _of_site(inputs, "snow_depth")
-    if depth and (cm := depth.values[(depth.values >= 0) & (depth.values <= DEPTH_CM[1])]).size:
-        if cm.max() >= DEPTH_CM[0]:
-            last.fall = inputs.now
-        snowed = day.start - last.fall < DAY_S / 2
-        return Cold(~thawed & snowed, snowed=snowed, thawed=bool(thawed.any()) or not snowed)
+    if depth and ((depth.values >= 0) & (depth.values <= DEPTH_CM[1])).any():
+        snowed = _has_fallen(
+            day, last, depth.times[(depth.values >= DEPTH_CM[0]) & (depth.values <= DEPTH_CM[1])], DAY_S / 2
+        )
+        return Cold(~thawed & snowed, snowed, snowed=snowed, thawed=bool(thawed.any()) or not snowed)
     if temperature is None:
         if day.start - last.cold < REMEMBERED_S:
-            return Cold(np.ones(SLOTS, dtype=bool))
+            return Cold(np.ones(SLOTS, dtype=bool), is_wintry=True)
         latitude, day_of_year = inputs.site.latitude, day.date.timetuple().tm_yday
         in_season = in_snow_season(latitude, day_of_year)
         near = in_snow_season(latitude, day_of_year, RARE_DAYS)
-        return Cold(np.full(SLOTS, near), rarely=not in_season, thawed=not near)
+        return Cold(np.full(SLOTS, near), in_season, thawed=not near)
 
     cold = degrees <= SNOWS_C[name]
     may_snow = np.logical_or.accumulate(cold) | (day.slots - last.cold < REMEMBERED_S)
     last.cold = float(day.slots[cold].max(initial=last.cold))
     # A gauge that is not heated shows no snow until the thaw, so a dry one says nothing.
+    falls = np.array([])
     if gauge := _of_site(inputs, "precipitation"):
-        falling = (gauge.values > 0) & (temperature.at(gauge.times) <= SURELY_SNOWS_C)
-        last.fall = float(gauge.times[falling].max(initial=last.fall))
-    snowed = day.start - last.fall < REMEMBERED_S
+        falls = gauge.times[(gauge.values > 0) & (temperature.at(gauge.times) <= SURELY_SNOWS_C)]
+    may_snow &= ~thawed
     return Cold(
-        may_snow & ~thawed,
-        snowed=snowed,
+        may_snow,
+        bool(may_snow[day.slots <= day.noon].any()),
+        snowed=_has_fallen(day, last, falls, REMEMBERED_S),
         thawed=bool(thawed.any()),
         is_mild=bool(median(degrees[day.high_sun]) > MILD_C),
     )
+
+
+def _has_fallen(day: Day, last: LastCold, times: Floats, within_s: float) -> bool:
+    """By noon, as what falls later cannot explain the morning. times: at which snow was measured today."""
+    by_noon = max(last.fall, times[times <= day.noon].max(initial=-np.inf))
+    last.fall = float(times.max(initial=last.fall))
+    return bool(day.start - by_noon < within_s)
 
 
 def _of_site(inputs: DayInputs, name: str) -> Series | None:

@@ -36,7 +36,7 @@ class Day:
         summer_time = self.midnight.dst() or timedelta()
         self.slots: Floats = self.start + summer_time.total_seconds() + SLOT_S * np.arange(SLOTS, dtype=float)
         self.albedo = albedo
-        self._place = (latitude, longitude)
+        self.latitude, self._longitude = latitude, longitude
         self._skies: dict[Plane, ClearSky] = {}
 
     @staticmethod
@@ -45,7 +45,7 @@ class Day:
 
     @cached_property
     def sun(self) -> SunPath:
-        return sun.sun_path(self.slots, *self._place)
+        return sun.sun_path(self.slots, self.latitude, self._longitude)
 
     def clear_sky(self, plane: Plane) -> ClearSky:
         if plane not in self._skies:
