@@ -10,13 +10,13 @@ import pandas as pd
 from heliowatch.errors import UserError
 from heliowatch.model.events import Event
 from heliowatch.model.incident import incidents, rank
+from heliowatch.model.losses import LOSSES
 from heliowatch.model.plant import Plant
 from heliowatch.reports.performance import PerformanceReport
 from heliowatch.store.logbook import check_device
 from heliowatch.text.phrases import abridged, counted, energy, money
 from heliowatch_analytics.batch import Analysis, analyse
 from heliowatch_analytics.tables import write_tables
-from heliowatch_api.wording import label
 from heliowatch_cli.file_options import progress, read_frames
 from heliowatch_cli.report import write_report
 from heliowatch_ingest.files import FileReading
@@ -89,5 +89,5 @@ def _performance(report: PerformanceReport | None) -> list[str]:
     ratio = "" if total.performance_ratio is None else f"Performance ratio {total.performance_ratio:.3f}. "
     worth = "" if total.missing_money is None else f" ({money(total.missing_money, report.currency)})"
     largest = sorted(total.lost_kwh.items(), key=lambda loss: -loss[1])
-    causes = ", ".join(f"{label(cause).lower()} {kwh:,.1f}" for cause, kwh in largest if round(kwh, 1))
+    causes = ", ".join(f"{LOSSES[cause].label.lower()} {kwh:,.1f}" for cause, kwh in largest if round(kwh, 1))
     return [f"  {ratio}Losses {energy(total.missing_kwh)}{worth}: {causes}."]

@@ -59,7 +59,7 @@ def history(days, changes=lambda day: {}, of=None, **keys):
 def report(past, soiling_ratio=np.nan):
     """soiling_ratio: of the inverter, on each day."""
     ratio = np.full(len(past.days), soiling_ratio)
-    exposed = account.exposed_kwh(past, past.tops[0]) if past.tops else ratio
+    exposed = account.exposed_kwh(past)[past.tops[0].id] if past.tops else ratio
     soiling = SoilingLosses({None: ratio, "inv": ratio}, exposed / ratio - exposed, 0 * ratio)
     return performance.report(past, soiling)[0]
 

@@ -29,6 +29,25 @@ def test_the_plan_rests_on_the_measured_loss_rate_and_energy():
     assert farm.due is None
 
 
+def test_the_plan_has_the_measured_rate_of_a_short_and_dusty_record():
+    farm = Watched(rates={"dust": 0.006}).dry(12).look()
+    rate = farm.found.report(SiteSoiling).overall.rate_per_day
+    assert farm.plan.assumptions.rate_pct == pytest.approx(100 * rate, abs=1e-4)
+    assert rate == pytest.approx(0.006, rel=0.05)
+
+
+def test_dirt_that_levels_off_is_planned_from_its_rate_when_clean_and_the_plan_says_so():
+    farm = Watched()
+    for day in [*range(60)] * 3:
+        farm.rates = {"dust": 0.04 * np.log((9 + day) / (8 + day))}
+        (farm if day else farm.wash()).dry(1)
+    assumed, overall = farm.look().plan.assumptions, farm.found.report(SiteSoiling).overall
+    after_60_days = assumed.curve_pct * np.log1p(60 * assumed.rate_pct / assumed.curve_pct)
+    assert after_60_days == pytest.approx(100 * farm.loss["dust"], rel=0.1)
+    assert f"{assumed.rate_pct:.2f} % from clean modules" in assumed.notes["rate_pct"]
+    assert f"{100 * overall.rate_per_day:.2f} % on average" in assumed.notes["rate_pct"]
+
+
 def test_energy_made_at_the_inverters_limit_is_not_at_stake():
     farm = Watched().dry(20)
     farm.rows = [row if row.device else replace(row, at_limit_kwh=0.4 * row.energy_kwh) for row in farm.rows]
@@ -77,10 +96,11 @@ def test_a_noisy_station_opens_the_advice_once_and_it_stays(economics):
     assert len(farm.advised) == 1
 
 
-def test_the_advice_names_the_date_and_what_a_week_of_waiting_costs():
+def test_the_advice_names_the_date_and_what_a_week_of_this_soiling_loses():
     farm = Watched().dry(37).look()
     assert f"{farm.plan.next_wash.day} June 2024" in farm.due.summary
-    assert f"Waiting a week costs about {farm.plan.waiting.money:.2f} EUR" in farm.due.summary
+    week = farm.plan.waiting
+    assert f"this soiling loses about {week.kwh:.0f} kWh, worth {week.money:.2f} EUR" in farm.due.summary
     assert farm.due.evidence["week_cost"] == pytest.approx(7 * 100 * 0.095, rel=0.06)
     assert (farm.due.kind, farm.due.severity) == ("cleaning_due", "warning")
 
@@ -88,7 +108,7 @@ def test_the_advice_names_the_date_and_what_a_week_of_waiting_costs():
 def test_a_limit_needs_no_prices():
     farm = Watched({"due_at_loss_pct": 4}).dry(14).look()
     assert farm.due is None
-    assert "your limit is 4 %. Waiting a week costs about 3" in farm.dry(4).look().due.summary
+    assert "your limit is 4 %. A week of this soiling loses about 3" in farm.dry(4).look().due.summary
 
 
 def test_a_logged_wash_ends_the_advice_before_any_reading_shows_it():

@@ -62,6 +62,14 @@ def test_zones_without_stations_are_told_from_their_units():
     assert [zone.measured_by for zone in farm.look().found.report(Zones).zones] == [["inv-2"], ["inv-1"]]
 
 
+def test_a_loss_is_rounded_only_where_it_is_shown():
+    places = [station("a", latitude=0.0, longitude=0.0), station("b", latitude=0.0, longitude=0.01)]
+    farm = Watched({}, places, {"a": 0.070533 / 20, "b": 0.001}, noise=1e-9).dry(20).look()
+    zones = farm.found.report(Zones)
+    assert f"{zones.zones[0].loss_pct:.1f}" == f"{zones.map.stations[0].loss_pct:.1f}" == "7.1"
+    assert any("takes 7.1 %" in finding.summary for finding in farm.findings)
+
+
 def test_one_station_makes_no_order():
     assert "two soiling stations" in Watched().dry(20).look().found.report(Zones).not_enough_data
 

@@ -125,7 +125,7 @@ def test_dirt_that_takes_power_and_not_current_is_reported_as_uneven():
     analysis = analyse(site, readings)
     (finding,) = analysis.findings
     assert finding.kind == "soiling"
-    assert "of the power at station-1" in finding.summary
+    assert "of the energy at station-1" in finding.summary
     assert "unevenly" in finding.summary
     assert soiling_of(analysis).of(STATION).uneven
 

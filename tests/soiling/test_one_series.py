@@ -1,6 +1,7 @@
 """The finding, the reports, the daily rows, the losses and the plan all give one figure."""
 
 from datetime import UTC, datetime
+from pathlib import Path
 
 import pytest
 import yaml
@@ -11,6 +12,7 @@ from heliowatch.reports.cleaning import CleaningPlan, Zones
 from heliowatch.reports.performance import PerformanceReport
 from heliowatch.reports.soiling import SiteSoiling
 from heliowatch_analytics.batch import analyse
+from heliowatch_cli.analysis import summary
 from heliowatch_simulator import demo
 from heliowatch_simulator.scenario import Scenario
 from heliowatch_simulator.simulation import simulate
@@ -67,6 +69,16 @@ def test_in_the_demo_each_stations_finding_has_its_rate_and_the_sites_lies_betwe
         assert told[station.device]["deficit_pct"] == pytest.approx(zone.loss_pct, abs=0.01)
     rates = [station.rate_per_day for station in soiling.stations]
     assert soiling.overall.rate_per_day == pytest.approx(sum(rates) / 2, rel=0.01)
+    planned = [analysis.report(CleaningPlan).assumptions, *analysis.report(Zones).zones]
+    assert [one.rate_pct / 100 for one in planned] == pytest.approx([soiling.overall.rate_per_day, *rates])
+    # The last inverter has stopped. Boxes measure before the inverter's own losses.
+    for name in ("inv-1", "inv-2", "inv-3", "inv-4"):
+        boxes = sum(soiling.of(f"{name}-box-{n}").lost_kwh for n in (1, 2))
+        assert 1 < boxes / soiling.of(name).lost_kwh < 1.05
+    lost = analysis.report(PerformanceReport).total.lost_kwh["dirt"]
+    assert lost == pytest.approx(sum(soiling.of(f"inv-{n}").lost_kwh for n in range(1, 5)), abs=0.5)
+    said = summary(Path("results"), [analysis])
+    assert f"soiling {lost:,.1f}" in said
 
 
 ROAD = {"inv-4": "road", "inv-5": "road", "station-1": "road", "station-2": "road"}

@@ -9,6 +9,7 @@ import pytest
 
 from heliowatch.model.events import Event
 from heliowatch.store.deliveries import ALERTS, DestinationList, DestinationState
+from heliowatch_api.wording import unbroken
 from tests.store.records import at, daily, finding, reading
 
 DAY = 24 * 60
@@ -91,3 +92,29 @@ def test_a_wash_that_is_due_says_what_to_do_with_readable_evidence(api, store, d
     assert f"What to do {advice}" in page
     for fact in ("Best date 3 Jun 2024", "Wash cost 120 EUR", "Uncertainty 0.04 %"):
         assert fact in page
+
+
+def test_soiling_is_told_in_the_glossarys_words_with_each_number_tied_to_its_unit(api, store):
+    facts = {"cause": "station", "deficit_pct": 8.2, "deepest_pct": 9.0, "rate_pct_per_day": 0.4}
+    store.write_findings([finding(kind="soiling", evidence=facts, summary="It takes 8.2 %.")])
+    page = words(api, "/findings/f1")
+    for fact in ("Known from A soiling station", "Soiling loss 8.20 %", "Highest soiling loss 9 %"):
+        assert fact in page
+    assert "takes 8.2\N{NO-BREAK SPACE}% of the energy" in api.get("http://localhost/findings/f1").text
+    assert "It takes 8.2 %." in api.get("/findings/f1").text
+
+
+def test_evidence_has_readable_labels(api, store):
+    facts = {"deficit_pct": 12.0, "baseline_days": 14, "faces_unlike": ["inv-1"]}
+    store.write_findings([finding(evidence=facts | {"certain": False, "all_day": True})])
+    assert (
+        "Deficit 12 % Healthy days in its baseline 14 Not compared with (facing another way) Inverter 1 "
+        "Confirmed as snow No Shaded all day Yes"
+    ) in words(api, "/findings/f1")
+
+
+def test_only_a_unit_is_tied_to_the_number_before_it():
+    tied = unbroken("String 3 has 5.8 A at 87 °C, and lost 833 kWh or 96.28 USD since 9 August")
+    assert tied.replace("\N{NO-BREAK SPACE}", "~") == (
+        "String 3 has 5.8~A at 87~°C, and lost 833~kWh or 96.28~USD since 9 August"
+    )

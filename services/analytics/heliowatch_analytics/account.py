@@ -47,13 +47,29 @@ def increase(before: Charges, after: Charges) -> Charges:
     return {key: after.get(key, 0.0) - before.get(key, 0.0) for key in {**before, **after}}
 
 
-def exposed_kwh(history: History, unit: Device) -> Floats:
-    """What soiling can take from: its energy without the faults, less that at the inverter's limit."""
-    faults = sum(
-        charges(history, column, unit) for cause, column in CHARGE_COLUMNS.items() if cause != "dirt"
-    )
-    limited = filled(history.column("at_limit_kwh", unit.id))
-    return np.maximum(history.column("energy_kwh", unit.id) + faults - limited, 0)
+def exposed_kwh(history: History) -> dict[str, Floats]:
+    """What soiling can take from each producer: its energy without faults, less that at the inverter's limit.
+
+    A fault is charged at what the soiled unit would have made, so soiling still has its share of those hours.
+    The rows have an inverter's stop on the inverter alone, though it took as much from what feeds it.
+    """
+    topology, metered = history.topology, {unit.id for unit in history.metered}
+    columns = [column for cause, column in CHARGE_COLUMNS.items() if cause != "dirt"]
+    faults = {u.id: np.sum([charges(history, c, u) for c in columns], axis=0) for u in history.producers}
+    whole = {name: history.column("energy_kwh", name) + kwh for name, kwh in faults.items()}
+    feeding: dict[str, list[str]] = {}
+    for unit in sorted(history.metered, key=lambda unit: len(topology.ancestors(unit))):
+        if parent := next((up.id for up in topology.ancestors(unit) if up.id in metered), None):
+            feeding.setdefault(parent, []).append(unit.id)
+    for parent, parts in feeding.items():
+        above = np.maximum(faults[parent] - sum(faults[part] for part in parts), 0)
+        for part in parts if above.any() else ():
+            days = (above == 0) & (whole[part] > 0) & (whole[parent] > 0)
+            share = whole[part][days].sum() / whole[parent][days].sum() if days.any() else 1 / len(parts)
+            faults[part], whole[part] = faults[part] + share * above, whole[part] + share * above
+    return {
+        name: np.maximum(kwh - filled(history.column("at_limit_kwh", name)), 0) for name, kwh in whole.items()
+    }
 
 
 def charges(history: History, column: str, unit: Device | None = None) -> Floats:

@@ -1,14 +1,41 @@
 """Fields, devices and evidence as the page labels them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date
 
 from heliowatch.model.fields import FIELDS, field_label, spec
-from heliowatch.text.phrases import day, measure, money, percent, title
+from heliowatch.text.phrases import abridged, day, measure, money, percent, title
 
 _UNITS_OF_FACTS = {"pct_per_day": "% a day", "pct": "%", "a": "A", "c": "°C", "s": "s", "kwh": "kWh"}
 _LABELS = {"string_box": "Combiner box", "low_light": "Low irradiance"}
+_FACT_LABELS = {
+    "all_day": "Shaded all day",
+    "baseline_days": "Healthy days in its baseline",
+    "certain": "Confirmed as snow",
+    "faces_unlike": "Not compared with (facing another way)",
+    "loss_at_most_pct": "Soiling loss at most",
+    "week_cost": "Worth of that energy",
+    "week_kwh": "Lost in a week of this soiling",
+}
+_SOILING_KNOWN_FROM = {
+    "station": "A soiling station",
+    "dry_spell": "Output in a dry spell",
+    "build_up": "A gradual loss of output",
+    "dust": "Output against the clean model",
+    "cleaning_due": "The cleaning plan",
+}
+"""By the causes of findings about soiling, which say how it was seen."""
+_SOILING_LABELS = {
+    "cause": "Known from",
+    "deepest_pct": "Highest soiling loss",
+    "rate_pct_per_day": "Soiling rate",
+    **dict.fromkeys(("deficit_pct", "loss_pct", "pce_pct", "soiling_pct"), "Soiling loss"),
+}
+_BEFORE_UNIT = re.compile(
+    r"(?<=\d) (?=[%°€$£¥]|(?:[kMG]?Wh?|kWp|m?[AV]|mm|[A-Z]{3}|s|min|h|"
+    r"(?:minute|hour|day|week|month|year)s?)\b)"
+)
 _RANKS = {field: rank for rank, field in enumerate(FIELDS)}
 
 
@@ -34,28 +61,45 @@ def main_value(fields: Mapping[str, float]) -> str:
     return "" if field is None else field_value(field, fields[field]) + ("" if spec(field) else f" {field}")
 
 
-def evidence(facts: Mapping[str, object], currency: str) -> list[tuple[str, str]]:
-    """A finding's single facts, as labels and values. Its lists are for plots."""
+def unbroken(text: str) -> str:
+    """With each number tied to its unit, so that no line ends between them."""
+    return _BEFORE_UNIT.sub("\N{NO-BREAK SPACE}", text)
+
+
+def evidence(
+    facts: Mapping[str, object], currency: str, device_label: Callable[[str], str]
+) -> list[tuple[str, str]]:
+    """A finding's single facts, as labels and values. Its other lists are for plots."""
+    labels, shown = _FACT_LABELS, dict(facts)
+    if known_from := _SOILING_KNOWN_FROM.get(str(facts.get("cause"))):
+        labels, shown["cause"] = labels | _SOILING_LABELS, known_from
+        if facts.get("soiling_pct") is not None:
+            labels["deficit_pct"] = "Fall from its baseline"
+    if isinstance(unlike := facts.get("faces_unlike"), list):
+        shown["faces_unlike"] = abridged(map(device_label, unlike))
     return [
-        _fact(name, value, currency)
-        for name, value in facts.items()
+        (labels.get(name) or title(name.removesuffix(f"_{_suffix(name)}")), _fact(name, value, currency))
+        for name, value in shown.items()
         if isinstance(value, str | int | float) and name != "currency"
     ]
 
 
-def _fact(name: str, value: str | float, currency: str) -> tuple[str, str]:
+def _suffix(name: str) -> str:
     """The name of a number ends in its unit."""
+    return next((suffix for suffix in _UNITS_OF_FACTS if name.endswith(f"_{suffix}")), "")
+
+
+def _fact(name: str, value: str | float, currency: str) -> str:
     if isinstance(value, bool):
-        return title(name), "Yes" if value else "No"
+        return "Yes" if value else "No"
     if isinstance(value, str):
         if re.fullmatch(r"\d{4}-\d\d-\d\d", value):
-            return title(name), day(date.fromisoformat(value))
+            return day(date.fromisoformat(value))
         if value in FIELDS:
-            return title(name), field_label(value)
-        return title(name), title(value) if value.islower() else value
+            return field_label(value)
+        return title(value) if value.islower() and name != "faces_unlike" else value
     if name.endswith("_cost"):
-        return title(name), money(value, currency)
+        return money(value, currency)
     if 0 < abs(value) < 1 and ("ratio" in name.split("_") or name == "uncertainty"):
-        return title(name), percent(value, 2)
-    suffix = next((suffix for suffix in _UNITS_OF_FACTS if name.endswith(f"_{suffix}")), "")
-    return title(name.removesuffix(f"_{suffix}")), measure(value, _UNITS_OF_FACTS.get(suffix, ""))
+        return percent(value, 2)
+    return measure(value, _UNITS_OF_FACTS.get(_suffix(name), ""))

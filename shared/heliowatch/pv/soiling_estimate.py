@@ -70,6 +70,8 @@ DRY = 0.97
 """A day that leaves this share of the dirt cleaned nothing."""
 FEWEST_DRY_DAYS = 3
 """A slope over fewer is mostly noise."""
+SPOILT = 0.02
+"""A day this far under the ratio on either side saw a bird or a shadow, and would tilt a short slope."""
 RAINY_MM = 1.0
 """The usual definition of a rainy day in climate tables."""
 WITNESS_DAYS = 14
@@ -339,6 +341,9 @@ def dry_rate(found: Estimate) -> float:
     slopes, lengths = [], []
     for first, end in stretches(found.kept[1:] >= DRY):
         days = first + np.flatnonzero((found.used & (found.ratio < 1))[first : end + 1])
+        around = np.pad(found.ratio[days], 1, constant_values=np.inf)
+        if len(days) > FEWEST_DRY_DAYS:
+            days = days[around[1:-1] > np.minimum(around[:-2], around[2:]) - SPOILT]
         if len(days) > 1:
             slopes.append(np.polyfit(days, found.ratio[days], 1)[0])
             lengths.append(days[-1] - days[0])

@@ -78,7 +78,7 @@ class Days(_Part):
 
 
 class Waiting(_Part):
-    """What a week of waiting costs."""
+    """What a week of this soiling loses, and what a wash that is a week late costs on balance."""
 
     kwh: float = Field(description="Lost in the first seven days, and saved by a wash on the first.")
     money: float | None = Field(description="What that energy earns.")

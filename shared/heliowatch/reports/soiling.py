@@ -43,7 +43,7 @@ class BuildUp(_Part):
 
     shape: Literal["linear", "logarithmic"]
     rate_per_day: Interval = Field(
-        description="The share of the light that a dry day takes from clean glass."
+        description="On clean glass. When linear, it is the `rate_per_day` beside `build_up`."
     )
     scale: float | None = Field(None, description="Null when linear.")
 
@@ -97,7 +97,7 @@ class Soiling(_Part):
     mean_ratio: float | None = Field(None, description="Over all days, weighted by insolation.")
     lost_kwh: float | None = Field(None, description="Over all days. Null for a station.")
     rate_per_day: float | None = Field(
-        None, description="The ratio lost a day between cleanings. 0 when clean."
+        None, description="The ratio lost a day between cleanings, on average. 0 when clean."
     )
     build_up: BuildUp | None = Field(None, description="Null when no dirt can be told from the noise.")
     rain: RainCleaning | None = Field(None, description="Null until a gauge has seen rain fall on dirt.")

@@ -12,7 +12,7 @@ from heliowatch.pv.robust import median
 from heliowatch.pv.soiling_estimate import RAINY_MM
 from heliowatch.reports.cleaning import USUAL_CEILING_PCT, USUAL_RATE_PCT, Assumptions, with_economics
 from heliowatch.reports.soiling import Soiling
-from heliowatch.text.phrases import counted
+from heliowatch.text.phrases import counted, percent
 from heliowatch_analytics.history import History
 from heliowatch_analytics.inputs.day import SLOT_S, Day
 
@@ -64,12 +64,18 @@ def with_soiling(
     rate = curve.rate_per_day.value if curve else soiling.rate_per_day
     if rate is None:
         rate, notes["rate_pct"] = USUAL_RATE_PCT / 100, "Assumed, until a dry spell has been measured."
+    elif curve and curve.scale and soiling.rate_per_day:
+        notes["rate_pct"] += (
+            f" A dry day takes {percent(rate, 2)} from clean modules and less from dirty ones, which has "
+            f"made {percent(soiling.rate_per_day, 2)} on average."
+        )
     rate = min(max(rate, 0.0), 1.0)
     cleans, notes["rain_cleans_pct"] = _rain_cleans(history, soiling)
 
     assert soiling.ratio
-    loss = float(daily_losses(soiling, rate)[0][-1]) if soiling.daily else 1 - soiling.ratio.value
-    if not np.isclose(loss, 1 - soiling.ratio.value):
+    loss = 1 - soiling.ratio.value
+    if soiling.daily and (steady := float(daily_losses(soiling, rate)[0][-1])) != 1 - soiling.daily.ratio[-1]:
+        loss = steady
         notes["loss_pct"] += " The latest day is left out, as the days before do not bear it out."
     washes = [history.day_of(event.at) for event in history.events_on(unit, "wash")]
     if washes and ((soiling.last_observed or history.last_day) - max(washes)).days <= WASH_SHOWS_DAYS:
@@ -84,7 +90,7 @@ def with_soiling(
     ceiling, notes["ceiling_pct"] = _ceiling_pct(soiling)
     return base.model_copy(
         update={
-            "loss_pct": round(min(max(100 * loss, 0.0), 99.0), 3),
+            "loss_pct": round(min(max(100 * loss, 0.0), 99.0), 4),
             "rate_pct": round(100 * rate, 4),
             "curve_pct": scale and round(scale, 3),
             "ceiling_pct": ceiling,

@@ -88,7 +88,7 @@ def _zone(
     curves = [one.curve_pct for one in each if one.curve_pct]
     curve = round(float(np.mean(curves)), 3) if 2 * len(curves) > len(each) else None
     return zone.model_copy(
-        update={"loss_pct": round(losses, 3), "rate_pct": round(rates, 4), "curve_pct": curve}
+        update={"loss_pct": round(losses, 4), "rate_pct": round(rates, 4), "curve_pct": curve}
     )
 
 

@@ -84,12 +84,13 @@ def describe(name: str | None, soiled: Soiled, history: History, days_shown: int
     return answer.model_copy(
         update={
             "status": "ok",
-            "ratio": _interval(series.ratio[-1], series.low[-1], series.high[-1]),
+            # With fewer decimals, a page that rounds it again would differ from the finding.
+            "ratio": _interval(series.ratio[-1], series.low[-1], series.high[-1], decimals=6),
             "last_observed": days[-1 - unseen],
             "mean_ratio": round(float(np.nanmean(series.ratio)) if np.isnan(mean) else mean, 4),
             "lost_kwh": None if np.isnan(lost := total(soiled.lost_kwh)) else round(lost, 1),
             "rate_per_day": round(soiled.rate, 6),
-            "build_up": _build_up(found),
+            "build_up": _build_up(found, soiled.rate),
             "rain": _rain(found, record),
             "cleanings": [
                 _cleaning(spell, record, days[fit.first :], washed)
@@ -139,11 +140,16 @@ def _ratios(series: Series, days: list[date], shown: int) -> Ratios | None:
     )
 
 
-def _build_up(found: Estimate) -> BuildUp | None:
-    if not (found.soiled and found.dust.rate > 0):
+def _build_up(found: Estimate, dry_rate: float) -> BuildUp | None:
+    """A straight one has the series' own rate, as the estimator's leans towards 0 while the record is short.
+
+    A bent one has the rate on clean glass that was fitted with its bend, which cannot be under the average.
+    """
+    if not (found.soiled and dry_rate > 0):
         return None
-    rate = _spread(found.draws.rate)
-    rate = rate.model_copy(update={"low": max(rate.low, 0.0)})
+    clean = max(float(found.draws.rate.mean()), dry_rate) if found.dust.bend else dry_rate
+    doubt = 1.96 * found.draws.rate.std()
+    rate = _interval(clean, max(clean - doubt, 0), clean + doubt, decimals=6)
     if found.dust.bend == 0:
         return BuildUp(shape="linear", rate_per_day=rate, scale=None)
     return BuildUp(shape="logarithmic", rate_per_day=rate, scale=round(1 / found.dust.bend, 4))

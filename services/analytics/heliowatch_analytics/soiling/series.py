@@ -81,12 +81,13 @@ def assess(history: History) -> dict[str | None, Soiled]:
         name: Soiled(fit.series, fit, fit, True, _rate(fit, fit.series), none)
         for name, fit in stations.items()
     }
+    exposed = account.exposed_kwh(history)
     for unit in sorted(history.producers, key=lambda unit: len(history.topology.ancestors(unit))):
         chosen = units[unit.id]
         series = chosen.series
         if parent := next((up for up in history.topology.ancestors(unit) if up.id in units), None):
             series = _lowered(series, _all_over(parent, found[parent.id].series, units[parent.id], history))
-        series, lost = _with_measured(series, unit, usual, history)
+        series, lost = _with_measured(series, unit, exposed[unit.id], usual, history)
         rate = _rate(chosen.fit, series)
         found[unit.id] = Soiled(series, chosen.fit, own[unit.id], chosen.by_stations, rate, lost)
     median_unit = records.of_site([against_irradiance[unit.id] for unit in tops]) if tops else None
@@ -161,10 +162,9 @@ def _washed_apart(unit: Device, stations: Sequence[Fit], measured: Series, histo
 
 
 def _with_measured(
-    series: Series, unit: Device, site: Series | None, history: History
+    series: Series, unit: Device, exposed: Floats, site: Series | None, history: History
 ) -> tuple[Series, Floats]:
     """The series, and the kWh lost: at least what a detector measured against its peers or its own sensor."""
-    exposed = account.exposed_kwh(history, unit)
     ratio = np.where(series.known, series.ratio, site.ratio) if site else series.ratio
     estimated = filled(exposed / ratio - exposed)
     lost = np.fmax(estimated, account.charges(history, "measured_soiling_kwh", unit))

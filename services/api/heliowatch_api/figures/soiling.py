@@ -109,7 +109,7 @@ def cost_by_date(plan: CleaningPlan, currency: str) -> Figure | None:
         "What another date would cost",
         currency or "Money",
         [line("Extra cost", extra), _dots("Best date", chosen, "--green")],
-        note="Over a year, with the later washes planned anew.",
+        note="On balance over a year: a later wash loses energy now, but puts off the washes after it.",
     )
 
 

@@ -15,9 +15,8 @@ def _station(w: Words) -> str:
     grows = w.is_open and rate and rate >= _NOTABLE_PCT_PER_DAY
     growth = f", and {rate:.2f} % more each dry day" if grows else ""
     taken = w.verb(f"takes {w.facts['deficit_pct']:.1f}", f"took up to {w.facts['deepest_pct']:.1f}")
-    what = "power" if uneven else "light"
     others = " and the other stations of its zone" if len(w.facts.get("stations", ())) > 1 else ""
-    said = f"Dirt that built up {w.period} {taken} % of the {what} at {w.device}{others}{growth}"
+    said = f"Dirt that built up {w.period} {taken} % of the energy at {w.device}{others}{growth}"
     if not uneven:
         return said
     return (
@@ -49,7 +48,7 @@ def _dry_spell(w: Words) -> str:
     )
     taken = w.verb(f"takes {w.facts['deficit_pct']:.0f}", f"took up to {w.facts['deepest_pct']:.0f}")
     proof = w.verb("A cleaning has brought the output back before", "The output then came back at once")
-    return f"Dirt that built up {w.period} {taken} % of the output of {where}. {proof}"
+    return f"Dirt that built up {w.period} {taken} % of the energy of {where}. {proof}"
 
 
 def _dry_spell_advice(_: Facts, is_open: bool) -> Advice:
@@ -125,11 +124,12 @@ def _cleaning_due(w: Words) -> str:
         parts.append(
             f"At {money(facts['wash_cost'], facts['currency'])}, a wash would not earn its cost back"
         )
-    if facts["week_cost"] is not None:
-        worth = money(facts["week_cost"], facts["currency"])
-        parts.append(f"Waiting a week costs about {worth} ({energy(facts['week_kwh'])})")
-    elif facts["week_kwh"] is not None:
-        parts.append(f"Waiting a week costs about {energy(facts['week_kwh'])}")
+    if facts["week_kwh"] is not None:
+        # Not the cost of waiting a week, which is less: a later wash also puts off the ones after it.
+        worth = (
+            "" if facts["week_cost"] is None else f", worth {money(facts['week_cost'], facts['currency'])}"
+        )
+        parts.append(f"A week of this soiling loses about {energy(facts['week_kwh'])}{worth}")
     return ". ".join(parts)
 
 
