@@ -31,7 +31,7 @@ def build() -> dashboard.Dashboard:
             figure("Next wash", "string", _plan("date"), fields="/^date$/").no_value("none planned"),
             figure("Soiling loss now", "percent", _plan("loss_pct"), fields="/^loss_pct$/").decimals(1),
             figure(
-                "Waiting a week costs ${currency}", MONEY, _plan("week_cost"), fields="/^week_cost$/"
+                "A week of this soiling ${currency}", MONEY, _plan("week_cost"), fields="/^week_cost$/"
             ).decimals(0),
             figure("The plan saves ${currency}", MONEY, _plan("saving"), fields="/^saving$/").decimals(0),
             figure("The plan", "string", _plan("summary"), fields="/^summary$/")
