@@ -166,7 +166,7 @@ def test_nothing_for_longer_than_snow_lies_may_be_a_stop_unless_snow_is_measured
     (found,) = roofs.findings()
     assert (found.evidence["cause"], found.severity, roofs.days(found)) == (
         "stopped_or_snow",
-        "critical",
+        "warning",
         (20, 35),
     )
     roofs.measure(snow_depth=20.0 * (roofs.kwh[0] == 0))

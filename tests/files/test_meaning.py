@@ -6,8 +6,8 @@ import pytest
 from heliowatch.errors import UserError
 from heliowatch.model import fields
 from heliowatch.model.plant import Plant
-from heliowatch.model.units import dimension_of, kept_unit
-from heliowatch_ingest.files import FileReading, ReadOptions
+from heliowatch.model.units import dimension_of, kept_unit, unit_of
+from heliowatch_ingest.files import FileReading, ReadOptions, read_file
 from tests.files.exports import AT_NOON, PEAK_W, ZONE, moments, plant, table
 
 INVERTER = {"id": "export", "kind": "inverter", "peak_w": 5000}
@@ -15,8 +15,21 @@ INVERTER = {"id": "export", "kind": "inverter", "peak_w": 5000}
 
 def test_every_field_is_converted_to_the_unit_that_it_is_kept_in():
     known = fields.FIELDS | {f"{name}_7": spec for name, spec in fields.NUMBERED_FIELDS.items()}
-    units = {name: kept_unit(dimension_of(name)).name if dimension_of(name) else "" for name in known}
+    units = {name: unit.name if (unit := unit_of(name)) else "" for name in known}
     assert units == {name: spec.unit for name, spec in known.items()}
+    other = {name for name in known if unit_of(name) and unit_of(name) != kept_unit(dimension_of(name))}
+    assert other == {"snow_depth"}
+
+
+@pytest.mark.parametrize(
+    ("heading", "cm"), [("snow_depth", 10), ("snow_depth (mm)", 1), ("snow_depth (in)", 25.4)]
+)
+def test_snow_depth_is_kept_in_centimetres(tmp_path, heading, cm):
+    (tmp_path / "snow.csv").write_text(
+        f"ts,device,{heading}\n2025-01-03T10:00Z,meteo,10\n2025-01-03T11:00Z,meteo,10\n"
+    )
+    (frame,) = read_file(tmp_path / "snow.csv", ReadOptions()).frames()
+    assert frame["snow_depth"].tolist() == pytest.approx([cm, cm])
 
 
 @pytest.mark.parametrize(

@@ -99,8 +99,8 @@ async def test_a_deciding_reading_is_analysed_while_routine_runs_have_no_turn(
         clock.set(at("1 12:00"))
         await deliver(sqlite, mosquitto, between("1 11:59", "1 12:00"))
         await sampled_until("1 12:00")
-        clock.set(at("1 12:15"))
-        await deliver(sqlite, mosquitto, between("1 12:00", "1 12:15"))
+        clock.set(at("1 12:20"))
+        await deliver(sqlite, mosquitto, between("1 12:00", "1 12:20"))
         (stop,) = await eventually(lambda: sqlite.findings("site"), "the finding")
     assert (stop.kind, stop.start, stop.severity) == ("outage", at("1 12:01"), "critical")
     assert sqlite.samples("site", start=at("1 12:01")) == []

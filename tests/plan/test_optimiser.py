@@ -56,7 +56,7 @@ def case(soiling, seed, cyclic, days=8):
 
 
 @pytest.mark.parametrize("cyclic", [False, True], ids=["days ahead", "repeating year"])
-@pytest.mark.parametrize("dirt", DIRTS.values(), ids=DIRTS)
+@pytest.mark.parametrize("soiling", DIRTS.values(), ids=DIRTS)
 @pytest.mark.parametrize("seed", range(6))
 def test_no_set_of_days_beats_the_plan(soiling, cyclic, seed):
     planner, chance, worth, start = case(soiling, seed, cyclic)
@@ -88,7 +88,7 @@ def test_no_set_of_days_beats_the_plan(soiling, cyclic, seed):
         assert planner.cost_by_day(price).tolist() == pytest.approx(tied, **close)
 
 
-@pytest.mark.parametrize("dirt", DIRTS.values(), ids=DIRTS)
+@pytest.mark.parametrize("soiling", DIRTS.values(), ids=DIRTS)
 @pytest.mark.parametrize("seed", range(4))
 def test_a_longer_repeating_year_agrees_with_trying_every_few_days(soiling, seed):
     planner, *_ = case(soiling, seed, cyclic=True, days=36)
@@ -101,7 +101,7 @@ def test_a_longer_repeating_year_agrees_with_trying_every_few_days(soiling, seed
         assert planner.best(price).cost(price) == pytest.approx(cheapest)
 
 
-@pytest.mark.parametrize("dirt", DIRTS.values(), ids=DIRTS)
+@pytest.mark.parametrize("soiling", DIRTS.values(), ids=DIRTS)
 def test_a_year_that_is_never_washed_ends_as_it_began(soiling):
     planner, chance, *_ = case(soiling, 0, cyclic=True)
     random = np.random.default_rng(1)

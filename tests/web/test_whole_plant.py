@@ -94,7 +94,8 @@ def test_every_link_leads_somewhere_and_names_stay_text(demo):
         assert "unsafe-inline" not in reply.headers["content-security-policy"]
         links = re.findall(r'(?:href|data-fragment)="(/(?!api/|static/)[^"#]*)"', reply.text)
         waiting |= set(links) - seen
-    assert len(seen) > 25 + 2 * len(demo_story.PLANTED)
+    assert len(seen) > 25 + 2 * len({finding.incident for finding in demo.analysis.findings})
+    assert {f"/findings/{finding.id}" for finding in demo.analysis.findings} <= seen
     for query in ("first=2023-06-23", "first=2024-06-22", "first=2001-01-01&last=2001-01-02", "first=&last="):
         for path in ("/sites/demo", "/sites/demo/devices/panel"):
             assert client.get(f"{path}?{query}").status_code == 200
@@ -124,7 +125,7 @@ def test_the_report_is_one_file_with_findings_proofs_and_results(demo, page):
         *("Power around the start", "Energy by day", "R-ratio of the devices", "R-ratio of the strings"),
         *("Losses by cause", "What another date would cost", "Shade on the sun's path"),
     }
-    assert page.locator(".finding").count() == len(demo.analysis.findings)
+    assert page.locator(".finding").count() == len({finding.incident for finding in demo.analysis.findings})
     assert lines(page.locator(".finding"))[0].startswith(f"Outage Critical {MARKUP}")
     assert MARKUP in page.locator(".legendtext").all_text_contents()
     assert page.locator("img, .plot a").count() == 0

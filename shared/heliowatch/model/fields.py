@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from functools import lru_cache
@@ -66,7 +67,7 @@ FIELDS = {
     "wind_speed": FieldSpec("Wind", "m/s", 0, 120, suggests="weather"),
     "precipitation": FieldSpec("Rain", "mm", 0, 2000, suggests="weather", combination="sum"),
     # Snow depths were stored as free numbers before they were analysed, so none is refused.
-    "snow_depth": FieldSpec("Snow depth", "cm", -math.inf, math.inf, suggests="weather"),
+    "snow_depth": FieldSpec("Snow depth", "cm", -sys.float_info.max, sys.float_info.max, suggests="weather"),
     "v_dc": FieldSpec("DC voltage", *_VOLTAGE),
     "i_dc": FieldSpec("DC current", "A", -1000, 20_000, suggests="string_box"),
     "energy_total": FieldSpec("Lifetime energy", "Wh", 0, 1e15, suggests="inverter", combination="max"),

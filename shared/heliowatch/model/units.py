@@ -22,7 +22,7 @@ def _prefixed(name: str, dimension: str, prefixes: str, scale: float = 1.0) -> l
     ]
 
 
-# The first of each dimension is the unit in which it is kept.
+# The first of each dimension is the unit in which it is kept, but for `snow_depth`.
 UNITS = (
     *_prefixed("W", "power", "kM"),
     *_prefixed("Wh", "energy", "kMG"),
@@ -53,8 +53,12 @@ def kept_unit(dimension: str) -> Unit:
     return next(unit for unit in UNITS if unit.dimension == dimension)
 
 
-def dimension_of(field: str) -> str:
-    """Empty for a field that has no unit, or is not one of ours. An export may number its inputs from 0."""
+def unit_of(field: str) -> Unit | None:
+    """None for a field that has no unit, or is not one of ours. An export may number its inputs from 0."""
     stem, _, number = field.rpartition("_")
     known = NUMBERED_FIELDS.get(stem) if number.isdecimal() else FIELDS.get(field)
-    return BY_NAME[known.unit].dimension if known and known.unit in BY_NAME else ""
+    return BY_NAME.get(known.unit) if known else None
+
+
+def dimension_of(field: str) -> str:
+    return unit.dimension if (unit := unit_of(field)) else ""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from heliowatch.model import fields
 from heliowatch.model.plant import Device
-from heliowatch.model.units import Unit, dimension_of, kept_unit
+from heliowatch.model.units import Unit, dimension_of, unit_of
 from heliowatch.text.phrases import abridged
 from heliowatch_ingest.files.account import Account, quoted
 from heliowatch_ingest.files.columns.column import Column
@@ -93,9 +93,7 @@ def assign(
 def _as_named(column: Column, field: str, unit: Unit | None = None) -> None:
     dimension = dimension_of(field)
     column.field, column.settled, column.device = field, True, ""
-    column.unit = (
-        unit if unit and unit.dimension == dimension else kept_unit(dimension) if dimension else None
-    )
+    column.unit = unit if unit and unit.dimension == dimension else unit_of(field)
 
 
 def _as_mapped(column: Column, entry: Entry | None) -> None:

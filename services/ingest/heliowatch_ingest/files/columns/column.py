@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from heliowatch.model.units import Unit, dimension_of
+from heliowatch.model.units import Unit, dimension_of, unit_of
 from heliowatch_ingest.files.times.intervals import Step
 
 FIELD_NAME = re.compile(r"[a-z][a-z0-9_]{0,63}")
@@ -55,7 +55,8 @@ class Column:
 
     @property
     def factor(self) -> float:
-        return self.scale * (self.unit.scale if self.unit else 1.0)
+        kept = unit_of(self.field)
+        return self.scale * (self.unit.scale / (kept.scale if kept else 1.0) if self.unit else 1.0)
 
     def leave_out(self, reason: str) -> None:
         self.field, self.reason = "", reason

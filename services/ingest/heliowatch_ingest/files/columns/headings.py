@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from heliowatch.model.fields import FIELDS
-from heliowatch.model.units import Unit, dimension_of, kept_unit
+from heliowatch.model.units import Unit, dimension_of, unit_of
 from heliowatch_ingest.files.columns.column import Column
 from heliowatch_ingest.files.tables.header import Heading
 from heliowatch_ingest.files.unit_names import split_unit, unit_named
@@ -81,7 +81,7 @@ def interpret(index: int, heading: Heading, in_cells: Unit | None, known: Sequen
         column.field, column.settled, column.rest = own, True, ""
         # Weather services write "wind speed" too, in units of their own.
         if unit is None and dimension_of(own) and own not in ("wind_speed", "relative_humidity"):
-            column.unit = kept_unit(dimension_of(own))
+            column.unit = unit_of(own)
         return column
     said = concepts(naming.quantity)
     if heading.statistic:
