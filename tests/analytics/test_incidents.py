@@ -166,6 +166,26 @@ def test_the_ledger_regroups_what_a_new_finding_ties_together_and_reads_nothing_
     assert run(a, b, c.model_copy(update={"loss_kwh": 2.0})) == {"c": ("a", 2, False)}
 
 
+def test_a_finding_that_only_goes_on_is_regrouped_until_it_has_outlasted_every_stop(tmp_path):
+    ledger = Ledger(tmp_path / "ledger.db")
+    keeper, saved = IncidentKeeper(SITE, ledger), {}
+    stop, drop = found("s", "stopped", "a"), found("d", "drop", "a", hours=None)
+
+    def save(entries):
+        ledger.keep("site", entries)
+        saved.update({entry.finding.id: entry.finding for entry in entries})
+
+    def goes_on(hours):
+        seen = saved.get("d", drop).model_copy(update={"last_seen": drop.start + timedelta(hours=hours)})
+        keeper.write([Entry(seen, "d", "drop")], save)
+        return saved["d"].incident == saved["s"].incident
+
+    keeper.write([Entry(stop, "s", "outage")], save)
+    assert [goes_on(hours) for hours in (2, 25, 26)] == [True, True, False]
+    keeper._ledger = None
+    assert not goes_on(27)
+
+
 def test_the_service_gives_an_incident_its_id_once_and_ends_as_analyze_does(tmp_path):
     bench = Bench(days=4, step="30min")
     for day in (1, 2, 3):

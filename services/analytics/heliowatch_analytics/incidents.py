@@ -106,6 +106,22 @@ def traits(finding: Finding, topology: Topology) -> Traits:
     )
 
 
+def horizon(standing: Iterable[Traits]) -> float:
+    """The time from which it makes no difference for how much longer a finding has been seen.
+
+    `seen` is only ever held against the starts and ends of stops and snow, with up to a day's slack.
+    """
+    times = (time for one in standing if one.family in (*_STOPS, "snow") for time in (one.start, one.end))
+    return max(filter(math.isfinite, times), default=-math.inf) + SLOW_TOGETHER_S
+
+
+def groups_alike(was: Traits | None, now: Traits | None, horizon: float) -> bool:
+    """Whether a change in one finding is sure to leave every incident as it is. None: it does not stand."""
+    if was and now and min(was.seen, now.seen) > horizon:
+        return was._replace(seen=now.seen) == now
+    return was == now
+
+
 def with_incidents(site: Site, findings: Sequence[Finding]) -> list[Finding]:
     """For findings that have never been given one."""
     topology = Topology(site)
@@ -170,7 +186,7 @@ def _nights(site: Site, found: Group) -> dict[str, tuple[float, float]]:
     declination, latitude = declination_spencer71(day_of_year), math.radians(site.latitude)
     ahead_s = DAY_S * site.longitude / 360 + 60 * equation_of_time_spencer71(day_of_year)
     midnight = np.round((starts + ahead_s) / DAY_S) * DAY_S - ahead_s
-    # The sunrise equation, for that height of the sun.
+    # The sunrise equation, for that height of the sun: pvlib solves it for the horizon alone.
     cosine = (math.sin(math.radians(DAWN_SUN)) - math.sin(latitude) * np.sin(declination)) / (
         math.cos(latitude) * np.cos(declination)
     )

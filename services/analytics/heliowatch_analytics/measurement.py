@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from heliowatch.model.topology import Topology
+from heliowatch_analytics.detectors import outage
 from heliowatch_analytics.detectors.readings import counter, sensor_fault
 from heliowatch_analytics.detectors.readings.spells import Faults, Mended
 from heliowatch_analytics.episodes import Episodes
@@ -37,11 +38,12 @@ def measure(inputs: DayInputs, episodes: Episodes, memory: Memory) -> Measured:
             counters[name], feeds[name] = found, mended(feed, found)
             if counter.watch_slips(faults, name, found):
                 in_doubt.add(name)
+    faults.close_absent()
     inputs = replace(inputs, feeds=feeds)
     weather = Weather(inputs, sensor_fault.unsound_sensors(inputs, episodes))
     outputs = read_outputs(inputs, peaks, weather)
     energies = day_energies(inputs, last_counts, outputs, counters, in_doubt)
-    standstills = counter.Standstills(inputs, episodes, peaks, weather, outputs)
+    standstills = counter.Standstills(inputs, episodes, peaks, weather, outputs, outage.NOTHING)
     standstills.watch(memory.table(counter.Unheard), counters, energies)
     steady_weather = weather
     if memory.table(Roster).of().mounts.planes:

@@ -16,6 +16,7 @@ from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.feed import Feed
 from heliowatch_analytics.inputs.output import Output
 from heliowatch_analytics.inputs.series import Series
+from heliowatch_analytics.inputs.totals import dated_count, has_series
 from heliowatch_analytics.memory import Table
 
 DAYLIGHT_W_M2 = 30.0
@@ -53,12 +54,20 @@ def day_energies(
         if not feed.device.is_producer:
             continue
         energy = _day_energy(inputs, feed, power, own, in_doubt=name in in_doubt)
+        if "energy_today" in own and feed.intervals is None and not has_series(output):
+            energy = _of_bare_date(inputs.day, feed, last_counts.of(name, "energy_today")) or energy
         if (name, "energy_total") in last_counts.states:
             last = last_counts.of(name, "energy_total")
             energy = _bridged(inputs, last, None if name in in_doubt else own.get("energy_total"), energy)
         if energy:
             energies[name] = energy
     return energies
+
+
+def _of_bare_date(day: Day, feed: Feed, last: LastCount) -> Energy | None:
+    """Not from a counter that has been seen to rise through a day: at midnight that shows yesterday's."""
+    wh = dated_count(day, feed)
+    return None if wh is None or math.isfinite(last.step) else Energy(wh / 1000, 1.0)
 
 
 def _bridged(

@@ -13,6 +13,7 @@ from heliowatch.pv import HORIZONTAL, sun
 from heliowatch.pv.arrays import Flags, Floats, divide, filled
 from heliowatch.pv.degradation import YEAR_DAYS
 from heliowatch.pv.snow import in_snow_season
+from heliowatch_analytics.inputs.cold import DEPTH_CM, RARE_DAYS, SNOWS_C
 from heliowatch_analytics.inputs.day import DAY_S, SLOT_S, Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.feed import LONGEST_COUNTER_STEP_S, Feed
@@ -29,12 +30,6 @@ DAY_SLACK = 0.1
 """A total is a day's if it spans one to within this share."""
 LIT_SHARE = 0.95
 """A sensor gives the day's irradiation if it saw this share of what a clear sky would have brought."""
-SNOWS_BELOW_C = 2.0
-"""Snow settles in air a little above freezing, and a station stands warmer than a roof."""
-LYING_CM = 1.0
-"""Less is within the error of a snow gauge."""
-RARE_SNOW_DAYS = 30
-"""Snow falls now and then up to so many days outside its season."""
 RUNNING = 0.1
 """A unit that reached this share of its capacity was neither covered nor in the dark."""
 
@@ -49,7 +44,7 @@ def _unknown() -> NDArray[np.float32]:
     return np.full((3, KEPT_DAYS), np.nan, np.float32)
 
 
-@stored("DailyTotals", "last days marks count noted changed snowed was_level", relearned=True)
+@stored("DailyTotals", "last days marks count noted changed snowed was_level series_days", relearned=True)
 @dataclass
 class Totals:
     """One device's past, with a column for each date up to `last`.
@@ -59,6 +54,7 @@ class Totals:
     noted: the date, irradiation and marks of the last evening, for a total that comes the next morning.
     changed: when its level last stepped. snowed: when it last seemed to lie under snow.
     was_level: it has been level with its peers, so that any gap now is a drop.
+    series_days: when each day began on which it has sent its power since its last total.
     """
 
     last: date = date.min
@@ -69,6 +65,7 @@ class Totals:
     changed: date = date.min
     snowed: date = date.min
     was_level: bool = False
+    series_days: tuple[float, ...] = ()
 
     @property
     def kwh(self) -> Floats:
@@ -103,6 +100,7 @@ class Totals:
         self.days = np.concatenate((self.days[:, step:], _unknown()[:, :step]), axis=1)
         self.marks = np.concatenate((self.marks[step:], np.zeros(step, np.uint8)))
         self.last, self.days[:, -1], self.marks[-1] = day, (kwh, clear, irradiation), marks
+        self.series_days = ()
 
 
 def has_series(output: Output | None) -> bool:
@@ -121,11 +119,18 @@ def record(
     that day, and when each device's total was known.
 
     Today's are taken from the evening on: before that, one that is stamped at midnight may still grow.
+    So is a device's very first, since one that sends its power has few readings in the morning too.
     """
     today, came = inputs.day.date, {}
     for name, feed in inputs.feeds.items():
-        counts = not feed.fields.keys().isdisjoint(("energy", "energy_today", "energy_total"))
-        if counts and feed.device.is_producer and not has_series(outputs.get(name)):
+        is_known = (name,) in table.states
+        if not (is_known or inputs.is_evening) or not feed.device.is_producer:
+            continue
+        if has_series(outputs.get(name)):
+            if is_known:
+                # Tomorrow's total may be the rise from today's count.
+                _of_lifetime_counter(inputs.day, table.of(name), feed)
+        elif not feed.fields.keys().isdisjoint(("energy", "energy_today", "energy_total")):
             came[name] = _total(inputs.day, table.of(name), feed)
     if not table.states:
         return
@@ -157,13 +162,18 @@ def _of_intervals(day: Day, feed: Feed) -> tuple[date, float] | None:
     return (day.date, float(energy.sum())) if alone or abs(lengths.sum() / DAY_S - 1) <= DAY_SLACK else None
 
 
+def dated_count(day: Day, feed: Feed) -> float | None:
+    """A daily counter's only count, if it is stamped at just midnight: that is a bare date [Wh]."""
+    counter = feed.series("energy_today")
+    return float(counter.values[-1]) if counter and counter.times[-1] == day.start else None
+
+
 def _of_daily_counter(day: Day, feed: Feed) -> tuple[date, float] | None:
-    """A stamp of just midnight is a bare date. Early in the morning, the count is still yesterday's."""
+    """Early in the morning, the count is still yesterday's."""
     if (counter := feed.series("energy_today")) is None:
         return None
-    time, count = float(counter.times[-1]), float(counter.values[-1])
-    passed = _daylight_passed(day, time)
-    if time == day.start or passed >= 1 - DAY_SLACK:
+    count, passed = float(counter.values[-1]), _daylight_passed(day, float(counter.times[-1]))
+    if dated_count(day, feed) is not None or passed >= 1 - DAY_SLACK:
         return day.date, count
     return (day.date - timedelta(days=1), count) if passed <= DAY_SLACK and len(counter.times) == 1 else None
 
@@ -187,6 +197,12 @@ def _daylight_passed(day: Day, time: float) -> float:
     return float(filled(divide(ghi[day.slots <= time].sum(), ghi.sum())))
 
 
+def snow_depths(inputs: DayInputs) -> list[Floats]:
+    """What each of the site's depth sensors has read today, of the values that can be [cm]."""
+    read = (gauge.values for feed in inputs.feeds.values() if (gauge := feed.series("snow_depth")))
+    return [valid for cm in read if (valid := cm[(cm >= 0) & (cm <= DEPTH_CM[1])]).size]
+
+
 def _note_weather(
     inputs: DayInputs, table: Table[Totals], weather: Weather, outputs: Mapping[str, Output]
 ) -> None:
@@ -194,8 +210,7 @@ def _note_weather(
         has_series(output) and np.fmax.reduce(output.slots) > RUNNING * output.capacity[-1] > 0
         for output in outputs.values()
     )
-    gauges = (feed.series("snow_depth") for feed in inputs.feeds.values())
-    lies = any(np.median(gauge.values) >= LYING_CM for gauge in gauges if gauge)
+    lies = any(np.median(cm) >= DEPTH_CM[0] for cm in snow_depths(inputs))
     irradiations: dict[tuple[object, ...], float] = {}
     for (name,), totals in table.states.items():
         if device := inputs.topology.device(str(name)):
@@ -209,14 +224,14 @@ def _note_weather(
 def _chance_of_snow(inputs: DayInputs, weather: Weather, device: Device) -> int:
     """A lone temperature may be the day's mean or its highest, so it rules nothing out."""
     season, air = _season(inputs, inputs.day.date), weather.series(device, "temp_air")
-    if air and air.values.min() <= SNOWS_BELOW_C:
-        return season | RARE_SNOW | bool(air.values.max() <= SNOWS_BELOW_C) * FROZEN
+    if air and air.values.min() <= SNOWS_C["temp_air"]:
+        return season | RARE_SNOW | bool(air.values.max() <= SNOWS_C["temp_air"]) * FROZEN
     return 0 if air and len(air.values) >= SERIES_READINGS else season
 
 
 def _season(inputs: DayInputs, day: date) -> int:
     latitude, number = inputs.site.latitude, day.timetuple().tm_yday
-    rare = in_snow_season(latitude, number, RARE_SNOW_DAYS)
+    rare = in_snow_season(latitude, number, RARE_DAYS)
     return rare * RARE_SNOW | in_snow_season(latitude, number) * COMMON_SNOW
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from heliowatch.model.plant import Site
 from heliowatch.model.topology import Topology
-from heliowatch_analytics.incidents import Traits, incident_ids, traits
+from heliowatch_analytics.incidents import Traits, groups_alike, horizon, incident_ids, traits
 from heliowatch_analytics.service.ledger import Entry, Ledger
 
 
@@ -15,6 +15,7 @@ class IncidentKeeper:
     def __init__(self, site: Site, ledger: Ledger) -> None:
         self._topology, self._ledger = Topology(site), ledger
         self._grouped: dict[str, Traits] | None = None
+        self._horizon = 0.0
 
     def forget(self) -> None:
         """The ledger may have been changed by other means."""
@@ -26,7 +27,9 @@ class IncidentKeeper:
         It is one write, so no finding is announced before it has its incident. Calls must not overlap.
         """
         grouped = self._grouped
-        if grouped is not None and all(self._traits(e) == grouped.get(e.finding.id) for e in entries):
+        if grouped is not None and all(
+            groups_alike(grouped.get(e.finding.id), self._traits(e), self._horizon) for e in entries
+        ):
             save(entries)
             return
         kept = {entry.finding.id: entry for entry in self._ledger.entries(self._topology.site.id, 0)}
@@ -40,7 +43,7 @@ class IncidentKeeper:
                 update = {"incident": incident, "revision": finding.revision + (id_ not in written)}
                 written[id_] = replace(current[id_], finding=finding.model_copy(update=update), is_news=True)
         save(list(written.values()))
-        self._grouped = standing
+        self._grouped, self._horizon = standing, horizon(standing.values())
 
     def _traits(self, entry: Entry) -> Traits | None:
         return None if entry.finding.status == "withdrawn" else traits(entry.finding, self._topology)

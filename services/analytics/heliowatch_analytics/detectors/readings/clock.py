@@ -5,7 +5,7 @@ sunrise or after sunset.
 """
 
 import statistics
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
@@ -14,6 +14,7 @@ import numpy as np
 
 from heliowatch.pv.arrays import Floats
 from heliowatch.pv.energy import GAP_INTERVALS, LIKE_INTERVALS
+from heliowatch_analytics.detectors.readings.spells import Faults, is_gone
 from heliowatch_analytics.episodes import Episode, Episodes, Subject
 from heliowatch_analytics.inputs.day import DAY_S, SLOT_S, Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs
@@ -29,6 +30,10 @@ FIRST_LIGHT = 0.1
 """Of the value that no offset reaches: half a per cent of full sun, which the sky gives on any plane."""
 DAWN = 0.2
 """Under this share of the day's best, a first reading is the device waking, and not the end of a gap."""
+RISE_S = 7200.0
+"""From dawn, the light takes at least this long to reach its best, so a slow feed's first value is higher."""
+FEWEST_READINGS = 6
+"""Fewer readings of light do not show both a rise and a fall."""
 LONGEST_LULL_S = 2700.0
 """Light that is parted from the rest of the day for longer says nothing of its dawn or dusk."""
 LONGEST_SLEEP_S = 3 * 3600.0
@@ -44,6 +49,8 @@ BEYOND_STAMP_S = 1200.0
 """The offset must also exceed half an interval by this, which is how well hourly values place a dawn."""
 SURE_DAYS = 3
 """So many days show that a clock is off, or that it is right again."""
+LEFT_OVER = 0.25
+"""A day that shows less than this share of the offset was on the right time, even if it is short."""
 PLAIN_OFFSET_S = 2 * 3600.0
 """An offset this large needs one day."""
 KEPT_DAYS = 7
@@ -54,12 +61,13 @@ USUAL_KEPT = 0.9
 """The usual lean of a device's day follows about its last ten days."""
 
 
-@stored("Clock", "offsets since last right_since right_days lean")
+@stored("Clock", "offsets since last right_since right_days lean heard")
 @dataclass
 class Clock:
     """offsets: how far it was ahead on its last wrong days [s], from `since` to `last`.
     right_days: how many have been right from `right_since` on.
     lean: how late the middle of its day is with a right clock, by its stamps and its horizon [s].
+    heard: how far the last day with its readings was seen.
     """
 
     offsets: list[float] = field(default_factory=list)
@@ -68,6 +76,7 @@ class Clock:
     right_since: float = 0.0
     right_days: int = 0
     lean: float = 0.0
+    heard: float = 0.0
 
     @property
     def offset(self) -> float:
@@ -95,17 +104,18 @@ class _Edges(NamedTuple):
 
 
 def put_right(
-    inputs: DayInputs, episodes: Episodes, clocks: Table[Clock], lights: Mapping[str, tuple[Series, float]]
+    faults: Faults, inputs: DayInputs, clocks: Table[Clock], lights: Mapping[str, tuple[Series, float]]
 ) -> dict[str, Feed]:
     """The feeds at their true times, from the first day that shows an offset.
 
     lights: each device's output or irradiance, and the value above which that is no offset.
     """
-    day = inputs.day
+    day, episodes = inputs.day, faults.episodes
     seen = {name: edges for name, light in lights.items() if (edges := _edges(day, inputs.now, *light))}
     proven = [edges.middle for name, edges in seen.items() if _is_off(clocks.of(name), edges)]
     for name, edges in seen.items():
         _follow(day, clocks.of(name), edges, statistics.median(proven) if proven else None)
+    _forget_absent(inputs, clocks, lights)
     wrong = {name: clock for (name,), clock in clocks.states.items() if _is_suspect(day, clock)}
     offsets = [clock.offset for clock in wrong.values()]
     usual = statistics.median(offsets) if offsets else 0.0
@@ -132,12 +142,22 @@ def put_right(
             and day.noon + offset + _half_day_s(day) <= day.end
         )
         _tell(inputs, episodes, subject, members, offset, shifted=fits)
+        faults.checked.add(subject)
         if fits and 2 * sum(clock.right_days == 0 for clock in members) > len(members):
             # Of a whole site, those that have no dawn to show go along. Those that keep good time stay.
             for name in feeds.keys() & ([subject.device] if subject.device else feeds):
                 if name in wrong or (name,) not in clocks.states or name not in lights:
                     feeds[name] = feeds[name].earlier_by(offset)
     return feeds
+
+
+def _forget_absent(inputs: DayInputs, clocks: Table[Clock], present: Container[object]) -> None:
+    """A device that is gone has no clock to set, and no say in whether the site's is wrong."""
+    for (name,), clock in list(clocks.states.items()):
+        if name in present:
+            clock.heard = inputs.now
+        elif is_gone(inputs, clock.heard):
+            clocks.forget(name)
 
 
 def _is_told(episodes: Episodes, subject: Subject) -> bool:
@@ -167,7 +187,7 @@ def _tell(
         episode.cause, episode.sure = "clock_offset", True
         episodes.runs.forget(subject)
         episode.evidence = {"offset_minutes": round(offset / 60), "_shifted": shifted}
-        episode.last_seen = max(clock.right_since if clock.right_days else inputs.now for clock in clocks)
+        episode.last_seen = max(clock.right_since if clock.right_days else clock.heard for clock in clocks)
 
 
 def _is_suspect(day: Day, clock: Clock) -> bool:
@@ -197,7 +217,7 @@ def _follow(day: Day, clock: Clock, edges: _Edges, proven: float | None) -> None
         lean = USUAL_KEPT * clock.lean + (1 - USUAL_KEPT) * edges.middle
         clock.lean = min(max(lean, -most), most)
     elif edges.allows(clock.lean) and (
-        abs(offset) < abs(clock.offset) / 4 or not edges.allows(clock.offset + clock.lean)
+        abs(offset) < LEFT_OVER * abs(clock.offset) or not edges.allows(clock.offset + clock.lean)
     ):
         clock.right_since = clock.right_since if clock.right_days else day.start
         clock.right_days += 1
@@ -224,10 +244,12 @@ def _half_day_s(day: Day) -> float:
 
 def _edges(day: Day, now: float, series: Series, least: float) -> _Edges | None:
     """None unless the readings hold a whole day's light, from its dawn to its dusk."""
-    half = _half_day_s(day)
-    lit = series.values > FIRST_LIGHT * least
-    if now < day.start + half or not 0 < half < DAY_S / 2 - LONGEST_LULL_S or not series.values.max() > least:
+    half, faint = _half_day_s(day), FIRST_LIGHT * least
+    if now < day.start + half or (now < day.evening and series.values[-1] > faint):
         return None
+    if not 0 < half < DAY_S / 2 - LONGEST_LULL_S or not series.values.max() > least:
+        return None
+    lit = series.values > faint
     # With a clock that is hours off, the day's light lies across midnight.
     turn = np.exp(2j * np.pi * (series.times[lit] - day.noon) / DAY_S).sum()
     centre = float(np.angle(turn)) / (2 * np.pi) * DAY_S
@@ -236,7 +258,7 @@ def _edges(day: Day, now: float, series: Series, least: float) -> _Edges | None:
     times, values, rows = times[order], series.values[order], np.flatnonzero(lit[order])
     lulls = np.flatnonzero(np.diff(times[rows]) > max(LONGEST_LULL_S, GAP_INTERVALS * series.interval)) + 1
     rows = max(np.split(rows, lulls), key=len)
-    if len(rows) < 2 * SURE_DAYS:
+    if len(rows) < FEWEST_READINGS:
         return None
     first, last, step = int(rows[0]), int(rows[-1]), series.interval
     dawn = _first_light(times[max(first - 1, 0) :], values[max(first - 1, 0) :], int(first > 0), step)
@@ -249,7 +271,7 @@ def _edges(day: Day, now: float, series: Series, least: float) -> _Edges | None:
 def _first_light(times: Floats, values: Floats, first: int, interval: float) -> float:
     """When the light began, by its rise from the reading `first` on. NaN if it began in a gap, or at once."""
     after_dark = first > 0 and times[first] - times[0] <= LIKE_INTERVALS * interval
-    if values[first] > (DAWN + after_dark * interval / 7200) * values.max():
+    if values[first] > (DAWN + after_dark * interval / RISE_S) * values.max():
         return np.nan
     rise = (values[first + 1] - values[first]) / (times[first + 1] - times[first])
     return float(times[first] - (min(values[first] / rise, interval) if rise > 0 else interval / 2))

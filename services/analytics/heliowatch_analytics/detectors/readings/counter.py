@@ -1,6 +1,6 @@
 """What a counter tells: a `sensor_fault` where it slips, and an `outage` where it stood through a silence."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from heliowatch.model.indices import WHOLE_DAY
 from heliowatch.model.plant import Device
-from heliowatch.pv.arrays import Floats, filled
+from heliowatch.pv.arrays import Floats, filled, stretches
 from heliowatch.pv.energy import GAP_INTERVALS
 from heliowatch.pv.robust import median
 from heliowatch_analytics.detectors.readings.dark_sensor import SNOW_LIES_S, may_be_snowy
@@ -19,7 +19,7 @@ from heliowatch_analytics.inputs.counters import Counted, Gap
 from heliowatch_analytics.inputs.day import DAY_S, LOW_SUN, SLOT_S
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.energy import Energy
-from heliowatch_analytics.inputs.feed import COUNTERS, NIGHT_SHARE
+from heliowatch_analytics.inputs.feed import COUNTERS
 from heliowatch_analytics.inputs.output import Output, Peak, size_w
 from heliowatch_analytics.inputs.weather import Weather
 from heliowatch_analytics.memory import Table
@@ -41,17 +41,19 @@ RATED_GAIN = {"peers": 1.0, "light": 0.85, "season": 0.5}
 """Shares of its size until it has had a whole day: the usual losses, and with no sensor the usual clouds."""
 
 
-@stored("Unheard", "gains until kwh basis")
+@stored("Unheard", "gains until kwh basis stood")
 @dataclass
 class Unheard:
     """gains: by reference, its recent days' energy [kWh] and that reference's hours of full sun.
     kwh: what it would have made from its last count up to `until`. basis: the reference for most of that.
+    stood: the start and end of its last stop that only its counter showed.
     """
 
     gains: dict[str, tuple[float, float]] = field(default_factory=dict)
     until: float = 0.0
     kwh: float = 0.0
     basis: str = "season"
+    stood: tuple[float, float] = (0.0, 0.0)
 
 
 def watch_slips(faults: Faults, device: str, counters: list[Counted]) -> bool:
@@ -83,23 +85,30 @@ class Standstills:
         peaks: Table[Peak],
         weather: Weather,
         outputs: Mapping[str, Output],
+        nothing: float,
     ) -> None:
+        """nothing: the share of its capacity up to which a unit's power is told as a stop."""
         self._inputs, self._episodes, self._peaks = inputs, episodes, peaks
-        self._weather, self._outputs = weather, outputs
+        self._weather, self._outputs, self._nothing = weather, outputs, nothing
+        self._stood: dict[str, list[tuple[float, float]]] = {}
 
     def watch(
         self, table: Table[Unheard], counters: Mapping[str, list[Counted]], energies: Mapping[str, Energy]
     ) -> None:
         inputs = self._inputs
-        for device in inputs.topology.producers:
+        producers = [d for d in inputs.topology.producers if d.id in counters or (d.id,) in table.states]
+        # What a device feeds is judged before it, as the stop of that one explains its own.
+        for device in sorted(producers, key=lambda one: len(list(inputs.topology.ancestors(one)))):
             own = [counted for counted in counters.get(device.id, ()) if counted.name in COUNTERS]
             if not own and (device.id,) not in table.states:
                 continue
             state, energy = table.of(device.id), energies.get(device.id)
+            stood = self._stood[device.id] = [state.stood]
             if own:
                 counted = max(own, key=lambda one: (one.gap is not None, len(one.times)))
                 if not self._is_in_doubt(device):
                     self._judge(device, state, counted)
+                    state.stood = stood[-1]
                 state.until, state.kwh, state.basis = float(counted.times[-1]), 0.0, "season"
             if inputs.now >= inputs.day.end:
                 self._add_due(device, state, inputs.day.end)
@@ -134,20 +143,51 @@ class Standstills:
             return False
         power = output.series
         near = (power.times >= gap.start - GAP_INTERVALS * power.interval) & (power.times < gap.end)
-        stopped = power.values < NIGHT_SHARE * output.capacity / 10
+        stopped = power.values <= self._nothing * output.capacity
         return int((near & stopped & (power.timeline.elevation > LOW_SUN)).sum()) > GAP_INTERVALS
+
+    def _stops_of(self, device: Device) -> Iterator[tuple[float, float]]:
+        """The start and end of those that its counter or its power has shown. They may overlap."""
+        yield from self._stood.get(device.id, ())
+        if seen := self._episodes.open.get(Subject("outage", device.id)):
+            yield seen.start, seen.last_seen
+        if output := self._outputs.get(device.id):
+            power = output.series
+            for first, stop in stretches(power.values <= self._nothing * output.capacity):
+                yield power.times[first] - power.interval, power.times[stop - 1] + power.interval
+
+    def _own_share(self, device: Device, gap: Gap) -> float:
+        """Of the gap's sunshine, that in which nothing that the device feeds is known to have stood still."""
+        fed = self._inputs.topology.ancestors(device)
+        explained, reached = 0.0, gap.start
+        for start, end in sorted(span for parent in fed for span in self._stops_of(parent)):
+            if (first := max(start, reached)) < (last := min(end, gap.end)):
+                explained, reached = explained + self._sunshine(first, last), last
+        return 1 - explained / self._sunshine(gap.start, gap.end) if explained else 1.0
+
+    def _sunshine(self, start: float, end: float) -> float:
+        """The sum of the clear sky's slots between two times, with today's sun on every day."""
+        so_far = np.append(0.0, self._suns["season"].cumsum())
+        days, seconds = np.divmod(np.array([start, end]) - (self._slot_ends[0] - SLOT_S), DAY_S)
+        return float(np.ptp(days * so_far[-1] + np.interp(seconds / SLOT_S, np.arange(len(so_far)), so_far)))
 
     def _tell(self, device: Device, gap: Gap, due_kwh: float, basis: str) -> None:
         least_h = LEAST_UNSEEN_SUN_H if basis == "season" else LEAST_SUN_H
-        if due_kwh < least_h * size_w(self._peaks, device) / 1000 or gap.wh / 1000 > STOOD * due_kwh:
+        least_kwh = least_h * size_w(self._peaks, device) / 1000
+        if due_kwh < least_kwh or gap.wh / 1000 > STOOD * due_kwh:
             return
+        self._stood[device.id].append((gap.start, gap.end))
+        own = self._own_share(device, gap)
+        if own * due_kwh < least_kwh:
+            return
+        lost_kwh = own * (due_kwh - gap.wh / 1000)
         episodes, subject = self._episodes, Subject("outage", device.id, None, "counter")
         if seen := episodes.open.get(Subject("outage", device.id)):
-            seen.charge(due_kwh - gap.wh / 1000)
+            seen.charge(lost_kwh)
             return
         episode = episodes.begin(subject, "counter_stood", gap.start, min(gap.end, episodes.now))
         episode.depth, episode.evidence = 1.0, {"compared_with": basis}
-        episode.charge(due_kwh - gap.wh / 1000)
+        episode.charge(lost_kwh)
         if basis != "peers" and may_be_snowy(self._inputs):
             # An inverter under snow is as silent.
             episode.sure, episode.evidence["may_be_snow"] = gap.end - gap.start >= SNOW_LIES_S, True

@@ -9,11 +9,13 @@ from heliowatch.pv.robust import median
 from heliowatch.pv.snow import in_snow_season
 from heliowatch_analytics.detectors.readings.spells import Faults, Spell, during, reading_after
 from heliowatch_analytics.episodes import Subject
+from heliowatch_analytics.inputs.cold import DEPTH_CM, SNOWS_C
 from heliowatch_analytics.inputs.day import DAY_S, LOW_SUN, SLOTS
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.feed import NIGHT_SUN, Feed
 from heliowatch_analytics.inputs.output import Peak, size_w
 from heliowatch_analytics.inputs.series import Series
+from heliowatch_analytics.inputs.totals import snow_depths
 from heliowatch_analytics.memory import Table
 
 DARK_W_M2 = 1.0
@@ -35,9 +37,8 @@ SURE_S = 4 * 3600.0
 """A person is told after this long: dew or frost has gone by then."""
 SNOW_LIES_S = 14 * DAY_S
 """Where it may be under snow, they are told only after this long."""
-FREEZING_C = 2.0
-MILD_C = 6.0
-"""Snow falls in air under the first, and none stays on a dome through a day and night above the second."""
+WARM_NIGHT_C = 6.0
+"""No snow stays on a dome through a day and night that are never colder than this."""
 
 
 class DarkSensors:
@@ -103,10 +104,14 @@ class DarkSensors:
 
 
 def may_be_snowy(inputs: DayInputs) -> bool:
+    """Bare ground rules out the season, but not a frost: rime covers as well, and has no depth."""
     air = (series for feed in inputs.feeds.values() if (series := feed.series("temp_air")))
     coldest = min((float(series.values.min()) for series in air), default=np.nan)
+    depths = snow_depths(inputs)
+    if coldest <= SNOWS_C["temp_air"] or any(cm.max() >= DEPTH_CM[0] for cm in depths):
+        return True
     season = in_snow_season(inputs.site.latitude, inputs.day.sun.day_of_year)
-    return coldest <= FREEZING_C or (season and not coldest > MILD_C)
+    return season and not depths and not coldest > WARM_NIGHT_C
 
 
 def night_offset(irradiance: Series) -> float:

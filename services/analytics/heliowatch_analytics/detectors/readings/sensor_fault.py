@@ -44,13 +44,17 @@ def screen(faults: Faults, memory: Memory) -> DayInputs:
         feed, bursts[name] = wrong_time.spread_bursts(sent)
         feeds[name] = _screen_values(faults, memory, feed)
     lights = {name: light for name, feed in feeds.items() if (light := _light(peaks, feed))}
-    timed = clock.put_right(replace(inputs, feeds=feeds), episodes, memory.table(clock.Clock), lights)
+    timed = clock.put_right(faults, replace(inputs, feeds=feeds), memory.table(clock.Clock), lights)
     for name, feed in timed.items():
         light = lights.get(name) if feed is feeds[name] else _light(peaks, feed)
         # Power that is worked out from a counter leaps where that does, which is told as the counter's.
-        light = light if _light_field(feed) and not has_wrong_clock(episodes, name) else None
-        feeds[name] = wrong_time.without_strays(faults, feed, light, bursts[name])
-    _watch_nights(episodes, peaks, feeds)
+        is_fit = _light_field(feed) and not has_wrong_clock(episodes, name)
+        feeds[name] = wrong_time.without_strays(faults, feed, light if is_fit else None, bursts[name])
+        if light := (light if feeds[name] is feed else _light(peaks, feeds[name])):
+            lights[name] = light
+        else:
+            lights.pop(name, None)
+    _watch_nights(faults, feeds, lights)
     dark = DarkSensors(faults, replace(inputs, feeds=dict(feeds)), peaks)
     for name, feed in feeds.items():
         for field in IRRADIANCE_FIELDS:
@@ -90,20 +94,22 @@ def _screen_values(faults: Faults, memory: Memory, feed: Feed) -> Feed:
     feed = stuck.screen_sensors(faults, liveliness, feed)
     for name in IRRADIANCE_FIELDS:
         if name in feed.fields:
-            feed = _in_kilo(faults.episodes, feed, [name], 1000.0)
+            feed = _in_kilo(faults, feed, [name], 1000.0)
     if not device.is_producer:
         return feed
     feed = false_power.without_spikes(faults, peaks, feed)
     feed = false_power.with_right_sign(faults, feed, size_w(peaks, device))
+    hybrids = memory.table(false_power.Hybrid)
+    feed = false_power.without_stale_dc(hybrids, feed, size_w(peaks, device))
     feed = stuck.screen_power(faults, liveliness, feed, size_w(peaks, device))
-    feed = false_power.without_battery(memory.table(false_power.Hybrid), feed, size_w(peaks, device))
+    feed = false_power.without_battery(hybrids, feed, size_w(peaks, device))
     names: list[str] = [name for name in ("p_dc", "p_ac") if name in feed.fields]
     if names and device.peak_w and peaks.of(device.id, True).highest < IN_WATTS * device.peak_w:
-        return _in_kilo(faults.episodes, feed, names, device.peak_w)
+        return _in_kilo(faults, feed, names, device.peak_w)
     return feed
 
 
-def _in_kilo(episodes: Episodes, feed: Feed, names: list[str], full_sun: float) -> Feed:
+def _in_kilo(faults: Faults, feed: Feed, names: list[str], full_sun: float) -> Feed:
     values, elevation = feed.fields[names[-1]], feed.timeline.elevation
     share = divide(values, full_sun)
     # A stopped meter's offset is that small too, but it is there at night as well.
@@ -115,7 +121,9 @@ def _in_kilo(episodes: Episodes, feed: Feed, names: list[str], full_sun: float) 
     rule = Rule(
         "wrong_unit", lambda run, _: run.count >= stuck.FEWEST_READINGS and run.seconds >= stuck.LASTING_S
     )
-    found = follow(episodes, Subject("wrong_unit", feed.device.id, None, names[-1]), signs, rule)
+    subject = Subject("wrong_unit", feed.device.id, None, names[-1])
+    faults.checked.add(subject)
+    found = follow(faults.episodes, subject, signs, rule)
     for episode in found:
         episode.evidence = {"field": names[-1], "highest": float(np.nan_to_num(np.fmax.reduce(values)))}
     return feed.without(names, never_more) if found or signs.bad.any() else feed
@@ -141,11 +149,11 @@ def _light(peaks: Table[Peak], feed: Feed) -> tuple[Series, float] | None:
     return series, NIGHT_SHARE * (feed.device.peak_w or max(size_w(peaks, feed.device), series.values.max()))
 
 
-def _watch_nights(episodes: Episodes, peaks: Table[Peak], feeds: dict[str, Feed]) -> None:
+def _watch_nights(faults: Faults, feeds: dict[str, Feed], lights: dict[str, tuple[Series, float]]) -> None:
     """Light at night that no offset of the clock explains."""
-    nights = {}
+    episodes, nights = faults.episodes, {}
     for name, feed in feeds.items():
-        if (field := _light_field(feed)) and (light := _light(peaks, feed)):
+        if (field := _light_field(feed)) and (light := lights.get(name)):
             series, least = light
             night = series.timeline.elevation < NIGHT_SUN
             sunlit = night & (series.values > least)
@@ -155,6 +163,7 @@ def _watch_nights(episodes: Episodes, peaks: Table[Peak], feeds: dict[str, Feed]
         watched = {clock.SITE: nights[(lit or list(nights))[0]]} if nights else {}
     else:
         watched = {Subject("wrong_clock", name): night for name, night in nights.items()}
+    faults.checked.update(watched)
     for subject, (field, signs) in watched.items():
         if subject not in episodes.open or episodes.open[subject].cause == _NIGHT_RULE.cause:
             for episode in follow(episodes, subject, signs, _NIGHT_RULE):

@@ -8,12 +8,14 @@ from heliowatch_analytics.episodes import Episodes
 from heliowatch_analytics.inputs.day import Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.output import Output
-from heliowatch_analytics.inputs.totals import Totals, has_series, record
+from heliowatch_analytics.inputs.totals import RUNNING, Totals, has_series, record
 from heliowatch_analytics.inputs.weather import Weather
 from heliowatch_analytics.memory import Table
 
 LOWEST_NOON = 10.0
 """[degrees] A sun that stays lower may be behind the horizon all day, so its totals say nothing."""
+HANDOVER_DAYS = 3
+"""A device has begun to send its power after so many days of it. One or two are a trial, or a visit."""
 
 
 def watch(
@@ -24,23 +26,27 @@ def watch(
     outputs: Mapping[str, Output],
 ) -> None:
     for name in [str(name) for (name,) in table.states if has_series(outputs.get(str(name)))]:
-        _hand_over(inputs, episodes, table, name)
+        _hand_over(inputs, episodes, table, name, outputs[name])
     for day, known in record(inputs, table, weather, outputs):
         if day.sun.elevation.max() >= LOWEST_NOON:
             _judge(inputs, episodes, table, day, known)
 
 
-def _hand_over(inputs: DayInputs, episodes: Episodes, table: Table[Totals], name: str) -> None:
-    """It sends its power now, and the other detectors judge that."""
+def _hand_over(
+    inputs: DayInputs, episodes: Episodes, table: Table[Totals], name: str, output: Output
+) -> None:
+    """It sends its power today, and the other detectors judge that. If it goes on, its totals are dropped."""
+    totals = table.of(name)
+    totals.series_days += (inputs.day.start,)
+    if (output.series.values > RUNNING * output.capacity).any():
+        episodes.close(stops.subject_of(name), inputs.day.start)
+    if len(totals.series_days) < HANDOVER_DAYS:
+        return
     table.forget(name)
-    for subject in (
-        stops.subject_of(name),
-        weak.subject_of(name),
-        *drops.subjects_of(name),
-    ):
-        episodes.close(subject, inputs.day.start)
+    for subject in (stops.subject_of(name), weak.subject_of(name), *drops.subjects_of(name)):
+        episodes.close(subject, totals.series_days[0])
     if not table.states:
-        episodes.close(stops.SNOW, inputs.day.start)
+        episodes.close(stops.SNOW, totals.series_days[0])
 
 
 def _judge(

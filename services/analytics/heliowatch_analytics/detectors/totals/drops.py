@@ -53,11 +53,17 @@ RECENT_DAYS = 20
 """A step is looked for among so many of the last comparable days, and then its size is settled."""
 MENDED_DAYS = 3
 """One or two good days may be a cloud over the reference."""
+REGAINED = 2 / 3
+"""A unit that has won back this share of what it lost is mended. The rest is within a season's drift."""
+LAST_LEVEL_DAYS = 10
+"""Its old level is that of so many days before the drop, as earlier ones had another sun."""
+SEEN_BY_SENSOR = 0.25
+"""A drop against few peers is the unit's own if the irradiation shows at least this share of it."""
 SNOW_FACTOR = 2
 STEADY = 0.25
 """Where snow may lie a drop takes that many times the days, and they scatter by at most this share of it:
 a fault takes the same share each day, and melting snow does not."""
-AT_ONCE = 3
+MOST_OPEN = 3
 """So many drops of one unit can be open together."""
 
 LONGEST_SPELL_DAYS = 90
@@ -88,7 +94,7 @@ class Drop(NamedTuple):
 
 
 def subjects_of(name: str) -> list[Subject]:
-    return [Subject("daily_drop", name, None, str(n)) for n in range(AT_ONCE)]
+    return [Subject("daily_drop", name, None, str(n)) for n in range(MOST_OPEN)]
 
 
 def open_drops(episodes: Episodes, name: str) -> list[Episode]:
@@ -212,7 +218,7 @@ def _is_its_own(unit: DailyUnit, basis: str, first: int, step: Step) -> bool:
         return True
     ratios = unit.log_ratio("light")
     change = float(median(ratios[first:]) - median(ratios[max(first - SEASON_DAYS, 0) : first]))
-    return not change > step.size / 4
+    return not change > SEEN_BY_SENSOR * step.size
 
 
 def _drop_alone(unit: DailyUnit, least: float, left: float) -> Drop | None:
@@ -292,10 +298,10 @@ def _follow_ratio(unit: DailyUnit, episode: Episode, first: int, *, is_newest: b
     before, after = columns[columns < first][-BASELINE_DAYS:], columns[columns >= first]
     if len(after) <= MENDED_DAYS:
         return None
-    back = ratios[after] > median(ratios[before[-BASELINE_DAYS // 3 :]]) - lost / 3
+    back = ratios[after] > median(ratios[before[-LAST_LEVEL_DAYS:]]) - (1 - REGAINED) * lost
     if back[-MENDED_DAYS:].all():
         return int(after[-MENDED_DAYS])
-    if is_newest and (rise := _latest_step(unit, basis, math.expm1(2 * lost / 3))):
+    if is_newest and (rise := _latest_step(unit, basis, math.expm1(REGAINED * lost))):
         return rise[0]
     if is_newest and len(after) <= RECENT_DAYS and len(before) >= FEWEST_BASELINE_DAYS and not back[-1]:
         step = step_at(ratios, unit.brightness(basis), before, after, _comparison(unit, basis).drift)
