@@ -9,7 +9,6 @@ import numpy as np
 from heliowatch.model.plant import Device
 from heliowatch.pv.arrays import Floats
 from heliowatch.pv.degradation import YEAR_DAYS
-from heliowatch.pv.performance import lost_strings
 from heliowatch.pv.robust import change_point, median, quantile
 from heliowatch_analytics.baseline.totals import (
     BASELINE_DAYS,
@@ -22,7 +21,7 @@ from heliowatch_analytics.baseline.totals import (
     Step,
     step_at,
 )
-from heliowatch_analytics.detectors.drop_figures import STRING_SIGMAS, STRING_TOLERANCE
+from heliowatch_analytics.detectors.drop_figures import strings_lost
 from heliowatch_analytics.detectors.sensitivity import SEASON_PER_DAY, USUAL_DROP_PCT
 from heliowatch_analytics.episodes import Episode, Episodes, Subject
 from heliowatch_analytics.inputs.day import Day, midnight
@@ -131,13 +130,9 @@ def describe(episode: Episode, device: Device, deficit: float, error: float) -> 
     """error: that of the deficit."""
     episode.depth, facts = deficit, episode.evidence
     facts["deficit_pct"] = 100 * deficit
-    strings = device.strings or 0
-    lost = lost_strings(1 - deficit, strings)
-    slack = max(STRING_TOLERANCE, STRING_SIGMAS * error * strings)
-    # With a slack of half a string, any deficit would be a whole number of them.
-    if 1 <= round(lost) < strings and abs(lost - round(lost)) <= slack < 1 / 2:
+    if whole := strings_lost(device.strings or 0, deficit, error):
         episode.cause = "whole_strings"
-        facts |= {"strings_lost": round(lost), "strings": strings}
+        facts |= whole
     else:
         episode.cause = "weak" if facts.get("from_the_start") else "drop"
         episode.evidence = {key: value for key, value in facts.items() if not key.startswith("strings")}
