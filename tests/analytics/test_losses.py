@@ -217,6 +217,19 @@ def test_a_fault_that_begins_in_the_shadow_is_still_found():
     assert (dead.string, dead.start) == (2, at("5 10:00"))
 
 
+def test_shadows_that_grow_together_are_charged_once_and_told_as_at_their_worst():
+    bench = Bench(days=16, step="30min")
+    whole = bench.rows["inv-1"]["p_ac"].sum()
+    for day in range(1, 13):
+        spans = [("10:00", "11:30"), ("13:30", "15:00")] if day < 6 else [("10:00", "15:00")]
+        for start, end in spans if day < 10 else [("10:00", "11:00")]:
+            bench.scale("inv-1", "p_ac", 0.5, f"{day} {start}", f"{day} {end}")
+    found = bench.findings()
+    lost_kwh = (whole - bench.rows["inv-1"]["p_ac"].sum()) / 2000
+    assert sum(finding.loss_kwh for finding in found) == pytest.approx(lost_kwh, rel=0.2)
+    assert found[0].evidence["hours"] == [["09:45", "15:00"]]
+
+
 def test_a_shadow_that_has_gone_is_closed():
     bench = Bench(days=8)
     for day in range(1, 5):

@@ -122,5 +122,14 @@ def test_an_odd_roof_that_joins_leaves_the_others_findings_standing():
     assert analysis.findings[0].evidence["faces_unlike"] == ["inv-5"]
 
 
+def test_units_that_were_parted_by_a_passing_cause_become_peers_again():
+    plant = Weeks("2025-05-01", 12, [(30, 180)] * 3)
+    plant.left["inv-3"] *= np.where(plant.days < 2, np.clip(plant.days % 1 * 2.5 - 0.5, 0.1, 1), 1)
+    plant.scale(0.9, 9, only="inv-3")
+    analysis = plant.analysed()
+    assert None in [row.r_ratio for row in analysis.daily if row.device == "inv-3"]
+    assert named(analysis.findings) == [("underperformance", "inv-3", 0)]
+
+
 def test_a_stated_orientation_is_not_learned():
     assert {row.tilt for row in Weeks("2025-05-01", 5, **SOUTH).analysed().daily} == {None}

@@ -91,6 +91,20 @@ def test_frost_alone_buries_nothing_but_a_storm_may(stormy, cause):
     assert {finding.evidence["cause"] for finding in plant.findings()} == {cause}
 
 
+@pytest.mark.parametrize("start", ["2025-03-10", "2025-04-15"])
+def test_a_fall_in_daylight_is_no_stop_even_late_in_the_year(start):
+    plant = Weeks(start, 9, step="1h", **SOUTH)
+    for left in plant.left.values():
+        left *= np.where(plant.days < 7, np.clip((4.5 - plant.days) * 24 / 5, 0, 1) ** 2, 1)
+    assert named(plant.findings()) == [("snow", "", 0)]
+
+
+def test_a_roof_of_unknown_orientation_may_fall_asleep_before_the_others():
+    plant = Weeks("2025-10-01", 3, [(30, 180), (30, 180), (40, 90)], step="1h")
+    plant.left["inv-3"] *= plant.irradiance(40, 90) > 100
+    assert plant.findings() == []
+
+
 def test_a_depth_sensor_makes_a_thin_cover_certain():
     plant = Weeks("2025-01-10", 12, sensors=(*SENSED, "snow_depth"), **SOUTH)
     plant.snow_depth[plant.between(5, 10)] = 8

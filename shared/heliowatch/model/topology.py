@@ -36,7 +36,7 @@ class Sensor(NamedTuple):
 class LearnedMounts:
     """What the readings have shown of units whose orientation the plant file leaves out.
 
-    sets: a number for each unit that runs through the day unlike those with another, or with none.
+    sets: a number for each unit that runs through the day unlike those with another; 0 by default.
     """
 
     planes: dict[str, Plane] = field(default_factory=dict)
@@ -137,7 +137,7 @@ class Topology:
             return stated
         if device and (learned := self._learned.planes.get(device.id)):
             return learned
-        if self._commonest_plane and not (device and device.id in self._learned.sets):
+        if self._commonest_plane and not (device and self._learned.sets.get(device.id)):
             return self._commonest_plane
         return min(abs(self.site.latitude), ASSUMED_TILT), self._azimuth(device)
 
@@ -223,8 +223,8 @@ class Topology:
         """Those that would be its peers, had the readings not shown that they face another way."""
         if not self._learned.sets:
             return []
-        own, sets = self._learned.sets.get(device.id), self._learned.sets
-        return [other for other in self._stated_groups.get(device.id, ()) if sets.get(other.id) != own]
+        own, sets = self._learned.sets.get(device.id, 0), self._learned.sets
+        return [other for other in self._stated_groups.get(device.id, ()) if sets.get(other.id, 0) != own]
 
     @cached_property
     def _stated_groups(self) -> dict[str, list[Device]]:

@@ -4,6 +4,8 @@ Each day is set against a clear sky on every candidate plane, at whatever level 
 and a wrong nameplate do not matter, and neither does the order of the days: their misfits add up.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from heliowatch.pv import Plane
@@ -45,6 +47,7 @@ def candidate_suns(sun: SunPath, albedo: float) -> Floats:
     return np.maximum(irradiance * (1 + _TYPICAL_GAMMA * heat) / 1000, _LEAST_SUNS)
 
 
+@lru_cache(maxsize=256)
 def implausibility(latitude: float) -> Floats:
     """What each of `PLANES` adds to a sum of misfits before any day has been seen."""
     tilt, azimuth = np.array(PLANES).T

@@ -29,7 +29,7 @@ FULL_SUN = 0.75
 FEWEST_SLOTS = 6
 """An hour and a half of one kind of sky give a level."""
 CONTRAST = 1.25
-"""Against a sensor, or a peer on another plane, a dull day is favoured by less than this factor."""
+"""Against a sensor, or among the strings of one device, a dull day is favoured by less than this factor."""
 CONTRAST_ALIKE = 1.12
 """The same against peers that are known to face alike."""
 CONTRASTS = 2

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from heliowatch.pv.arrays import Flags, Floats, divide, filled, stretches
-from heliowatch.pv.robust import median
+from heliowatch.pv.robust import median, quantile
 from heliowatch_analytics.baseline.units import Unit
 from heliowatch_analytics.detectors.readings import sensor_fault
 from heliowatch_analytics.episodes import RELAPSE_S, Episodes, Rule, Run, Signs, Subject, follow
 from heliowatch_analytics.inputs.cold import Cold
-from heliowatch_analytics.inputs.day import LOW_SUN, Day
+from heliowatch_analytics.inputs.day import LOW_SUN, SLOT_S, Day
 from heliowatch_analytics.inputs.day_inputs import DayInputs
 from heliowatch_analytics.inputs.output import Output
 from heliowatch_analytics.inputs.series import Timeline
@@ -47,6 +47,8 @@ ROUGH_IRRADIANCE = 2.5
 """Irradiance from another plane, or from a satellite, may be this many times too high under thick cloud."""
 WITNESSES = 24
 """So many of the best-running units are enough to say whether there was light."""
+DIMMEST = 0.1
+"""The quantile of them that a unit of unknown orientation is held to: one may be at fault itself."""
 OF_NOON = 0.75
 LOWEST_HIGH_SUN = 1.5 * LOW_SUN
 """Where winter's noon is under `HIGH_SUN`, this share of it stands in, down to that elevation [degrees]."""
@@ -56,7 +58,7 @@ LOWEST_HIGH_SUN = 1.5 * LOW_SUN
 class Stops:
     """For each reading of a device. still: those that say nothing of its level: the stopped
     ones with the dim ones around them, or all if its clock is wrong or snow lies.
-    doubtful: the stopped ones that a storm or frost would explain too.
+    doubtful: the stopped ones that a storm, frost or a roof that faces away would explain too.
     """
 
     stopped: Flags
@@ -70,18 +72,25 @@ def is_out(episodes: Episodes, device: str) -> bool:
     return Subject("outage", device) in episodes.open
 
 
+def _high_sun(day: Day) -> float:
+    """[degrees]"""
+    return min(HIGH_SUN, max(OF_NOON * float(day.sun.elevation.max()), LOWEST_HIGH_SUN))
+
+
 def tripped(output: Output) -> Flags:
     """The readings of each spell of nothing that began at a stroke."""
     times, shares = output.series.times, divide(output.series.values, output.capacity)
     flags = np.zeros(len(times), dtype=bool)
+    # A mean over an interval has the trip in it, so the reading before that counts too. But between slow
+    # readings, dusk or a storm has time to take a unit down.
+    back, lowest = (
+        (2, LOW_SUN) if output.series.interval <= SLOT_S else (1, _high_sun(output.series.timeline.day))
+    )
     for first, last in stretches(shares <= NOTHING):
-        # A mean over an interval has the trip in it, and so the reading before that counts too.
-        before = slice(max(first - 2, 0), first)
-        recent = shares[before][times[first] - times[before] <= TRIP_S + output.series.interval]
-        is_high = output.series.timeline.elevation[first] > LOW_SUN
-        flags[first:last] = (
-            is_high and recent.max(initial=0) >= TRIPS_FROM and shares[first] <= NOTHING_UNSENSED
-        )
+        before = slice(max(first - back, 0), first)
+        recent = shares[before][times[first] - times[before] <= TRIP_S]
+        is_sudden = recent.max(initial=0) >= TRIPS_FROM and shares[first] <= NOTHING_UNSENSED
+        flags[first:last] = is_sudden and output.series.timeline.elevation[first] > lowest
     return flags
 
 
@@ -134,20 +143,29 @@ class _StopFinder:
             certain |= np.logical_and.accumulate(~running)
         by_sensor, by_witnesses = self._by_sensor(output, certain), self._by_witnesses(output)
         irradiance = np.fmax(by_sensor, by_witnesses)
-        if plane := self._inputs.topology.stated_plane(output.device):
+        if (plane := self._inputs.topology.stated_plane(output.device)) is None:
+            # It may face as the dimmest of them does.
+            shares = self._shares_of_others(output)
+            dimmest = 1000 * quantile(np.where(shares > NOTHING_UNSENSED, shares, np.nan), DIMMEST, axis=0)
+            irradiance = np.where(
+                certain, irradiance, np.where(np.isnan(irradiance), np.nan, np.fmin(irradiance, dimmest))
+            )
+        else:
             # The witnesses may face the sun while this unit has its back to it.
             day = self._inputs.day
             facing = np.interp(times, day.slots, day.clear_sky(plane).total) >= FACING_SUN_W_M2
             irradiance = np.where(facing, irradiance, 0.0)
         lit = (irradiance >= self._inputs.thresholds.outage_w_m2) & (elevation > LOW_SUN)
-        high = min(HIGH_SUN, max(OF_NOON * self._inputs.day.sun.elevation.max(), LOWEST_HIGH_SUN))
+        high = _high_sun(self._inputs.day)
         # Witnesses that barely run show a dark sky, unless they tripped too.
         is_dark = self._any_witness_trickles(output) & ~certain
         unsensed = np.isnan(irradiance) & (elevation > high) & ~is_dark
         unsensed &= values <= NOTHING_UNSENSED * output.capacity
         share = np.where(elevation > HIGH_SUN, OF_EXPECTED * irradiance / 1000, NOTHING_UNSENSED)
         stopped = (nothing & lit & (values <= share * output.capacity)) | unsensed
-        frosty = (np.interp(times, self._inputs.day.slots, self._cold.may_snow) > 0) & self._cold.is_wintry
+        frosty = (np.interp(times, self._inputs.day.slots, self._cold.may_snow) > 0) & (
+            self._cold.is_wintry or may_bury
+        )
         if under_snow:
             stopped &= certain
         elif may_bury:
@@ -157,7 +175,7 @@ class _StopFinder:
         for first, last in stretches(nothing):
             if stopped[first:last].any():
                 still[max(first - 1, 0) : last + 1] = True
-        doubtful = ~certain & (unsensed | frosty)
+        doubtful = ~certain & (unsensed | frosty | (plane is None))
         return Stops(stopped, running, still, doubtful, sensed=bool((nothing & lit).any()))
 
     def _by_sensor(self, output: Output, certain: Flags) -> Floats:

@@ -1,7 +1,7 @@
 """What the evening changes in what units are compared with: their peers, their planes and their sensor."""
 
 from heliowatch_analytics.baseline.learned import Baseline
-from heliowatch_analytics.baseline.orientation import Facing, learn_planes, part_unlike
+from heliowatch_analytics.baseline.orientation import Facing, Likeness, join_alike, learn_planes, part_unlike
 from heliowatch_analytics.baseline.peers import AgainstIrradiance
 from heliowatch_analytics.baseline.units import Group
 from heliowatch_analytics.detectors import drop
@@ -14,6 +14,7 @@ from heliowatch_analytics.memory import Memory
 
 def revise(inputs: DayInputs, episodes: Episodes, memory: Memory, groups: list[Group]) -> None:
     mounts = memory.table(Roster).of().mounts
+    join_alike(inputs, memory.table(Likeness), mounts, groups)
     for unit in part_unlike(inputs, mounts, groups):
         take_back(inputs.day, episodes, memory, unit)
     lone = [group.units[0] for group in groups if not group.has_peers]

@@ -38,15 +38,19 @@ def watch(inputs: DayInputs, episodes: Episodes, unit: Unit, sky: Sky, cause: st
     depth = filled(np.where(np.isnan(shape.sightings[2]), of_two, of_three))
     lately = filled(1 - median(shape.sightings, axis=0) / shape.clear) * inputs.day.high_sun
     free = _shadows(inputs.day, np.maximum(depth, 0) * inputs.day.high_sun, lately)
+    taken = np.zeros(SLOTS, dtype=bool)
     for episode in known:
         reach = np.zeros(SLOTS, dtype=bool)
         reach[episode.evidence["_slots"]] = True
         own = [slots for slots in free if (slots & widen(widen(reach))).any()]
-        free = [slots for slots in free if not any(slots is taken for taken in own)]
+        free = [slots for slots in free if not any(slots is one for one in own)]
         slots = np.any(own, axis=0) if own else widen(reach) & (lately > FAINT_SHADOW)
-        if slots.any():
+        # Two shadows that have grown together go on as the older one.
+        if slots.any() and not (slots & taken).any():
+            taken |= slots
             _describe(inputs, episode, unit, sky, slots, lately, inputs.day.start)
         else:
+            episode.evidence |= episode.evidence.get("_worst", {})
             episodes.close(episode.subject, episode.last_seen)
     if not free:
         return
@@ -124,3 +128,8 @@ def _describe(
         "sun_map": [[*cell, loss] for cell, loss in sorted(cells.items())],
         "_slots": np.flatnonzero(slots).tolist(),
     }
+    # Once it has gone, it is told as it was at its worst and not as it faded.
+    if evidence["day_share_pct"] >= evidence.get("_worst", {}).get("day_share_pct", 0):
+        evidence["_worst"] = {
+            key: evidence[key] for key in ("hours", "depth_pct", "day_share_pct", "sun_azimuth")
+        }

@@ -57,17 +57,17 @@ PATCHY_DAYS = 10
 NOTHING_DAYS = 14
 """Where snow has lain before, so many days of nothing at all are likelier a stop."""
 WITHOUT_PRECEDENT = 4
-"""A day counts this many times at a site that has never been seen under snow."""
-BESIDE_BARE_PEERS = 3
+"""The same at a site that has never been seen under snow."""
+BESIDE_BARE_PEERS = 2
 IN_A_THAW = 7
-"""The same on a day on which other units were bare in the sun, or which was warm."""
+"""A day counts this many times if other units were bare in the sun, or if it was warm."""
 LINGERS_S = 10 * DAY_S
 """For so long afterwards, remains lie on lower edges and the ground, where they mislead satellites."""
 CLEARNESS_OF_DAY = 0.05
 """The usual share of a clear day follows about the last three weeks."""
 
 
-@stored("Snowfalls", "clearness last_seen is_snowy quiet patchy nothing was_stormy")
+@stored("Snowfalls", "clearness last_seen is_snowy quiet patchy nothing was_stormy faded")
 @dataclass
 class Snowfalls:
     """clearness: the site's usual share of a clear day's energy, by default that of a temperate winter.
@@ -76,6 +76,7 @@ class Snowfalls:
     quiet, patchy: the days of this spell since the last sign of snow, and since a unit was last covered.
     nothing: for each unit that gives nothing, since when, for how many days, and what it has lost [kWh].
     was_stormy: the last afternoon was dark, or nothing is known of it.
+    faded: in it, the units faded to nothing while the sun was still high.
     """
 
     clearness: float = 0.35
@@ -85,6 +86,7 @@ class Snowfalls:
     patchy: int = 0
     nothing: dict[str, tuple[float, int, float]] = field(default_factory=dict)
     was_stormy: bool = True
+    faded: bool = False
 
     def lingers(self, now: float) -> bool:
         return now - self.last_seen < LINGERS_S
@@ -95,6 +97,7 @@ class UnitCover(NamedTuple):
 
     given: its share of what the irradiance allows, or of a clear sky if not `sensed`.
     trickles: it gave more than a meter's offset, as no stopped unit does.
+    has_faded: it ran, went down by degrees, and has given nothing for an hour of high sun or more.
     lacking_kwh: against the irradiance, or against a usual day.
     """
 
@@ -104,6 +107,7 @@ class UnitCover(NamedTuple):
     sensed: bool
     is_sunny: bool
     trickles: bool
+    has_faded: bool
     lacking_kwh: float
 
 
@@ -129,8 +133,9 @@ def read_cover(
     weather: Weather,
     outputs: Mapping[str, Output],
 ) -> Cover:
-    is_open, was_stormy = SUBJECT in episodes.open, past.was_stormy
+    is_open, was_stormy, had_faded = SUBJECT in episodes.open, past.was_stormy, past.faded
     if inputs.is_evening:
+        past.faded = False
         past.was_stormy = not _clearness(inputs, weather, inputs.day.slots > inputs.day.noon) > STORMY
     if not (is_open or cold.may_snow.any()):
         return Cover(False, {})
@@ -147,7 +152,11 @@ def read_cover(
         if not is_open and bare > (1 - MOST_UNITS) * len(roots):
             break
     is_fair = not (was_stormy or cold.snowed) and _clearness(inputs, weather, inputs.day.high_sun) > STORMY
-    may_bury = cold.is_wintry and not is_fair
+    # A stop comes at a stroke. So even early or late in the year, a fade to nothing is a fall of snow.
+    faded = bool(units) and all(unit.has_faded for unit in units.values())
+    if inputs.is_evening:
+        past.faded = faded
+    may_bury = (cold.is_wintry or faded or had_faded) and not is_fair
     if is_open or not units:
         return Cover(is_open, units, may_bury)
     low = sorted(unit.low_at for unit in units.values())
@@ -213,7 +222,11 @@ def _unit_cover(
     is_sunny = np.convolve(filled(watts) - SUNNY * clear, hour, "same")[clear > clear.max() / 2].max() > 0
     lacking = float(filled(np.where(lit | (not sensed), expected - watts, 0)).sum()) * SLOT_S / 3.6e6
     trickles = np.fmax.reduce(watts) > outage.NOTHING_UNSENSED * capacity
-    return UnitCover(covered_at, low_at, given, sensed, bool(is_sunny), bool(trickles), max(lacking, 0.0))
+    idle = np.logical_and.accumulate(watts[known][::-1] <= outage.NOTHING_UNSENSED * capacity)[::-1]
+    has_faded = trickles and (idle & (day.sun.elevation[known] > outage.HIGH_SUN)).sum() >= len(hour)
+    return UnitCover(
+        covered_at, low_at, given, sensed, bool(is_sunny), bool(trickles), bool(has_faded), max(lacking, 0.0)
+    )
 
 
 def watch(
@@ -315,11 +328,8 @@ def _hand_over_stops(
     """
     episode = episodes.open[SUBJECT]
     beside_bare = any(unit.is_sunny for unit in cover.units.values())
-    weight = max(
-        1 if past.is_snowy else WITHOUT_PRECEDENT,
-        BESIDE_BARE_PEERS * beside_bare,
-        IN_A_THAW * cold.thawed,
-    )
+    weight = max(1, BESIDE_BARE_PEERS * beside_bare, IN_A_THAW * cold.thawed)
+    enough = NOTHING_DAYS if past.is_snowy else WITHOUT_PRECEDENT
     # Nothing has shown snow yet, and the day was too warm for any to have stayed.
     if is_stop := episode.cause == "snow_or_stop" and (cold.thawed or cold.is_mild):
         weight = NOTHING_DAYS
@@ -330,7 +340,7 @@ def _hand_over_stops(
             continue
         since, days, kwh = past.nothing.get(name, (dawn, 0, 0.0))
         past.nothing[name] = since, days + weight, kwh + lacking.get(name, 0.0)
-        if days + weight >= NOTHING_DAYS:
+        if days + weight >= enough:
             _charge(episode, {name: -past.nothing.pop(name)[2]})
             outage.take_over(
                 episodes, name, "stopped" if is_stop else "stopped_or_snow", since, inputs.day.evening, kwh

@@ -80,10 +80,12 @@ def _judge_peers(
         rebase(inputs.day, episodes, memory, unit, "peers")
     sky = _read_sky_of_peers(inputs, episodes, memory, group)
     stated = units[0].string is None and inputs.topology.stated_plane(group.device) is not None
-    if row_shade.may_shade(inputs.day):
+    # A roof that faces away from the winter sun does better under cloud too.
+    is_alike = inputs.topology.stated_plane(group.device) is not None
+    if row_shade.may_shade(inputs.day) and (is_alike or not any(u.baseline.shape.own_face for u in units)):
         ratios = np.where(sky.bright, divide(relative, peers.best_of(relative)), np.nan)
+        contrast = row_shade.CONTRAST_ALIKE if stated else row_shade.CONTRAST if is_alike else np.inf
         for unit, ratio in zip(units, ratios, strict=True):
-            contrast = row_shade.CONTRAST_ALIKE if stated else row_shade.CONTRAST
             _follow_rows(inputs.day, episodes, memory, unit, ratio, sky, contrast)
     fall = None
     if reference.poa:
