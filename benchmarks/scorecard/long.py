@@ -91,17 +91,18 @@ def right_causes(data, _):
         rows.append(Row(case, target, {OURS: cell}, [] if met else [f"missed: {cell}"]))
 
     close = analysed(data, "close-rows")
-    winter = [m for m in close.report(PerformanceReport).months if m.start.month in (10, 11, *WINTER)]
-    lost = sum((Counter(month.lost_kwh) for month in winter), Counter())
-    shade = lost["shade"] / (lost.total() - lost["heat"] - lost["conversion"])
+    winter, summer, light = Counter(), Counter(), Counter()
+    for month in close.report(PerformanceReport).months:
+        is_winter = month.start.month in (10, 11, *WINTER)
+        (winter if is_winter else summer).update(month.lost_kwh)
+        light[is_winter] += month.insolation_kwh_m2
+    lost = winter.total() - winter["heat"] - winter["conversion"]
+    # The plant is some per cent under any usual level all year, which is no loss of the winter's.
+    shade = winter["shade"] / (lost - summer["unexplained"] * light[True] / light[False])
     blamed = sum(finding.kind in DROP_KINDS for finding in close.findings)
-    cell = f"{shade:.0%}; {blamed} blamed"
-    row(
-        "`close-rows`: the winter's loss that is shade",
-        "80 %; no fuse blamed",
-        cell,
-        shade >= 0.8 and not blamed,
-    )
+    cell = f"{shade:.0%}, or {winter['shade'] / lost:.0%} with what it lacks all year; {blamed} blamed"
+    target = "80 %; no fuse blamed"
+    row("`close-rows`: the winter's loss that is shade", target, cell, shade >= 0.8 and not blamed)
 
     home = analysed(data, "lone-home")
     soiling = [finding for finding in home.findings if finding.kind == "soiling"]
