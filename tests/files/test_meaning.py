@@ -137,6 +137,22 @@ def test_values_that_cannot_be_right_for_the_plant_are_pointed_out(read, head, r
     )
 
 
+@pytest.mark.parametrize("days", [1, 3])
+@pytest.mark.parametrize(
+    ("counter", "doubted"),
+    [
+        (lambda m: min(m.total, 7_656_000), False),
+        (lambda m: m.total + 5e6 * (m.t >= AT_NOON.t), False),
+        (lambda m: m.total * 1000, True),
+        (lambda m: m.total / 1000, True),
+    ],
+    ids=["frozen", "stepped", "too large", "too small"],
+)
+def test_a_counters_unit_is_doubted_only_for_a_steady_factor(read, counter, doubted, days):
+    content = table("Time,Power (W),Total yield (Wh)", lambda m: f"{m.t},{m.w},{counter(m)}", moments(days))
+    assert ("their units is wrong" in read(content, plant=plant(INVERTER)).account) == doubted
+
+
 def test_sound_values_raise_no_doubt(read):
     head = "Time,Power (W),DC power (W),Daily yield (Wh),POA (W/m2)"
     content = table(head, lambda m: f"{m.t},{m.w},{m.w * 1.03},{m.today},{m.sun * 900}")

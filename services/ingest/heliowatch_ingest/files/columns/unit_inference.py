@@ -13,6 +13,9 @@ _FULL_LOAD_HOURS_A_DAY = (0.05, 14.0)
 _AGREEMENT = (0.3, 3.0)
 # Gaps and coarse counters account for less than this.
 _DISAGREEMENT = 8
+# A wrong unit shows all day, and a counter that froze or stepped does not. So a day is compared in parts of
+# equal energy, if it has the readings for that, and this share of the parts must show one factor.
+_PARTS, _READINGS_FOR_PARTS, _STEADY = 4, 12, 0.75
 # AC over DC, from a poor inverter to a sensor's error.
 _EFFICIENCY = (0.8, 1.05)
 # Hardly anything that is monitored peaks under 100 W, and hardly one unit over 5,000 kW.
@@ -67,13 +70,26 @@ def settle_units(columns: list[Column], sample: Sample, account: Account, *, nee
 def _compare_with_power(energy: Column, used: list[Column], sample: Sample, account: Account) -> None:
     powers = [each for each in used if (each.field, each.device) == ("p_ac", energy.device) and each.unit]
     if len(powers) == 1:
-        integral = _integral(sample.of(powers[0]), sample) * powers[0].factor
-        ratio = _ratio(_per_day(energy, sample) * energy.factor, integral)
+        ratio = _steady_factor(energy, powers[0], sample)
         if ratio and not 1 / _DISAGREEMENT < ratio < _DISAGREEMENT:
             account.doubt(
                 f"{quoted(energy.label)} is {float(f'{ratio:.1g}'):g} times what {quoted(powers[0].label)} "
                 "adds up to. One of their units is wrong; a mapping file can give it."
             )
+
+
+def _steady_factor(energy: Column, power: Column, sample: Sample) -> float:
+    """The energy over what the power adds up to; 0 unless that is much the same throughout."""
+    made = np.fmax(_until_next(sample.of(power), sample) * power.factor, 0)
+    rows = pd.DataFrame({"made": made, "counted": _rises(energy, sample) * energy.factor})
+    day = [sample.devices, sample.days]
+    so_far = rows["made"].groupby(day).cumsum() / _sum_of_day(made, sample)
+    has_parts = _sum_of_day(np.isfinite(sample.of(energy)), sample) >= _READINGS_FOR_PARTS
+    parts = rows.groupby([*day, np.ceil(_PARTS * so_far).clip(1, _PARTS) * has_parts]).sum()
+    parts = parts[parts["made"] > _ABOVE_NOISE * peak_of(parts["made"].to_numpy())]
+    ratios = parts["counted"] / parts["made"]
+    usual = float(ratios.median()) if len(ratios) else 0.0
+    return usual if ratios.between(_AGREEMENT[0] * usual, _AGREEMENT[1] * usual).mean() >= _STEADY else 0.0
 
 
 def _units(dimension: str) -> list[Unit]:
@@ -173,20 +189,31 @@ def _sum_of_day(values: np.ndarray, sample: Sample) -> np.ndarray:
 
 def _integral(power: np.ndarray, sample: Sample) -> np.ndarray:
     """For each row, its device's energy on its day."""
+    return _sum_of_day(_until_next(power, sample), sample)
+
+
+def _until_next(power: np.ndarray, sample: Sample) -> np.ndarray:
+    """For each row, the energy of its power."""
     # A power holds until the next one, not until the next row, which may be of another quantity.
     given = np.isfinite(power)
     times, hours = sample.local[given], np.zeros(len(power))
     seconds = np.diff(times, append=times[-1:]) / np.timedelta64(1, "s")
     hours[given] = np.clip(seconds, 0, max(sample.step.seconds, _LONGEST_HOLD_S)) / 3600
-    return _sum_of_day(power * hours, sample)
+    energy: np.ndarray = power * hours
+    return energy
 
 
-def _per_day(column: Column, sample: Sample) -> np.ndarray:
+def _rises(column: Column, sample: Sample) -> np.ndarray:
+    """For each row, the energy that it adds."""
     values = np.where(sample.of(column) > 0, sample.of(column), np.nan)
     if column.field != "energy":
         counter = pd.Series(values).groupby(sample.devices).ffill()
         values = counter.groupby(sample.devices).diff().clip(lower=0).to_numpy()
-    days: np.ndarray = _sum_of_day(values, sample) / max(1, sample.step.seconds / 86_400)
+    return values
+
+
+def _per_day(column: Column, sample: Sample) -> np.ndarray:
+    days: np.ndarray = _sum_of_day(_rises(column, sample), sample) / max(1, sample.step.seconds / 86_400)
     return days
 
 
