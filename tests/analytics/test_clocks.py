@@ -5,7 +5,8 @@ import pandas as pd
 import pvlib
 import pytest
 
-from tests.analytics.bench import PEAK_W, Bench, at, named
+from heliowatch_analytics.batch import analyse
+from tests.analytics.bench import PEAK_W, Bench, Weeks, at, frame_of, named, site_of
 
 
 def set_ahead(bench, name, minutes, start, end=None):
@@ -28,6 +29,26 @@ def test_a_clock_that_is_off_is_told_by_how_much_and_ends_when_it_is_set(device,
     (finding,) = bench.findings()
     assert (finding.device, finding.start, finding.end) == (device, at("3 00:00"), at("7 00:00"))
     assert words in finding.summary
+
+
+def test_hourly_readings_whose_dusk_falls_in_the_days_last_hour_show_their_clock():
+    bench = Bench(inverters=2, days=3, step="30min", sensor=False)
+    for name, rows in bench.rows.items():
+        bench.rows[name] = rows[1::2].assign(ts=rows["ts"] + pd.Timedelta(hours=2))
+    (finding,) = bench.findings()
+    assert "2 hours ahead" in finding.summary
+
+
+def test_hourly_readings_that_fall_an_hour_behind_do_not_become_the_usual():
+    weeks = Weeks("2025-04-01", 35, step="1h", latitude=36)
+    times = pd.date_range(weeks.start, weeks.at(35), freq="1h", inclusive="left")
+    # It sleeps in faint light, so that few dawns come before sunrise.
+    watts = 4 * weeks.irradiance(25, 180)
+    stamps = times.where(times < weeks.at(20), times - pd.Timedelta(hours=1))
+    rows = frame_of("inv", stamps, p_ac=np.where(watts > 250, watts, 0)).drop_duplicates("ts")
+    site = site_of({"id": "inv", "kind": "inverter"}, latitude=36, longitude=0, timezone="UTC")
+    (finding,) = analyse(site, rows, daily_job=False).findings
+    assert "1 hour behind" in finding.summary
 
 
 def test_nothing_is_found_in_the_days_before_the_offset_is_certain():

@@ -59,15 +59,18 @@ WHOLE_HOUR_S = 720.0
 """Clocks are mostly off by whole hours, so an offset this near one is taken for it."""
 USUAL_KEPT = 0.9
 """The usual lean of a device's day follows about its last ten days."""
+LEAN_DAYS = 14
+"""After so many days, three quarters of the lean have been learned, and a leap from it is not the stamps'."""
 
 
-@stored("Clock", "offsets since last right_since right_days lean heard")
+@stored("Clock", "offsets since last right_since right_days lean heard lean_days")
 @dataclass
 class Clock:
     """offsets: how far it was ahead on its last wrong days [s], from `since` to `last`.
     right_days: how many have been right from `right_since` on.
     lean: how late the middle of its day is with a right clock, by its stamps and its horizon [s].
     heard: how far the last day with its readings was seen.
+    lean_days: how many days the lean was learned from, up to `LEAN_DAYS`.
     """
 
     offsets: list[float] = field(default_factory=list)
@@ -77,6 +80,7 @@ class Clock:
     right_days: int = 0
     lean: float = 0.0
     heard: float = 0.0
+    lean_days: int = 0
 
     @property
     def offset(self) -> float:
@@ -212,10 +216,7 @@ def _follow(day: Day, clock: Clock, edges: _Edges, proven: float | None) -> None
             clock.offsets = [offset] * (len(clock.offsets) - 1)
         clock.offsets, clock.last, clock.right_days = [*clock.offsets, offset][-KEPT_DAYS:], day.start, 0
     elif not clock.offsets:
-        # A horizon leans it further, but is no reason to expect light at night.
-        most = max(MOST_LEAN_S, edges.interval / 2)
-        lean = USUAL_KEPT * clock.lean + (1 - USUAL_KEPT) * edges.middle
-        clock.lean = min(max(lean, -most), most)
+        _learn_lean(clock, edges)
     elif edges.allows(clock.lean) and (
         abs(offset) < LEFT_OVER * abs(clock.offset) or not edges.allows(clock.offset + clock.lean)
     ):
@@ -223,6 +224,16 @@ def _follow(day: Day, clock: Clock, edges: _Edges, proven: float | None) -> None
         clock.right_days += 1
         if clock.right_days >= SURE_DAYS or not clock.is_sure:
             clock.offsets, clock.right_days = [], 0
+
+
+def _learn_lean(clock: Clock, edges: _Edges) -> None:
+    # Hourly values prove an hour's offset only on some days. The others must not make it the usual.
+    if clock.lean_days >= LEAN_DAYS and abs(edges.middle - clock.lean) >= LEAST_OFFSET_S:
+        return
+    # A horizon leans it further, but is no reason to expect light at night.
+    most = max(MOST_LEAN_S, edges.interval / 2)
+    lean = USUAL_KEPT * clock.lean + (1 - USUAL_KEPT) * edges.middle
+    clock.lean, clock.lean_days = min(max(lean, -most), most), min(clock.lean_days + 1, LEAN_DAYS)
 
 
 def _rounded(offset: float, episode: Episode | None) -> float:
@@ -264,7 +275,8 @@ def _edges(day: Day, now: float, series: Series, least: float) -> _Edges | None:
     dawn = _first_light(times[max(first - 1, 0) :], values[max(first - 1, 0) :], int(first > 0), step)
     dusk = -_first_light(-times[last + 1 :: -1], values[last + 1 :: -1], int(last + 1 < len(times)), step)
     edges = _Edges(centre + dawn + half, centre + dusk - half, step)
-    over = series.times[order[last]] + step <= now
+    # The dark reading after a late dusk may be the next day's, for which that of this morning stands in.
+    over = min(series.times[order[last]] + step, day.end) <= now
     return edges if over and -TWILIGHT_S - step <= edges.dawn - edges.dusk <= LONGEST_SLEEP_S else None
 
 
