@@ -113,7 +113,22 @@ def test_a_long_range_takes_one_reading_a_day_at_noon(view, store):
     assert (len(power), set(power.values())) == (37, {22})  # Noon in Madrid is 10:00 UTC.
 
 
-def test_the_heat_map_of_a_large_fleet_keeps_the_weakest(view, store):
+def test_a_device_with_no_nameplate_is_not_drawn_as_weak_for_being_small(view, store):
+    ratios = {"inv-1": [0.8] * 3, "small": [0.25] * 3, "fell": [0.5, 0.5, 0.3], "dead": [0.4, 0.0, 0.0]}
+    store.write_readings([reading(0, id, p_ac=1) for id in ratios])
+    rows = [daily(n + 1, id, r_ratio=ratio) for id, own in ratios.items() for n, ratio in enumerate(own)]
+    store.replace_daily("north", june(1), june(4), rows)
+    (figure,) = production(view, Days(june(1), june(3))).heat_maps
+    assert figure.data[0]["z"] == [[1, 0, 0], [0.8] * 3, [1, 1, 0.6], [1, 1, 1]]
+    (own,) = production(view, Days(june(1), june(3)), "small").by_day
+    assert own.data[0]["y"] == [1, 1, 1]
+    assert all("its own usual ratio" in one.note for one in (figure, own))
+
+
+def test_the_heat_map_of_a_large_fleet_keeps_the_weakest(plant, store):
+    devices = [{"id": f"inv-{n}", "kind": "inverter", "peak_w": 5000} for n in range(100)]
+    site = plant.sites[0].model_validate(plant.sites[0].model_dump() | {"devices": devices})
+    view = SiteView(site, store, at(180))
     rows = [daily(day, f"inv-{n}", r_ratio=1 - n / 1000) for day in (1, 3) for n in range(100)]
     store.replace_daily("north", june(1), june(4), rows)
     (figure,) = production(view, Days(june(1), june(3))).heat_maps

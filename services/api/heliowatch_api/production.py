@@ -46,7 +46,7 @@ def production(view: SiteView, days: Days, device: str | None = None, *, whole: 
     asked, days = days, Days(rows[0].date if rows else days.first, days.last)
     figures = drawn(by_day.energy(rows, days), by_day.performance_ratio(rows, days))
     if device:
-        figures += drawn(by_day.r_ratio(rows, days), by_day.soiling_ratio(rows, days))
+        figures += drawn(by_day.r_ratio(view, rows, days), by_day.soiling_ratio(rows, days))
     step = 1 if whole or days.count <= _EVERY_DAY_UP_TO else -(-days.count // _COLUMNS)
     dates = days.every(step)
     site, with_strings = view.site, whole or bool(device)

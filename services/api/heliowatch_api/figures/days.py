@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, time, timedelta
-from statistics import fmean
+from statistics import fmean, median
 
 from heliowatch.model.indices import Daily
 from heliowatch_api.figures.figure import (
@@ -64,12 +64,27 @@ def performance_ratio(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks]
     )
 
 
-def r_ratio(rows: Sequence[Daily], days: Days, shapes: Sequence[Marks] = ()) -> Figure | None:
+def _is_unrated(view: SiteView, unit: Unit) -> bool:
+    """Strings of one device are taken to be alike. Devices may be of any size."""
+    device = view.topology.device(unit[0])
+    return unit[1] is None and not (device and device.peak_w)
+
+
+def _against_usual(ratios: Points) -> Points:
+    """Days on which it made nothing are not usual, however many they are."""
+    return divided(ratios, median([ratio for ratio in ratios.values() if ratio > 0] or [1]))
+
+
+def r_ratio(view: SiteView, rows: Sequence[Daily], days: Days, shapes: Sequence[Marks] = ()) -> Figure | None:
+    ratios, note = column(rows, "r_ratio"), "1 is the best of its peers."
+    if rows and _is_unrated(view, (rows[0].device, rows[0].string)):
+        ratios = _against_usual(ratios)
+        note = "With no peak_w to tell its size, 1 is its own usual ratio to its peers in these days."
     return over_time(
         "Against its peers, by day",
         "R-ratio",
-        [line("R-ratio", column(rows, "r_ratio"))],
-        note="1 is the best of its peers.",
+        [line("R-ratio", ratios)],
+        note=note,
         span=around(days),
         shapes=[*shapes, level(1)],
         from_zero=False,
@@ -109,11 +124,18 @@ def heat_map(
     """what: `devices` or `strings`, whichever the ratios are of."""
     if not ratios:
         return None
+    unrated = {unit: _against_usual(points) for unit, points in ratios.items() if _is_unrated(view, unit)}
+    ratios = {**ratios, **unrated}
     units = sorted(ratios, key=lambda unit: fmean([min(ratio, 1) for ratio in ratios[unit].values()]))
     shown = units[:_MOST_UNITS]
     one_device = what == "strings" and len({device for device, _ in units}) == 1
     labels = [f"String {string}" if one_device else view.label(device, string) for device, string in shown]
     note = "Each against the best of its peers that day. Weakest first; blank is unknown."
+    if unrated:
+        note += (
+            " A device with no peak_w may just be smaller, so it is drawn against its own usual ratio in "
+            "these days: a change shows, but a weakness that lasts through them does not."
+        )
     if len(units) > len(shown):
         note += f" These are the {len(shown)} weakest of {len(units):,}."
     if len(dates) > 1 and (step := (dates[1] - dates[0]).days) > 1:

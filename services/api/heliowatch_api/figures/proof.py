@@ -146,6 +146,6 @@ def _against_peers(
     """A string's R-ratio is among the detector's peers, but a device's is across the site."""
     device = rows[0].device
     if device is None or rows[0].string is not None:
-        return by_day.r_ratio(rows, days, shapes)
+        return by_day.r_ratio(view, rows, days, shapes)
     peers = comparison.peers_of(view, device, finding)
     return by_day.against_peers(comparison.share_of_peers(view, device, peers, days), days, shapes)
