@@ -104,6 +104,30 @@ def test_gaps_are_filled_and_marked_but_stay_out_of_the_ratio_and_the_losses():
     assert (total.filled_days, total.missing_days, total.performance_ratio) == (2, 0, 0.85)
 
 
+NO_LIGHT = dict.fromkeys(("performance_ratio", "reference_kwh", "insolation_kwh_m2", "gap_kwh_m2"))
+
+
+def test_a_dead_sensors_days_get_the_light_that_the_output_implies_but_for_a_stop():
+    def days(day):
+        made = {"energy_kwh": 8.5, "stops_kwh": 8.5} if day == 40 else {"energy_kwh": 17.0}
+        return NO_LIGHT | made if 20 <= day < 70 else {}
+
+    found = report(history(80, days))
+    assert [day.insolation_kwh_m2 for day in found.days[20:70]] == pytest.approx([2] * 50)
+    assert (found.total.insolation_kwh_m2, found.total.filled_kwh_m2) == (250, 100)
+    january = found.months[0]
+    assert january.final_yield / january.reference_yield == pytest.approx(january.performance_ratio)
+    assert any("the plant's own output" in note for note in found.notes)
+
+
+def test_insolation_that_cannot_cover_the_days_of_the_energy_is_withheld():
+    found = report(history(150, lambda day: NO_LIGHT if day >= 20 else {}))
+    assert [month.reference_yield for month in found.months] == [155, 140, 155, 150, None]
+    total = found.total
+    assert (total.insolation_kwh_m2, total.filled_kwh_m2, total.performance_ratio) == (None, 0, 0.85)
+    assert any("left empty" in note for note in found.notes)
+
+
 def test_a_gap_with_nothing_near_it_is_left_missing():
     found = report(history(80, lambda day: None if 10 <= day < 70 else {}))
     assert found.days[40].energy_kwh is None

@@ -10,6 +10,10 @@ FEWEST_DAYS, MOST_DAYS = 4, 8
 NEAR_DAYS = 15
 """A day from further away has another sun."""
 FEWEST_DAYS_OF_A_MONTH = 10
+USUAL_RATIO_DAYS, SEASON_DAYS = 14, 91
+"""Output over light is that of so many nearest days. Beyond a season, heat and shade have changed it."""
+DARKEST_DAY = 0.02
+"""No cloud leaves less than this share of a usual day's light, so less output than that is a stop."""
 DIM = 0.1
 """Under this share of its noon, a clear sky is too small a number to divide by."""
 
@@ -28,6 +32,21 @@ def fill_hours(values: Floats, clear_sky: Floats, steps_per_hour: int) -> Floats
     clearness, known = divide(seen, possible), np.flatnonzero(telling)
     between = np.interp(np.arange(len(values)), known, clearness[known])
     return np.where(np.isnan(values), between * clear_sky, values)
+
+
+def insolation_from_output(energy: Floats, insolation: Floats) -> Floats:
+    """Missing days' insolation from their energy, at the usual ratio of the two; else NaN.
+
+    Each has a value for each calendar day. energy: NaN also where it did not follow the light.
+    """
+    filled, ratios = insolation.copy(), divide(energy, insolation)
+    known = np.flatnonzero(ratios > 0)
+    for day in np.flatnonzero(np.isnan(insolation) & (energy > 0)):
+        near = known[np.abs(known - day) <= SEASON_DAYS]
+        near = near[np.argsort(np.abs(near - day), kind="stable")[:USUAL_RATIO_DAYS]]
+        if len(near) >= FEWEST_DAYS and energy[day] >= DARKEST_DAY * np.median(energy[near]):
+            filled[day] = energy[day] / np.median(ratios[near])
+    return filled
 
 
 def fill_days(values: Floats, months: NDArray[np.int_]) -> Floats:

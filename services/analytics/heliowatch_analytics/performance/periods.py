@@ -13,7 +13,7 @@ from heliowatch.model.plant import Device
 from heliowatch.pv import performance
 from heliowatch.pv.arrays import Flags, Floats, divide
 from heliowatch.pv.degradation import YEAR_DAYS
-from heliowatch.pv.gap_filling import fill_days
+from heliowatch.pv.gap_filling import fill_days, insolation_from_output
 from heliowatch.pv.robust import total, weighted_mean
 from heliowatch.reports.performance import Yields
 from heliowatch_analytics.history import History
@@ -27,6 +27,7 @@ class DailyYields:
     """Arrays along `History.days`; energies are in kWh, and NaN is not known.
 
     energy, insolation: with their gaps filled by `filled` and `filled_insolation`. missing: a gap is left.
+    lacks_insolation: the day has energy, but the insolation that goes with it is not known.
     rated_energy: the energy of the units with a nameplate, and peak_kw that of those which existed.
     produced, reference: over the hours in which both output and light were measured.
     temp_cell, mean_temp: the day's, and the year's mean [°C]. Like the two before them, they have a row for
@@ -41,6 +42,7 @@ class DailyYields:
     peak_kw: Floats
     insolation: Floats
     filled_insolation: Floats
+    lacks_insolation: Flags
     produced: Floats
     reference: Floats
     temp_cell: Floats
@@ -57,14 +59,15 @@ class DailyYields:
         reported = np.flatnonzero(~np.isnan(measured))
         # Before its first day it was not built, and after its last nobody knows.
         exists = (np.arange(len(months)) >= reported[0]) & (np.arange(len(months)) <= reported[-1])
-        energy, filled, missing = _fill(measured, column("gap_kwh"), months, exists)
+        energy, filled, missing = _fill(measured, fill_days(measured + column("gap_kwh"), months), exists)
         gaps, bridged_days = [], column("bridged_days")
         for last in np.flatnonzero(~np.isnan(bridged := column("bridged_kwh"))).tolist():
             gaps.append((slice(max(last - int(bridged_days[last]), 0), last + 1), float(bridged[last])))
         energy, filled, missing = _by_counter(measured, energy, filled, missing, gaps)
-        insolation, filled_insolation, _ = _fill(
-            column("insolation_kwh_m2"), column("gap_kwh_m2"), months, exists
-        )
+        has_energy, sensed = ~np.isnan(energy), column("insolation_kwh_m2")
+        held_back = missing | (column("stops_kwh") > 0) | (column("snow_kwh") > 0)
+        by_output = insolation_from_output(np.where(held_back, np.nan, energy), sensed + column("gap_kwh_m2"))
+        insolation, filled_insolation, partial = _fill(sensed, fill_days(by_output, months), has_energy)
         reference, temp_cell = column("reference_kwh"), column("temp_cell")
         peak_kw = np.where(np.isnan(energy), np.nan, (history.topology.capacity_w([device]) or np.nan) / 1000)
         return cls(
@@ -76,6 +79,7 @@ class DailyYields:
             peak_kw,
             insolation,
             filled_insolation,
+            has_energy & (np.isnan(insolation) | (partial & ~missing)),
             (column("performance_ratio") * reference)[None],
             reference[None],
             temp_cell[None],
@@ -89,7 +93,7 @@ class DailyYields:
             table = np.array([getattr(unit, name) for unit in units])
             return np.where(np.isnan(table).all(axis=0), np.nan, np.nansum(table, axis=0))
 
-        lit = np.array([~np.isnan(unit.insolation) for unit in units])
+        lit = np.array([~np.isnan(unit.insolation) & ~unit.lacks_insolation for unit in units])
         sizes = np.array([np.nan_to_num(unit.peak_kw, nan=1e-3) for unit in units]) * lit
 
         def averaged(name: str) -> Floats:
@@ -105,6 +109,7 @@ class DailyYields:
             added("peak_kw"),
             averaged("insolation"),
             np.nan_to_num(averaged("filled_insolation")),
+            ~np.isnan(added("energy")) & ~lit.any(axis=0),
             *(
                 np.concatenate([getattr(unit, name) for unit in units])
                 for name in ("produced", "reference", "temp_cell", "mean_temp", "gamma")
@@ -130,7 +135,10 @@ class DailyYields:
         return self.plain_ratio(span) if corrected is None else corrected
 
     def yields(self, span: slice) -> Yields:
-        days, insolation = self.days[span], known(total(self.insolation[span]))
+        # The light of only some of the days would make the yields contradict the ratio.
+        is_whole = not self.lacks_insolation[span].any()
+        days, insolation = self.days[span], known(total(self.insolation[span])) if is_whole else None
+        filled_insolation = self.filled_insolation[span] * is_whole
         return Yields(
             start=days[0],
             end=days[-1],
@@ -141,8 +149,8 @@ class DailyYields:
             performance_ratio=self.plain_ratio(span),
             weather_corrected_ratio=self.corrected_ratio(span),
             filled_kwh=round(float(self.filled[span].sum()), 3),
-            filled_kwh_m2=round(float(self.filled_insolation[span].sum()), 3),
-            filled_days=int(((self.filled[span] > 0) | (self.filled_insolation[span] > 0)).sum()),
+            filled_kwh_m2=round(float(filled_insolation.sum()), 3),
+            filled_days=int(((self.filled[span] > 0) | (filled_insolation > 0)).sum()),
             missing_days=int(self.missing[span].sum()),
         )
 
@@ -158,11 +166,9 @@ def known(value: float, decimals: int = 3) -> float | None:
     return round(value, decimals) if math.isfinite(value) else None
 
 
-def _fill(
-    measured: Floats, gap: Floats, months: np.typing.NDArray[np.int_], exists: Flags
-) -> tuple[Floats, Floats, Flags]:
+def _fill(measured: Floats, estimate: Floats, exists: Flags) -> tuple[Floats, Floats, Flags]:
     """Each day's whole, the part of it that is filled in, and where a gap remains."""
-    estimate = np.where(exists, fill_days(measured + gap, months), np.nan)
+    estimate = np.where(exists, estimate, np.nan)
     whole = np.fmax(estimate, measured)
     return whole, np.nan_to_num(whole) - np.nan_to_num(measured), exists & np.isnan(estimate)
 

@@ -211,6 +211,16 @@ def _notes(
         yield "With no temp_module or temp_air nothing is weather-corrected, and heat counts as conversion."
     elif len(history.days) < degradation.YEAR_DAYS:
         yield "Until there is a whole year, the weather correction is to the mean cell temperature so far."
+    if whole.lacks_insolation.any() and not np.isnan(whole.insolation).all():
+        yield (
+            "Insolation and reference yield are left empty for periods with a day whose irradiance was not "
+            "measured and cannot be estimated."
+        )
+    if ((whole.filled_insolation > 0) & (whole.filled == 0) & np.isnan(whole.reference).all(axis=0)).any():
+        yield (
+            "On days without irradiance readings, insolation and reference yield are estimates, mostly from "
+            "the plant's own output. The ratios and the losses by heat and conversion leave those days out."
+        )
     if lost["conversion"].sum() < LEAST_CONVERSION * np.nansum(whole.reference):
         yield (
             "Without its known losses the plant would make as much as its nameplate allows, or more, so they "
