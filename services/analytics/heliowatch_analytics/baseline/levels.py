@@ -45,6 +45,8 @@ OF_OFFSET = {"power": 1.0, "current": 0.0, "voltage": 0.4}
 LIKE_SIZES = 1.1
 OF_ONE_MODEL = 0.25
 """Inverters within that factor in size are likely of one model, and differ by this share of the offset."""
+HALF_ERROR = 0.02
+"""The halves of a day differ by this share from noise alone."""
 OFFSET_PRIOR = 4.0
 OFFSET_KEPT = 0.97
 """That assumption counts as much as one dull day, and a unit's own days for about a month."""
@@ -67,7 +69,8 @@ def _with_offset(unit: Unit, level: Level, noon_suns: float, prior: float) -> Le
         moment, weight = OFFSET_KEPT * moment + gloom * (dim / bright - 1), OFFSET_KEPT * weight + gloom**2
         unit.baseline.offset = moment, weight
     # The unit is a part of its own reference, which hides up to half of it.
-    offset = (2 * abs(moment) + OFFSET_PRIOR * prior) / (weight + OFFSET_PRIOR)
+    proven = max(abs(moment) - HALF_ERROR * math.sqrt(weight), 0)
+    offset = (2 * proven + OFFSET_PRIOR * prior) / (weight + OFFSET_PRIOR)
     return replace(level, error=math.hypot(level.error, offset_share(level.brightness * noon_suns, offset)))
 
 

@@ -296,7 +296,8 @@ def _split(day: Day, episodes: Episodes, watch: Watch, unit: Unit, sensitivity: 
     """Tell a further drop as a finding of its own, against the level at which the first had settled."""
     streak, baseline, days = watch.streak, unit.baseline, sensitivity.days + sensitivity.is_rough
     before, after = Streak(streak.days[:-days]), Streak(streak.days[-days:])
-    if streak.of_voltage or len(before.days) < STEADY_DAYS:
+    was_known = day.evening - episodes.open[subject_of(unit)].detected > (days - 0.5) * DAY_S
+    if streak.of_voltage or len(before.days) < STEADY_DAYS or not was_known:
         return
     left = 1 - statistics.median(one.deficit for one in before.days)
     after.rebase(left)

@@ -39,6 +39,9 @@ SURE_UNSENSED_S = 3600.0
 TRIPS_FROM = 0.15
 """A unit that gave this share of its capacity just before it gave none has tripped. Cloud and snow take it
 down by degrees."""
+STEADY_TRIPS_FROM = 0.05
+STEADY = 0.7
+"""So has one that gave that share, if it had not fallen under this share of its reading before."""
 TRIP_S = 5400.0
 """The reading before says nothing of a trip if it is older than this."""
 FADE_S = 3 * 3600.0
@@ -79,18 +82,19 @@ def _high_sun(day: Day) -> float:
 
 def tripped(output: Output) -> Flags:
     """The readings of each spell of nothing that began at a stroke."""
-    times, shares = output.series.times, divide(output.series.values, output.capacity)
-    flags = np.zeros(len(times), dtype=bool)
-    # A mean over an interval has the trip in it, so the reading before that counts too. But between slow
-    # readings, dusk or a storm has time to take a unit down.
-    back, lowest = (
-        (2, LOW_SUN) if output.series.interval <= SLOT_S else (1, _high_sun(output.series.timeline.day))
-    )
-    for first, last in stretches(shares <= NOTHING):
-        before = slice(max(first - back, 0), first)
-        recent = shares[before][times[first] - times[before] <= TRIP_S]
-        is_sudden = recent.max(initial=0) >= TRIPS_FROM and shares[first] <= NOTHING_UNSENSED
-        flags[first:last] = is_sudden and output.series.timeline.elevation[first] > lowest
+    series, shares = output.series, divide(output.series.values, output.capacity)
+    flags = np.zeros(len(shares), dtype=bool)
+    # Between slow readings, dusk or a storm has time to take a unit down.
+    is_fast = series.interval <= SLOT_S
+    lowest = LOW_SUN if is_fast else _high_sun(series.timeline.day)
+    for first, last in stretches(shares <= NOTHING_UNSENSED):
+        before = slice(max(first - 3 if is_fast else first - 1, 0), first)
+        recent = shares[before][series.times[first] - series.times[before] <= TRIP_S].tolist()
+        if recent and series.timeline.elevation[first] > lowest:
+            # A mean over an interval has the trip in it, so the reading before that speaks.
+            level, earlier = max(recent[-2:]), recent[0]
+            is_steady = is_fast and level >= max(STEADY_TRIPS_FROM, STEADY * earlier)
+            flags[first:last] = is_steady or (level >= TRIPS_FROM and recent[-1] > NOTHING)
     return flags
 
 
