@@ -61,7 +61,9 @@ def judge_level(
         if unit.baseline.suspect and is_open and is_single and (sloping := history.ramp(day)) is not None:
             _take_as_gradual(inputs.day, episodes, memory, unit, history, sloping)
     healthy = judge_drop(inputs, episodes, memory, unit, sensitivity)
-    if day:
+    watch = memory.table(Watch).of(drop.subject_of(unit))
+    # A day with a step in it lies between two levels, and would make a slope of them.
+    if day and not (watch.onset and not healthy and not watch.streak.days):
         history.add(day._replace(healthy=healthy), sensitivity.fading)
     measured = unit.basis == "peers" or (unit.basis == "light" and reference.measured)
     gradual_loss.judge(
