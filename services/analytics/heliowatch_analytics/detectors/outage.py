@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -91,10 +92,10 @@ def tripped(output: Output) -> Flags:
         before = slice(max(first - 3 if is_fast else first - 1, 0), first)
         recent = shares[before][series.times[first] - series.times[before] <= TRIP_S].tolist()
         if recent and series.timeline.elevation[first] > lowest:
-            # A mean over an interval has the trip in it, so the reading before that speaks.
-            level, earlier = max(recent[-2:]), recent[0]
-            is_steady = is_fast and level >= max(STEADY_TRIPS_FROM, STEADY * earlier)
-            flags[first:last] = is_steady or (level >= TRIPS_FROM and recent[-1] > NOTHING)
+            # A mean over an interval has the trip in it, so the reading before that may speak.
+            steady = (now >= max(STEADY_TRIPS_FROM, STEADY * was) for was, now in pairwise(recent))
+            is_sheer = max(recent[-2:]) >= TRIPS_FROM and recent[-1] > NOTHING
+            flags[first:last] = is_sheer or any(steady)
     return flags
 
 
