@@ -17,7 +17,7 @@ resources:
 
 # The image that you built from deploy/Dockerfile.
 images:
-  - {name: heliowatch, newName: registry.example.com/heliowatch, newTag: 0.2.0}
+  - {name: heliowatch, newName: registry.example.com/heliowatch, newTag: 0.3.0}
 
 # Their names end in a hash of what they hold, so a change restarts the pods that read them.
 configMapGenerator:
