@@ -40,7 +40,7 @@ SURE_UNSENSED_S = 3600.0
 TRIPS_FROM = 0.15
 """A unit that gave this share of its capacity just before it gave none has tripped. Cloud and snow take it
 down by degrees."""
-STEADY_TRIPS_FROM = 0.05
+STEADY_TRIPS_FROM = 0.08
 STEADY = 0.7
 """So has one that gave that share, if it had not fallen under this share of its reading before."""
 TRIP_S = 5400.0
