@@ -16,7 +16,9 @@ def main():
     parser.add_argument(
         "--data", type=Path, default=Path("../shared/data"), help="the folder of the real plants"
     )
-    parser.add_argument("--seed", type=int, default=2027, help="simulated plants were tuned on seeds up to 2027")
+    parser.add_argument(
+        "--seed", type=int, default=2028, help="simulated plants were tuned on seeds up to 2027"
+    )
     parser.add_argument(
         "--plants", type=int, default=simulated.PLANTS, help="simulated, for each kind of fault"
     )
