@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+import numpy as np
 import pytest
 
 from benchmarks.scorecard import long
@@ -35,6 +36,11 @@ def test_years_raise_at_most_one_alarm_each_besides_the_labelled_stops(real_data
 
 def test_close_rows_a_dry_summer_a_sound_inverter_and_a_summer_clock_get_their_causes(real_data):
     assert [fault for row in long.right_causes(real_data, None) for fault in row.faults] == []
+
+
+def test_a_tenth_lost_beside_a_peer_of_another_size_is_told_from_april_to_october(real_data):
+    summer, *_ = long.long_drops(real_data, np.random.default_rng(1), ["bavaria"], rounds=1)
+    assert summer.cells["Heliowatch"] == "14/14 (100 %)", summer.faults
 
 
 def test_the_degradation_rate_is_within_the_interval_that_rdtools_gives(real_data):

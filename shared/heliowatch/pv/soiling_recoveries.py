@@ -242,7 +242,8 @@ def _shapes(days: int, end: int, lengths: Sequence[int]) -> tuple[Floats, Floats
 def _rained_on(record: Record, shapes: Floats) -> Floats:
     """[nats] Against each build-up: a level that falls through a wet summer is the season's."""
     wet = np.where(np.isnan(record.rain_mm), record.gloom > RAINY_GLOOM, record.rain_mm >= WASHING_MM)
-    return WET_DAY * np.maximum((shapes < 0) @ wet.astype(float) - ENDING_DAYS, 0)
+    wet_days: Floats = (shapes < 0) @ wet.astype(float)
+    return WET_DAY * np.maximum(wet_days - ENDING_DAYS, 0)
 
 
 def _gains(season: Season, others: list[Column], tried: list[Column]) -> Floats:

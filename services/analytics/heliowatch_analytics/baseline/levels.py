@@ -46,7 +46,7 @@ LIKE_SIZES = 1.1
 OF_ONE_MODEL = 0.25
 """Inverters within that factor in size are likely of one model, and differ by this share of the offset."""
 HALF_ERROR = 0.02
-"""The halves of a day differ by this share from noise alone."""
+"""Among those, halves of a day that differ by up to this share are noise. Among others they are an offset."""
 OFFSET_PRIOR = 4.0
 OFFSET_KEPT = 0.97
 """That assumption counts as much as one dull day, and a unit's own days for about a month."""
@@ -57,7 +57,7 @@ def offset_share(suns: float, offset: float = OFFSET_SUNS) -> float:
     return offset * max(1 / suns - 1 / WORKING_SUNS, 0)
 
 
-def _with_offset(unit: Unit, level: Level, noon_suns: float, prior: float) -> Level:
+def _with_offset(unit: Unit, level: Level, noon_suns: float, *, is_one_model: bool) -> Level:
     """Less sure in gloom, by as much as the dim half of the unit's days has differed from the bright one.
 
     A fault takes the same share of both, and so does not pass for an offset.
@@ -68,8 +68,10 @@ def _with_offset(unit: Unit, level: Level, noon_suns: float, prior: float) -> Le
     if gloom > 0 and dim > 0 and bright > 0:
         moment, weight = OFFSET_KEPT * moment + gloom * (dim / bright - 1), OFFSET_KEPT * weight + gloom**2
         unit.baseline.offset = moment, weight
+    prior, proven = OFFSET_SUNS * OF_OFFSET[unit.quantity], abs(moment)
+    if is_one_model:
+        prior, proven = OF_ONE_MODEL * prior, max(proven - HALF_ERROR * math.sqrt(weight), 0)
     # The unit is a part of its own reference, which hides up to half of it.
-    proven = max(abs(moment) - HALF_ERROR * math.sqrt(weight), 0)
     offset = (2 * proven + OFFSET_PRIOR * prior) / (weight + OFFSET_PRIOR)
     return replace(level, error=math.hypot(level.error, offset_share(level.brightness * noon_suns, offset)))
 
@@ -201,10 +203,9 @@ def assess(
     in_shade = np.where(shaded | all_day, lacking, 1.0)
     sizes = [unit.rated or unit.baseline.size for unit in units]
     is_one_model = max(sizes) < LIKE_SIZES * min(sizes) and units[0].quantity == "power"
-    prior = OFFSET_SUNS * OF_OFFSET[units[0].quantity] * (OF_ONE_MODEL if is_one_model else 1)
     for n, (unit, found) in enumerate(zip(units, levels, strict=True)):
         if found and unit.string is None and len(units) > 1:
-            found = _with_offset(unit, found, float(sky.clear.total.max()) / 1000, prior)
+            found = _with_offset(unit, found, float(sky.clear.total.max()) / 1000, is_one_model=is_one_model)
         unit.level = found
         kwh = unit.unclipped_kwh
         trace = Trace(day.slots, faced[n].copy(), weight[n].copy(), kwh, kwh * (lacking[n] - 1))
