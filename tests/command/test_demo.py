@@ -81,7 +81,11 @@ def test_from_a_wheel_the_demo_shows_the_planted_faults_and_can_be_run_again(ins
     planted = shows_the_planted_faults_and_no_others(first)
     assert findings(first) == planted
     page = first.get("/").text
-    assert f"{len(demo.PLANTED)} open incidents" in page
+    incidents = {item["id"]: item["incident"] for item in first.get("/api/v1/findings").json()["items"]}
+    (wash,) = (name for name, (kind, _, _) in planted.items() if kind == "cleaning_due")
+    with_the_wash = {planted[name][0] for name in planted if incidents[name] == incidents[wash]}
+    assert with_the_wash == {"cleaning_due", "soiling"}
+    assert f"{len(set(incidents.values()))} open incidents" in page
     for kind, _, _ in demo.PLANTED:
         assert kind.replace("_", " ").capitalize() in page
     assert first.process.stop(signal.SIGINT) == 0
