@@ -75,6 +75,14 @@ def test_kilowatts_sent_as_watts_are_not_an_outage(device, field):
     assert "kW" in finding.summary
 
 
+def test_a_pyranometer_that_may_be_under_snow_is_not_said_to_send_kilowatts():
+    bench = Bench(days=3)
+    bench.rows["meteo"]["temp_air"] = -5 + bench.light / 400
+    bench.scale("meteo", "poa_global", 0.001, "1 00:00")
+    (finding,) = bench.findings()
+    assert (finding.device, finding.cause, finding.severity) == ("meteo", "stuck", "info")
+
+
 def light_of(analysis, device):
     """The irradiance of each of its samples, by time."""
     (pce,) = (one for one in analysis.samples if one.device.id == device)

@@ -10,7 +10,7 @@ import numpy as np
 from heliowatch.model.topology import IRRADIANCE_FIELDS
 from heliowatch.pv.arrays import divide, filled, steps_to
 from heliowatch_analytics.detectors.readings import clock, false_power, stuck, wrong_time
-from heliowatch_analytics.detectors.readings.dark_sensor import DarkSensors, night_offset
+from heliowatch_analytics.detectors.readings.dark_sensor import DarkSensors, may_be_snowy, night_offset
 from heliowatch_analytics.detectors.readings.spells import Faults
 from heliowatch_analytics.episodes import Episodes, Rule, Signs, Subject, follow
 from heliowatch_analytics.inputs.day import DAY_S
@@ -122,6 +122,10 @@ def _in_kilo(faults: Faults, feed: Feed, names: list[str], full_sun: float) -> F
         "wrong_unit", lambda run, _: run.count >= stuck.FEWEST_READINGS and run.seconds >= stuck.LASTING_S
     )
     subject = Subject("wrong_unit", feed.device.id, None, names[-1])
+    is_new = subject not in faults.episodes.open and signs.bad.any()
+    if is_new and names[-1] in IRRADIANCE_FIELDS and may_be_snowy(faults.inputs):
+        # Snow on its dome lets as little through, so it is judged as a sensor that shows no daylight.
+        return feed
     faults.checked.add(subject)
     found = follow(faults.episodes, subject, signs, rule)
     for episode in found:
