@@ -80,7 +80,8 @@ def test_a_pyranometer_that_may_be_under_snow_is_not_said_to_send_kilowatts():
     bench.rows["meteo"]["temp_air"] = -5 + bench.light / 400
     bench.scale("meteo", "poa_global", 0.001, "1 00:00")
     (finding,) = bench.findings()
-    assert (finding.device, finding.cause, finding.severity) == ("meteo", "stuck", "info")
+    assert (finding.device, finding.severity, finding.evidence["may_be_snow"]) == ("meteo", "info", True)
+    assert "kW" not in finding.summary
 
 
 def light_of(analysis, device):
